@@ -1,0 +1,65 @@
+using static GpSampling.Generators.Emitters.Simd;
+
+namespace GpSampling.Generators.Emitters;
+
+/// <summary>
+/// In-place sweeps over the rows of a compact factor, for one vector or a bundle of them.
+/// Both sum in the same two chains, so a sample has the same bits either way.
+/// </summary>
+internal sealed class SweepEmitter(CodeWriter code, Simd simd)
+{
+    public void Emit()
+    {
+        foreach (bool transposed in new[] { false, true })
+        {
+            Sweep(transposed, "Sweep", Scalar, 1);
+            Sweep(transposed, "SweepBundle", simd, BundleWidth);
+        }
+    }
+
+    private void Sweep(bool transposed, string name, Simd across, int width)
+    {
+        int parts = width / across.Lanes;
+        code.OpenKernel("void", transposed ? name + "Transposed" : name, "ReadOnlySpan<double> values", "ReadOnlySpan<int> neighbors", "int first", "int count", "Span<double> x", "bool solve");
+        code.Line("nuint k = (nuint)(neighbors.Length / count);");
+        code.Open("for (int step = 0; step < count; step++)");
+        code.Line($"nuint i = (nuint)({(transposed ? "!solve" : "solve")} ? step : count - 1 - step);");
+        code.Line($"ref double row = ref {At("values0", "i * (k + 1)")};");
+        code.Line($"ref int near = ref {At("neighbors0", "i * k")};");
+        code.Line($"ref double own = ref {At("x0", $"((nuint)first + i) * {width}")};");
+        code.Line($"double pivot = {At("row", "k")};");
+        string Neighbor(string j) => At("x0", $"(nuint)(uint){At("near", j)} * {width}");
+        string Own(int p) => across.Load("own", p * across.Lanes);
+        if (transposed)
+        {
+            code.Each(parts, p => $"var v{p} = solve ? {Own(p)} / -pivot : {Own(p)};");
+            code.Open("for (nuint j = 0; j < k; j++)");
+            code.Line($"ref double other = ref {Neighbor("j")};");
+            code.Each(parts, p => across.Store(across.Fma(across.Splat(At("row", "j")), $"v{p}", across.Load("other", p * across.Lanes)), "other", p * across.Lanes));
+            code.Close();
+            code.Each(parts, p => across.Store($"solve ? -v{p} : v{p} * pivot", "own", p * across.Lanes));
+        }
+        else
+        {
+            void Add(string chain, string j)
+            {
+                code.Line($"ref double {chain} = ref {Neighbor(j)};");
+                code.Each(parts, p => $"{chain}{p} = {across.Fma(across.Splat(At("row", j)), across.Load(chain, p * across.Lanes), $"{chain}{p}")};");
+            }
+
+            code.Each(parts, p => $"var even{p} = {across.Zero};");
+            code.Each(parts, p => $"var odd{p} = {across.Zero};");
+            code.Line("nuint j = 0;");
+            code.Open("for (; j + 1 < k; j += 2)");
+            Add("even", "j");
+            Add("odd", "j + 1");
+            code.Close();
+            code.Open("if (j < k)");
+            Add("even", "j");
+            code.Close();
+            code.Each(parts, p => across.Store($"solve ? ({Own(p)} - (even{p} + odd{p})) * (1 / pivot) : ({Own(p)} * pivot) + (even{p} + odd{p})", "own", p * across.Lanes));
+        }
+
+        code.Close(2);
+    }
+}
