@@ -1,0 +1,14 @@
+namespace GpSampling;
+
+/// <summary>The coarse-to-fine basis in which a factor is triangular.</summary>
+public enum Basis
+{
+    /// <summary>Chosen by the search for a tolerance. Where ρ is given instead, it means <see cref="Points"/>.</summary>
+    Auto = 0,
+
+    /// <summary>Haar wavelets on nested boxes. They work for every order, and for rough fields and large nuggets.</summary>
+    Haar = 1,
+
+    /// <summary>The sites themselves in maximin order. Much better for smooth fields and free boundaries.</summary>
+    Points = 2,
+}

@@ -1,0 +1,63 @@
+using System.Numerics;
+using System.Runtime.CompilerServices;
+
+namespace GpSampling;
+
+/// <summary>Matérn with ν = p + 1/2: a polynomial of degree p in x = √(2ν)·r, times e⁻ˣ.</summary>
+internal readonly struct HalfIntegerMatern : ICorrelation
+{
+    public const double LargestNu = 10.5;
+    private readonly double[] _coefficients;
+    private readonly double _scale;
+
+    public HalfIntegerMatern(double nu)
+    {
+        int p = (int)nu;
+        (_coefficients, _scale) = (new double[p + 1], Math.Sqrt(2 * nu));
+        _coefficients[0] = 1;
+        for (int k = 1; k <= p; k++)
+            _coefficients[k] = _coefficients[k - 1] * 2 * (p - k + 1) / (k * ((2 * p) - k + 1));
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
+    {
+        Vector<double> x = Vector.MinNative(distance * _scale, new Vector<double>(Decay.Largest));
+        Vector<double> polynomial = new(_coefficients[^1]), slope = Vector<double>.Zero, decay = Decay.Of(x);
+        for (int k = _coefficients.Length - 2; k >= 0; k--)
+            (polynomial, slope) = ((polynomial * x) + new Vector<double>(_coefficients[k]), (slope * x) + polynomial);
+        (value, derivative) = (polynomial * decay, (slope - polynomial) * decay * _scale);
+    }
+}
+
+/// <summary>exp(−r²/2).</summary>
+internal readonly struct SquaredExponential : ICorrelation
+{
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
+    {
+        value = Decay.Of(Vector.MinNative(distance * distance * 0.5, new Vector<double>(Decay.Largest)));
+        derivative = -distance * value;
+    }
+}
+
+/// <summary>1 − 3r/2 + r³/2 up to r = 1, and 0 beyond.</summary>
+internal readonly struct Spherical : ICorrelation
+{
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
+    {
+        Vector<double> one = Vector<double>.One, r = Vector.MinNative(distance, one);
+        (value, derivative) = ((one - r) * (one - r) * (one + (r * 0.5)), ((r * r) - one) * 1.5);
+    }
+}
+
+/// <summary>e⁻ˣ for 0 ≤ x ≤ <see cref="Largest"/>, which is 0 at the limit, so that no subnormal number slows what follows.</summary>
+internal static class Decay
+{
+    public const double Largest = 200;
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static Vector<double> Of(Vector<double> x) =>
+        Vector.ConditionalSelect(Vector.LessThan(x, new Vector<double>(Largest)), Vector.Exp(-x), Vector<double>.Zero);
+}

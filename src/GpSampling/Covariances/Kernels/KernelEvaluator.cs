@@ -1,0 +1,132 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+
+namespace GpSampling;
+
+/// <summary>A kernel at its current parameter values. Any number of threads may evaluate it, and neither that nor setting it allocates.</summary>
+internal sealed class KernelEvaluator
+{
+    private readonly Parameter[] _parameters;
+    private readonly ComponentEvaluator[] _components;
+    private readonly int[] _terms;
+    private readonly Sites _sites;
+    private readonly bool _hasNugget, _hasProducts;
+
+    /// <summary>Prepares for sites like <paramref name="sites"/>. <see cref="Set"/> must follow.</summary>
+    public KernelEvaluator(Kernel kernel, Sites sites)
+    {
+        (_parameters, _terms, _sites, _hasNugget) = ([.. kernel.Parameters], kernel.Terms, sites, kernel.Nugget is not null);
+        _hasProducts = !_terms.All(int.IsPow2);
+        _components = new ComponentEvaluator[kernel.Components.Length];
+        int scales = 0;
+        for (int i = 0, first = 0; i < _components.Length; first += kernel.Components[i++].Parameters.Length)
+        {
+            Component component = kernel.Components[i];
+            if (component.Lengths > 1 && component.Lengths != sites.Dimension)
+                throw Require.Invalid(nameof(kernel), $"The kernel has {component.Lengths} lengths, but the sites have dimension {sites.Dimension}.");
+            if (sites.Periods.ContainsAnyExcept(0) && (component.Angles > 0 || component.LocalScale is not null || component.Family == Family.Spherical))
+                throw Require.Invalid(nameof(kernel), $"Rotation, local scales and the spherical kernel are not positive definite on periodic sites.");
+            _components[i] = new ComponentEvaluator(component, sites.Dimension, first, component.LocalScale is null ? -1 : sites.Dimension + scales++);
+        }
+
+        Columns = sites.Dimension + (2 * scales);
+        Slots = new int[_parameters.Length];
+        for (int i = 0; i < Slots.Length; i++)
+            Slots[i] = _parameters[i].IsFixed || _parameters[i].Role == Role.Nugget ? -1 : Gradients++;
+    }
+
+    /// <summary>The columns of the <see cref="Pairs"/> that it takes.</summary>
+    public int Columns { get; }
+
+    /// <summary>The number of free parameters other than the nugget, which is the last.</summary>
+    public int Gradients { get; }
+
+    public double Nugget { get; private set; }
+
+    /// <summary>The place of each parameter's derivative, or −1.</summary>
+    private int[] Slots { get; }
+
+    /// <summary>An evaluator at the kernel's own values.</summary>
+    public static KernelEvaluator At(Kernel kernel, Sites sites)
+    {
+        var evaluator = new KernelEvaluator(kernel.With([.. kernel.Parameters.Select(parameter => parameter with { IsFixed = true })]), sites);
+        evaluator.Set(kernel.Values());
+        return evaluator;
+    }
+
+    /// <summary>Sets all parameters, the fixed ones too.</summary>
+    public void Set(ReadOnlySpan<double> values)
+    {
+        Require.Length(values.Length, _parameters.Length, nameof(values));
+        for (int i = 0; i < values.Length; i++)
+        {
+            if (!_parameters[i].Admits(values[i]))
+                throw Require.OutOfRange(nameof(values), $"{_parameters[i].Name} cannot be {values[i]}.");
+        }
+
+        foreach (ComponentEvaluator component in _components)
+            component.Set(values);
+        Nugget = _hasNugget ? values[^1] : 0;
+    }
+
+    /// <summary>Evaluates up to a chunk of pairs, whose count is a multiple of 8, without the nugget. It may change their differences.</summary>
+    /// <param name="pairs">The pairs.</param>
+    /// <param name="values">Receives the covariances.</param>
+    /// <param name="gradients">Empty, or receives the derivative for each of <see cref="Gradients"/>.</param>
+    /// <param name="stride">The distance between two derivatives in <paramref name="gradients"/>.</param>
+    [SkipLocalsInit]
+    public void Evaluate(in Pairs pairs, Span<double> values, Span<double> gradients = default, int stride = 0)
+    {
+        int count = pairs.Count;
+        values = values[..count];
+        for (int axis = 0; axis < _sites.Dimension; axis++)
+        {
+            // A periodic axis is bent into a circle, where chords keep every kernel positive definite.
+            if (_sites.Periods[axis] is > 0 and double period)
+            {
+                foreach (ref double difference in pairs.Difference(axis))
+                    difference = double.SinPi(difference / period) * period / Math.PI;
+            }
+        }
+
+        if (_components.Length == 1)
+        {
+            _components[0].Evaluate(pairs, values, gradients, stride, Slots);
+            return;
+        }
+
+        Span<double> parts = stackalloc double[(_components.Length + 1) * Pairs.Chunk], weight = parts.Slice(_components.Length * count, count);
+        for (int i = 0; i < _components.Length; i++)
+            _components[i].Evaluate(pairs, parts.Slice(i * count, count), gradients, stride, Slots);
+        SumOfProducts(parts, values, without: 0);
+
+        // The product rule: a component's derivatives are weighted by whatever multiplies it.
+        for (int i = 0; i < _components.Length && !gradients.IsEmpty && _hasProducts; i++)
+        {
+            SumOfProducts(parts, weight, without: 1 << i);
+            foreach (int slot in Slots.AsSpan(_components[i].Parameters))
+            {
+                if (slot >= 0)
+                    TensorPrimitives.Multiply<double>(gradients.Slice(slot * stride, count), weight, gradients.Slice(slot * stride, count));
+            }
+        }
+    }
+
+    /// <summary>Sums the terms that hold the components in <paramref name="without"/>, and leaves those components out.</summary>
+    [SkipLocalsInit]
+    private void SumOfProducts(ReadOnlySpan<double> parts, Span<double> sum, int without)
+    {
+        Span<double> product = stackalloc double[Pairs.Chunk];
+        product = product[..sum.Length];
+        sum.Clear();
+        foreach (int term in _terms)
+        {
+            if ((term & without) != without)
+                continue;
+            product.Fill(1);
+            for (int rest = term & ~without; rest != 0; rest &= rest - 1)
+                TensorPrimitives.Multiply(product, parts.Slice(int.TrailingZeroCount(rest) * sum.Length, sum.Length), product);
+            TensorPrimitives.Add<double>(sum, product, sum);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+namespace GpSampling;
+
+/// <summary>A hyperparameter.</summary>
+/// <param name="Name">Its name in results and reports.</param>
+/// <param name="Value">Its value, or for tuning its starting value. Null to guess it from the data.</param>
+public sealed record Parameter(string Name, double? Value)
+{
+    /// <summary>The least value that tuning may try. Null for a wide default.</summary>
+    public double? Lower { get; init; }
+
+    /// <summary>The largest value that tuning may try. Null for a wide default.</summary>
+    public double? Upper { get; init; }
+
+    /// <summary>Whether tuning leaves it alone.</summary>
+    public bool IsFixed { get; init; }
+
+    /// <summary>Whether it is a positive scale, which is tuned through its logarithm. True by default.</summary>
+    public bool IsPositive { get; init; } = true;
+
+    internal Role Role { get; init; }
+
+    /// <summary>Whether the covariance exists at a value.</summary>
+    internal bool Admits(double value) => double.IsFinite(value) && Role switch
+    {
+        Role.Nugget => value >= 0,
+        Role.Nu => value is >= MaternTable.LeastNu and <= MaternTable.LargestNu,
+        _ => value > 0 || !IsPositive,
+    };
+
+    internal Parameter Validated()
+    {
+        foreach (double? value in (ReadOnlySpan<double?>)[Value, Lower == 0 ? null : Lower, Upper == double.PositiveInfinity ? null : Upper])
+        {
+            if (value is { } given && !Admits(given))
+            {
+                string rule = Role == Role.Nu ? "from 0.01 to 100" : Role == Role.Nugget ? "finite and not negative" : IsPositive ? "positive and finite" : "finite";
+                throw Require.OutOfRange(Name, $"{Name} must be {rule}, but is {given}.");
+            }
+        }
+
+        if (Lower > Upper || Value < Lower || Value > Upper)
+            throw Require.OutOfRange(Name, $"{Name} is {Value}, which does not fit its bounds {Lower} and {Upper}.");
+        return this;
+    }
+}
+
+/// <summary>What a parameter means, which decides its first guess and its default bounds.</summary>
+internal enum Role
+{
+    Other,
+    Variance,
+    Length,
+    Angle,
+    Nu,
+    Alpha,
+    Nugget,
+}

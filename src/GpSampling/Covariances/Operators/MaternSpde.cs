@@ -1,0 +1,63 @@
+namespace GpSampling;
+
+/// <summary>
+/// The Matérn SPDE covariance c·(κ² − Δ)^−(ν + d/2) of any order on a grid of any size, by FFT. Δ is the finite-difference
+/// Laplacian, with reflecting ends on axes that are not periodic. Its parameters are variance, length and ν, as in <see cref="Kernel.Matern"/>.
+/// </summary>
+public sealed class MaternSpde : IOperatorFamily
+{
+    private readonly Sites _grid;
+    private readonly Circulant _circulant;
+    private readonly double[] _laplacian;
+
+    /// <summary>Sets up the operator.</summary>
+    /// <param name="grid">A full grid.</param>
+    /// <param name="nu">The smoothness ν.</param>
+    /// <param name="length">√(2ν)/κ.</param>
+    /// <param name="variance">The variance that the continuous field has far from any boundary.</param>
+    /// <param name="team">Null for all cores.</param>
+    public MaternSpde(Sites grid, double nu, double length, double variance = 1, WorkerTeam? team = null)
+    {
+        _grid = Sites.RequireGrid(grid);
+        int[] box = [.. Enumerable.Range(0, grid.Dimension).Select(axis => grid.Shape[axis] * (grid.Periods[axis] > 0 ? 1 : 2))];
+        int periodic = Enumerable.Range(0, grid.Dimension).Sum(axis => grid.Periods[axis] > 0 ? 1 << axis : 0);
+        _laplacian = new double[Circulant.Volume(box)];
+        int[][] images = [.. Enumerable.Range(0, 1 << grid.Dimension).Where(mirror => (mirror & periodic) == 0)
+            .Select(mirror => Enumerable.Range(0, grid.Count).Select(cell => Circulant.Embed(cell, grid.Shape, box, mirror)).ToArray())];
+        _circulant = new Circulant(box, images, team ?? WorkerTeam.Shared);
+        for (int i = 0; i < _laplacian.Length; i++)
+        {
+            for (int axis = box.Length - 1, rest = i; axis >= 0; rest /= box[axis--])
+                _laplacian[i] += Math.Pow(2 * double.SinPi((double)(rest % box[axis]) / box[axis]) / grid.Spacing(axis), 2);
+        }
+
+        SetParameters([variance, length, nu]);
+    }
+
+    /// <inheritdoc/>
+    public int Size => _grid.Count;
+
+    /// <summary>Sets variance, length and ν, in that order.</summary>
+    public void SetParameters(ReadOnlySpan<double> values)
+    {
+        Require.Length(values.Length, 3, nameof(values));
+        (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), Require.Positive(values[2], "nu"));
+        double peak = variance * NoiseVariance(_grid, nu, length), reach = length * length / (2 * nu);
+        for (int i = 0; i < _laplacian.Length; i++)
+            _circulant.Spectrum[i] = peak * Math.Pow(1 + (reach * _laplacian[i]), -nu - (_grid.Dimension / 2.0));
+    }
+
+    /// <inheritdoc/>
+    public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+    {
+        Operators.RequireBlock(input, output, count, Size);
+        _circulant.Apply(input, output);
+    }
+
+    /// <summary>The variance per cell of the white noise for which (1 − Δ/κ²)^((ν + d/2)/2) u = noise has unit variance.</summary>
+    internal static double NoiseVariance(Sites grid, double nu, double length)
+    {
+        double half = grid.Dimension / 2.0;
+        return Math.Exp(Gamma.Log(nu + half) - Gamma.Log(nu)) * Math.Pow(2 * Math.PI * length * length / nu, half) / grid.CellVolume;
+    }
+}

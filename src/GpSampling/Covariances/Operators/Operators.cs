@@ -1,0 +1,99 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>Operators from functions and matrices. Their products allocate nothing.</summary>
+public static class Operators
+{
+    /// <summary>An operator that calls <paramref name="product"/> for one vector at a time.</summary>
+    public static IOperator FromFunction(int size, VectorProduct product)
+    {
+        ArgumentNullException.ThrowIfNull(product);
+        return new FunctionOperator(Require.Between(size, 1, Sites.MaxCount), product);
+    }
+
+    /// <summary>A dense matrix. It also serves as <see cref="ICovarianceEntries"/>.</summary>
+    /// <param name="size">N.</param>
+    /// <param name="entries">N × N numbers, row after row. They are not copied.</param>
+    /// <param name="team">Null for all cores.</param>
+    public static IOperator FromMatrix(int size, ReadOnlyMemory<double> entries, WorkerTeam? team = null)
+    {
+        Require.Length(entries.Length, (long)Require.Between(size, 1, Sites.MaxCount) * size, nameof(entries));
+        Require.Finite(entries.Span, nameof(entries));
+        return new MatrixOperator(size, entries, team ?? WorkerTeam.Shared);
+    }
+
+    /// <summary>The inverse of a sparse positive definite matrix, by conjugate gradients with a symmetric Gauss-Seidel preconditioner.</summary>
+    /// <param name="precision">The matrix. Later changes to its values are seen.</param>
+    /// <param name="tolerance">The relative residual at which to stop. Keep it far below the tolerance of the recovery.</param>
+    /// <param name="team">Null for all cores.</param>
+    public static IOperator FromPrecision(SparseMatrix precision, double tolerance = 1e-11, WorkerTeam? team = null)
+    {
+        ArgumentNullException.ThrowIfNull(precision);
+        precision.RequireSymmetric();
+        return new ConjugateGradients(precision, Require.Positive(tolerance), team ?? WorkerTeam.Shared);
+    }
+
+    internal static void RequireBlock(ReadOnlySpan<double> input, ReadOnlySpan<double> output, int count, int size)
+    {
+        Require.Length(input.Length, (long)count * size, nameof(input));
+        Require.InputAndOutput(input, output, size);
+    }
+
+    internal static void RequireSize(int size, Sites sites)
+    {
+        if (size != sites.Count)
+            throw Require.Invalid("covariance", $"The operator has size {size}, but there are {sites.Count} sites.");
+    }
+
+    /// <summary>Throws if a response holds NaN or infinity. <paramref name="firstProbe"/> numbers the first of them.</summary>
+    internal static void RequireFinite(ReadOnlySpan<double> responses, int size, int firstProbe)
+    {
+        if (Require.IndexOfNonFinite(responses) is int at and >= 0)
+            throw new InvalidResponseException(firstProbe + (at / size), at % size, responses[at]);
+    }
+
+    private sealed class FunctionOperator(int size, VectorProduct product) : IOperator
+    {
+        public int Size => size;
+
+        public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+        {
+            RequireBlock(input, output, count, size);
+            for (int v = 0; v < count; v++)
+                product(input.Slice(v * size, size), output.Slice(v * size, size));
+        }
+    }
+
+    private sealed class MatrixOperator(int size, ReadOnlyMemory<double> entries, WorkerTeam team) : IOperator, IBlockWork, ICovarianceEntries
+    {
+        private const int RowsPerItem = 32;
+
+        public int Size => size;
+
+        public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+        {
+            RequireBlock(input, output, count, size);
+            team.Run(WorkerTeam.Chunks(size, RowsPerItem), new BlockJob(this, input, output));
+        }
+
+        public void Run(int item, int worker, ReadOnlySpan<double> input, Span<double> output)
+        {
+            for (int start = 0; start < input.Length; start += size)
+            {
+                for (int row = item * RowsPerItem; row < Math.Min(size, (item + 1) * RowsPerItem); row++)
+                    output[start + row] = TensorPrimitives.Dot(entries.Span.Slice(row * size, size), input.Slice(start, size));
+            }
+        }
+
+        public void Submatrix(ReadOnlySpan<int> sites, Span<double> matrix)
+        {
+            ReadOnlySpan<double> all = entries.Span;
+            for (int i = 0; i < sites.Length; i++)
+            {
+                for (int j = 0; j < sites.Length; j++)
+                    matrix[(i * sites.Length) + j] = all.Slice(sites[i] * size, size)[sites[j]];
+            }
+        }
+    }
+}

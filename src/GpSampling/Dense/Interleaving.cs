@@ -1,0 +1,82 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
+using System.Runtime.Intrinsics.X86;
+
+namespace GpSampling;
+
+/// <summary>
+/// Copies between whole vectors, <c>stride</c> apart, and permuted rows that interleave them:
+/// rows[map[i] · lanes + v] is element i of vector v. The callers vouch for the bounds.
+/// </summary>
+internal static class Interleaving
+{
+    // Sites moved for one group of vectors before the next group: few enough that their rows stay in the first cache.
+    private const int Run = 64;
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Gather(ReadOnlySpan<double> vectors, int stride, int count, ReadOnlySpan<int> map, Span<double> rows, int lanes)
+    {
+        for (int start = 0; start < map.Length; start += Run)
+        {
+            ReadOnlySpan<int> part = map.Slice(start, Math.Min(Run, map.Length - start));
+            int v = 0;
+            for (; Avx.IsSupported && v + 4 <= count && part.Length == Run; v += 4)
+            {
+                ref double source = ref Unsafe.Add(ref MemoryMarshal.GetReference(vectors), ((nint)v * stride) + start);
+                for (int i = 0; i < Run; i += 4, source = ref Unsafe.Add(ref source, 4))
+                {
+                    Transpose(
+                        ref source, ref Unsafe.Add(ref source, stride), ref Unsafe.Add(ref source, 2 * (nint)stride), ref Unsafe.Add(ref source, 3 * (nint)stride),
+                        ref Cell(rows, part[i], lanes, v), ref Cell(rows, part[i + 1], lanes, v), ref Cell(rows, part[i + 2], lanes, v), ref Cell(rows, part[i + 3], lanes, v));
+                }
+            }
+
+            for (; v < lanes; v++)
+            {
+                for (int i = 0; i < part.Length; i++)
+                    Cell(rows, part[i], lanes, v) = v < count ? vectors[(v * stride) + start + i] : 0;
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Scatter(Span<double> rows, int lanes, ReadOnlySpan<int> map, Span<double> vectors, int stride, int count)
+    {
+        for (int start = 0; start < map.Length; start += Run)
+        {
+            ReadOnlySpan<int> part = map.Slice(start, Math.Min(Run, map.Length - start));
+            int v = 0;
+            for (; Avx.IsSupported && v + 4 <= count && part.Length == Run; v += 4)
+            {
+                ref double target = ref Unsafe.Add(ref MemoryMarshal.GetReference(vectors), ((nint)v * stride) + start);
+                for (int i = 0; i < Run; i += 4, target = ref Unsafe.Add(ref target, 4))
+                {
+                    Transpose(
+                        ref Cell(rows, part[i], lanes, v), ref Cell(rows, part[i + 1], lanes, v), ref Cell(rows, part[i + 2], lanes, v), ref Cell(rows, part[i + 3], lanes, v),
+                        ref target, ref Unsafe.Add(ref target, stride), ref Unsafe.Add(ref target, 2 * (nint)stride), ref Unsafe.Add(ref target, 3 * (nint)stride));
+                }
+            }
+
+            for (; v < count; v++)
+            {
+                for (int i = 0; i < part.Length; i++)
+                    vectors[(v * stride) + start + i] = Cell(rows, part[i], lanes, v);
+            }
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static ref double Cell(Span<double> rows, int row, int lanes, int lane) => ref Unsafe.Add(ref MemoryMarshal.GetReference(rows), ((nint)row * lanes) + lane);
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void Transpose(ref double a, ref double b, ref double c, ref double d, ref double to0, ref double to1, ref double to2, ref double to3)
+    {
+        Vector256<double> va = Vector256.LoadUnsafe(ref a), vb = Vector256.LoadUnsafe(ref b), vc = Vector256.LoadUnsafe(ref c), vd = Vector256.LoadUnsafe(ref d);
+        Vector256<double> ab02 = Avx.UnpackLow(va, vb), ab13 = Avx.UnpackHigh(va, vb), cd02 = Avx.UnpackLow(vc, vd), cd13 = Avx.UnpackHigh(vc, vd);
+        Avx.Permute2x128(ab02, cd02, 0x20).StoreUnsafe(ref to0);
+        Avx.Permute2x128(ab13, cd13, 0x20).StoreUnsafe(ref to1);
+        Avx.Permute2x128(ab02, cd02, 0x31).StoreUnsafe(ref to2);
+        Avx.Permute2x128(ab13, cd13, 0x31).StoreUnsafe(ref to3);
+    }
+}

@@ -1,0 +1,29 @@
+namespace GpSampling;
+
+/// <summary><paramref name="Count"/> consecutive vectors of a <see cref="Normals"/>. The default is none.</summary>
+internal readonly record struct Noise(ulong Seed, ulong First, int Count)
+{
+    private const int NumbersPerItem = 512 * Normals.Group;
+
+    /// <summary>Writes the vectors one after another.</summary>
+    public void Fill(Span<double> output, WorkerTeam team)
+    {
+        if (Count > 0)
+            team.Run(Count * WorkerTeam.Chunks(output.Length / Count, NumbersPerItem), new Job { Noise = this, Output = output }, parallel: output.Length > NumbersPerItem);
+    }
+
+    private readonly ref struct Job : IJob
+    {
+        public required Noise Noise { get; init; }
+
+        public required Span<double> Output { get; init; }
+
+        public void Run(int item, int worker)
+        {
+            int size = Output.Length / Noise.Count;
+            (int vector, int part) = Math.DivRem(item, WorkerTeam.Chunks(size, NumbersPerItem));
+            int start = part * NumbersPerItem;
+            Normals.Fill(Noise.Seed, Noise.First + (ulong)vector, start, Output.Slice((vector * size) + start, Math.Min(NumbersPerItem, size - start)));
+        }
+    }
+}

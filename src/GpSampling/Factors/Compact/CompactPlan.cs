@@ -1,0 +1,182 @@
+using System.Diagnostics;
+
+namespace GpSampling;
+
+/// <summary>
+/// The maximin order and neighbours of a compact factor (Vecchia's approximation). Each row then needs only the
+/// covariance of one site and its neighbours, so a factor can be refilled without allocating.
+/// </summary>
+public sealed class CompactPlan : IDisposable
+{
+    private readonly int[] _rowOfSite;
+    private readonly KernelFamily _kernels;
+    private readonly WorkerTeam? _team;
+    private readonly double _seconds;
+    private Binding? _binding;
+
+    internal CompactPlan(Sites sites, MaximinOrder? order, CompactOptions options)
+    {
+        long start = Stopwatch.GetTimestamp();
+        (Sites, _team, _kernels) = (sites, options.Team, KernelFamily.ForDimension(sites.Dimension));
+        Neighbors = NeighborGraph.Fit(options.Neighbors ?? throw new ArgumentException("A plan needs Neighbors. The methods of Prior find it from a tolerance.", nameof(options)), sites.Count);
+        MemoryLimitException.ThrowIfOver(Bytes, options.MaxBytes);
+        WorkerTeam team = _team ?? WorkerTeam.Shared;
+        Graph = new NeighborGraph(sites, order ?? new MaximinOrder(sites, team), Neighbors, team);
+        _rowOfSite = new int[sites.Count];
+        for (int row = 0; row < sites.Count; row++)
+            _rowOfSite[Graph.SiteOfRow[row]] = row;
+        _seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+    }
+
+    /// <summary>The sites.</summary>
+    public Sites Sites { get; }
+
+    /// <summary>The neighbours per site, k.</summary>
+    public int Neighbors { get; }
+
+    /// <summary>The values that a factor will hold: N(k + 1).</summary>
+    public long StoredValues => (long)Sites.Count * (Neighbors + 1);
+
+    /// <summary>The memory of the plan and one factor, with what ordering the sites needs.</summary>
+    public long Bytes => BytesFor(Sites.Count, Neighbors);
+
+    internal NeighborGraph Graph { get; }
+
+    /// <summary>Orders the sites and finds their neighbours.</summary>
+    /// <param name="sites">Any sites.</param>
+    /// <param name="options">They must give <see cref="CompactOptions.Neighbors"/>.</param>
+    /// <exception cref="MemoryLimitException">The plan is over the memory limit.</exception>
+    public static CompactPlan Create(Sites sites, CompactOptions options)
+    {
+        ArgumentNullException.ThrowIfNull(sites);
+        ArgumentNullException.ThrowIfNull(options);
+        return new CompactPlan(sites, null, options);
+    }
+
+    /// <summary>Makes an empty factor to fill. It may outlive the plan.</summary>
+    public Factor CreateFactor()
+    {
+        using NativeBlock.Lease lease = Graph.Memory.Acquire(this);
+        NativeBlock memory = NativeBlock.Allocate(StoredValues * sizeof(double)).Holding(Graph.Memory);
+        return new CompactFactor(Sites, memory, _rowOfSite, Neighbors, Graph.Memory.As<int>(), new StoredValues(memory.As<byte>(), IsSingle: false));
+    }
+
+    /// <summary>Makes a workspace for filling this plan's factors, and for calls on them.</summary>
+    /// <param name="team">The threads that share each call. Null for those of the options.</param>
+    /// <param name="simd">An upper limit on the width of the kernels.</param>
+    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
+    {
+        int threads = (team ?? _team ?? WorkerTeam.Shared).Threads;
+        return new Workspace(Math.Max(CompactFactor.ScratchDoubles(Sites.Count, threads), threads * Size(3 + (2 * Kernel.MaxComponents)).Doubles), team ?? _team, simd);
+    }
+
+    /// <summary>Fills a factor from any source of entries, such as a recovered factor.</summary>
+    /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
+    public void Fill(ICovarianceEntries source, Factor factor, Workspace workspace, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(source);
+        if (source == factor)
+            throw new ArgumentException("A factor cannot be filled from itself.", nameof(source));
+        Fill(source, null, factor, workspace, cancellation);
+    }
+
+    /// <summary>Fills a factor from a kernel at its own values.</summary>
+    /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
+    public void Fill(Kernel kernel, Factor factor, Workspace workspace, CancellationToken cancellation = default) => Fill(kernel, default, factor, workspace, cancellation);
+
+    /// <summary>Fills a factor from a kernel at other values. Only the first call with a new kernel object allocates.</summary>
+    /// <param name="kernel">The formula.</param>
+    /// <param name="values">One for each of its parameters. Empty for its own.</param>
+    /// <param name="factor">From <see cref="CreateFactor"/>.</param>
+    /// <param name="workspace">From <see cref="CreateWorkspace"/>.</param>
+    /// <param name="cancellation">Leaves the factor unusable.</param>
+    /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
+    public void Fill(Kernel kernel, ReadOnlySpan<double> values, Factor factor, Workspace workspace, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(kernel);
+
+        // The binding is taken while in use, so that a second thread makes its own.
+        Binding binding = Interlocked.Exchange(ref _binding, null) is { } spare && spare.Kernel == kernel
+            ? spare
+            : new Binding(kernel, new KernelEvaluator(kernel, Sites), new BundleSites(new SiteTable(kernel, Sites, Graph.SiteOfRow)));
+        binding.Evaluator.Set(values.IsEmpty ? binding.OwnValues ??= kernel.Values() : values);
+        Fill(null, binding, factor, workspace, cancellation);
+        _binding = binding;
+    }
+
+    /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
+    public void Dispose() => Graph.Dispose();
+
+    internal static long BytesFor(int sites, int neighbors) => sites * (((neighbors + 1L) * (sizeof(double) + sizeof(int))) + 128);
+
+    /// <summary>The error for a lost pivot at a row, which names a repeated site where that is the cause.</summary>
+    internal static NotPositiveDefiniteException Singular(Sites sites, NeighborGraph graph, int row)
+    {
+        int site = graph.SiteOfRow[row], nearest = graph.SiteOfRow[graph[row][^1]];
+        return site != nearest && sites.Metric.Squared(sites.PointAt(site), sites.PointAt(nearest)) == 0
+            ? new NotPositiveDefiniteException($"sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place")
+            : new NotPositiveDefiniteException($"site {site} has no variance left once its neighbours are known, of which site {nearest} is the nearest");
+    }
+
+    // One vector for the row, and the rest as a square matrix for a source of entries.
+    private BundleSize Size(int columns) => new(Neighbors, columns, Gradients: 0, Vectors: 2 + ((Neighbors + 4) / Bundle.Width));
+
+    private void Fill(ICovarianceEntries? source, Binding? binding, Factor factor, Workspace workspace, CancellationToken cancellation)
+    {
+        ArgumentNullException.ThrowIfNull(factor);
+        ArgumentNullException.ThrowIfNull(workspace);
+        if (factor is not CompactFactor { Values.IsSingle: false } target || target.RowOfSite != _rowOfSite)
+            throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
+        long start = Stopwatch.GetTimestamp();
+        BundleSize size = Size(binding?.Evaluator.Columns ?? 0);
+        using NativeBlock.Lease plan = Graph.Memory.Acquire(this), values = factor.Memory.Acquire(factor);
+        using Workspace.Session session = workspace.Enter(workspace.Threads * size.Doubles);
+        factor.Invalidate();
+        workspace.Team.Run(WorkerTeam.Chunks(Sites.Count, Job.Rows), new Job(this, source, binding, target.Values.Doubles, size, session.Memory, _kernels[workspace.Simd], cancellation));
+        factor.Complete(new FactorReport
+        {
+            Method = FactorMethod.Compact,
+            Basis = Basis.Points,
+            Neighbors = Neighbors,
+            StoredValues = StoredValues,
+            Threads = workspace.Threads,
+            Simd = workspace.Simd,
+            PlanSeconds = _seconds,
+            RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
+        });
+    }
+
+    private sealed record Binding(Kernel Kernel, KernelEvaluator Evaluator, BundleSites Sites)
+    {
+        public double[]? OwnValues { get; set; }
+    }
+
+    private readonly struct Job(CompactPlan plan, ICovarianceEntries? source, Binding? binding, Region<double> values, BundleSize size, Region<double> scratch, TileKernels kernels, CancellationToken cancellation) : IJob
+    {
+        public const int Rows = 16 * Bundle.Width;
+
+        public void Run(int item, int worker)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            Bundle bundle = size.At(scratch, worker, kernels);
+            Span<double> row = bundle.Vector(0);
+            for (int first = item * Rows, end = Math.Min(plan.Sites.Count, first + Rows), k = plan.Neighbors; first < end; first += Bundle.Width)
+            {
+                bundle.Set(plan.Graph, first);
+                if (binding is null)
+                    bundle.Evaluate(source!, plan.Graph.SiteOfRow, bundle.VectorsFrom(1));
+                else
+                    bundle.Evaluate(binding.Sites, binding.Evaluator);
+                if (bundle.Factor() is int lost and >= 0)
+                    throw Singular(plan.Sites, plan.Graph, bundle.Rows[lost]);
+                bundle.InverseRow(row);
+                for (int lane = 0; lane < Math.Min(Bundle.Width, end - first); lane++)
+                {
+                    Span<double> stored = values[(long)(first + lane) * (k + 1), k + 1];
+                    for (int j = 0; j <= k; j++)
+                        stored[j] = row[bundle.Last - ((k - j) * Bundle.Width) + lane];
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,115 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>Measures the two errors of a factor against the true operator, with a fixed random seed.</summary>
+internal static class ErrorCheck
+{
+    public const int WhitenedProbes = 8, LanczosSteps = 12;
+    private const ulong Seed = 0x5EED_C0DE_2021_0001;
+
+    /// <summary>The errors, and the probes and seconds that they cost. A low-rank factor has no whitened error.</summary>
+    /// <param name="factor">What is measured.</param>
+    /// <param name="covariance">The truth.</param>
+    /// <param name="workspace">Null to borrow one.</param>
+    /// <param name="giveUpAbove">A whitened error above this makes the operator error not worth its probes.</param>
+    public static FactorReport Measure(Factor factor, IOperator covariance, Workspace? workspace, double giveUpAbove = double.PositiveInfinity)
+    {
+        var meter = new Meter();
+        int size = factor.Count;
+        double? whitened = factor.Rank < size ? null : Whitened(
+            size,
+            (x, y) => factor.Apply(FactorOperation.WhitenTransposed, x, y, workspace),
+            (x, y) => meter.Apply(ref covariance, x, y),
+            (x, y) => factor.Apply(FactorOperation.Whiten, x, y, workspace),
+            symmetric: true);
+        double? relative = null;
+        if (!(whitened > giveUpAbove))
+        {
+            void Approximate(ReadOnlySpan<double> x, Span<double> y) => factor.Apply(FactorOperation.Covariance, x, y, workspace);
+            double error = Norm(size, Difference(size, (x, y) => meter.Apply(ref covariance, x, y), Approximate), LanczosSteps);
+            relative = error / Norm(size, Approximate, LanczosSteps / 2);
+        }
+
+        return meter.AsCheck() with { WhitenedError = whitened, OperatorError = relative };
+    }
+
+    /// <summary>‖left · middle · right − I‖_F / √N, from random vectors: E‖Az‖² = ‖A‖_F².</summary>
+    public static double Whitened(int size, VectorProduct right, VectorProduct middle, VectorProduct left, bool symmetric)
+    {
+        using var block = NativeBlock.Allocate(3L * WhitenedProbes * size * sizeof(double));
+        int length = WhitenedProbes * size;
+        Span<double> z = block.As<double>()[0, length], x = block.As<double>()[length, length], y = block.As<double>()[2L * length, length];
+        for (int v = 0; v < WhitenedProbes; v++)
+            Normals.Fill(Seed, v, z.Slice(v * size, size));
+        right(z, x);
+        middle(x, y);
+        left(y, x);
+        TensorPrimitives.Subtract(x, z, x);
+        double error = TensorPrimitives.Norm<double>(x) / TensorPrimitives.Norm<double>(z);
+        if (symmetric)
+        {
+            // zᵢᵀEzⱼ − zⱼᵀEzᵢ has the mean square ‖E − Eᵀ‖_F².
+            double skew = 0;
+            for (int i = 0; i < WhitenedProbes; i++)
+            {
+                for (int j = 0; j < i; j++)
+                    skew += Math.Pow(TensorPrimitives.Dot<double>(z.Slice(i * size, size), x.Slice(j * size, size)) - TensorPrimitives.Dot<double>(z.Slice(j * size, size), x.Slice(i * size, size)), 2);
+            }
+
+            skew = Math.Sqrt(skew / (WhitenedProbes * (WhitenedProbes - 1) / 2) / size) / Math.Max(1, error);
+            if (skew > 0.05)
+                throw new NotSymmetricException(skew);
+        }
+
+        return double.IsNaN(error) ? double.PositiveInfinity : error;
+    }
+
+    public static VectorProduct Difference(int size, VectorProduct first, VectorProduct second)
+    {
+        double[] other = new double[size];
+        return (x, y) =>
+        {
+            first(x, y);
+            second(x, other);
+            TensorPrimitives.Subtract(y, other, y);
+        };
+    }
+
+    /// <summary>The spectral norm of a symmetric operator, by Lanczos iteration. It approaches the truth from below.</summary>
+    public static double Norm(int size, VectorProduct product, int steps)
+    {
+        double[] previous = new double[size], current = new double[size], next = new double[size], tridiagonal = new double[steps * steps];
+        Normals.Fill(Seed, WhitenedProbes, current);
+
+        // Covariances peak near the constant vector, so the start leans towards it.
+        TensorPrimitives.Add(current, 0.3, current);
+        double beta = Length(current);
+        for (int step = 0; step < Math.Min(steps, size) && beta > 0; step++)
+        {
+            TensorPrimitives.Divide(current, beta, current);
+            product(current, next);
+            if (Require.IndexOfNonFinite(next) >= 0)
+                return double.PositiveInfinity;
+            double alpha = TensorPrimitives.Dot<double>(current, next);
+            tridiagonal[step * (steps + 1)] = alpha;
+            if (step > 0)
+                tridiagonal[(step * (steps + 1)) - 1] = tridiagonal[(step * (steps + 1)) - steps] = beta;
+            TensorPrimitives.MultiplyAdd<double>(current, -alpha, next, next);
+            TensorPrimitives.MultiplyAdd<double>(previous, -beta, next, next);
+            beta = Length(next);
+            (previous, current, next) = (current, next, previous);
+        }
+
+        return SmallMatrix.Norm(tridiagonal, steps, new double[steps * steps]);
+    }
+
+    /// <summary>The Euclidean length, safe from overflow and underflow.</summary>
+    private static double Length(ReadOnlySpan<double> vector)
+    {
+        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(vector)), sum = 0;
+        foreach (double value in vector)
+            sum += value / scale * (value / scale);
+        return scale > 0 ? scale * Math.Sqrt(sum) : 0;
+    }
+}

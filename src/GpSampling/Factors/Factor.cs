@@ -1,0 +1,307 @@
+using CommunityToolkit.HighPerformance;
+using CommunityToolkit.HighPerformance.Buffers;
+
+namespace GpSampling;
+
+/// <summary>
+/// A square root S of a covariance, Θ ≈ SSᵀ. Vectors are in site order, and a block is one vector after another.
+/// </summary>
+/// <remarks>
+/// Any number of threads may use a factor at once, each with its own <see cref="Workspace"/>. A call that is given
+/// a workspace allocates nothing. A call without one borrows a workspace that runs on all cores.
+/// </remarks>
+public abstract class Factor : ICovarianceEntries, IDisposable
+{
+    /// <summary>The most sites that <see cref="Gram"/> takes at once.</summary>
+    private protected const int GramSites = 128;
+
+    private Workspace? _spare;
+    private double _logDeterminant;
+    private volatile bool _usable;
+
+    private protected Factor(Sites sites, int rank, NativeBlock memory) => (Sites, Rank, Memory) = (sites, rank, memory);
+
+    /// <summary>The sites.</summary>
+    public Sites Sites { get; }
+
+    /// <summary>The number of sites, N.</summary>
+    public int Count => Sites.Count;
+
+    /// <summary>The columns of S that are not zero. Below N, the inverse and the log-determinant do not exist.</summary>
+    public int Rank { get; }
+
+    /// <summary>False until the factor is filled, and after a filling that failed, was cancelled or was disposed.</summary>
+    public bool IsUsable => _usable;
+
+    /// <summary>How the factor was made, and its errors.</summary>
+    public FactorReport Report { get; internal set; }
+
+    /// <summary>log det SSᵀ.</summary>
+    /// <exception cref="InvalidOperationException">The factor has low rank, or is not usable.</exception>
+    public double LogDeterminant
+    {
+        get
+        {
+            using NativeBlock.Lease lease = Use(inverse: true);
+            return _logDeterminant;
+        }
+    }
+
+    internal NativeBlock Memory { get; }
+
+    /// <summary>The bytes of a workspace for this factor and a team of <paramref name="threads"/>.</summary>
+    public long GetWorkspaceBytes(int threads) => Workspace.BytesFor(ScratchDoubles(Require.Between(threads, 1, int.MaxValue)));
+
+    /// <summary>Makes a workspace for one thread's calls.</summary>
+    /// <param name="team">The threads that share each call. Null for all cores.</param>
+    /// <param name="simd">An upper limit on the width of the kernels.</param>
+    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest) => new(ScratchDoubles((team ?? WorkerTeam.Shared).Threads), team, simd);
+
+    /// <summary>Makes a workspace in memory that the caller owns, and must leave alone until the workspace is disposed.</summary>
+    /// <param name="memory">At least <see cref="GetWorkspaceBytes"/> bytes, starting at a multiple of 8. A multiple of 64 is faster.</param>
+    /// <param name="team">The threads that share each call. Null for all cores.</param>
+    /// <param name="simd">An upper limit on the width of the kernels.</param>
+    public Workspace CreateWorkspace(Memory<byte> memory, WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
+    {
+        long needed = GetWorkspaceBytes((team ?? WorkerTeam.Shared).Threads);
+        return memory.Length >= needed
+            ? new Workspace(team, simd.Available(), NativeBlock.Pin(memory[..(int)needed]))
+            : throw Require.Invalid(nameof(memory), $"The workspace needs {needed} bytes, but was given {memory.Length}.");
+    }
+
+    /// <summary>Multiplies one vector or a block.</summary>
+    /// <param name="operation">Which product.</param>
+    /// <param name="input">A multiple of N finite numbers.</param>
+    /// <param name="output">As long as the input, and apart from it.</param>
+    /// <param name="workspace">Null to borrow one.</param>
+    public void Apply(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Workspace? workspace = null)
+    {
+        Require.Between((int)operation, 0, (int)FactorOperation.Precision, nameof(operation));
+        Require.InputAndOutput(input, output, Count);
+        Run(operation, input, output, default, workspace);
+    }
+
+    /// <summary>Multiplies one vector or a block into a new array.</summary>
+    public double[] Apply(FactorOperation operation, ReadOnlySpan<double> input)
+    {
+        double[] output = new double[input.Length];
+        Apply(operation, input, output);
+        return output;
+    }
+
+    /// <summary>Draws consecutive samples of a seed's stream. Sample i has the same bits in any batch and on any number of threads.</summary>
+    /// <param name="seed">Chooses the stream.</param>
+    /// <param name="index">The number of the first sample.</param>
+    /// <param name="output">Receives as many samples as it has multiples of N.</param>
+    /// <param name="workspace">Null to borrow one.</param>
+    public void Sample(ulong seed, long index, Span<double> output, Workspace? workspace = null)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(index);
+        int count = Require.Vectors(output.Length, Count, nameof(output));
+        Run(FactorOperation.Sqrt, output, output, default, workspace, new Noise(seed, (ulong)index, count));
+    }
+
+    /// <summary>Draws one sample into a new array.</summary>
+    public double[] Sample(ulong seed, long index = 0)
+    {
+        double[] field = new double[Count];
+        Sample(seed, index, field);
+        return field;
+    }
+
+    /// <summary>The log-density of one vector under N(0, SSᵀ).</summary>
+    public double LogDensity(ReadOnlySpan<double> vector, Workspace? workspace = null)
+    {
+        double density = 0;
+        LogDensity(vector, new Span<double>(ref density), workspace);
+        return density;
+    }
+
+    /// <summary>The log-density of each vector of a block under N(0, SSᵀ).</summary>
+    public void LogDensity(ReadOnlySpan<double> vectors, Span<double> densities, Workspace? workspace = null)
+    {
+        Require.Length(densities.Length, Require.Vectors(vectors.Length, Count, nameof(vectors)), nameof(densities));
+        Require.Finite(vectors);
+        Require.Apart(vectors, densities);
+        Run(FactorOperation.Whiten, vectors, default, densities, workspace);
+        foreach (ref double density in densities)
+            density = -0.5 * (density + _logDeterminant + (Count * Math.Log(2 * Math.PI)));
+    }
+
+    /// <summary>The entry of SSᵀ between two sites.</summary>
+    public double Entry(int first, int second)
+    {
+        Span<double> matrix = stackalloc double[4];
+        Submatrix([first, second], matrix);
+        return matrix[1];
+    }
+
+    /// <inheritdoc/>
+    public void Submatrix(ReadOnlySpan<int> sites, Span<double> matrix)
+    {
+        Require.Length(matrix.Length, (long)sites.Length * sites.Length, nameof(matrix));
+        if (sites.Length > GramSites)
+        {
+            Submatrix(sites, sites, matrix);
+            return;
+        }
+
+        foreach (int site in sites)
+            Require.Between(site, 0, Count - 1);
+        using NativeBlock.Lease lease = Use();
+        if (!sites.IsEmpty)
+            Gram(sites, matrix);
+    }
+
+    /// <summary>Writes the entries of SSᵀ between two lists of sites, row after row.</summary>
+    public void Submatrix(ReadOnlySpan<int> rows, ReadOnlySpan<int> columns, Span<double> matrix)
+    {
+        const int Half = GramSites / 2;
+        Require.Length(matrix.Length, (long)rows.Length * columns.Length, nameof(matrix));
+        Span<int> both = stackalloc int[GramSites];
+        using var gram = SpanOwner<double>.Allocate(GramSites * GramSites);
+        for (int top = 0; top < rows.Length; top += Half)
+        {
+            for (int left = 0; left < columns.Length; left += Half)
+            {
+                int height = Math.Min(Half, rows.Length - top), width = Math.Min(Half, columns.Length - left), order = height + width;
+                rows.Slice(top, height).CopyTo(both);
+                columns.Slice(left, width).CopyTo(both[height..]);
+                Submatrix(both[..order], gram.Span[..(order * order)]);
+                gram.Span.AsSpan2D(order, order).Slice(0, height, height, width).CopyTo(matrix.AsSpan2D(rows.Length, columns.Length).Slice(top, left, height, width));
+            }
+        }
+    }
+
+    /// <summary>All marginal variances: the diagonal of SSᵀ.</summary>
+    /// <param name="team">Null for all cores.</param>
+    public double[] Variances(WorkerTeam? team = null)
+    {
+        double[] variances = new double[Count];
+        using NativeBlock.Lease lease = Use();
+        Diagonal(variances, team ?? WorkerTeam.Shared);
+        return variances;
+    }
+
+    /// <summary>A copy that stores its values in half the bytes. Its report gives the error that this adds.</summary>
+    /// <exception cref="InvalidOperationException">The values lie outside the range of single precision.</exception>
+    public Factor ToSinglePrecision()
+    {
+        using NativeBlock.Lease lease = Use();
+        Factor single = Narrow();
+        single.Complete(Report);
+        FactorReport rounding = double.IsFinite(single._logDeterminant) ? ErrorCheck.Measure(single, AsOperator(), null) : default;
+        if (!(rounding.OperatorError < 1))
+        {
+            single.Dispose();
+            throw new InvalidOperationException("The factor's values lie outside the range of single precision. Rescale the covariance.");
+        }
+
+        // To first order the errors add, so the sums are what the copy can promise.
+        single.Report = Report with
+        {
+            RoundingError = (Report.RoundingError ?? 0) + (rounding.WhitenedError ?? rounding.OperatorError),
+            WhitenedError = Report.WhitenedError + rounding.WhitenedError,
+            OperatorError = Report.OperatorError + rounding.OperatorError,
+        };
+        return single;
+    }
+
+    /// <summary>Measures both errors against the true covariance with 20 extra probes, and puts them in <see cref="Report"/>.</summary>
+    /// <param name="covariance">The operator that the factor stands for.</param>
+    /// <param name="workspace">Null to borrow one. The check allocates either way.</param>
+    /// <returns>The new report.</returns>
+    public FactorReport Check(IOperator covariance, Workspace? workspace = null)
+    {
+        ArgumentNullException.ThrowIfNull(covariance);
+        Operators.RequireSize(covariance.Size, Sites);
+        FactorReport check = ErrorCheck.Measure(this, covariance, workspace);
+        return Report = Report.After(check) with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError, WhitenedErrorIsEstimate = false };
+    }
+
+    /// <summary>SSᵀ as an operator.</summary>
+    /// <param name="workspace">The workspace of its products. Null to borrow one each time.</param>
+    public IOperator AsOperator(Workspace? workspace = null) => new CovarianceOperator(this, workspace);
+
+    /// <summary>Frees the memory, once calls under way on other threads have ended.</summary>
+    public void Dispose()
+    {
+        _usable = false;
+        Memory.Dispose();
+        Interlocked.Exchange(ref _spare, null)?.Dispose();
+        GC.SuppressFinalize(this);
+    }
+
+    internal abstract long ScratchDoubles(int threads);
+
+    internal void Invalidate() => _usable = false;
+
+    /// <summary>Marks the values as filled.</summary>
+    internal void Complete(in FactorReport report)
+    {
+        _logDeterminant = Rank == Count ? ComputeLogDeterminant() : 0;
+        Report = report;
+        _usable = true;
+    }
+
+    /// <summary>Checks that the factor can be used, and keeps its memory alive.</summary>
+    internal NativeBlock.Lease Use(bool inverse = false)
+    {
+        NativeBlock.Lease lease = Memory.Acquire(this);
+        if (_usable && (!inverse || Rank == Count))
+            return lease;
+        lease.Dispose();
+        throw new InvalidOperationException(_usable
+            ? $"The factor has rank {Rank} on {Count} sites, so it has no inverse, density or log-determinant. Recover it at full rank."
+            : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again.");
+    }
+
+    private protected abstract double ComputeLogDeterminant();
+
+    /// <summary>The product, which may be in place. If <paramref name="squares"/> is not empty, it gets each result's squared length instead.</summary>
+    private protected abstract void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace);
+
+    private protected abstract void Gram(ReadOnlySpan<int> sites, Span<double> matrix);
+
+    private protected abstract void Diagonal(double[] variances, WorkerTeam team);
+
+    private protected abstract Factor Narrow();
+
+    private protected static void SumSquares(ReadOnlySpan<double> rows, int lanes, Span<double> squares)
+    {
+        squares.Clear();
+        for (int start = 0; start < rows.Length; start += lanes)
+        {
+            for (int lane = 0; lane < squares.Length; lane++)
+                squares[lane] += rows[start + lane] * rows[start + lane];
+        }
+    }
+
+    private void Run(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Span<double> squares, Workspace? given, Noise noise = default)
+    {
+        using NativeBlock.Lease lease = Use(inverse: operation is FactorOperation.Whiten or FactorOperation.WhitenTransposed or FactorOperation.Precision);
+        Workspace workspace = given ?? Interlocked.Exchange(ref _spare, null) ?? CreateWorkspace();
+        try
+        {
+            using Workspace.Session session = workspace.Enter(ScratchDoubles(workspace.Threads));
+            noise.Fill(output, workspace.Team);
+            Multiply(operation, input, output, squares, session.Memory, workspace);
+        }
+        finally
+        {
+            if (given is null)
+                Interlocked.Exchange(ref _spare, workspace)?.Dispose();
+        }
+    }
+
+    private sealed class CovarianceOperator(Factor factor, Workspace? workspace) : IOperator
+    {
+        public int Size => factor.Count;
+
+        public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+        {
+            Require.Length(input.Length, (long)count * Size, nameof(input));
+            factor.Apply(FactorOperation.Covariance, input, output, workspace);
+        }
+    }
+}

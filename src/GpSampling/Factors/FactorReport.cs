@@ -1,0 +1,79 @@
+namespace GpSampling;
+
+/// <summary>How a factor represents its covariance.</summary>
+public enum FactorMethod
+{
+    /// <summary>A sparse Cholesky factor, recovered from products.</summary>
+    Recovery = 0,
+
+    /// <summary>A sparse inverse Cholesky factor on nearest neighbours, built from entries.</summary>
+    Compact = 1,
+}
+
+/// <summary>How a factor was made and how accurate it is. It is saved with the factor.</summary>
+public readonly record struct FactorReport
+{
+    /// <summary>Recovered or compact.</summary>
+    public FactorMethod Method { get; internal init; }
+
+    /// <summary>The basis in which the factor is triangular.</summary>
+    public Basis Basis { get; internal init; }
+
+    /// <summary>The ρ of a recovered factor.</summary>
+    public double? Rho { get; internal init; }
+
+    /// <summary>The neighbours per site of a compact factor.</summary>
+    public int? Neighbors { get; internal init; }
+
+    /// <summary>The probes of the final plan.</summary>
+    public int Probes { get; internal init; }
+
+    /// <summary>All vectors sent to the operator, with trials and checks.</summary>
+    public int TotalProbes { get; internal init; }
+
+    /// <summary>The floating-point values that the factor holds.</summary>
+    public long StoredValues { get; internal init; }
+
+    /// <summary>‖S⁻¹ΘS⁻ᵀ − I‖_F / √N, which weighs every direction alike. Null where not measured.</summary>
+    public double? WhitenedError { get; internal init; }
+
+    /// <summary>Whether <see cref="WhitenedError"/> was estimated from sampled columns, and not measured by products.</summary>
+    public bool WhitenedErrorIsEstimate { get; internal init; }
+
+    /// <summary>‖SSᵀ − Θ‖₂ / ‖Θ‖₂, which sees the large scales. Null where not measured.</summary>
+    public double? OperatorError { get; internal init; }
+
+    /// <summary>The whitened error that single-precision storage adds. Null in double precision.</summary>
+    public double? RoundingError { get; internal init; }
+
+    /// <summary>The threads that built the factor.</summary>
+    public int Threads { get; internal init; }
+
+    /// <summary>The width of the kernels that built it.</summary>
+    public SimdWidth Simd { get; internal init; }
+
+    /// <summary>Seconds spent on geometry.</summary>
+    public double PlanSeconds { get; internal init; }
+
+    /// <summary>Seconds spent inside the operator.</summary>
+    public double OracleSeconds { get; internal init; }
+
+    /// <summary>Seconds spent computing values, without the operator's.</summary>
+    public double RecoverySeconds { get; internal init; }
+
+    /// <summary>Seconds spent measuring errors, without the operator's.</summary>
+    public double CheckSeconds { get; internal init; }
+
+    /// <summary>The larger of the errors that were measured.</summary>
+    internal double Error => Math.Max(WhitenedError ?? 0, OperatorError ?? 0);
+
+    /// <summary>Adds the probes and seconds of earlier work.</summary>
+    internal FactorReport After(in FactorReport earlier) => this with
+    {
+        TotalProbes = TotalProbes + earlier.TotalProbes,
+        PlanSeconds = PlanSeconds + earlier.PlanSeconds,
+        OracleSeconds = OracleSeconds + earlier.OracleSeconds,
+        RecoverySeconds = RecoverySeconds + earlier.RecoverySeconds,
+        CheckSeconds = CheckSeconds + earlier.CheckSeconds,
+    };
+}

@@ -1,0 +1,74 @@
+namespace GpSampling;
+
+/// <summary>A point with its number, to be sorted through space.</summary>
+internal readonly record struct Item(Point Point, int Id)
+{
+    public static Item[] Number(ReadOnlySpan<Point> points, int first = 0)
+    {
+        var items = new Item[points.Length];
+        for (int i = 0; i < items.Length; i++)
+            items[i] = new Item(points[i], first + i);
+        return items;
+    }
+
+    public static Item[] Number(Sites sites)
+    {
+        var items = new Item[sites.Count];
+        for (int i = 0; i < items.Length; i++)
+            items[i] = new Item(sites.PointAt(i), i);
+        return items;
+    }
+
+    /// <summary>Moves the <paramref name="count"/> items lowest along an axis to the front. The other axes break ties, so a grid is cut cleanly.</summary>
+    public static void SelectLowest(Span<Item> items, int axis, int count)
+    {
+        for (uint random = 1; count > 0 && count < items.Length;)
+        {
+            random = (random * 1664525) + 1013904223;
+            Point pivot = items[(int)((ulong)random * (uint)items.Length >> 32)].Point;
+            int low = 0, high = items.Length - 1;
+            while (low <= high)
+            {
+                while (Before(items[low].Point, pivot, axis))
+                    low++;
+                while (Before(pivot, items[high].Point, axis))
+                    high--;
+                if (low <= high)
+                {
+                    (items[low], items[high]) = (items[high], items[low]);
+                    (low, high) = (low + 1, high - 1);
+                }
+            }
+
+            if (count <= high)
+            {
+                items = items[..(high + 1)];
+            }
+            else
+            {
+                items = items[low..];
+                count -= low;
+            }
+        }
+    }
+
+    /// <summary>Moves the items below the middle of the box's longest side to the front, and counts them. Neither part is empty.</summary>
+    public static int Bisect(Span<Item> items, in Box box)
+    {
+        int axis = box.LongestAxis, low = 0;
+        double middle = box.Center[axis] - (1e-6 * box.Half[axis]);
+        for (int i = 0; i < items.Length; i++)
+        {
+            if (items[i].Point[axis] < middle)
+            {
+                (items[low], items[i]) = (items[i], items[low]);
+                low++;
+            }
+        }
+
+        return low > 0 && low < items.Length ? low : items.Length / 2;
+    }
+
+    private static bool Before(in Point a, in Point b, int axis) =>
+        a[axis] != b[axis] ? a[axis] < b[axis] : a.X != b.X ? a.X < b.X : a.Y != b.Y ? a.Y < b.Y : a.Z < b.Z;
+}

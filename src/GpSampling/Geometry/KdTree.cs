@@ -1,0 +1,141 @@
+namespace GpSampling;
+
+/// <summary>
+/// A balanced k-d tree for neighbour search. Node 1 is the root, node n has children 2n and 2n + 1, and all leaves
+/// lie at one depth. A search can be limited to the items whose id is below a bound.
+/// </summary>
+internal sealed class KdTree
+{
+    private const int LeafSize = 16;
+    private readonly int[] _leastId;
+    private readonly int _depth;
+
+    /// <summary>Builds the tree, which keeps and reorders <paramref name="items"/>.</summary>
+    public KdTree(Item[] items, Metric metric, WorkerTeam team)
+    {
+        (Items, Metric) = (items, metric);
+        while ((long)LeafSize << _depth < items.Length)
+            _depth++;
+        Boxes = new Box[2 << _depth];
+        _leastId = new int[2 << _depth];
+
+        // The top is built a layer at a time, and then each thread takes whole subtrees.
+        int top = Math.Min(_depth, 5);
+        for (int depth = 0; depth <= top; depth++)
+            team.For(1 << depth, items.Length < 4096 ? int.MaxValue : 1, (start, end, _) => Build((1 << depth) + start, (1 << depth) + end, descend: depth == top));
+        Renumber(id => id);
+    }
+
+    /// <summary>The items, leaf after leaf: an order that keeps neighbours close in memory.</summary>
+    public Item[] Items { get; }
+
+    public Box[] Boxes { get; }
+
+    public Metric Metric { get; }
+
+    public int FirstLeaf => 1 << _depth;
+
+    /// <summary>The tree of some sites, with their numbers as ids.</summary>
+    public static KdTree Over(Sites sites, WorkerTeam team) => new(Item.Number(sites), sites.Metric, team);
+
+    /// <summary>The stretch of <see cref="Items"/> under a node.</summary>
+    public (int Start, int End) Range(int node)
+    {
+        int depth = int.Log2(node);
+        long place = node - (1 << depth);
+        return ((int)((place * Items.Length) >> depth), (int)(((place + 1) * Items.Length) >> depth));
+    }
+
+    /// <summary>Gives each item a new id.</summary>
+    public void Renumber(Func<int, int> newId)
+    {
+        for (int node = Boxes.Length - 1; node >= FirstLeaf; node--)
+        {
+            _leastId[node] = int.MaxValue;
+            for ((int i, int end) = Range(node); i < end; i++)
+            {
+                Items[i] = Items[i] with { Id = newId(Items[i].Id) };
+                _leastId[node] = Math.Min(_leastId[node], Items[i].Id);
+            }
+        }
+
+        for (int node = FirstLeaf - 1; node >= 1; node--)
+            _leastId[node] = Math.Min(_leastId[2 * node], _leastId[(2 * node) + 1]);
+    }
+
+    /// <summary>Finds the nearest items with an id below <paramref name="bound"/>, nearest first, and returns how many there are.</summary>
+    public int Nearest(in Point point, int bound, Span<int> ids, Span<double> squared)
+    {
+        Span<(int Node, double Squared)> pending = stackalloc (int, double)[32];
+        Metric metric = Metric;
+        int found = 0, top = 0;
+        double reach = double.PositiveInfinity;
+        for (pending[top++] = (1, 0); top > 0;)
+        {
+            (int node, double gap) = pending[--top];
+            if (gap >= reach || _leastId[node] >= bound)
+                continue;
+            if (node < FirstLeaf)
+            {
+                (int, double Squared) left = (2 * node, metric.Squared(point, Boxes[2 * node])), right = ((2 * node) + 1, metric.Squared(point, Boxes[(2 * node) + 1]));
+                (pending[top++], pending[top++]) = left.Squared <= right.Squared ? (right, left) : (left, right);
+                continue;
+            }
+
+            (int start, int end) = Range(node);
+            foreach (ref readonly Item item in Items.AsSpan(start..end))
+            {
+                double distance = metric.Squared(point, item.Point);
+                if (!((distance < reach) & (item.Id < bound)))
+                    continue;
+                int at = found < ids.Length ? found++ : found - 1;
+                for (; at > 0 && squared[at - 1] > distance; at--)
+                    (squared[at], ids[at]) = (squared[at - 1], ids[at - 1]);
+                (squared[at], ids[at]) = (distance, item.Id);
+                if (found == ids.Length)
+                    reach = squared[found - 1];
+            }
+        }
+
+        return found;
+    }
+
+    /// <summary>The nearest item of all.</summary>
+    public (int Id, double Squared) Nearest(in Point point)
+    {
+        (int id, double squared) = (0, 0);
+        Nearest(point, int.MaxValue, new Span<int>(ref id), new Span<double>(ref squared));
+        return (id, squared);
+    }
+
+    /// <summary>Counts the items with an id below <paramref name="bound"/> inside a ball. It may stop once past <paramref name="enough"/>.</summary>
+    public int Count(in Point center, double squaredRadius, int bound, int enough, int node = 1)
+    {
+        if (enough < 0 || _leastId[node] >= bound || Metric.Squared(center, Boxes[node]) >= squaredRadius)
+            return 0;
+        int count = 0;
+        if (node < FirstLeaf)
+        {
+            count = Count(center, squaredRadius, bound, enough, 2 * node);
+            return count + Count(center, squaredRadius, bound, enough - count, (2 * node) + 1);
+        }
+
+        for ((int i, int end) = Range(node); i < end; i++)
+            count += (Items[i].Id < bound) & (Metric.Squared(center, Items[i].Point) < squaredRadius) ? 1 : 0;
+        return count;
+    }
+
+    private void Build(int firstNode, int endNode, bool descend)
+    {
+        for (int node = firstNode; node < endNode; node++)
+        {
+            (int start, int end) = Range(node);
+            Boxes[node] = Box.Around(Items.AsSpan(start..end));
+            if (node >= FirstLeaf)
+                continue;
+            Item.SelectLowest(Items.AsSpan(start..end), Boxes[node].LongestAxis, Range(2 * node).End - start);
+            if (descend)
+                Build(2 * node, (2 * node) + 2, descend);
+        }
+    }
+}

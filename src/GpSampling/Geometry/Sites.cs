@@ -1,0 +1,151 @@
+namespace GpSampling;
+
+/// <summary>Where the elements of a vector lie: N points in one, two or three dimensions. Immutable.</summary>
+public sealed class Sites
+{
+    /// <summary>The most sites there can be, so that a block of 16 vectors fits a span.</summary>
+    internal const int MaxCount = 100_000_000;
+
+    private const double LargestCoordinate = 1e150;
+    private readonly double[] _coordinates, _periods;
+    private readonly int[] _shape;
+
+    internal Sites(double[] coordinates, int dimension, double[] periods, int[] shape)
+    {
+        (_coordinates, Dimension, _periods, _shape) = (coordinates, dimension, periods, shape);
+        Count = coordinates.Length / dimension;
+        double Period(int axis) => axis < dimension && periods[axis] > 0 ? periods[axis] : double.PositiveInfinity;
+        Metric = new Metric(new Point(Period(0), Period(1), Period(2)));
+    }
+
+    /// <summary>The number of sites, N.</summary>
+    public int Count { get; }
+
+    /// <summary>Coordinates per site.</summary>
+    public int Dimension { get; }
+
+    /// <summary>The N × <see cref="Dimension"/> coordinates, site after site.</summary>
+    public ReadOnlySpan<double> Coordinates => _coordinates;
+
+    /// <summary>The period of each axis, or 0 where it has none.</summary>
+    public ReadOnlySpan<double> Periods => _periods;
+
+    /// <summary>The cells along each axis of a full grid. Empty for other sites.</summary>
+    public ReadOnlySpan<int> Shape => _shape;
+
+    internal Metric Metric { get; }
+
+    internal double[] CoordinateArray => _coordinates;
+
+    /// <summary>The volume of a grid's cells.</summary>
+    internal double CellVolume => Spacing(0) * (Dimension > 1 ? Spacing(1) : 1) * (Dimension > 2 ? Spacing(2) : 1);
+
+    /// <summary>The coordinates of one site.</summary>
+    public ReadOnlySpan<double> this[int site] => _coordinates.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
+
+    /// <summary>The cell centres of a grid on the unit box, with the last axis running fastest.</summary>
+    public static Sites Grid(params ReadOnlySpan<int> shape) => Grid(shape, periodic: default);
+
+    /// <summary>A <see cref="Grid(ReadOnlySpan{int})"/> whose axes all wrap around.</summary>
+    public static Sites PeriodicGrid(params ReadOnlySpan<int> shape) => Grid(shape, [.. Enumerable.Repeat(true, shape.Length)]);
+
+    /// <summary>The cell centres of a grid on a box with a corner at the origin, with the last axis running fastest.</summary>
+    /// <param name="shape">The cells along each axis.</param>
+    /// <param name="periodic">Whether each axis wraps around. Empty if none does.</param>
+    /// <param name="sides">The length of each side. Empty for the unit box.</param>
+    public static Sites Grid(ReadOnlySpan<int> shape, ReadOnlySpan<bool> periodic, ReadOnlySpan<double> sides = default)
+    {
+        int dimension = Require.Between(shape.Length, 1, 3, "the number of axes");
+        Require.Length(periodic.IsEmpty ? dimension : periodic.Length, dimension, nameof(periodic));
+        Require.Length(sides.IsEmpty ? dimension : sides.Length, dimension, nameof(sides));
+        double count = 1;
+        foreach (int cells in shape)
+            count *= Require.Between(cells, 1, MaxCount, nameof(shape));
+        RequireCount(count);
+
+        double[] coordinates = new double[(int)count * dimension], periods = new double[dimension];
+        for (int axis = dimension - 1, stride = 1; axis >= 0; stride *= shape[axis--])
+        {
+            double side = sides.IsEmpty ? 1 : Require.Positive(sides[axis], nameof(sides));
+            periods[axis] = !periodic.IsEmpty && periodic[axis] ? side : 0;
+            for (int site = 0; site < count; site++)
+                coordinates[(site * dimension) + axis] = ((site / stride % shape[axis]) + 0.5) / shape[axis] * side;
+        }
+
+        return new Sites(coordinates, dimension, periods, shape.ToArray());
+    }
+
+    /// <summary>Sites anywhere: scattered, clustered or repeated.</summary>
+    /// <param name="coordinates">N × <paramref name="dimension"/> numbers, site after site. They are copied.</param>
+    /// <param name="dimension">1, 2 or 3.</param>
+    /// <param name="periods">The period of each axis, or 0 where it has none. Empty if none has.</param>
+    public static Sites FromPoints(ReadOnlySpan<double> coordinates, int dimension, ReadOnlySpan<double> periods = default)
+    {
+        Validate(coordinates, dimension, periods);
+        return new Sites(coordinates.ToArray(), dimension, periods.IsEmpty ? new double[dimension] : periods.ToArray(), []);
+    }
+
+    /// <summary>Places on a sphere, as three-dimensional sites, so that distances are chords.</summary>
+    /// <param name="longitudeLatitude">Pairs of longitude and latitude, in degrees.</param>
+    /// <param name="radius">The unit of distance. By default the Earth's mean radius in kilometres.</param>
+    public static Sites FromLongitudeLatitude(ReadOnlySpan<double> longitudeLatitude, double radius = 6371.0088)
+    {
+        Require.Positive(radius);
+        Sites angles = FromPoints(longitudeLatitude, 2);
+        double[] coordinates = new double[3 * angles.Count];
+        for (int site = 0; site < angles.Count; site++)
+        {
+            if (Math.Abs(angles[site][1]) > 90)
+                throw Require.Invalid(nameof(longitudeLatitude), $"The latitude of site {site} is {angles[site][1]}. Give longitude first, and both in degrees.");
+            (double sinLongitude, double cosLongitude) = double.SinCosPi(angles[site][0] / 180);
+            (double sinLatitude, double cosLatitude) = double.SinCosPi(angles[site][1] / 180);
+            (coordinates[3 * site], coordinates[(3 * site) + 1], coordinates[(3 * site) + 2]) =
+                (radius * cosLatitude * cosLongitude, radius * cosLatitude * sinLongitude, radius * sinLatitude);
+        }
+
+        return new Sites(coordinates, 3, new double[3], []);
+    }
+
+    /// <summary>The sites with the given numbers, in that order.</summary>
+    public Sites Subset(ReadOnlySpan<int> sites)
+    {
+        RequireCount(sites.Length);
+        double[] coordinates = new double[sites.Length * Dimension];
+        for (int i = 0; i < sites.Length; i++)
+            this[sites[i]].CopyTo(coordinates.AsSpan(i * Dimension));
+        return new Sites(coordinates, Dimension, _periods, []);
+    }
+
+    internal static void Validate(ReadOnlySpan<double> coordinates, int dimension, ReadOnlySpan<double> periods)
+    {
+        Require.Between(dimension, 1, 3);
+        if (coordinates.Length % dimension != 0)
+            throw Require.Invalid(nameof(coordinates), $"{coordinates.Length} coordinates do not make whole sites of dimension {dimension}.");
+        RequireCount(coordinates.Length / dimension);
+        Require.Length(periods.IsEmpty ? dimension : periods.Length, dimension, nameof(periods));
+        foreach (double period in periods)
+            Require.NonNegative(period, nameof(periods));
+        for (int i = 0; i < coordinates.Length; i++)
+        {
+            if (!(Math.Abs(coordinates[i]) < LargestCoordinate))
+                throw Require.Invalid(nameof(coordinates), $"Coordinate {i % dimension} of site {i / dimension} is {coordinates[i]}; it must be finite and below {LargestCoordinate}.");
+        }
+    }
+
+    internal static Sites RequireGrid(Sites grid)
+    {
+        ArgumentNullException.ThrowIfNull(grid);
+        return grid.Shape.IsEmpty ? throw new ArgumentException("The sites must be a full grid, from Sites.Grid.", nameof(grid)) : grid;
+    }
+
+    /// <summary>The width of a grid's cells. The first centre lies half a cell from the origin.</summary>
+    internal double Spacing(int axis) => 2 * _coordinates[axis];
+
+    internal Point PointAt(int site) => Metric.Wrap(Point.From(this[site]));
+
+    private static void RequireCount(double count)
+    {
+        if (count is < 1 or > MaxCount)
+            throw Require.OutOfRange("sites", $"There must be from 1 to {MaxCount:N0} sites, but there are {count:N0}.");
+    }
+}

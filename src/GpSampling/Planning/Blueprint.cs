@@ -1,0 +1,95 @@
+namespace GpSampling;
+
+/// <summary>The colouring for one ρ and the row order that follows from it: enough to know a plan's cost, in O(N) memory.</summary>
+internal sealed class Blueprint
+{
+    // Owners for single rows over two levels lower the error about fivefold. A third level adds little.
+    private const int NearLevels = 2;
+
+    public Blueprint(Supernodes supernodes, RecoveryOptions options)
+    {
+        (Supernodes, Options) = (supernodes, options with { Basis = supernodes.Hierarchy.Basis });
+        int blockSize = supernodes.BlockSize;
+        int colorsPerLevel = (int)Math.Clamp(Math.Round(ColorsPerLevel(options.Rho!.Value, supernodes.Sites.Dimension) / blockSize), 1, Sites.MaxCount);
+        List<Supernode> tiles = [];
+        List<int> firstTile = [];
+        foreach (Supernode[] nodes in supernodes.Levels)
+        {
+            int[] colors = Coloring.Assign(nodes, colorsPerLevel, supernodes.Sites.Metric, options.Team ?? WorkerTeam.Shared);
+            foreach (IGrouping<int, int> color in Enumerable.Range(0, nodes.Length).GroupBy(node => colors[node]))
+            {
+                firstTile.Add(tiles.Count);
+                tiles.AddRange(color.Select(node => nodes[node]));
+            }
+        }
+
+        firstTile.Add(tiles.Count);
+        Tiles = [.. tiles];
+        if ((long)Tiles.Length * blockSize * TileKernels.PanelWidth > int.MaxValue)
+            throw Require.OutOfRange("sites", $"These sites need {(long)Tiles.Length * blockSize:N0} rows with padding, over the limit of {int.MaxValue / TileKernels.PanelWidth:N0}.");
+
+        // A row beyond the rank keeps its place in the factor but joins no probe.
+        int[] rowOfSite = new int[supernodes.Sites.Count];
+        Signs = new sbyte[Tiles.Length * blockSize];
+        int lastProbed = 0;
+        for (int tile = 0; tile < Tiles.Length; tile++)
+        {
+            for (int slot = 0; slot < Tiles[tile].Count; slot++)
+            {
+                int row = (tile * blockSize) + slot;
+                rowOfSite[supernodes.Hierarchy.Sites[supernodes.Members[Tiles[tile].Start + slot].Id]] = row;
+                if (Rank < (options.Rank ?? int.MaxValue))
+                    (Signs[row], lastProbed, Rank) = (RandomSign(row), tile, Rank + 1);
+            }
+        }
+
+        int nearColors = options.Supernodes || blockSize == 1 || firstTile.Count > Tiles.Length ? 0 : NearLevels * colorsPerLevel;
+        Layout = new TileLayout(blockSize, [.. firstTile], firstTile.FindIndex(first => first > lastProbed), nearColors);
+        Transform = new BasisTransform(rowOfSite, Layout.Rows, Array.ConvertAll(supernodes.Hierarchy.Rotations, r => r with { First = rowOfSite[r.First], Second = rowOfSite[r.Second] }));
+        bool[] used = new bool[Layout.Colors * blockSize];
+        for (int row = 0; row < Signs.Length; row++)
+        {
+            if (Signs[row] != 0)
+                used[(Layout.ColorOf(row / blockSize) * blockSize) + (row % blockSize)] = true;
+        }
+
+        ProbedColors = [.. Enumerable.Range(0, used.Length).Where(color => used[color])];
+    }
+
+    public Supernodes Supernodes { get; }
+
+    /// <summary>The options, with ρ and the basis settled.</summary>
+    public RecoveryOptions Options { get; }
+
+    /// <summary>The supernode behind each tile.</summary>
+    public Supernode[] Tiles { get; }
+
+    public TileLayout Layout { get; }
+
+    public BasisTransform Transform { get; }
+
+    /// <summary>The weight of each row in its colour's probe: ±1, or 0 for a row without a column.</summary>
+    public sbyte[] Signs { get; }
+
+    /// <summary>The plain colours that have members, one for each probe.</summary>
+    public int[] ProbedColors { get; }
+
+    /// <summary>The number of columns.</summary>
+    public int Rank { get; }
+
+    /// <summary>Whether every column has a probe of its own, so that nothing is truncated.</summary>
+    public bool IsExact => ProbedColors.Length == Rank;
+
+    /// <summary>A level holds half the functions so far, and members of a colour are 2ρ of their spacings apart.</summary>
+    public static double ColorsPerLevel(double rho, int dimension) => Math.Pow(2 * rho, dimension) / 2;
+
+    /// <summary>The inverse of <see cref="ColorsPerLevel"/>.</summary>
+    public static double RhoFor(double colorsPerLevel, int dimension) => Math.Pow(2 * colorsPerLevel, 1.0 / dimension) / 2;
+
+    /// <summary>With random signs the tails of a colour's other columns partly cancel in each row, where equal signs would add them up.</summary>
+    private static sbyte RandomSign(int row)
+    {
+        ulong mixed = (ulong)row * 0x9E3779B97F4A7C15;
+        return (sbyte)((((mixed ^ (mixed >> 32)) * 0xD6E8FEB86659FD93) >> 63) == 0 ? 1 : -1);
+    }
+}

@@ -1,0 +1,125 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>Algorithms 1 and 2 of Schäfer and Owhadi, a panel at a time. They differ in their owners and in one symmetrisation.</summary>
+internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, Workspace workspace, Region<double> scratch)
+{
+    // Above what an iterative solver at a loose tolerance leaves, and below what a wrong operator shows.
+    public const double MostAsymmetry = 1e-3;
+
+    private readonly Peeler _peeler = new(plan, lower, lower, workspace, scratch);
+
+    public void Run<TOperator>(ref TOperator covariance, ref Meter meter, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+        where TOperator : IOperator
+    {
+        int done = 0;
+        foreach (Panel panel in plan.Panels)
+        {
+            cancellation.ThrowIfCancellationRequested();
+            ReadOnlySpan<double> probes = _peeler.Probes(panel);
+            meter.Apply(ref covariance, probes, _peeler.Responses(panel), workspace.Team);
+            if (done == 0)
+                RequireSymmetry(probes, _peeler.Responses(panel));
+
+            _peeler.Begin(panel);
+            for (int color = panel.FirstColor; color < panel.EndColor; color++)
+            {
+                _peeler.Scatter(panel, color);
+                _peeler.Couple(panel, color, panel.FirstColor, color);
+                for (int tile = plan.Layout.FirstTile[color]; tile < plan.Layout.FirstTile[color + 1]; tile++)
+                {
+                    if (FactorDiagonal(tile, _peeler.DiagonalBlock(panel, tile)) is int slot and >= 0)
+                        throw Diagnose(ref covariance, ref meter, tile, slot);
+                }
+
+                _peeler.Couple(panel, color, color, color + 1);
+            }
+
+            _peeler.Finish(panel);
+            done += panel.Probes;
+            progress?.Report(new RecoveryProgress(done, plan.Probes, plan.Options.Rho.GetValueOrDefault()));
+        }
+    }
+
+    /// <summary>Factors a diagonal block. Returns the slot of a bad pivot, or −1.</summary>
+    private int FactorDiagonal(int tile, Span<double> block)
+    {
+        int size = plan.Layout.BlockSize, active = _peeler.Active(tile);
+        for (int column = 0; plan.Options.Supernodes && column < active; column++)
+        {
+            for (int row = column + 1; row < active; row++)
+                block[(column * size) + row] = (block[(column * size) + row] + block[(row * size) + column]) / 2;
+        }
+
+        // Slots without a column get a placeholder that cannot fail, and then the identity if they are padding.
+        for (int slot = active; slot < size; slot++)
+            block[slot * (size + 1)] = double.MaxValue / 2;
+        int failed = plan.Kernels[workspace.Simd].Cholesky(block);
+        block[(active * size)..].Clear();
+        for (int slot = active; slot < size; slot++)
+            block[slot * (size + 1)] = plan.Transform.SiteOfRow[(tile * size) + slot] < 0 ? 1 : 0;
+        return failed >= 0 ? Math.Min(failed, active - 1) : LostInRounding(tile, block, active);
+    }
+
+    /// <summary>The first slot whose pivot is positive only by rounding, as at a repeated site without a nugget, or −1.</summary>
+    private int LostInRounding(int tile, ReadOnlySpan<double> block, int active)
+    {
+        // The first columns carry most of a row's length, and are enough to tell its scale.
+        int size = plan.Layout.BlockSize;
+        ReadOnlySpan<double> leading = lower.Values(tile, 0, Math.Min(plan.Layout[tile].Width, TileKernels.PanelWidth));
+        for (int slot = 0; slot < active; slot++)
+        {
+            double length = 0, pivot = block[slot * (size + 1)];
+            for (int at = slot; at < leading.Length; at += size)
+                length += leading[at] * leading[at];
+            if (pivot * pivot <= TileKernels.LeastPivot * length)
+                return slot;
+        }
+
+        return -1;
+    }
+
+    /// <summary>Tells a bad operator from a ρ that is too small, by probing the failed supernode alone.</summary>
+    private GpSamplingException Diagnose<TOperator>(ref TOperator covariance, ref Meter meter, int tile, int slot)
+        where TOperator : IOperator
+    {
+        int color = plan.Layout.ColorOf(tile), site = plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot];
+        bool proven = plan.IsExact || plan.Layout.FirstTile[color + 1] == color + 1;
+        if (!proven && plan.Options.Probing == Probing.Adaptive)
+        {
+            var alone = new Panel(color, color + 1, tile, tile + 1, (1u << _peeler.Active(tile)) - 1);
+            ReadOnlySpan<double> probes = _peeler.Probes(alone);
+            meter.Apply(ref covariance, probes, _peeler.Responses(alone));
+            double[] gram = new double[alone.Probes * alone.Probes];
+            Project(probes, _peeler.Responses(alone), gram);
+            proven = SmallMatrix.Cholesky(gram, alone.Probes) >= 0;
+        }
+
+        return proven
+            ? new NotPositiveDefiniteException($"a direction near site {site} has no positive variance")
+            : new BreakdownException(site, plan.Options.Rho.GetValueOrDefault());
+    }
+
+    private void RequireSymmetry(ReadOnlySpan<double> probes, ReadOnlySpan<double> responses)
+    {
+        int count = probes.Length / plan.Sites.Count;
+        Span<double> gram = stackalloc double[count * count];
+        Project(probes, responses, gram);
+        if (SmallMatrix.Asymmetry(gram, count) is > MostAsymmetry and double asymmetry)
+            throw new NotSymmetricException(asymmetry);
+    }
+
+    /// <summary>Adds ZᵀΘZ to <paramref name="gram"/>. It involves no truncation, so what it shows is true of Θ.</summary>
+    private void Project(ReadOnlySpan<double> probes, ReadOnlySpan<double> responses, Span<double> gram)
+    {
+        const int Piece = 1024;
+        int size = plan.Sites.Count, count = probes.Length / size;
+        for (int start = 0; start < size; start += Piece)
+        {
+            int length = Math.Min(Piece, size - start);
+            for (int i = 0; i < gram.Length; i++)
+                gram[i] += TensorPrimitives.Dot(probes.Slice((i / count * size) + start, length), responses.Slice((i % count * size) + start, length));
+        }
+    }
+}

@@ -1,0 +1,25 @@
+namespace GpSampling;
+
+/// <summary>The colours that are probed together: 16 plain ones, and so 16/B supernodal ones.</summary>
+/// <param name="FirstColor">The first supernodal colour. The columns before it are finished.</param>
+/// <param name="EndColor">One past the last supernodal colour.</param>
+/// <param name="FirstTile">The first tile that is probed.</param>
+/// <param name="EndTile">One past the last.</param>
+/// <param name="Lanes">A bit for each plain colour that has members, and so needs a probe.</param>
+internal readonly record struct Panel(int FirstColor, int EndColor, int FirstTile, int EndTile, uint Lanes)
+{
+    public int Probes => (int)uint.PopCount(Lanes);
+
+    public static Panel[] All(TileLayout layout, int[] probedColors)
+    {
+        int step = TileKernels.PanelWidth / layout.BlockSize;
+        uint[] lanes = new uint[WorkerTeam.Chunks(layout.Colors, step)];
+        foreach (int color in probedColors)
+            lanes[color / TileKernels.PanelWidth] |= 1u << (color % TileKernels.PanelWidth);
+        return [.. lanes.Select((used, panel) =>
+        {
+            int first = panel * step, end = Math.Min(layout.Colors, first + step);
+            return new Panel(first, end, layout.FirstTile[first], layout.FirstTile[end], used);
+        })];
+    }
+}

@@ -1,0 +1,193 @@
+using System.Runtime.CompilerServices;
+
+namespace GpSampling;
+
+/// <summary>
+/// The steps that recover one panel of L in A ≈ LUᵀ, where U = L for a covariance.
+/// E is the finished columns, R the rest, and M the panel's probes, which are zero on E.
+/// </summary>
+internal readonly struct Peeler
+{
+    private const int Lanes = TileKernels.PanelWidth;
+    private const int RowsPerClear = 4096;
+    private readonly TileMatrix _lower, _upper;
+    private readonly TileLayout _layout;
+    private readonly BasisTransform _transform;
+    private readonly sbyte[] _signs;
+    private readonly Engine _engine;
+    private readonly bool _adaptive;
+
+    // Blocks: Z and later UᵀM; the probes in site order and later Y; the responses in site order.
+    private readonly Region<double> _w, _y, _responses;
+
+    public Peeler(RecoveryPlan plan, TileMatrix lower, TileMatrix upper, Workspace workspace, Region<double> scratch)
+    {
+        (_lower, _upper, _layout, _transform, _signs) = (lower, upper, plan.Layout, plan.Transform, plan.Signs);
+        (_adaptive, _engine) = (plan.Options.Probing == Probing.Adaptive, new Engine(plan.Kernels[workspace.Simd], workspace.Team, Lanes));
+        long block = (long)_layout.Rows * Lanes;
+        (_w, _y, _responses) = (scratch.Slice(0, block), scratch.Slice(block, block), scratch.Slice(2 * block, block));
+    }
+
+    private int Size => _transform.RowOfSite.Length;
+
+    private int BlockSize => _layout.BlockSize;
+
+    public static long ScratchDoubles(TileLayout layout) => 3L * layout.Rows * Lanes;
+
+    /// <summary>The probes Z in site order. Z_R = M, and deflation adds Z_E = −U_EE⁻ᵀ U_REᵀ M.</summary>
+    public ReadOnlySpan<double> Probes(in Panel panel)
+    {
+        Clear(_layout.Rows);
+        for (int tile = panel.FirstTile; tile < panel.EndTile; tile++)
+            WriteProbe(panel, tile, Rows(_w, tile));
+        if (_adaptive)
+        {
+            _upper.AddTransposed(panel.FirstTile, panel.EndTile, panel.FirstColor, _w, _w, -1, _engine);
+            _upper.SolveTransposed(_w, panel.FirstColor, _engine);
+        }
+
+        int width = int.Log2((int)panel.Lanes) + 1;
+        _transform.Synthesize(_w, Lanes, _engine.Kernels, _engine.Team);
+        _transform.Scatter(_w, Lanes, _y[0, width * Size], _engine.Team);
+        for (int lane = 0, probe = 0; lane < width; lane++)
+        {
+            if ((panel.Lanes >> lane & 1) == 1 && probe++ != lane)
+                _y[lane * Size, Size].CopyTo(_y[(probe - 1) * Size, Size]);
+        }
+
+        return _y[0, panel.Probes * Size];
+    }
+
+    /// <summary>Where the operator's answers go.</summary>
+    public Span<double> Responses(in Panel panel) => _responses[0, panel.Probes * Size];
+
+    /// <summary>Takes in Y = AZ, and subtracts from the panel's own rows what the finished columns explain.</summary>
+    public void Begin(in Panel panel)
+    {
+        int width = int.Log2((int)panel.Lanes) + 1;
+        for (int lane = width - 1, probe = panel.Probes; probe <= lane; lane--)
+        {
+            if ((panel.Lanes >> lane & 1) == 1)
+                _responses[--probe * Size, Size].CopyTo(_responses[lane * Size, Size]);
+            else
+                _responses[lane * Size, Size].Clear();
+        }
+
+        _transform.Gather(_responses[0, width * Size], _y, Lanes, _engine.Team);
+        _transform.Analyze(_y, Lanes, _engine.Kernels, _engine.Team);
+
+        // The Schur complement times M is Y_R − L_RE X, where X = L_EE⁻¹ Y_E with deflation and U_REᵀ M without.
+        if (_adaptive)
+        {
+            _lower.Solve(_y, panel.FirstColor, _engine);
+        }
+        else
+        {
+            Clear(panel.EndTile * BlockSize);
+            for (int tile = panel.FirstTile; tile < panel.EndTile; tile++)
+                WriteProbe(panel, tile, Rows(_w, tile));
+            _upper.AddTransposed(panel.FirstTile, panel.EndTile, panel.FirstColor, _w, _w, 1, _engine);
+        }
+
+        Subtract(panel, panel.FirstTile, panel.EndTile);
+    }
+
+    /// <summary>Gives the tiles of one colour their values for the panel's earlier colours.</summary>
+    public void Scatter(in Panel panel, int color)
+    {
+        for (int tile = _layout.FirstTile[color]; color > panel.FirstColor && tile < _layout.FirstTile[color + 1]; tile++)
+            Normalize(tile, panel.FirstColor * BlockSize, color * BlockSize);
+    }
+
+    /// <summary>Adds the part of UᵀM that lies in the rows of one supernodal colour and the columns of others.</summary>
+    public void Couple(in Panel panel, int color, int fromColor, int toColor)
+    {
+        Span<double> probe = stackalloc double[BlockSize * Lanes];
+        for (int tile = _layout.FirstTile[color]; toColor > fromColor && tile < _layout.FirstTile[color + 1]; tile++)
+        {
+            probe.Clear();
+            WriteProbe(panel, tile, probe);
+            _upper.AddTile(tile, fromColor * BlockSize, toColor * BlockSize, _w.Span, probe, 1, _engine, transposed: true);
+
+            // An infinite pivot makes the values of a row that has no column zero.
+            for (int slot = Active(tile); fromColor == color && slot < BlockSize; slot++)
+                Rows(_w, tile)[(slot * Lanes) + ((color - panel.FirstColor) * BlockSize) + slot] = double.PositiveInfinity;
+        }
+    }
+
+    /// <summary>Writes a tile's diagonal block of the Schur complement, column-major, where its factor will go.</summary>
+    public Span<double> DiagonalBlock(in Panel panel, int tile)
+    {
+        int size = BlockSize, color = _layout.ColorOf(tile), lane = (color - panel.FirstColor) * size;
+        Span<double> rows = Rows(_y, tile), block = _lower.Values(tile, color * size, (color + 1) * size);
+        _lower.AddTile(tile, panel.FirstColor * size, color * size, _w.Span, rows, -1, _engine);
+        for (int column = 0; column < size; column++)
+        {
+            for (int row = 0; row < size; row++)
+                block[(column * size) + row] = rows[(row * Lanes) + lane + column] * _signs[(tile * size) + column];
+        }
+
+        return block;
+    }
+
+    /// <summary>The number of a tile's rows that have columns. They come first.</summary>
+    public int Active(int tile) => _signs.AsSpan(tile * BlockSize, BlockSize).IndexOf((sbyte)0) is int count and >= 0 ? count : BlockSize;
+
+    /// <summary>Subtracts, scatters and normalises all later rows in one pass over L, where nearly all the time goes.</summary>
+    public void Finish(in Panel panel) => Subtract(panel, panel.EndTile, _layout.Tiles);
+
+    private Span<double> Rows(Region<double> block, int tile) => _lower.Rows(block, tile, Lanes);
+
+    private void WriteProbe(in Panel panel, int tile, Span<double> rows)
+    {
+        int lane = (_layout.ColorOf(tile) - panel.FirstColor) * BlockSize;
+        for (int slot = 0; slot < BlockSize; slot++)
+            rows[(slot * Lanes) + lane + slot] = _signs[(tile * BlockSize) + slot];
+    }
+
+    private void Clear(int rows) => _engine.Team.Run(WorkerTeam.Chunks(rows, RowsPerClear), new ClearJob(_w.Slice(0, (long)rows * Lanes)));
+
+    private void Subtract(in Panel panel, int firstTile, int endTile)
+    {
+        int chunk = _lower.TilesPerItem(panel.EndColor * BlockSize);
+        _engine.Team.Run(WorkerTeam.Chunks(endTile - firstTile, chunk), new SubtractJob(this, panel, firstTile, endTile, chunk));
+    }
+
+    [SkipLocalsInit]
+    private void Normalize(int tile, int from, int to)
+    {
+        Span<double> values = _lower.Values(tile, from, to), whole = to - from == Lanes ? values : stackalloc double[BlockSize * Lanes];
+        if (from < _layout[tile].Far)
+            _engine.Kernels.Normalize(Rows(_y, tile), _lower.Owners(tile, from, to), _w.Span, whole);
+        else
+            _engine.Kernels.NormalizeNear(Rows(_y, tile), _lower.Owners(tile, from, to), _w.Span, whole);
+        if (to - from < Lanes)
+            whole[..values.Length].CopyTo(values);
+    }
+
+    private readonly struct ClearJob(Region<double> block) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            long start = (long)item * RowsPerClear * Lanes;
+            block[start, (int)Math.Min(RowsPerClear * Lanes, block.Length - start)].Clear();
+        }
+    }
+
+    private readonly struct SubtractJob(Peeler peeler, Panel panel, int firstTile, int endTile, int chunk) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            int finished = panel.FirstColor * peeler.BlockSize, start = firstTile + (item * chunk);
+            Span<double> x = (peeler._adaptive ? peeler._y : peeler._w).Span;
+            for (int tile = start; tile < Math.Min(endTile, start + chunk); tile++)
+            {
+                peeler._lower.AddTile(tile, 0, finished, x, peeler.Rows(peeler._y, tile), -1, peeler._engine);
+                if (tile < panel.EndTile)
+                    peeler.Rows(peeler._w, tile).Clear();
+                else
+                    peeler.Normalize(tile, finished, panel.EndColor * peeler.BlockSize);
+            }
+        }
+    }
+}

@@ -1,0 +1,183 @@
+using System.Diagnostics;
+
+namespace GpSampling;
+
+/// <summary>
+/// All of a recovery that depends on the sites alone: basis, colours and owners. It tells the cost before any solve,
+/// and serves any number of operators and threads.
+/// </summary>
+public sealed class RecoveryPlan : IDisposable
+{
+    private readonly NativeBlock _owners;
+
+    internal RecoveryPlan(Blueprint blueprint, KernelFamily kernels, int factors, long start)
+    {
+        (Sites, Layout, Transform, Signs, Kernels) = (blueprint.Supernodes.Sites, blueprint.Layout, blueprint.Transform, blueprint.Signs, kernels);
+        Options = blueprint.Options;
+        (Probes, Rank, IsExact) = (blueprint.ProbedColors.Length, blueprint.Rank, blueprint.IsExact);
+        LevelRanks = Array.AsReadOnly(blueprint.Supernodes.Hierarchy.LevelEnds);
+        Bytes = (Layout.Owners * sizeof(int)) + (factors * (Layout.Values + Peeler.ScratchDoubles(Layout)) * sizeof(double)) + (64L * Layout.Rows);
+        MemoryLimitException.ThrowIfOver(Bytes, Options.MaxBytes);
+        Panels = Panel.All(Layout, blueprint.ProbedColors);
+        _owners = NativeBlock.Allocate(Layout.Owners * sizeof(int));
+        OwnerSearch.Run(blueprint, kernels[SimdWidth.Widest.Available()], _owners.As<int>(), Options.Team ?? WorkerTeam.Shared);
+        Seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+    }
+
+    /// <summary>The sites.</summary>
+    public Sites Sites { get; }
+
+    /// <summary>The options, with the basis settled.</summary>
+    public RecoveryOptions Options { get; }
+
+    /// <summary>The number of products that one recovery needs, m.</summary>
+    public int Probes { get; }
+
+    /// <summary>The values that a factor will hold: just under N·m.</summary>
+    public long StoredValues => Layout.Values;
+
+    /// <summary>The memory of the plan, one factor and one workspace together.</summary>
+    public long Bytes { get; }
+
+    /// <summary>Whether each column has a probe of its own, so that nothing is truncated.</summary>
+    public bool IsExact { get; }
+
+    /// <summary>The number of columns up to the end of each level. Pass one as <see cref="RecoveryOptions.Rank"/> to stop after that level.</summary>
+    public IReadOnlyList<int> LevelRanks { get; }
+
+    internal int Rank { get; }
+
+    internal double Seconds { get; }
+
+    internal TileLayout Layout { get; }
+
+    internal BasisTransform Transform { get; }
+
+    internal sbyte[] Signs { get; }
+
+    internal Panel[] Panels { get; }
+
+    internal KernelFamily Kernels { get; }
+
+    /// <summary>Plans with the library's own kernels, of block size 8.</summary>
+    /// <param name="sites">Where the operator's unknowns lie.</param>
+    /// <param name="options">They must give <see cref="RecoveryOptions.Rho"/>.</param>
+    /// <exception cref="MemoryLimitException">The plan is over the memory limit.</exception>
+    public static RecoveryPlan Create(Sites sites, RecoveryOptions options)
+    {
+        ArgumentNullException.ThrowIfNull(sites);
+        return Create(sites, options, KernelFamily.ForDimension(sites.Dimension));
+    }
+
+    /// <summary>Plans with the kernels of a struct marked <see cref="GpKernelsAttribute"/>.</summary>
+    /// <inheritdoc cref="Create(Sites, RecoveryOptions)"/>
+    public static RecoveryPlan Create<TKernels>(Sites sites, RecoveryOptions options)
+        where TKernels : struct, IGpKernels => Create(sites, options, KernelFamily.Of<TKernels>());
+
+    /// <summary>Makes an empty factor for a recovery to fill. It may outlive the plan.</summary>
+    public Factor CreateFactor()
+    {
+        using NativeBlock.Lease lease = _owners.Acquire(this);
+        NativeBlock memory = NativeBlock.Allocate(StoredValues * sizeof(double)).Holding(_owners);
+        return new RecoveredFactor(Sites, Rank, memory, new TileMatrix(Layout, _owners.As<int>(), new StoredValues(memory.As<byte>(), IsSingle: false)), Transform, Kernels);
+    }
+
+    /// <summary>Makes a workspace for recoveries with this plan, and for calls on its factors.</summary>
+    /// <param name="team">The threads that share each call. Null for those of the options.</param>
+    /// <param name="simd">An upper limit on the width of the kernels.</param>
+    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest) => new(Peeler.ScratchDoubles(Layout), team ?? Options.Team, simd);
+
+    /// <summary>Fills a factor from <see cref="Probes"/> products, without allocating. <see cref="Factor.Check"/> then measures its errors.</summary>
+    /// <param name="covariance">A symmetric positive definite operator. If it throws, the factor is left unusable, and plan and workspace stay usable.</param>
+    /// <param name="factor">From <see cref="CreateFactor"/>.</param>
+    /// <param name="workspace">From <see cref="CreateWorkspace"/>.</param>
+    /// <param name="progress">Told after each block of probes.</param>
+    /// <param name="cancellation">Looked at before each block of probes.</param>
+    /// <exception cref="BreakdownException">ρ is too small for this operator.</exception>
+    /// <exception cref="NotPositiveDefiniteException">A probe proved the operator not positive definite.</exception>
+    /// <exception cref="NotSymmetricException">The first probes proved it not symmetric.</exception>
+    /// <exception cref="InvalidResponseException">A response was not finite.</exception>
+    public void Recover<TOperator>(ref TOperator covariance, Factor factor, Workspace workspace, IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+        where TOperator : IOperator
+    {
+        var meter = new Meter();
+        Recover(ref covariance, factor, workspace, ref meter, progress, cancellation);
+    }
+
+    /// <inheritdoc cref="Recover{TOperator}(ref TOperator, Factor, Workspace, IProgress{RecoveryProgress}, CancellationToken)"/>
+    public void Recover(IOperator covariance, Factor factor, Workspace workspace, IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(covariance);
+        Recover(ref covariance, factor, workspace, progress, cancellation);
+    }
+
+    /// <summary>
+    /// Sends every probe of a batch plan to <paramref name="receiver"/>, in the order in which a recovery will ask for the responses.
+    /// </summary>
+    /// <param name="receiver">Gets each probe's number and its N elements in site order.</param>
+    public void ExportProbes(Action<int, ReadOnlySpan<double>> receiver)
+    {
+        ArgumentNullException.ThrowIfNull(receiver);
+        if (Options.Probing != Probing.Batch)
+            throw new InvalidOperationException("Adaptive probes depend on earlier responses. Plan with Probing.Batch to know them in advance.");
+        using NativeBlock.Lease lease = _owners.Acquire(this);
+        using Workspace workspace = CreateWorkspace();
+        using Workspace.Session session = workspace.Enter(0);
+        var empty = new TileMatrix(Layout, default, default);
+        var peeler = new Peeler(this, empty, empty, workspace, session.Memory);
+        int number = 0;
+        foreach (Panel panel in Panels)
+        {
+            for (ReadOnlySpan<double> probes = peeler.Probes(panel); !probes.IsEmpty; probes = probes[Sites.Count..])
+                receiver(number++, probes[..Sites.Count]);
+        }
+    }
+
+    /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
+    public void Dispose() => _owners.Dispose();
+
+    internal static void Validate(Sites sites, RecoveryOptions options, KernelFamily kernels)
+    {
+        ArgumentNullException.ThrowIfNull(sites);
+        ArgumentNullException.ThrowIfNull(options);
+        options.Validate();
+        if (kernels.Dimension != sites.Dimension)
+            throw Require.Invalid(nameof(sites), $"The kernels were generated for dimension {kernels.Dimension}, but the sites have dimension {sites.Dimension}.");
+    }
+
+    internal static RecoveryPlan Create(Sites sites, RecoveryOptions options, KernelFamily kernels)
+    {
+        Validate(sites, options, kernels);
+        if (options.Rho is null)
+            throw new ArgumentException("A plan needs Rho. Prior.Recover finds it from a tolerance, and reports it.", nameof(options));
+        long start = Stopwatch.GetTimestamp();
+        var supernodes = new Supernodes(sites, options.Basis, kernels.BlockSize, options.Team ?? WorkerTeam.Shared);
+        return new RecoveryPlan(new Blueprint(supernodes, options), kernels, factors: 1, start);
+    }
+
+    internal FactorReport Describe(in Meter meter, int threads, SimdWidth simd) => meter.AsRecovery() with
+    {
+        Basis = Options.Basis,
+        Rho = Options.Rho,
+        Probes = Probes,
+        StoredValues = StoredValues,
+        Threads = threads,
+        Simd = simd,
+        PlanSeconds = Seconds,
+    };
+
+    internal void Recover<TOperator>(ref TOperator covariance, Factor factor, Workspace workspace, ref Meter meter, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+        where TOperator : IOperator
+    {
+        ArgumentNullException.ThrowIfNull(factor);
+        ArgumentNullException.ThrowIfNull(workspace);
+        Operators.RequireSize(covariance.Size, Sites);
+        if (factor is not RecoveredFactor { Matrix: { AllValues.IsSingle: false } matrix } || matrix.Layout != Layout)
+            throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
+        using NativeBlock.Lease plan = _owners.Acquire(this), values = factor.Memory.Acquire(factor);
+        using Workspace.Session session = workspace.Enter(Peeler.ScratchDoubles(Layout));
+        factor.Invalidate();
+        new CholeskyRecovery(this, matrix, workspace, session.Memory).Run(ref covariance, ref meter, progress, cancellation);
+        factor.Complete(Describe(meter, workspace.Threads, workspace.Simd));
+    }
+}

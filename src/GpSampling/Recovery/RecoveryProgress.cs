@@ -1,0 +1,7 @@
+namespace GpSampling;
+
+/// <summary>How far a recovery has come. A search for a tolerance runs one recovery for each ρ that it tries.</summary>
+/// <param name="Done">The probes answered in this recovery.</param>
+/// <param name="Total">The probes of its plan.</param>
+/// <param name="Rho">Its ρ.</param>
+public readonly record struct RecoveryProgress(int Done, int Total, double Rho);

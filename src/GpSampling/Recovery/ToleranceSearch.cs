@@ -1,0 +1,143 @@
+using System.Diagnostics;
+
+namespace GpSampling;
+
+/// <summary>A finished recovery, with its errors in the report.</summary>
+internal interface ITrial : IDisposable
+{
+    FactorReport Report { get; set; }
+
+    RecoveredFactor Lower { get; }
+}
+
+/// <summary>
+/// Finds ρ and the basis for a tolerance. Errors fall exponentially in ρ, so it starts low, where a trial is cheap,
+/// and extrapolates. Points come first. Haar gets one trial if the pivots show a rough field, or if points stall.
+/// </summary>
+/// <param name="sites">The sites.</param>
+/// <param name="tolerance">The bound on both errors.</param>
+/// <param name="options">What is not searched for.</param>
+/// <param name="kernels">The specialisation.</param>
+/// <param name="factors">1 for a covariance, 2 for LU.</param>
+internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOptions options, KernelFamily kernels, int factors)
+{
+    // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
+    private const double Margin = 0.95, Aim = 0.7;
+    private const int MostStalls = 3, MostBreakdowns = 6;
+    private readonly Dictionary<Basis, Supernodes> _supernodes = [];
+    private FactorReport _spent;
+    private double _best = double.PositiveInfinity;
+
+    /// <summary>Runs one recovery and its check, and adds what it costs to <paramref name="spent"/> even if it throws.</summary>
+    public delegate ITrial Attempt(RecoveryPlan plan, double giveUpAbove, ref FactorReport spent);
+
+    // Typical for the fall of ln(error) per unit of ρ, and the ρ at which easy fields meet 0.01, in each dimension.
+    private double Decay => sites.Dimension switch { 1 => 0.4, 2 => 1.1, _ => 3 };
+
+    private double EasyRho => sites.Dimension switch { 1 => 24, 2 => 4.9, _ => 2.5 };
+
+    public static void RequireTolerance(double tolerance)
+    {
+        if (!(tolerance > 0))
+            throw Require.OutOfRange(nameof(tolerance), $"The tolerance must be positive, but is {tolerance}.");
+    }
+
+    public ITrial Run(Attempt attempt)
+    {
+        RequireTolerance(tolerance);
+        RecoveryPlan.Validate(sites, options, kernels);
+        bool mayChangeBasis = options.Basis == Basis.Auto && options.Rank is null && options.Rho is null;
+        Basis basis = options.Basis != Basis.Auto ? options.Basis : options.Rank is null ? Basis.Points : Basis.Haar;
+        double rho = options.Rho ?? Snap(EasyRho + Math.Max(-0.2 * EasyRho, 0.6 * Math.Log(0.01 / tolerance) / Decay));
+        (double Rho, double Error) last = (0, double.PositiveInfinity);
+        for (int stalls = 0, breakdowns = 0; ;)
+        {
+            if (Try(attempt, basis, rho, out double error, out bool exact, out bool rough) is { } found)
+                return found;
+            if (exact || options.Rho is not null)
+                throw Unmet(exact ? "That is for the exact factor, so the operator's own noise or rounding sets the limit." : "Use a larger rho, or let it be found.");
+
+            double decay = double.IsFinite(last.Error) ? Math.Log(last.Error / error) / (rho - last.Rho) : Decay;
+            if (mayChangeBasis && (rough || decay < 0.25 * Decay))
+            {
+                mayChangeBasis = false;
+                if (Try(attempt, Basis.Haar, rho, out double other, out _, out _) is { } haar)
+                    return haar;
+                if (other < error)
+                    (basis, error, decay, last.Error) = (Basis.Haar, other, Decay, double.PositiveInfinity);
+            }
+
+            stalls = double.IsFinite(error) && error > 0.8 * last.Error ? stalls + 1 : 0;
+            if (stalls == MostStalls || (!double.IsFinite(error) && ++breakdowns == MostBreakdowns))
+                throw Unmet("A larger rho no longer helps. Tighten the solver's own tolerance, and check that the sites match its unknowns.");
+            double step = double.IsFinite(error) ? Math.Log(error / (Aim * tolerance)) / Math.Clamp(decay, 0.5 * Decay, 2 * Decay) : double.PositiveInfinity;
+            last = (rho, error);
+            rho = Snap(rho + Math.Min(step, (double.IsFinite(error) ? 1 : 0.7) * rho / sites.Dimension), above: rho);
+        }
+    }
+
+    /// <summary>Whether the pivots barely shrink over the last levels, as for an order 2s below d, or a dominant nugget.</summary>
+    private static bool IsRough(RecoveredFactor factor)
+    {
+        int rows = factor.Matrix.Layout.Rows;
+        double MeanLog(int from, int to) => Enumerable.Range(from, to - from).Where(row => factor.Transform.SiteOfRow[row] >= 0)
+            .Select(row => 2 * Math.Log(Math.Abs(factor.Matrix.Pivot(row)))).DefaultIfEmpty().Average();
+        return MeanLog(rows / 2, rows) - MeanLog(rows / 8, rows / 4) > Math.Log(0.82);
+    }
+
+    /// <summary>The nearest ρ that gives a whole number of supernodal colours, and more of them than <paramref name="above"/> does.</summary>
+    private double Snap(double rho, double above = 0)
+    {
+        double Colors(double value) => Math.Round(Blueprint.ColorsPerLevel(value, sites.Dimension) / kernels.BlockSize);
+        return Blueprint.RhoFor(Math.Max(Colors(rho), Math.Ceiling(1.1 * Colors(above))) * kernels.BlockSize, sites.Dimension);
+    }
+
+    private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, reason);
+
+    /// <summary>The trial if it meets the tolerance. A breakdown counts as an infinite error.</summary>
+    private ITrial? Try(Attempt attempt, Basis basis, double rho, out double error, out bool exact, out bool rough)
+    {
+        using RecoveryPlan plan = Plan(basis, rho);
+        (error, exact, rough) = (double.PositiveInfinity, plan.IsExact, false);
+        _spent = _spent.After(new FactorReport { PlanSeconds = plan.Seconds });
+        ITrial trial;
+        try
+        {
+            trial = attempt(plan, options.Rho is null ? tolerance : double.PositiveInfinity, ref _spent);
+        }
+        catch (BreakdownException) when (options.Rho is null)
+        {
+            return null;
+        }
+
+        _best = Math.Min(_best, error = trial.Report.Error);
+        if (options.Rank < sites.Count || error <= (exact || options.Rho is not null ? 1 : Margin) * tolerance)
+        {
+            trial.Report = (trial.Report with { TotalProbes = 0, PlanSeconds = 0, OracleSeconds = 0, RecoverySeconds = 0, CheckSeconds = 0 }).After(_spent);
+            return trial;
+        }
+
+        rough = IsRough(trial.Lower);
+        trial.Dispose();
+        return null;
+    }
+
+    private RecoveryPlan Plan(Basis basis, double rho)
+    {
+        long start = Stopwatch.GetTimestamp();
+        if (!_supernodes.TryGetValue(basis, out Supernodes? supernodes))
+            _supernodes[basis] = supernodes = new Supernodes(sites, basis, kernels.BlockSize, options.Team ?? WorkerTeam.Shared);
+        var blueprint = new Blueprint(supernodes, options with { Rho = rho });
+        try
+        {
+            // When the exact factor costs little more, it saves the risk of another trial.
+            if (options.Rho is null && !blueprint.IsExact && blueprint.ProbedColors.Length > 0.7 * blueprint.Rank)
+                blueprint = new Blueprint(supernodes, options with { Rho = Blueprint.RhoFor(supernodes.Levels.Max(level => level.Length) * kernels.BlockSize, sites.Dimension) });
+            return new RecoveryPlan(blueprint, kernels, factors, start);
+        }
+        catch (MemoryLimitException limit) when (_spent.TotalProbes > 0)
+        {
+            throw Unmet(limit.Message);
+        }
+    }
+}

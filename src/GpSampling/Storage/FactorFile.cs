@@ -1,0 +1,52 @@
+namespace GpSampling;
+
+/// <summary>Saves and opens <c>.gpf</c> files, which have a version and a checksum. A file that is not whole raises <see cref="InvalidDataException"/>.</summary>
+public static class FactorFile
+{
+    /// <summary>Saves a factor atomically: if that fails, an older file at the path stays whole.</summary>
+    public static void Save(this Factor factor, string path) => AtomicFile.Write(path, factor.Save);
+
+    /// <summary>Writes a factor to a stream, which need not be seekable.</summary>
+    public static void Save(this Factor factor, Stream stream)
+    {
+        ArgumentNullException.ThrowIfNull(factor);
+        ArgumentNullException.ThrowIfNull(stream);
+        using NativeBlock.Lease lease = factor.Use();
+        FactorFormat.Write(factor).WriteTo(stream, FileKind.Factor);
+    }
+
+    /// <summary>Maps a file into memory. Nothing may write into the file until the factor is disposed.</summary>
+    public static Factor Open(string path) => Read(SectionReader.Map(path), $"'{path}'");
+
+    /// <summary>Uses a file's bytes where they are, without copying the values. They must not change until the factor is disposed.</summary>
+    /// <param name="memory">The whole file, starting at a multiple of 8 bytes. A multiple of 64 is faster.</param>
+    public static Factor Open(ReadOnlyMemory<byte> memory) => Read(NativeBlock.Pin(memory), "The data");
+
+    /// <summary>Copies a factor out of a stream.</summary>
+    public static Factor Load(Stream stream)
+    {
+        ArgumentNullException.ThrowIfNull(stream);
+        return Read(SectionReader.Copy(stream, FileKind.Factor, "The stream"), "The stream");
+    }
+
+    /// <summary>Copies a factor out of a file's bytes.</summary>
+    public static Factor Load(ReadOnlySpan<byte> bytes)
+    {
+        var copy = NativeBlock.Allocate(bytes.Length);
+        bytes.CopyTo(copy.As<byte>().Span);
+        return Read(copy, "The data");
+    }
+
+    private static Factor Read(NativeBlock memory, string name)
+    {
+        try
+        {
+            return FactorFormat.Read(new SectionReader(memory.As<byte>(), FileKind.Factor, name), memory);
+        }
+        catch
+        {
+            memory.Dispose();
+            throw;
+        }
+    }
+}
