@@ -21,7 +21,7 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
     private void Cholesky()
     {
         int n = simd.BundleTile;
-        code.OpenKernel("void", "BundleCholesky", "Span<double> matrix", "int order");
+        code.OpenKernel("void", "BundleCholesky", "Span<double> matrix", "int order", "double least");
         code.OpenSteps("lane", W, simd.Lanes);
         code.Open($"for (nuint i = 0; i < (nuint)order; i += {n})");
         Rows("left", "i", n);
@@ -44,7 +44,7 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
             {
                 string Factor(int k) => diagonal ? $"a{c}{k}" : simd.Load($"right{c}", $"at + {k * W}");
                 code.Each(c, k => $"a{r}{c} = {simd.Fma($"-a{r}{k}", Factor(k), $"a{r}{c}")};");
-                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * LeastPivot", reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
+                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least", reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
                 code.Line(diagonal && r == c ? $"a{r}{c} = {simd.IfLess(least, $"a{r}{c}", reciprocal, simd.Zero)};" : $"a{r}{c} *= {Factor(c)};");
                 code.Line(simd.Store($"a{r}{c}", $"left{r}", $"at + {c * W}"));
             }

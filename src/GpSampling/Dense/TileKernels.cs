@@ -22,7 +22,7 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     protected const double Negligible = 1e-60;
 
     /// <summary>The share of its diagonal entry that a squared pivot must keep to be more than rounding error.</summary>
-    protected internal const double LeastPivot = 4e-15;
+    internal const double LeastPivot = 4e-15;
 
     internal const int PanelWidth = 16;
     internal const int BundleWidth = 8;
@@ -90,8 +90,8 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     /// <summary>For each axis, the bundle of differences xᵢ − xⱼ with j ≤ i.</summary>
     protected internal abstract void Differences(ReadOnlySpan<double> coordinates, int order, Span<double> differences);
 
-    /// <summary>Factors a bundle of matrices whose order is a multiple of 4. The diagonal receives reciprocals. A pivot lost in rounding gets 0, which drops its column.</summary>
-    protected internal abstract void BundleCholesky(Span<double> matrix, int order);
+    /// <summary>Factors a bundle of matrices whose order is a multiple of 4. The diagonal receives reciprocals. A squared pivot below <paramref name="least"/> of its entry gets 0, which drops its column.</summary>
+    protected internal abstract void BundleCholesky(Span<double> matrix, int order, double least);
 
     /// <summary>Solves with a factored bundle.</summary>
     protected internal abstract void BundleSolve(ReadOnlySpan<double> matrix, int order, Span<double> vector);

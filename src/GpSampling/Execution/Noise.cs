@@ -5,6 +5,12 @@ internal readonly record struct Noise(ulong Seed, ulong First, int Count)
 {
     private const int NumbersPerItem = 512 * Normals.Group;
 
+    /// <summary>The same vectors of an independent stream.</summary>
+    public Noise Substream(ulong number) => this with { Seed = Seed ^ (number * 0x9E3779B97F4A7C15) };
+
+    /// <summary>Writes one of the vectors.</summary>
+    public void Fill(int vector, Span<double> output) => Normals.Fill(Seed, First + (ulong)vector, 0, output);
+
     /// <summary>Writes the vectors one after another.</summary>
     public void Fill(Span<double> output, WorkerTeam team)
     {

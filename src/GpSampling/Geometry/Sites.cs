@@ -141,6 +141,8 @@ public sealed class Sites
     /// <summary>The width of a grid's cells. The first centre lies half a cell from the origin.</summary>
     internal double Spacing(int axis) => 2 * _coordinates[axis];
 
+    internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
+
     internal Point PointAt(int site) => Metric.Wrap(Point.From(this[site]));
 
     private static void RequireCount(double count)

@@ -12,25 +12,25 @@ internal static class NeighborSearch
     {
         bool products = sites.Count <= (KernelOperator.UsesFft(sites, kernel) ? MostGridSites : MostDirectSites);
         return Run(
-            sites, tolerance, options, products ? new KernelOperator(sites, kernel, team: options.Team) : null,
+            sites, KernelEvaluator.At(kernel, sites).Straighten(sites), tolerance, options, products ? new KernelOperator(sites, kernel, team: options.Team) : null,
             (plan, factor, workspace) => plan.Fill(kernel, factor, workspace, cancellation),
             (plan, factor, _, team) => SampledError.FromKernel(factor, plan.Graph, kernel, team));
     }
 
     public static Factor ForEntries(Sites sites, ICovarianceEntries source, IOperator? products, double tolerance, CompactOptions options, CancellationToken cancellation) => Run(
-        sites, tolerance, options, products,
+        sites, sites, tolerance, options, products,
         (plan, factor, workspace) => plan.Fill(source, factor, workspace, cancellation),
         (_, factor, order, team) => SampledError.FromEntries(factor, order, source, team));
 
     private static CompactFactor Run(
-        Sites sites, double tolerance, CompactOptions options, IOperator? products,
+        Sites sites, Sites straightened, double tolerance, CompactOptions options, IOperator? products,
         Action<CompactPlan, Factor, Workspace> fill, Func<CompactPlan, CompactFactor, MaximinOrder, WorkerTeam, double> estimate)
     {
         ToleranceSearch.RequireTolerance(tolerance);
         int neighbors = NeighborGraph.Fit(options.Neighbors ?? 20, sites.Count), most = NeighborGraph.Fit(NeighborGraph.MaxNeighbors, sites.Count);
         MemoryLimitException.ThrowIfOver(CompactPlan.BytesFor(sites.Count, neighbors), options.MaxBytes);
         (long start, WorkerTeam team) = (Stopwatch.GetTimestamp(), options.Team ?? WorkerTeam.Shared);
-        var order = new MaximinOrder(sites, team);
+        var order = new MaximinOrder(straightened, team);
         var spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
         for (double best = double.PositiveInfinity; ;)
         {

@@ -28,10 +28,30 @@ internal sealed class ComponentEvaluator
     /// <summary>Its place among the kernel's parameters.</summary>
     public Range Parameters { get; }
 
+    /// <summary>The geometric mean of its lengths.</summary>
+    public double MeanLength { get; private set; }
+
+    /// <summary>Moves sites to where this component is isotropic.</summary>
+    public Sites Straighten(Sites sites)
+    {
+        if (_lengths == 1)
+            return sites;
+        double[] moved = new double[sites.Coordinates.Length], periods = new double[_dimension];
+        for (int axis = 0; axis < _dimension; axis++)
+        {
+            periods[axis] = sites.Periods[axis] * Math.Abs(_maps[4 * axis]);
+            for (int site = 0; site < sites.Count; site++)
+                moved[(site * _dimension) + axis] = TensorPrimitives.Dot(_maps.AsSpan(3 * axis, _dimension), sites[site]);
+        }
+
+        return Sites.FromPoints(moved, _dimension, periods);
+    }
+
     public void Set(ReadOnlySpan<double> all)
     {
         ReadOnlySpan<double> values = all[Parameters];
         (_variance, _length) = (values[0], values[1]);
+        MeanLength = Math.Pow(TensorPrimitives.Product(values.Slice(1, _lengths)), 1.0 / _lengths);
         if (_profile is Profile<HalfIntegerMatern> && values[^1] != _closedFormNu)
             _profile = new MaternTable();
         if (_hasShape)

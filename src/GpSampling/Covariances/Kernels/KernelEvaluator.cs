@@ -54,6 +54,9 @@ internal sealed class KernelEvaluator
         return evaluator;
     }
 
+    /// <summary>The sites in coordinates where near means strongly correlated: those in which the shortest component is isotropic.</summary>
+    public Sites Straighten(Sites sites) => _components.MinBy(component => component.MeanLength)!.Straighten(sites);
+
     /// <summary>Sets all parameters, the fixed ones too.</summary>
     public void Set(ReadOnlySpan<double> values)
     {

@@ -19,11 +19,15 @@ internal sealed class SiteTable
         }
     }
 
+    private SiteTable(SiteTable like) => (Dimension, Columns) = (like.Dimension, Array.ConvertAll(like.Columns, _ => Array.Empty<double>()));
+
     public int Dimension { get; }
 
     public int Count { get; }
 
     public double[][] Columns { get; }
+
+    public static SiteTable Empty(SiteTable like) => new(like);
 
     /// <summary>Pairs consecutive rows of this table with one row of another. The chunk's remaining pairs are harmless leftovers.</summary>
     public void Pair(int start, int length, SiteTable other, int row, in Pairs pairs)

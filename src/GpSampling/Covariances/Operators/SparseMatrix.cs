@@ -117,7 +117,6 @@ public sealed class SparseMatrix : IOperator
             AddRow(row, input[row], output);
     }
 
-    /// <summary>The entries of some rows, renumbered from 0.</summary>
-    internal (int Row, int Column, double Value)[] Entries(IEnumerable<int> rows) =>
-        [.. rows.SelectMany((row, number) => Enumerable.Range(_starts[row], _starts[row + 1] - _starts[row]).Select(i => (number, _columns[i], _values[i])))];
+    internal SparseMatrix SelectRows(int[] rows) =>
+        FromEntries(rows.Length, ColumnCount, [.. rows.SelectMany((row, number) => Enumerable.Range(_starts[row], _starts[row + 1] - _starts[row]).Select(i => (number, _columns[i], _values[i])))]);
 }

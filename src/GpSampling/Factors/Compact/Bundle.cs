@@ -143,10 +143,10 @@ internal readonly struct Bundle
     }
 
     /// <summary>Factors the matrices. Returns the first place and lane whose pivot was lost, or −1.</summary>
-    public int Factor()
+    public int Factor(double least = TileKernels.LeastPivot)
     {
         Span<double> matrix = Matrix;
-        _kernels.BundleCholesky(matrix, Order);
+        _kernels.BundleCholesky(matrix, Order, least);
         for (int place = 0; place < Order; place++)
         {
             if (matrix.Slice(Entry(place, place), Width).IndexOf(0.0) is int lane and >= 0)

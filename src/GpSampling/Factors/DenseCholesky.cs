@@ -1,0 +1,136 @@
+namespace GpSampling;
+
+/// <summary>
+/// The exact factor of a kernel matrix, in the tile layout with one tile a colour, so that it runs on the generated
+/// panel kernels. The order is padded to whole blocks with the identity.
+/// </summary>
+internal sealed class DenseCholesky : IDisposable
+{
+    public const int Lanes = TileKernels.PanelWidth;
+    private const int Tile = KernelFamily.DefaultBlockSize;
+    private readonly NativeBlock _values, _owners;
+    private readonly TileMatrix _lower;
+    private readonly Engine _engine;
+
+    public DenseCholesky(int count, WorkerTeam team)
+    {
+        Blocks = WorkerTeam.Chunks(count, Lanes);
+        var layout = new TileLayout(Tile, [.. Enumerable.Range(0, (Order / Tile) + 1)], Order / Tile, nearColors: 0);
+        (_values, _owners) = (NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double)), NativeBlock.Allocate(layout.Owners * sizeof(int)));
+        _values.Holding(_owners);
+        _lower = new TileMatrix(layout, _owners.As<int>(), new StoredValues(_values.As<double>().Slice(BlockLength, layout.Values).Cast<byte>(), IsSingle: false));
+        _engine = new Engine(KernelFamily.ForDimension(1)[SimdWidth.Widest.Available()], team, Lanes);
+        for (int tile = 0; tile < layout.Tiles; tile++)
+        {
+            Span<int> owners = _lower.Owners(tile, 0, (tile + 1) * Tile);
+            for (int column = 0; column < owners.Length; column++)
+                owners[column] = column;
+        }
+    }
+
+    public int Blocks { get; }
+
+    public int Order => Blocks * Lanes;
+
+    /// <summary>The length of a block: 16 interleaved columns.</summary>
+    public int BlockLength => Order * Lanes;
+
+    public double LogDeterminant { get; private set; }
+
+    /// <summary>
+    /// Fills a block with the kernel between the first <paramref name="count"/> rows and 16 consecutive sites of
+    /// another table, and if asked, blocks <paramref name="stride"/> apart with its derivatives. Padding gets zero.
+    /// </summary>
+    public static void Evaluate(KernelEvaluator kernel, SiteTable rows, int count, SiteTable columns, int firstColumn, Span<double> block, Region<double> gradients = default, long stride = 0)
+    {
+        var pairs = new Pairs(stackalloc double[Pairs.Doubles(kernel.Columns)]);
+        int derivatives = stride > 0 ? kernel.Gradients : 0;
+        Span<double> values = stackalloc double[(1 + derivatives) * Pairs.Chunk];
+        for (int output = 0; output <= derivatives; output++)
+            (output == 0 ? block : gradients[(output - 1) * stride, block.Length]).Clear();
+        for (int start = 0; start < count; start += Pairs.Chunk)
+        {
+            for (int lane = 0, length = Math.Min(Pairs.Chunk, count - start); lane < Math.Min(Lanes, columns.Count - firstColumn); lane++)
+            {
+                rows.Pair(start, length, columns, firstColumn + lane, pairs);
+                kernel.Evaluate(pairs, values, values[Pairs.Chunk..], Pairs.Chunk);
+                for (int output = 0; output <= derivatives; output++)
+                {
+                    Span<double> target = output == 0 ? block : gradients[(output - 1) * stride, block.Length];
+                    for (int i = 0; i < length; i++)
+                        target[((start + i) * Lanes) + lane] = values[(output * Pairs.Chunk) + i];
+                }
+            }
+        }
+    }
+
+    /// <summary>Factors the matrix, 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
+    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise)
+    {
+        Region<double> x = _values.As<double>().Slice(0, BlockLength);
+        Span<double> entries = stackalloc double[Lanes];
+        LogDeterminant = 0;
+        for (int first = 0; first < Order; first += Lanes)
+        {
+            Evaluate(kernel, sites, Math.Min(sites.Count, first + Lanes), sites, first, x[0, (first + Lanes) * Lanes]);
+            for (int row = first; row < first + Lanes; row++)
+                entries[row - first] = x[(row * Lanes) + row - first] += row < sites.Count ? kernel.Nugget + (noise?[row] ?? 0) : 1;
+            _lower.Solve(x, first / Tile, _engine);
+            for (int lane = 0; lane < Lanes; lane += Tile)
+            {
+                int start = first + lane, tile = start / Tile;
+                Span<double> values = _lower.Values(tile, 0, start + Tile), rows = _lower.Rows(x, tile, Lanes), diagonal = values[(start * Tile)..];
+                for (int column = 0; column < start; column++)
+                    x[(column * Lanes) + lane, Tile].CopyTo(values[(column * Tile)..]);
+                _lower.AddTile(tile, 0, start, x.Span, rows, -1, _engine);
+                for (int column = 0; column < Tile; column++)
+                    rows.Slice((column * Lanes) + lane, Tile).CopyTo(diagonal[(column * Tile)..]);
+                int failed = _engine.Kernels.Cholesky(diagonal);
+                for (int slot = 0; slot < Tile; slot++)
+                {
+                    double pivot = diagonal[slot * (Tile + 1)];
+                    if (slot == failed || pivot * pivot <= TileKernels.LeastPivot * entries[lane + slot])
+                        return start + slot;
+                    LogDeterminant += 2 * Math.Log(pivot);
+                }
+
+                _engine.Kernels.SolveBlock(diagonal, rows);
+            }
+        }
+
+        return -1;
+    }
+
+    /// <summary>Applies L⁻¹ to the rows of a block that lie in the first <paramref name="blocks"/> blocks, on the calling thread.</summary>
+    public void Solve(Region<double> block, int blocks) => _lower.Solve(block, blocks * Lanes / Tile, _engine);
+
+    /// <summary>Applies L⁻¹ to whole columns. Each result has <see cref="Order"/> elements.</summary>
+    public void Whiten(double[][] columns, double[][] whitened, Region<double> block)
+    {
+        for (int first = 0; first < columns.Length; first += Lanes)
+        {
+            Span<double> rows = block[0, BlockLength];
+            rows.Clear();
+            for (int column = first; column < Math.Min(columns.Length, first + Lanes); column++)
+            {
+                for (int i = 0; i < columns[column].Length; i++)
+                    rows[(i * Lanes) + column - first] = columns[column][i];
+            }
+
+            Solve(block, Blocks);
+            for (int column = first; column < Math.Min(columns.Length, first + Lanes); column++)
+            {
+                for (int i = 0; i < Order; i++)
+                    whitened[column][i] = rows[(i * Lanes) + column - first];
+            }
+        }
+    }
+
+    public NativeBlock.Lease Acquire() => _values.Acquire(this);
+
+    public void Dispose()
+    {
+        _values.Dispose();
+        _owners.Dispose();
+    }
+}

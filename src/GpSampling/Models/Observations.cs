@@ -1,0 +1,89 @@
+namespace GpSampling;
+
+/// <summary>Measurements of a field. A row with a missing (NaN) value, covariate or noise variance is left out and counted. Immutable.</summary>
+public sealed class Observations
+{
+    /// <summary>Copies the measurements.</summary>
+    /// <param name="sites">Where each was taken. For a functional, a point in the middle of what it averages.</param>
+    /// <param name="values">N numbers, or several such vectors for independent replicates with a common trend.</param>
+    /// <param name="covariates">Empty, or the same number of trend variables for each row, row after row.</param>
+    /// <param name="noiseVariances">Empty, or a known variance for each row, which is added to the nugget.</param>
+    /// <param name="functionals">For a <see cref="BlackBox"/>: H, with a row for each measurement and a column for each of its sites. Null if each measurement is the field at one of those sites.</param>
+    public Observations(Sites sites, ReadOnlySpan<double> values, ReadOnlySpan<double> covariates = default, ReadOnlySpan<double> noiseVariances = default, SparseMatrix? functionals = null)
+    {
+        ArgumentNullException.ThrowIfNull(sites);
+        int all = sites.Count;
+        Replicates = Require.Vectors(values.Length, all, nameof(values));
+        CovariateCount = Require.Between(covariates.IsEmpty ? 0 : Require.Vectors(covariates.Length, all, nameof(covariates)), 0, 100, "the number of covariates");
+        Require.Length(noiseVariances.IsEmpty ? all : noiseVariances.Length, all, nameof(noiseVariances));
+        Require.Length(functionals?.RowCount ?? all, all, nameof(functionals));
+        (double[] y, double[] x, double[] noise, int q) = (values.ToArray(), covariates.ToArray(), noiseVariances.ToArray(), CovariateCount);
+
+        bool[] missing = new bool[all];
+        void Scan(double[] numbers, string what, Func<int, int> rowOf, double least)
+        {
+            for (int i = 0; i < numbers.Length; i++)
+            {
+                missing[rowOf(i)] |= double.IsNaN(numbers[i]);
+                if (numbers[i] < least || numbers[i] > 1e150)
+                    throw Require.Invalid(what, $"Row {rowOf(i) + 1} (counting from 1) has {numbers[i]} among its {what}. Use NaN for a missing number.");
+            }
+        }
+
+        Scan(y, nameof(values), i => i % all, -1e150);
+        Scan(x, nameof(covariates), i => i / q, -1e150);
+        Scan(noise, nameof(noiseVariances), i => i, 0);
+        Rows = [.. Enumerable.Range(0, all).Where(row => !missing[row])];
+        if (Rows.Length == 0)
+            throw new ArgumentException("Every row has a missing value.", nameof(values));
+        (Sites, LeftOut) = (Rows.Length == all ? sites : sites.Subset(Rows), all - Rows.Length);
+        Values = [.. Enumerable.Range(0, Replicates).SelectMany(replicate => Rows.Select(row => y[(replicate * all) + row]))];
+        Covariates = q == 0 ? [] : [.. Rows.SelectMany(row => x[(row * q)..((row + 1) * q)])];
+        Noise = noise.Length == 0 ? null : Array.ConvertAll(Rows, row => noise[row]);
+        Functionals = functionals?.SelectRows(Rows);
+    }
+
+    /// <summary>The sites of the rows that were kept.</summary>
+    public Sites Sites { get; }
+
+    /// <summary>The number of rows that were kept.</summary>
+    public int Count => Sites.Count;
+
+    /// <summary>The number of rows that were left out.</summary>
+    public int LeftOut { get; internal init; }
+
+    /// <summary>The number of replicated fields.</summary>
+    public int Replicates { get; }
+
+    /// <summary>The covariates of each row.</summary>
+    public int CovariateCount { get; }
+
+    /// <summary>The original number of each row.</summary>
+    internal int[] Rows { get; }
+
+    internal double[] Values { get; }
+
+    internal double[] Covariates { get; }
+
+    internal double[]? Noise { get; }
+
+    internal SparseMatrix? Functionals { get; }
+
+    internal Observations Subset(int[] rows) => new(
+        Sites.Subset(rows),
+        [.. Enumerable.Range(0, Replicates).SelectMany(replicate => rows.Select(row => Values[(replicate * Count) + row]))],
+        [.. rows.SelectMany(row => Covariates[(row * CovariateCount)..((row + 1) * CovariateCount)])],
+        Noise is null ? [] : Array.ConvertAll(rows, row => Noise[row]),
+        Functionals?.SelectRows(rows));
+
+    /// <summary>Without a nugget, two noiseless rows at one place make the covariance singular.</summary>
+    internal void RequireDistinctSites()
+    {
+        var seen = new Dictionary<Point, int>();
+        for (int i = 0; i < Count && Functionals is null; i++)
+        {
+            if (!(Noise?[i] > 0) && !seen.TryAdd(Sites.PointAt(i), i))
+                throw Require.Invalid("observations", $"Rows {Rows[seen[Sites.PointAt(i)]] + 1} and {Rows[i] + 1} (counting from 1) have the same site. Add a nugget, or average them.");
+        }
+    }
+}

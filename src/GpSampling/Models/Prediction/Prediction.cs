@@ -1,0 +1,24 @@
+namespace GpSampling;
+
+/// <summary>The posterior at some sites. The standard deviations include the uncertainty of the trend, but not that of the parameters.</summary>
+public sealed class Prediction
+{
+    internal Prediction(double[] mean, double[] variance, double nugget) =>
+        (Mean, Sd, ObservationSd) = (mean, Array.ConvertAll(variance, Math.Sqrt), Array.ConvertAll(variance, value => Math.Sqrt(value + nugget)));
+
+    /// <summary>The mean at each site.</summary>
+    public double[] Mean { get; }
+
+    /// <summary>The standard deviation of the field.</summary>
+    public double[] Sd { get; }
+
+    /// <summary>The standard deviation of a new observation, with the nugget.</summary>
+    public double[] ObservationSd { get; }
+
+    /// <summary>Scores the prediction against new observations. Missing (NaN) ones are skipped.</summary>
+    public Scores Score(ReadOnlySpan<double> observed)
+    {
+        Require.Length(observed.Length, Mean.Length, nameof(observed));
+        return Scores.Of(observed.ToArray().Select((value, i) => (value - Mean[i], ObservationSd[i])));
+    }
+}

@@ -1,0 +1,126 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>Where a search ended.</summary>
+internal sealed record Optimum(double[] Values, double LogLikelihood, double[] Information, bool Converged, TrendEstimate Trend);
+
+/// <summary>
+/// Newton's method with the Fisher information for curvature, within bounds. Scales move in their logarithms. The nugget
+/// moves as it is, so that it can reach zero. A secant update mends the curvature where the model does not fit the data.
+/// </summary>
+internal sealed class FisherScoring(Likelihood likelihood, double enough, CancellationToken cancellation)
+{
+    private const int MostSteps = 200, MostRetreats = 12;
+    private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
+
+    private int Count => _parameters.Count;
+
+    /// <summary>Climbs until the next step promises less than enough. Returns null if the start cannot be evaluated.</summary>
+    public Optimum? Maximize(double[] start)
+    {
+        if (Evaluate(start) is not { } here)
+            return null;
+        State? before = null;
+        for (int iteration = 0; iteration < MostSteps; iteration++)
+        {
+            (double[] step, double promised) = Step(here, here.Curvature);
+            if (promised < enough)
+                return here.Optimum with { Converged = true };
+            if (before is not null)
+                step = Step(here, Secant(here, before)).Step;
+
+            State? next = Climb(here, step);
+            if (next is null && before is null)
+                return here.Optimum with { Converged = promised < 100 * enough };
+            (before, here) = next is null ? (null, here) : (here, next);
+        }
+
+        return here.Optimum;
+    }
+
+    private double Scaled(int j, double value) => _parameters[j].IsPositive ? Math.Log(value) : value;
+
+    private State? Evaluate(double[] values)
+    {
+        cancellation.ThrowIfCancellationRequested();
+        double[] gradient = new double[Count], information = new double[Count * Count];
+        double value = likelihood.Evaluate(values, gradient, information);
+        double[] units = [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
+        return !double.IsFinite(value) ? null : new State(
+            new Optimum(values, value, information, Converged: false, likelihood.Trend),
+            [.. values.Select((x, j) => Scaled(j, x))],
+            [.. gradient.Select((g, j) => g * units[j])],
+            [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])]);
+    }
+
+    /// <summary>Takes the step, or a part of it if the whole is no better or cannot be evaluated.</summary>
+    private State? Climb(State here, double[] step)
+    {
+        double slope = TensorPrimitives.Dot<double>(here.Gradient, step), share = 1;
+        for (int retreat = 0; retreat < MostRetreats; retreat++)
+        {
+            double[] values = [.. step.Select((move, j) => Unscaled(j, here.Position[j] + (share * move)))];
+            State? next = retreat == 0 ? Evaluate(values) : null;
+            double gain = (retreat == 0 ? next?.Optimum.LogLikelihood ?? double.NegativeInfinity : likelihood.Evaluate(values)) - here.Optimum.LogLikelihood;
+            if (gain > 0.05 * share * slope && gain > 0 && (next ??= Evaluate(values)) is not null)
+                return next;
+
+            // The top of the parabola through what is known, kept within a sensible share.
+            share *= double.IsFinite(gain) && gain < share * slope ? Math.Clamp(share * slope / (2 * ((share * slope) - gain)), 0.1, 0.5) : 0.3;
+        }
+
+        return null;
+    }
+
+    /// <summary>A value from its scaled form. One that reaches a bound gets exactly the bound.</summary>
+    private double Unscaled(int j, double position) => _parameters[j] switch
+    {
+        { Lower: { } lower } when position <= Scaled(j, lower) + (_parameters[j].IsPositive ? 1e-12 : 0) => lower,
+        { Upper: { } upper } when position >= Scaled(j, upper) - (_parameters[j].IsPositive ? 1e-12 : 0) => upper,
+        { IsPositive: true } => Math.Exp(position),
+        _ => position,
+    };
+
+    /// <summary>The maximum of the quadratic model in a box, by projected Gauss-Seidel, and the gain that it promises.</summary>
+    private (double[] Step, double Gain) Step(State here, double[] curvature)
+    {
+        double[] step = new double[Count], least = new double[Count], most = new double[Count];
+        for (int j = 0; j < Count; j++)
+        {
+            double reach = _parameters[j].IsPositive ? 1.5 : _parameters[j].Role == Role.Angle ? 0.5 : double.MaxValue;
+            least[j] = _parameters[j].Lower is { } lower ? Math.Clamp(Scaled(j, lower) - here.Position[j], -reach, 0) : -reach;
+            most[j] = _parameters[j].Upper is { } upper ? Math.Clamp(Scaled(j, upper) - here.Position[j], 0, reach) : reach;
+        }
+
+        double gain = 0;
+        for (int sweep = 0; sweep < 50_000; sweep++)
+        {
+            double before = gain;
+            for (int j = 0; j < Count; j++)
+            {
+                double pull = here.Gradient[j] - TensorPrimitives.Dot<double>(curvature.AsSpan(j * Count, Count), step), stiffness = curvature[j * (Count + 1)];
+                double target = stiffness > 0 ? Math.Clamp(step[j] + (pull / stiffness), least[j], most[j]) : 0, move = target - step[j];
+                (step[j], gain) = (target, gain + (move * (pull - (stiffness * move / 2))));
+            }
+
+            if (gain - before <= 1e-13 * gain)
+                break;
+        }
+
+        return (step, gain);
+    }
+
+    /// <summary>A BFGS update of the information with the last step, where that step saw a curvature within reason.</summary>
+    private double[] Secant(State here, State before)
+    {
+        double[] s = [.. here.Position.Zip(before.Position, (a, b) => a - b)], y = [.. before.Gradient.Zip(here.Gradient, (a, b) => a - b)];
+        double[] hs = [.. here.Curvature.Chunk(Count).Select(row => TensorPrimitives.Dot<double>(row, s))];
+        double seen = TensorPrimitives.Dot<double>(s, y), expected = TensorPrimitives.Dot<double>(s, hs);
+        return seen > 0.01 * expected && expected is > 0 and < 20
+            ? [.. here.Curvature.Select((entry, i) => entry + (y[i / Count] * y[i % Count] / seen) - (hs[i / Count] * hs[i % Count] / expected))]
+            : here.Curvature;
+    }
+
+    private sealed record State(Optimum Optimum, double[] Position, double[] Gradient, double[] Curvature);
+}
