@@ -3,7 +3,7 @@ namespace GpSampling;
 /// <summary>The coarse-to-fine basis in which a factor is triangular.</summary>
 public enum Basis
 {
-    /// <summary>Chosen by the search for a tolerance. Where ρ is given instead, it means <see cref="Points"/>.</summary>
+    /// <summary>Chosen by the search for a tolerance. Where ρ is given instead, it means <see cref="Points"/>, but <see cref="Haar"/> for batch probes or a low rank.</summary>
     Auto = 0,
 
     /// <summary>Haar wavelets on nested boxes. They work for every order, and for rough fields and large nuggets.</summary>

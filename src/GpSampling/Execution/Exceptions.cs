@@ -75,15 +75,15 @@ public sealed class NotConvergedException : GpSamplingException
     }
 }
 
-/// <summary>The operator answered with NaN or infinity.</summary>
+/// <summary>The operator answered with NaN or infinity, or a stored response does not belong to its probe.</summary>
 public sealed class InvalidResponseException : GpSamplingException
 {
     internal InvalidResponseException(int probe, int site, double value)
-        : base($"The operator's response to probe {probe} is {value} at site {site}. Responses must be finite.") => (Probe, Site) = (probe, site);
+        : base($"The operator's response to probe {probe} is {value} at site {site}. Responses must be finite.") => Probes = [probe];
 
-    /// <summary>The number of the probe, from 0.</summary>
-    public int Probe { get; }
+    internal InvalidResponseException(int[] probes, string fault)
+        : base($"The response to probe {string.Join(" and to probe ", probes)} {fault}.") => Probes = probes;
 
-    /// <summary>The first site with a value that is not finite.</summary>
-    public int Site { get; }
+    /// <summary>The numbers, from 0, of the probes whose responses are bad.</summary>
+    public IReadOnlyList<int> Probes { get; }
 }

@@ -46,14 +46,6 @@ internal sealed class Blueprint
         int nearColors = options.Supernodes || blockSize == 1 || firstTile.Count > Tiles.Length ? 0 : NearLevels * colorsPerLevel;
         Layout = new TileLayout(blockSize, [.. firstTile], firstTile.FindIndex(first => first > lastProbed), nearColors);
         Transform = new BasisTransform(rowOfSite, Layout.Rows, Array.ConvertAll(supernodes.Hierarchy.Rotations, r => r with { First = rowOfSite[r.First], Second = rowOfSite[r.Second] }));
-        bool[] used = new bool[Layout.Colors * blockSize];
-        for (int row = 0; row < Signs.Length; row++)
-        {
-            if (Signs[row] != 0)
-                used[(Layout.ColorOf(row / blockSize) * blockSize) + (row % blockSize)] = true;
-        }
-
-        ProbedColors = [.. Enumerable.Range(0, used.Length).Where(color => used[color])];
     }
 
     public Supernodes Supernodes { get; }
@@ -71,14 +63,8 @@ internal sealed class Blueprint
     /// <summary>The weight of each row in its colour's probe: ±1, or 0 for a row without a column.</summary>
     public sbyte[] Signs { get; }
 
-    /// <summary>The plain colours that have members, one for each probe.</summary>
-    public int[] ProbedColors { get; }
-
     /// <summary>The number of columns.</summary>
     public int Rank { get; }
-
-    /// <summary>Whether every column has a probe of its own, so that nothing is truncated.</summary>
-    public bool IsExact => ProbedColors.Length == Rank;
 
     /// <summary>A level holds half the functions so far, and members of a colour are 2ρ of their spacings apart.</summary>
     public static double ColorsPerLevel(double rho, int dimension) => Math.Pow(2 * rho, dimension) / 2;

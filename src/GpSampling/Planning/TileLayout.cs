@@ -61,6 +61,8 @@ internal sealed class TileLayout
     }
 
     public int ColorOf(int tile) => _colorOfTile[tile];
+
+    public int PlainColorOf(int row) => (_colorOfTile[row / BlockSize] * BlockSize) + (row % BlockSize);
 }
 
 /// <summary>Where one tile lies. Its plain colours below <paramref name="Far"/> have one owner each, and the others up to <paramref name="Width"/> have B.</summary>

@@ -9,34 +9,26 @@ internal static class CovarianceSearch
     {
         ArgumentNullException.ThrowIfNull(covariance);
         Operators.RequireSize(covariance.Size, sites);
-        return new ToleranceSearch(sites, tolerance, options, kernels, factors: 1).Run((RecoveryPlan plan, double giveUpAbove, ref FactorReport spent) =>
+        var search = new ToleranceSearch(sites, tolerance, options, kernels, factors: 1);
+        return search.Run((plan, giveUpAbove) => new Trial((RecoveredFactor)plan.CreateFactor().DisposeOnFailure(factor =>
         {
-            if (spent.TotalProbes == 0)
-                spent = spent.After(RequireSymmetry(covariance));
-            var factor = (RecoveredFactor)plan.CreateFactor();
+            if (search.Spent.TotalProbes == 0)
+                search.Spend(RequireSymmetry(covariance));
             using Workspace workspace = plan.CreateWorkspace();
             var meter = new Meter();
             try
             {
-                try
-                {
-                    plan.Recover(ref covariance, factor, workspace, ref meter, progress, cancellation);
-                }
-                finally
-                {
-                    spent = spent.After(meter.AsRecovery());
-                }
-
-                FactorReport check = ErrorCheck.Measure(factor, covariance, workspace, giveUpAbove);
-                (spent, factor.Report) = (spent.After(check), factor.Report with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError });
-                return new Trial(factor);
+                plan.Recover(ref covariance, factor, workspace, ref meter, progress, cancellation);
             }
-            catch
+            finally
             {
-                factor.Dispose();
-                throw;
+                search.Spend(meter.AsRecovery());
             }
-        }).Lower;
+
+            FactorReport check = ErrorCheck.Measure(factor, covariance, workspace, giveUpAbove);
+            search.Spend(check);
+            factor.Report = factor.Report with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError };
+        }))).Lower;
     }
 
     /// <summary>Two random probes see asymmetry at all scales, before it can pass for a breakdown: x₁ᵀΘx₂ − x₂ᵀΘx₁ has the mean square ‖Θ − Θᵀ‖_F².</summary>

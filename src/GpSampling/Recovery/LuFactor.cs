@@ -49,22 +49,8 @@ public sealed class LuFactor : IDisposable, ITrial
         Operators.RequireSize(transpose.Size, sites);
         if (options?.Rank is not null)
             throw new ArgumentException("LU recovery is always of full rank.", nameof(options));
-        return (LuFactor)new ToleranceSearch(sites, tolerance, options ?? new(), KernelFamily.ForDimension(sites.Dimension), factors: 2).Run((RecoveryPlan plan, double _, ref FactorReport spent) =>
-        {
-            if (spent.TotalProbes == 0)
-                spent = spent.After(RequireTranspose(matrix, transpose));
-            var result = new LuFactor(plan);
-            try
-            {
-                result.Fill(plan, matrix, transpose, ref spent, progress, cancellation);
-                return result;
-            }
-            catch
-            {
-                result.Dispose();
-                throw;
-            }
-        });
+        var search = new ToleranceSearch(sites, tolerance, options ?? new(), KernelFamily.ForDimension(sites.Dimension), factors: 2);
+        return (LuFactor)search.Run((plan, _) => new LuFactor(plan).DisposeOnFailure(result => result.Fill(plan, matrix, transpose, search, progress, cancellation)));
     }
 
     /// <summary>A x, or Aᵀx, for one vector or a block.</summary>
@@ -102,8 +88,10 @@ public sealed class LuFactor : IDisposable, ITrial
             : meter.AsCheck();
     }
 
-    private void Fill(RecoveryPlan plan, IOperator matrix, IOperator transpose, ref FactorReport spent, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+    private void Fill(RecoveryPlan plan, IOperator matrix, IOperator transpose, ToleranceSearch search, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
     {
+        if (search.Spent.TotalProbes == 0)
+            search.Spend(RequireTranspose(matrix, transpose));
         var meter = new Meter();
         try
         {
@@ -111,7 +99,7 @@ public sealed class LuFactor : IDisposable, ITrial
         }
         finally
         {
-            spent = spent.After(meter.AsRecovery());
+            search.Spend(meter.AsRecovery());
         }
 
         _lower.Complete(default);
@@ -131,6 +119,6 @@ public sealed class LuFactor : IDisposable, ITrial
             OperatorError = Norm(ErrorCheck.Difference(Count, truth, approximate), ErrorCheck.Difference(Count, (x, y) => check.Apply(ref transpose, x, y), approximateTransposed))
                 / Norm(approximate, approximateTransposed),
         };
-        spent = spent.After(check.AsCheck());
+        search.Spend(check.AsCheck());
     }
 }

@@ -36,22 +36,15 @@ internal static class NeighborSearch
         {
             using var plan = new CompactPlan(sites, order, options with { Neighbors = neighbors });
             using Workspace workspace = plan.CreateWorkspace();
-            var factor = (CompactFactor)plan.CreateFactor();
-            try
+            CompactFactor factor = ((CompactFactor)plan.CreateFactor()).DisposeOnFailure(made =>
             {
-                fill(plan, factor, workspace);
+                fill(plan, made, workspace);
                 start = Stopwatch.GetTimestamp();
                 FactorReport check = products is null
-                    ? new FactorReport { WhitenedError = estimate(plan, factor, order, team), CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds }
-                    : ErrorCheck.Measure(factor, products, workspace, options.Neighbors is null ? tolerance : double.PositiveInfinity);
-                spent = factor.Report.After(spent).After(check) with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError, WhitenedErrorIsEstimate = products is null };
-            }
-            catch
-            {
-                factor.Dispose();
-                throw;
-            }
-
+                    ? new FactorReport { WhitenedError = estimate(plan, made, order, team), CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds }
+                    : ErrorCheck.Measure(made, products, workspace, options.Neighbors is null ? tolerance : double.PositiveInfinity);
+                spent = made.Report.After(spent).After(check) with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError, WhitenedErrorIsEstimate = products is null };
+            });
             best = Math.Min(best, spent.Error);
             if (spent.Error <= (options.Neighbors is not null || neighbors == most ? 1 : products is null ? 0.8 : 0.95) * tolerance)
             {

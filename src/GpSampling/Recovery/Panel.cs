@@ -10,12 +10,16 @@ internal readonly record struct Panel(int FirstColor, int EndColor, int FirstTil
 {
     public int Probes => (int)uint.PopCount(Lanes);
 
-    public static Panel[] All(TileLayout layout, int[] probedColors)
+    public static Panel[] All(TileLayout layout, sbyte[] signs)
     {
         int step = TileKernels.PanelWidth / layout.BlockSize;
         uint[] lanes = new uint[WorkerTeam.Chunks(layout.Colors, step)];
-        foreach (int color in probedColors)
-            lanes[color / TileKernels.PanelWidth] |= 1u << (color % TileKernels.PanelWidth);
+        for (int row = 0; row < signs.Length; row++)
+        {
+            if (signs[row] != 0)
+                lanes[layout.PlainColorOf(row) / TileKernels.PanelWidth] |= 1u << (layout.PlainColorOf(row) % TileKernels.PanelWidth);
+        }
+
         return [.. lanes.Select((used, panel) =>
         {
             int first = panel * step, end = Math.Min(layout.Colors, first + step);

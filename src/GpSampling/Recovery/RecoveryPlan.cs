@@ -8,20 +8,11 @@ namespace GpSampling;
 /// </summary>
 public sealed class RecoveryPlan : IDisposable
 {
-    private readonly NativeBlock _owners;
-
-    internal RecoveryPlan(Blueprint blueprint, KernelFamily kernels, int factors, long start)
+    internal RecoveryPlan(Sites sites, RecoveryOptions options, Pattern pattern, NativeBlock memory, sbyte[] signs, int[] levelRanks, double seconds)
     {
-        (Sites, Layout, Transform, Signs, Kernels) = (blueprint.Supernodes.Sites, blueprint.Layout, blueprint.Transform, blueprint.Signs, kernels);
-        Options = blueprint.Options;
-        (Probes, Rank, IsExact) = (blueprint.ProbedColors.Length, blueprint.Rank, blueprint.IsExact);
-        LevelRanks = Array.AsReadOnly(blueprint.Supernodes.Hierarchy.LevelEnds);
-        Bytes = (Layout.Owners * sizeof(int)) + (factors * (Layout.Values + Peeler.ScratchDoubles(Layout)) * sizeof(double)) + (64L * Layout.Rows);
-        MemoryLimitException.ThrowIfOver(Bytes, Options.MaxBytes);
-        Panels = Panel.All(Layout, blueprint.ProbedColors);
-        _owners = NativeBlock.Allocate(Layout.Owners * sizeof(int));
-        OwnerSearch.Run(blueprint, kernels[SimdWidth.Widest.Available()], _owners.As<int>(), Options.Team ?? WorkerTeam.Shared);
-        Seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
+        (Sites, Options, Pattern, Memory, Signs, LevelRanks, Seconds) = (sites, options, pattern, memory, signs, Array.AsReadOnly(levelRanks), seconds);
+        Panels = Panel.All(Layout, signs);
+        Probes = Panels.Sum(panel => panel.Probes);
     }
 
     /// <summary>The sites.</summary>
@@ -37,27 +28,29 @@ public sealed class RecoveryPlan : IDisposable
     public long StoredValues => Layout.Values;
 
     /// <summary>The memory of the plan, one factor and one workspace together.</summary>
-    public long Bytes { get; }
+    public long Bytes => BytesFor(Layout, factors: 1);
 
     /// <summary>Whether each column has a probe of its own, so that nothing is truncated.</summary>
-    public bool IsExact { get; }
+    public bool IsExact => Probes == Pattern.Rank;
 
     /// <summary>The number of columns up to the end of each level. Pass one as <see cref="RecoveryOptions.Rank"/> to stop after that level.</summary>
     public IReadOnlyList<int> LevelRanks { get; }
 
-    internal int Rank { get; }
+    internal Pattern Pattern { get; }
+
+    internal NativeBlock Memory { get; }
 
     internal double Seconds { get; }
 
-    internal TileLayout Layout { get; }
+    internal TileLayout Layout => Pattern.Layout;
 
-    internal BasisTransform Transform { get; }
+    internal BasisTransform Transform => Pattern.Transform;
 
     internal sbyte[] Signs { get; }
 
     internal Panel[] Panels { get; }
 
-    internal KernelFamily Kernels { get; }
+    internal KernelFamily Kernels => Pattern.Kernels;
 
     /// <summary>Plans with the library's own kernels, of block size 8.</summary>
     /// <param name="sites">Where the operator's unknowns lie.</param>
@@ -77,9 +70,9 @@ public sealed class RecoveryPlan : IDisposable
     /// <summary>Makes an empty factor for a recovery to fill. It may outlive the plan.</summary>
     public Factor CreateFactor()
     {
-        using NativeBlock.Lease lease = _owners.Acquire(this);
-        NativeBlock memory = NativeBlock.Allocate(StoredValues * sizeof(double)).Holding(_owners);
-        return new RecoveredFactor(Sites, Rank, memory, new TileMatrix(Layout, _owners.As<int>(), new StoredValues(memory.As<byte>(), IsSingle: false)), Transform, Kernels);
+        using NativeBlock.Lease lease = Memory.Acquire(this);
+        NativeBlock memory = NativeBlock.Allocate(StoredValues * sizeof(double)).Holding(Memory);
+        return new RecoveredFactor(Sites, memory, Pattern, new StoredValues(memory.As<byte>(), IsSingle: false));
     }
 
     /// <summary>Makes a workspace for recoveries with this plan, and for calls on its factors.</summary>
@@ -120,7 +113,7 @@ public sealed class RecoveryPlan : IDisposable
         ArgumentNullException.ThrowIfNull(receiver);
         if (Options.Probing != Probing.Batch)
             throw new InvalidOperationException("Adaptive probes depend on earlier responses. Plan with Probing.Batch to know them in advance.");
-        using NativeBlock.Lease lease = _owners.Acquire(this);
+        using NativeBlock.Lease lease = Memory.Acquire(this);
         using Workspace workspace = CreateWorkspace();
         using Workspace.Session session = workspace.Enter(0);
         var empty = new TileMatrix(Layout, default, default);
@@ -133,8 +126,23 @@ public sealed class RecoveryPlan : IDisposable
         }
     }
 
+    /// <summary>Recovers a factor from the responses to <see cref="ExportProbes"/>, after checking them against each other. Its errors are not measured.</summary>
+    /// <param name="read">Writes the response to the probe of a given number. It is called three times for each.</param>
+    /// <param name="progress">Told after each block of probes.</param>
+    /// <param name="cancellation">Looked at before each block of probes.</param>
+    /// <exception cref="InvalidResponseException">It names the responses that must be redone.</exception>
+    public Factor RecoverFromResponses(Action<int, Span<double>> read, IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(read);
+        MemoryLimitException.ThrowIfOver(Bytes, Options.MaxBytes);
+        ResponseAudit.Run(this, read);
+        int next = 0;
+        using Workspace workspace = CreateWorkspace();
+        return CreateFactor().DisposeOnFailure(factor => Recover(Operators.FromFunction(Sites.Count, (_, response) => read(next++, response)), factor, workspace, progress, cancellation));
+    }
+
     /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
-    public void Dispose() => _owners.Dispose();
+    public void Dispose() => Memory.Dispose();
 
     internal static void Validate(Sites sites, RecoveryOptions options, KernelFamily kernels)
     {
@@ -151,9 +159,21 @@ public sealed class RecoveryPlan : IDisposable
         if (options.Rho is null)
             throw new ArgumentException("A plan needs Rho. Prior.Recover finds it from a tolerance, and reports it.", nameof(options));
         long start = Stopwatch.GetTimestamp();
-        var supernodes = new Supernodes(sites, options.Basis, kernels.BlockSize, options.Team ?? WorkerTeam.Shared);
-        return new RecoveryPlan(new Blueprint(supernodes, options), kernels, factors: 1, start);
+        var supernodes = new Supernodes(sites, options.FirstBasis, kernels.BlockSize, options.Team ?? WorkerTeam.Shared);
+        return Create(new Blueprint(supernodes, options), kernels, factors: 1, start);
     }
+
+    internal static RecoveryPlan Create(Blueprint blueprint, KernelFamily kernels, int factors, long start)
+    {
+        MemoryLimitException.ThrowIfOver(BytesFor(blueprint.Layout, factors), blueprint.Options.MaxBytes);
+        var owners = NativeBlock.Allocate(blueprint.Layout.Owners * sizeof(int));
+        OwnerSearch.Run(blueprint, kernels[SimdWidth.Widest.Available()], owners.As<int>(), blueprint.Options.Team ?? WorkerTeam.Shared);
+        var pattern = new Pattern(blueprint.Layout, owners.As<int>(), blueprint.Transform, blueprint.Rank, kernels);
+        return new RecoveryPlan(blueprint.Supernodes.Sites, blueprint.Options, pattern, owners, blueprint.Signs, blueprint.Supernodes.Hierarchy.LevelEnds, Stopwatch.GetElapsedTime(start).TotalSeconds);
+    }
+
+    internal static long BytesFor(TileLayout layout, int factors) =>
+        (layout.Owners * sizeof(int)) + (factors * (layout.Values + Peeler.ScratchDoubles(layout)) * sizeof(double)) + (64L * layout.Rows);
 
     internal FactorReport Describe(in Meter meter, int threads, SimdWidth simd) => meter.AsRecovery() with
     {
@@ -174,7 +194,7 @@ public sealed class RecoveryPlan : IDisposable
         Operators.RequireSize(covariance.Size, Sites);
         if (factor is not RecoveredFactor { Matrix: { AllValues.IsSingle: false } matrix } || matrix.Layout != Layout)
             throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
-        using NativeBlock.Lease plan = _owners.Acquire(this), values = factor.Memory.Acquire(factor);
+        using NativeBlock.Lease plan = Memory.Acquire(this), values = factor.Memory.Acquire(factor);
         using Workspace.Session session = workspace.Enter(Peeler.ScratchDoubles(Layout));
         factor.Invalidate();
         new CholeskyRecovery(this, matrix, workspace, session.Memory).Run(ref covariance, ref meter, progress, cancellation);

@@ -12,7 +12,7 @@ internal interface ITrial : IDisposable
 
 /// <summary>
 /// Finds ρ and the basis for a tolerance. Errors fall exponentially in ρ, so it starts low, where a trial is cheap,
-/// and extrapolates. Points come first. Haar gets one trial if the pivots show a rough field, or if points stall.
+/// and extrapolates. The other basis gets one trial if the pivots show a field that suits it, or if the first stalls.
 /// </summary>
 /// <param name="sites">The sites.</param>
 /// <param name="tolerance">The bound on both errors.</param>
@@ -25,11 +25,13 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     private const double Margin = 0.95, Aim = 0.7;
     private const int MostStalls = 3, MostBreakdowns = 6;
     private readonly Dictionary<Basis, Supernodes> _supernodes = [];
-    private FactorReport _spent;
     private double _best = double.PositiveInfinity;
 
-    /// <summary>Runs one recovery and its check, and adds what it costs to <paramref name="spent"/> even if it throws.</summary>
-    public delegate ITrial Attempt(RecoveryPlan plan, double giveUpAbove, ref FactorReport spent);
+    /// <summary>Runs one recovery and its check, and calls <see cref="Spend"/> even if it throws.</summary>
+    public delegate ITrial Attempt(RecoveryPlan plan, double giveUpAbove);
+
+    /// <summary>The probes and seconds of all trials so far.</summary>
+    public FactorReport Spent { get; private set; }
 
     // Typical for the fall of ln(error) per unit of ρ, and the ρ at which easy fields meet 0.01, in each dimension.
     private double Decay => sites.Dimension switch { 1 => 0.4, 2 => 1.1, _ => 3 };
@@ -42,12 +44,14 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
             throw Require.OutOfRange(nameof(tolerance), $"The tolerance must be positive, but is {tolerance}.");
     }
 
+    public void Spend(in FactorReport cost) => Spent = Spent.After(cost);
+
     public ITrial Run(Attempt attempt)
     {
         RequireTolerance(tolerance);
         RecoveryPlan.Validate(sites, options, kernels);
         bool mayChangeBasis = options.Basis == Basis.Auto && options.Rank is null && options.Rho is null;
-        Basis basis = options.Basis != Basis.Auto ? options.Basis : options.Rank is null ? Basis.Points : Basis.Haar;
+        Basis basis = options.FirstBasis;
         double rho = options.Rho ?? Snap(EasyRho + Math.Max(-0.2 * EasyRho, 0.6 * Math.Log(0.01 / tolerance) / Decay));
         (double Rho, double Error) last = (0, double.PositiveInfinity);
         for (int stalls = 0, breakdowns = 0; ;)
@@ -58,13 +62,14 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
                 throw Unmet(exact ? "That is for the exact factor, so the operator's own noise or rounding sets the limit." : "Use a larger rho, or let it be found.");
 
             double decay = double.IsFinite(last.Error) ? Math.Log(last.Error / error) / (rho - last.Rho) : Decay;
-            if (mayChangeBasis && (rough || decay < 0.25 * Decay))
+            if (mayChangeBasis && ((basis == Basis.Points ? rough : !rough) || decay < 0.25 * Decay))
             {
                 mayChangeBasis = false;
-                if (Try(attempt, Basis.Haar, rho, out double other, out _, out _) is { } haar)
-                    return haar;
+                Basis alternative = basis == Basis.Haar ? Basis.Points : Basis.Haar;
+                if (Try(attempt, alternative, rho, out double other, out _, out _) is { } better)
+                    return better;
                 if (other < error)
-                    (basis, error, decay, last.Error) = (Basis.Haar, other, Decay, double.PositiveInfinity);
+                    (basis, error, decay, last.Error) = (alternative, other, Decay, double.PositiveInfinity);
             }
 
             stalls = double.IsFinite(error) && error > 0.8 * last.Error ? stalls + 1 : 0;
@@ -99,11 +104,11 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     {
         using RecoveryPlan plan = Plan(basis, rho);
         (error, exact, rough) = (double.PositiveInfinity, plan.IsExact, false);
-        _spent = _spent.After(new FactorReport { PlanSeconds = plan.Seconds });
+        Spend(new FactorReport { PlanSeconds = plan.Seconds });
         ITrial trial;
         try
         {
-            trial = attempt(plan, options.Rho is null ? tolerance : double.PositiveInfinity, ref _spent);
+            trial = attempt(plan, options.Rho is null ? tolerance : double.PositiveInfinity);
         }
         catch (BreakdownException) when (options.Rho is null)
         {
@@ -113,7 +118,7 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         _best = Math.Min(_best, error = trial.Report.Error);
         if (options.Rank < sites.Count || error <= (exact || options.Rho is not null ? 1 : Margin) * tolerance)
         {
-            trial.Report = (trial.Report with { TotalProbes = 0, PlanSeconds = 0, OracleSeconds = 0, RecoverySeconds = 0, CheckSeconds = 0 }).After(_spent);
+            trial.Report = (trial.Report with { TotalProbes = 0, PlanSeconds = 0, OracleSeconds = 0, RecoverySeconds = 0, CheckSeconds = 0 }).After(Spent);
             return trial;
         }
 
@@ -131,11 +136,11 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         try
         {
             // When the exact factor costs little more, it saves the risk of another trial.
-            if (options.Rho is null && !blueprint.IsExact && blueprint.ProbedColors.Length > 0.7 * blueprint.Rank)
+            if (options.Rho is null && Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes) is int probes && probes < blueprint.Rank && probes > 0.7 * blueprint.Rank)
                 blueprint = new Blueprint(supernodes, options with { Rho = Blueprint.RhoFor(supernodes.Levels.Max(level => level.Length) * kernels.BlockSize, sites.Dimension) });
-            return new RecoveryPlan(blueprint, kernels, factors, start);
+            return RecoveryPlan.Create(blueprint, kernels, factors, start);
         }
-        catch (MemoryLimitException limit) when (_spent.TotalProbes > 0)
+        catch (MemoryLimitException limit) when (Spent.TotalProbes > 0)
         {
             throw Unmet(limit.Message);
         }

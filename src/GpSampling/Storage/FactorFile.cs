@@ -37,16 +37,5 @@ public static class FactorFile
         return Read(copy, "The data");
     }
 
-    private static Factor Read(NativeBlock memory, string name)
-    {
-        try
-        {
-            return FactorFormat.Read(new SectionReader(memory.As<byte>(), FileKind.Factor, name), memory);
-        }
-        catch
-        {
-            memory.Dispose();
-            throw;
-        }
-    }
+    private static Factor Read(NativeBlock memory, string name) => SectionReader.Adopt(memory, FileKind.Factor, name, FactorFormat.Read);
 }

@@ -25,6 +25,14 @@ internal sealed class SectionReader
         _rest = bytes.Slice(FileKind.Alignment, length - FileKind.Alignment - sizeof(ulong));
     }
 
+    /// <summary>Reads something that goes on living in the file's memory, and frees that memory if the file is refused.</summary>
+    public static T Adopt<T>(NativeBlock memory, FileKind kind, string name, Func<SectionReader, NativeBlock, T> read)
+    {
+        T? result = default;
+        memory.DisposeOnFailure(_ => result = read(new SectionReader(memory.As<byte>(), kind, name), memory));
+        return result!;
+    }
+
     /// <summary>Maps a file. Renaming another file over it later is safe; writing into it is not.</summary>
     public static NativeBlock Map(string path)
     {

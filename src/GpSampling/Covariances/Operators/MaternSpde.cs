@@ -42,7 +42,7 @@ public sealed class MaternSpde : IOperatorFamily
     {
         Require.Length(values.Length, 3, nameof(values));
         (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), Require.Positive(values[2], "nu"));
-        double peak = variance * NoiseVariance(_grid, nu, length), reach = length * length / (2 * nu);
+        double peak = variance * NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume, reach = length * length / (2 * nu);
         for (int i = 0; i < _laplacian.Length; i++)
             _circulant.Spectrum[i] = peak * Math.Pow(1 + (reach * _laplacian[i]), -nu - (_grid.Dimension / 2.0));
     }
@@ -54,10 +54,7 @@ public sealed class MaternSpde : IOperatorFamily
         _circulant.Apply(input, output);
     }
 
-    /// <summary>The variance per cell of the white noise for which (1 − Δ/κ²)^((ν + d/2)/2) u = noise has unit variance.</summary>
-    internal static double NoiseVariance(Sites grid, double nu, double length)
-    {
-        double half = grid.Dimension / 2.0;
-        return Math.Exp(Gamma.Log(nu + half) - Gamma.Log(nu)) * Math.Pow(2 * Math.PI * length * length / nu, half) / grid.CellVolume;
-    }
+    /// <summary>The intensity of the white noise for which (1 − Δ/κ²)^((ν + d/2)/2) u = noise has unit variance.</summary>
+    internal static double NoiseIntensity(int dimension, double nu, double length) =>
+        Math.Exp(Gamma.Log(nu + (dimension / 2.0)) - Gamma.Log(nu)) * Math.Pow(2 * Math.PI * length * length / nu, dimension / 2.0);
 }

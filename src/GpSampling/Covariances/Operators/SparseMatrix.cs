@@ -75,7 +75,7 @@ public sealed class SparseMatrix : IOperator
 
     /// <summary>Checks that the matrix is square and symmetric up to rounding.</summary>
     /// <exception cref="NotSymmetricException">It is not symmetric.</exception>
-    public void RequireSymmetric()
+    internal void RequireSymmetric()
     {
         if (RowCount != ColumnCount)
             throw Require.Invalid("matrix", $"The matrix is {RowCount} × {ColumnCount}, but must be square.");

@@ -64,7 +64,7 @@ public sealed class VariableSpde : IOperatorFamily
     {
         Require.Length(values.Length, 2, nameof(values));
         (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), 2 - (_grid.Dimension / 2.0));
-        double noise = variance * MaternSpde.NoiseVariance(_grid, nu, length);
+        double noise = variance * MaternSpde.NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume;
         TensorPrimitives.Multiply(_diffusion, length * length / (2 * nu), _matrix.Values);
         for (int cell = 0; cell < Size; cell++)
         {

@@ -1,23 +1,24 @@
 namespace GpSampling;
 
 /// <summary>S = W L P, where P permutes sites into rows, L is sparse and triangular, and W is the orthogonal basis.</summary>
-internal sealed class RecoveredFactor(Sites sites, int rank, NativeBlock memory, TileMatrix matrix, BasisTransform transform, KernelFamily kernels)
-    : Factor(sites, rank, memory)
+internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern pattern, StoredValues values) : Factor(sites, pattern.Rank, memory)
 {
-    public TileMatrix Matrix => matrix;
+    public Pattern Pattern => pattern;
 
-    public BasisTransform Transform => transform;
+    public TileMatrix Matrix { get; } = new(pattern.Layout, pattern.Owners, values);
+
+    public BasisTransform Transform => pattern.Transform;
 
     /// <summary>A block costs about as much as this many single vectors.</summary>
-    public static int LanesFor(int vectors) => vectors > 2 ? TileKernels.PanelWidth : 1;
+    private static int LanesFor(int vectors) => vectors > 2 ? TileKernels.PanelWidth : 1;
 
-    internal override long ScratchDoubles(int threads) => 2L * matrix.Layout.Rows * TileKernels.PanelWidth;
+    internal override long ScratchDoubles(int threads) => 2L * Matrix.Layout.Rows * TileKernels.PanelWidth;
 
     private protected override double ComputeLogDeterminant()
     {
         double sum = 0;
-        for (int row = 0; row < matrix.Layout.Rows; row++)
-            sum += Math.Log(Math.Abs(matrix.Pivot(row)));
+        for (int row = 0; row < Matrix.Layout.Rows; row++)
+            sum += Math.Log(Math.Abs(Matrix.Pivot(row)));
         return 2 * sum;
     }
 
@@ -25,47 +26,47 @@ internal sealed class RecoveredFactor(Sites sites, int rank, NativeBlock memory,
     {
         for (int first = 0, total = input.Length / Count, count; first < total; first += count)
         {
-            var engine = new Engine(kernels[workspace.Simd], workspace.Team, LanesFor(total - first));
-            (int lanes, int colors) = (engine.Lanes, matrix.Layout.Colors);
+            var engine = new Engine(pattern.Kernels[workspace.Simd], workspace.Team, LanesFor(total - first));
+            (int lanes, int colors) = (engine.Lanes, Matrix.Layout.Colors);
             count = Math.Min(lanes, total - first);
-            Region<double> rest = scratch, x = Region<double>.Take(ref rest, (long)matrix.Layout.Rows * lanes), y = rest.Slice(0, x.Length);
-            transform.Gather(input.Slice(first * Count, count * Count), x, lanes, engine.Team);
+            Region<double> rest = scratch, x = Region<double>.Take(ref rest, (long)Matrix.Layout.Rows * lanes), y = rest.Slice(0, x.Length);
+            Transform.Gather(input.Slice(first * Count, count * Count), x, lanes, engine.Team);
 
             // Noise has no basis. Fields do, on the way in and on the way out.
             if (operation is not (FactorOperation.Sqrt or FactorOperation.WhitenTransposed))
-                transform.Analyze(x, lanes, engine.Kernels, engine.Team);
+                Transform.Analyze(x, lanes, engine.Kernels, engine.Team);
             if (operation is FactorOperation.SqrtTransposed or FactorOperation.Covariance)
             {
-                matrix.MultiplyTransposed(x, y, engine);
+                Matrix.MultiplyTransposed(x, y, engine);
                 (x, y) = (y, x);
             }
 
             if (operation is FactorOperation.Sqrt or FactorOperation.Covariance)
             {
-                matrix.Multiply(x, y, engine);
+                Matrix.Multiply(x, y, engine);
                 x = y;
             }
 
             if (operation is FactorOperation.Whiten or FactorOperation.Precision)
-                matrix.Solve(x, colors, engine);
+                Matrix.Solve(x, colors, engine);
             if (operation is FactorOperation.WhitenTransposed or FactorOperation.Precision)
-                matrix.SolveTransposed(x, colors, engine);
+                Matrix.SolveTransposed(x, colors, engine);
             if (operation is not (FactorOperation.SqrtTransposed or FactorOperation.Whiten))
-                transform.Synthesize(x, lanes, engine.Kernels, engine.Team);
+                Transform.Synthesize(x, lanes, engine.Kernels, engine.Team);
 
             if (squares.IsEmpty)
-                transform.Scatter(x, lanes, output.Slice(first * Count, count * Count), engine.Team);
+                Transform.Scatter(x, lanes, output.Slice(first * Count, count * Count), engine.Team);
             else
                 SumSquares(x.Span, lanes, squares.Slice(first, count));
         }
     }
 
-    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> gram) => RecoveredEntries.Gram(matrix, transform, sites, gram);
+    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> gram) => RecoveredEntries.Gram(Matrix, Transform, sites, gram);
 
     private protected override void Diagonal(double[] variances, WorkerTeam team) =>
-        team.For(matrix.Layout.Rows, 256, (start, end, _) =>
+        team.For(Matrix.Layout.Rows, 256, (start, end, _) =>
         {
-            foreach (int site in transform.SiteOfRow.AsSpan(start..end))
+            foreach (int site in Transform.SiteOfRow.AsSpan(start..end))
             {
                 if (site >= 0)
                     Gram([site], variances.AsSpan(site, 1));
@@ -74,7 +75,7 @@ internal sealed class RecoveredFactor(Sites sites, int rank, NativeBlock memory,
 
     private protected override Factor Narrow()
     {
-        (NativeBlock block, Region<int> owners, StoredValues values) = matrix.AllValues.Narrow(matrix.AllOwners);
-        return new RecoveredFactor(Sites, Rank, block, new TileMatrix(matrix.Layout, owners, values), transform, kernels);
+        (NativeBlock block, Region<int> owners, StoredValues narrow) = Matrix.AllValues.Narrow(pattern.Owners);
+        return new RecoveredFactor(Sites, block, pattern with { Owners = owners }, narrow);
     }
 }

@@ -23,11 +23,7 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
     public Span<double> Values(int tile, int from, int to) => values.Doubles[layout[tile].Value(from), (to - from) * layout.BlockSize];
 
     /// <summary>The value on the diagonal of a row.</summary>
-    public double Pivot(int row)
-    {
-        (int tile, int slot) = Math.DivRem(row, layout.BlockSize);
-        return values[layout[tile].Value((layout.ColorOf(tile) * layout.BlockSize) + slot, slot)];
-    }
+    public double Pivot(int row) => values[layout[row / layout.BlockSize].Value(layout.PlainColorOf(row), row % layout.BlockSize)];
 
     public Span<double> Rows(Region<double> x, int tile, int lanes) => x[(long)tile * layout.BlockSize * lanes, layout.BlockSize * lanes];
 

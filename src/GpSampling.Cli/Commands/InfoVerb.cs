@@ -1,0 +1,18 @@
+using System.CommandLine;
+using System.Text.Json.Nodes;
+
+namespace GpSampling.Cli;
+
+internal sealed class InfoVerb : Verb
+{
+    private readonly Argument<string> _file;
+
+    public InfoVerb()
+        : base("info", "Print a factor's stored report.") => _file = Argument("factor", "A .gpf file.");
+
+    public override JsonObject Execute(Call call)
+    {
+        using Factor factor = FactorFile.Open(call.Get(_file));
+        return Report.Of(factor);
+    }
+}

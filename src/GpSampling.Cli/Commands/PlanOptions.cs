@@ -1,0 +1,48 @@
+using System.CommandLine;
+using System.Text.RegularExpressions;
+
+namespace GpSampling.Cli;
+
+/// <summary>The options that shape a recovery plan.</summary>
+internal sealed class PlanOptions(Verb verb, bool needsRho)
+{
+    public Option<double?> Rho { get; } = verb.Option<double?>("--rho", "How far a column reaches, in spacings of its level.", needsRho);
+
+    public Option<string?> Basis { get; } = verb.Choice("--basis", "The basis. With --rho, auto means points, or haar for batch probes.", "auto", "haar", "points");
+
+    public Option<string?> Supernodes { get; } = verb.Choice("--supernodes", "Algorithm 2 of the paper. Default: off, which needs fewer probes.", "on", "off");
+
+    public Option<int?> Rank { get; } = verb.Option<int?>("--rank", "Stop after this many columns.");
+
+    public MemoryOption Memory { get; } = new(verb);
+
+    public RecoveryOptions Read(Call call, Probing probing) => new()
+    {
+        Rho = call.Get(Rho),
+        Basis = Call.Choose<Basis>(call.Get(Basis)),
+        Probing = probing,
+        Supernodes = call.Get(Supernodes) == "on",
+        Rank = call.Get(Rank),
+        MaxBytes = Memory.Read(call),
+        Team = call.Team,
+    };
+}
+
+/// <summary>The limit on a plan's memory.</summary>
+internal sealed partial class MemoryOption(Verb verb)
+{
+    private readonly Option<string?> _option = verb.Option<string?>("--max-memory", "Refuse a plan above this, such as 8GB or 512MiB. Default: what the process may use.");
+
+    public long? Read(Call call)
+    {
+        if (call.Get(_option) is not { } text)
+            return null;
+        Match size = Size().Match(text.ToUpperInvariant());
+        return size.Success
+            ? (long)(Call.Number(size.Groups[1].Value, _option) * Math.Pow(size.Groups[3].Success ? 1024 : 1000, size.Groups[2].Success ? "KMGT".IndexOf(size.Groups[2].Value[0]) + 1 : 0))
+            : throw new ArgumentException($"--max-memory must look like 8GB or 512MiB, but is '{text}'.");
+    }
+
+    [GeneratedRegex("^([0-9.]+) *(?:([KMGT])(I)?)?B?$")]
+    private static partial Regex Size();
+}

@@ -1,0 +1,52 @@
+using System.CommandLine;
+using GpSampling.Fem;
+
+namespace GpSampling.Cli;
+
+/// <summary>The options that say where a covariance comes from.</summary>
+internal sealed class SourceOptions(Verb verb)
+{
+    private readonly Option<string?> _covariance = verb.Option<string?>("--covariance", "The covariance matrix: .npy, .mtx or text.");
+    private readonly Option<string?> _precision = verb.Option<string?>("--precision", "A Matrix Market file whose inverse is the covariance.");
+    private readonly Option<string?> _solver = verb.Option<string?>("--solver", "A program that multiplies by the covariance, over its standard input and output.");
+    private readonly Option<string[]> _solverArguments = verb.Option<string[]>("--solver-arg", "One argument of the solver. Repeat it for more.");
+    private readonly Option<double?> _solverTimeout = verb.Option<double?>("--solver-timeout", "Seconds that the solver may stay silent. Default: 600.");
+    private readonly Option<string?> _operator = verb.Choice("--operator", "On a mesh: the inverse Laplacian (the default), or the Matérn SPDE with --length and --variance.", "laplace", "spde");
+    private readonly Option<double?> _potential = verb.Option<double?>("--potential", "Adds this multiple of the mass matrix to the Laplacian.");
+    private readonly Option<string?> _robin = verb.Option<string?>("--robin", "Robin boundaries of the Laplacian, such as wall=2,inlet=0.5.");
+    private readonly KernelOptions _kernel = new(verb);
+
+    /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
+    public (Kernel? Kernel, IOperator? Operator) Read(Call call, Sites sites, FemSpace? space)
+    {
+        int sources = new Option[] { _covariance, _precision, _solver, _kernel.Name, _operator }.Count(call.Has);
+        if (sources > 1 || (space is null && (sources == 0 || call.Has(_operator))))
+            throw new ArgumentException("Give exactly one of --covariance, --precision, --kernel and --solver, or with --mesh, --operator.");
+        if (!call.Has(_solver))
+            call.Refuse("without --solver", _solverArguments, _solverTimeout);
+        if (sources == 1 && call.Get(_operator) != "laplace")
+            call.Refuse("without --operator laplace", _potential, _robin);
+        if (call.Has(_kernel.Name))
+            return (_kernel.Read(call), null);
+        bool spde = call.Get(_operator) == "spde";
+        call.Refuse("without --kernel", [.. _kernel.All.Except(spde ? [_kernel.Length, _kernel.Variance] : [])]);
+        return (null,
+            call.Get(_covariance) is { } covariance ? ReadCovariance(call, covariance, sites.Count)
+            : call.Get(_precision) is { } precision ? new DirectSolver(MatrixMarket.Read(precision, sites.Count))
+            : call.Get(_solver) is { } solver ? new SolverProcess(solver, call.Get(_solverArguments) ?? [], sites.Count, call.Get(_solverTimeout) ?? 600, call.Cancellation)
+            : spde ? new MeshSpde(space!, call.Numbers(_kernel.Length) is [double length] ? length : throw new ArgumentException("--operator spde needs one --length."), call.Get(_kernel.Variance) ?? 1)
+            : new DirectSolver(space!.Laplace(
+                potential: call.Get(_potential) is { } potential ? _ => potential : null,
+                robin: KernelOptions.Assignments(call, _robin).ToDictionary(term => term.Name, term => (Coefficient)(_ => term.Value)))));
+    }
+
+    private static IOperator ReadCovariance(Call call, string path, int size)
+    {
+        if (ArrayFile.Extension(path) is ".mtx" or ".mm")
+            return MatrixMarket.Read(path, size);
+        NumberArray matrix = ArrayFile.Read(path, call.Dialect);
+        return matrix.Shape.SequenceEqual([size, size])
+            ? Operators.FromMatrix(size, matrix.Values, call.Team)
+            : throw new InvalidDataException($"{path} has shape {matrix.ShapeText}, but there are {size} sites.");
+    }
+}

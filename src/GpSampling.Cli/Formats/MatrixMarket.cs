@@ -1,0 +1,53 @@
+namespace GpSampling.Cli;
+
+/// <summary>Real Matrix Market files: coordinate or array, general or symmetric. Entries at one place are added, as SciPy does.</summary>
+internal static class MatrixMarket
+{
+    /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>, so that no header decides what is allocated.</summary>
+    public static SparseMatrix Read(string path, int size)
+    {
+        using StreamReader reader = TextFile.Open(path);
+        int line = 1;
+        InvalidDataException Error(string cause) => TextFile.Error(path, line, cause);
+        static string[] Words(string? text) => text?.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries) ?? [];
+        double[]? Next()
+        {
+            for (string? text; (text = reader.ReadLine()) is not null;)
+            {
+                line++;
+                if (Words(text) is [[not '%', ..], ..] words)
+                    return Array.ConvertAll(words, word => NumberText.TryParse(word, decimalComma: false, out double value) ? value : throw Error($"'{word}' is not a finite number with a decimal point"));
+            }
+
+            return null;
+        }
+
+        if (Words(reader.ReadLine()?.ToLowerInvariant()) is not ["%%matrixmarket" or "%matrixmarket", "matrix", ("coordinate" or "array") and var format, "real" or "double" or "integer", ("general" or "symmetric") and var symmetry])
+            throw Error("it must read '%%MatrixMarket matrix', then coordinate or array, real or integer, and general or symmetric");
+        (bool sparse, bool symmetric, double[]? counts) = (format == "coordinate", symmetry == "symmetric", Next());
+        if (counts?.Length != (sparse ? 3 : 2))
+            throw Error($"the numbers of rows{(sparse ? ", columns and entries" : " and columns")} should stand here");
+        if (counts[0] != size || counts[1] != size)
+            throw Error($"the matrix is {counts[0]} x {counts[1]}, but there are {size} sites");
+
+        List<(int, int, double)> entries = [];
+        HashSet<(int, int)> stored = [];
+        (double expected, long found, int row, int column) = (sparse ? counts[2] : symmetric ? size * (size + 1.0) / 2 : (double)size * size, 0, -1, 0);
+        while (Next() is { } numbers)
+        {
+            if (++found > expected || numbers.Length != (sparse ? 3 : 1))
+                throw Error(found > expected ? $"there are more than the {expected} entries of the header" : $"an entry should be {(sparse ? "a row, a column and a value" : "one value")}");
+            if (sparse && numbers[..2].Any(index => index < 1 || index > size || !double.IsInteger(index)))
+                throw Error($"rows and columns are whole numbers from 1 to {size}");
+            (row, column) = sparse ? ((int)numbers[0] - 1, (int)numbers[1] - 1) : row + 1 < size ? (row + 1, column) : (symmetric ? column + 1 : 0, column + 1);
+            entries.Add((row, column, numbers[^1]));
+            if (!symmetric || row == column)
+                continue;
+            if (sparse && stored.Add((row, column)) && stored.Contains((column, row)))
+                throw Error("a symmetric file must hold each entry on one side of the diagonal only. Call it general if it holds both");
+            entries.Add((column, row, numbers[^1]));
+        }
+
+        return found == expected ? SparseMatrix.FromEntries(size, size, [.. entries]) : throw Error($"the file ends after {found} of its {expected} entries");
+    }
+}

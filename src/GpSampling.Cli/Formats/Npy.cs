@@ -1,0 +1,95 @@
+using System.Buffers.Binary;
+using System.Globalization;
+using System.Numerics;
+using System.Runtime.InteropServices;
+using System.Text;
+using System.Text.RegularExpressions;
+
+namespace GpSampling.Cli;
+
+/// <summary>NumPy's array file: floats and integers of either byte order, in C or Fortran order, with one or two axes.</summary>
+internal static partial class Npy
+{
+    private const int LongestHeader = 1 << 16, Piece = 1 << 16;
+
+    private delegate double Decoder(ReadOnlySpan<byte> bytes);
+
+    private static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
+
+    public static NumberArray Read(string path)
+    {
+        InvalidDataException Error(string cause) => new($"{path}: {cause}.");
+        using FileStream file = File.OpenRead(path);
+        byte[] start = new byte[12];
+        if (file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) < start.Length || !start.AsSpan().StartsWith(Magic) || start[6] is < 1 or > 3)
+            throw Error("this is not a NumPy .npy file. Save it with numpy.save");
+        long length = start[6] == 1 ? BinaryPrimitives.ReadUInt16LittleEndian(start.AsSpan(8)) : BinaryPrimitives.ReadUInt32LittleEndian(start.AsSpan(8));
+        file.Position = start[6] == 1 ? 10 : 12;
+        byte[] bytes = length <= Math.Min(LongestHeader, file.Length - file.Position) ? new byte[length] : throw Error("its header is cut short");
+        file.ReadExactly(bytes);
+
+        string header = Encoding.Latin1.GetString(bytes);
+        (Match type, Match order, Match axes) = (Type().Match(header), Order().Match(header), Shape().Match(header));
+        if (!order.Success || !axes.Success)
+            throw Error("its header must give an order and a shape with one or two axes");
+        (Decoder decode, int size) = type.Groups[2].Value switch
+        {
+            "f8" => (As<double>(), 8),
+            "f4" => (As<float>(), 4),
+            "f2" => (As<Half>(), 2),
+            "i8" => (As<long>(), 8),
+            "i4" => (As<int>(), 4),
+            "i2" => (As<short>(), 2),
+            "i1" => (As<sbyte>(), 1),
+            "u8" => (As<ulong>(), 8),
+            "u4" => (As<uint>(), 4),
+            "u2" => (As<ushort>(), 2),
+            "u1" => (As<byte>(), 1),
+            _ => throw Error("its elements are not plain floats or integers. Convert them with astype(float)"),
+        };
+        double[] sides = [.. axes.Groups[1].Captures.Select(side => double.Parse(side.Value, CultureInfo.InvariantCulture))];
+        double count = sides.Aggregate((a, b) => a * b);
+        if (count is < 1 or > 2e9 || count * size != file.Length - file.Position)
+            throw Error(count < 1 ? "the array is empty" : count > 2e9 ? "its shape is over the limit of 2e9 elements" : $"its shape needs {count * size} bytes of data, but it has {file.Length - file.Position}");
+
+        (double[] values, int[] shape, byte[] piece) = (new double[(int)count], Array.ConvertAll(sides, side => (int)side), new byte[Piece * size]);
+        (bool swap, bool transpose) = (type.Groups[1].Value == ">", shape.Length == 2 && order.Groups[1].Value == "True");
+        for (int first = 0; first < values.Length; first += Piece)
+        {
+            file.ReadExactly(piece, 0, Math.Min(Piece, values.Length - first) * size);
+            for (int i = first; i < Math.Min(values.Length, first + Piece); i++)
+            {
+                Span<byte> element = piece.AsSpan((i - first) * size, size);
+                if (swap)
+                    element.Reverse();
+                values[transpose ? (i % shape[0] * shape[1]) + (i / shape[0]) : i] = decode(element);
+            }
+        }
+
+        return new NumberArray(values, shape);
+    }
+
+    public static void WriteHeader(Stream stream, int[] shape)
+    {
+        string header = $"{{'descr': '<f8', 'fortran_order': False, 'shape': ({string.Join(", ", shape)}{(shape.Length == 1 ? "," : "")}), }}".PadRight(117) + "\n";
+        stream.Write([.. Magic, 1, 0, (byte)header.Length, 0, .. Encoding.ASCII.GetBytes(header)]);
+    }
+
+    public static void WriteValues(Stream stream, ReadOnlySpan<double> values)
+    {
+        for (int first = 0; first < values.Length; first += Piece)
+            stream.Write(MemoryMarshal.AsBytes(values.Slice(first, Math.Min(Piece, values.Length - first))));
+    }
+
+    private static Decoder As<T>()
+        where T : struct, INumberBase<T> => bytes => double.CreateTruncating(MemoryMarshal.Read<T>(bytes));
+
+    [GeneratedRegex("""['"]descr['"]\s*:\s*['"]([<>|=]?)(\w+)['"]""")]
+    private static partial Regex Type();
+
+    [GeneratedRegex("""['"]fortran_order['"]\s*:\s*(True|False)""")]
+    private static partial Regex Order();
+
+    [GeneratedRegex("""['"]shape['"]\s*:\s*\(\s*(?:([0-9]{1,18})L?\s*(?:,\s*|(?=\)))){1,2}\)""")]
+    private static partial Regex Shape();
+}

@@ -1,0 +1,66 @@
+using System.Text.Json;
+using System.Text.Json.Nodes;
+
+namespace GpSampling.Cli;
+
+/// <summary>Reports, as JSON or as a short table with the same keys.</summary>
+internal static class Report
+{
+    public static JsonObject Of(Factor factor)
+    {
+        FactorReport report = factor.Report;
+        return new JsonObject
+        {
+            ["sites"] = factor.Count,
+            ["method"] = Name(report.Method),
+            ["basis"] = Name(report.Basis),
+            ["rho"] = Number(report.Rho),
+            ["neighbors"] = report.Neighbors,
+            ["rank"] = factor.Rank,
+            ["probes"] = report.Probes,
+            ["totalProbes"] = report.TotalProbes,
+            ["storedValues"] = report.StoredValues,
+            ["logDeterminant"] = factor.Rank == factor.Count ? factor.LogDeterminant : null,
+            ["whitenedError"] = Number(report.WhitenedError),
+            ["whitenedErrorIsEstimate"] = report.WhitenedErrorIsEstimate,
+            ["operatorError"] = Number(report.OperatorError),
+            ["roundingError"] = Number(report.RoundingError),
+            ["threads"] = report.Threads,
+            ["simd"] = Name(report.Simd),
+            ["seconds"] = new JsonObject { ["plan"] = Number(report.PlanSeconds), ["oracle"] = Number(report.OracleSeconds), ["recovery"] = Number(report.RecoverySeconds), ["check"] = Number(report.CheckSeconds) },
+        };
+    }
+
+    public static JsonObject Of(Scores scores) => new() { ["rmse"] = scores.Rmse, ["mae"] = scores.Mae, ["crps"] = scores.Crps, ["coverage"] = scores.Coverage };
+
+    public static string Name(Enum value) => value.ToString().ToLowerInvariant();
+
+    /// <summary>JSON has no infinity or NaN.</summary>
+    public static JsonNode? Number(double? value) => value is { } number && double.IsFinite(number) ? number : null;
+
+    public static void Print(JsonObject report, bool json, TextWriter output)
+    {
+        if (json)
+            output.WriteLine(report.ToJsonString());
+        else
+            Print(report, "", output);
+    }
+
+    private static void Print(JsonObject report, string prefix, TextWriter output)
+    {
+        foreach ((string key, JsonNode? value) in report)
+        {
+            if (value is JsonObject group)
+                Print(group, $"{prefix}{key}.", output);
+            else if (value is not (null or JsonArray { Count: 0 }))
+                output.WriteLine($"{prefix + key,-25} {Text(value, precise: key.StartsWith("log", StringComparison.Ordinal) || key == "trend")}");
+        }
+    }
+
+    private static string Text(JsonNode? value, bool precise) => value switch
+    {
+        JsonArray list => string.Join(", ", list.Select(item => Text(item, precise))),
+        JsonValue number when number.GetValueKind() == JsonValueKind.Number && number.TryGetValue(out double real) => precise ? $"{real:G10}" : $"{real:G4}",
+        _ => $"{value}",
+    };
+}

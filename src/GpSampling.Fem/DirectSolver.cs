@@ -1,0 +1,59 @@
+using System.Numerics.Tensors;
+using CSparse;
+using CSparse.Double.Factorization;
+
+namespace GpSampling.Fem;
+
+/// <summary>The inverse of a sparse symmetric positive definite matrix, by CSparse's Cholesky factorisation. It serves one thread at a time.</summary>
+public sealed class DirectSolver : IOperator
+{
+    private readonly SparseCholesky _cholesky;
+
+    /// <summary>Factors a precision matrix.</summary>
+    /// <exception cref="NotSymmetricException">It is not symmetric.</exception>
+    /// <exception cref="NotPositiveDefiniteException">It is indefinite or singular, as a Laplacian with only Neumann boundaries is.</exception>
+    public DirectSolver(SparseMatrix precision)
+    {
+        ArgumentNullException.ThrowIfNull(precision);
+        precision.RequireSymmetric();
+        Size = precision.RowCount;
+
+        // The rows of a symmetric matrix are its columns.
+        var columns = new CSparse.Double.SparseMatrix(Size, Size, precision.Values.ToArray(), precision.Columns.ToArray(), precision.RowStarts.ToArray());
+        try
+        {
+            _cholesky = SparseCholesky.Create(columns, ColumnOrdering.MinimumDegreeAtPlusA);
+        }
+        catch (Exception error) when (error.GetType() == typeof(Exception))
+        {
+            throw Singular();
+        }
+
+        // Rounding can leave a singular matrix with a tiny positive pivot. One solve with the scaled matrix shows it.
+        double[] scale = [.. Enumerable.Range(0, Size).Select(i => Math.Sqrt(precision[i, i]))], x = new double[Size], y = new double[Size];
+        Normals.Fill(seed: 4, index: 0, x);
+        for (int step = 0; step < 2; step++)
+        {
+            TensorPrimitives.Divide(x, TensorPrimitives.Norm<double>(x), x);
+            TensorPrimitives.Multiply<double>(x, scale, x);
+            _cholesky.Solve(x, y);
+            TensorPrimitives.Multiply<double>(y, scale, x);
+        }
+
+        if (!(TensorPrimitives.Norm<double>(x) < 1e14))
+            throw Singular();
+    }
+
+    /// <inheritdoc/>
+    public int Size { get; }
+
+    /// <inheritdoc/>
+    public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+    {
+        Operators.RequireBlock(input, output, count, Size);
+        for (int v = 0; v < count; v++)
+            _cholesky.Solve(input.Slice(v * Size, Size), output.Slice(v * Size, Size));
+    }
+
+    private static NotPositiveDefiniteException Singular() => new($"the precision matrix is indefinite or singular, as a Laplacian is without a Dirichlet or Robin boundary or a potential");
+}

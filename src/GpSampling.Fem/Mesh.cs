@@ -1,0 +1,49 @@
+namespace GpSampling.Fem;
+
+/// <summary>A mesh of triangles, in the plane or on a surface, or of tetrahedra, with named groups of elements. Immutable.</summary>
+public sealed class Mesh
+{
+    private readonly int[] _cells;
+    private readonly Dictionary<string, List<int[]>> _groups;
+
+    /// <summary>Builds a mesh.</summary>
+    /// <param name="nodes">In two or three dimensions.</param>
+    /// <param name="cells">The node numbers, from 0, of one cell after another.</param>
+    /// <param name="nodesPerCell">3 or 4.</param>
+    /// <param name="groups">For each name, the nodes of its elements: points, edges, faces or cells.</param>
+    public Mesh(Sites nodes, ReadOnlySpan<int> cells, int nodesPerCell, IReadOnlyDictionary<string, IReadOnlyList<int[]>>? groups = null)
+    {
+        ArgumentNullException.ThrowIfNull(nodes);
+        (Nodes, NodesPerCell, _cells) = (nodes, Require.Between(nodesPerCell, 3, nodes.Dimension + 1), cells.ToArray());
+        _groups = groups?.ToDictionary(group => group.Key, group => group.Value.Select(element => element.ToArray()).ToList()) ?? [];
+        if (cells.IsEmpty || cells.Length % nodesPerCell != 0)
+            throw Require.Invalid(nameof(cells), $"{cells.Length} node numbers do not make whole cells of {nodesPerCell}.");
+        foreach (int node in _cells.Concat(_groups.Values.SelectMany(group => group).SelectMany(element => element)))
+            Require.Between(node, 0, nodes.Count - 1);
+    }
+
+    /// <summary>The nodes.</summary>
+    public Sites Nodes { get; }
+
+    /// <summary>3 for triangles, 4 for tetrahedra.</summary>
+    public int NodesPerCell { get; }
+
+    /// <summary>The node numbers of one cell after another.</summary>
+    public ReadOnlySpan<int> Cells => _cells;
+
+    /// <summary>The names of the groups. A Gmsh group without a name goes by its number.</summary>
+    public IReadOnlyCollection<string> Groups => _groups.Keys;
+
+    internal IEnumerable<int[]> AllCells => _cells.Chunk(NodesPerCell);
+
+    /// <summary>Reads a Gmsh text file of version 2.2 or 4.1. Nodes are ordered by their tags, and a flat mesh in z becomes two-dimensional.</summary>
+    /// <exception cref="InvalidDataException">The message gives the line and the cause.</exception>
+    public static Mesh ReadGmsh(string path)
+    {
+        using var reader = new StreamReader(path);
+        return new GmshReader(reader, path).Read();
+    }
+
+    internal List<int[]> Group(string name) =>
+        _groups.GetValueOrDefault(name) ?? throw Require.Invalid("group", $"The mesh has no group '{name}'. It has: {string.Join(", ", Groups)}.");
+}

@@ -1,0 +1,60 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling.Fem;
+
+/// <summary>
+/// The Matérn SPDE covariance on a mesh: c·(K⁻¹C)^(α−1) K⁻¹ with K = C + G/κ², the lumped mass C and the stiffness G.
+/// Its smoothness is ν = α − d/2, and its parameters are variance and length, as in <see cref="Kernel.Matern"/>.
+/// </summary>
+public sealed class MeshSpde : IOperatorFamily
+{
+    private readonly SparseMatrix _matrix;
+    private readonly double[] _stiffness, _mass, _between;
+    private readonly int _order, _dimension;
+    private DirectSolver? _solver;
+    private double _scale;
+
+    /// <summary>Assembles and factors the operator.</summary>
+    /// <param name="space">The mesh and its Dirichlet groups.</param>
+    /// <param name="length">√(2ν)/κ.</param>
+    /// <param name="variance">The variance of the continuous field far from any boundary.</param>
+    /// <param name="order">α, from 2 to 4.</param>
+    /// <param name="conductivity">A factor on the squared length at each place. Null for 1.</param>
+    public MeshSpde(FemSpace space, double length, double variance = 1, int order = 2, Coefficient? conductivity = null)
+    {
+        ArgumentNullException.ThrowIfNull(space);
+        (_order, _dimension, _matrix) = (Require.Between(order, 2, 4), space.Mesh.NodesPerCell - 1, space.Stiffness(conductivity));
+        SparseMatrix mass = space.Mass(lumped: true);
+        (_stiffness, _mass, _between) = (_matrix.Values.ToArray(), [.. Enumerable.Range(0, Size).Select(i => mass[i, i])], new double[Size]);
+        SetParameters([variance, length]);
+    }
+
+    /// <inheritdoc/>
+    public int Size => _matrix.RowCount;
+
+    /// <summary>Sets variance and length, in that order. It factors the matrix again, which allocates.</summary>
+    public void SetParameters(ReadOnlySpan<double> values)
+    {
+        Require.Length(values.Length, 2, nameof(values));
+        (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), _order - (_dimension / 2.0));
+        TensorPrimitives.Multiply(_stiffness, length * length / (2 * nu), _matrix.Values);
+        for (int i = 0; i < Size; i++)
+            _matrix.Values[_matrix.Find(i, i)] += _mass[i];
+        (_solver, _scale) = (new DirectSolver(_matrix), variance * MaternSpde.NoiseIntensity(_dimension, nu, length));
+    }
+
+    /// <inheritdoc/>
+    public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+    {
+        Operators.RequireBlock(input, output, count, Size);
+        for (int start = 0; start < input.Length; start += Size)
+        {
+            TensorPrimitives.Multiply(input.Slice(start, Size), _scale, _between);
+            for (int solve = 0; solve < _order; solve++)
+            {
+                _solver!.Apply(_between, output.Slice(start, Size), 1);
+                TensorPrimitives.Multiply<double>(output.Slice(start, Size), _mass, _between);
+            }
+        }
+    }
+}

@@ -1,0 +1,52 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling.Fem;
+
+/// <summary>
+/// An edge, triangle or tetrahedron in any space. With the Gram matrix G of its edges from the first corner, its
+/// volume is √det G / k!, and G⁻¹ holds the inner products of the other corners' barycentric gradients.
+/// </summary>
+internal sealed class Simplex
+{
+    private readonly double[] _factor;
+    private readonly int _order;
+
+    public Simplex(Sites nodes, int[] corners)
+    {
+        (Corners, _order, Center) = (corners, corners.Length - 1, new double[nodes.Dimension]);
+        double[][] edges = new double[_order][];
+        for (int i = 0; i < corners.Length; i++)
+            TensorPrimitives.MultiplyAdd(nodes[corners[i]], 1.0 / corners.Length, Center, Center);
+        for (int i = 0; i < _order; i++)
+            TensorPrimitives.Subtract(nodes[corners[i + 1]], nodes[corners[0]], edges[i] = new double[nodes.Dimension]);
+        _factor = [.. edges.SelectMany(a => edges.Select(b => TensorPrimitives.Dot<double>(a, b)))];
+        if (SmallMatrix.Cholesky(_factor, _order) >= 0)
+            throw Require.Invalid("mesh", $"The element with nodes {string.Join(", ", corners)} (from 0) is flat. Mend the mesh.");
+        Volume = Enumerable.Range(0, _order).Aggregate(1.0, (volume, i) => volume * _factor[i * (_order + 1)] / (i + 1));
+    }
+
+    public int[] Corners { get; }
+
+    public double[] Center { get; }
+
+    public double Volume { get; }
+
+    /// <summary>∫ ∇φᵢ·∇φⱼ, row after row.</summary>
+    public double[] Stiffness()
+    {
+        double[][] gradients = [.. Enumerable.Range(-1, _order + 1).Select(corner =>
+        {
+            double[] gradient = [.. Enumerable.Range(0, _order).Select(i => corner < 0 ? -1.0 : i == corner ? 1 : 0)];
+            SmallMatrix.Solve(_factor, _order, gradient);
+            return gradient;
+        })];
+        return [.. gradients.SelectMany(a => gradients.Select(b => Volume * TensorPrimitives.Dot<double>(a, b)))];
+    }
+
+    /// <summary>∫ φᵢφⱼ, row after row, or its row sums on the diagonal.</summary>
+    public double[] Mass(bool lumped)
+    {
+        int n = Corners.Length;
+        return [.. Enumerable.Range(0, n * n).Select(i => Volume / n * (i / n == i % n ? (lumped ? 1 : 2.0 / (n + 1)) : (lumped ? 0 : 1.0 / (n + 1))))];
+    }
+}
