@@ -7,14 +7,14 @@ internal static class Picture
 {
     private static readonly int[] s_ramp = [0x14123F, 0x27478C, 0x1F8A9B, 0x62C37A, 0xF6E85A];
 
-    /// <summary>Writes a raster whose first row is the top. Each value becomes a square of <paramref name="zoom"/> pixels.</summary>
-    public static void Write(Stream stream, double[] raster, int width, int zoom = 1)
+    /// <summary>Writes a raster whose first row is the top.</summary>
+    public static void Write(Stream stream, double[] raster, int width)
     {
         (double least, double most) = (raster.Where(double.IsFinite).Min(), raster.Where(double.IsFinite).Max());
-        byte[] pixels = new byte[4 * raster.Length * zoom * zoom];
-        for (int pixel = 0; pixel < pixels.Length / 4; pixel++)
+        byte[] pixels = new byte[4 * raster.Length];
+        for (int pixel = 0; pixel < raster.Length; pixel++)
         {
-            double value = raster[(pixel / (width * zoom) / zoom * width) + (pixel % (width * zoom) / zoom)];
+            double value = raster[pixel];
             if (!double.IsFinite(value))
                 continue;
             double place = (most > least ? (value - least) / (most - least) : 0.5) * (s_ramp.Length - 1);
@@ -24,6 +24,6 @@ internal static class Picture
             pixels[(4 * pixel) + 3] = 255;
         }
 
-        new ImageWriter().WritePng(pixels, width * zoom, raster.Length / width * zoom, ColorComponents.RedGreenBlueAlpha, stream);
+        new ImageWriter().WritePng(pixels, width, raster.Length / width, ColorComponents.RedGreenBlueAlpha, stream);
     }
 }

@@ -48,7 +48,7 @@ internal static class Records
         int[] scores = Array.ConvertAll(candidates, Score);
 
         // "1,5 2,5" splits at commas too, but leaves a field that is two numbers.
-        bool spaced = Split(sample, " ", _ => { }).TakeLast(3).All(record => record.Fields.Length > 1 && record.Fields.All(NumberText.IsNumber));
+        bool spaced = Split(sample, " ", _ => { }).TakeLast(2).All(record => record.Fields.Length > 1 && record.Fields.All(field => NumberText.IsMissing(field) || (NumberText.IsNumber(field) && field.Trim(',') == field)));
         int single = Split(sample, ";", _ => { }).Count(record => record.Fields is [string field] && NumberText.TryParse(field, decimalComma: false, out _));
         int best = Array.FindIndex(scores, score => score > 0 && score >= 0.8 * scores.Max());
         return best < 0 || single > scores[best] + 1 ? ";" : candidates[best] == "," && spaced ? " " : candidates[best];

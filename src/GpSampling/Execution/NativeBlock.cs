@@ -23,6 +23,8 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
         (_length, _release) = (length, release);
     }
 
+    public bool IsDisposed => _disposed;
+
     public override bool IsInvalid => handle == -1;
 
     /// <summary>Memory aligned to a cache line. It is not cleared.</summary>

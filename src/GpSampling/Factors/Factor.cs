@@ -31,7 +31,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     public int Rank { get; }
 
     /// <summary>False until the factor is filled, and after a filling that failed, was cancelled or was disposed.</summary>
-    public bool IsUsable => _usable;
+    public bool IsUsable => _usable && !Memory.IsDisposed;
 
     /// <summary>How the factor was made, and its errors.</summary>
     public FactorReport Report { get; internal set; }
@@ -226,7 +226,6 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>Frees the memory, once calls under way on other threads have ended.</summary>
     public void Dispose()
     {
-        _usable = false;
         Memory.Dispose();
         Interlocked.Exchange(ref _spare, null)?.Dispose();
         GC.SuppressFinalize(this);

@@ -72,7 +72,7 @@ public static class Prior
 
     /// <summary>Builds the compact factor of another factor, which is typically ten times smaller.</summary>
     /// <param name="factor">Of full rank.</param>
-    /// <param name="tolerance">The bound on the errors that compression adds. The report gives their sums with the source's own.</param>
+    /// <param name="tolerance">The bound on the errors that compression adds. The report includes the source's own errors too.</param>
     /// <param name="options">Null to find the number of neighbours.</param>
     /// <param name="cancellation">Looked at while values are computed.</param>
     public static Factor Compress(Factor factor, double tolerance = 0.01, CompactOptions? options = null, CancellationToken cancellation = default)
@@ -86,7 +86,7 @@ public static class Prior
         {
             Probes = source.Probes,
             TotalProbes = source.TotalProbes,
-            WhitenedError = added.WhitenedError + (source.WhitenedError ?? 0),
+            WhitenedError = double.Hypot(added.WhitenedError ?? 0, source.WhitenedError ?? 0),
             OperatorError = added.OperatorError + (source.OperatorError ?? 0),
             WhitenedErrorIsEstimate = source.WhitenedErrorIsEstimate || source.WhitenedError is null,
         };

@@ -11,6 +11,7 @@ internal sealed class Problem
         // The nugget is then always the last parameter.
         if (kernel is { Nugget: null })
             Kernel = kernel.WithNugget(0).Fix("nugget");
+        kernel?.RequireValidOn(observations.Sites);
         Design = new Design(observations, Options.Trend);
         if (!Parameters.Any(parameter => parameter.Role == Role.Nugget && !(parameter.IsFixed && parameter.Value == 0)))
             observations.RequireDistinctSites();

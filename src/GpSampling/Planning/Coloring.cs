@@ -46,7 +46,9 @@ internal sealed class Coloring
     public static int[] Assign(Supernode[] nodes, int colors, Metric metric, WorkerTeam team)
     {
         int[] sweep = [.. Enumerable.Range(0, nodes.Length)];
-        if (nodes.Length <= colors)
+
+        // A level that nearly fits gets a colour for each supernode. The few pairs that shared one would set a floor under the error.
+        if (nodes.Length <= 1.3 * colors)
             return sweep;
         var coloring = new Coloring(nodes, colors, metric, team);
         Array.Sort(Array.ConvertAll(nodes, node => (node.Center.X, node.Center.Y, node.Center.Z, node.Start)), sweep);

@@ -129,6 +129,17 @@ public sealed class Kernel
 
     internal static Parameter NuggetParameter(double? variance) => new Parameter("nugget", variance) { Role = Role.Nugget, IsPositive = false }.Validated();
 
+    internal void RequireValidOn(Sites sites)
+    {
+        foreach (Component component in Components)
+        {
+            if (component.Lengths > 1 && component.Lengths != sites.Dimension)
+                throw Require.Invalid("kernel", $"The kernel has {component.Lengths} lengths, but the sites have dimension {sites.Dimension}.");
+            if (sites.Periods.ContainsAnyExcept(0) && (component.Angles > 0 || component.LocalScale is not null || component.Family == Family.Spherical))
+                throw Require.Invalid("kernel", $"Rotation, local scales and the spherical kernel are not positive definite on periodic sites.");
+        }
+    }
+
     /// <summary>All values, which must be set. Only a variance has a default, which is 1.</summary>
     internal double[] Values() => [.. Parameters.Select(p => p.Value ?? (p.Role == Role.Variance ? 1 : throw Require.Invalid("kernel", $"The kernel's {p.Name} has no value. Give one, or fit a model to find it.")))];
 

@@ -15,6 +15,7 @@ internal sealed class KernelEvaluator
     /// <summary>Prepares for sites like <paramref name="sites"/>. <see cref="Set"/> must follow.</summary>
     public KernelEvaluator(Kernel kernel, Sites sites)
     {
+        kernel.RequireValidOn(sites);
         (_parameters, _terms, _sites, _hasNugget) = ([.. kernel.Parameters], kernel.Terms, sites, kernel.Nugget is not null);
         _hasProducts = !_terms.All(int.IsPow2);
         _components = new ComponentEvaluator[kernel.Components.Length];
@@ -22,10 +23,6 @@ internal sealed class KernelEvaluator
         for (int i = 0, first = 0; i < _components.Length; first += kernel.Components[i++].Parameters.Length)
         {
             Component component = kernel.Components[i];
-            if (component.Lengths > 1 && component.Lengths != sites.Dimension)
-                throw Require.Invalid(nameof(kernel), $"The kernel has {component.Lengths} lengths, but the sites have dimension {sites.Dimension}.");
-            if (sites.Periods.ContainsAnyExcept(0) && (component.Angles > 0 || component.LocalScale is not null || component.Family == Family.Spherical))
-                throw Require.Invalid(nameof(kernel), $"Rotation, local scales and the spherical kernel are not positive definite on periodic sites.");
             _components[i] = new ComponentEvaluator(component, sites.Dimension, first, component.LocalScale is null ? -1 : sites.Dimension + scales++);
         }
 

@@ -42,7 +42,7 @@ internal sealed class BlackBoxKriging : IKriging
         }
     }
 
-    public double[][] Fluctuations(Targets targets, Noise noise)
+    public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise)
     {
         lock (_oneAtATime)
         {

@@ -47,13 +47,8 @@ internal sealed class ExactKriging : IKriging
         return results;
     }
 
-    public double[][] Fluctuations(Targets targets, Noise noise)
-    {
-        double[][] prior = SequentialSimulation.Draw(_kernel, null, _data.Sites.Concat(targets.Sites), _options, noise);
-        return Matheron.Condition(
-            this, targets, Array.ConvertAll(prior, field => field[_data.Count..]), Array.ConvertAll(prior, field => field[.._data.Count]),
-            row => _evaluator.Nugget + (_data.Noise?[row] ?? 0), noise);
-    }
+    public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise) =>
+        new KernelSampler(this, _data, _kernel, _options, targets).Draw(variances!, noise, local: false);
 
     public void Dispose() => _cholesky.Dispose();
 }

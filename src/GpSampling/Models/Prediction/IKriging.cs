@@ -10,7 +10,10 @@ internal interface IKriging : IDisposable
     double[][] Predict(Targets targets, double[][] columns, double[]? variances);
 
     /// <summary>Draws the posterior's deviations from its mean, for consecutive samples of a stream.</summary>
-    double[][] Fluctuations(Targets targets, Noise noise);
+    /// <param name="targets">Where.</param>
+    /// <param name="variances">For a kernel, what <see cref="Predict"/> gave.</param>
+    /// <param name="noise">Which samples.</param>
+    double[][] Fluctuations(Targets targets, double[]? variances, Noise noise);
 }
 
 /// <summary>Matheron's rule: a prior sample, less what its own noisy observations predict, has the posterior's covariance.</summary>

@@ -40,7 +40,8 @@ internal sealed class LocalKriging : IKriging
         return results;
     }
 
-    public double[][] Fluctuations(Targets targets, Noise noise) => SequentialSimulation.Draw(_kernel, _data, targets.Sites, _options, noise);
+    public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise) =>
+        new KernelSampler(this, _data, _kernel, _options, targets).Draw(variances!, noise, local: true);
 
     public void Dispose()
     {

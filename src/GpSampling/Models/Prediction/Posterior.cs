@@ -17,8 +17,9 @@ internal sealed class Posterior(Problem problem, TrendEstimate trend, IKriging k
 
     public double[] Sample(Targets targets, ReadOnlySpan<double> covariates, int replicate, Noise noise)
     {
-        (double[] mean, double[][] loadings) = Mean(targets, covariates, replicate, null);
-        double[][] fields = kriging.Fluctuations(targets, noise);
+        double[]? variances = problem.Kernel is null ? null : new double[targets.Sites.Count];
+        (double[] mean, double[][] loadings) = Mean(targets, covariates, replicate, variances);
+        double[][] fields = kriging.Fluctuations(targets, variances, noise);
         double[] samples = new double[noise.Count * mean.Length], z = new double[problem.Design.Count];
         for (int sample = 0; sample < noise.Count; sample++)
         {

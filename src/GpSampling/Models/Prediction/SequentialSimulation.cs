@@ -8,9 +8,9 @@ namespace GpSampling;
 /// </summary>
 internal static class SequentialSimulation
 {
-    private const int SamplesAtOnce = 32;
+    public const int SamplesAtOnce = 32;
 
-    public static double[][] Draw(Kernel kernel, Observations? data, Sites sites, FitOptions options, Noise noise)
+    public static Simulation Prepare(Kernel kernel, Observations? data, Sites sites, FitOptions options)
     {
         (WorkerTeam team, int observed, int k) = (options.Workers, data?.Count ?? 0, options.PredictionNeighbors);
         var evaluator = KernelEvaluator.At(kernel, sites);
@@ -34,7 +34,11 @@ internal static class SequentialSimulation
                         (rows[target].Earlier[--drawn], rows[target].Weights[drawn]) = (neighbors[i] - observed, weights[i]);
                 }
             });
+        return noise => Draw(rows, order, noise, team);
+    }
 
+    private static double[][] Draw((int[] Earlier, double[] Weights, double Sd)[] rows, int[] order, Noise noise, WorkerTeam team)
+    {
         double[][] fields = new double[noise.Count][];
         team.For(noise.Count, SamplesAtOnce, (first, end, _) =>
         {

@@ -1,0 +1,45 @@
+using System;
+using System.Diagnostics;
+using System.IO;
+using GpSampling;
+
+const int Side = 48, Draws = 1000;
+using var team = new WorkerTeam();
+string path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName() + ".gpf");
+
+// At the workbench: recover a prior with this program's own kernels, halve its bytes, and save it.
+var grid = Sites.PeriodicGrid(Side, Side);
+var solver = new MaternSpde(grid, nu: 1, length: 0.2, team: team);
+using (Factor recovered = Prior.Recover<Plane16>(grid, solver, tolerance: 0.01, new RecoveryOptions { Team = team }))
+using (Factor small = recovered.ToSinglePrecision())
+    small.Save(path);
+
+// On the device: the factor and the workspace both live in memory that the program owns.
+byte[] file = File.ReadAllBytes(path);
+File.Delete(path);
+using Factor prior = FactorFile.Open(file);
+using Workspace workspace = prior.CreateWorkspace(new byte[prior.GetWorkspaceBytes(team.Threads)], team);
+double[] field = new double[prior.Count];
+prior.Sample(seed: 7, index: 0, field, workspace);
+
+double squares = 0;
+long start = Stopwatch.GetTimestamp(), before = GC.GetTotalAllocatedBytes(precise: true);
+for (int index = 0; index < Draws; index++)
+{
+    prior.Sample(seed: 7, index, field, workspace);
+    foreach (double value in field)
+        squares += value * value;
+}
+
+long allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
+double variance = squares / Draws / prior.Count, expected = prior.Entry(0, 0);
+Console.WriteLine($"SIMD path        {workspace.Simd} on {workspace.Threads} threads");
+Console.WriteLine($"factor           {prior.Report.Probes} probes, {file.Length / 1e6:F1} MB, whitened error {prior.Report.WhitenedError:G2}");
+Console.WriteLine($"samples a second {Draws / Stopwatch.GetElapsedTime(start).TotalSeconds:F0}");
+Console.WriteLine($"variance         {variance:F3}, expected {expected:F3}");
+Console.WriteLine($"bytes allocated  {allocated}");
+return allocated == 0 && Math.Abs((variance / expected) - 1) < 0.1 ? 0 : 1;
+
+/// <summary>The generator fills this struct with kernels for two dimensions and supernodes of 16.</summary>
+[GpKernels(Dimension = 2, BlockSize = 16)]
+internal readonly partial struct Plane16;

@@ -1,0 +1,47 @@
+using System.Runtime.InteropServices;
+using GpSampling.Reference;
+
+namespace GpSampling.Harness;
+
+/// <summary>The solver of (200 − Δ)⁻¹ on a periodic 32² grid, which can be told to misbehave.</summary>
+public static class MockSolver
+{
+    public static SpectralOperator Covariance { get; } = new(32, 2, lambda => 1 / (200 + lambda));
+
+    public static int Serve(string behavior, string[] arguments)
+    {
+        using var input = new BinaryReader(Console.OpenStandardInput());
+        using Stream output = Console.OpenStandardOutput();
+        if (arguments is [string note, .. string[] words])
+            File.WriteAllLines(note, [$"{Environment.ProcessId}", .. words]);
+        for (int request = 0; input.ReadBytes(sizeof(int)) is { Length: sizeof(int) } header; request++)
+        {
+            // One vector at a time, so that a caller who writes all before reading would block.
+            for (int count = BitConverter.ToInt32(header); count > 0; count--)
+            {
+                double[] answer = Covariance.Times(MemoryMarshal.Cast<byte, double>(input.ReadBytes(Covariance.Size * sizeof(double))).ToArray());
+                string now = request == 2 && count == 1 ? behavior : "";
+                if (behavior == "chatty" || now == "noisy-exit")
+                    Console.Error.WriteLine(new string('x', now == "" ? 1 << 12 : 1 << 22) + " out of licences");
+                if (now is "exit" or "noisy-exit")
+                    return 7;
+                if (now == "stall")
+                    Thread.Sleep(TimeSpan.FromMinutes(2));
+                answer[3] = now == "nan" ? double.NaN : answer[3];
+                output.Write(MemoryMarshal.AsBytes<double>(now == "short" ? answer[1..] : now == "long" ? [.. answer, 0] : answer));
+                output.Flush();
+            }
+        }
+
+        return 0;
+    }
+
+    /// <summary>Answers one probe file, as a cluster job would.</summary>
+    public static void Respond(string probe)
+    {
+        byte[] bytes = File.ReadAllBytes(probe);
+        Span<double> values = MemoryMarshal.Cast<byte, double>(bytes.AsSpan(^(Covariance.Size * sizeof(double))));
+        Covariance.Times(values.ToArray()).CopyTo(values);
+        File.WriteAllBytes(Path.Combine(Path.GetDirectoryName(probe)!, Path.GetFileName(probe).Replace("probe", "response")), bytes);
+    }
+}

@@ -1,0 +1,28 @@
+using System.Diagnostics;
+
+namespace GpSampling.Reference;
+
+/// <summary>The checkout, and the programs that are built beside the tests.</summary>
+public static class Checkout
+{
+    public static string Root { get; } = FindRoot(AppContext.BaseDirectory);
+
+    /// <summary>The folder of third-party data, if there is one.</summary>
+    public static string? Data => Environment.GetEnvironmentVariable("GPSAMPLING_DATA") is { Length: > 0 } folder ? folder : null;
+
+    public static string Assembly(string name) => Path.Combine(AppContext.BaseDirectory, name + ".dll");
+
+    public static Process Start(string program, params string[] arguments) =>
+        Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+
+    public static (int Code, string Output, string Error) Run(string program, params string[] arguments)
+    {
+        using Process process = Start(program, arguments);
+        Task<string> error = process.StandardError.ReadToEndAsync();
+        string output = process.StandardOutput.ReadToEnd();
+        process.WaitForExit();
+        return (process.ExitCode, output, error.Result);
+    }
+
+    private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "GpSampling.sln")) ? folder : FindRoot(Directory.GetParent(folder)!.FullName);
+}

@@ -1,0 +1,56 @@
+using MathNet.Numerics.Distributions;
+using MathNet.Numerics.LinearAlgebra;
+
+namespace GpSampling.Reference;
+
+/// <summary>Seeded site sets and the paper's finite-difference operators.</summary>
+public static class Problems
+{
+    public static Sites RandomSites(int count, int dimension, int seed = 1)
+    {
+        var random = new Random(seed);
+        return Sites.FromPoints([.. Enumerable.Range(0, count * dimension).Select(_ => random.NextDouble())], dimension);
+    }
+
+    /// <summary>A uniform background, and four clusters whose widths fall from 0.1 to 0.0001.</summary>
+    public static Sites ClusteredSites(int count, int dimension, int seed = 1)
+    {
+        var random = new Random(seed);
+        Sites centers = RandomSites(5, dimension, seed + 1);
+        double Coordinate(int cluster, int axis) =>
+            cluster == 0 ? random.NextDouble() : centers[cluster][axis] + (Math.Pow(10, -cluster) * Normal.Sample(random, 0, 1));
+        return Sites.FromPoints([.. Enumerable.Range(0, count * dimension).Select(i => Coordinate(i / dimension % 5, i % dimension))], dimension);
+    }
+
+    /// <summary>−∇·a∇ + 1 + U[0,1] on a periodic grid. The conductivity a is 1, or if rough, 1e-4 + U[0,1] on each edge.</summary>
+    public static SparseMatrix Laplacian(int side, int dimension, bool rough)
+    {
+        var random = new Random(3);
+        int size = (int)Math.Pow(side, dimension);
+        List<(int, int, double)> entries = [];
+        for (int i = 0; i < size; i++)
+        {
+            entries.Add((i, i, 1 + random.NextDouble()));
+            for (int stride = 1; stride < size; stride *= side)
+            {
+                int j = i / stride % side == side - 1 ? i - ((side - 1) * stride) : i + stride;
+                double weight = (rough ? 1e-4 + random.NextDouble() : 1) * side * side;
+                entries.AddRange((i, i, weight), (j, j, weight), (i, j, -weight), (j, i, -weight));
+            }
+        }
+
+        return SparseMatrix.FromEntries(size, size, [.. entries]);
+    }
+
+    /// <summary>−Δ + wind·(∂ₓ + ∂ᵧ/2) + shift on the unit square with zero boundary values. A negative shift makes it Helmholtz's operator.</summary>
+    public static Matrix<double> AdvectionDiffusion(int side, double wind, double shift) => Matrix<double>.Build.Dense(side * side, side * side, (i, j) =>
+    {
+        (int x, int y, double h) = ((j / side) - (i / side), (j % side) - (i % side), 1.0 / (side + 1));
+        return i == j ? (4 / (h * h)) + shift : Math.Abs(x) + Math.Abs(y) == 1 ? (-1 / (h * h)) + (wind * (x + (y / 2.0)) / (2 * h)) : 0;
+    });
+
+    /// <summary>A draw from N(0, covariance), by a dense Cholesky factor.</summary>
+    public static double[] Draw(Matrix<double> covariance, int seed = 1) => [.. covariance.Cholesky().Factor * Vector<double>.Build.Dense(Gaussian(covariance.RowCount, seed))];
+
+    public static double[] Gaussian(int count, int seed = 1) => [.. Normal.Samples(new Random(seed), 0, 1).Take(count)];
+}

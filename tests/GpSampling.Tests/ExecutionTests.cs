@@ -1,0 +1,63 @@
+using MathNet.Numerics.Distributions;
+
+namespace GpSampling.Tests;
+
+public class ExecutionTests
+{
+    // The known answers of Philox4x32-10 that its authors publish with Random123.
+    [Theory]
+    [InlineData(0UL, 0UL, 0UL, 0xe169c58d_6627e8d5UL, 0x9b00dbd8_bc57ac4cUL)]
+    [InlineData(ulong.MaxValue, ulong.MaxValue, ulong.MaxValue, 0x41c83b0e_408f276dUL, 0x6d5451fd_a20bc7c6UL)]
+    [InlineData(0x299f31d0_a4093822UL, 0x03707344_13198a2eUL, 0x85a308d3_243f6a88UL, 0x94fdcceb_d16cfe09UL, 0x24126ea1_5001e420UL)]
+    public void PhiloxMatchesThePublishedAnswers(ulong key, ulong high, ulong low, ulong first, ulong second)
+    {
+        ulong[] bits = new ulong[16];
+        Normals.Bits(key, high, low, bits);
+        Assert.Equal((first, second), (bits[0], bits[8]));
+    }
+
+    [Fact]
+    public void NormalsAreTheBoxMullerTransformOfTheBits()
+    {
+        (ulong[] bits, double[] normals) = (new ulong[4096], new double[4096]);
+        Normals.Bits(9, 4, 0, bits);
+        Normals.Fill(9, 4, normals);
+        foreach (int i in Enumerable.Range(0, bits.Length).Where(i => i % 16 < 8))
+        {
+            double radius = Math.Sqrt(-2 * Math.Log(1 - Math.ScaleB(bits[i] >> 12, -52))) * ((bits[i + 8] & 1) == 0 ? 1 : -1);
+            (double sine, double cosine) = double.SinCosPi((Math.ScaleB(bits[i + 8] >> 12, -52) - 0.5) / 2);
+            Near.Equal((bits[i + 8] & 2) == 0 ? [radius * cosine, radius * sine] : [radius * sine, radius * cosine], [normals[i], normals[i + 8]], 2e-15);
+        }
+    }
+
+    [Fact]
+    public void NormalsPassAKolmogorovTestAndAreUncorrelated()
+    {
+        const int Count = 400_003;
+        (double[] x, double[] y, double[] prefix) = (new double[Count], new double[Count], new double[21]);
+        Normals.Fill(1, 0, x);
+        Normals.Fill(1, 1, y);
+        Normals.Fill(1, 0, prefix);
+        Assert.Equal(x[..21], prefix);
+        Assert.InRange(x.Order().Select((value, i) => Math.Abs(Normal.CDF(0, 1, value) - ((i + 0.5) / Count))).Max() * Math.Sqrt(Count), 0, 1.63);
+        Assert.All([y, x[1..], x[8..]], other => Assert.InRange(x.Zip(other, (a, b) => a * b).Sum() / Math.Sqrt(Count), -3.5, 3.5));
+    }
+
+    [Fact]
+    public void ATeamRunsEachItemOnceAndSurvivesAFailure()
+    {
+        using var team = new WorkerTeam(4);
+        int[] runs = new int[50];
+        Assert.Throws<FormatException>(() => team.For(50, 1, (start, _, _) => runs[0] = start == 17 ? throw new FormatException() : 0));
+        Parallel.For(0, 3000, _ => team.For(50, 1, (start, _, _) => Interlocked.Increment(ref runs[start])));
+        Assert.All(runs, count => Assert.Equal(3000, count));
+    }
+
+    [Fact]
+    public void HotPathsAllocateNothingOnAnyThread()
+    {
+        (int code, string output, string error) = Checkout.Run("dotnet", Checkout.Assembly("GpSampling.Harness"), "allocations");
+        Assert.True(code == 0, error);
+        Assert.StartsWith("control ", Assert.Single(output.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries), line => !line.EndsWith(" 0", StringComparison.Ordinal)));
+    }
+}

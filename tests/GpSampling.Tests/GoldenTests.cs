@@ -1,0 +1,57 @@
+namespace GpSampling.Tests;
+
+/// <summary>
+/// Pins what a seed and a saved file give. These numbers are the library's own, and other tests show that they are right.
+/// If one of these fails, users' fields would change with the upgrade.
+/// </summary>
+public class GoldenTests
+{
+    [Fact]
+    public void TheNoiseOfASeedStays()
+    {
+        double[] noise = new double[20];
+        Normals.Fill(seed: 7, index: 3, noise);
+        Near.Equal([0.507782732799204, 1.10923535075352, -1.1498908420602], [noise[0], noise[9], noise[19]], 1e-14);
+    }
+
+    [Fact]
+    public void TheFieldsOfNewFactorsStay()
+    {
+        var grid = Sites.Grid(40, 30);
+        using Factor recovered = Prior.Recover(grid, new MaternSpde(grid, 1, 0.2)), compact = Prior.FromKernel(Problems.RandomSites(500, 2), Kernel.Exponential(0.2));
+        (double[] a, double[] b) = (recovered.Sample(7, 3), compact.Sample(7, 3));
+        Near.Equal([1.00005441532972, 2.48273264966218, -0.516003496392308, -1.18391217059943], [a[0], a[^1], b[0], b[^1]], 1e-9);
+    }
+
+    [Theory]
+    [InlineData("v1-haar.gpf", -58.1755757470112, 0.00449164492562645, -0.386383196705416, 1.65461272974741)]
+    [InlineData("v1-points-single.gpf", -58.2326023532057, 0.0615006293181561, 0.469613693158511, -1.39741980350515)]
+    [InlineData("v1-compact.gpf", -59.3159745899336, 0.41264272825582, -0.985907049037137, 0.678812981598884)]
+    public void SavedFactorsOpenWhole(string name, double logDeterminant, double whitenedError, double first, double last)
+    {
+        using Factor factor = FactorFile.Open(StorageTests.Fixture(name));
+        double[] field = factor.Sample(7, 3);
+        Near.Equal([logDeterminant, whitenedError, first, last], [factor.LogDeterminant, factor.Report.WhitenedError.Value, field[0], field[^1]], 1e-13);
+    }
+
+    [Fact]
+    public void ASavedPlanStillRecovers()
+    {
+        using RecoveryPlan plan = PlanFile.Open(StorageTests.Fixture("v1.gpp"));
+        DenseOperator covariance = DenseOperator.Matern(plan.Sites, 0.5, 0.3, nugget: 0.5);
+        using Factor factor = plan.Recover(covariance);
+        Assert.Equal((3.5, Probing.Batch, false), (plan.Options.Rho.Value, plan.Options.Probing, plan.IsExact));
+        Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 0.1);
+    }
+
+    [Fact]
+    public void ASavedModelOpensWhole()
+    {
+        using var model = GpModel.Load(StorageTests.Fixture("v1.gpm"));
+        Prediction prediction = model.Predict(Sites.Grid(1, 1), [0.5]);
+        Assert.Equal("K", model.Labels["unit"]);
+        Near.Equal(
+            [-44.0202939133844, 0.022891105900093, -0.590684164047954, 0.245372679588026, -0.865996560001516],
+            [model.Report.LogLikelihood, model.Report.StandardErrors["nugget"], prediction.Mean[0], prediction.Sd[0], model.Sample(Sites.Grid(1, 1), 1, 7, covariates: [0.5])[0]], 1e-11);
+    }
+}

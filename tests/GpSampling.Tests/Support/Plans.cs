@@ -1,0 +1,51 @@
+namespace GpSampling.Tests;
+
+[GpKernels(Dimension = 2, BlockSize = 1)]
+internal readonly partial struct Plane1;
+
+[GpKernels(Dimension = 2, BlockSize = 2)]
+internal readonly partial struct Plane2;
+
+[GpKernels(Dimension = 2, BlockSize = 4)]
+internal readonly partial struct Plane4;
+
+[GpKernels(Dimension = 2, BlockSize = 16)]
+internal readonly partial struct Plane16;
+
+internal static class Plans
+{
+    public static readonly SimdWidth[] Widths = [SimdWidth.Scalar, SimdWidth.Vector128, SimdWidth.Vector256, SimdWidth.Vector512];
+
+    /// <summary>Block sizes other than 8 are declared for two dimensions.</summary>
+    public static RecoveryPlan Create(Sites sites, RecoveryOptions options, int blockSize = 8) => (sites.Dimension, blockSize) switch
+    {
+        (2, 1) => RecoveryPlan.Create<Plane1>(sites, options),
+        (2, 2) => RecoveryPlan.Create<Plane2>(sites, options),
+        (2, 4) => RecoveryPlan.Create<Plane4>(sites, options),
+        (2, 16) => RecoveryPlan.Create<Plane16>(sites, options),
+        _ => RecoveryPlan.Create(sites, options),
+    };
+
+    public static Factor Recover(this RecoveryPlan plan, IOperator covariance, SimdWidth width = SimdWidth.Widest, WorkerTeam team = null)
+    {
+        Factor factor = plan.CreateFactor();
+        using Workspace workspace = plan.CreateWorkspace(team, width);
+        plan.Recover(covariance, factor, workspace);
+        return factor;
+    }
+
+    /// <summary>One small factor of each kind, on the same sites.</summary>
+    public static Factor Example(string kind, int count = 333)
+    {
+        Sites sites = Problems.RandomSites(count, 2);
+        if (kind.EndsWith("-single", StringComparison.Ordinal))
+        {
+            using Factor wide = Example(kind[..^7], count);
+            return wide.ToSinglePrecision();
+        }
+
+        return kind == "compact"
+            ? Prior.FromKernel(sites, Kernel.Exponential(0.3), double.PositiveInfinity, new() { Neighbors = 9 })
+            : Prior.Recover(sites, DenseOperator.Matern(sites, 0.5, 0.3), double.PositiveInfinity, new() { Rho = 4.5, Basis = kind == "haar" ? Basis.Haar : Basis.Points });
+    }
+}
