@@ -151,13 +151,22 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
     {
         public void Run(int item, int worker)
         {
-            int from = colors * item / parts * matrix.Layout.BlockSize, to = colors * (item + 1) / parts * matrix.Layout.BlockSize;
+            int from = Boundary(item), to = Boundary(item + 1);
             for (int tile = firstTile; tile < endTile; tile++)
             {
                 int end = Math.Min(to, matrix.Layout[tile].Width);
                 if (end > from)
                     matrix.AddTile(tile, from, end, x.Span, matrix.Rows(y, tile, engine.Lanes), sign, engine, transposed: true);
             }
+        }
+
+        /// <summary>The first plain colour of a part. A near colour takes several times as long as a far one.</summary>
+        private int Boundary(int part)
+        {
+            const int NearCost = 4;
+            int size = matrix.Layout.BlockSize, far = Math.Min(colors, matrix.Layout[(firstTile + endTile) / 2].Far / size);
+            int cost = (int)((far + ((long)NearCost * (colors - far))) * part / parts);
+            return size * (cost <= far ? cost : far + ((cost - far) / NearCost));
         }
     }
 }
