@@ -25,7 +25,7 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
         code.OpenSteps("row", block, rows);
         code.Each(rows, vectors, (r, v) => $"var sum{r}_{v} = {across.Zero};");
         code.Open($"for (nuint at = row; at < (nuint)owners.Length; at += {block})");
-        code.Line($"Prefetch(ref {At("values0", "at")});");
+        code.Line("Prefetch(ref values0, ahead + (nint)(at * sizeof(double) >> shift));");
         for (int r = 0; r < rows; r++)
         {
             code.Line($"ref double owner{r} = ref {Owner("x0", $"at + {r}", width)};");
@@ -40,18 +40,22 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
         code.Close(3);
     }
 
-    // Row by row, so that consecutive updates go to different owners and do not wait for each other's stores.
+    // Row by row over a few colours, so that consecutive updates go to different owners, which all stay in the first cache.
     private void Transposed(string name, Simd across, int width, int vectors)
     {
         code.OpenKernel("void", name, ProductEmitter.Transposed);
+        code.Open($"for (nuint start = 0; start < (nuint)owners.Length; start += {PanelWidth * block})");
+        code.Line($"nuint end = Math.Min(start + {PanelWidth * block}, (nuint)owners.Length);");
+        code.Line($"for (nuint at = start; at < end; at += {BundleWidth})").Line($"    Prefetch(ref {At("values0", "at")}, Ahead);");
         code.OpenSteps("lane", width, vectors * across.Lanes);
         code.OpenSteps("row", block, 1);
         code.Each(vectors, v => $"var t{v} = {across.Load("tile0", $"(row * {width}) + lane + {v * across.Lanes}")} * sign;");
-        code.Open($"for (nuint at = row; at < (nuint)owners.Length; at += {block})");
+        code.Open($"for (nuint at = start + row; at < end; at += {block})");
         code.Line($"ref double owner = ref {Owner("x0", "at", width)};");
         code.Line($"var l = {across.Splat(At("values0", "at"))};");
-        code.Each(vectors, v => across.Store(across.Fma("l", $"t{v}", across.Load("owner", v * across.Lanes)), "owner", v * across.Lanes));
-        code.Close(4);
+        code.Each(vectors, v => $"var sum{v} = {across.Fma("l", $"t{v}", across.Load("owner", v * across.Lanes))};");
+        code.Each(vectors, v => across.Store($"sum{v}", "owner", v * across.Lanes));
+        code.Close(5);
     }
 
     private void Normalize()

@@ -9,7 +9,7 @@ namespace GpSampling.Generators.Emitters;
 internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
 {
     public static readonly string[] Forward =
-        ["ReadOnlySpan<double> values", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> x", "Span<double> tile", "double sign"];
+        ["ReadOnlySpan<double> values", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> x", "Span<double> tile", "double sign", "nint ahead", "int shift"];
 
     public static readonly string[] Transposed =
         ["ReadOnlySpan<double> values", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> tile", "Span<double> x", "double sign"];
@@ -32,7 +32,7 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
         code.OpenKernel("void", "MultiplyBlock", Forward);
         OpenRegisterTile();
         code.Each(_rows, _vectors, (r, v) => $"var sum{r}_{v} = {simd.Zero};");
-        OpenPanelColumns();
+        OpenPanelColumns(forward: true);
         code.Each(_vectors, v => $"var x{v}_ = {simd.Load("owner", v * simd.Lanes)};");
         for (int r = 0; r < _rows; r++)
         {
@@ -51,7 +51,7 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
         code.OpenKernel("void", "MultiplyBlockTransposed", Transposed);
         OpenRegisterTile();
         code.Each(_rows, _vectors, (r, v) => $"var t{r}_{v} = {simd.Load("corner", Cell(r, v))} * sign;");
-        OpenPanelColumns();
+        OpenPanelColumns(forward: false);
         code.Each(_vectors, v => $"var sum{v} = {simd.Load("owner", v * simd.Lanes)};");
         for (int r = 0; r < _rows; r++)
         {
@@ -69,7 +69,7 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
         int parts = block / narrow.Lanes;
         code.OpenKernel("void", "Multiply", Forward);
         code.Each(parts, p => $"var sum{p} = {narrow.Zero};");
-        OpenColumns("0");
+        OpenColumns("0", forward: true);
         code.Line($"var owner = {narrow.Splat(At("x0", $"(uint){At("owners0", "c")}"))};");
         code.Each(parts, p => $"sum{p} = {narrow.Fma(narrow.Load("column", p * narrow.Lanes), "owner", $"sum{p}")};");
         code.Close();
@@ -83,7 +83,7 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
         int parts = block / narrow.Lanes;
         code.OpenKernel("void", "MultiplyTransposed", Transposed);
         code.Each(parts, p => $"var t{p} = {narrow.Load("tile0", p * narrow.Lanes)} * sign;");
-        OpenColumns("0");
+        OpenColumns("0", forward: false);
         code.Line($"var sum = {narrow.Load("column", 0)} * t0;");
         code.Each(parts - 1, p => $"sum = {narrow.Fma(narrow.Load("column", (p + 1) * narrow.Lanes), $"t{p + 1}", "sum")};");
         code.Line($"{At("x0", $"(uint){At("owners0", "c")}")} += {narrow.Sum("sum")};");
@@ -99,16 +99,16 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
         code.Line($"ref double corner = ref {At("tile0", $"(row * {PanelWidth}) + lane")};");
     }
 
-    private void OpenPanelColumns()
+    private void OpenPanelColumns(bool forward)
     {
-        OpenColumns("row");
+        OpenColumns("row", forward);
         code.Line($"ref double owner = ref {At("x0", $"((nuint)(uint){At("owners0", "c")} * {PanelWidth}) + lane")};");
     }
 
-    private void OpenColumns(string row)
+    private void OpenColumns(string row, bool forward)
     {
         code.Open("for (nuint c = 0; c < (nuint)owners.Length; c++)");
         code.Line($"ref double column = ref {At("values0", $"(c * {block}) + {row}")};");
-        code.Line("Prefetch(ref column);");
+        code.Line(forward ? $"Prefetch(ref values0, ahead + (nint)(((c * {block}) + {row}) * sizeof(double) >> shift));" : "Prefetch(ref column, Ahead);");
     }
 }

@@ -24,6 +24,9 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     /// <summary>The share of its diagonal entry that a squared pivot must keep to be more than rounding error.</summary>
     internal const double LeastPivot = 4e-15;
 
+    /// <summary>How many bytes ahead of its reading a kernel usually prefetches.</summary>
+    protected internal const int Ahead = 2048;
+
     internal const int PanelWidth = 16;
     internal const int BundleWidth = 8;
 
@@ -33,11 +36,11 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
 
     internal SimdWidth Width => width;
 
-    /// <summary>tile += sign · Σ values[c] · x[owners[c]], for one vector.</summary>
-    protected internal abstract void Multiply(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign);
+    /// <summary>tile += sign · Σ values[c] · x[owners[c]], for one vector. At byte b of the values it prefetches byte ahead + (b &gt;&gt; shift).</summary>
+    protected internal abstract void Multiply(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
 
     /// <summary><see cref="Multiply"/> for a block.</summary>
-    protected internal abstract void MultiplyBlock(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign);
+    protected internal abstract void MultiplyBlock(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
 
     /// <summary>x[owners[c]] += sign · values[c]ᵀ tile, for one vector.</summary>
     protected internal abstract void MultiplyTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
@@ -46,10 +49,10 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     protected internal abstract void MultiplyBlockTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
 
     /// <summary><see cref="Multiply"/> with an owner for each value.</summary>
-    protected internal abstract void MultiplyNear(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign);
+    protected internal abstract void MultiplyNear(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
 
     /// <summary><see cref="MultiplyBlock"/> with an owner for each value.</summary>
-    protected internal abstract void MultiplyNearBlock(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign);
+    protected internal abstract void MultiplyNearBlock(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
 
     /// <summary><see cref="MultiplyTransposed"/> with an owner for each value.</summary>
     protected internal abstract void MultiplyNearTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
@@ -114,11 +117,11 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     /// <summary><see cref="SweepTransposed"/> for a bundle.</summary>
     protected internal abstract void SweepBundleTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> neighbors, int first, int count, Span<double> x, bool solve);
 
-    /// <summary>Asks for the memory a little beyond <paramref name="value"/>. It lives here so that generated code needs no unsafe context.</summary>
+    /// <summary>Asks for the memory some bytes beyond <paramref name="value"/>. It lives here so that generated code needs no unsafe context.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected static unsafe void Prefetch(ref double value)
+    protected static unsafe void Prefetch(ref double value, nint bytes)
     {
         if (Sse.IsSupported)
-            Sse.Prefetch0((byte*)Unsafe.AsPointer(ref value) + 2048);
+            Sse.Prefetch0((byte*)Unsafe.AsPointer(ref value) + bytes);
     }
 }

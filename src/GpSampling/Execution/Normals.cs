@@ -29,7 +29,7 @@ public static class Normals
     internal static void Fill(ulong seed, ulong index, int start, Span<double> output)
     {
         // Two short loops over a buffer in cache overlap their long dependency chains better than one long loop.
-        const int Chunk = 32 * Group;
+        const int Chunk = 64 * Group;
         int whole = output.Length / Group * Group;
         for (int at = 0; at < whole; at += Chunk)
         {
@@ -52,26 +52,38 @@ public static class Normals
     {
         // Each lane carries a 32-bit word in its low half. The high halves hold junk that no step reads.
         ref ulong first = ref MemoryMarshal.GetReference(output);
+        Span<Vector512<ulong>> keys = stackalloc Vector512<ulong>[20];
+        for (uint round = 0; round < 10; round++)
+            (keys[2 * (int)round], keys[(2 * (int)round) + 1]) = (Vector512.Create(seed + (round * 0x9E3779B9)), Vector512.Create((seed >> 32) + (round * 0xBB67AE85)));
         for (int at = 0; at < output.Length; at += Group, counter += Group / 2)
         {
             Vector512<ulong> c0 = Vector512.Create(counter) + Vector512<ulong>.Indices, c1 = c0 >>> 32;
             Vector512<ulong> c2 = Vector512.Create(index), c3 = c2 >>> 32;
-            Vector512<ulong> k0 = Vector512.Create(seed), k1 = k0 >>> 32;
-            for (int round = 0; round < 10; round++)
-            {
-                Vector512<ulong> p0 = WideProduct(c0, 0xD2511F53), p1 = WideProduct(c2, 0xCD9E8D57);
-                c0 = (p1 >>> 32) ^ c1 ^ k0;
-                c2 = (p0 >>> 32) ^ c3 ^ k1;
-                c1 = p1;
-                c3 = p0;
-                k0 += Vector512.Create(0x9E3779B9UL);
-                k1 += Vector512.Create(0xBB67AE85UL);
-            }
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 0);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 1);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 2);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 3);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 4);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 5);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 6);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 7);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 8);
+            Round(ref c0, ref c1, ref c2, ref c3, keys, 9);
 
             Vector512<ulong> low = Vector512.Create(0xFFFFFFFFUL);
             ((c1 << 32) | (c0 & low)).StoreUnsafe(ref first, (nuint)at);
             ((c3 << 32) | (c2 & low)).StoreUnsafe(ref first, (nuint)at + 8);
         }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void Round(ref Vector512<ulong> c0, ref Vector512<ulong> c1, ref Vector512<ulong> c2, ref Vector512<ulong> c3, Span<Vector512<ulong>> keys, int round)
+    {
+        Vector512<ulong> p0 = WideProduct(c0, 0xD2511F53), p1 = WideProduct(c2, 0xCD9E8D57);
+        c0 = (p1 >>> 32) ^ c1 ^ keys[2 * round];
+        c2 = (p0 >>> 32) ^ c3 ^ keys[(2 * round) + 1];
+        c1 = p1;
+        c3 = p0;
     }
 
     /// <summary>Turns the random bits in <paramref name="part"/> into normal numbers, in place.</summary>

@@ -1,3 +1,5 @@
+using System.Runtime.Intrinsics.X86;
+
 namespace GpSampling;
 
 /// <summary>A bounds-checked stretch of native memory. Unlike a span it has a 64-bit length and may be kept in a field.</summary>
@@ -24,6 +26,13 @@ internal readonly unsafe struct Region<T>
 
     public Region<TOther> Cast<TOther>()
         where TOther : unmanaged => new((nint)_start, Length * sizeof(T) / sizeof(TOther));
+
+    /// <summary>Asks for some elements ahead of their use. A prefetch cannot fault, so no bounds are checked.</summary>
+    public void Prefetch(long start, int length)
+    {
+        for (byte* line = (byte*)(_start + start), end = (byte*)(_start + start + length); Sse.IsSupported && line < end; line += 64)
+            Sse.Prefetch0(line);
+    }
 
     /// <summary>Splits off the first <paramref name="length"/> elements, and moves <paramref name="rest"/> on to the next cache line.</summary>
     public static Region<T> Take(ref Region<T> rest, long length)

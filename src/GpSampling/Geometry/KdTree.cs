@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>
@@ -39,6 +41,7 @@ internal sealed class KdTree
     public static KdTree Over(Sites sites, WorkerTeam team) => new(Item.Number(sites), sites.Metric, team);
 
     /// <summary>The stretch of <see cref="Items"/> under a node.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public (int Start, int End) Range(int node)
     {
         int depth = int.Log2(node);

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>
@@ -77,16 +79,18 @@ internal sealed class MaximinOrder
         _count++;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Shrink(int node, in Point point, int position)
     {
         (int start, int end) = Tree.Range(node);
-        if ((position < start || position >= end) && Tree.Metric.Squared(point, Tree.Boxes[node]) >= _widest[node])
-            return;
         double widest = Taken;
         if (node < Tree.FirstLeaf)
         {
-            Shrink(2 * node, point, position);
-            Shrink((2 * node) + 1, point, position);
+            int middle = Tree.Range(2 * node).End;
+            if ((position >= start && position < middle) || Tree.Metric.Squared(point, Tree.Boxes[2 * node]) < _widest[2 * node])
+                Shrink(2 * node, point, position);
+            if ((position >= middle && position < end) || Tree.Metric.Squared(point, Tree.Boxes[(2 * node) + 1]) < _widest[(2 * node) + 1])
+                Shrink((2 * node) + 1, point, position);
             widest = double.MaxNative(_widest[2 * node], _widest[(2 * node) + 1]);
         }
         else

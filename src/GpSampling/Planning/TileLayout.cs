@@ -41,6 +41,9 @@ internal sealed class TileLayout
 
     public int NearColors { get; }
 
+    /// <summary>The supernodal colours of the rows.</summary>
+    public int RowColors => FirstTile.Length - 1;
+
     public int Tiles => FirstTile[^1];
 
     public int Rows => Tiles * BlockSize;
@@ -58,6 +61,16 @@ internal sealed class TileLayout
             ref readonly TileShape first = ref _firstOfColor[color];
             return first with { FirstValue = first.FirstValue + (before * first.Width * BlockSize), FirstOwner = first.FirstOwner + (before * first.OwnerCount) };
         }
+    }
+
+    /// <summary>
+    /// One of <paramref name="slabs"/> equal parts of a colour's tiles. Every colour lists its tiles in the same spatial
+    /// order, so one slab of all colours is a compact region, whose tiles share most of their owners.
+    /// </summary>
+    public (int First, int End) Slab(int color, int slab, int slabs)
+    {
+        long count = FirstTile[color + 1] - FirstTile[color];
+        return (FirstTile[color] + (int)(count * slab / slabs), FirstTile[color] + (int)(count * (slab + 1) / slabs));
     }
 
     public int ColorOf(int tile) => _colorOfTile[tile];

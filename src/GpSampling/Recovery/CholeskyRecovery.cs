@@ -8,35 +8,40 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     // Above what an iterative solver at a loose tolerance leaves, and below what a wrong operator shows.
     public const double MostAsymmetry = 1e-3;
 
-    private readonly Peeler _peeler = new(plan, lower, lower, workspace, scratch);
+    // Panels take turns, so that two can share one pass over L, which would otherwise be bound by memory.
+    private readonly Peeler _even = new(plan, lower, lower, workspace, scratch, turn: 0), _odd = new(plan, lower, lower, workspace, scratch, turn: 1);
 
     public void Run<TOperator>(ref TOperator covariance, ref Meter meter, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
         where TOperator : IOperator
     {
-        int done = 0;
-        foreach (Panel panel in plan.Panels)
+        for (int number = 0, done = 0; number < plan.Panels.Length; number++)
         {
             cancellation.ThrowIfCancellationRequested();
-            ReadOnlySpan<double> probes = _peeler.Probes(panel);
-            meter.Apply(ref covariance, probes, _peeler.Responses(panel), workspace.Team);
-            if (done == 0)
-                RequireSymmetry(probes, _peeler.Responses(panel));
+            (Panel panel, Peeler peeler) = (plan.Panels[number], number % 2 == 0 ? _even : _odd);
+            ReadOnlySpan<double> probes = peeler.Probes(panel);
+            meter.Apply(ref covariance, probes, peeler.Responses(panel), workspace.Team);
+            if (number == 0)
+                RequireSymmetry(probes, peeler.Responses(panel));
 
-            _peeler.Begin(panel);
+            peeler.Begin(panel);
             for (int color = panel.FirstColor; color < panel.EndColor; color++)
             {
-                _peeler.Scatter(panel, color);
-                _peeler.Couple(panel, color, panel.FirstColor, color);
+                peeler.Scatter(panel, color);
+                peeler.Couple(panel, color, panel.FirstColor, color);
                 for (int tile = plan.Layout.FirstTile[color]; tile < plan.Layout.FirstTile[color + 1]; tile++)
                 {
-                    if (FactorDiagonal(tile, _peeler.DiagonalBlock(panel, tile)) is int slot and >= 0)
+                    if (FactorDiagonal(tile, peeler.DiagonalBlock(panel, tile)) is int slot and >= 0)
                         throw Diagnose(ref covariance, ref meter, tile, slot);
                 }
 
-                _peeler.Couple(panel, color, color, color + 1);
+                peeler.Couple(panel, color, color, color + 1);
             }
 
-            _peeler.Finish(panel);
+            // An even panel finishes only the rows that the next one needs, and leaves the others to it.
+            if (number % 2 == 1)
+                peeler.Finish(panel, _even, plan.Panels[number - 1]);
+            else
+                peeler.Finish(panel, panel.EndColor, number + 1 < plan.Panels.Length ? plan.Panels[number + 1].EndColor : plan.Layout.RowColors);
             done += panel.Probes;
             progress?.Report(new RecoveryProgress(done, plan.Probes, plan.Options.Rho.GetValueOrDefault()));
         }
@@ -45,7 +50,7 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     /// <summary>Factors a diagonal block. Returns the slot of a bad pivot, or −1.</summary>
     private int FactorDiagonal(int tile, Span<double> block)
     {
-        int size = plan.Layout.BlockSize, active = _peeler.Active(tile);
+        int size = plan.Layout.BlockSize, active = _even.Active(tile);
         for (int column = 0; plan.Options.Supernodes && column < active; column++)
         {
             for (int row = column + 1; row < active; row++)
@@ -88,11 +93,11 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
         bool proven = plan.IsExact || plan.Layout.FirstTile[color + 1] == color + 1;
         if (!proven && plan.Options.Probing == Probing.Adaptive)
         {
-            var alone = new Panel(color, color + 1, tile, tile + 1, (1u << _peeler.Active(tile)) - 1);
-            ReadOnlySpan<double> probes = _peeler.Probes(alone);
-            meter.Apply(ref covariance, probes, _peeler.Responses(alone));
+            var alone = new Panel(color, color + 1, tile, tile + 1, (1u << _even.Active(tile)) - 1);
+            ReadOnlySpan<double> probes = _even.Probes(alone);
+            meter.Apply(ref covariance, probes, _even.Responses(alone));
             double[] gram = new double[alone.Probes * alone.Probes];
-            Project(probes, _peeler.Responses(alone), gram);
+            Project(probes, _even.Responses(alone), gram);
             proven = SmallMatrix.Cholesky(gram, alone.Probes) >= 0;
         }
 

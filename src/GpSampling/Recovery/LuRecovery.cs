@@ -33,8 +33,8 @@ internal static class LuRecovery
                 right.Couple(panel, color, color, color + 1);
             }
 
-            left.Finish(panel);
-            right.Finish(panel);
+            left.Finish(panel, panel.EndColor, plan.Layout.RowColors);
+            right.Finish(panel, panel.EndColor, plan.Layout.RowColors);
             done += panel.Probes;
             progress?.Report(new RecoveryProgress(done, plan.Probes, plan.Options.Rho.GetValueOrDefault()));
         }

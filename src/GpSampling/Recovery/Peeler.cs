@@ -20,19 +20,20 @@ internal readonly struct Peeler
     // Blocks: Z and later UᵀM; the probes in site order and later Y; the responses in site order.
     private readonly Region<double> _w, _y, _responses;
 
-    public Peeler(RecoveryPlan plan, TileMatrix lower, TileMatrix upper, Workspace workspace, Region<double> scratch)
+    public Peeler(RecoveryPlan plan, TileMatrix lower, TileMatrix upper, Workspace workspace, Region<double> scratch, int turn = 0)
     {
         (_lower, _upper, _layout, _transform, _signs) = (lower, upper, plan.Layout, plan.Transform, plan.Signs);
         (_adaptive, _engine) = (plan.Options.Probing == Probing.Adaptive, new Engine(plan.Kernels[workspace.Simd], workspace.Team, Lanes));
         long block = (long)_layout.Rows * Lanes;
-        (_w, _y, _responses) = (scratch.Slice(0, block), scratch.Slice(block, block), scratch.Slice(2 * block, block));
+        (_w, _y, _responses) = (scratch.Slice((1 + (2 * turn)) * block, block), scratch.Slice((2 + (2 * turn)) * block, block), scratch.Slice(0, block));
     }
 
     private int Size => _transform.RowOfSite.Length;
 
     private int BlockSize => _layout.BlockSize;
 
-    public static long ScratchDoubles(TileLayout layout) => 3L * layout.Rows * Lanes;
+    /// <summary>Room for two peelers, with turns 0 and 1. They share the block of responses.</summary>
+    public static long ScratchDoubles(TileLayout layout) => 5L * layout.Rows * Lanes;
 
     /// <summary>The probes Z in site order. Z_R = M, and deflation adds Z_E = −U_EE⁻ᵀ U_REᵀ M.</summary>
     public ReadOnlySpan<double> Probes(in Panel panel)
@@ -89,7 +90,7 @@ internal readonly struct Peeler
             _upper.AddTransposed(panel.FirstTile, panel.EndTile, panel.FirstColor, _w, _w, 1, _engine);
         }
 
-        Subtract(panel, panel.FirstTile, panel.EndTile);
+        _lower.ForTiles(panel.FirstColor, panel.EndColor, panel.FirstColor * BlockSize, new Beginner(this, panel), _engine.Team);
     }
 
     /// <summary>Gives the tiles of one colour their values for the panel's earlier colours.</summary>
@@ -133,8 +134,13 @@ internal readonly struct Peeler
     /// <summary>The number of a tile's rows that have columns. They come first.</summary>
     public int Active(int tile) => _signs.AsSpan(tile * BlockSize, BlockSize).IndexOf((sbyte)0) is int count and >= 0 ? count : BlockSize;
 
-    /// <summary>Subtracts, scatters and normalises all later rows in one pass over L, where nearly all the time goes.</summary>
-    public void Finish(in Panel panel) => Subtract(panel, panel.EndTile, _layout.Tiles);
+    /// <summary>Subtracts, scatters and normalises the rows of some later colours. This is where most of the time goes.</summary>
+    public void Finish(in Panel panel, int firstColor, int endColor) =>
+        _lower.ForTiles(firstColor, endColor, panel.EndColor * BlockSize, new Finisher(this, panel), _engine.Team);
+
+    /// <summary>Finishes all later rows for this panel and for the one before, in a single pass over L.</summary>
+    public void Finish(in Panel panel, in Peeler earlier, in Panel earlierPanel) =>
+        _lower.ForTiles(panel.EndColor, _layout.RowColors, panel.EndColor * BlockSize, new Both(new Finisher(earlier, earlierPanel), new Finisher(this, panel)), _engine.Team, visitorFetches: true);
 
     private Span<double> Rows(Region<double> block, int tile) => _lower.Rows(block, tile, Lanes);
 
@@ -147,10 +153,11 @@ internal readonly struct Peeler
 
     private void Clear(int rows) => _engine.Team.Run(WorkerTeam.Chunks(rows, RowsPerClear), new ClearJob(_w.Slice(0, (long)rows * Lanes)));
 
-    private void Subtract(in Panel panel, int firstTile, int endTile)
+    private void Subtract(in Panel panel, int tile, Upcoming? upcoming = null)
     {
-        int chunk = _lower.TilesPerItem(panel.EndColor * BlockSize);
-        _engine.Team.Run(WorkerTeam.Chunks(endTile - firstTile, chunk), new SubtractJob(this, panel, firstTile, endTile, chunk));
+        Span<double> rows = Rows(_y, tile);
+        _y.Prefetch((long)tile * rows.Length, rows.Length);
+        _lower.AddTile(tile, 0, panel.FirstColor * BlockSize, (_adaptive ? _y : _w).Span, rows, -1, _engine, upcoming: upcoming);
     }
 
     [SkipLocalsInit]
@@ -174,20 +181,34 @@ internal readonly struct Peeler
         }
     }
 
-    private readonly struct SubtractJob(Peeler peeler, Panel panel, int firstTile, int endTile, int chunk) : IJob
+    private readonly struct Beginner(Peeler peeler, Panel panel) : ITileVisitor
     {
-        public void Run(int item, int worker)
+        public void Visit(int tile, int next)
         {
-            int finished = panel.FirstColor * peeler.BlockSize, start = firstTile + (item * chunk);
-            Span<double> x = (peeler._adaptive ? peeler._y : peeler._w).Span;
-            for (int tile = start; tile < Math.Min(endTile, start + chunk); tile++)
-            {
-                peeler._lower.AddTile(tile, 0, finished, x, peeler.Rows(peeler._y, tile), -1, peeler._engine);
-                if (tile < panel.EndTile)
-                    peeler.Rows(peeler._w, tile).Clear();
-                else
-                    peeler.Normalize(tile, finished, panel.EndColor * peeler.BlockSize);
-            }
+            peeler.Subtract(panel, tile);
+            peeler.Rows(peeler._w, tile).Clear();
+        }
+    }
+
+    private readonly struct Finisher(Peeler peeler, Panel panel) : ITileVisitor
+    {
+        public void Visit(int tile, int next) => Finish(tile, null);
+
+        public void Finish(int tile, Upcoming? upcoming)
+        {
+            int from = panel.FirstColor * peeler.BlockSize;
+            peeler._lower.AllValues.Doubles.Prefetch(peeler._layout[tile].Value(from), Lanes * peeler.BlockSize);
+            peeler.Subtract(panel, tile, upcoming);
+            peeler.Normalize(tile, from, panel.EndColor * peeler.BlockSize);
+        }
+    }
+
+    private readonly struct Both(Finisher first, Finisher second) : ITileVisitor
+    {
+        public void Visit(int tile, int next)
+        {
+            first.Finish(tile, new Upcoming(next, 0));
+            second.Finish(tile, new Upcoming(next, 1));
         }
     }
 }

@@ -12,7 +12,7 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
     /// <summary>A block costs about as much as this many single vectors.</summary>
     private static int LanesFor(int vectors) => vectors > 2 ? TileKernels.PanelWidth : 1;
 
-    internal override long ScratchDoubles(int threads) => 2L * Matrix.Layout.Rows * TileKernels.PanelWidth;
+    internal override long ScratchDoubles(int threads) => 4L * Matrix.Layout.Rows * TileKernels.PanelWidth;
 
     private protected override double ComputeLogDeterminant()
     {
@@ -28,6 +28,13 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
         {
             var engine = new Engine(pattern.Kernels[workspace.Simd], workspace.Team, LanesFor(total - first));
             (int lanes, int colors) = (engine.Lanes, Matrix.Layout.Colors);
+            if (operation == FactorOperation.Sqrt && total - first > lanes + 2 && lanes > 1)
+            {
+                count = Math.Min(2 * lanes, total - first);
+                SqrtOfTwoBlocks(input.Slice(first * Count, count * Count), output.Slice(first * Count, count * Count), scratch, engine);
+                continue;
+            }
+
             count = Math.Min(lanes, total - first);
             Region<double> rest = scratch, x = Region<double>.Take(ref rest, (long)Matrix.Layout.Rows * lanes), y = rest.Slice(0, x.Length);
             Transform.Gather(input.Slice(first * Count, count * Count), x, lanes, engine.Team);
@@ -77,5 +84,20 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
     {
         (NativeBlock block, Region<int> owners, StoredValues narrow) = Matrix.AllValues.Narrow(pattern.Owners);
         return new RecoveredFactor(Sites, block, pattern with { Owners = owners }, narrow);
+    }
+
+    /// <summary>Sampling is bound by memory at 16 vectors, so two blocks share one pass over L.</summary>
+    private void SqrtOfTwoBlocks(ReadOnlySpan<double> input, Span<double> output, Region<double> scratch, Engine engine)
+    {
+        (long block, int lanes, int split) = ((long)Matrix.Layout.Rows * engine.Lanes, engine.Lanes, engine.Lanes * Count);
+        Transform.Gather(input[..split], scratch.Slice(0, block), lanes, engine.Team);
+        Transform.Gather(input[split..], scratch.Slice(block, block), lanes, engine.Team);
+        Matrix.Multiply(scratch.Slice(0, 2 * block), scratch.Slice(2 * block, 2 * block), engine);
+        for (int half = 0; half < 2; half++)
+        {
+            Region<double> y = scratch.Slice((2 + half) * block, block);
+            Transform.Synthesize(y, lanes, engine.Kernels, engine.Team);
+            Transform.Scatter(y, lanes, half == 0 ? output[..split] : output[split..], engine.Team);
+        }
     }
 }

@@ -5,6 +5,20 @@ namespace GpSampling;
 /// <summary>What an operation on rows runs with: kernels, threads, and 1 or 16 interleaved vectors.</summary>
 internal readonly record struct Engine(TileKernels Kernels, WorkerTeam Team, int Lanes);
 
+/// <summary>Work on one tile, which writes only to that tile's rows and values.</summary>
+internal interface ITileVisitor
+{
+    /// <param name="tile">The tile.</param>
+    /// <param name="next">The tile that this thread takes afterwards.</param>
+    void Visit(int tile, int next);
+}
+
+/// <summary>
+/// One core cannot stream a tile as fast as it multiplies it. When two products share a tile, each therefore
+/// fetches one half, 0 or 1, of the next tile, and memory is busy all the time.
+/// </summary>
+internal readonly record struct Upcoming(int Tile, int Half);
+
 /// <summary>A lower triangular matrix in a <see cref="TileLayout"/>, with its products and solves. It owns no memory.</summary>
 internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredValues values)
 {
@@ -27,30 +41,38 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
 
     public Span<double> Rows(Region<double> x, int tile, int lanes) => x[(long)tile * layout.BlockSize * lanes, layout.BlockSize * lanes];
 
-    public int TilesPerItem(int width) => Math.Max(1, ValuesPerItem / (Math.Max(width, TileKernels.PanelWidth) * layout.BlockSize));
+    /// <summary>How many items of work some tiles make, with <paramref name="width"/> plain colours of each.</summary>
+    private int Items(int tiles, int width) => (int)Math.Clamp((long)tiles * Math.Max(width, TileKernels.PanelWidth) * layout.BlockSize / ValuesPerItem, 1, Math.Max(1, tiles));
 
-    /// <summary>y = L x.</summary>
+    /// <summary>Visits the tiles of some colours slab by slab, and fetches the start of each while the one before is at work.</summary>
+    public void ForTiles<TVisitor>(int firstColor, int endColor, int width, TVisitor visitor, WorkerTeam team, bool visitorFetches = false)
+        where TVisitor : ITileVisitor
+    {
+        int tiles = layout.FirstTile[endColor] - layout.FirstTile[firstColor];
+        int slabs = Math.Min(Items(tiles, width), Math.Max(4 * team.Threads, tiles / (endColor - firstColor == 1 ? 16 : 128)));
+        team.Run(tiles == 0 ? 0 : slabs, new SlabJob<TVisitor>(this, firstColor, endColor, slabs, width > 0 && !visitorFetches, visitor));
+    }
+
+    /// <summary>y = L x, for one block or for two that lie one after the other.</summary>
     public void Multiply(Region<double> x, Region<double> y, Engine engine)
     {
-        int chunk = TilesPerItem(layout[layout.Tiles - 1].Width);
-        engine.Team.Run(WorkerTeam.Chunks(layout.Tiles, chunk), new MultiplyJob(this, x, y, chunk, engine));
+        long block = (long)layout.Rows * engine.Lanes;
+        ForTiles(0, layout.RowColors, layout.Colors * layout.BlockSize, new Multiplier(this, x, y, block, engine), engine.Team, visitorFetches: x.Length > block);
     }
 
     /// <summary>x = Lᵀ y.</summary>
     public void MultiplyTransposed(Region<double> y, Region<double> x, Engine engine)
     {
         x.Slice(0, (long)layout.Rows * engine.Lanes).Span.Clear();
-        AddTransposed(0, layout.Tiles, layout.Colors, y, x, 1, engine);
+        for (int color = 0; color < layout.RowColors; color++)
+            AddTransposed(layout.FirstTile[color], layout.FirstTile[color + 1], Math.Min(color + 1, layout.Colors), y, x, 1, engine);
     }
 
     /// <summary>x ← L⁻¹x on the rows of the first <paramref name="colors"/> supernodal colours. The tiles of one colour do not depend on each other.</summary>
     public void Solve(Region<double> x, int colors, Engine engine)
     {
         for (int color = 0; color < colors; color++)
-        {
-            int chunk = TilesPerItem(color * layout.BlockSize);
-            engine.Team.Run(WorkerTeam.Chunks(layout.FirstTile[color + 1] - layout.FirstTile[color], chunk), new SolveJob(this, x, color, chunk, engine, transposed: false));
-        }
+            ForTiles(color, color + 1, color * layout.BlockSize, new Solver(this, x, engine, transposed: false), engine.Team);
     }
 
     /// <summary>x ← L⁻ᵀx on the rows of the first <paramref name="colors"/> supernodal colours.</summary>
@@ -58,9 +80,8 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
     {
         for (int color = colors - 1; color >= 0; color--)
         {
-            (int first, int end, int chunk) = (layout.FirstTile[color], layout.FirstTile[color + 1], TilesPerItem(0));
-            engine.Team.Run(WorkerTeam.Chunks(end - first, chunk), new SolveJob(this, x, color, chunk, engine, transposed: true));
-            AddTransposed(first, end, color, x, x, -1, engine);
+            ForTiles(color, color + 1, 0, new Solver(this, x, engine, transposed: true), engine.Team);
+            AddTransposed(layout.FirstTile[color], layout.FirstTile[color + 1], color, x, x, -1, engine);
         }
     }
 
@@ -78,7 +99,7 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
     /// <summary>rows += sign · L[tile, from..to] x, or with <paramref name="transposed"/>, x += sign · L[tile, from..to]ᵀ rows.</summary>
     [SkipLocalsInit]
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void AddTile(int tile, int from, int to, Span<double> x, Span<double> rows, double sign, in Engine engine, bool transposed = false)
+    public void AddTile(int tile, int from, int to, Span<double> x, Span<double> rows, double sign, in Engine engine, bool transposed = false, Upcoming? upcoming = null)
     {
         // Single precision is widened a cache-sized piece at a time, so one set of kernels serves both.
         Span<double> wide = stackalloc double[512];
@@ -90,14 +111,17 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
             end = Math.Min(far ? Math.Min(to, shape.Far) : to, values.IsSingle ? from + (wide.Length / shape.BlockSize) : to);
             ReadOnlySpan<double> part = values.Read(shape.Value(from), (end - from) * shape.BlockSize, wide);
             ReadOnlySpan<int> own = Owners(shape, from, end);
+            (nint ahead, int shift) = upcoming is { } next && !values.IsSingle
+                ? ((nint)(layout[next.Tile].FirstValue + (((next.Half * to) + from) * shape.BlockSize / 2) - shape.Value(from)) * sizeof(double), 1)
+                : (TileKernels.Ahead, 0);
             switch (far, transposed, single: engine.Lanes == 1)
             {
-                case (true, false, true): kernels.Multiply(part, own, x, rows, sign); break;
-                case (true, false, false): kernels.MultiplyBlock(part, own, x, rows, sign); break;
+                case (true, false, true): kernels.Multiply(part, own, x, rows, sign, ahead, shift); break;
+                case (true, false, false): kernels.MultiplyBlock(part, own, x, rows, sign, ahead, shift); break;
                 case (true, true, true): kernels.MultiplyTransposed(part, own, rows, x, sign); break;
                 case (true, true, false): kernels.MultiplyBlockTransposed(part, own, rows, x, sign); break;
-                case (false, false, true): kernels.MultiplyNear(part, own, x, rows, sign); break;
-                case (false, false, false): kernels.MultiplyNearBlock(part, own, x, rows, sign); break;
+                case (false, false, true): kernels.MultiplyNear(part, own, x, rows, sign, ahead, shift); break;
+                case (false, false, false): kernels.MultiplyNearBlock(part, own, x, rows, sign, ahead, shift); break;
                 case (false, true, true): kernels.MultiplyNearTransposed(part, own, rows, x, sign); break;
                 case (false, true, false): kernels.MultiplyNearBlockTransposed(part, own, rows, x, sign); break;
             }
@@ -106,43 +130,66 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
 
     private Span<int> Owners(TileShape shape, int from, int to) => owners[shape.Owner(from), (int)(shape.Owner(to) - shape.Owner(from))];
 
-    private ReadOnlySpan<double> Widen(int tile, int from, int to, Span<double> room) =>
-        values.Read(layout[tile].Value(from), (to - from) * layout.BlockSize, room);
+    /// <summary>The kernels fetch ahead within a tile. This covers its start, which they cannot know.</summary>
+    private void Prefetch(int tile, int color)
+    {
+        TileShape shape = layout[tile];
+        values.Bytes.Prefetch(shape.Value(color) * (values.IsSingle ? sizeof(float) : sizeof(double)), TileKernels.Ahead);
+        owners.Prefetch(shape.Owner(color), color < shape.Far ? 128 : 512);
+    }
 
-    private readonly struct MultiplyJob(TileMatrix matrix, Region<double> x, Region<double> y, int chunk, Engine engine) : IJob
+    private readonly struct SlabJob<TVisitor>(TileMatrix matrix, int firstColor, int endColor, int slabs, bool prefetch, TVisitor visitor) : IJob
+        where TVisitor : ITileVisitor
     {
         public void Run(int item, int worker)
         {
-            for (int tile = item * chunk; tile < Math.Min(matrix.Layout.Tiles, (item + 1) * chunk); tile++)
+            int waiting = -1;
+            for (int color = firstColor; color < endColor; color++)
             {
-                Span<double> rows = matrix.Rows(y, tile, engine.Lanes);
+                for ((int tile, int end) = matrix.Layout.Slab(color, item, slabs); tile < end; waiting = tile++)
+                {
+                    if (prefetch)
+                        matrix.Prefetch(tile, 0);
+                    if (waiting >= 0)
+                        visitor.Visit(waiting, tile);
+                }
+            }
+
+            if (waiting >= 0)
+                visitor.Visit(waiting, waiting);
+        }
+    }
+
+    private readonly struct Multiplier(TileMatrix matrix, Region<double> x, Region<double> y, long block, Engine engine) : ITileVisitor
+    {
+        public void Visit(int tile, int next)
+        {
+            for (int half = 0; half * block < x.Length; half++)
+            {
+                Span<double> rows = matrix.Rows(y.Slice(half * block, block), tile, engine.Lanes);
                 rows.Clear();
-                matrix.AddTile(tile, 0, matrix.Layout[tile].Width, x.Span, rows, 1, engine);
+                matrix.AddTile(tile, 0, matrix.Layout[tile].Width, x[half * block, (int)block], rows, 1, engine, upcoming: x.Length > block ? new Upcoming(next, half) : null);
             }
         }
     }
 
-    private readonly struct SolveJob(TileMatrix matrix, Region<double> x, int color, int chunk, Engine engine, bool transposed) : IJob
+    private readonly struct Solver(TileMatrix matrix, Region<double> x, Engine engine, bool transposed) : ITileVisitor
     {
         [SkipLocalsInit]
-        public void Run(int item, int worker)
+        public void Visit(int tile, int next)
         {
-            (int size, int first) = (matrix.Layout.BlockSize, matrix.Layout.FirstTile[color] + (item * chunk));
-            Span<double> room = stackalloc double[size * size];
-            for (int tile = first; tile < Math.Min(matrix.Layout.FirstTile[color + 1], first + chunk); tile++)
+            (int size, int own) = (matrix.Layout.BlockSize, matrix.Layout.ColorOf(tile) * matrix.Layout.BlockSize);
+            Span<double> rows = matrix.Rows(x, tile, engine.Lanes), room = stackalloc double[TileKernels.PanelWidth * TileKernels.PanelWidth];
+            x.Prefetch((long)tile * rows.Length, rows.Length);
+            if (!transposed)
+                matrix.AddTile(tile, 0, own, x.Span, rows, -1, engine);
+            ReadOnlySpan<double> diagonal = matrix.AllValues.Read(matrix.Layout[tile].Value(own), size * size, room);
+            switch (transposed, single: engine.Lanes == 1)
             {
-                Span<double> rows = matrix.Rows(x, tile, engine.Lanes);
-                if (!transposed)
-                    matrix.AddTile(tile, 0, color * size, x.Span, rows, -1, engine);
-                ReadOnlySpan<double> diagonal = matrix.Widen(tile, color * size, (color + 1) * size, room);
-                if (transposed && engine.Lanes == 1)
-                    engine.Kernels.SolveTransposed(diagonal, rows);
-                else if (transposed)
-                    engine.Kernels.SolveBlockTransposed(diagonal, rows);
-                else if (engine.Lanes == 1)
-                    engine.Kernels.Solve(diagonal, rows);
-                else
-                    engine.Kernels.SolveBlock(diagonal, rows);
+                case (false, true): engine.Kernels.Solve(diagonal, rows); break;
+                case (false, false): engine.Kernels.SolveBlock(diagonal, rows); break;
+                case (true, true): engine.Kernels.SolveTransposed(diagonal, rows); break;
+                case (true, false): engine.Kernels.SolveBlockTransposed(diagonal, rows); break;
             }
         }
     }
@@ -151,22 +198,23 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
     {
         public void Run(int item, int worker)
         {
-            int from = Boundary(item), to = Boundary(item + 1);
+            // Near colours cost several times as much as far ones, so each part takes its share of both.
+            int size = matrix.Layout.BlockSize, far = Math.Min(colors, matrix.Layout[firstTile].Far / size), near = colors - far;
+            (int farFrom, int farTo) = (far * item / parts * size, far * (item + 1) / parts * size);
+            (int nearFrom, int nearTo) = ((far + (near * item / parts)) * size, (far + (near * (item + 1) / parts)) * size);
             for (int tile = firstTile; tile < endTile; tile++)
             {
-                int end = Math.Min(to, matrix.Layout[tile].Width);
-                if (end > from)
-                    matrix.AddTile(tile, from, end, x.Span, matrix.Rows(y, tile, engine.Lanes), sign, engine, transposed: true);
-            }
-        }
+                Span<double> rows = matrix.Rows(y, tile, engine.Lanes);
+                matrix.Prefetch(tile, nearFrom);
+                matrix.AddTile(tile, farFrom, farTo, x.Span, rows, sign, engine, transposed: true);
+                if (tile + 1 < endTile)
+                {
+                    matrix.Prefetch(tile + 1, farFrom);
+                    y.Prefetch((tile + 1L) * rows.Length, rows.Length);
+                }
 
-        /// <summary>The first plain colour of a part. A near colour takes several times as long as a far one.</summary>
-        private int Boundary(int part)
-        {
-            const int NearCost = 4;
-            int size = matrix.Layout.BlockSize, far = Math.Min(colors, matrix.Layout[(firstTile + endTile) / 2].Far / size);
-            int cost = (int)((far + ((long)NearCost * (colors - far))) * part / parts);
-            return size * (cost <= far ? cost : far + ((cost - far) / NearCost));
+                matrix.AddTile(tile, nearFrom, nearTo, x.Span, rows, sign, engine, transposed: true);
+            }
         }
     }
 }
