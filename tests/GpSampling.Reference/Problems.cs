@@ -22,15 +22,15 @@ public static class Problems
         return Sites.FromPoints([.. Enumerable.Range(0, count * dimension).Select(i => Coordinate(i / dimension % 5, i % dimension))], dimension);
     }
 
-    /// <summary>−∇·a∇ + 1 + U[0,1] on a periodic grid. The conductivity a is 1, or if rough, 1e-4 + U[0,1] on each edge.</summary>
-    public static SparseMatrix Laplacian(int side, int dimension, bool rough)
+    /// <summary>−∇·a∇ + 1 + potential·U[0,1] on a periodic grid. The conductivity a is 1, or if rough, 1e-4 + U[0,1] on each edge.</summary>
+    public static SparseMatrix Laplacian(int side, int dimension, bool rough, double potential = 1)
     {
         var random = new Random(3);
         int size = (int)Math.Pow(side, dimension);
         List<(int, int, double)> entries = [];
         for (int i = 0; i < size; i++)
         {
-            entries.Add((i, i, 1 + random.NextDouble()));
+            entries.Add((i, i, 1 + (potential * random.NextDouble())));
             for (int stride = 1; stride < size; stride *= side)
             {
                 int j = i / stride % side == side - 1 ? i - ((side - 1) * stride) : i + stride;

@@ -1,7 +1,7 @@
-namespace GpSampling.Reference;
+namespace GpSampling.Bench;
 
 /// <summary>Records an operator's responses once and then plays them back, so that a repeated recovery costs no solves.</summary>
-public sealed class Replay(IOperator inner) : IOperator
+internal sealed class Replay(IOperator inner) : IOperator
 {
     private readonly List<double[]> _responses = [];
     private int _next;
@@ -17,7 +17,8 @@ public sealed class Replay(IOperator inner) : IOperator
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         if (_next == _responses.Count)
-            _responses.Add(inner.Times(input.ToArray()));
-        _responses[_next++].CopyTo(output);
+            _responses.AddRange(inner.Times(input.ToArray()).Chunk(Size));
+        for (int v = 0; v < count; v++)
+            _responses[_next++].CopyTo(output[(v * Size)..]);
     }
 }

@@ -1,0 +1,98 @@
+using System.Runtime.InteropServices;
+
+namespace GpSampling.Bench;
+
+/// <summary>Debian's CHOLMOD with its default ordering, as the inverse of a sparse matrix.</summary>
+internal sealed unsafe partial class Cholmod : IOperator, IDisposable
+{
+    private const string Library = "cholmod";
+    private const int WholeSystem = 0, LowerTransposed = 5, Real = 1;
+    private readonly void* _common = NativeMemory.AllocZeroed(1 << 16);
+    private void* _factor;
+    private Dense* _solution, _firstScratch, _secondScratch;
+
+    public Cholmod(SparseMatrix matrix)
+    {
+        // This loads OpenBLAS, with its best kernel, before CHOLMOD does.
+        _ = OpenBlas.Kernel;
+        Size = matrix.RowCount;
+        fixed (int* starts = matrix.RowStarts, rows = matrix.Columns)
+        fixed (double* values = matrix.Values)
+        {
+            var sparse = new Sparse { Rows = Size, Columns = Size, Capacity = matrix.Values.Length, Starts = starts, Indices = rows, Values = values, Symmetry = 1, Kind = Real, Sorted = 1, Packed = 1 };
+            Check(Start(_common));
+            _factor = Analyze(&sparse, _common);
+            Check(Factorize(&sparse, _factor, _common));
+        }
+    }
+
+    public int Size { get; }
+
+    public void Apply(ReadOnlySpan<double> input, Span<double> output, int count) => Solve(WholeSystem, input).CopyTo(output);
+
+    /// <summary>L⁻ᵀz: a sample in CHOLMOD's own order, without the noise, the permutation or a copy.</summary>
+    public void Sample(ReadOnlySpan<double> noise) => Solve(LowerTransposed, noise);
+
+    public void Dispose()
+    {
+        fixed (void** factor = &_factor)
+        fixed (Dense** solution = &_solution, first = &_firstScratch, second = &_secondScratch)
+            Check(FreeFactor(factor, _common) & FreeDense(solution, _common) & FreeDense(first, _common) & FreeDense(second, _common) & Finish(_common));
+        NativeMemory.Free(_common);
+    }
+
+    private static void Check(int succeeded)
+    {
+        if (succeeded == 0)
+            throw new InvalidOperationException("CHOLMOD failed.");
+    }
+
+    private ReadOnlySpan<double> Solve(int system, ReadOnlySpan<double> input)
+    {
+        fixed (double* values = input)
+        fixed (Dense** solution = &_solution, first = &_firstScratch, second = &_secondScratch)
+        {
+            var right = new Dense { Rows = Size, Columns = input.Length / Size, Capacity = input.Length, Stride = Size, Values = values, Kind = Real };
+            Check(Solve(system, _factor, &right, null, solution, null, first, second, _common));
+        }
+
+        return new ReadOnlySpan<double>(_solution->Values, input.Length);
+    }
+
+    [LibraryImport(Library, EntryPoint = "cholmod_start")]
+    private static partial int Start(void* common);
+
+    [LibraryImport(Library, EntryPoint = "cholmod_finish")]
+    private static partial int Finish(void* common);
+
+    [LibraryImport(Library, EntryPoint = "cholmod_analyze")]
+    private static partial void* Analyze(Sparse* matrix, void* common);
+
+    [LibraryImport(Library, EntryPoint = "cholmod_factorize")]
+    private static partial int Factorize(Sparse* matrix, void* factor, void* common);
+
+    [LibraryImport(Library, EntryPoint = "cholmod_solve2")]
+    private static partial int Solve(int system, void* factor, Dense* right, void* rightPattern, Dense** solution, void* solutionPattern, Dense** firstScratch, Dense** secondScratch, void* common);
+
+    [LibraryImport(Library, EntryPoint = "cholmod_free_factor")]
+    private static partial int FreeFactor(void** factor, void* common);
+
+    [LibraryImport(Library, EntryPoint = "cholmod_free_dense")]
+    private static partial int FreeDense(Dense** dense, void* common);
+
+    [StructLayout(LayoutKind.Sequential)]
+    private struct Sparse
+    {
+        public nint Rows, Columns, Capacity;
+        public void* Starts, Indices, Counts, Values, Imaginary;
+        public int Symmetry, IndexType, Kind, Precision, Sorted, Packed;
+    }
+
+    [StructLayout(LayoutKind.Sequential)]
+    private struct Dense
+    {
+        public nint Rows, Columns, Capacity, Stride;
+        public void* Values, Imaginary;
+        public int Kind, Precision;
+    }
+}

@@ -1,0 +1,45 @@
+using GpSampling.Bench;
+
+var sections = new Dictionary<string, Action>
+{
+    ["limits"] = Limits.Print,
+    ["kernels"] = KernelBenchmarks.Run,
+    ["recovery"] = RecoverySpeed.Run,
+    ["scaling"] = RecoverySpeed.Scaling,
+    ["planning"] = RecoverySpeed.Planning,
+    ["probes"] = ProbeCounts.Run,
+    ["compact"] = CompactSpeed.Run,
+    ["peers"] = CompactSpeed.AgainstDirectSolvers,
+    ["targets"] = Targets.Run,
+    ["huge"] = () => Console.Write(Child.Run("past-2^31") + Child.Run("ten-million")),
+};
+
+switch (args)
+{
+    case ["speed", .. string[] chosen] when chosen.All(sections.ContainsKey):
+        foreach (string name in chosen.Length > 0 ? chosen : [.. sections.Keys])
+        {
+            Console.WriteLine($"\n## {name}");
+            sections[name]();
+        }
+
+        return 0;
+    case ["paper"]:
+        PaperExperiments.Run();
+        return 0;
+    case ["satellite"] when Checkout.Data is not null:
+        Satellite.Run();
+        return 0;
+    case ["child", "recovery", string side]:
+        RecoverySpeed.AtSize(int.Parse(side, null));
+        return 0;
+    case ["child", "past-2^31"]:
+        RecoverySpeed.PastTwoToThe31();
+        return 0;
+    case ["child", "ten-million"]:
+        CompactSpeed.TenMillion();
+        return 0;
+    default:
+        Console.Error.WriteLine($"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | satellite (with GPSAMPLING_DATA)");
+        return 2;
+}
