@@ -48,7 +48,7 @@ public class FactorTests
     public void ASampleHasTheSameBitsInAnyBatchOnAnyThreadsAtAnyWidth(string kind)
     {
         using Factor factor = Plans.Example(kind, 1500);
-        double[] alone = [.. Enumerable.Range(40, 19).SelectMany(index => factor.Sample(seed: 8, index))], noise = new double[factor.Count];
+        double[] alone = [.. Enumerable.Range(40, 51).SelectMany(index => factor.Sample(seed: 8, index))], noise = new double[factor.Count];
         Normals.Fill(8, 40, noise);
         Assert.Equal(alone[..factor.Count], factor.Apply(FactorOperation.Sqrt, noise));
         Parallel.For(0, 8, i =>

@@ -51,7 +51,7 @@ public class GoldenTests
         Prediction prediction = model.Predict(Sites.Grid(1, 1), [0.5]);
         Assert.Equal("K", model.Labels["unit"]);
         Near.Equal(
-            [-44.0202939133844, 0.022891105900093, -0.590684164047954, 0.245372679588026, -0.865996560001516],
+            [-44.0202939133844, 0.0228911059000929, -0.590684164047954, 0.245372679588027, -0.865996560001517],
             [model.Report.LogLikelihood, model.Report.StandardErrors["nugget"], prediction.Mean[0], prediction.Sd[0], model.Sample(Sites.Grid(1, 1), 1, 7, covariates: [0.5])[0]], 1e-11);
     }
 }

@@ -25,7 +25,7 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     internal const double LeastPivot = 4e-15;
 
     /// <summary>How many bytes ahead of its reading a kernel usually prefetches.</summary>
-    protected internal const int Ahead = 2048;
+    protected internal const int Ahead = 4096;
 
     internal const int PanelWidth = 16;
     internal const int BundleWidth = 8;

@@ -16,7 +16,7 @@ internal interface IJob
 /// </summary>
 public sealed unsafe class WorkerTeam : IDisposable
 {
-    private const int SpinsBeforeSleep = 4000;
+    private const int SpinsBeforeSleep = 10_000;
     private static readonly Lazy<WorkerTeam> s_shared = new(() => new WorkerTeam());
 
     private readonly AutoResetEvent[] _alarms;

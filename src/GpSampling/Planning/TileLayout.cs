@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>
@@ -54,12 +56,13 @@ internal sealed class TileLayout
 
     public TileShape this[int tile]
     {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
         get
         {
             int color = _colorOfTile[tile];
             long before = tile - FirstTile[color];
             ref readonly TileShape first = ref _firstOfColor[color];
-            return first with { FirstValue = first.FirstValue + (before * first.Width * BlockSize), FirstOwner = first.FirstOwner + (before * first.OwnerCount) };
+            return new TileShape(first.FirstValue + (before * first.Width * BlockSize), first.FirstOwner + (before * first.OwnerCount), first.Far, first.Width, BlockSize);
         }
     }
 

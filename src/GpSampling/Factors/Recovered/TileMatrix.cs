@@ -49,7 +49,7 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
         where TVisitor : ITileVisitor
     {
         int tiles = layout.FirstTile[endColor] - layout.FirstTile[firstColor];
-        int slabs = Math.Min(Items(tiles, width), Math.Max(4 * team.Threads, tiles / (endColor - firstColor == 1 ? 16 : 128)));
+        int slabs = Math.Min(Items(tiles, width), Math.Max(4 * team.Threads, tiles / (endColor - firstColor == 1 ? 16 : 512)));
         team.Run(tiles == 0 ? 0 : slabs, new SlabJob<TVisitor>(this, firstColor, endColor, slabs, width > 0 && !visitorFetches, visitor));
     }
 
@@ -105,6 +105,8 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
         Span<double> wide = stackalloc double[512];
         TileShape shape = layout[tile];
         TileKernels kernels = engine.Kernels;
+        if (upcoming is { Half: 1, Tile: int following })
+            owners.Prefetch(layout[following].FirstOwner, Math.Min(to, shape.Far));
         for (int end; from < to; from = end)
         {
             bool far = from < shape.Far;
@@ -134,7 +136,7 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
     private void Prefetch(int tile, int color)
     {
         TileShape shape = layout[tile];
-        values.Bytes.Prefetch(shape.Value(color) * (values.IsSingle ? sizeof(float) : sizeof(double)), TileKernels.Ahead);
+        values.Bytes.Prefetch(shape.Value(color) * (values.IsSingle ? sizeof(float) : sizeof(double)), 1024);
         owners.Prefetch(shape.Owner(color), color < shape.Far ? 128 : 512);
     }
 
