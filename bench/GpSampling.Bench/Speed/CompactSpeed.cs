@@ -24,7 +24,7 @@ internal static class CompactSpeed
         const int Side = 1024, Batch = 16;
         var covariance = SpectralOperator.Fractional(Side, 2, 1);
         double[] fields = new double[Batch * covariance.Size];
-        foreach (int neighbors in (int[])[15, 23, 31, 43, 59])
+        foreach (int neighbors in (int[])[16, 20, 22, 24, 32])
         {
             using var plan = CompactPlan.Create(covariance.Sites, new() { Neighbors = neighbors });
             using Factor factor = plan.CreateFactor();

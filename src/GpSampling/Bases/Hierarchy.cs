@@ -11,6 +11,7 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
 {
     // A level also ends when new functions crowd around the same coarser ones, as happens inside a cluster:
     // when one has this many, or when a new function shares its coarser one with this many on average.
+    // The first limit grows with log N, as the largest crowd among uniformly random sites does.
     private const int MostChildren = 10;
     private const double MostSiblings = 2.4;
 
@@ -51,7 +52,7 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
 
                 cut++;
             }
-            while (cuts[cut] < count && crowd < MostChildren && siblings < MostSiblings * (cuts[cut] - start) && (double)cuts[cut] * cuts[cut + 1] < target * target);
+            while (cuts[cut] < count && crowd < Math.Max(MostChildren, Math.Log2(start) - 5) && siblings < MostSiblings * (cuts[cut] - start) && (double)cuts[cut] * cuts[cut + 1] < target * target);
             ends.Add(cuts[cut]);
         }
 

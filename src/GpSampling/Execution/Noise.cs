@@ -8,8 +8,8 @@ internal readonly record struct Noise(ulong Seed, ulong First, int Count)
     /// <summary>The same vectors of an independent stream.</summary>
     public Noise Substream(ulong number) => this with { Seed = Seed ^ (number * 0x9E3779B97F4A7C15) };
 
-    /// <summary>Writes one of the vectors.</summary>
-    public void Fill(int vector, Span<double> output) => Normals.Fill(Seed, First + (ulong)vector, 0, output);
+    /// <summary>Writes one of the vectors, from a position that is a multiple of <see cref="Normals.Group"/>.</summary>
+    public void Fill(int vector, Span<double> output, int start = 0) => Normals.Fill(Seed, First + (ulong)vector, start, output);
 
     /// <summary>Writes the vectors one after another.</summary>
     public void Fill(Span<double> output, WorkerTeam team)
@@ -29,7 +29,7 @@ internal readonly record struct Noise(ulong Seed, ulong First, int Count)
             int size = Output.Length / Noise.Count;
             (int vector, int part) = Math.DivRem(item, WorkerTeam.Chunks(size, NumbersPerItem));
             int start = part * NumbersPerItem;
-            Normals.Fill(Noise.Seed, Noise.First + (ulong)vector, start, Output.Slice((vector * size) + start, Math.Min(NumbersPerItem, size - start)));
+            Noise.Fill(vector, Output.Slice((vector * size) + start, Math.Min(NumbersPerItem, size - start)), start);
         }
     }
 }

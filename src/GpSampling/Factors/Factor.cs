@@ -257,8 +257,11 @@ public abstract class Factor : ICovarianceEntries, IDisposable
 
     private protected abstract double ComputeLogDeterminant();
 
-    /// <summary>The product, which may be in place. If <paramref name="squares"/> is not empty, it gets each result's squared length instead.</summary>
-    private protected abstract void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace);
+    /// <summary>
+    /// The product. If there is <paramref name="noise"/>, it is the input, and <paramref name="input"/> is only the output again.
+    /// If <paramref name="squares"/> is not empty, it gets each result's squared length in place of an output.
+    /// </summary>
+    private protected abstract void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace);
 
     private protected abstract void Gram(ReadOnlySpan<int> sites, Span<double> matrix);
 
@@ -283,8 +286,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         try
         {
             using Workspace.Session session = workspace.Enter(ScratchDoubles(workspace.Threads));
-            noise.Fill(output, workspace.Team);
-            Multiply(operation, input, output, squares, session.Memory, workspace);
+            Multiply(operation, input, noise, output, squares, session.Memory, workspace);
         }
         finally
         {

@@ -69,7 +69,7 @@ internal sealed class OwnerSearch
         else
         {
             foreach (Item tile in tree.Items.AsSpan(start..stop))
-                Assign(tile.Id, CollectionsMarshal.AsSpan(candidates)[end..]);
+                Assign(tile.Id, candidates, end);
         }
 
         candidates.RemoveRange(end, candidates.Count - end);
@@ -100,8 +100,20 @@ internal sealed class OwnerSearch
         }
     }
 
+    private void Assign(int tile, List<int> candidates, int from)
+    {
+        (int far, int end) = (_layout[tile].Far / _layout.BlockSize, candidates.Count);
+        Assign(tile, CollectionsMarshal.AsSpan(candidates)[from..], 0, far);
+
+        // Near colours are searched once for each row, which repays narrowing them to this tile first.
+        int near = candidates.BinarySearch(from, end - from, _layout.FirstTile[far], null);
+        Narrow(candidates, near < 0 ? ~near : near, _blueprint.Tiles[tile].Center, _blueprint.Tiles[tile].Radius);
+        Assign(tile, CollectionsMarshal.AsSpan(candidates)[end..], far, _layout[tile].Width / _layout.BlockSize);
+        candidates.RemoveRange(end, candidates.Count - end);
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Assign(int tile, ReadOnlySpan<int> candidates)
+    private void Assign(int tile, ReadOnlySpan<int> candidates, int firstColor, int endColor)
     {
         (int size, int own, TileShape shape) = (_layout.BlockSize, _layout.ColorOf(tile), _layout[tile]);
         ReadOnlySpan<double> periods = [_metric.Periods.X, _metric.Periods.Y, _metric.Periods.Z];
@@ -109,7 +121,7 @@ internal sealed class OwnerSearch
         for (int row = 0; row <= size; row++)
             (points[3 * row], points[(3 * row) + 1], points[(3 * row) + 2]) = Position(tile, row);
 
-        for (int color = 0, first = 0, last = 0; color * size < shape.Width; color++, first = last)
+        for (int color = firstColor, first = 0, last = 0; color < endColor; color++, first = last)
         {
             while (last < candidates.Length && candidates[last] < _layout.FirstTile[color + 1])
                 last++;

@@ -54,11 +54,11 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
     }
 
     // A sweep is sequential, so threads split the vectors.
-    private protected override void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace)
+    private protected override void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace)
     {
         int total = input.Length / Count, workers = Math.Min(workspace.Threads, MostWorkers), lanes = total > workers ? Bundle.Width : 1;
         workers = Math.Min(workers, WorkerTeam.Chunks(total, lanes));
-        workspace.Team.Run(workers, new Job { Factor = this, Operation = operation, Input = input, Output = output, Squares = squares, Scratch = scratch, Lanes = lanes, Workers = workers, Kernels = _kernels[workspace.Simd] });
+        workspace.Team.Run(workers, new Job { Factor = this, Operation = operation, Input = input, Noise = noise, Output = output, Squares = squares, Scratch = scratch, Lanes = lanes, Workers = workers, Kernels = _kernels[workspace.Simd] });
     }
 
     private protected override void Gram(ReadOnlySpan<int> sites, Span<double> matrix) => CompactEntries.Gram(this, sites, matrix, diagonalOnly: false);
@@ -90,6 +90,8 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
 
         public required ReadOnlySpan<double> Input { get; init; }
 
+        public required Noise Noise { get; init; }
+
         public required Span<double> Output { get; init; }
 
         public required Span<double> Squares { get; init; }
@@ -109,7 +111,10 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
             for (int first = item * Lanes; first < total; first += Workers * Lanes)
             {
                 int count = Math.Min(Lanes, total - first);
-                Interleaving.Gather(Input[(first * size)..], size, count, Factor.RowOfSite, x, Lanes);
+                if (Noise.Count > 0)
+                    GatherNoise(first, count, x);
+                else
+                    Interleaving.Gather(Input[(first * size)..], size, count, Factor.RowOfSite, x, Lanes);
                 if (Operation is FactorOperation.SqrtTransposed or FactorOperation.Covariance)
                     Factor.Sweep(x, size, Lanes, solve: true, transposed: true, Kernels);
                 if (Operation is FactorOperation.Sqrt or FactorOperation.Covariance)
@@ -122,6 +127,21 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
                     Interleaving.Scatter(x, Lanes, Factor.RowOfSite, Output[(first * size)..], size, count);
                 else
                     SumSquares(x, Lanes, Squares.Slice(first, count));
+            }
+        }
+
+        /// <summary>A sweep is so cheap that a trip of the noise through memory would show, so it is made a piece at a time in cache.</summary>
+        [SkipLocalsInit]
+        private void GatherNoise(int first, int count, Span<double> x)
+        {
+            const int Piece = 32 * Normals.Group;
+            Span<double> numbers = stackalloc double[Bundle.Width * Piece];
+            for (int start = 0; start < Factor.Count; start += Piece)
+            {
+                int length = Math.Min(Piece, Factor.Count - start);
+                for (int v = 0; v < count; v++)
+                    Noise.Fill(first + v, numbers.Slice(v * Piece, length), start);
+                Interleaving.Gather(numbers, Piece, count, Factor.RowOfSite.AsSpan(start, length), x, Lanes);
             }
         }
     }

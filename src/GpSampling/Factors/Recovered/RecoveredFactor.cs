@@ -22,8 +22,9 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
         return 2 * sum;
     }
 
-    private protected override void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace)
+    private protected override void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace)
     {
+        noise.Fill(output, workspace.Team);
         for (int first = 0, total = input.Length / Count, count; first < total; first += count)
         {
             var engine = new Engine(pattern.Kernels[workspace.Simd], workspace.Team, LanesFor(total - first));
