@@ -44,9 +44,13 @@ internal sealed class SweepEmitter(CodeWriter code, Simd simd)
             void Add(string chain, string j)
             {
                 code.Line($"ref double {chain} = ref {Neighbor(j)};");
+                if (width > 1 && chain == "even")
+                    code.Line($"Prefetch(ref {chain}, solve ? 512 : -512);");
                 code.Each(parts, p => $"{chain}{p} = {across.Fma(across.Splat(At("row", j)), across.Load(chain, p * across.Lanes), $"{chain}{p}")};");
             }
 
+            // The next rows lie nearby, and their neighbours follow these ones in memory.
+            code.Line("Prefetch(ref own, solve ? 1024 : -1024);");
             code.Each(parts, p => $"var even{p} = {across.Zero};");
             code.Each(parts, p => $"var odd{p} = {across.Zero};");
             code.Line("nuint j = 0;");

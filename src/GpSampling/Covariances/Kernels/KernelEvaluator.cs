@@ -84,8 +84,10 @@ internal sealed class KernelEvaluator
             // A periodic axis is bent into a circle, where chords keep every kernel positive definite.
             if (_sites.Periods[axis] is > 0 and double period)
             {
-                foreach (ref double difference in pairs.Difference(axis))
-                    difference = double.SinPi(difference / period) * period / Math.PI;
+                Span<double> difference = pairs.Difference(axis);
+                TensorPrimitives.Multiply(difference, Math.PI / period, difference);
+                TensorPrimitives.Sin(difference, difference);
+                TensorPrimitives.Multiply(difference, period / Math.PI, difference);
             }
         }
 
