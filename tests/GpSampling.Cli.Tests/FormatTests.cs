@@ -42,6 +42,7 @@ public class FormatTests : CliTest
     [InlineData("x;y\n1,5;5\n1.234,5;6\n", "line 3")]
     [InlineData("x\n0,25\n0,5\n", "line 2.*decimal commas")]
     [InlineData("0,1\n0.5,0.25\n", "line 1.*header")]
+    [InlineData("x,y\n#DIV/0!,2\n3.5,4\n", "line 2.*DIV")]
     [InlineData("1.O,2\n3.5,4\n", "line 1")]
     [InlineData("x,y\n1.5,2\n\n3,inf\n", "line 4.*'y'")]
     [InlineData("x,y\n1.5,NA\n3,4\n", "line 2.*missing")]

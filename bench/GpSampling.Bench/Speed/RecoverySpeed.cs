@@ -87,15 +87,21 @@ internal static class RecoverySpeed
     /// <summary>A factor of more than 2³¹ values, for a five-point stencil whose determinant is known. It needs 21 GB.</summary>
     public static void PastTwoToThe31()
     {
-        const int Side = 1536;
+        const int Side = 1568;
         IOperator stencil = Operators.FromFunction(Side * Side, (x, y) =>
         {
             for (int i = 0; i < x.Length; i++)
                 y[i] = x[i] + (0.1 * (x[(i + Side) % x.Length] + x[(i + x.Length - Side) % x.Length] + x[(i + 1) % x.Length] + x[(i + x.Length - 1) % x.Length]));
         });
         double exact = Enumerable.Range(0, Side * Side).Sum(k => Math.Log(1 + (0.2 * (double.CosPi(2.0 * k / Side) + double.CosPi(2.0 * k / Side / Side)))));
-        using Factor factor = Prior.Recover(Sites.PeriodicGrid(Side, Side), stencil, options: new() { Rho = 5.66 });
-        Console.WriteLine($"{factor.Report.StoredValues / Math.Pow(2, 31):F2} × 2³¹ values: whitened error {factor.Report.WhitenedError:G2}, log-determinant {factor.LogDeterminant:F2} against {exact:F2}, peak {Measure.PeakBytes / 1e9:F1} GB");
+        using var plan = RecoveryPlan.Create(Sites.PeriodicGrid(Side, Side), new() { Rho = 5.66, Supernodes = true });
+        using Factor factor = plan.CreateFactor();
+        using Workspace workspace = plan.CreateWorkspace();
+        plan.Recover(stencil, factor, workspace);
+        double[] x = Problems.Gaussian(Side * Side), y = new double[x.Length];
+        factor.Apply(FactorOperation.Precision, stencil.Times(x), y, workspace);
+        double error = Math.Sqrt(x.Zip(y, (a, b) => (a - b) * (a - b)).Average());
+        Console.WriteLine($"{plan.StoredValues / Math.Pow(2, 31):F2} × 2³¹ values: error of a solve {error:G2}, log-determinant {factor.LogDeterminant:F2} against {exact:F2}, peak {Measure.PeakBytes / 1e9:F1} GB");
     }
 
     private static double Rate(RecoveryPlan plan, double seconds) => 1e-9 * plan.Sites.Count * plan.Probes * plan.Probes / seconds;

@@ -20,14 +20,14 @@ internal sealed partial class Table
         int first = FirstRow(records);
         string[]? header = first > 0 ? [.. records[first - 1].Fields.Select((field, i) => i == 0 ? field.TrimStart('#', ' ') : field)] : null;
         header = _delimiter == " " && header is ["", ..] ? header[1..] : header;
-        _rows = records[first..].FindAll(record => !record.Fields[0].StartsWith('#') || NumberText.IsMissing(record.Fields[0]) || record.Fields.Skip(1).Any(NumberText.IsNumber) && _delimiter != " ");
+        _rows = records[first..].FindAll(record => !IsComment(record));
 
         // Empty fields at the end of every line are no column.
         static int Used(string[] fields) => Array.FindLastIndex(fields, field => field.Length > 0) + 1;
         int usual = _rows.CountBy(row => row.Fields.Length).MaxBy(group => group.Value).Key, width = _rows.Max(row => Math.Min(usual, Used(row.Fields)));
         if (header is not null && Used(header) >= width && Used(header) <= usual)
             (Names, width) = (header[..Used(header)], Used(header));
-        else if (header is not null && Used(header) > 1 && _delimiter != " " && !records[first - 1].Fields[0].StartsWith('#'))
+        else if (header is not null && Used(header) > 1 && _delimiter != " " && !IsComment(records[first - 1]))
             throw TextFile.Error(path, _rows[0].Line, $"this row has {usual} fields, but the header has {Used(header)}");
         foreach (Record row in _rows.Where(row => row.Fields.Length < width || Used(row.Fields) > width))
             throw TextFile.Error(path, row.Line, $"this row has {row.Fields.Length} fields, but the others have {width}");
@@ -90,13 +90,17 @@ internal sealed partial class Table
             string[] fields = [.. numeric.Select(i => i < record.Fields.Length ? record.Fields[i] : "?").Where(field => !NumberText.IsMissing(field))];
             int numbers = fields.Count(field => NumberText.IsNumber(field) || (numeric.Count == 1 && char.IsAsciiDigit(field[0])));
             bool title = index + 1 < records.Count && records[index + 1].Fields.Length != record.Fields.Length && !record.Fields.All(NumberText.IsNumber);
-            return !record.Fields[0].StartsWith('#') && !(record.Fields[0].Length == 0 && index == 0 && Counts(record.Fields[1..])) && !title
+            return !IsComment(record) && !(record.Fields[0].Length == 0 && index == 0 && Counts(record.Fields[1..])) && !title
                 && (fields.Length == 0 ? record.Fields.All(NumberText.IsMissing) : 2 * numbers >= fields.Length);
         }
 
         int first = Enumerable.Range(0, records.Count).FirstOrDefault(index => IsData(records[index], index), -1);
         return first >= 0 ? first : throw new InvalidDataException($"{_path} has no rows of numbers.");
     }
+
+    /// <summary>A # also starts labels such as #12 and spreadsheet errors such as #DIV/0!, whose rows are data.</summary>
+    private static bool IsComment(Record record) =>
+        record.Fields[0] is "#" or ['#', ' ', ..] || (record.Fields[0] is ['#', .., not ('!' or '?')] and not "#N/A" && !record.Fields.Any(NumberText.IsNumber));
 
     private static bool Counts(string[] fields) => fields.Length > 0 && fields.Index().All(field => field.Item == $"{field.Index}");
 
