@@ -1,8 +1,9 @@
 using GpSampling;
 
 // Finds the parameters of an SPDE prior from noisy observations, through its solver alone.
+// The domain spans many lengths. With only a few, variance and length trade off, and standard errors describe that poorly.
 const int Count = 12_000;
-var truth = new Dictionary<string, double> { ["variance"] = 2, ["length"] = 0.08, ["nugget"] = 0.1 };
+var truth = new Dictionary<string, double> { ["variance"] = 2, ["length"] = 0.03, ["nugget"] = 0.1 };
 var grid = Sites.PeriodicGrid(128, 128);
 var solver = new MaternSpde(grid, nu: 1, truth["length"], truth["variance"]);
 
@@ -14,7 +15,7 @@ int[] cells = [.. Enumerable.Range(0, grid.Count)];
 new Random(3).Shuffle(cells);
 double[] values = [.. cells.Take(Count).Select((cell, i) => 5 + field[cell] + (Math.Sqrt(truth["nugget"]) * noise[i]))];
 
-var family = new BlackBox(grid, solver, [new("variance", 0.5), new("length", 0.2), new("nu", 1) { IsFixed = true }]);
+var family = new BlackBox(grid, solver, [new("variance", 0.5), new("length", 0.1), new("nu", 1) { IsFixed = true }]);
 using var model = GpModel.Fit(new Observations(grid.Subset(cells.AsSpan(0, Count)), values), family);
 
 FitReport fit = model.Report;

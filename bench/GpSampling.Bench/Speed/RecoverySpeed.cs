@@ -84,7 +84,7 @@ internal static class RecoverySpeed
         }
     }
 
-    /// <summary>A factor of more than 2³¹ values, for a five-point stencil whose determinant is known. It needs 21 GB.</summary>
+    /// <summary>A factor of more than 2³¹ values, for a five-point stencil whose determinant is known. It needs 22 GB.</summary>
     public static void PastTwoToThe31()
     {
         const int Side = 1568;
@@ -94,7 +94,7 @@ internal static class RecoverySpeed
                 y[i] = x[i] + (0.1 * (x[(i + Side) % x.Length] + x[(i + x.Length - Side) % x.Length] + x[(i + 1) % x.Length] + x[(i + x.Length - 1) % x.Length]));
         });
         double exact = Enumerable.Range(0, Side * Side).Sum(k => Math.Log(1 + (0.2 * (double.CosPi(2.0 * k / Side) + double.CosPi(2.0 * k / Side / Side)))));
-        using var plan = RecoveryPlan.Create(Sites.PeriodicGrid(Side, Side), new() { Rho = 5.66, Supernodes = true });
+        using var plan = RecoveryPlan.Create(Sites.PeriodicGrid(Side, Side), new() { Rho = 5.66 });
         using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();
         plan.Recover(stencil, factor, workspace);

@@ -10,7 +10,7 @@ internal sealed class Blueprint
     {
         (Supernodes, Options) = (supernodes, options with { Basis = supernodes.Hierarchy.Basis });
         int blockSize = supernodes.BlockSize;
-        int colorsPerLevel = (int)Math.Clamp(Math.Round(ColorsPerLevel(options.Rho!.Value, supernodes.Sites.Dimension) / blockSize), 1, Sites.MaxCount);
+        int colorsPerLevel = ColorsPerLevel(options.Rho!.Value, supernodes.Sites.Dimension, blockSize);
         List<Supernode> tiles = [];
         List<int> firstTile = [];
         foreach (Supernode[] nodes in supernodes.Levels)
@@ -66,11 +66,14 @@ internal sealed class Blueprint
     /// <summary>The number of columns.</summary>
     public int Rank { get; }
 
-    /// <summary>A level holds half the functions so far, and members of a colour are 2ρ of their spacings apart.</summary>
-    public static double ColorsPerLevel(double rho, int dimension) => Math.Pow(2 * rho, dimension) / 2;
+    /// <summary>
+    /// The supernodal colours of a level. It holds half the functions so far, and members of a plain colour are 2ρ of
+    /// their spacings apart. With fewer than three, touching supernodes would share a colour all over.
+    /// </summary>
+    public static int ColorsPerLevel(double rho, int dimension, int blockSize) => (int)Math.Clamp(Math.Round(Math.Pow(2 * rho, dimension) / 2 / blockSize), 3, Sites.MaxCount);
 
     /// <summary>The inverse of <see cref="ColorsPerLevel"/>.</summary>
-    public static double RhoFor(double colorsPerLevel, int dimension) => Math.Pow(2 * colorsPerLevel, 1.0 / dimension) / 2;
+    public static double RhoFor(double colors, int dimension, int blockSize) => Math.Pow(2 * colors * blockSize, 1.0 / dimension) / 2;
 
     /// <summary>With random signs the tails of a colour's other columns partly cancel in each row, where equal signs would add them up.</summary>
     private static sbyte RandomSign(int row)

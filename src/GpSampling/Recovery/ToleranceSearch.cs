@@ -93,8 +93,8 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     /// <summary>The nearest ρ that gives a whole number of supernodal colours, and more of them than <paramref name="above"/> does.</summary>
     private double Snap(double rho, double above = 0)
     {
-        double Colors(double value) => Math.Round(Blueprint.ColorsPerLevel(value, sites.Dimension) / kernels.BlockSize);
-        return Blueprint.RhoFor(Math.Max(Colors(rho), Math.Ceiling(1.1 * Colors(above))) * kernels.BlockSize, sites.Dimension);
+        int Colors(double value) => Blueprint.ColorsPerLevel(value, sites.Dimension, kernels.BlockSize);
+        return Blueprint.RhoFor(Math.Max(Colors(rho), above > 0 ? Math.Ceiling(1.1 * Colors(above)) : 0), sites.Dimension, kernels.BlockSize);
     }
 
     private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, reason);
@@ -137,7 +137,7 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         {
             // When the exact factor costs little more, it saves the risk of another trial.
             if (options.Rho is null && Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes) is int probes && probes < blueprint.Rank && probes > 0.7 * blueprint.Rank)
-                blueprint = new Blueprint(supernodes, options with { Rho = Blueprint.RhoFor(supernodes.Levels.Max(level => level.Length) * kernels.BlockSize, sites.Dimension) });
+                blueprint = new Blueprint(supernodes, options with { Rho = Blueprint.RhoFor(supernodes.Levels.Max(level => level.Length), sites.Dimension, kernels.BlockSize) });
             return RecoveryPlan.Create(blueprint, kernels, factors, start);
         }
         catch (MemoryLimitException limit) when (Spent.TotalProbes > 0)
