@@ -22,6 +22,10 @@ using Workspace workspace = prior.CreateWorkspace(new byte[prior.GetWorkspaceByt
 double[] field = new double[prior.Count];
 prior.Sample(seed: 7, index: 0, field, workspace);
 
+// The runtime's finalizer thread allocates a little after a collection, and the count below is over all threads.
+GC.Collect();
+GC.WaitForPendingFinalizers();
+
 double squares = 0;
 long start = Stopwatch.GetTimestamp(), before = GC.GetTotalAllocatedBytes(precise: true);
 for (int index = 0; index < Draws; index++)

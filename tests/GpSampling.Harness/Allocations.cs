@@ -66,11 +66,12 @@ internal static class Allocations
         Measure("control", () => GC.KeepAlive(new byte[100]));
     }
 
-    /// <summary>The first runs load types and fill each thread's pools.</summary>
+    /// <summary>The first runs load types and fill each thread's pools, and may leave work for the finalizer thread, which allocates.</summary>
     private static void Measure(string name, Action work)
     {
         work();
         work();
+        GC.WaitForPendingFinalizers();
         long before = GC.GetTotalAllocatedBytes(precise: true);
         work();
         long allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
