@@ -67,6 +67,7 @@ public class RecoveryFaultTests
     {
         using var plan = RecoveryPlan.Create(s_sites, new() { Rho = 5 });
         Assert.Equal(plan.Bytes, Assert.Throws<MemoryLimitException>(() => RecoveryPlan.Create(s_sites, new() { Rho = 5, MaxBytes = plan.Bytes - 1 })).RequiredBytes);
+        Assert.InRange(Assert.Throws<MemoryLimitException>(() => RecoveryPlan.Create(Sites.Grid(600, 600), new() { Rho = 200, MaxBytes = 1 << 30 })).RequiredBytes, 1e11, 1e12);
         Assert.Throws<MemoryLimitException>(() => Prior.Recover(s_sites, new Watched(s_matern, _ => Assert.Fail("A product was asked for.")), options: new() { MaxBytes = 1000 }));
     }
 

@@ -53,7 +53,7 @@ public sealed class MemoryLimitException : GpSamplingException
     private MemoryLimitException(long required, long limit)
         : base($"The plan needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy.") => RequiredBytes = required;
 
-    /// <summary>What the plan would need.</summary>
+    /// <summary>What the plan would need. Far over the limit it is an estimate.</summary>
     public long RequiredBytes { get; }
 
     /// <summary>The limit, which by default is what the process may use.</summary>

@@ -11,6 +11,7 @@ internal sealed class Blueprint
         (Supernodes, Options) = (supernodes, options with { Basis = supernodes.Hierarchy.Basis });
         int blockSize = supernodes.BlockSize;
         int colorsPerLevel = ColorsPerLevel(options.Rho!.Value, supernodes.Sites.Dimension, blockSize);
+        RefuseHopelessSize(colorsPerLevel);
         List<Supernode> tiles = [];
         List<int> firstTile = [];
         foreach (Supernode[] nodes in supernodes.Levels)
@@ -74,6 +75,21 @@ internal sealed class Blueprint
 
     /// <summary>The inverse of <see cref="ColorsPerLevel"/>.</summary>
     public static double RhoFor(double colors, int dimension, int blockSize) => Math.Pow(2 * colors * blockSize, 1.0 / dimension) / 2;
+
+    /// <summary>Colouring for a huge ρ is itself costly, so a plan that is twice over the memory limit is refused before it.</summary>
+    private void RefuseHopelessSize(int colorsPerLevel)
+    {
+        (double values, double columns) = (0, 0);
+        foreach (Supernode[] level in Supernodes.Levels)
+        {
+            double added = Math.Min(level.Length, colorsPerLevel) * Supernodes.BlockSize;
+            values += (double)level.Length * Supernodes.BlockSize * Math.Min(columns + (added / 2), Options.Rank ?? int.MaxValue);
+            columns += added;
+        }
+
+        if (values > MemoryLimitException.Allowed(Options.MaxBytes) / 4.0)
+            MemoryLimitException.ThrowIfOver((long)(values * sizeof(double)), Options.MaxBytes);
+    }
 
     /// <summary>With random signs the tails of a colour's other columns partly cancel in each row, where equal signs would add them up.</summary>
     private static sbyte RandomSign(int row)
