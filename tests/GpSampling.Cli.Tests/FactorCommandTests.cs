@@ -8,7 +8,7 @@ public class FactorCommandTests : CliTest
 
     [Theory]
     [InlineData(Matern, "compact")]
-    [InlineData(Matern + " --method recovery --basis haar --supernodes on", "recovery")]
+    [InlineData(Matern + " --basis haar --supernodes on", "recovery")]
     [InlineData("--covariance ~c.npy --probing batch --threads 1", "recovery")]
     [InlineData("--covariance ~c.npy --method compact --single", "compact")]
     public void AFactorIsBuiltDescribedAppliedAndSampled(string source, string method)
@@ -64,7 +64,7 @@ public class FactorCommandTests : CliTest
     [Theory]
     [InlineData(2, "--grid 8x8", "exactly one")]
     [InlineData(2, "--grid 8xx " + Matern, "--grid")]
-    [InlineData(2, "--grid 8x8 --rho 3 " + Matern, "--rho does not apply")]
+    [InlineData(2, "--grid 8x8 --method compact --rho 3 " + Matern, "--rho does not apply")]
     [InlineData(2, "--grid 8x8 --tol 0 " + Matern, "tolerance")]
     [InlineData(2, "--grid 8x8 --threads 0 " + Matern, "threads")]
     [InlineData(2, "--grid 8x8 --colour red " + Matern, "--colour")]

@@ -19,7 +19,7 @@ internal sealed class FactorVerb : Verb
     {
         (_sites, _source) = (new(this), new(this));
         _tolerance = Option<double?>("--tol", "The bound on both errors. Default: 0.01, or none with --rho or --neighbors.");
-        _method = Choice("--method", "Default: compact for a kernel, else recovery.", "recovery", "compact");
+        _method = Choice("--method", "Default: compact for a kernel, else recovery, unless another option implies one.", "recovery", "compact");
         _probing = Choice("--probing", "Default: adaptive.", "adaptive", "batch");
         _neighbors = Option<int?>("--neighbors", "Neighbours per site of a compact factor.");
         (_plan, _output) = (new(this, needsRho: false), new(this));
@@ -48,7 +48,7 @@ internal sealed class FactorVerb : Verb
             }
         }
 
-        if ((call.Get(_method) ?? (kernel is null ? "recovery" : "compact")) == "recovery")
+        if ((call.Get(_method) ?? (call.Has(_neighbors) || (kernel is not null && !recoveryOnly.Any(call.Has)) ? "compact" : "recovery")) == "recovery")
         {
             call.Refuse("without --method compact", _neighbors);
             return Recover(tolerance);
