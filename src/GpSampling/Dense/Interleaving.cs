@@ -26,6 +26,7 @@ internal static class Interleaving
                 ref double source = ref Unsafe.Add(ref MemoryMarshal.GetReference(vectors), ((nint)v * stride) + start);
                 for (int i = 0; i < Run; i += 4, source = ref Unsafe.Add(ref source, 4))
                 {
+                    Prefetch(rows, map, start + Run + i, lanes, v);
                     Transpose(
                         ref source, ref Unsafe.Add(ref source, stride), ref Unsafe.Add(ref source, 2 * (nint)stride), ref Unsafe.Add(ref source, 3 * (nint)stride),
                         ref Cell(rows, part[i], lanes, v), ref Cell(rows, part[i + 1], lanes, v), ref Cell(rows, part[i + 2], lanes, v), ref Cell(rows, part[i + 3], lanes, v));
@@ -52,6 +53,7 @@ internal static class Interleaving
                 ref double target = ref Unsafe.Add(ref MemoryMarshal.GetReference(vectors), ((nint)v * stride) + start);
                 for (int i = 0; i < Run; i += 4, target = ref Unsafe.Add(ref target, 4))
                 {
+                    Prefetch(rows, map, start + Run + i, lanes, v);
                     Transpose(
                         ref Cell(rows, part[i], lanes, v), ref Cell(rows, part[i + 1], lanes, v), ref Cell(rows, part[i + 2], lanes, v), ref Cell(rows, part[i + 3], lanes, v),
                         ref target, ref Unsafe.Add(ref target, stride), ref Unsafe.Add(ref target, 2 * (nint)stride), ref Unsafe.Add(ref target, 3 * (nint)stride));
@@ -64,6 +66,16 @@ internal static class Interleaving
                     vectors[(v * stride) + start + i] = Cell(rows, part[i], lanes, v);
             }
         }
+    }
+
+    /// <summary>Asks for a cache line of four rows of the next run, which lie where no hardware can guess.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static unsafe void Prefetch(Span<double> rows, ReadOnlySpan<int> map, int site, int lanes, int lane)
+    {
+        if (lane % 8 != 0 || site + 4 > map.Length)
+            return;
+        for (int i = site; i < site + 4; i++)
+            Sse.Prefetch0(Unsafe.AsPointer(ref Cell(rows, map[i], lanes, lane)));
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
