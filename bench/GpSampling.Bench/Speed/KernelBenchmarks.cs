@@ -63,7 +63,7 @@ public class RecoveryAgainstScalar
 public class GeneratedAgainstLoops
 {
     private const int Colors = 256;
-    private readonly TileKernels _kernels = KernelFamily.ForDimension(2)[SimdWidth.Widest.Available()];
+    private readonly TileKernels _kernels = KernelFamily.ForDimension(2).Widest;
     private readonly double[] _values = Aligned(Colors * 8), _x = Aligned(Colors * 16), _tile = Aligned(8 * 16);
     private readonly int[] _owners = [.. Enumerable.Range(0, Colors)];
     private readonly int _rows = 8, _lanes = 16;

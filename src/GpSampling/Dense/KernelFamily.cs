@@ -14,6 +14,9 @@ internal sealed class KernelFamily
 
     public int BlockSize => _scalar.BlockSize;
 
+    /// <summary>The kernels for work that has no workspace to name a width.</summary>
+    public TileKernels Widest => this[SimdWidth.Widest.Available()];
+
     public TileKernels this[SimdWidth width] => width switch
     {
         SimdWidth.Scalar => _scalar,

@@ -19,7 +19,7 @@ internal sealed class DenseCholesky : IDisposable
         (_values, _owners) = (NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double)), NativeBlock.Allocate(layout.Owners * sizeof(int)));
         _values.Holding(_owners);
         _lower = new TileMatrix(layout, _owners.As<int>(), new StoredValues(_values.As<double>().Slice(BlockLength, layout.Values).Cast<byte>(), IsSingle: false));
-        _engine = new Engine(KernelFamily.ForDimension(1)[SimdWidth.Widest.Available()], team, Lanes);
+        _engine = new Engine(KernelFamily.ForDimension(1).Widest, team, Lanes);
         for (int tile = 0; tile < layout.Tiles; tile++)
         {
             Span<int> owners = _lower.Owners(tile, 0, (tile + 1) * Tile);

@@ -167,7 +167,7 @@ public sealed class RecoveryPlan : IDisposable
     {
         MemoryLimitException.ThrowIfOver(BytesFor(blueprint.Layout, factors), blueprint.Options.MaxBytes);
         var owners = NativeBlock.Allocate(blueprint.Layout.Owners * sizeof(int));
-        OwnerSearch.Run(blueprint, kernels[SimdWidth.Widest.Available()], owners.As<int>(), blueprint.Options.Team ?? WorkerTeam.Shared);
+        OwnerSearch.Run(blueprint, kernels.Widest, owners.As<int>(), blueprint.Options.Team ?? WorkerTeam.Shared);
         var pattern = new Pattern(blueprint.Layout, owners.As<int>(), blueprint.Transform, blueprint.Rank, kernels);
         return new RecoveryPlan(blueprint.Supernodes.Sites, blueprint.Options, pattern, owners, blueprint.Signs, blueprint.Supernodes.Hierarchy.LevelEnds, Stopwatch.GetElapsedTime(start).TotalSeconds);
     }

@@ -13,7 +13,7 @@ internal static class SampledError
     {
         int size = factor.Count, k = factor.Neighbors;
         (var evaluator, var table) = (KernelEvaluator.At(kernel, factor.Sites), new SiteTable(kernel, factor.Sites, graph.SiteOfRow));
-        TileKernels kernels = KernelFamily.ForDimension(factor.Sites.Dimension)[SimdWidth.Widest.Available()];
+        TileKernels kernels = KernelFamily.ForDimension(factor.Sites.Dimension).Widest;
         double[]?[] columns = new double[team.Threads][];
         return Average(size, (int)Math.Clamp(1e9 / size / k, 32, 256), team, (row, worker) =>
         {

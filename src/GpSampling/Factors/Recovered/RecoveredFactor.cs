@@ -9,7 +9,7 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
 
     public BasisTransform Transform => pattern.Transform;
 
-    /// <summary>A block costs about as much as this many single vectors.</summary>
+    /// <summary>One or two vectors are cheaper one at a time than in a block.</summary>
     private static int LanesFor(int vectors) => vectors > 2 ? TileKernels.PanelWidth : 1;
 
     internal override long ScratchDoubles(int threads) => 4L * Matrix.Layout.Rows * TileKernels.PanelWidth;

@@ -35,7 +35,7 @@ internal sealed class CompactRoute : IRoute
         _columns = Array.ConvertAll(design.Columns, Sorted);
         _size = new BundleSize(_graph.Neighbors, _kernel.Columns, _kernel.Gradients, Vectors: 1 + layout.Free + layout.Columns);
         _scratch = NativeBlock.Allocate(_team.Threads * _size.Doubles * sizeof(double));
-        _kernels = KernelFamily.ForDimension(data.Sites.Dimension)[SimdWidth.Widest.Available()];
+        _kernels = KernelFamily.ForDimension(data.Sites.Dimension).Widest;
         _partial = new double[WorkerTeam.Chunks(data.Count, RowsPerItem) * layout.Length];
     }
 

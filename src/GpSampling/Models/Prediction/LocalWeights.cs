@@ -14,7 +14,7 @@ internal static class LocalWeights
     public static void Compute(BundleSites sites, KernelEvaluator kernel, int neighbors, WorkerTeam team, Chooser choose, Receiver receive)
     {
         var size = new BundleSize(neighbors, kernel.Columns, Gradients: 0, Vectors: 1);
-        TileKernels kernels = KernelFamily.ForDimension(sites.Observed.Dimension)[SimdWidth.Widest.Available()];
+        TileKernels kernels = KernelFamily.ForDimension(sites.Observed.Dimension).Widest;
         using var scratch = NativeBlock.Allocate(team.Threads * size.Doubles * sizeof(double));
         team.For(sites.Predicted!.Count, Bundle.Width, (start, end, worker) =>
         {
