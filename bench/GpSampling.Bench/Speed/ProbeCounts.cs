@@ -1,14 +1,5 @@
 namespace GpSampling.Bench;
 
-[GpKernels(Dimension = 2, BlockSize = 1)]
-internal readonly partial struct Plane1;
-
-[GpKernels(Dimension = 2, BlockSize = 4)]
-internal readonly partial struct Plane4;
-
-[GpKernels(Dimension = 2, BlockSize = 16)]
-internal readonly partial struct Plane16;
-
 /// <summary>The probes that the default tolerance costs on standard problems, and what the block size changes.</summary>
 internal static class ProbeCounts
 {

@@ -1,17 +1,5 @@
 namespace GpSampling.Tests;
 
-[GpKernels(Dimension = 2, BlockSize = 1)]
-internal readonly partial struct Plane1;
-
-[GpKernels(Dimension = 2, BlockSize = 2)]
-internal readonly partial struct Plane2;
-
-[GpKernels(Dimension = 2, BlockSize = 4)]
-internal readonly partial struct Plane4;
-
-[GpKernels(Dimension = 2, BlockSize = 16)]
-internal readonly partial struct Plane16;
-
 internal static class Plans
 {
     public static readonly SimdWidth[] Widths = [SimdWidth.Scalar, SimdWidth.Vector128, SimdWidth.Vector256, SimdWidth.Vector512];
