@@ -1,6 +1,7 @@
 using System;
 using System.Diagnostics;
 using System.IO;
+using System.Runtime;
 using GpSampling;
 
 const int Side = 48, Draws = 1000;
@@ -26,16 +27,24 @@ prior.Sample(seed: 7, index: 0, field, workspace);
 GC.Collect();
 GC.WaitForPendingFinalizers();
 
-double squares = 0;
-long start = Stopwatch.GetTimestamp(), before = GC.GetTotalAllocatedBytes(precise: true);
-for (int index = 0; index < Draws; index++)
+// Without NativeAOT the JIT allocates too while it recompiles hot code, so a loop that it disturbed is run again.
+double squares;
+long start, allocated, compiled;
+do
 {
-    prior.Sample(seed: 7, index, field, workspace);
-    foreach (double value in field)
-        squares += value * value;
-}
+    (squares, start, compiled) = (0, Stopwatch.GetTimestamp(), JitInfo.GetCompiledMethodCount());
+    long before = GC.GetTotalAllocatedBytes(precise: true);
+    for (int index = 0; index < Draws; index++)
+    {
+        prior.Sample(seed: 7, index, field, workspace);
+        foreach (double value in field)
+            squares += value * value;
+    }
 
-long allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
+    allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
+}
+while (allocated > 0 && JitInfo.GetCompiledMethodCount() > compiled);
+
 double variance = squares / Draws / prior.Count, expected = prior.Entry(0, 0);
 Console.WriteLine($"SIMD path        {workspace.Simd} on {workspace.Threads} threads");
 Console.WriteLine($"factor           {prior.Report.Probes} probes, {file.Length / 1e6:F1} MB, whitened error {prior.Report.WhitenedError:G2}");
