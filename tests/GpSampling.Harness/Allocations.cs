@@ -7,6 +7,16 @@ internal static class Allocations
 {
     public static void Print()
     {
+        // The rehearsal loads types and code. What counts is the first call on new objects and new threads, so no warm cache can hide an allocation.
+        Run(TextWriter.Null);
+        var counted = new Thread(() => Run(Console.Out));
+        counted.Start();
+        counted.Join();
+    }
+
+    private static void Run(TextWriter output)
+    {
+        void Measure(string name, Action work) => output.WriteLine($"{name} {Bytes(work)}");
         using var team = new WorkerTeam(3);
         var grid = Sites.Grid(40, 50);
         Kernel kernel = Kernel.Matern(1.5, 0.2).WithNugget(0.01);
@@ -39,6 +49,9 @@ internal static class Allocations
             using Factor compact = compactPlan.CreateFactor();
             using Workspace compactWorkspace = compactPlan.CreateWorkspace();
             Measure($"refill-entries-{options.Probing}", () => compactPlan.Fill(factor, compact, compactWorkspace));
+
+            // The first fill binds the plan to the kernel object, and is documented to allocate.
+            compactPlan.Fill(kernel, compact, compactWorkspace);
             Measure("refill-kernel", () => compactPlan.Fill(kernel, [2, 0.1, 1.5, 0.02], compact, compactWorkspace));
             Use("use-compact", compact, compactWorkspace);
         }
@@ -66,15 +79,13 @@ internal static class Allocations
         Measure("control", () => GC.KeepAlive(new byte[100]));
     }
 
-    /// <summary>The first runs load types and fill each thread's pools, and may leave work for the finalizer thread, which allocates.</summary>
-    private static void Measure(string name, Action work)
+    private static long Bytes(Action work)
     {
-        work();
-        work();
+        // Earlier garbage may leave work for the finalizer thread, which allocates.
+        GC.Collect();
         GC.WaitForPendingFinalizers();
         long before = GC.GetTotalAllocatedBytes(precise: true);
         work();
-        long allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
-        Console.WriteLine($"{name} {allocated}");
+        return GC.GetTotalAllocatedBytes(precise: true) - before;
     }
 }

@@ -12,16 +12,23 @@ public static class Checkout
 
     public static string Assembly(string name) => Path.Combine(AppContext.BaseDirectory, name + ".dll");
 
-    public static Process Start(string program, params string[] arguments) =>
-        Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardOutput = true, RedirectStandardError = true })!;
+    public static Process Start(string program, params string[] arguments) => Start(new ProcessStartInfo(program, arguments));
 
-    public static (int Code, string Output, string Error) Run(string program, params string[] arguments)
+    public static (int Code, string Output, string Error) Run(string program, params string[] arguments) => Run(new ProcessStartInfo(program, arguments));
+
+    public static (int Code, string Output, string Error) Run(ProcessStartInfo command)
     {
-        using Process process = Start(program, arguments);
+        using Process process = Start(command);
         Task<string> error = process.StandardError.ReadToEndAsync();
         string output = process.StandardOutput.ReadToEnd();
         process.WaitForExit();
         return (process.ExitCode, output, error.Result);
+    }
+
+    private static Process Start(ProcessStartInfo command)
+    {
+        command.RedirectStandardOutput = command.RedirectStandardError = true;
+        return Process.Start(command)!;
     }
 
     private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "GpSampling.sln")) ? folder : FindRoot(Directory.GetParent(folder)!.FullName);

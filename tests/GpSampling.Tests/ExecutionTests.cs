@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using MathNet.Numerics.Distributions;
 
 namespace GpSampling.Tests;
@@ -53,11 +54,18 @@ public class ExecutionTests
         Assert.All(runs, count => Assert.Equal(3000, count));
     }
 
-    [Fact]
-    public void HotPathsAllocateNothingOnAnyThread()
+    // The runtime allocates while it recompiles hot code, so code is held in one tier: optimised, or as it first runs.
+    [Theory]
+    [InlineData("TieredCompilation")]
+    [InlineData("TC_CallCounting", "TC_QuickJitForLoops")]
+    public void HotPathsAllocateNothingOnAnyThread(params string[] switchedOff)
     {
-        (int code, string output, string error) = Checkout.Run("dotnet", Checkout.Assembly("GpSampling.Harness"), "allocations");
+        var harness = new ProcessStartInfo("dotnet", [Checkout.Assembly("GpSampling.Harness"), "allocations"]);
+        foreach (string setting in switchedOff)
+            harness.Environment[$"DOTNET_{setting}"] = "0";
+        (int code, string output, string error) = Checkout.Run(harness);
         Assert.True(code == 0, error);
-        Assert.StartsWith("control ", Assert.Single(output.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries), line => !line.EndsWith(" 0", StringComparison.Ordinal)));
+        string[] allocating = [.. output.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries).Where(line => !line.EndsWith(" 0", StringComparison.Ordinal))];
+        Assert.True(allocating is [string only] && only.StartsWith("control ", StringComparison.Ordinal), $"The control alone must allocate. Bytes: {string.Join(", ", allocating)}");
     }
 }

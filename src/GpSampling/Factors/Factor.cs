@@ -12,7 +12,7 @@ namespace GpSampling;
 /// </remarks>
 public abstract class Factor : ICovarianceEntries, IDisposable
 {
-    /// <summary>The most sites that <see cref="Gram"/> takes at once.</summary>
+    /// <summary>Longer lists of sites are taken in pieces, which bounds the scratch of <see cref="Gram"/>.</summary>
     private protected const int GramSites = 128;
 
     private Workspace? _spare;
@@ -141,16 +141,9 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     {
         Require.Length(matrix.Length, (long)sites.Length * sites.Length, nameof(matrix));
         if (sites.Length > GramSites)
-        {
             Submatrix(sites, sites, matrix);
-            return;
-        }
-
-        foreach (int site in sites)
-            Require.Between(site, 0, Count - 1);
-        using NativeBlock.Lease lease = Use();
-        if (!sites.IsEmpty)
-            Gram(sites, matrix);
+        else
+            Entries(sites, matrix, scratch: default);
     }
 
     /// <summary>Writes the entries of SSᵀ between two lists of sites, row after row.</summary>
@@ -233,6 +226,16 @@ public abstract class Factor : ICovarianceEntries, IDisposable
 
     internal abstract long ScratchDoubles(int threads);
 
+    /// <summary>The covariance matrix of a few sites. A recovered factor works in <paramref name="scratch"/>, if there is enough.</summary>
+    internal void Entries(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch)
+    {
+        foreach (int site in sites)
+            Require.Between(site, 0, Count - 1);
+        using NativeBlock.Lease lease = Use();
+        if (!sites.IsEmpty)
+            Gram(sites, matrix, scratch);
+    }
+
     internal void Invalidate() => _usable = false;
 
     /// <summary>Marks the values as filled.</summary>
@@ -263,7 +266,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// </summary>
     private protected abstract void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace);
 
-    private protected abstract void Gram(ReadOnlySpan<int> sites, Span<double> matrix);
+    private protected abstract void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch);
 
     private protected abstract void Diagonal(double[] variances, WorkerTeam team);
 

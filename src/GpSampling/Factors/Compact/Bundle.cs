@@ -111,7 +111,7 @@ internal readonly struct Bundle
         MaskUnused();
     }
 
-    /// <summary>Fills the matrices from a source of entries, through <paramref name="square"/>, which has room for one of them.</summary>
+    /// <summary>Fills the matrices from a source of entries, through <paramref name="square"/>, which has room for one of them and then for a factor's scratch.</summary>
     public void Evaluate(ICovarianceEntries source, int[] siteOfRow, Span<double> square)
     {
         Span<int> sites = stackalloc int[Order], rows = Rows;
@@ -125,7 +125,10 @@ internal readonly struct Bundle
                     sites[count++] = siteOfRow[rows[at]];
             }
 
-            source.Submatrix(sites[..count], square[..(count * count)]);
+            if (source is Factor factor)
+                factor.Entries(sites[..count], square[..(count * count)], square[(count * count)..]);
+            else
+                source.Submatrix(sites[..count], square[..(count * count)]);
             if (Require.IndexOfNonFinite(square[..(count * count)]) is int bad and >= 0)
                 throw Require.Invalid(nameof(source), $"The covariance between sites {sites[bad / count]} and {sites[bad % count]} is {square[bad]}; it must be finite.");
             for (int i = 0; i < count; i++)

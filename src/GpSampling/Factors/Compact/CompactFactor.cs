@@ -61,7 +61,7 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
         workspace.Team.Run(workers, new Job { Factor = this, Operation = operation, Input = input, Noise = noise, Output = output, Squares = squares, Scratch = scratch, Lanes = lanes, Workers = workers, Kernels = _kernels[workspace.Simd] });
     }
 
-    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> matrix) => CompactEntries.Gram(this, sites, matrix, diagonalOnly: false);
+    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch) => CompactEntries.Gram(this, sites, matrix, diagonalOnly: false);
 
     private protected override void Diagonal(double[] variances, WorkerTeam team)
     {

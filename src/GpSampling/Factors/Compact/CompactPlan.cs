@@ -67,10 +67,10 @@ public sealed class CompactPlan : IDisposable
     public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
     {
         int threads = (team ?? _team ?? WorkerTeam.Shared).Threads;
-        return new Workspace(Math.Max(CompactFactor.ScratchDoubles(Sites.Count, threads), threads * Size(3 + (2 * Kernel.MaxComponents)).Doubles), team ?? _team, simd);
+        return new Workspace(Math.Max(CompactFactor.ScratchDoubles(Sites.Count, threads), threads * Math.Max(Size(0).Doubles, Size(3 + (2 * Kernel.MaxComponents)).Doubles)), team ?? _team, simd);
     }
 
-    /// <summary>Fills a factor from any source of entries, such as a recovered factor.</summary>
+    /// <summary>Fills a factor from any source of entries, such as a recovered factor. It allocates only what the source does, and a recovered factor does not.</summary>
     /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
     public void Fill(ICovarianceEntries source, Factor factor, Workspace workspace, CancellationToken cancellation = default)
     {
@@ -118,8 +118,9 @@ public sealed class CompactPlan : IDisposable
             : new NotPositiveDefiniteException($"site {site} has no variance left once its neighbours are known, of which site {nearest} is the nearest");
     }
 
-    // One vector for the row, and the rest as a square matrix for a source of entries.
-    private BundleSize Size(int columns) => new(Neighbors, columns, Gradients: 0, Vectors: 2 + ((Neighbors + 4) / Bundle.Width));
+    // One vector for the row. A source of entries, which has no columns, needs more for a square matrix and its own scratch.
+    private BundleSize Size(int columns) =>
+        new(Neighbors, columns, Gradients: 0, Vectors: columns > 0 ? 1 : 1 + WorkerTeam.Chunks(Neighbors + 1 + RecoveredEntries.ScratchDoubles(order: 1), Bundle.Width));
 
     private void Fill(ICovarianceEntries? source, Binding? binding, Factor factor, Workspace workspace, CancellationToken cancellation)
     {

@@ -1,4 +1,6 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 using CommunityToolkit.HighPerformance.Buffers;
 
 namespace GpSampling;
@@ -10,58 +12,89 @@ namespace GpSampling;
 /// </summary>
 internal static class RecoveredEntries
 {
-    private const int ColumnsPerFlush = 256;
+    private const int Columns = 256;
 
-    public static void Gram(TileMatrix matrix, BasisTransform transform, ReadOnlySpan<int> sites, Span<double> gram)
+    // The depth of a Haar tree that halves each of three axes 42 times, which is close to what doubles can tell apart.
+    private const int TermsPerSite = 128;
+
+    /// <summary>The scratch with which <see cref="Gram"/> borrows nothing for <paramref name="order"/> sites.</summary>
+    public static int ScratchDoubles(int order) => ScratchDoubles(order, order * TermsPerSite);
+
+    /// <summary>Writes the entries between some sites. If the scratch is too short it borrows from the shared pool, which allocates when cold.</summary>
+    [SkipLocalsInit]
+    public static void Gram(TileMatrix matrix, BasisTransform transform, ReadOnlySpan<int> sites, Span<double> gram, Span<double> scratch)
     {
         TileLayout layout = matrix.Layout;
         int order = sites.Length, count = 0, size = layout.BlockSize;
         foreach (int site in sites)
             count += transform.Expand(site, default);
-        using var expansion = SpanOwner<(int Row, double Weight)>.Allocate(count);
-        using var termOwner = SpanOwner<Term>.Allocate(count);
-        Span<Term> terms = termOwner.Span;
+        if (scratch.Length < ScratchDoubles(order, count))
+        {
+            using var borrowed = SpanOwner<double>.Allocate(ScratchDoubles(order, count));
+            Gram(matrix, transform, sites, gram, borrowed.Span);
+            return;
+        }
+
+        // The terms lie before the columns of S met since the last flush, [site, column]. Until then that room holds one site's expansion.
+        Span<Term> terms = MemoryMarshal.Cast<double, Term>(scratch)[..count];
+        Span<double> columns = scratch[(count * Term.Doubles)..];
+        Span<(int Row, double Weight)> expansion = MemoryMarshal.Cast<double, (int, double)>(columns);
         for (int i = 0, at = 0; i < order; i++)
         {
-            foreach ((int row, double weight) in expansion.Span[..transform.Expand(sites[i], expansion.Span)])
+            foreach ((int row, double weight) in expansion[..transform.Expand(sites[i], expansion)])
                 terms[at++] = new Term(layout[row / size], row % size, i, weight);
         }
 
-        // The columns of S met since the last flush: [site, column].
-        int stride = ColumnsPerFlush + count, used = 0;
-        using var dense = SpanOwner<double>.Allocate(order * stride, AllocationMode.Clear);
-        using var ownerList = SpanOwner<int>.Allocate(stride);
-        Span<double> columns = dense.Span;
-        Span<int> seen = ownerList.Span;
+        Span<int> seen = stackalloc int[Columns];
         (Region<int> owners, StoredValues values) = (matrix.AllOwners, matrix.AllValues);
+        columns[..(order * Columns)].Clear();
         gram.Clear();
-        for (int color = 0, colors = layout.Colors * size; color < colors; color++)
+        for (int color = 0, colors = layout.Colors * size, used = 0; color < colors;)
         {
-            int first = used;
-            foreach (ref readonly Term term in terms)
+            // A term whose owner finds no room waits for a second round of this colour.
+            (int first, bool waiting) = (used, false);
+            foreach (ref Term term in terms)
             {
-                if (color >= term.Tile.Width)
+                if (color >= term.Tile.Width || color < term.NextColor)
                     continue;
                 int owner = owners[term.Tile.Owner(color, term.Slot)], column = first;
                 while (column < used && seen[column] != owner)
                     column++;
+                if (column == Columns)
+                {
+                    waiting = true;
+                    continue;
+                }
+
                 if (column == used)
                     seen[used++] = owner;
-                columns[(term.Site * stride) + column] += term.Weight * values[term.Tile.Value(color, term.Slot)];
+                columns[(term.Site * Columns) + column] += term.Weight * values[term.Tile.Value(color, term.Slot)];
+                term.NextColor = color + 1;
             }
 
-            if (used < ColumnsPerFlush && color + 1 < colors)
-                continue;
-            for (int i = 0; i < order; i++)
+            color += waiting ? 0 : 1;
+            if (used == Columns || color == colors)
             {
-                for (int j = i; j < order; j++)
-                    gram[(j * order) + i] = gram[(i * order) + j] += TensorPrimitives.Dot<double>(columns.Slice(i * stride, used), columns.Slice(j * stride, used));
-                columns.Slice(i * stride, used).Clear();
+                Flush(columns, used, gram, order);
+                used = 0;
             }
-
-            used = 0;
         }
     }
 
-    private readonly record struct Term(TileShape Tile, int Slot, int Site, double Weight);
+    private static int ScratchDoubles(int order, int terms) => (terms * Term.Doubles) + Math.Max(order * Columns, 2 * terms);
+
+    private static void Flush(Span<double> columns, int used, Span<double> gram, int order)
+    {
+        for (int i = 0; i < order; i++)
+        {
+            for (int j = i; j < order; j++)
+                gram[(j * order) + i] = gram[(i * order) + j] += TensorPrimitives.Dot<double>(columns.Slice(i * Columns, used), columns.Slice(j * Columns, used));
+            columns.Slice(i * Columns, used).Clear();
+        }
+    }
+
+    private record struct Term(TileShape Tile, int Slot, int Site, double Weight, int NextColor = 0)
+    {
+        public static int Doubles => Unsafe.SizeOf<Term>() / sizeof(double);
+    }
 }

@@ -69,15 +69,16 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
         }
     }
 
-    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> gram) => RecoveredEntries.Gram(Matrix, Transform, sites, gram);
+    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> gram, Span<double> scratch) => RecoveredEntries.Gram(Matrix, Transform, sites, gram, scratch);
 
     private protected override void Diagonal(double[] variances, WorkerTeam team) =>
         team.For(Matrix.Layout.Rows, 256, (start, end, _) =>
         {
+            Span<double> scratch = stackalloc double[RecoveredEntries.ScratchDoubles(order: 1)];
             foreach (int site in Transform.SiteOfRow.AsSpan(start..end))
             {
                 if (site >= 0)
-                    Gram([site], variances.AsSpan(site, 1));
+                    Gram([site], variances.AsSpan(site, 1), scratch);
             }
         });
 
