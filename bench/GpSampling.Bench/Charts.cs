@@ -7,7 +7,14 @@ namespace GpSampling.Bench;
 internal sealed record Series(string Label, double[] X, double[] Y);
 
 /// <summary>One chart. Its y axis is logarithmic.</summary>
-internal sealed record Chart(string Title, string XLabel, string YLabel, IReadOnlyList<Series> Lines, bool LogX = false, Alignment Legend = Alignment.LowerLeft);
+internal sealed record Chart(
+    string Title,
+    string XLabel,
+    string YLabel,
+    IReadOnlyList<Series> Lines,
+    bool LogX = false,
+    Alignment Legend = Alignment.LowerLeft
+);
 
 internal static class Charts
 {
@@ -22,7 +29,10 @@ internal static class Charts
             Plot plot = figure.GetPlot(i);
             foreach (Series line in chart.Lines.Where(line => line.X.Length > 0))
             {
-                var drawn = plot.Add.Scatter(chart.LogX ? Array.ConvertAll(line.X, Math.Log10) : line.X, Array.ConvertAll(line.Y, Math.Log10));
+                var drawn = plot.Add.Scatter(
+                    chart.LogX ? Array.ConvertAll(line.X, Math.Log10) : line.X,
+                    Array.ConvertAll(line.Y, Math.Log10)
+                );
                 (drawn.LegendText, drawn.LineWidth, drawn.MarkerSize) = (line.Label, 2, 7);
             }
 
@@ -38,10 +48,11 @@ internal static class Charts
         figure.SavePng(Path.Combine(Checkout.Root, "docs", "images", name), 450 * charts.Length, 380);
     }
 
-    private static NumericAutomatic Decades() => new()
-    {
-        IntegerTicksOnly = true,
-        MinorTickGenerator = new LogMinorTickGenerator(),
-        LabelFormatter = power => power is >= -2 and <= 4 ? $"{Math.Pow(10, power):G5}" : $"1e{power:F0}",
-    };
+    private static NumericAutomatic Decades() =>
+        new()
+        {
+            IntegerTicksOnly = true,
+            MinorTickGenerator = new LogMinorTickGenerator(),
+            LabelFormatter = power => power is >= -2 and <= 4 ? $"{Math.Pow(10, power):G5}" : $"1e{power:F0}",
+        };
 }

@@ -40,6 +40,8 @@ switch (args)
         CompactSpeed.TenMillion();
         return 0;
     default:
-        Console.Error.WriteLine($"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | satellite (with GPSAMPLING_DATA)");
+        Console.Error.WriteLine(
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | satellite (with GPSAMPLING_DATA)"
+        );
         return 2;
 }

@@ -11,11 +11,12 @@ public sealed class KernelGenerator : IIncrementalGenerator
     /// <inheritdoc/>
     public void Initialize(IncrementalGeneratorInitializationContext context)
     {
-        IncrementalValuesProvider<Specialization> specializations = context.SyntaxProvider
-            .ForAttributeWithMetadataName(
+        IncrementalValuesProvider<Specialization> specializations = context
+            .SyntaxProvider.ForAttributeWithMetadataName(
                 "GpSampling.GpKernelsAttribute",
                 static (node, _) => node.IsKind(SyntaxKind.StructDeclaration) || node.IsKind(SyntaxKind.RecordStructDeclaration),
-                static (syntax, _) => Specialization.From(syntax))
+                static (syntax, _) => Specialization.From(syntax)
+            )
             .WithTrackingName("Specializations");
 
         context.RegisterSourceOutput(specializations, static (output, specialization) =>
@@ -45,15 +46,21 @@ public sealed class KernelGenerator : IIncrementalGenerator
             code.Open(declaration);
 
         code.Line("// The hardware tests are constants to the compiler, so NativeAOT drops the widths that its target lacks.");
-        code.Line("static global::GpSampling.TileKernels global::GpSampling.IGpKernels.Create(global::GpSampling.SimdWidth width) =>");
+        code.Line(
+            "static global::GpSampling.TileKernels global::GpSampling.IGpKernels.Create(global::GpSampling.SimdWidth width) =>"
+        );
         foreach (Simd simd in Simd.All.Where(simd => simd.Lanes > 1))
-            code.Line($"    width >= global::GpSampling.SimdWidth.{simd.Name} && {simd.Name}.IsHardwareAccelerated ? new {simd.Name}Kernels() :");
+            code.Line(
+                $"    width >= global::GpSampling.SimdWidth.{simd.Name} && {simd.Name}.IsHardwareAccelerated ? new {simd.Name}Kernels() :"
+            );
         code.Line("    new ScalarKernels();");
 
         foreach (Simd simd in Simd.All)
         {
             code.Line();
-            code.Open($"private sealed class {simd.Name}Kernels() : global::GpSampling.TileKernels({target.Dimension}, {target.BlockSize}, global::GpSampling.SimdWidth.{simd.Name})");
+            code.Open(
+                $"private sealed class {simd.Name}Kernels() : global::GpSampling.TileKernels({target.Dimension}, {target.BlockSize}, global::GpSampling.SimdWidth.{simd.Name})"
+            );
             new ProductEmitter(code, simd, target.BlockSize).Emit();
             new NearEmitter(code, simd, target.BlockSize).Emit();
             new TriangleEmitter(code, simd, target.BlockSize).Emit();

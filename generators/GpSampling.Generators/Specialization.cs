@@ -13,14 +13,23 @@ namespace GpSampling.Generators;
 /// <param name="BlockSize">Basis functions per supernode.</param>
 /// <param name="Access">How an override of a <c>protected internal</c> kernel is declared in this assembly.</param>
 /// <param name="Problem">Why nothing can be emitted, if so.</param>
-internal sealed record Specialization(string FileName, string? Namespace, string Declarations, int Dimension, int BlockSize, string Access, Problem? Problem)
+internal sealed record Specialization(
+    string FileName,
+    string? Namespace,
+    string Declarations,
+    int Dimension,
+    int BlockSize,
+    string Access,
+    Problem? Problem
+)
 {
     public static Specialization From(GeneratorAttributeSyntaxContext context)
     {
         AttributeData attribute = context.Attributes[0];
         int Argument(string name, int fallback) =>
             attribute.NamedArguments.FirstOrDefault(pair => pair.Key == name).Value.Value is int value ? value : fallback;
-        int dimension = Argument("Dimension", 0), blockSize = Argument("BlockSize", 8);
+        int dimension = Argument("Dimension", 0),
+            blockSize = Argument("BlockSize", 8);
 
         Location place = attribute.ApplicationSyntaxReference?.GetSyntax().GetLocation() ?? context.TargetNode.GetLocation();
         Problem? problem =
@@ -44,7 +53,12 @@ internal sealed record Specialization(string FileName, string? Namespace, string
         return new Specialization(
             context.TargetSymbol.ToDisplayString().Replace("@", "") + ".g.cs",
             space.IsGlobalNamespace ? null : space.ToDisplayString(),
-            string.Join("\n", declarations), dimension, blockSize, insider ? "protected internal" : "protected", problem);
+            string.Join("\n", declarations),
+            dimension,
+            blockSize,
+            insider ? "protected internal" : "protected",
+            problem
+        );
     }
 }
 

@@ -2,7 +2,9 @@ using GpSampling;
 using GpSampling.Cli;
 using GpSampling.Fem;
 
-const int Side = 256, Panels = 3, Gap = 8;
+const int Side = 256,
+    Panels = 3,
+    Gap = 8;
 string path = args.FirstOrDefault() ?? "samples.png";
 
 // Any solver will do. The library sees only this function and the sites.
@@ -12,21 +14,26 @@ void Solve(ReadOnlySpan<double> load, Span<double> solution) => solver.Apply(loa
 using Factor prior = Prior.Recover(Sites.PeriodicGrid(Side, Side), Solve, tolerance: 0.01);
 
 FactorReport report = prior.Report;
-Console.WriteLine($"""
+Console.WriteLine(
+    $"""
     sites            {prior.Count:N0}
     probes           {report.Probes} ({report.TotalProbes} with trials and checks)
     whitened error   {report.WhitenedError:G2}
     operator error   {report.OperatorError:G2}
     log-determinant  {prior.LogDeterminant:F1}
-    seconds          {report.OracleSeconds:F1} in the solver, {report.PlanSeconds + report.RecoverySeconds + report.CheckSeconds:F1} in the library ({report.Simd}, {report.Threads} threads)
-    """);
+    seconds          {report.OracleSeconds:F1} in the solver, {report.PlanSeconds
+        + report.RecoverySeconds
+        + report.CheckSeconds:F1} in the library ({report.Simd}, {report.Threads} threads)
+    """
+);
 
 const int Width = (Panels * (Side + Gap)) - Gap;
 double[] raster = [.. Enumerable.Repeat(double.NaN, Width * Side)];
 for (int panel = 0; panel < Panels; panel++)
 {
     double[] field = prior.Sample(seed: 7, index: panel);
-    double mean = field.Average(), limit = 3 * Math.Sqrt(field.Average(value => (value - mean) * (value - mean)));
+    double mean = field.Average(),
+        limit = 3 * Math.Sqrt(field.Average(value => (value - mean) * (value - mean)));
     for (int site = 0; site < field.Length; site++)
         raster[(site / Side * Width) + (panel * (Side + Gap)) + (site % Side)] = Math.Clamp((field[site] - mean) / limit, -1, 1);
 }

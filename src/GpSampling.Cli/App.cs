@@ -6,11 +6,32 @@ namespace GpSampling.Cli;
 /// <summary>Parses a command line, runs it, and turns every expected failure into one message and an exit code.</summary>
 internal static partial class App
 {
-    public const int BadInput = 2, NumericalFailure = 3, SolverFailure = 4, Interrupted = 130;
+    public const int BadInput = 2,
+        NumericalFailure = 3,
+        SolverFailure = 4,
+        Interrupted = 130;
 
-    public static int Run(string[] arguments, TextWriter output, TextWriter error, bool showProgress = false, CancellationToken cancellation = default)
+    public static int Run(
+        string[] arguments,
+        TextWriter output,
+        TextWriter error,
+        bool showProgress = false,
+        CancellationToken cancellation = default
+    )
     {
-        Verb[] verbs = [new FactorVerb(), new InfoVerb(), new SampleVerb(), new ApplyVerb(), new VarianceVerb(), new CompressVerb(), new ProbesVerb(), new RecoverVerb(), new FitVerb(), new PredictVerb()];
+        Verb[] verbs =
+        [
+            new FactorVerb(),
+            new InfoVerb(),
+            new SampleVerb(),
+            new ApplyVerb(),
+            new VarianceVerb(),
+            new CompressVerb(),
+            new ProbesVerb(),
+            new RecoverVerb(),
+            new FitVerb(),
+            new PredictVerb(),
+        ];
         var root = new RootCommand("Gaussian processes from a solver, a matrix or a kernel: factor, sample, fit and predict.");
         foreach (Verb verb in verbs)
         {
@@ -21,12 +42,28 @@ internal static partial class App
         // An argument that starts with @ is text, and not a file of further arguments.
         ParseResult result = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
         if (result.Errors.Count == 0)
-            return result.Invoke(new InvocationConfiguration { Output = output, Error = error, EnableDefaultExceptionHandler = false });
-        error.WriteLine($"gpsample: {string.Join(" ", result.Errors.Select(problem => problem.Message.ReplaceLineEndings(" ")))} See gpsample{(result.CommandResult.Command is Verb chosen ? " " + chosen.Name : "")} --help.");
+            return result.Invoke(
+                new InvocationConfiguration
+                {
+                    Output = output,
+                    Error = error,
+                    EnableDefaultExceptionHandler = false,
+                }
+            );
+        error.WriteLine(
+            $"gpsample: {string.Join(" ", result.Errors.Select(problem => problem.Message.ReplaceLineEndings(" ")))} See gpsample{(result.CommandResult.Command is Verb chosen ? " " + chosen.Name : "")} --help."
+        );
         return BadInput;
     }
 
-    private static int Execute(Verb verb, ParseResult parsed, TextWriter output, TextWriter error, bool showProgress, CancellationToken cancellation)
+    private static int Execute(
+        Verb verb,
+        ParseResult parsed,
+        TextWriter output,
+        TextWriter error,
+        bool showProgress,
+        CancellationToken cancellation
+    )
     {
         try
         {
@@ -36,7 +73,8 @@ internal static partial class App
         }
         catch (Exception failure) when (ExitCode(failure, cancellation) is int code)
         {
-            string message = code == Interrupted ? "Interrupted."
+            string message =
+                code == Interrupted ? "Interrupted."
                 : failure is OutOfMemoryException ? "Out of memory. Ask for less accuracy, or for fewer vectors at a time."
                 : ParameterName().Replace(failure.Message, "").ReplaceLineEndings(" ");
             error.WriteLine($"gpsample: {message}");
@@ -44,15 +82,20 @@ internal static partial class App
         }
     }
 
-    private static int? ExitCode(Exception failure, CancellationToken cancellation) => failure switch
-    {
-        _ when cancellation.IsCancellationRequested => Interrupted,
-        SolverException => SolverFailure,
-        MemoryLimitException or OutOfMemoryException => BadInput,
-        GpSamplingException => NumericalFailure,
-        ArgumentException or InvalidDataException or IOException or UnauthorizedAccessException or InvalidOperationException => BadInput,
-        _ => null,
-    };
+    private static int? ExitCode(Exception failure, CancellationToken cancellation) =>
+        failure switch
+        {
+            _ when cancellation.IsCancellationRequested => Interrupted,
+            SolverException => SolverFailure,
+            MemoryLimitException or OutOfMemoryException => BadInput,
+            GpSamplingException => NumericalFailure,
+            ArgumentException
+            or InvalidDataException
+            or IOException
+            or UnauthorizedAccessException
+            or InvalidOperationException => BadInput,
+            _ => null,
+        };
 
     [GeneratedRegex(@" \(Parameter '[^']*'\)")]
     private static partial Regex ParameterName();

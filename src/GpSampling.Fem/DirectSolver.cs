@@ -19,7 +19,13 @@ public sealed class DirectSolver : IOperator
         Size = precision.RowCount;
 
         // The rows of a symmetric matrix are its columns.
-        var columns = new CSparse.Double.SparseMatrix(Size, Size, precision.Values.ToArray(), precision.Columns.ToArray(), precision.RowStarts.ToArray());
+        var columns = new CSparse.Double.SparseMatrix(
+            Size,
+            Size,
+            precision.Values.ToArray(),
+            precision.Columns.ToArray(),
+            precision.RowStarts.ToArray()
+        );
         try
         {
             _cholesky = SparseCholesky.Create(columns, ColumnOrdering.MinimumDegreeAtPlusA);
@@ -30,7 +36,9 @@ public sealed class DirectSolver : IOperator
         }
 
         // Rounding can leave a singular matrix with a tiny positive pivot. One solve with the scaled matrix shows it.
-        double[] scale = [.. Enumerable.Range(0, Size).Select(i => Math.Sqrt(precision[i, i]))], x = new double[Size], y = new double[Size];
+        double[] scale = [.. Enumerable.Range(0, Size).Select(i => Math.Sqrt(precision[i, i]))],
+            x = new double[Size],
+            y = new double[Size];
         Normals.Fill(seed: 4, index: 0, x);
         for (int step = 0; step < 2; step++)
         {
@@ -55,5 +63,8 @@ public sealed class DirectSolver : IOperator
             _cholesky.Solve(input.Slice(v * Size, Size), output.Slice(v * Size, Size));
     }
 
-    private static NotPositiveDefiniteException Singular() => new($"the precision matrix is indefinite or singular, as a Laplacian is without a Dirichlet or Robin boundary or a potential");
+    private static NotPositiveDefiniteException Singular() =>
+        new(
+            $"the precision matrix is indefinite or singular, as a Laplacian is without a Dirichlet or Robin boundary or a potential"
+        );
 }

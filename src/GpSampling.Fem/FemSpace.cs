@@ -35,24 +35,42 @@ public sealed class FemSpace
     /// <summary>The mass matrix ∫ c u v.</summary>
     /// <param name="density">c. Null for 1.</param>
     /// <param name="lumped">Whether each element's rows are summed on the diagonal.</param>
-    public SparseMatrix Mass(Coefficient? density = null, bool lumped = false) => Assemble(Entries(Mesh.AllCells, density, cell => cell.Mass(lumped)));
+    public SparseMatrix Mass(Coefficient? density = null, bool lumped = false) =>
+        Assemble(Entries(Mesh.AllCells, density, cell => cell.Mass(lumped)));
 
     /// <summary>The matrix of −∇·a∇u + c u, with a ∂u/∂n + β u = 0 on the Robin groups. <see cref="DirectSolver"/> makes it a covariance.</summary>
     /// <param name="conductivity">a. Null for 1.</param>
     /// <param name="potential">c. Null for 0.</param>
     /// <param name="robin">β for each group that has one.</param>
-    public SparseMatrix Laplace(Coefficient? conductivity = null, Coefficient? potential = null, IReadOnlyDictionary<string, Coefficient>? robin = null) => Assemble(
-        Entries(Mesh.AllCells, conductivity, cell => cell.Stiffness())
-            .Concat(Entries(potential is null ? [] : Mesh.AllCells, potential, cell => cell.Mass(lumped: false)))
-            .Concat(robin?.SelectMany(term => Entries(Facets(term.Key), term.Value, facet => facet.Mass(lumped: false))) ?? []));
+    public SparseMatrix Laplace(
+        Coefficient? conductivity = null,
+        Coefficient? potential = null,
+        IReadOnlyDictionary<string, Coefficient>? robin = null
+    ) =>
+        Assemble(
+            Entries(Mesh.AllCells, conductivity, cell => cell.Stiffness())
+                .Concat(Entries(potential is null ? [] : Mesh.AllCells, potential, cell => cell.Mass(lumped: false)))
+                .Concat(
+                    robin?.SelectMany(term => Entries(Facets(term.Key), term.Value, facet => facet.Mass(lumped: false))) ?? []
+                )
+        );
 
-    private SparseMatrix Assemble(IEnumerable<(int, int, double)> entries) => SparseMatrix.FromEntries(Sites.Count, Sites.Count, [.. entries]);
+    private SparseMatrix Assemble(IEnumerable<(int, int, double)> entries) =>
+        SparseMatrix.FromEntries(Sites.Count, Sites.Count, [.. entries]);
 
-    private List<int[]> Facets(string group) => Mesh.Group(group).FindAll(element => element.Length == Mesh.NodesPerCell - 1) is { Count: > 0 } facets
-        ? facets
-        : throw Require.Invalid(nameof(group), $"The group '{group}' has no boundary {(Mesh.NodesPerCell == 3 ? "edges" : "faces")}.");
+    private List<int[]> Facets(string group) =>
+        Mesh.Group(group).FindAll(element => element.Length == Mesh.NodesPerCell - 1) is { Count: > 0 } facets
+            ? facets
+            : throw Require.Invalid(
+                nameof(group),
+                $"The group '{group}' has no boundary {(Mesh.NodesPerCell == 3 ? "edges" : "faces")}."
+            );
 
-    private IEnumerable<(int, int, double)> Entries(IEnumerable<int[]> elements, Coefficient? coefficient, Func<Simplex, double[]> local)
+    private IEnumerable<(int, int, double)> Entries(
+        IEnumerable<int[]> elements,
+        Coefficient? coefficient,
+        Func<Simplex, double[]> local
+    )
     {
         foreach (int[] corners in elements)
         {
@@ -60,7 +78,10 @@ public sealed class FemSpace
             (double weight, double[] matrix) = (coefficient?.Invoke(simplex.Center) ?? 1, local(simplex));
             for (int i = 0; i < matrix.Length; i++)
             {
-                (int row, int column) = (_unknownOfNode[corners[i / corners.Length]], _unknownOfNode[corners[i % corners.Length]]);
+                (int row, int column) = (
+                    _unknownOfNode[corners[i / corners.Length]],
+                    _unknownOfNode[corners[i % corners.Length]]
+                );
                 if (row >= 0 && column >= 0)
                     yield return (row, column, weight * matrix[i]);
             }

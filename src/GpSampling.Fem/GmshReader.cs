@@ -48,44 +48,49 @@ internal sealed class GmshReader(TextReader reader, string name)
     }
 
     private void ReadNames() => Repeat(Integer(0), () =>
-    {
-        (int open, int close) = (_text.IndexOf('"'), _text.LastIndexOf('"'));
-        _names[((int)Integer(0), Integer(1))] = close > open ? _text[(open + 1)..close] : throw Error("a name in quotes is missing");
-    });
+        {
+            (int open, int close) = (_text.IndexOf('"'), _text.LastIndexOf('"'));
+            _names[((int)Integer(0), Integer(1))] =
+                close > open ? _text[(open + 1)..close] : throw Error("a name in quotes is missing");
+        });
 
     private void ReadEntities()
     {
         foreach ((int dimension, long count) in new[] { Integer(0), Integer(1), Integer(2), Integer(3) }.Index())
         {
             int at = dimension == 0 ? 4 : 7;
-            Repeat(count, () => _groupsOfEntity[(dimension, Integer(0))] = Array.ConvertAll(Integers(at + 1, Integer(at)), tag => tag < 0 ? -tag : tag));
+            Repeat(count, () =>
+                _groupsOfEntity[(dimension, Integer(0))] = Array.ConvertAll(Integers(at + 1, Integer(at)), tag =>
+                    tag < 0 ? -tag : tag
+                )
+            );
         }
     }
 
     private void ReadOldNodes() => Repeat(Integer(0), () => AddNode(Integer(0), 1));
 
     private void ReadNodes() => Repeat(Integer(0), () =>
-    {
-        List<long> tags = [];
-        Repeat(Integer(3), () => tags.Add(Integer(0)));
-        foreach (long tag in tags)
         {
-            Next();
-            AddNode(tag, 0);
-        }
-    });
+            List<long> tags = [];
+            Repeat(Integer(3), () => tags.Add(Integer(0)));
+            foreach (long tag in tags)
+            {
+                Next();
+                AddNode(tag, 0);
+            }
+        });
 
     private void ReadOldElements() => Repeat(Integer(0), () =>
-    {
-        long[] tags = Integers(3, Integer(2));
-        AddElement(Integer(1), 3 + tags.Length, tags is [not 0 and long group, ..] ? [group] : []);
-    });
+        {
+            long[] tags = Integers(3, Integer(2));
+            AddElement(Integer(1), 3 + tags.Length, tags is [not 0 and long group, ..] ? [group] : []);
+        });
 
     private void ReadElements() => Repeat(Integer(0), () =>
-    {
-        (long[] groups, long type) = (_groupsOfEntity.GetValueOrDefault(((int)Integer(0), Integer(1)), []), Integer(2));
-        Repeat(Integer(3), () => AddElement(type, 1, groups));
-    });
+        {
+            (long[] groups, long type) = (_groupsOfEntity.GetValueOrDefault(((int)Integer(0), Integer(1)), []), Integer(2));
+            Repeat(Integer(3), () => AddElement(type, 1, groups));
+        });
 
     private void AddNode(long tag, int at)
     {
@@ -95,8 +100,19 @@ internal sealed class GmshReader(TextReader reader, string name)
 
     private void AddElement(long type, int at, long[] groups)
     {
-        int nodes = type switch { 15 => 1, 1 => 2, 2 => 3, 4 => 4, _ => throw Error($"element type {type} is not supported; mesh with first-order triangles or tetrahedra") };
-        _elements.Add(at + nodes == _fields.Length ? (Integers(at, nodes), groups, _line) : throw Error($"this element should have {nodes} nodes"));
+        int nodes = type switch
+        {
+            15 => 1,
+            1 => 2,
+            2 => 3,
+            4 => 4,
+            _ => throw Error($"element type {type} is not supported; mesh with first-order triangles or tetrahedra"),
+        };
+        _elements.Add(
+            at + nodes == _fields.Length
+                ? (Integers(at, nodes), groups, _line)
+                : throw Error($"this element should have {nodes} nodes")
+        );
     }
 
     private Mesh Build()
@@ -109,12 +125,18 @@ internal sealed class GmshReader(TextReader reader, string name)
         foreach ((long[] tags, long[] memberships, int line) in _elements)
         {
             _line = line;
-            int[] nodes = Array.ConvertAll(tags, tag => numbers.TryGetValue(tag, out int number) ? number : throw Error($"node {tag} is not defined"));
+            int[] nodes = Array.ConvertAll(tags, tag =>
+                numbers.TryGetValue(tag, out int number) ? number : throw Error($"node {tag} is not defined")
+            );
 
             // Format 2.2 repeats an element for each group that it is in.
             if (nodes.Length == nodesPerCell && seen.Add(string.Join(' ', nodes.Order())))
                 cells.AddRange(nodes);
-            foreach (string group in memberships.Select(tag => _names.GetValueOrDefault((nodes.Length - 1, tag), tag.ToString(CultureInfo.InvariantCulture))).Distinct())
+            foreach (
+                string group in memberships
+                    .Select(tag => _names.GetValueOrDefault((nodes.Length - 1, tag), tag.ToString(CultureInfo.InvariantCulture)))
+                    .Distinct()
+            )
             {
                 groups.TryAdd(group, []);
                 groups[group].Add(nodes);
@@ -123,7 +145,12 @@ internal sealed class GmshReader(TextReader reader, string name)
 
         int dimension = nodesPerCell == 3 && _nodes.Values.DistinctBy(node => node[2]).Count() == 1 ? 2 : 3;
         var sites = Sites.FromPoints([.. _nodes.Values.SelectMany(node => node[..dimension])], dimension);
-        return new Mesh(sites, [.. cells], nodesPerCell, groups.ToDictionary(group => group.Key, group => (IReadOnlyList<int[]>)group.Value));
+        return new Mesh(
+            sites,
+            [.. cells],
+            nodesPerCell,
+            groups.ToDictionary(group => group.Key, group => (IReadOnlyList<int[]>)group.Value)
+        );
     }
 
     private void Repeat(long count, Action readLine)
@@ -162,13 +189,20 @@ internal sealed class GmshReader(TextReader reader, string name)
 
     private string Field(int at) => at < _fields.Length ? _fields[at] : throw Error("the line has too few numbers");
 
-    private long Integer(int at) => long.TryParse(Field(at), NumberStyles.Integer, CultureInfo.InvariantCulture, out long value) ? value : throw Error($"'{Field(at)}' is not a whole number");
+    private long Integer(int at) =>
+        long.TryParse(Field(at), NumberStyles.Integer, CultureInfo.InvariantCulture, out long value)
+            ? value
+            : throw Error($"'{Field(at)}' is not a whole number");
 
     private long[] Integers(int at, long count) =>
-        count >= 0 && count <= _fields.Length ? [.. Enumerable.Range(at, (int)count).Select(Integer)] : throw Error("the line has too few numbers");
+        count >= 0 && count <= _fields.Length
+            ? [.. Enumerable.Range(at, (int)count).Select(Integer)]
+            : throw Error("the line has too few numbers");
 
     private double Real(int at) =>
-        double.TryParse(Field(at), NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && Math.Abs(value) < 1e100 ? value : throw Error($"'{Field(at)}' is not a finite coordinate");
+        double.TryParse(Field(at), NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && Math.Abs(value) < 1e100
+            ? value
+            : throw Error($"'{Field(at)}' is not a finite coordinate");
 
     private InvalidDataException Error(string cause) => new(FormattableString.Invariant($"{name}, line {_line}: {cause}."));
 }

@@ -11,11 +11,17 @@ public sealed class Mesh
     /// <param name="cells">The node numbers, from 0, of one cell after another.</param>
     /// <param name="nodesPerCell">3 or 4.</param>
     /// <param name="groups">For each name, the nodes of its elements: points, edges, faces or cells.</param>
-    public Mesh(Sites nodes, ReadOnlySpan<int> cells, int nodesPerCell, IReadOnlyDictionary<string, IReadOnlyList<int[]>>? groups = null)
+    public Mesh(
+        Sites nodes,
+        ReadOnlySpan<int> cells,
+        int nodesPerCell,
+        IReadOnlyDictionary<string, IReadOnlyList<int[]>>? groups = null
+    )
     {
         ArgumentNullException.ThrowIfNull(nodes);
         (Nodes, NodesPerCell, _cells) = (nodes, Require.Between(nodesPerCell, 3, nodes.Dimension + 1), cells.ToArray());
-        _groups = groups?.ToDictionary(group => group.Key, group => group.Value.Select(element => element.ToArray()).ToList()) ?? [];
+        _groups = groups?.ToDictionary(group => group.Key, group => group.Value.Select(element => element.ToArray()).ToList())
+            ?? [];
         if (cells.IsEmpty || cells.Length % nodesPerCell != 0)
             throw Require.Invalid(nameof(cells), $"{cells.Length} node numbers do not make whole cells of {nodesPerCell}.");
         foreach (int node in _cells.Concat(_groups.Values.SelectMany(group => group).SelectMany(element => element)))
@@ -45,5 +51,6 @@ public sealed class Mesh
     }
 
     internal List<int[]> Group(string name) =>
-        _groups.GetValueOrDefault(name) ?? throw Require.Invalid("group", $"The mesh has no group '{name}'. It has: {string.Join(", ", Groups)}.");
+        _groups.GetValueOrDefault(name)
+        ?? throw Require.Invalid("group", $"The mesh has no group '{name}'. It has: {string.Join(", ", Groups)}.");
 }

@@ -9,8 +9,11 @@ namespace GpSampling.Fem;
 public sealed class MeshSpde : IOperatorFamily
 {
     private readonly SparseMatrix _matrix;
-    private readonly double[] _stiffness, _mass, _between;
-    private readonly int _order, _dimension;
+    private readonly double[] _stiffness,
+        _mass,
+        _between;
+    private readonly int _order,
+        _dimension;
     private DirectSolver? _solver;
     private double _scale;
 
@@ -23,9 +26,17 @@ public sealed class MeshSpde : IOperatorFamily
     public MeshSpde(FemSpace space, double length, double variance = 1, int order = 2, Coefficient? conductivity = null)
     {
         ArgumentNullException.ThrowIfNull(space);
-        (_order, _dimension, _matrix) = (Require.Between(order, 2, 4), space.Mesh.NodesPerCell - 1, space.Stiffness(conductivity));
+        (_order, _dimension, _matrix) = (
+            Require.Between(order, 2, 4),
+            space.Mesh.NodesPerCell - 1,
+            space.Stiffness(conductivity)
+        );
         SparseMatrix mass = space.Mass(lumped: true);
-        (_stiffness, _mass, _between) = (_matrix.Values.ToArray(), [.. Enumerable.Range(0, Size).Select(i => mass[i, i])], new double[Size]);
+        (_stiffness, _mass, _between) = (
+            _matrix.Values.ToArray(),
+            [.. Enumerable.Range(0, Size).Select(i => mass[i, i])],
+            new double[Size]
+        );
         SetParameters([variance, length]);
     }
 
@@ -36,7 +47,11 @@ public sealed class MeshSpde : IOperatorFamily
     public void SetParameters(ReadOnlySpan<double> values)
     {
         Require.Length(values.Length, 2, nameof(values));
-        (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), _order - (_dimension / 2.0));
+        (double variance, double length, double nu) = (
+            Require.Positive(values[0], "variance"),
+            Require.Positive(values[1], "length"),
+            _order - (_dimension / 2.0)
+        );
         TensorPrimitives.Multiply(_stiffness, length * length / (2 * nu), _matrix.Values);
         for (int i = 0; i < Size; i++)
             _matrix.Values[_matrix.Find(i, i)] += _mass[i];

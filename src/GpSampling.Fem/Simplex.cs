@@ -21,7 +21,10 @@ internal sealed class Simplex
             TensorPrimitives.Subtract(nodes[corners[i + 1]], nodes[corners[0]], edges[i] = new double[nodes.Dimension]);
         _factor = [.. edges.SelectMany(a => edges.Select(b => TensorPrimitives.Dot<double>(a, b)))];
         if (SmallMatrix.Cholesky(_factor, _order) >= 0)
-            throw Require.Invalid("mesh", $"The element with nodes {string.Join(", ", corners)} (from 0) is flat. Mend the mesh.");
+            throw Require.Invalid(
+                "mesh",
+                $"The element with nodes {string.Join(", ", corners)} (from 0) is flat. Mend the mesh."
+            );
         Volume = Enumerable.Range(0, _order).Aggregate(1.0, (volume, i) => volume * _factor[i * (_order + 1)] / (i + 1));
     }
 
@@ -34,12 +37,26 @@ internal sealed class Simplex
     /// <summary>∫ ∇φᵢ·∇φⱼ, row after row.</summary>
     public double[] Stiffness()
     {
-        double[][] gradients = [.. Enumerable.Range(-1, _order + 1).Select(corner =>
-        {
-            double[] gradient = [.. Enumerable.Range(0, _order).Select(i => corner < 0 ? -1.0 : i == corner ? 1 : 0)];
-            SmallMatrix.Solve(_factor, _order, gradient);
-            return gradient;
-        })];
+        double[][] gradients =
+        [
+            .. Enumerable
+                .Range(-1, _order + 1)
+                .Select(corner =>
+                {
+                    double[] gradient =
+                    [
+                        .. Enumerable
+                            .Range(0, _order)
+                            .Select(i =>
+                                corner < 0 ? -1.0
+                                : i == corner ? 1
+                                : 0
+                            ),
+                    ];
+                    SmallMatrix.Solve(_factor, _order, gradient);
+                    return gradient;
+                }),
+        ];
         return [.. gradients.SelectMany(a => gradients.Select(b => Volume * TensorPrimitives.Dot<double>(a, b)))];
     }
 
@@ -47,6 +64,11 @@ internal sealed class Simplex
     public double[] Mass(bool lumped)
     {
         int n = Corners.Length;
-        return [.. Enumerable.Range(0, n * n).Select(i => Volume / n * (i / n == i % n ? (lumped ? 1 : 2.0 / (n + 1)) : (lumped ? 0 : 1.0 / (n + 1))))];
+        return
+        [
+            .. Enumerable
+                .Range(0, n * n)
+                .Select(i => Volume / n * (i / n == i % n ? (lumped ? 1 : 2.0 / (n + 1)) : (lumped ? 0 : 1.0 / (n + 1)))),
+        ];
     }
 }

@@ -18,7 +18,9 @@ public static class Vtk
         foreach ((string name, double[] values) in fields)
             Require.Length(values.Length, sites.Count, name);
         (Sites nodes, int corners) = (mesh?.Nodes ?? sites, mesh?.NodesPerCell ?? 1);
-        int[] all = [.. Enumerable.Range(0, nodes.Count)], cells = mesh?.Cells.ToArray() ?? all, siteOfNode = mesh is null ? all : Match(sites, nodes);
+        int[] all = [.. Enumerable.Range(0, nodes.Count)],
+            cells = mesh?.Cells.ToArray() ?? all,
+            siteOfNode = mesh is null ? all : Match(sites, nodes);
         AtomicFile.Write(path, stream =>
         {
             using var xml = XmlWriter.Create(stream, new XmlWriterSettings { Indent = true });
@@ -41,12 +43,29 @@ public static class Vtk
             Open("UnstructuredGrid");
             Open("Piece", ("NumberOfPoints", nodes.Count), ("NumberOfCells", cells.Length / corners));
             Open("Points");
-            Array("Points", "Float64", all.SelectMany(node => Enumerable.Range(0, 3).Select(axis => axis < nodes.Dimension ? nodes[node][axis] : 0)), 3);
+            Array(
+                "Points",
+                "Float64",
+                all.SelectMany(node => Enumerable.Range(0, 3).Select(axis => axis < nodes.Dimension ? nodes[node][axis] : 0)),
+                3
+            );
             xml.WriteEndElement();
             Open("Cells");
             Array("connectivity", "Int64", cells.Select(node => (double)node));
             Array("offsets", "Int64", Enumerable.Range(1, cells.Length / corners).Select(cell => (double)cell * corners));
-            Array("types", "UInt8", Enumerable.Repeat(corners switch { 1 => 1.0, 3 => 5, _ => 10 }, cells.Length / corners));
+            Array(
+                "types",
+                "UInt8",
+                Enumerable.Repeat(
+                    corners switch
+                    {
+                        1 => 1.0,
+                        3 => 5,
+                        _ => 10,
+                    },
+                    cells.Length / corners
+                )
+            );
             xml.WriteEndElement();
             Open("PointData");
             foreach ((string name, double[] values) in fields)
@@ -58,7 +77,17 @@ public static class Vtk
     private static int[] Match(Sites sites, Sites nodes)
     {
         int next = 0;
-        int[] siteOfNode = [.. Enumerable.Range(0, nodes.Count).Select(node => next < sites.Count && sites[next].SequenceEqual(nodes[node]) ? next++ : -1)];
-        return next == sites.Count ? siteOfNode : throw Require.Invalid("mesh", $"Site {next} is not a node of the mesh, or is out of the nodes' order. Use the mesh that the sites came from.");
+        int[] siteOfNode =
+        [
+            .. Enumerable
+                .Range(0, nodes.Count)
+                .Select(node => next < sites.Count && sites[next].SequenceEqual(nodes[node]) ? next++ : -1),
+        ];
+        return next == sites.Count
+            ? siteOfNode
+            : throw Require.Invalid(
+                "mesh",
+                $"Site {next} is not a node of the mesh, or is out of the nodes' order. Use the mesh that the sites came from."
+            );
     }
 }

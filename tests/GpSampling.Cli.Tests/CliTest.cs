@@ -13,11 +13,14 @@ public abstract class CliTest : IDisposable
         GC.SuppressFinalize(this);
     }
 
-    protected string[] Words(string line) => Array.ConvertAll(line.Split(' '), word => word[0] == '~' ? Folder[word[1..]] : word[0] == '%' ? Path.Combine(Checkout.Data, word[1..]) : word);
+    protected string[] Words(string line) => Array.ConvertAll(line.Split(' '), word => word[0] == '~' ? Folder[word[1..]]
+            : word[0] == '%' ? Path.Combine(Checkout.Data, word[1..])
+            : word);
 
     protected JsonNode Succeed(string line, params string[] more)
     {
-        using StringWriter output = new(), error = new();
+        using StringWriter output = new(),
+            error = new();
         Assert.True(App.Run([.. Words(line), "--json", .. more], output, error) == 0, error.ToString());
         return JsonNode.Parse(output.ToString());
     }
@@ -25,7 +28,8 @@ public abstract class CliTest : IDisposable
     /// <summary>Checks the exit code, and that the only output is one line of error, which it returns.</summary>
     protected string Fail(int code, string line, params string[] more)
     {
-        using StringWriter output = new(), error = new();
+        using StringWriter output = new(),
+            error = new();
         int actual = App.Run([.. Words(line), .. more], output, error);
         Assert.True(code == actual, $"{actual}: {error}");
         Assert.Empty(output.ToString());
@@ -34,7 +38,8 @@ public abstract class CliTest : IDisposable
 
     private protected NumberArray Read(string name) => ArrayFile.Read(Folder[name], new());
 
-    protected void Write(string name, double[] values, params int[] shape) => ArrayFile.Write(Folder[name], new NumberArray(values, shape));
+    protected void Write(string name, double[] values, params int[] shape) =>
+        ArrayFile.Write(Folder[name], new NumberArray(values, shape));
 }
 
 /// <summary>A test that needs the third-party data in the folder that GPSAMPLING_DATA names.</summary>
@@ -47,5 +52,10 @@ public sealed class DataFactAttribute : FactAttribute
 public sealed class ProgramFactAttribute : FactAttribute
 {
     public ProgramFactAttribute(string program) =>
-        Skip = Environment.GetEnvironmentVariable("PATH").Split(Path.PathSeparator).Any(folder => File.Exists(Path.Combine(folder, program))) ? null : $"{program} is not installed.";
+        Skip = Environment
+            .GetEnvironmentVariable("PATH")
+            .Split(Path.PathSeparator)
+            .Any(folder => File.Exists(Path.Combine(folder, program)))
+            ? null
+            : $"{program} is not installed.";
 }

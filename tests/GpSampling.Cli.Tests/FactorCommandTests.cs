@@ -42,8 +42,14 @@ public class FactorCommandTests : CliTest
     {
         Folder.Write("m.msh", Meshes.SquareAsGmsh(24, "4.1"));
         var space = new Fem.FemSpace(Meshes.Square(24), "left");
-        double exact = Truth.LogDeterminantOfInverse(space.Laplace(robin: new Dictionary<string, Fem.Coefficient> { ["right"] = _ => 2 }));
-        Assert.Equal(exact, (double)Succeed("factor --mesh ~m.msh --dirichlet left --robin right=2 --out ~f.gpf")["logDeterminant"], 0.12);
+        double exact = Truth.LogDeterminantOfInverse(
+            space.Laplace(robin: new Dictionary<string, Fem.Coefficient> { ["right"] = _ => 2 })
+        );
+        Assert.Equal(
+            exact,
+            (double)Succeed("factor --mesh ~m.msh --dirichlet left --robin right=2 --out ~f.gpf")["logDeterminant"],
+            0.12
+        );
         Assert.Equal(exact, (double)Succeed("compress ~f.gpf --neighbors 60 --out ~c.gpf")["logDeterminant"], 0.12);
         Assert.Contains("best error", Fail(3, "compress ~f.gpf --neighbors 2 --out ~c.gpf"));
         Succeed("sample ~c.gpf --count 2 --mesh ~m.msh --out ~s.vtu");
@@ -84,8 +90,12 @@ public class FactorCommandTests : CliTest
     [Fact]
     public void ATerminalGetsAProgressBar()
     {
-        using StringWriter output = new(), error = new();
-        Assert.Equal(0, App.Run(Words($"factor --grid 16x16 {Matern} --method recovery --out ~f.gpf"), output, error, showProgress: true));
+        using StringWriter output = new(),
+            error = new();
+        Assert.Equal(
+            0,
+            App.Run(Words($"factor --grid 16x16 {Matern} --method recovery --out ~f.gpf"), output, error, showProgress: true)
+        );
         Assert.Matches(@"\r\[#+\.+\] \d+/\d+ probes", error.ToString());
         Assert.Matches(@"logDeterminant +-\d+\.\d+", output.ToString());
     }
@@ -95,7 +105,16 @@ public class FactorCommandTests : CliTest
     {
         Folder.Write("f.gpf", "older");
         (int code, _, string error) = Checkout.Run(
-            "sh", ["-c", "trap '' XFSZ; ulimit -f 200; DOTNET_EnableWriteXorExecute=0 exec \"$@\"", "sh", "dotnet", Checkout.Assembly("gpsample"), .. Words($"factor --grid 64x64 {Matern} --out ~f.gpf")]);
+            "sh",
+            [
+                "-c",
+                "trap '' XFSZ; ulimit -f 200; DOTNET_EnableWriteXorExecute=0 exec \"$@\"",
+                "sh",
+                "dotnet",
+                Checkout.Assembly("gpsample"),
+                .. Words($"factor --grid 64x64 {Matern} --out ~f.gpf"),
+            ]
+        );
         Assert.True(code == 2, error);
         Assert.Equal("older", File.ReadAllText(Assert.Single(Directory.GetFiles(Folder.Folder))));
     }

@@ -12,12 +12,22 @@ public class FormatTests : CliTest
     [InlineData("x\ty\tHöhe m\r1,5\t-2\t0,25\r3\t4,75\tNaN\r5\t6\t1E-3\r")]
     [InlineData("  x    y  \"Höhe m\"\n1.5   -2   0.25\n  3 4.75     NA\n  5    6  1D-3\n")]
     [InlineData("x y \"Höhe m\"\n1,5 -2,0 0,25\n3,0 4,75 NA\n5,0 6,0 0,001\n")]
-    [InlineData("Survey 2024, site 7\n\n\"x\",\"y\",\"Höhe m\"\n\"1,5\",\"-2\",\"0,25\"\n,,\n\n\"3\",\"4,75\",\"\"\n\"5\",\"6\",\"0,001\"\n")]
+    [InlineData(
+        "Survey 2024, site 7\n\n\"x\",\"y\",\"Höhe m\"\n\"1,5\",\"-2\",\"0,25\"\n,,\n\n\"3\",\"4,75\",\"\"\n\"5\",\"6\",\"0,001\"\n"
+    )]
     [InlineData("Survey,,,,\n,note,x,y,Höhe m,\n0,\"a, b\nc\",1.5,\u22122,0.25,\n1,,3,4.75,#N/A,\n2,d,5,6,0.001,\n")]
     [InlineData("# made by hand\n# x,y,Höhe m\n1.5,-2,0.25\n3,4.75,nan\n5,6,1e-3\n")]
     public void UntidyTablesReadAsTheCleanOneInAnyEncoding(string text)
     {
-        Encoding[] encodings = [new UTF8Encoding(true), new UTF8Encoding(false), Encoding.Unicode, new UnicodeEncoding(true, false), Encoding.UTF32, Encoding.Latin1];
+        Encoding[] encodings =
+        [
+            new UTF8Encoding(true),
+            new UTF8Encoding(false),
+            Encoding.Unicode,
+            new UnicodeEncoding(true, false),
+            Encoding.UTF32,
+            Encoding.Latin1,
+        ];
         foreach (Encoding encoding in encodings)
         {
             File.WriteAllText(Folder["t.csv"], encoding == Encoding.Latin1 ? text.Replace('\u2212', '-') : text, encoding);
@@ -32,7 +42,8 @@ public class FormatTests : CliTest
     [InlineData("1,14\n2,8\n", new[] { 1.0, 14, 2, 8 })]
     [InlineData(",0,1\n0,0.5,0.25\n1,0.75,1.0\n", new[] { 0.5, 0.25, 0.75, 1 })]
     [InlineData("1.5 2.5 3.5", new[] { 1.5, 2.5, 3.5 })]
-    public void TablesWithoutNamesAreRead(string text, double[] expected) => Assert.Equal(expected, ArrayFile.Read(Folder.Write("t.csv", text), new()).Values);
+    public void TablesWithoutNamesAreRead(string text, double[] expected) =>
+        Assert.Equal(expected, ArrayFile.Read(Folder.Write("t.csv", text), new()).Values);
 
     [Theory]
     [InlineData("x,y\n1.5,2\n3\n4,5\n", "line 3")]
@@ -48,7 +59,10 @@ public class FormatTests : CliTest
     [InlineData("x,y\n1.5,NA\n3,4\n", "line 2.*missing")]
     [InlineData("x,y\n", "no rows")]
     public void AmbiguousOrBrokenTablesGetFileLineAndCause(string text, string pattern) =>
-        Assert.Matches("t.csv.*" + pattern, Assert.Throws<InvalidDataException>(() => ArrayFile.Read(Folder.Write("t.csv", text), new())).Message);
+        Assert.Matches(
+            "t.csv.*" + pattern,
+            Assert.Throws<InvalidDataException>(() => ArrayFile.Read(Folder.Write("t.csv", text), new())).Message
+        );
 
     [Theory]
     [InlineData("<f8", false)]
@@ -83,26 +97,48 @@ public class FormatTests : CliTest
     [InlineData("a.csv")]
     public void DamagedFilesAreReadOrRefusedByName(string name)
     {
-        byte[] good = name == "a.npy" ? NumPy("<f4", true) : Encoding.UTF8.GetBytes(name == "a.mtx"
-            ? "%%MatrixMarket matrix coordinate real symmetric\n3 3 4\n1 1 2\n2 1 -1.5\n2 2 3\n3 3 1\n"
-            : "Title\nx;\"y z\"\n1,5;2\n3;4,25\n5;6\n");
+        byte[] good =
+            name == "a.npy"
+                ? NumPy("<f4", true)
+                : Encoding.UTF8.GetBytes(
+                    name == "a.mtx"
+                        ? "%%MatrixMarket matrix coordinate real symmetric\n3 3 4\n1 1 2\n2 1 -1.5\n2 2 3\n3 3 1\n"
+                        : "Title\nx;\"y z\"\n1,5;2\n3;4,25\n5;6\n"
+                );
         foreach (byte[] bytes in Mutations.Of(good, 2000))
         {
             File.WriteAllBytes(Folder[name], bytes);
-            Exception error = Xunit.Record.Exception(() => name == "a.mtx" ? MatrixMarket.Read(Folder[name], 3) : (object)Read(name));
-            Assert.True(error is null || (error is InvalidDataException && error.Message.Contains(name)), $"{Convert.ToHexString(bytes)}: {error}");
+            Exception error = Xunit.Record.Exception(() =>
+                name == "a.mtx" ? MatrixMarket.Read(Folder[name], 3) : (object)Read(name)
+            );
+            Assert.True(
+                error is null || (error is InvalidDataException && error.Message.Contains(name)),
+                $"{Convert.ToHexString(bytes)}: {error}"
+            );
         }
     }
 
     private static byte[] NumPy(string type, bool fortran)
     {
         string header = $"{{'descr': '{type}', 'fortran_order': {fortran}, 'shape': (2, 3), }}\n";
-        IEnumerable<byte[]> elements = ((int[])(fortran ? [1, 4, 2, 5, 3, 300] : [1, 2, 3, 4, 5, 300])).Select(value => type[1..] switch
-        {
-            "f8" => BitConverter.GetBytes((double)value),
-            "f4" => BitConverter.GetBytes((float)value),
-            _ => BitConverter.GetBytes((long)value)[..(type[2] - '0')],
-        });
-        return [0x93, .. "NUMPY"u8, 1, 0, (byte)header.Length, 0, .. Encoding.ASCII.GetBytes(header), .. elements.SelectMany(bytes => type[0] == '>' ? Enumerable.Reverse(bytes) : bytes)];
+        IEnumerable<byte[]> elements = ((int[])(fortran ? [1, 4, 2, 5, 3, 300] : [1, 2, 3, 4, 5, 300])).Select(value =>
+            type[1..] switch
+            {
+                "f8" => BitConverter.GetBytes((double)value),
+                "f4" => BitConverter.GetBytes((float)value),
+                _ => BitConverter.GetBytes((long)value)[..(type[2] - '0')],
+            }
+        );
+        return
+        [
+            0x93,
+            .. "NUMPY"u8,
+            1,
+            0,
+            (byte)header.Length,
+            0,
+            .. Encoding.ASCII.GetBytes(header),
+            .. elements.SelectMany(bytes => type[0] == '>' ? Enumerable.Reverse(bytes) : bytes),
+        ];
     }
 }

@@ -33,12 +33,21 @@ public class RealDataTests(ITestOutputHelper output) : CliTest
 
     [DataFact]
     public void CoalAshHasThePublishedRestrictedLikelihood() =>
-        Assert.Equal(-319.5121, (double)Succeed("fit %coalash.csv --coords x,y --value coalash --kernel matern --nu 0.5 --covariates x --reml --out ~m.gpm")["logLikelihood"], 1e-3);
+        Assert.Equal(
+            -319.5121,
+            (double)
+                Succeed(
+                    "fit %coalash.csv --coords x,y --value coalash --kernel matern --nu 0.5 --covariates x --reml --out ~m.gpm"
+                )["logLikelihood"],
+            1e-3
+        );
 
     [DataFact]
     public void SatelliteTemperaturesScoreAsThePeersDo()
     {
-        JsonNode fit = Succeed("fit %satellite-train.csv --coords x,y --value temp --kernel exponential --trend linear --out ~m.gpm");
+        JsonNode fit = Succeed(
+            "fit %satellite-train.csv --coords x,y --value temp --kernel exponential --trend linear --out ~m.gpm"
+        );
         JsonNode scores = Succeed("predict ~m.gpm --at %satellite-test.csv --out ~p.csv")["scores"];
         Assert.Equal(6.164, (double)fit["parameters"]["variance"], 0.2);
         Assert.InRange((double)scores["rmse"], 0, 1.68);
@@ -52,16 +61,30 @@ public class RealDataTests(ITestOutputHelper output) : CliTest
         const double Step = 0.009274;
         double[][] rows = [.. ArrayFile.Read(Words("%satellite-train.csv")[0], new()).Values.Chunk(3)];
         (double left, double bottom) = (rows.Min(row => row[0]), rows.Min(row => row[1]));
-        var crop = rows.Select(row => (X: (int)Math.Round((row[0] - left) / Step) - 200, Y: (int)Math.Round((row[1] - bottom) / Step) - 100, Value: row[2]))
-            .Where(cell => cell.X is >= 0 and < 100 && cell.Y is >= 0 and < 100).ToArray();
+        var crop = rows.Select(row =>
+                (
+                    X: (int)Math.Round((row[0] - left) / Step) - 200,
+                    Y: (int)Math.Round((row[1] - bottom) / Step) - 100,
+                    Value: row[2]
+                )
+            )
+            .Where(cell => cell.X is >= 0 and < 100 && cell.Y is >= 0 and < 100)
+            .ToArray();
         var grid = Sites.Grid([100, 100], [], [100 * Step, 100 * Step]);
-        var data = new Observations(grid.Subset([.. crop.Select(cell => (100 * cell.X) + cell.Y)]), [.. crop.Select(cell => cell.Value)]);
+        var data = new Observations(
+            grid.Subset([.. crop.Select(cell => (100 * cell.X) + cell.Y)]),
+            [.. crop.Select(cell => cell.Value)]
+        );
         Kernel start = Kernel.Exponential(0.05, 2);
-        using GpModel byKernel = GpModel.Fit(data, Kernel.Exponential().WithNugget()), bySolver = GpModel.Fit(data, new BlackBox(grid, new KernelOperator(grid, start), start.Parameters));
+        using GpModel byKernel = GpModel.Fit(data, Kernel.Exponential().WithNugget()),
+            bySolver = GpModel.Fit(data, new BlackBox(grid, new KernelOperator(grid, start), start.Parameters));
         using var exact = Likelihood.Create(data, start.WithNugget(), new() { Method = FitMethod.Exact });
-        double Exact(GpModel model) => exact.Evaluate([.. exact.Parameters.Select(parameter => model.Report.Parameters[parameter.Name])]);
+        double Exact(GpModel model) =>
+            exact.Evaluate([.. exact.Parameters.Select(parameter => model.Report.Parameters[parameter.Name])]);
         (double first, double second) = (Exact(byKernel), Exact(bySolver));
-        output.WriteLine($"{data.Count} cells: exact log-likelihoods {first:F3} and {second:F3}, in {byKernel.Report.Seconds:F1} s and {bySolver.Report.Seconds:F1} s");
+        output.WriteLine(
+            $"{data.Count} cells: exact log-likelihoods {first:F3} and {second:F3}, in {byKernel.Report.Seconds:F1} s and {bySolver.Report.Seconds:F1} s"
+        );
         Assert.Equal(first, second, 1.0);
     }
 }

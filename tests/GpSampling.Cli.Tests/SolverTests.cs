@@ -13,7 +13,11 @@ public class SolverTests : CliTest
     public void ASolverProcessIsRecoveredAndItsArgumentsStayText(string behavior)
     {
         string[] awkward = ["two words", "$(touch x); `y` \"z\"", "@file", "--flag"];
-        Assert.Equal(MockSolver.Covariance.LogDeterminant, (double)Succeed(Command, Solver([behavior, Folder["note"], .. awkward]))["logDeterminant"], 0.2);
+        Assert.Equal(
+            MockSolver.Covariance.LogDeterminant,
+            (double)Succeed(Command, Solver([behavior, Folder["note"], .. awkward]))["logDeterminant"],
+            0.2
+        );
         Assert.Equal(awkward, File.ReadAllLines(Folder["note"])[1..]);
     }
 
@@ -26,7 +30,10 @@ public class SolverTests : CliTest
     [InlineData("nan", "NaN at site 3")]
     public void AFailingSolverGivesExitFourAndLeavesNoChild(string behavior, string cause)
     {
-        Assert.Contains(cause, Fail(4, Command + (behavior is "stall" or "short" ? " --solver-timeout 6" : ""), Solver(behavior, Folder["note"])));
+        Assert.Contains(
+            cause,
+            Fail(4, Command + (behavior is "stall" or "short" ? " --solver-timeout 6" : ""), Solver(behavior, Folder["note"]))
+        );
         AssertSolverIsGone();
     }
 
@@ -35,8 +42,16 @@ public class SolverTests : CliTest
     {
         // A shell starts background jobs with SIGINT ignored, and then no handler may be installed for it.
         bool ignored = Checkout.Run("sh", "-c", "kill -INT $$").Code == 0;
-        using Process run = Checkout.Start("dotnet", [Checkout.Assembly("gpsample"), .. Words(Command), .. Solver("stall", Folder["note"])]);
-        Assert.True(SpinWait.SpinUntil(() => File.Exists(Folder["note"]) && new FileInfo(Folder["note"]).Length > 0, TimeSpan.FromMinutes(1)));
+        using Process run = Checkout.Start(
+            "dotnet",
+            [Checkout.Assembly("gpsample"), .. Words(Command), .. Solver("stall", Folder["note"])]
+        );
+        Assert.True(
+            SpinWait.SpinUntil(
+                () => File.Exists(Folder["note"]) && new FileInfo(Folder["note"]).Length > 0,
+                TimeSpan.FromMinutes(1)
+            )
+        );
         Checkout.Run("sh", "-c", $"kill -{(ignored ? "TERM" : "INT")} {run.Id}");
         Assert.True(run.WaitForExit(TimeSpan.FromSeconds(30)));
         Assert.Equal(130, run.ExitCode);
@@ -57,7 +72,14 @@ public class SolverTests : CliTest
         Array.ForEach([7, 100], Redo);
         foreach (int number in (int[])[3, 250])
         {
-            Write($"p/response-{number:D5}.npy", [.. Read($"p/response-{number:D5}.npy").Values.Zip(Read("p/response-00200.npy").Values, (own, other) => (1.3 * own) + other)], 1024);
+            Write(
+                $"p/response-{number:D5}.npy",
+                [
+                    .. Read($"p/response-{number:D5}.npy")
+                        .Values.Zip(Read("p/response-00200.npy").Values, (own, other) => (1.3 * own) + other),
+                ],
+                1024
+            );
             Assert.Contains($"response-{number:D5}.npy", Fail(2, "recover ~p --out ~f.gpf"));
             Redo(number);
         }
@@ -70,15 +92,41 @@ public class SolverTests : CliTest
     public void GnuParallelAnswersTheProbes()
     {
         Succeed("probes --grid 32x32 --periodic --rho 4 --rank 24 --out ~p");
-        (int code, _, string error) = Checkout.Run("parallel", ["--quote", "dotnet", Checkout.Assembly("GpSampling.Harness"), "respond", ":::", .. Directory.GetFiles(Folder["p"], "probe-*")]);
+        (int code, _, string error) = Checkout.Run(
+            "parallel",
+            [
+                "--quote",
+                "dotnet",
+                Checkout.Assembly("GpSampling.Harness"),
+                "respond",
+                ":::",
+                .. Directory.GetFiles(Folder["p"], "probe-*"),
+            ]
+        );
         Assert.True(code == 0, error);
         Succeed("recover ~p --out ~f.gpf");
-        using Factor factor = FactorFile.Open(Folder["f.gpf"]), direct = Prior.Recover(factor.Sites, MockSolver.Covariance, options: new() { Rho = 4, Rank = 24, Probing = Probing.Batch });
+        using Factor factor = FactorFile.Open(Folder["f.gpf"]),
+            direct = Prior.Recover(
+                factor.Sites,
+                MockSolver.Covariance,
+                options: new()
+                {
+                    Rho = 4,
+                    Rank = 24,
+                    Probing = Probing.Batch,
+                }
+            );
         Assert.Equal(direct.Sample(1), factor.Sample(1), (a, b) => Math.Abs(a - b) < 1e-12);
     }
 
     private static string[] Solver(params string[] arguments) =>
-        [.. arguments.Prepend("solver").Prepend(Checkout.Assembly("GpSampling.Harness")).SelectMany(argument => new[] { "--solver-arg", argument })];
+        [
+            .. arguments
+                .Prepend("solver")
+                .Prepend(Checkout.Assembly("GpSampling.Harness"))
+                .SelectMany(argument => new[] { "--solver-arg", argument }),
+        ];
 
-    private void AssertSolverIsGone() => Assert.DoesNotContain(Process.GetProcesses(), process => $"{process.Id}" == File.ReadLines(Folder["note"]).First());
+    private void AssertSolverIsGone() =>
+        Assert.DoesNotContain(Process.GetProcesses(), process => $"{process.Id}" == File.ReadLines(Folder["note"]).First());
 }

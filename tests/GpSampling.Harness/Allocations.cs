@@ -21,21 +21,35 @@ internal static class Allocations
         var grid = Sites.Grid(40, 50);
         Kernel kernel = Kernel.Matern(1.5, 0.2).WithNugget(0.01);
         var spde = new MaternSpde(grid, 0.7, 0.2, team: team);
-        double[] one = Problems.Gaussian(grid.Count), block = Problems.Gaussian(20 * grid.Count), result = new double[block.Length], densities = new double[20];
+        double[] one = Problems.Gaussian(grid.Count),
+            block = Problems.Gaussian(20 * grid.Count),
+            result = new double[block.Length],
+            densities = new double[20];
         void Use(string name, Factor factor, Workspace workspace) => Measure(name, () =>
-        {
-            factor.Sample(1, 0, result.AsSpan(0, grid.Count), workspace);
-            factor.Sample(1, 5, result, workspace);
-            factor.LogDensity(block, densities, workspace);
-            densities[0] = factor.LogDensity(one, workspace) + factor.LogDeterminant;
-            for (var operation = FactorOperation.Sqrt; operation <= FactorOperation.Precision; operation++)
             {
-                factor.Apply(operation, one, result.AsSpan(0, grid.Count), workspace);
-                factor.Apply(operation, block, result, workspace);
-            }
-        });
+                factor.Sample(1, 0, result.AsSpan(0, grid.Count), workspace);
+                factor.Sample(1, 5, result, workspace);
+                factor.LogDensity(block, densities, workspace);
+                densities[0] = factor.LogDensity(one, workspace) + factor.LogDeterminant;
+                for (var operation = FactorOperation.Sqrt; operation <= FactorOperation.Precision; operation++)
+                {
+                    factor.Apply(operation, one, result.AsSpan(0, grid.Count), workspace);
+                    factor.Apply(operation, block, result, workspace);
+                }
+            });
 
-        foreach (RecoveryOptions options in (RecoveryOptions[])[new() { Rho = 6 }, new() { Rho = 9, Probing = Probing.Batch, Supernodes = true }])
+        foreach (
+            RecoveryOptions options in (RecoveryOptions[])
+                [
+                    new() { Rho = 6 },
+                    new()
+                    {
+                        Rho = 9,
+                        Probing = Probing.Batch,
+                        Supernodes = true,
+                    },
+                ]
+        )
         {
             using var plan = RecoveryPlan.Create(grid, options with { Team = team });
             using Factor factor = plan.CreateFactor();
@@ -56,10 +70,14 @@ internal static class Allocations
             Use("use-compact", compact, compactWorkspace);
         }
 
-        foreach ((IOperatorFamily family, double[] values) in new (IOperatorFamily, double[])[]
-        {
-            (spde, [1, 0.1, 1.2]), (new KernelOperator(grid, kernel, team: team), [2, 0.1, 1.5, 0]), (VariableSpde.WithBarriers(grid, new bool[grid.Count], 0.1, team: team), [2, 0.05]),
-        })
+        foreach (
+            (IOperatorFamily family, double[] values) in new (IOperatorFamily, double[])[]
+            {
+                (spde, [1, 0.1, 1.2]),
+                (new KernelOperator(grid, kernel, team: team), [2, 0.1, 1.5, 0]),
+                (VariableSpde.WithBarriers(grid, new bool[grid.Count], 0.1, team: team), [2, 0.05]),
+            }
+        )
         {
             Measure(family.GetType().Name, () =>
             {
@@ -71,9 +89,21 @@ internal static class Allocations
         var data = new Observations(Problems.RandomSites(300, 2), one.AsSpan(0, 300));
         foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Compact, FitMethod.Recovery])
         {
-            using var likelihood = Likelihood.Create(data, kernel.Free("nu"), new() { Method = method, Reml = true, Trend = Trend.Linear, Team = team });
+            using var likelihood = Likelihood.Create(
+                data,
+                kernel.Free("nu"),
+                new()
+                {
+                    Method = method,
+                    Reml = true,
+                    Trend = Trend.Linear,
+                    Team = team,
+                }
+            );
             double nu = 1;
-            Measure($"likelihood-{method}", () => likelihood.Evaluate([1, 0.1, nu += 0.1, 0.5], result.AsSpan(0, 4), result.AsSpan(4, 16)));
+            Measure($"likelihood-{method}", () =>
+                likelihood.Evaluate([1, 0.1, nu += 0.1, 0.5], result.AsSpan(0, 4), result.AsSpan(4, 16))
+            );
         }
 
         Measure("control", () => GC.KeepAlive(new byte[100]));

@@ -19,7 +19,9 @@ public static class MockSolver
             // One vector at a time, so that a caller who writes all before reading would block.
             for (int count = BitConverter.ToInt32(header); count > 0; count--)
             {
-                double[] answer = Covariance.Times(MemoryMarshal.Cast<byte, double>(input.ReadBytes(Covariance.Size * sizeof(double))).ToArray());
+                double[] answer = Covariance.Times(
+                    MemoryMarshal.Cast<byte, double>(input.ReadBytes(Covariance.Size * sizeof(double))).ToArray()
+                );
                 string now = request == 2 && count == 1 ? behavior : "";
                 if (behavior == "chatty" || now == "noisy-exit")
                     Console.Error.WriteLine(new string('x', now == "" ? 1 << 12 : 1 << 22) + " out of licences");
@@ -28,7 +30,13 @@ public static class MockSolver
                 if (now == "stall")
                     Thread.Sleep(TimeSpan.FromMinutes(2));
                 answer[3] = now == "nan" ? double.NaN : answer[3];
-                output.Write(MemoryMarshal.AsBytes<double>(now == "short" ? answer[1..] : now == "long" ? [.. answer, 0] : answer));
+                output.Write(
+                    MemoryMarshal.AsBytes<double>(
+                        now == "short" ? answer[1..]
+                        : now == "long" ? [.. answer, 0]
+                        : answer
+                    )
+                );
                 output.Flush();
             }
         }
@@ -42,6 +50,9 @@ public static class MockSolver
         byte[] bytes = File.ReadAllBytes(probe);
         Span<double> values = MemoryMarshal.Cast<byte, double>(bytes.AsSpan(^(Covariance.Size * sizeof(double))));
         Covariance.Times(values.ToArray()).CopyTo(values);
-        File.WriteAllBytes(Path.Combine(Path.GetDirectoryName(probe)!, Path.GetFileName(probe).Replace("probe", "response")), bytes);
+        File.WriteAllBytes(
+            Path.Combine(Path.GetDirectoryName(probe)!, Path.GetFileName(probe).Replace("probe", "response")),
+            bytes
+        );
     }
 }

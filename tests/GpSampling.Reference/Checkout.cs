@@ -14,7 +14,8 @@ public static class Checkout
 
     public static Process Start(string program, params string[] arguments) => Start(new ProcessStartInfo(program, arguments));
 
-    public static (int Code, string Output, string Error) Run(string program, params string[] arguments) => Run(new ProcessStartInfo(program, arguments));
+    public static (int Code, string Output, string Error) Run(string program, params string[] arguments) =>
+        Run(new ProcessStartInfo(program, arguments));
 
     public static (int Code, string Output, string Error) Run(ProcessStartInfo command)
     {
@@ -31,5 +32,6 @@ public static class Checkout
         return Process.Start(command)!;
     }
 
-    private static string FindRoot(string folder) => File.Exists(Path.Combine(folder, "GpSampling.sln")) ? folder : FindRoot(Directory.GetParent(folder)!.FullName);
+    private static string FindRoot(string folder) =>
+        File.Exists(Path.Combine(folder, "GpSampling.sln")) ? folder : FindRoot(Directory.GetParent(folder)!.FullName);
 }

@@ -58,11 +58,20 @@ public sealed class DenseOperator(int size, double[] entries) : IOperator, ICova
     }
 
     /// <summary>Matérn with ν = 1/2, 3/2 or 5/2, from the textbook formulas.</summary>
-    public static DenseOperator Matern(Sites sites, double nu, double length, double nugget = 0, double variance = 1) => From(sites.Count, (i, j) =>
-    {
-        double x = Math.Sqrt(2 * nu) * TensorPrimitives.Distance(sites[i], sites[j]) / length;
-        return (variance * Math.Exp(-x) * (nu == 0.5 ? 1 : nu == 1.5 ? 1 + x : 1 + x + (x * x / 3))) + (i == j ? nugget : 0);
-    });
+    public static DenseOperator Matern(Sites sites, double nu, double length, double nugget = 0, double variance = 1) =>
+        From(sites.Count, (i, j) =>
+        {
+            double x = Math.Sqrt(2 * nu) * TensorPrimitives.Distance(sites[i], sites[j]) / length;
+            return (
+                    variance
+                    * Math.Exp(-x)
+                    * (
+                        nu == 0.5 ? 1
+                        : nu == 1.5 ? 1 + x
+                        : 1 + x + (x * x / 3)
+                    )
+                ) + (i == j ? nugget : 0);
+        });
 
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {

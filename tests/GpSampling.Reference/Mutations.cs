@@ -3,7 +3,22 @@ namespace GpSampling.Reference;
 /// <summary>Seeded damage for testing parsers.</summary>
 public static class Mutations
 {
-    private static readonly string[] s_words = ["-1", "0", "2147483647", "99999999999999999999", "1e999", "NaN", "\"", "\n", ",", " ", "$", "(", "\0"];
+    private static readonly string[] s_words =
+    [
+        "-1",
+        "0",
+        "2147483647",
+        "99999999999999999999",
+        "1e999",
+        "NaN",
+        "\"",
+        "\n",
+        ",",
+        " ",
+        "$",
+        "(",
+        "\0",
+    ];
 
     /// <summary>Copies of a file with a few bytes changed, cut, repeated or replaced by awkward words.</summary>
     public static IEnumerable<byte[]> Of(byte[] original, int count)
@@ -14,7 +29,8 @@ public static class Mutations
             byte[] bytes = [.. original];
             for (int edits = random.Next(1, 4); edits > 0 && bytes.Length > 0; edits--)
             {
-                int at = random.Next(bytes.Length), end = Math.Min(bytes.Length, at + random.Next(1, 8));
+                int at = random.Next(bytes.Length),
+                    end = Math.Min(bytes.Length, at + random.Next(1, 8));
                 bytes = random.Next(9) switch
                 {
                     0 => bytes[..at],

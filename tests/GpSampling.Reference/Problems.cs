@@ -19,7 +19,10 @@ public static class Problems
         Sites centers = RandomSites(5, dimension, seed + 1);
         double Coordinate(int cluster, int axis) =>
             cluster == 0 ? random.NextDouble() : centers[cluster][axis] + (Math.Pow(10, -cluster) * Normal.Sample(random, 0, 1));
-        return Sites.FromPoints([.. Enumerable.Range(0, count * dimension).Select(i => Coordinate(i / dimension % 5, i % dimension))], dimension);
+        return Sites.FromPoints(
+            [.. Enumerable.Range(0, count * dimension).Select(i => Coordinate(i / dimension % 5, i % dimension))],
+            dimension
+        );
     }
 
     /// <summary>−∇·a∇ + 1 + potential·U[0,1] on a periodic grid. The conductivity a is 1, or if rough, 1e-4 + U[0,1] on each edge.</summary>
@@ -43,14 +46,18 @@ public static class Problems
     }
 
     /// <summary>−Δ + wind·(∂ₓ + ∂ᵧ/2) + shift on the unit square with zero boundary values. A negative shift makes it Helmholtz's operator.</summary>
-    public static Matrix<double> AdvectionDiffusion(int side, double wind, double shift) => Matrix<double>.Build.Dense(side * side, side * side, (i, j) =>
-    {
-        (int x, int y, double h) = ((j / side) - (i / side), (j % side) - (i % side), 1.0 / (side + 1));
-        return i == j ? (4 / (h * h)) + shift : Math.Abs(x) + Math.Abs(y) == 1 ? (-1 / (h * h)) + (wind * (x + (y / 2.0)) / (2 * h)) : 0;
-    });
+    public static Matrix<double> AdvectionDiffusion(int side, double wind, double shift) =>
+        Matrix<double>.Build.Dense(side * side, side * side, (i, j) =>
+        {
+            (int x, int y, double h) = ((j / side) - (i / side), (j % side) - (i % side), 1.0 / (side + 1));
+            return i == j ? (4 / (h * h)) + shift
+                : Math.Abs(x) + Math.Abs(y) == 1 ? (-1 / (h * h)) + (wind * (x + (y / 2.0)) / (2 * h))
+                : 0;
+        });
 
     /// <summary>A draw from N(0, covariance), by a dense Cholesky factor.</summary>
-    public static double[] Draw(Matrix<double> covariance, int seed = 1) => [.. covariance.Cholesky().Factor * Vector<double>.Build.Dense(Gaussian(covariance.RowCount, seed))];
+    public static double[] Draw(Matrix<double> covariance, int seed = 1) =>
+        [.. covariance.Cholesky().Factor * Vector<double>.Build.Dense(Gaussian(covariance.RowCount, seed))];
 
     public static double[] Gaussian(int count, int seed = 1) => [.. Normal.Samples(new Random(seed), 0, 1).Take(count)];
 }

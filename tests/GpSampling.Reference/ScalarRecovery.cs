@@ -25,15 +25,23 @@ public sealed class ScalarRecovery
         _values = Array.ConvertAll(_rows, list => new double[list.Length]);
     }
 
-    public double this[int row, int column] => Array.BinarySearch(_rows[column], row) is int at and >= 0 ? _values[column][at] : 0;
+    public double this[int row, int column] =>
+        Array.BinarySearch(_rows[column], row) is int at and >= 0 ? _values[column][at] : 0;
 
     /// <summary>Recovers the factor, and returns its log-determinant.</summary>
     public double Run(IOperator covariance)
     {
         double logDeterminant = 0;
-        double[] probe = new double[_layout.Rows], weights = new double[_layout.Rows];
+        double[] probe = new double[_layout.Rows],
+            weights = new double[_layout.Rows];
         List<int> finished = [];
-        foreach (IGrouping<int, int> color in Enumerable.Range(0, _layout.Rows).Where(row => _plan.Signs[row] != 0).GroupBy(_layout.PlainColorOf).OrderBy(group => group.Key))
+        foreach (
+            IGrouping<int, int> color in Enumerable
+                .Range(0, _layout.Rows)
+                .Where(row => _plan.Signs[row] != 0)
+                .GroupBy(_layout.PlainColorOf)
+                .OrderBy(group => group.Key)
+        )
         {
             // o − L(Lᵀm)
             Array.Clear(probe);
@@ -56,7 +64,8 @@ public sealed class ScalarRecovery
             // Scatter, and divide by the root of the diagonal.
             foreach (int member in color)
             {
-                double pivot = residual[member] * _plan.Signs[member], scale = _plan.Signs[member] / Math.Sqrt(pivot);
+                double pivot = residual[member] * _plan.Signs[member],
+                    scale = _plan.Signs[member] / Math.Sqrt(pivot);
                 for (int i = 0; i < _rows[member].Length; i++)
                     _values[member][i] = residual[_rows[member][i]] * scale;
                 logDeterminant += Math.Log(pivot);
@@ -68,7 +77,8 @@ public sealed class ScalarRecovery
         return logDeterminant;
     }
 
-    private int Owner(int row, int color) => _plan.Pattern.Owners[_layout[row / _layout.BlockSize].Owner(color, row % _layout.BlockSize)];
+    private int Owner(int row, int color) =>
+        _plan.Pattern.Owners[_layout[row / _layout.BlockSize].Owner(color, row % _layout.BlockSize)];
 
     private double[] Observe(IOperator covariance, double[] probe)
     {

@@ -7,7 +7,8 @@ namespace GpSampling.Reference;
 /// <summary>A function of the finite-difference −Δ on a periodic unit grid whose side is a power of two. Its spectrum is known in closed form.</summary>
 public sealed class SpectralOperator : IOperator, ICovarianceEntries
 {
-    private readonly int _side, _dimension;
+    private readonly int _side,
+        _dimension;
     private readonly double[] _spectrum;
     private readonly Lazy<double[]> _column;
 
@@ -26,7 +27,8 @@ public sealed class SpectralOperator : IOperator, ICovarianceEntries
 
         _column = new(() =>
         {
-            double[] unit = new double[Size], column = new double[Size];
+            double[] unit = new double[Size],
+                column = new double[Size];
             unit[0] = 1;
             Apply(unit, column, 1);
             return column;
@@ -45,7 +47,8 @@ public sealed class SpectralOperator : IOperator, ICovarianceEntries
     public static SpectralOperator Smooth(int side) => new(side, 2, lambda => Math.Pow(200 + lambda, -2));
 
     /// <summary>((−Δ)^order + 1)⁻¹.</summary>
-    public static SpectralOperator Fractional(int side, int dimension, double order) => new(side, dimension, lambda => 1 / (Math.Pow(lambda, order) + 1));
+    public static SpectralOperator Fractional(int side, int dimension, double order) =>
+        new(side, dimension, lambda => 1 / (Math.Pow(lambda, order) + 1));
 
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {

@@ -11,7 +11,11 @@ public static class Truth
 {
     /// <summary>The matrix of one of a factor's operations.</summary>
     public static Matrix<double> Dense(this Factor factor, FactorOperation operation) =>
-        Matrix<double>.Build.Dense(factor.Count, factor.Count, factor.Apply(operation, Matrix<double>.Build.DenseIdentity(factor.Count).AsColumnMajorArray()));
+        Matrix<double>.Build.Dense(
+            factor.Count,
+            factor.Count,
+            factor.Apply(operation, Matrix<double>.Build.DenseIdentity(factor.Count).AsColumnMajorArray())
+        );
 
     public static double[] Times(this IOperator matrix, double[] vectors)
     {
@@ -24,11 +28,15 @@ public static class Truth
     public static double WhitenedError(Factor factor, IOperator covariance)
     {
         double[] z = Problems.Gaussian(48 * factor.Count, seed: 11);
-        return TensorPrimitives.Distance<double>(factor.Apply(FactorOperation.Whiten, covariance.Times(factor.Apply(FactorOperation.WhitenTransposed, z))), z) / TensorPrimitives.Norm<double>(z);
+        return TensorPrimitives.Distance<double>(
+                factor.Apply(FactorOperation.Whiten, covariance.Times(factor.Apply(FactorOperation.WhitenTransposed, z))),
+                z
+            ) / TensorPrimitives.Norm<double>(z);
     }
 
     public static double OperatorError(Factor factor, IOperator covariance) =>
-        Norm(factor.Count, x => [.. covariance.Times(x).Zip(factor.Apply(FactorOperation.Covariance, x), (a, b) => a - b)]) / Norm(factor.Count, covariance.Times);
+        Norm(factor.Count, x => [.. covariance.Times(x).Zip(factor.Apply(FactorOperation.Covariance, x), (a, b) => a - b)])
+        / Norm(factor.Count, covariance.Times);
 
     /// <summary>The spectral norm of a symmetric matrix, by power iteration.</summary>
     public static double Norm(int size, Func<double[], double[]> product)
@@ -44,10 +52,17 @@ public static class Truth
     }
 
     public static CompressedColumnStorage<double> ToCSparse(this SparseMatrix symmetric) =>
-        new CSparse.Double.SparseMatrix(symmetric.RowCount, symmetric.RowCount, symmetric.Values.ToArray(), symmetric.Columns.ToArray(), symmetric.RowStarts.ToArray());
+        new CSparse.Double.SparseMatrix(
+            symmetric.RowCount,
+            symmetric.RowCount,
+            symmetric.Values.ToArray(),
+            symmetric.Columns.ToArray(),
+            symmetric.RowStarts.ToArray()
+        );
 
     /// <summary>CSparse's exact Cholesky factor, in its own fill-reducing order.</summary>
-    public static CompressedColumnStorage<double> SparseFactor(SparseMatrix precision) => Lower(SparseCholesky.Create(precision.ToCSparse(), CSparse.ColumnOrdering.MinimumDegreeAtPlusA));
+    public static CompressedColumnStorage<double> SparseFactor(SparseMatrix precision) =>
+        Lower(SparseCholesky.Create(precision.ToCSparse(), CSparse.ColumnOrdering.MinimumDegreeAtPlusA));
 
     public static double LogDeterminantOfInverse(SparseMatrix precision)
     {
@@ -56,14 +71,24 @@ public static class Truth
     }
 
     /// <summary>The log-likelihood, the GLS coefficients and their covariance, from the textbook formulas.</summary>
-    public static (double Value, Vector<double> Beta, Matrix<double> BetaCovariance) LogLikelihood(Matrix<double> covariance, Matrix<double> x, IReadOnlyList<double[]> fields, bool reml)
+    public static (double Value, Vector<double> Beta, Matrix<double> BetaCovariance) LogLikelihood(
+        Matrix<double> covariance,
+        Matrix<double> x,
+        IReadOnlyList<double[]> fields,
+        bool reml
+    )
     {
         var cholesky = covariance.Cholesky();
         Vector<double>[] y = [.. fields.Select(field => Vector<double>.Build.DenseOfArray(field))];
         Matrix<double> gram = x.TransposeThisAndMultiply(cholesky.Solve(x)) * y.Length;
         Vector<double> beta = gram.Solve(x.TransposeThisAndMultiply(cholesky.Solve(y.Aggregate((a, b) => a + b))));
-        double twice = y.Select(field => field - (x * beta)).Sum(r => (r.Count * Math.Log(2 * Math.PI)) + cholesky.DeterminantLn + r.DotProduct(cholesky.Solve(r)));
-        return (-0.5 * (twice + (reml ? gram.Cholesky().DeterminantLn - (x.ColumnCount * Math.Log(2 * Math.PI)) : 0)), beta, gram.Inverse());
+        double twice = y.Select(field => field - (x * beta))
+            .Sum(r => (r.Count * Math.Log(2 * Math.PI)) + cholesky.DeterminantLn + r.DotProduct(cholesky.Solve(r)));
+        return (
+            -0.5 * (twice + (reml ? gram.Cholesky().DeterminantLn - (x.ColumnCount * Math.Log(2 * Math.PI)) : 0)),
+            beta,
+            gram.Inverse()
+        );
     }
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "L")]

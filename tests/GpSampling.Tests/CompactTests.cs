@@ -28,7 +28,8 @@ public class CompactTests
     public void SixtyNeighborsCompressASmoothField()
     {
         var covariance = SpectralOperator.Smooth(128);
-        using Factor recovered = Prior.Recover(covariance.Sites, covariance, 0.003), compact = Prior.Compress(recovered, options: new() { Neighbors = 60 });
+        using Factor recovered = Prior.Recover(covariance.Sites, covariance, 0.003),
+            compact = Prior.Compress(recovered, options: new() { Neighbors = 60 });
         double whitened = Truth.WhitenedError(compact, covariance);
         Assert.InRange(Math.Max(whitened, Truth.OperatorError(compact, covariance)), 0, 0.01);
         Assert.InRange(compact.Report.WhitenedError.Value / whitened, 0.95, 2);
@@ -40,7 +41,11 @@ public class CompactTests
     {
         var covariance = SpectralOperator.Fractional(64, 2, 0.5);
         using Factor recovered = Prior.Recover(covariance.Sites, covariance);
-        Assert.InRange(Assert.Throws<ToleranceNotMetException>(() => Prior.Compress(recovered, options: new() { Neighbors = 20 })).BestError, 0.01, double.MaxValue);
+        Assert.InRange(
+            Assert.Throws<ToleranceNotMetException>(() => Prior.Compress(recovered, options: new() { Neighbors = 20 })).BestError,
+            0.01,
+            double.MaxValue
+        );
     }
 
     [Fact]
@@ -50,7 +55,11 @@ public class CompactTests
         Kernel kernel = Kernel.Matern(1.5, 0.1).WithNugget(1e-3);
         using Factor large = Prior.FromKernel(sites, kernel, double.PositiveInfinity, new() { Neighbors = 30 });
         Assert.Equal((true, null), (large.Report.WhitenedErrorIsEstimate, large.Report.OperatorError));
-        Assert.InRange(large.Report.WhitenedError.Value / Truth.WhitenedError(large, new KernelOperator(sites, kernel)), 0.7, 1.4);
+        Assert.InRange(
+            large.Report.WhitenedError.Value / Truth.WhitenedError(large, new KernelOperator(sites, kernel)),
+            0.7,
+            1.4
+        );
 
         var covariance = SpectralOperator.Smooth(64);
         using Factor small = Prior.FromEntries(covariance.Sites, new OnlyEntries(covariance), 0.02);
@@ -72,7 +81,10 @@ public class CompactTests
     public void RepeatedSitesAreNamedWithoutANuggetAndWorkWithOne()
     {
         Sites sites = Problems.RandomSites(200, 2).Subset([.. Enumerable.Range(0, 200), 17]);
-        Assert.Contains("sites 17 and 200", Assert.Throws<NotPositiveDefiniteException>(() => Prior.FromKernel(sites, Kernel.Exponential(0.2))).Message);
+        Assert.Contains(
+            "sites 17 and 200",
+            Assert.Throws<NotPositiveDefiniteException>(() => Prior.FromKernel(sites, Kernel.Exponential(0.2))).Message
+        );
         using Factor factor = Prior.FromKernel(sites, Kernel.Exponential(0.2).WithNugget(0.01));
         Assert.Equal(DenseOperator.Matern(sites, 0.5, 0.2, 0.01).LogDeterminant, factor.LogDeterminant, 0.04);
     }

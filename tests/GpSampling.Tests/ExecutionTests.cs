@@ -9,7 +9,13 @@ public class ExecutionTests
     [Theory]
     [InlineData(0UL, 0UL, 0UL, 0xe169c58d_6627e8d5UL, 0x9b00dbd8_bc57ac4cUL)]
     [InlineData(ulong.MaxValue, ulong.MaxValue, ulong.MaxValue, 0x41c83b0e_408f276dUL, 0x6d5451fd_a20bc7c6UL)]
-    [InlineData(0x299f31d0_a4093822UL, 0x03707344_13198a2eUL, 0x85a308d3_243f6a88UL, 0x94fdcceb_d16cfe09UL, 0x24126ea1_5001e420UL)]
+    [InlineData(
+        0x299f31d0_a4093822UL,
+        0x03707344_13198a2eUL,
+        0x85a308d3_243f6a88UL,
+        0x94fdcceb_d16cfe09UL,
+        0x24126ea1_5001e420UL
+    )]
     public void PhiloxMatchesThePublishedAnswers(ulong key, ulong high, ulong low, ulong first, ulong second)
     {
         ulong[] bits = new ulong[16];
@@ -27,7 +33,11 @@ public class ExecutionTests
         {
             double radius = Math.Sqrt(-2 * Math.Log(1 - Math.ScaleB(bits[i] >> 12, -52))) * ((bits[i + 8] & 1) == 0 ? 1 : -1);
             (double sine, double cosine) = double.SinCosPi((Math.ScaleB(bits[i + 8] >> 12, -52) - 0.5) / 2);
-            Near.Equal((bits[i + 8] & 2) == 0 ? [radius * cosine, radius * sine] : [radius * sine, radius * cosine], [normals[i], normals[i + 8]], 2e-15);
+            Near.Equal(
+                (bits[i + 8] & 2) == 0 ? [radius * cosine, radius * sine] : [radius * sine, radius * cosine],
+                [normals[i], normals[i + 8]],
+                2e-15
+            );
         }
     }
 
@@ -40,8 +50,14 @@ public class ExecutionTests
         Normals.Fill(1, 1, y);
         Normals.Fill(1, 0, prefix);
         Assert.Equal(x[..21], prefix);
-        Assert.InRange(x.Order().Select((value, i) => Math.Abs(Normal.CDF(0, 1, value) - ((i + 0.5) / Count))).Max() * Math.Sqrt(Count), 0, 1.63);
-        Assert.All([y, x[1..], x[8..]], other => Assert.InRange(x.Zip(other, (a, b) => a * b).Sum() / Math.Sqrt(Count), -3.5, 3.5));
+        Assert.InRange(
+            x.Order().Select((value, i) => Math.Abs(Normal.CDF(0, 1, value) - ((i + 0.5) / Count))).Max() * Math.Sqrt(Count),
+            0,
+            1.63
+        );
+        Assert.All([y, x[1..], x[8..]], other =>
+            Assert.InRange(x.Zip(other, (a, b) => a * b).Sum() / Math.Sqrt(Count), -3.5, 3.5)
+        );
     }
 
     [Fact]
@@ -49,7 +65,9 @@ public class ExecutionTests
     {
         using var team = new WorkerTeam(4);
         int[] runs = new int[50];
-        Assert.Throws<FormatException>(() => team.For(50, 1, (start, _, _) => runs[0] = start == 17 ? throw new FormatException() : 0));
+        Assert.Throws<FormatException>(() =>
+            team.For(50, 1, (start, _, _) => runs[0] = start == 17 ? throw new FormatException() : 0)
+        );
         Parallel.For(0, 3000, _ => team.For(50, 1, (start, _, _) => Interlocked.Increment(ref runs[start])));
         Assert.All(runs, count => Assert.Equal(3000, count));
     }
@@ -65,7 +83,15 @@ public class ExecutionTests
             harness.Environment[$"DOTNET_{setting}"] = "0";
         (int code, string output, string error) = Checkout.Run(harness);
         Assert.True(code == 0, error);
-        string[] allocating = [.. output.Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries).Where(line => !line.EndsWith(" 0", StringComparison.Ordinal))];
-        Assert.True(allocating is [string only] && only.StartsWith("control ", StringComparison.Ordinal), $"The control alone must allocate. Bytes: {string.Join(", ", allocating)}");
+        string[] allocating =
+        [
+            .. output
+                .Split('\n', StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries)
+                .Where(line => !line.EndsWith(" 0", StringComparison.Ordinal)),
+        ];
+        Assert.True(
+            allocating is [string only] && only.StartsWith("control ", StringComparison.Ordinal),
+            $"The control alone must allocate. Bytes: {string.Join(", ", allocating)}"
+        );
     }
 }

@@ -9,23 +9,48 @@ public class FactorTests
     public void EveryOperationAgreesWithTheDenseSquareRoot(string kind)
     {
         using Factor factor = Plans.Example(kind);
-        Matrix root = factor.Dense(FactorOperation.Sqrt), inverse = root.Inverse(), covariance = root.TransposeAndMultiply(root);
-        Matrix[] expected = [root, root.Transpose(), inverse, inverse.Transpose(), covariance, inverse.TransposeThisAndMultiply(inverse)];
+        Matrix root = factor.Dense(FactorOperation.Sqrt),
+            inverse = root.Inverse(),
+            covariance = root.TransposeAndMultiply(root);
+        Matrix[] expected =
+        [
+            root,
+            root.Transpose(),
+            inverse,
+            inverse.Transpose(),
+            covariance,
+            inverse.TransposeThisAndMultiply(inverse),
+        ];
         foreach (SimdWidth width in Plans.Widths)
         {
             using Workspace workspace = factor.CreateWorkspace(simd: width);
-            foreach ((FactorOperation operation, int count) in Enum.GetValues<FactorOperation>().SelectMany(operation => new[] { (operation, 1), (operation, 21) }))
+            foreach (
+                (FactorOperation operation, int count) in Enum.GetValues<FactorOperation>()
+                    .SelectMany(operation => new[] { (operation, 1), (operation, 21) })
+            )
             {
-                double[] x = Problems.Gaussian(count * factor.Count), y = new double[x.Length];
+                double[] x = Problems.Gaussian(count * factor.Count),
+                    y = new double[x.Length];
                 factor.Apply(operation, x, y, workspace);
-                Near.Equal((expected[(int)operation] * Matrix.Build.Dense(factor.Count, count, x)).ToColumnMajorArray(), y, 1e-11);
+                Near.Equal(
+                    (expected[(int)operation] * Matrix.Build.Dense(factor.Count, count, x)).ToColumnMajorArray(),
+                    y,
+                    1e-11
+                );
             }
         }
 
-        double[] fields = Problems.Gaussian(3 * factor.Count), densities = new double[3];
+        double[] fields = Problems.Gaussian(3 * factor.Count),
+            densities = new double[3];
         factor.LogDensity(fields, densities);
         Near.Equal(covariance.Cholesky().DeterminantLn, factor.LogDeterminant, 1e-11);
-        Near.Equal((inverse * Matrix.Build.Dense(factor.Count, 3, fields)).ColumnNorms(2).Select(norm => -0.5 * ((norm * norm) + factor.LogDeterminant + (factor.Count * Math.Log(2 * Math.PI)))), densities, 1e-11);
+        Near.Equal(
+            (inverse * Matrix.Build.Dense(factor.Count, 3, fields))
+                .ColumnNorms(2)
+                .Select(norm => -0.5 * ((norm * norm) + factor.LogDeterminant + (factor.Count * Math.Log(2 * Math.PI)))),
+            densities,
+            1e-11
+        );
         Near.Equal(densities[0], factor.LogDensity(fields.AsSpan(0, factor.Count)), 1e-13);
     }
 
@@ -48,7 +73,8 @@ public class FactorTests
     public void ASampleHasTheSameBitsInAnyBatchOnAnyThreadsAtAnyWidth(string kind)
     {
         using Factor factor = Plans.Example(kind, 1500);
-        double[] alone = [.. Enumerable.Range(40, 51).SelectMany(index => factor.Sample(seed: 8, index))], noise = new double[factor.Count];
+        double[] alone = [.. Enumerable.Range(40, 51).SelectMany(index => factor.Sample(seed: 8, index))],
+            noise = new double[factor.Count];
         Normals.Fill(8, 40, noise);
         Assert.Equal(alone[..factor.Count], factor.Apply(FactorOperation.Sqrt, noise));
         Parallel.For(0, 8, i =>
@@ -66,7 +92,8 @@ public class FactorTests
     [InlineData("compact")]
     public void SinglePrecisionReportsItsError(string kind)
     {
-        using Factor wide = Plans.Example(kind), narrow = wide.ToSinglePrecision();
+        using Factor wide = Plans.Example(kind),
+            narrow = wide.ToSinglePrecision();
         Assert.InRange(narrow.Report.RoundingError.Value / Truth.WhitenedError(narrow, wide.AsOperator()), 0.7, 1.4);
         using Factor huge = Prior.FromKernel(wide.Sites, Kernel.Exponential(0.3, variance: 1e100));
         Assert.Throws<InvalidOperationException>(huge.ToSinglePrecision);

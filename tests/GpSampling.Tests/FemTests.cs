@@ -16,7 +16,8 @@ public sealed class FemTests : IDisposable
     public void GmshFilesGiveTheMeshAndDamagedOnesAMessage(string version)
     {
         string text = Meshes.SquareAsGmsh(3, version);
-        Mesh read = Mesh.ReadGmsh(_folder.Write("m.msh", text.ReplaceLineEndings("\r\n"))), made = Meshes.Square(3);
+        Mesh read = Mesh.ReadGmsh(_folder.Write("m.msh", text.ReplaceLineEndings("\r\n"))),
+            made = Meshes.Square(3);
         Assert.Equal(made.Nodes.Coordinates, read.Nodes.Coordinates);
         Assert.Equal(made.Cells, read.Cells);
         Assert.Equal(["left", "right", "3"], read.Groups);
@@ -33,7 +34,11 @@ public sealed class FemTests : IDisposable
     public void ATetrahedronHasTheTextbookMatrices()
     {
         var space = new FemSpace(new Mesh(Sites.FromPoints([0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1], 3), [0, 2, 1, 3], 4));
-        Near.Equal(Matrix.Build.Dense(4, 4, [3, -1, -1, -1, -1, 1, 0, 0, -1, 0, 1, 0, -1, 0, 0, 1]) / 6, DenseOperator.From(space.Stiffness()).Matrix, 1e-15);
+        Near.Equal(
+            Matrix.Build.Dense(4, 4, [3, -1, -1, -1, -1, 1, 0, 0, -1, 0, 1, 0, -1, 0, 0, 1]) / 6,
+            DenseOperator.From(space.Stiffness()).Matrix,
+            1e-15
+        );
         Near.Equal(Matrix.Build.Dense(4, 4, (i, j) => i == j ? 2 : 1) / 120, DenseOperator.From(space.Mass()).Matrix, 1e-15);
     }
 
@@ -45,14 +50,23 @@ public sealed class FemTests : IDisposable
     {
         var space = new FemSpace(Meshes.Square(32), "left");
         double[] load = ((IOperator)space.Mass(lumped: true)).Times([.. Enumerable.Repeat(1.0, space.Sites.Count)]);
-        double[] u = new DirectSolver(space.Laplace(x => 1 + x[0], robin: new Dictionary<string, Coefficient> { ["right"] = _ => beta })).Times(load);
-        Near.Equal(u.Select((_, i) => ((2 + beta) / (1 + (beta * Math.Log(2))) * Math.Log(1 + space.Sites[i][0])) - space.Sites[i][0]), u, 0.004);
+        double[] u = new DirectSolver(
+            space.Laplace(x => 1 + x[0], robin: new Dictionary<string, Coefficient> { ["right"] = _ => beta })
+        ).Times(load);
+        Near.Equal(
+            u.Select((_, i) => ((2 + beta) / (1 + (beta * Math.Log(2))) * Math.Log(1 + space.Sites[i][0])) - space.Sites[i][0]),
+            u,
+            0.004
+        );
     }
 
     [Fact]
-    public void ATiltedSurfaceHasTheMatricesOfTheFlatOne() => Near.Equal(
-        new FemSpace(Meshes.Square(4)).Laplace(potential: _ => 2).Values.ToArray(),
-        new FemSpace(Meshes.Square(4, (x, y) => [0.6 * x, y, 0.8 * x])).Laplace(potential: _ => 2).Values.ToArray(), 1e-14);
+    public void ATiltedSurfaceHasTheMatricesOfTheFlatOne() =>
+        Near.Equal(
+            new FemSpace(Meshes.Square(4)).Laplace(potential: _ => 2).Values.ToArray(),
+            new FemSpace(Meshes.Square(4, (x, y) => [0.6 * x, y, 0.8 * x])).Laplace(potential: _ => 2).Values.ToArray(),
+            1e-14
+        );
 
     [Theory]
     [InlineData(2)]
@@ -60,15 +74,24 @@ public sealed class FemTests : IDisposable
     public void TheSpdeApproachesItsMaternKernel(int order)
     {
         var space = new FemSpace(Meshes.Square(100));
-        double[] column = new MeshSpde(space, 0.1, 2, order).Times([.. Enumerable.Range(0, 101 * 101).Select(i => i == 5100 ? 1.0 : 0)]);
-        Assert.All([5100, 5105, 5115], i => Assert.Equal(Kernel.Matern(order - 1, 0.1, 2).Covariance(space.Sites[5100], space.Sites[i]), column[i], 0.04));
+        double[] column = new MeshSpde(space, 0.1, 2, order).Times([
+            .. Enumerable.Range(0, 101 * 101).Select(i => i == 5100 ? 1.0 : 0),
+        ]);
+        Assert.All([5100, 5105, 5115], i =>
+            Assert.Equal(Kernel.Matern(order - 1, 0.1, 2).Covariance(space.Sites[5100], space.Sites[i]), column[i], 0.04)
+        );
     }
 
     [Fact]
     public void SingularOperatorsFlatCellsAndUnknownGroupsAreRefused()
     {
-        Assert.All(Enumerable.Range(2, 30), cells => Assert.Throws<NotPositiveDefiniteException>(() => new DirectSolver(new FemSpace(Meshes.Square(cells)).Laplace())));
-        Assert.Contains("flat", Assert.Throws<ArgumentException>(() => new FemSpace(Meshes.Square(2, (x, y) => [x + y, 0])).Laplace()).Message);
+        Assert.All(Enumerable.Range(2, 30), cells =>
+            Assert.Throws<NotPositiveDefiniteException>(() => new DirectSolver(new FemSpace(Meshes.Square(cells)).Laplace()))
+        );
+        Assert.Contains(
+            "flat",
+            Assert.Throws<ArgumentException>(() => new FemSpace(Meshes.Square(2, (x, y) => [x + y, 0])).Laplace()).Message
+        );
         Assert.Contains("left, right", Assert.Throws<ArgumentException>(() => new FemSpace(Meshes.Square(2), "top")).Message);
     }
 
@@ -78,7 +101,13 @@ public sealed class FemTests : IDisposable
         const string Name = "a\"/><b & c";
         var space = new FemSpace(Meshes.Square(1), "left");
         Vtk.Write(_folder["f.vtu"], space.Sites, new Dictionary<string, double[]> { [Name] = [1.5, -2] }, space.Mesh);
-        var arrays = XDocument.Load(_folder["f.vtu"]).Descendants("DataArray").ToDictionary(array => (string)array.Attribute("Name"), array => array.Value.Trim());
-        Assert.Equal(("0 0 1.5 -2", "0 2 3 0 3 1", "3 6", "5 5"), (arrays[Name], arrays["connectivity"], arrays["offsets"], arrays["types"]));
+        var arrays = XDocument
+            .Load(_folder["f.vtu"])
+            .Descendants("DataArray")
+            .ToDictionary(array => (string)array.Attribute("Name"), array => array.Value.Trim());
+        Assert.Equal(
+            ("0 0 1.5 -2", "0 2 3 0 3 1", "3 6", "5 5"),
+            (arrays[Name], arrays["connectivity"], arrays["offsets"], arrays["types"])
+        );
     }
 }

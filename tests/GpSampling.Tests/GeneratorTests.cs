@@ -21,23 +21,39 @@ public class GeneratorTests
     }
 
     [Fact]
-    public void NestedKernelsInAUsersProjectRecoverAnExactFactor() => Assert.Equal(0, Compiler.Run("""
-        var sites = Sites.Grid(3, 4, 5);
-        using Factor factor = Prior.Recover<My.@event.Outer.K>(sites, Operators.FromFunction(60, (x, y) => { for (int i = 0; i < 60; i++) y[i] = 2 * x[i]; }));
-        return Math.Abs(factor.LogDeterminant - 60 * Math.Log(2)) < 1e-12 ? 0 : 1;
-        namespace My.@event { public static partial class Outer { [GpKernels(Dimension = 3, BlockSize = 4)] public readonly partial record struct K; } }
-        """));
+    public void NestedKernelsInAUsersProjectRecoverAnExactFactor() =>
+        Assert.Equal(
+            0,
+            Compiler.Run(
+                """
+                var sites = Sites.Grid(3, 4, 5);
+                using Factor factor = Prior.Recover<My.@event.Outer.K>(sites, Operators.FromFunction(60, (x, y) => { for (int i = 0; i < 60; i++) y[i] = 2 * x[i]; }));
+                return Math.Abs(factor.LogDeterminant - 60 * Math.Log(2)) < 1e-12 ? 0 : 1;
+                namespace My.@event { public static partial class Outer { [GpKernels(Dimension = 3, BlockSize = 4)] public readonly partial record struct K; } }
+                """
+            )
+        );
 
     [Fact]
     public void AnUnrelatedEditEmitsNothingAgain()
     {
         CSharpCompilation compilation = Compiler.Parse("[GpKernels(Dimension = 1)] partial struct K;");
-        GeneratorDriver driver = Compiler.Driver().RunGenerators(compilation).RunGenerators(compilation.AddSyntaxTrees(CSharpSyntaxTree.ParseText("class Other;")));
-        var outputs = driver.GetRunResult().Results[0].TrackedOutputSteps.SelectMany(step => step.Value).SelectMany(step => step.Outputs);
+        GeneratorDriver driver = Compiler
+            .Driver()
+            .RunGenerators(compilation)
+            .RunGenerators(compilation.AddSyntaxTrees(CSharpSyntaxTree.ParseText("class Other;")));
+        var outputs = driver
+            .GetRunResult()
+            .Results[0]
+            .TrackedOutputSteps.SelectMany(step => step.Value)
+            .SelectMany(step => step.Outputs);
         Assert.Equal(IncrementalStepRunReason.Cached, Assert.Single(outputs).Reason);
     }
 
     [Fact]
     public void KernelsOfAnotherDimensionAreRefused() =>
-        Assert.Contains("dimension 2", Assert.Throws<ArgumentException>(() => RecoveryPlan.Create<Plane4>(Sites.Grid(10), new() { Rho = 5 })).Message);
+        Assert.Contains(
+            "dimension 2",
+            Assert.Throws<ArgumentException>(() => RecoveryPlan.Create<Plane4>(Sites.Grid(10), new() { Rho = 5 })).Message
+        );
 }

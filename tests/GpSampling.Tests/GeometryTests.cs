@@ -5,7 +5,8 @@ public class GeometryTests
     private static readonly Sites s_mixed = Sites.FromPoints(Problems.ClusteredSites(900, 2).Coordinates, 2, [1, 0]);
 
     [Fact]
-    public void GridsHaveCellCentresWithTheLastAxisFastest() => Assert.Equal([0.25, 0.125, 0.25, 0.375], Sites.Grid(2, 4).Coordinates[..4].ToArray());
+    public void GridsHaveCellCentresWithTheLastAxisFastest() =>
+        Assert.Equal([0.25, 0.125, 0.25, 0.375], Sites.Grid(2, 4).Coordinates[..4].ToArray());
 
     [Fact]
     public void NeighborsAreTheNearestPredecessors()
@@ -13,7 +14,10 @@ public class GeometryTests
         var order = new MaximinOrder(s_mixed, WorkerTeam.Shared);
         using var graph = new NeighborGraph(s_mixed, order, 7, WorkerTeam.Shared);
         for (int row = 7; row < s_mixed.Count; row++)
-            Assert.Equal(Enumerable.Range(0, row).OrderBy(other => Distance(order.Sites[row], order.Sites[other])).Take(7).Reverse(), graph[row].ToArray());
+            Assert.Equal(
+                Enumerable.Range(0, row).OrderBy(other => Distance(order.Sites[row], order.Sites[other])).Take(7).Reverse(),
+                graph[row].ToArray()
+            );
     }
 
     [Fact]
@@ -39,7 +43,10 @@ public class GeometryTests
         {
             TileShape tile = layout[row / 8];
             foreach (int color in Enumerable.Range(tile.Far, tile.Width - 8 - tile.Far).Where(members.Contains))
-                Assert.Equal(members[color].MinBy(member => Distance(site[row], site[member])), plan.Pattern.Owners[tile.Owner(color, row % 8)]);
+                Assert.Equal(
+                    members[color].MinBy(member => Distance(site[row], site[member])),
+                    plan.Pattern.Owners[tile.Owner(color, row % 8)]
+                );
         }
     }
 
@@ -53,5 +60,6 @@ public class GeometryTests
         Assert.Contains("100,000,000", Assert.Throws<ArgumentOutOfRangeException>(() => Sites.Grid(100_000, 100_000)).Message);
     }
 
-    private static double Distance(int a, int b) => double.Hypot(Math.IEEERemainder(s_mixed[a][0] - s_mixed[b][0], 1), s_mixed[a][1] - s_mixed[b][1]);
+    private static double Distance(int a, int b) =>
+        double.Hypot(Math.IEEERemainder(s_mixed[a][0] - s_mixed[b][0], 1), s_mixed[a][1] - s_mixed[b][1]);
 }

@@ -18,7 +18,8 @@ public class GoldenTests
     public void TheFieldsOfNewFactorsStay()
     {
         var grid = Sites.Grid(40, 30);
-        using Factor recovered = Prior.Recover(grid, new MaternSpde(grid, 1, 0.2)), compact = Prior.FromKernel(Problems.RandomSites(500, 2), Kernel.Exponential(0.2));
+        using Factor recovered = Prior.Recover(grid, new MaternSpde(grid, 1, 0.2)),
+            compact = Prior.FromKernel(Problems.RandomSites(500, 2), Kernel.Exponential(0.2));
         (double[] a, double[] b) = (recovered.Sample(7, 3), compact.Sample(7, 3));
         Near.Equal([1.00005441532972, 2.48273264966218, -0.516003496392308, -1.18391217059943], [a[0], a[^1], b[0], b[^1]], 1e-9);
     }
@@ -31,7 +32,11 @@ public class GoldenTests
     {
         using Factor factor = FactorFile.Open(StorageTests.Fixture(name));
         double[] field = factor.Sample(7, 3);
-        Near.Equal([logDeterminant, whitenedError, first, last], [factor.LogDeterminant, factor.Report.WhitenedError.Value, field[0], field[^1]], 1e-13);
+        Near.Equal(
+            [logDeterminant, whitenedError, first, last],
+            [factor.LogDeterminant, factor.Report.WhitenedError.Value, field[0], field[^1]],
+            1e-13
+        );
     }
 
     [Fact]
@@ -52,6 +57,14 @@ public class GoldenTests
         Assert.Equal("K", model.Labels["unit"]);
         Near.Equal(
             [-44.0202939133844, 0.0228911059000929, -0.590684164047954, 0.245372679588027, -0.865996560001517],
-            [model.Report.LogLikelihood, model.Report.StandardErrors["nugget"], prediction.Mean[0], prediction.Sd[0], model.Sample(Sites.Grid(1, 1), 1, 7, covariates: [0.5])[0]], 1e-11);
+            [
+                model.Report.LogLikelihood,
+                model.Report.StandardErrors["nugget"],
+                prediction.Mean[0],
+                prediction.Sd[0],
+                model.Sample(Sites.Grid(1, 1), 1, 7, covariates: [0.5])[0],
+            ],
+            1e-11
+        );
     }
 }

@@ -15,8 +15,12 @@ public class KernelTests
     public void MaternMatchesTheBesselFormula(double nu)
     {
         double[] distances = [1e-7, 0.001, 0.13, 0.5, 1, 2.7, 9];
-        double Formula(double x) => Math.Exp(((1 - nu) * Math.Log(2)) - SpecialFunctions.GammaLn(nu) + (nu * Math.Log(x))) * SpecialFunctions.BesselK(nu, x);
-        Matrix matrix = DenseOperator.From(new KernelOperator(Sites.FromPoints([0, .. distances, 1e6], 1), Kernel.Matern(nu, 0.7, 3))).Matrix;
+        double Formula(double x) =>
+            Math.Exp(((1 - nu) * Math.Log(2)) - SpecialFunctions.GammaLn(nu) + (nu * Math.Log(x)))
+            * SpecialFunctions.BesselK(nu, x);
+        Matrix matrix = DenseOperator
+            .From(new KernelOperator(Sites.FromPoints([0, .. distances, 1e6], 1), Kernel.Matern(nu, 0.7, 3)))
+            .Matrix;
         Near.Equal([3, .. distances.Select(r => 3 * Formula(Math.Sqrt(2 * nu) * r / 0.7)), 0], matrix.Row(0), 2e-13);
     }
 
@@ -29,7 +33,11 @@ public class KernelTests
         Near.Equal(0.3125, At(Kernel.Spherical(1)), 1e-15);
         Assert.Equal(0, At(Kernel.Spherical(0.4)));
         Near.Equal(0.8, At(Kernel.Custom(default(Cauchy), 1)), 1e-15);
-        Near.Equal((0.8 + 0.3125) * 3 * Math.Exp(-0.5), At((Kernel.Custom(default(Cauchy), 1) + Kernel.Spherical(1)) * Kernel.Exponential(1, 3)), 1e-15);
+        Near.Equal(
+            (0.8 + 0.3125) * 3 * Math.Exp(-0.5),
+            At((Kernel.Custom(default(Cauchy), 1) + Kernel.Spherical(1)) * Kernel.Exponential(1, 3)),
+            1e-15
+        );
         Near.Equal(Math.Exp(-double.Hypot(0.3 / 2, 0.4 / 5)), At(Kernel.Exponential().WithAxes([2, 5])), 1e-15);
         Near.Equal(Math.Exp(-0.5 / 2), At(Kernel.Exponential().WithAxes([2, 5], [Math.Atan2(4, 3)])), 1e-15);
         double mean = (1 + (1.3 * 1.3)) / 2;
@@ -41,7 +49,11 @@ public class KernelTests
     {
         var sites = Sites.FromLongitudeLatitude([179.5, 0, -179.5, 0, 10, 90, -130, 90], radius: 1);
         Matrix matrix = DenseOperator.From(new KernelOperator(sites, Kernel.Exponential(1))).Matrix;
-        Near.Equal([Math.Exp(-2 * double.SinPi(0.5 / 180)), 1, Math.Exp(-Math.Sqrt(2))], [matrix[0, 1], matrix[2, 3], matrix[1, 2]], 1e-14);
+        Near.Equal(
+            [Math.Exp(-2 * double.SinPi(0.5 / 180)), 1, Math.Exp(-Math.Sqrt(2))],
+            [matrix[0, 1], matrix[2, 3], matrix[1, 2]],
+            1e-14
+        );
     }
 
     [Fact]
@@ -49,8 +61,14 @@ public class KernelTests
     {
         Assert.Throws<ArgumentOutOfRangeException>(() => Kernel.Matern(-1));
         Assert.Throws<ArgumentOutOfRangeException>(() => Kernel.Exponential(double.NaN));
-        Assert.Contains("length has no value", Assert.Throws<ArgumentException>(() => Prior.FromKernel(Sites.Grid(4), Kernel.Exponential())).Message);
-        Assert.Contains("variance, length, nu", Assert.Throws<ArgumentException>(() => Kernel.Exponential().With("range", 1)).Message);
+        Assert.Contains(
+            "length has no value",
+            Assert.Throws<ArgumentException>(() => Prior.FromKernel(Sites.Grid(4), Kernel.Exponential())).Message
+        );
+        Assert.Contains(
+            "variance, length, nu",
+            Assert.Throws<ArgumentException>(() => Kernel.Exponential().With("range", 1)).Message
+        );
         Assert.Throws<ArgumentException>(() => Prior.FromKernel(Sites.Grid(4, 4, 4), Kernel.Exponential().WithAxes([1, 2])));
     }
 

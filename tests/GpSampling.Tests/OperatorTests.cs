@@ -13,14 +13,22 @@ public class OperatorTests
         Kernel kernel = Kernel.Matern(1.5, 0.3).WithNugget(0.1);
         kernel = shape.Length == 2 && !periodic ? kernel.WithAxes([0.5, 0.1], [0.4]) : kernel;
         int[] present = [.. Enumerable.Range(0, grid.Count).Where(cell => cell % 5 != 2)];
-        Near.Equal(DenseOperator.From(new KernelOperator(grid.Subset(present), kernel)).Matrix, DenseOperator.From(new KernelOperator(grid, kernel, present)).Matrix, 1e-13);
+        Near.Equal(
+            DenseOperator.From(new KernelOperator(grid.Subset(present), kernel)).Matrix,
+            DenseOperator.From(new KernelOperator(grid, kernel, present)).Matrix,
+            1e-13
+        );
     }
 
     [Fact]
     public void TheFftAndTheSolverGiveTheSameSpde()
     {
         var grid = Sites.Grid([9, 14], [true, false], [2, 1]);
-        Near.Equal(DenseOperator.From(new MaternSpde(grid, 1, 0.3, 2)).Matrix, DenseOperator.From(new VariableSpde(grid, [.. Enumerable.Repeat(0.5, grid.Count)], 0.6, 2)).Matrix, 1e-10);
+        Near.Equal(
+            DenseOperator.From(new MaternSpde(grid, 1, 0.3, 2)).Matrix,
+            DenseOperator.From(new VariableSpde(grid, [.. Enumerable.Repeat(0.5, grid.Count)], 0.6, 2)).Matrix,
+            1e-10
+        );
     }
 
     [Theory]
@@ -30,7 +38,9 @@ public class OperatorTests
     {
         var grid = Sites.Grid(1001);
         double[] column = new MaternSpde(grid, nu, 0.05, 2).Times([.. Enumerable.Range(0, 1001).Select(i => i == 500 ? 1.0 : 0)]);
-        Assert.All([500, 520, 580], i => Assert.Equal(Kernel.Matern(nu, 0.05, 2).Covariance(grid[500], grid[i]), column[i], 0.003));
+        Assert.All([500, 520, 580], i =>
+            Assert.Equal(Kernel.Matern(nu, 0.05, 2).Covariance(grid[500], grid[i]), column[i], 0.003)
+        );
     }
 
     [Fact]
@@ -38,7 +48,9 @@ public class OperatorTests
     {
         var grid = Sites.Grid(40, 40);
         bool[] wall = [.. Enumerable.Range(0, 1600).Select(cell => cell % 40 is >= 19 and <= 21)];
-        double[] column = VariableSpde.WithBarriers(grid, wall, 0.2).Times([.. Enumerable.Range(0, 1600).Select(cell => cell == 817 ? 1.0 : 0)]);
+        double[] column = VariableSpde
+            .WithBarriers(grid, wall, 0.2)
+            .Times([.. Enumerable.Range(0, 1600).Select(cell => cell == 817 ? 1.0 : 0)]);
         Assert.InRange(column[823] / column[811], 0, 0.02);
     }
 
@@ -48,7 +60,11 @@ public class OperatorTests
         SparseMatrix precision = Problems.Laplacian(20, 2, rough: true);
         double[] x = [.. Problems.Gaussian(10 * 400), .. new double[400]];
         Near.Equal(new Fem.DirectSolver(precision).Times(x), Operators.FromPrecision(precision).Times(x), 1e-9);
-        Assert.Throws<NotSymmetricException>(() => Operators.FromPrecision(SparseMatrix.FromEntries(2, 2, [(0, 0, 1), (1, 1, 1), (0, 1, 0.5)])));
-        Assert.Throws<NotPositiveDefiniteException>(() => Operators.FromPrecision(SparseMatrix.FromEntries(2, 2, [(0, 0, 1), (1, 1, 1), (0, 1, 2), (1, 0, 2)])).Times([1, -1]));
+        Assert.Throws<NotSymmetricException>(() =>
+            Operators.FromPrecision(SparseMatrix.FromEntries(2, 2, [(0, 0, 1), (1, 1, 1), (0, 1, 0.5)]))
+        );
+        Assert.Throws<NotPositiveDefiniteException>(() =>
+            Operators.FromPrecision(SparseMatrix.FromEntries(2, 2, [(0, 0, 1), (1, 1, 1), (0, 1, 2), (1, 0, 2)])).Times([1, -1])
+        );
     }
 }

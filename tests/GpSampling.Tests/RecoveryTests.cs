@@ -15,7 +15,16 @@ public class RecoveryTests
     public void BatchRecoveryIsThePapersAlgorithmAtEveryWidth(int blockSize, Basis basis)
     {
         DenseOperator covariance = DenseOperator.From(new DirectSolver(Problems.Laplacian(27, 2, rough: true)));
-        using RecoveryPlan plan = Plans.Create(Sites.PeriodicGrid(27, 27), new() { Rho = 5.7, Basis = basis, Probing = Probing.Batch }, blockSize);
+        using RecoveryPlan plan = Plans.Create(
+            Sites.PeriodicGrid(27, 27),
+            new()
+            {
+                Rho = 5.7,
+                Basis = basis,
+                Probing = Probing.Batch,
+            },
+            blockSize
+        );
         var twin = new ScalarRecovery(plan);
         double logDeterminant = twin.Run(covariance);
         Assert.False(plan.IsExact);
@@ -28,31 +37,48 @@ public class RecoveryTests
                 from row in Enumerable.Range(0, plan.Layout.Rows)
                 let tile = plan.Layout[row / blockSize]
                 from color in Enumerable.Range(0, plan.Signs[row] == 0 ? 0 : tile.Width)
-                select (Twin: twin[row, plan.Pattern.Owners[tile.Owner(color, row % blockSize)]], Ours: factor.Matrix.AllValues[tile.Value(color, row % blockSize)])).ToArray();
+                select (
+                    Twin: twin[row, plan.Pattern.Owners[tile.Owner(color, row % blockSize)]],
+                    Ours: factor.Matrix.AllValues[tile.Value(color, row % blockSize)]
+                )
+            ).ToArray();
             Near.Equal(entries.Select(entry => entry.Twin), entries.Select(entry => entry.Ours), 1e-9);
         }
     }
 
     [Fact]
     public void ExactPlansMatchADenseCholesky() => ForAll(60, 70, (sites, nu, options, blockSize, width) =>
-    {
-        DenseOperator covariance = DenseOperator.Matern(sites, nu, 0.3, nugget: 1e-3);
-        using RecoveryPlan plan = Plans.Create(sites, options with { Rho = double.PositiveInfinity }, blockSize);
-        using Factor factor = plan.Recover(covariance, width);
-        Assert.Equal((sites.Count, sites.Count, true), (plan.Probes, covariance.Calls, plan.IsExact));
-        Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 1e-8);
-        Near.Equal(covariance.Matrix, factor.Dense(FactorOperation.Covariance), 1e-11);
-    });
+        {
+            DenseOperator covariance = DenseOperator.Matern(sites, nu, 0.3, nugget: 1e-3);
+            using RecoveryPlan plan = Plans.Create(sites, options with { Rho = double.PositiveInfinity }, blockSize);
+            using Factor factor = plan.Recover(covariance, width);
+            Assert.Equal((sites.Count, sites.Count, true), (plan.Probes, covariance.Calls, plan.IsExact));
+            Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 1e-8);
+            Near.Equal(covariance.Matrix, factor.Dense(FactorOperation.Covariance), 1e-11);
+        });
 
     [Fact]
     public void TruncatedPlansApproachADenseCholesky() => ForAll(16, 700, (sites, _, options, blockSize, width) =>
-    {
-        DenseOperator covariance = DenseOperator.Matern(sites, 0.5, 0.3, nugget: 1e-3);
-        using RecoveryPlan plan = Plans.Create(sites, options with { Rho = sites.Dimension switch { 1 => 64, 2 => 8, _ => 3.2 }, Probing = Probing.Adaptive }, blockSize);
-        using Factor factor = plan.Recover(covariance, width);
-        Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 2e-3 * sites.Count);
-        Assert.InRange(Truth.WhitenedError(factor, covariance), 0, 0.08);
-    });
+        {
+            DenseOperator covariance = DenseOperator.Matern(sites, 0.5, 0.3, nugget: 1e-3);
+            using RecoveryPlan plan = Plans.Create(
+                sites,
+                options with
+                {
+                    Rho = sites.Dimension switch
+                    {
+                        1 => 64,
+                        2 => 8,
+                        _ => 3.2,
+                    },
+                    Probing = Probing.Adaptive,
+                },
+                blockSize
+            );
+            using Factor factor = plan.Recover(covariance, width);
+            Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 2e-3 * sites.Count);
+            Assert.InRange(Truth.WhitenedError(factor, covariance), 0, 0.08);
+        });
 
     [Theory]
     [InlineData("rough", 700)]
@@ -66,7 +92,8 @@ public class RecoveryTests
         (Sites sites, IOperator covariance, double logDeterminant) = Problem(problem);
         int calls = 0;
         using Factor factor = Prior.Recover(sites, new Watched(covariance, count => calls += count));
-        double whitened = Truth.WhitenedError(factor, covariance), relative = Truth.OperatorError(factor, covariance);
+        double whitened = Truth.WhitenedError(factor, covariance),
+            relative = Truth.OperatorError(factor, covariance);
         Assert.InRange(factor.Report.Probes, 1, probes);
         Assert.InRange(calls, 1, 3 * probes);
         Assert.Equal(calls, factor.Report.TotalProbes);
@@ -97,7 +124,16 @@ public class RecoveryTests
     public void HaarBatchRecoveryReachesSevenDigits(bool supernodes, int probes)
     {
         var covariance = new DirectSolver(Problems.Laplacian(64, 2, rough: false));
-        using var plan = RecoveryPlan.Create(Sites.PeriodicGrid(64, 64), new() { Rho = supernodes ? 14.3 : 12.7, Basis = Basis.Haar, Probing = Probing.Batch, Supernodes = supernodes });
+        using var plan = RecoveryPlan.Create(
+            Sites.PeriodicGrid(64, 64),
+            new()
+            {
+                Rho = supernodes ? 14.3 : 12.7,
+                Basis = Basis.Haar,
+                Probing = Probing.Batch,
+                Supernodes = supernodes,
+            }
+        );
         using Factor factor = plan.Recover(covariance);
         Assert.InRange(plan.Probes, 1, probes);
         Assert.InRange(Truth.OperatorError(factor, covariance), 0, 1e-7);
@@ -176,12 +212,31 @@ public class RecoveryTests
 
     private static void ForAll(int cases, int mostSites, Action<Sites, double, RecoveryOptions, int, SimdWidth> property)
     {
-        Gen<Sites> sites = Gen.Select(Gen.Int[1, mostSites], Pick(1, 2, 2, 2, 3), Gen.Int[0, 1000], Gen.Bool, (count, dimension, seed, grid) =>
-            grid ? Sites.Grid([.. Enumerable.Range(0, dimension).Select(axis => axis + (int)Math.Pow(count, 1.0 / dimension))]) : Problems.RandomSites(count, dimension, seed));
-        Gen<RecoveryOptions> options = Gen.Select(Pick(Basis.Haar, Basis.Points), Gen.Enum<Probing>(), Gen.Bool, (basis, probing, supernodes) =>
-            new RecoveryOptions { Basis = basis, Probing = probing, Supernodes = supernodes });
+        Gen<Sites> sites = Gen.Select(
+            Gen.Int[1, mostSites],
+            Pick(1, 2, 2, 2, 3),
+            Gen.Int[0, 1000],
+            Gen.Bool,
+            (count, dimension, seed, grid) =>
+                grid
+                    ? Sites.Grid([.. Enumerable.Range(0, dimension).Select(axis => axis + (int)Math.Pow(count, 1.0 / dimension))])
+                    : Problems.RandomSites(count, dimension, seed)
+        );
+        Gen<RecoveryOptions> options = Gen.Select(
+            Pick(Basis.Haar, Basis.Points),
+            Gen.Enum<Probing>(),
+            Gen.Bool,
+            (basis, probing, supernodes) =>
+                new RecoveryOptions
+                {
+                    Basis = basis,
+                    Probing = probing,
+                    Supernodes = supernodes,
+                }
+        );
         for (ulong seed = 0; seed < (ulong)cases; seed++)
-            Gen.Select(sites, Pick(0.5, 1.5, 2.5), options, Pick(1, 2, 4, 8, 16), Pick(Plans.Widths)).Sample(property, seed: new PCG(1, seed * 0x9E3779B97F4A7C15).ToString(), iter: 1);
+            Gen.Select(sites, Pick(0.5, 1.5, 2.5), options, Pick(1, 2, 4, 8, 16), Pick(Plans.Widths))
+                .Sample(property, seed: new PCG(1, seed * 0x9E3779B97F4A7C15).ToString(), iter: 1);
     }
 
     private struct Scaled(int size, double scale) : IOperator

@@ -20,7 +20,14 @@ public sealed class StorageTests : IDisposable
         using Factor factor = Plans.Example(kind);
         factor.Save(_folder["f.gpf"]);
         byte[] bytes = File.ReadAllBytes(_folder["f.gpf"]);
-        Factor[] copies = [FactorFile.Open(_folder["f.gpf"]), FactorFile.Open(bytes), FactorFile.Load(bytes), FactorFile.Load(new MemoryStream(bytes)), FactorFile.Load(Unseekable(bytes))];
+        Factor[] copies =
+        [
+            FactorFile.Open(_folder["f.gpf"]),
+            FactorFile.Open(bytes),
+            FactorFile.Load(bytes),
+            FactorFile.Load(new MemoryStream(bytes)),
+            FactorFile.Load(Unseekable(bytes)),
+        ];
         foreach (Factor copy in copies)
         {
             Assert.Equal((factor.Report, factor.LogDeterminant), (copy.Report, copy.LogDeterminant));
@@ -39,7 +46,8 @@ public sealed class StorageTests : IDisposable
         using RecoveryPlan plan = Plans.Create(covariance.Sites, new() { Rho = 6, Rank = rank }, blockSize);
         plan.Save(_folder["p.gpp"]);
         using RecoveryPlan reopened = PlanFile.Open(_folder["p.gpp"]);
-        using Factor factor = plan.Recover(covariance), again = reopened.Recover(covariance);
+        using Factor factor = plan.Recover(covariance),
+            again = reopened.Recover(covariance);
         again.Save(_folder["f.gpf"]);
         using Factor copy = FactorFile.Open(_folder["f.gpf"]);
         Assert.Equal(factor.Sample(3), copy.Sample(3));
@@ -72,12 +80,21 @@ public sealed class StorageTests : IDisposable
         {
             byte[] bytes = [.. good];
             (int start, int length) = sections[random.Next(sections.Count)];
-            int at = length < 4 || random.Next(8) == 0 ? start + (4 * random.Next(2)) : start + 64 + (4 * random.Next(length / 4)), old = BitConverter.ToInt32(bytes, at);
-            BitConverter.TryWriteBytes(bytes.AsSpan(at), ((int[])[0, -1, old + 1, old - 1, old + 8, 2 * old, int.MaxValue, int.MinValue, random.Next(200)])[random.Next(9)]);
+            int at = length < 4 || random.Next(8) == 0
+                    ? start + (4 * random.Next(2))
+                    : start + 64 + (4 * random.Next(length / 4)),
+                old = BitConverter.ToInt32(bytes, at);
+            BitConverter.TryWriteBytes(
+                bytes.AsSpan(at),
+                ((int[])[0, -1, old + 1, old - 1, old + 8, 2 * old, int.MaxValue, int.MinValue, random.Next(200)])[random.Next(9)]
+            );
             BitConverter.TryWriteBytes(bytes.AsSpan(^8), XxHash3.HashToUInt64(bytes.AsSpan(..^8)));
             long before = GC.GetAllocatedBytesForCurrentThread();
             Exception error = Record.Exception(() => Use(name, bytes));
-            Assert.True(error is null or InvalidDataException or GpSamplingException || error.Message.Contains("Pass the same"), $"Trial {trial}: {error}");
+            Assert.True(
+                error is null or InvalidDataException or GpSamplingException || error.Message.Contains("Pass the same"),
+                $"Trial {trial}: {error}"
+            );
             Assert.InRange(GC.GetAllocatedBytesForCurrentThread() - before, 0, 20_000_000);
             refused += error is null ? 0 : 1;
         }
@@ -90,14 +107,21 @@ public sealed class StorageTests : IDisposable
     {
         byte[] bytes = File.ReadAllBytes(Fixture("v1-compact.gpf"));
         bytes[21] = 1;
-        Assert.All<Stream>([new MemoryStream(bytes), Unseekable(bytes)], stream => Assert.Contains("truncated", Assert.Throws<InvalidDataException>(() => FactorFile.Load(stream)).Message));
+        Assert.All<Stream>([new MemoryStream(bytes), Unseekable(bytes)], stream =>
+            Assert.Contains("truncated", Assert.Throws<InvalidDataException>(() => FactorFile.Load(stream)).Message)
+        );
     }
 
     [Fact]
     public void AKillDuringASaveLeavesTheOlderFileWhole()
     {
         string path = _folder.Write("f.gpf", "older");
-        using System.Diagnostics.Process saver = Checkout.Start("dotnet", Checkout.Assembly("GpSampling.Harness"), "half-save", path);
+        using System.Diagnostics.Process saver = Checkout.Start(
+            "dotnet",
+            Checkout.Assembly("GpSampling.Harness"),
+            "half-save",
+            path
+        );
         Assert.Equal("writing", saver.StandardOutput.ReadLine());
         saver.Kill();
         saver.WaitForExit();
@@ -109,10 +133,10 @@ public sealed class StorageTests : IDisposable
     {
         string path = _folder.Write("f.gpf", "older");
         Assert.Throws<IOException>(() => AtomicFile.Write(path, stream =>
-        {
-            stream.Write(new byte[1 << 17]);
-            throw new IOException("No space left on device");
-        }));
+            {
+                stream.Write(new byte[1 << 17]);
+                throw new IOException("No space left on device");
+            }));
         Assert.Equal("older", File.ReadAllText(Assert.Single(Directory.GetFiles(_folder.Folder))));
     }
 
@@ -130,14 +154,23 @@ public sealed class StorageTests : IDisposable
         if (name.EndsWith(".gpm", StringComparison.Ordinal))
         {
             using var model = GpModel.Load(_folder[name]);
-            model.Sample(model.Observations.Sites, 1, 1, covariates: new double[model.Observations.Count * model.Observations.CovariateCount]);
+            model.Sample(
+                model.Observations.Sites,
+                1,
+                1,
+                covariates: new double[model.Observations.Count * model.Observations.CovariateCount]
+            );
             return;
         }
 
         using RecoveryPlan plan = name.EndsWith(".gpp", StringComparison.Ordinal) ? PlanFile.Open(_folder[name]) : null;
-        using Factor factor = plan?.Recover(Operators.FromFunction(plan.Sites.Count, (x, y) => x.CopyTo(y))) ?? FactorFile.Open(_folder[name]);
+        using Factor factor = plan?.Recover(Operators.FromFunction(plan.Sites.Count, (x, y) => x.CopyTo(y)))
+            ?? FactorFile.Open(_folder[name]);
         factor.Apply(FactorOperation.Covariance, Problems.Gaussian(3 * factor.Count));
-        factor.Apply(factor.Rank == factor.Count ? FactorOperation.Precision : FactorOperation.Sqrt, Problems.Gaussian(factor.Count));
+        factor.Apply(
+            factor.Rank == factor.Count ? FactorOperation.Precision : FactorOperation.Sqrt,
+            Problems.Gaussian(factor.Count)
+        );
         factor.Entry(0, factor.Count - 1);
     }
 }

@@ -6,20 +6,39 @@ namespace GpSampling.Bench;
 internal sealed unsafe partial class Cholmod : IOperator, IDisposable
 {
     private const string Library = "cholmod";
-    private const int WholeSystem = 0, LowerTransposed = 5, Real = 1;
+    private const int WholeSystem = 0,
+        LowerTransposed = 5,
+        Real = 1;
     private readonly void* _common = NativeMemory.AllocZeroed(1 << 16);
     private void* _factor;
-    private Dense* _solution, _firstScratch, _secondScratch;
+    private Dense* _solution,
+        _firstScratch,
+        _secondScratch;
 
     public Cholmod(SparseMatrix matrix)
     {
         // This loads OpenBLAS, with its best kernel, before CHOLMOD does.
         _ = OpenBlas.Kernel;
         Size = matrix.RowCount;
-        fixed (int* starts = matrix.RowStarts, rows = matrix.Columns)
+        fixed (
+            int* starts = matrix.RowStarts,
+                rows = matrix.Columns
+        )
         fixed (double* values = matrix.Values)
         {
-            var sparse = new Sparse { Rows = Size, Columns = Size, Capacity = matrix.Values.Length, Starts = starts, Indices = rows, Values = values, Symmetry = 1, Kind = Real, Sorted = 1, Packed = 1 };
+            var sparse = new Sparse
+            {
+                Rows = Size,
+                Columns = Size,
+                Capacity = matrix.Values.Length,
+                Starts = starts,
+                Indices = rows,
+                Values = values,
+                Symmetry = 1,
+                Kind = Real,
+                Sorted = 1,
+                Packed = 1,
+            };
             Check(Start(_common));
             _factor = Analyze(&sparse, _common);
             Check(Factorize(&sparse, _factor, _common));
@@ -36,8 +55,18 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
     public void Dispose()
     {
         fixed (void** factor = &_factor)
-        fixed (Dense** solution = &_solution, first = &_firstScratch, second = &_secondScratch)
-            Check(FreeFactor(factor, _common) & FreeDense(solution, _common) & FreeDense(first, _common) & FreeDense(second, _common) & Finish(_common));
+        fixed (
+            Dense** solution = &_solution,
+                first = &_firstScratch,
+                second = &_secondScratch
+        )
+            Check(
+                FreeFactor(factor, _common)
+                    & FreeDense(solution, _common)
+                    & FreeDense(first, _common)
+                    & FreeDense(second, _common)
+                    & Finish(_common)
+            );
         NativeMemory.Free(_common);
     }
 
@@ -50,9 +79,21 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
     private ReadOnlySpan<double> Solve(int system, ReadOnlySpan<double> input)
     {
         fixed (double* values = input)
-        fixed (Dense** solution = &_solution, first = &_firstScratch, second = &_secondScratch)
+        fixed (
+            Dense** solution = &_solution,
+                first = &_firstScratch,
+                second = &_secondScratch
+        )
         {
-            var right = new Dense { Rows = Size, Columns = input.Length / Size, Capacity = input.Length, Stride = Size, Values = values, Kind = Real };
+            var right = new Dense
+            {
+                Rows = Size,
+                Columns = input.Length / Size,
+                Capacity = input.Length,
+                Stride = Size,
+                Values = values,
+                Kind = Real,
+            };
             Check(Solve(system, _factor, &right, null, solution, null, first, second, _common));
         }
 
@@ -72,7 +113,17 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
     private static partial int Factorize(Sparse* matrix, void* factor, void* common);
 
     [LibraryImport(Library, EntryPoint = "cholmod_solve2")]
-    private static partial int Solve(int system, void* factor, Dense* right, void* rightPattern, Dense** solution, void* solutionPattern, Dense** firstScratch, Dense** secondScratch, void* common);
+    private static partial int Solve(
+        int system,
+        void* factor,
+        Dense* right,
+        void* rightPattern,
+        Dense** solution,
+        void* solutionPattern,
+        Dense** firstScratch,
+        Dense** secondScratch,
+        void* common
+    );
 
     [LibraryImport(Library, EntryPoint = "cholmod_free_factor")]
     private static partial int FreeFactor(void** factor, void* common);
@@ -83,16 +134,32 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
     [StructLayout(LayoutKind.Sequential)]
     private struct Sparse
     {
-        public nint Rows, Columns, Capacity;
-        public void* Starts, Indices, Counts, Values, Imaginary;
-        public int Symmetry, IndexType, Kind, Precision, Sorted, Packed;
+        public nint Rows,
+            Columns,
+            Capacity;
+        public void* Starts,
+            Indices,
+            Counts,
+            Values,
+            Imaginary;
+        public int Symmetry,
+            IndexType,
+            Kind,
+            Precision,
+            Sorted,
+            Packed;
     }
 
     [StructLayout(LayoutKind.Sequential)]
     private struct Dense
     {
-        public nint Rows, Columns, Capacity, Stride;
-        public void* Values, Imaginary;
-        public int Kind, Precision;
+        public nint Rows,
+            Columns,
+            Capacity,
+            Stride;
+        public void* Values,
+            Imaginary;
+        public int Kind,
+            Precision;
     }
 }

@@ -11,7 +11,12 @@ internal static partial class OpenBlas
     // An OpenBLAS that is older than the processor falls back to a slow kernel unless it is told.
     static OpenBlas()
     {
-        if (Avx2.IsSupported && SetVariable("OPENBLAS_CORETYPE", Avx512F.IsSupported ? "SkylakeX" : "Haswell", 1) + UnsetVariable("OPENBLAS_L2_SIZE") != 0)
+        if (
+            Avx2.IsSupported
+            && SetVariable("OPENBLAS_CORETYPE", Avx512F.IsSupported ? "SkylakeX" : "Haswell", 1)
+                + UnsetVariable("OPENBLAS_L2_SIZE")
+                != 0
+        )
             throw new InvalidOperationException("The environment could not be set.");
     }
 
@@ -20,9 +25,14 @@ internal static partial class OpenBlas
     /// <summary>The rate of a square dgemm on all cores, in GFLOP/s.</summary>
     public static double Dgemm()
     {
-        const int Order = 2000, RowMajor = 101, Plain = 111;
-        double[] a = Problems.Gaussian(Order * Order), c = new double[a.Length];
-        double seconds = Measure.Best(8, () => Gemm(RowMajor, Plain, Plain, Order, Order, Order, 1, a, Order, a, Order, 0, c, Order));
+        const int Order = 2000,
+            RowMajor = 101,
+            Plain = 111;
+        double[] a = Problems.Gaussian(Order * Order),
+            c = new double[a.Length];
+        double seconds = Measure.Best(8, () =>
+            Gemm(RowMajor, Plain, Plain, Order, Order, Order, 1, a, Order, a, Order, 0, c, Order)
+        );
 
         // Its threads spin for a while after a call.
         Thread.Sleep(500);
@@ -30,7 +40,22 @@ internal static partial class OpenBlas
     }
 
     [LibraryImport(Library, EntryPoint = "cblas_dgemm")]
-    private static partial void Gemm(int layout, int transposeA, int transposeB, int m, int n, int k, double alpha, [In] double[] a, int lda, [In] double[] b, int ldb, double beta, [Out] double[] c, int ldc);
+    private static partial void Gemm(
+        int layout,
+        int transposeA,
+        int transposeB,
+        int m,
+        int n,
+        int k,
+        double alpha,
+        [In] double[] a,
+        int lda,
+        [In] double[] b,
+        int ldb,
+        double beta,
+        [Out] double[] c,
+        int ldc
+    );
 
     [LibraryImport(Library, EntryPoint = "openblas_get_corename")]
     private static partial nint CoreName();

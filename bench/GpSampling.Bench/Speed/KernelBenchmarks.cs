@@ -16,16 +16,28 @@ internal static class KernelBenchmarks
 {
     public static void Run()
     {
-        IConfig quiet = ManualConfig.CreateMinimumViable().WithOptions(ConfigOptions.DisableLogFile).AddJob(Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance).WithIterationTime(Perfolizer.Horology.TimeInterval.FromMilliseconds(150)));
+        IConfig quiet = ManualConfig
+            .CreateMinimumViable()
+            .WithOptions(ConfigOptions.DisableLogFile)
+            .AddJob(
+                Job.ShortRun.WithToolchain(InProcessEmitToolchain.Instance)
+                    .WithIterationTime(Perfolizer.Horology.TimeInterval.FromMilliseconds(150))
+            );
         BenchmarkRunner.Run([typeof(GeneratedAgainstLoops), typeof(NormalNumbers), typeof(FftLibraries)], quiet);
-        BenchmarkRunner.Run<RecoveryAgainstScalar>(ManualConfig.CreateMinimumViable().WithOptions(ConfigOptions.DisableLogFile).AddJob(Job.Dry.WithToolchain(InProcessEmitToolchain.Instance).WithIterationCount(3)));
+        BenchmarkRunner.Run<RecoveryAgainstScalar>(
+            ManualConfig
+                .CreateMinimumViable()
+                .WithOptions(ConfigOptions.DisableLogFile)
+                .AddJob(Job.Dry.WithToolchain(InProcessEmitToolchain.Instance).WithIterationCount(3))
+        );
     }
 }
 
 /// <summary>Algorithm 1 with batch probes on the rough Laplacian at 256². Both replay recorded responses.</summary>
 public class RecoveryAgainstScalar
 {
-    private Action _scalar = () => { }, _generated = () => { };
+    private Action _scalar = () => { },
+        _generated = () => { };
 
     [GlobalSetup(Target = nameof(Scalar))]
     public void PrepareScalar()
@@ -51,7 +63,15 @@ public class RecoveryAgainstScalar
 
     private static (RecoveryPlan, Replay) Record()
     {
-        var plan = RecoveryPlan.Create(Sites.PeriodicGrid(256, 256), new() { Rho = 5.66, Basis = Basis.Points, Probing = Probing.Batch });
+        var plan = RecoveryPlan.Create(
+            Sites.PeriodicGrid(256, 256),
+            new()
+            {
+                Rho = 5.66,
+                Basis = Basis.Points,
+                Probing = Probing.Batch,
+            }
+        );
         var replay = new Replay(new DirectSolver(Problems.Laplacian(256, 2, rough: true)));
         plan.ExportProbes((_, probe) => replay.Times(probe.ToArray()));
         return (plan, replay);
@@ -64,9 +84,12 @@ public class GeneratedAgainstLoops
 {
     private const int Colors = 256;
     private readonly TileKernels _kernels = KernelFamily.ForDimension(2).Widest;
-    private readonly double[] _values = Aligned(Colors * 8), _x = Aligned(Colors * 16), _tile = Aligned(8 * 16);
+    private readonly double[] _values = Aligned(Colors * 8),
+        _x = Aligned(Colors * 16),
+        _tile = Aligned(8 * 16);
     private readonly int[] _owners = [.. Enumerable.Range(0, Colors)];
-    private readonly int _rows = 8, _lanes = 16;
+    private readonly int _rows = 8,
+        _lanes = 16;
 
     [Benchmark(Baseline = true)]
     [BenchmarkCategory("block")]
@@ -76,7 +99,9 @@ public class GeneratedAgainstLoops
     [BenchmarkCategory("block")]
     public void BlockLoops()
     {
-        ref double values = ref Of(_values)[0], x = ref Of(_x)[0], tile = ref Of(_tile)[0];
+        ref double values = ref Of(_values)[0],
+            x = ref Of(_x)[0],
+            tile = ref Of(_tile)[0];
         for (int color = 0, rows = _rows, lanes = _lanes; color < _owners.Length; color++)
         {
             ref double owner = ref Unsafe.Add(ref x, _owners[color] * lanes);
@@ -93,7 +118,9 @@ public class GeneratedAgainstLoops
     [BenchmarkCategory("vector")]
     public void VectorLoops()
     {
-        ref double values = ref Of(_values)[0], x = ref Of(_x)[0], tile = ref Of(_tile)[0];
+        ref double values = ref Of(_values)[0],
+            x = ref Of(_x)[0],
+            tile = ref Of(_tile)[0];
         for (int color = 0, rows = _rows; color < _owners.Length; color++)
             Add(Unsafe.Add(ref x, _owners[color]), ref Unsafe.Add(ref values, color * rows), ref tile, rows);
     }
@@ -102,7 +129,13 @@ public class GeneratedAgainstLoops
     private static void Add(double weight, ref double source, ref double sum, int length)
     {
         for (nuint at = 0; at < (nuint)length; at += 8)
-            Vector512.MultiplyAddEstimate(Vector512.Create(weight), Vector512.LoadUnsafe(ref source, at), Vector512.LoadUnsafe(ref sum, at)).StoreUnsafe(ref sum, at);
+            Vector512
+                .MultiplyAddEstimate(
+                    Vector512.Create(weight),
+                    Vector512.LoadUnsafe(ref source, at),
+                    Vector512.LoadUnsafe(ref sum, at)
+                )
+                .StoreUnsafe(ref sum, at);
     }
 
     private static double[] Aligned(int length)
@@ -112,14 +145,17 @@ public class GeneratedAgainstLoops
         return pinned;
     }
 
-    private static Span<double> Of(double[] pinned) => pinned.AsSpan((int)(-Marshal.UnsafeAddrOfPinnedArrayElement(pinned, 0) & 63) / sizeof(double), pinned.Length - 8);
+    private static Span<double> Of(double[] pinned) =>
+        pinned.AsSpan((int)(-Marshal.UnsafeAddrOfPinnedArrayElement(pinned, 0) & 63) / sizeof(double), pinned.Length - 8);
 }
 
 /// <summary>16,384 normal numbers on one thread.</summary>
 public class NormalNumbers
 {
     private readonly double[] _numbers = new double[1 << 14];
-    private readonly Random _system = new(), _xoshiro = new MathNet.Numerics.Random.Xoshiro256StarStar(1, threadSafe: false), _mcg = new MathNet.Numerics.Random.Mcg31m1(1, threadSafe: false);
+    private readonly Random _system = new(),
+        _xoshiro = new MathNet.Numerics.Random.Xoshiro256StarStar(1, threadSafe: false),
+        _mcg = new MathNet.Numerics.Random.Mcg31m1(1, threadSafe: false);
 
     [Benchmark(Baseline = true)]
     public void Philox() => Normals.Fill(1, 0, _numbers);
@@ -151,5 +187,9 @@ public class FftLibraries
     public void FftFlat() => _dft.Forward(_line);
 
     [Benchmark]
-    public void MathNet() => global::MathNet.Numerics.IntegralTransforms.Fourier.Forward(_line, global::MathNet.Numerics.IntegralTransforms.FourierOptions.NoScaling);
+    public void MathNet() =>
+        global::MathNet.Numerics.IntegralTransforms.Fourier.Forward(
+            _line,
+            global::MathNet.Numerics.IntegralTransforms.FourierOptions.NoScaling
+        );
 }

@@ -9,12 +9,14 @@ internal static class RecoverySpeed
     public static void Run()
     {
         var covariance = SpectralOperator.Smooth(256);
-        using Factor found = Prior.Recover(covariance.Sites, covariance), single = found.ToSinglePrecision();
+        using Factor found = Prior.Recover(covariance.Sites, covariance),
+            single = found.ToSinglePrecision();
         var options = new RecoveryOptions { Rho = found.Report.Rho, Basis = found.Report.Basis };
         using var plan = RecoveryPlan.Create(covariance.Sites, options);
         using Factor factor = plan.CreateFactor();
         using var alone = new WorkerTeam(1);
-        using Workspace all = plan.CreateWorkspace(), one = plan.CreateWorkspace(alone);
+        using Workspace all = plan.CreateWorkspace(),
+            one = plan.CreateWorkspace(alone);
         var replay = new Replay(covariance);
         double Recover(Workspace workspace)
         {
@@ -24,28 +26,55 @@ internal static class RecoverySpeed
 
         (double Shared, double Alone)[] runs = [.. Enumerable.Range(0, 8).Select(_ => (Recover(all), Recover(one)))];
         (double seconds, double dgemm) = (runs.Min(run => run.Shared), OpenBlas.Dgemm());
-        Console.WriteLine($"256²: m = {plan.Probes}, recovery {seconds:F3} s, {Rate(plan, seconds) / dgemm:P0} of dgemm ({dgemm:F0}); plan {Measure.Best(5, () => RecoveryPlan.Create(covariance.Sites, options).Dispose()):F3} s");
+        Console.WriteLine(
+            $"256²: m = {plan.Probes}, recovery {seconds:F3} s, {Rate(plan, seconds) / dgemm:P0} of dgemm ({dgemm:F0}); plan {Measure.Best(5, () => RecoveryPlan.Create(covariance.Sites, options).Dispose()):F3} s"
+        );
         double[] fields = new double[32 * factor.Count];
-        Console.WriteLine($"{all.Threads} threads against one: recovery {runs.Min(run => run.Alone) / seconds:F2}, 32 samples {Measure.Best(9, () => factor.Sample(1, 0, fields, one)) / Measure.Best(9, () => factor.Sample(1, 0, fields, all)):F2}");
+        Console.WriteLine(
+            $"{all.Threads} threads against one: recovery {runs.Min(run => run.Alone) / seconds:F2}, 32 samples {Measure.Best(9, () => factor.Sample(1, 0, fields, one)) / Measure.Best(9, () => factor.Sample(1, 0, fields, all)):F2}"
+        );
         PrintSampling(factor, all, dgemm);
-        Console.WriteLine($"single precision: one sample {1e3 * Measure.Best(20, () => single.Sample(1, 0, fields.AsSpan(0, factor.Count), all)):F1} ms, rounding error {single.Report.RoundingError:G2}");
-        Console.WriteLine($"all variances {Measure.Best(2, () => factor.Variances()):F2} s; one entry {1e6 * Measure.Best(1000, () => factor.Entry(5, 40_000)):F0} µs");
+        Console.WriteLine(
+            $"single precision: one sample {1e3 * Measure.Best(20, () => single.Sample(1, 0, fields.AsSpan(0, factor.Count), all)):F1} ms, rounding error {single.Report.RoundingError:G2}"
+        );
+        Console.WriteLine(
+            $"all variances {Measure.Best(2, () => factor.Variances()):F2} s; one entry {1e6 * Measure.Best(1000, () => factor.Entry(5, 40_000)):F0} µs"
+        );
     }
 
     /// <summary>Each size in a fresh process, and their plot.</summary>
     public static void Scaling()
     {
-        double[][] rows = [.. ((int[])[64, 128, 256, 512, 1024]).Select(side =>
-        {
-            string[] lines = Child.Run("recovery", $"{side}").Split('\n', StringSplitOptions.RemoveEmptyEntries);
-            Console.WriteLine(string.Join('\n', lines[..^1]));
-            return Array.ConvertAll(lines[^1].Split(' '), text => double.Parse(text, CultureInfo.InvariantCulture));
-        })];
-        Series Line(string label, int column) => new(label, Array.ConvertAll(rows, row => row[0]), Array.ConvertAll(rows, row => row[column]));
+        double[][] rows =
+        [
+            .. ((int[])[64, 128, 256, 512, 1024]).Select(side =>
+            {
+                string[] lines = Child.Run("recovery", $"{side}").Split('\n', StringSplitOptions.RemoveEmptyEntries);
+                Console.WriteLine(string.Join('\n', lines[..^1]));
+                return Array.ConvertAll(lines[^1].Split(' '), text => double.Parse(text, CultureInfo.InvariantCulture));
+            }),
+        ];
+        Series Line(string label, int column) =>
+            new(label, Array.ConvertAll(rows, row => row[0]), Array.ConvertAll(rows, row => row[column]));
         Charts.Save(
             "scaling.png",
-            new Chart("Time, without the operator's", "sites", "seconds", [Line("plan", 1), Line("recovery", 2)], LogX: true, ScottPlot.Alignment.UpperLeft),
-            new Chart("Memory", "sites", "GB", [Line("peak of the process", 3), Line("plan, factor, workspace", 4)], LogX: true, ScottPlot.Alignment.UpperLeft));
+            new Chart(
+                "Time, without the operator's",
+                "sites",
+                "seconds",
+                [Line("plan", 1), Line("recovery", 2)],
+                LogX: true,
+                ScottPlot.Alignment.UpperLeft
+            ),
+            new Chart(
+                "Memory",
+                "sites",
+                "GB",
+                [Line("peak of the process", 3), Line("plan, factor, workspace", 4)],
+                LogX: true,
+                ScottPlot.Alignment.UpperLeft
+            )
+        );
     }
 
     public static void AtSize(int side)
@@ -62,14 +91,22 @@ internal static class RecoverySpeed
 
         // The system's cost of handing out fresh pages is paid once for each factor, and is timed apart.
         Region<double> values = factor.Matrix.AllValues.Doubles;
-        double paging = Measure.Best(1, () => WorkerTeam.Shared.For((int)(values.Length >> 12), 256, (start, end, _) => values[(long)start << 12, (end - start) << 12].Clear()));
-        double seconds = Enumerable.Range(0, side > 256 ? 1 : 4).Min(_ =>
-        {
-            plan.Recover(covariance, factor, workspace);
-            return factor.Report.RecoverySeconds;
-        });
+        double paging = Measure.Best(1, () =>
+            WorkerTeam.Shared.For((int)(values.Length >> 12), 256, (start, end, _) =>
+                values[(long)start << 12, (end - start) << 12].Clear()
+            )
+        );
+        double seconds = Enumerable
+            .Range(0, side > 256 ? 1 : 4)
+            .Min(_ =>
+            {
+                plan.Recover(covariance, factor, workspace);
+                return factor.Report.RecoverySeconds;
+            });
         double dgemm = OpenBlas.Dgemm();
-        Console.WriteLine($"{side}²: m = {plan.Probes} of {found.TotalProbes}, error {found.Error:G2}; plan {plan.Seconds:F2} s, paging {paging:F2} s, recovery {seconds:F2} s, {Rate(plan, seconds) / dgemm:P0} of dgemm ({dgemm:F0}); peak {peak / 1e9:F2} GB, {(double)peak / grid.Count / plan.Probes:F2} bytes per N·m");
+        Console.WriteLine(
+            $"{side}²: m = {plan.Probes} of {found.TotalProbes}, error {found.Error:G2}; plan {plan.Seconds:F2} s, paging {paging:F2} s, recovery {seconds:F2} s, {Rate(plan, seconds) / dgemm:P0} of dgemm ({dgemm:F0}); peak {peak / 1e9:F2} GB, {(double)peak / grid.Count / plan.Probes:F2} bytes per N·m"
+        );
         if (side > 512)
             PrintSampling(factor, workspace, dgemm);
         Console.WriteLine($"{grid.Count} {plan.Seconds} {seconds} {peak / 1e9} {plan.Bytes / 1e9}");
@@ -77,10 +114,27 @@ internal static class RecoverySpeed
 
     public static void Planning()
     {
-        foreach ((string name, Func<int, Sites> make) in new (string, Func<int, Sites>)[] { ("grid", count => Sites.Grid((int)Math.Sqrt(count), (int)Math.Sqrt(count))), ("scattered", count => Problems.RandomSites(count, 2)) })
+        foreach (
+            (string name, Func<int, Sites> make) in new (string, Func<int, Sites>)[]
+            {
+                ("grid", count => Sites.Grid((int)Math.Sqrt(count), (int)Math.Sqrt(count))),
+                ("scattered", count => Problems.RandomSites(count, 2)),
+            }
+        )
         {
-            double[] seconds = [.. ((int[])[10_000, 100_000, 1_000_000]).Select(make).Select(sites => Measure.Best(sites.Count > 200_000 ? 3 : 8, () => RecoveryPlan.Create(sites, new() { Rho = 5.66 }).Dispose()))];
-            Console.WriteLine($"{name}: 10⁴ sites {seconds[0]:F3} s, 10⁵ {seconds[1]:F3} s ({seconds[1] / seconds[0]:F1} times), 10⁶ {seconds[2]:F2} s ({seconds[2] / seconds[1]:F1} times)");
+            double[] seconds =
+            [
+                .. ((int[])[10_000, 100_000, 1_000_000])
+                    .Select(make)
+                    .Select(sites =>
+                        Measure.Best(sites.Count > 200_000 ? 3 : 8, () =>
+                            RecoveryPlan.Create(sites, new() { Rho = 5.66 }).Dispose()
+                        )
+                    ),
+            ];
+            Console.WriteLine(
+                $"{name}: 10⁴ sites {seconds[0]:F3} s, 10⁵ {seconds[1]:F3} s ({seconds[1] / seconds[0]:F1} times), 10⁶ {seconds[2]:F2} s ({seconds[2] / seconds[1]:F1} times)"
+            );
         }
     }
 
@@ -91,27 +145,51 @@ internal static class RecoverySpeed
         IOperator stencil = Operators.FromFunction(Side * Side, (x, y) =>
         {
             for (int i = 0; i < x.Length; i++)
-                y[i] = x[i] + (0.1 * (x[(i + Side) % x.Length] + x[(i + x.Length - Side) % x.Length] + x[(i + 1) % x.Length] + x[(i + x.Length - 1) % x.Length]));
+                y[i] =
+                    x[i]
+                    + (
+                        0.1
+                        * (
+                            x[(i + Side) % x.Length]
+                            + x[(i + x.Length - Side) % x.Length]
+                            + x[(i + 1) % x.Length]
+                            + x[(i + x.Length - 1) % x.Length]
+                        )
+                    );
         });
-        double exact = Enumerable.Range(0, Side * Side).Sum(k => Math.Log(1 + (0.2 * (double.CosPi(2.0 * k / Side) + double.CosPi(2.0 * k / Side / Side)))));
+        double exact = Enumerable
+            .Range(0, Side * Side)
+            .Sum(k => Math.Log(1 + (0.2 * (double.CosPi(2.0 * k / Side) + double.CosPi(2.0 * k / Side / Side)))));
         using var plan = RecoveryPlan.Create(Sites.PeriodicGrid(Side, Side), new() { Rho = 5.66 });
         using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();
         plan.Recover(stencil, factor, workspace);
-        double[] x = Problems.Gaussian(Side * Side), y = new double[x.Length];
+        double[] x = Problems.Gaussian(Side * Side),
+            y = new double[x.Length];
         factor.Apply(FactorOperation.Precision, stencil.Times(x), y, workspace);
         double error = Math.Sqrt(x.Zip(y, (a, b) => (a - b) * (a - b)).Average());
-        Console.WriteLine($"{plan.StoredValues / Math.Pow(2, 31):F2} × 2³¹ values: error of a solve {error:G2}, log-determinant {factor.LogDeterminant:F2} against {exact:F2}, peak {Measure.PeakBytes / 1e9:F1} GB");
+        Console.WriteLine(
+            $"{plan.StoredValues / Math.Pow(2, 31):F2} × 2³¹ values: error of a solve {error:G2}, log-determinant {factor.LogDeterminant:F2} against {exact:F2}, peak {Measure.PeakBytes / 1e9:F1} GB"
+        );
     }
 
-    private static double Rate(RecoveryPlan plan, double seconds) => 1e-9 * plan.Sites.Count * plan.Probes * plan.Probes / seconds;
+    private static double Rate(RecoveryPlan plan, double seconds) =>
+        1e-9 * plan.Sites.Count * plan.Probes * plan.Probes / seconds;
 
     private static void PrintSampling(Factor factor, Workspace workspace, double dgemm)
     {
         double[] fields = new double[32 * factor.Count];
         int runs = factor.Count > 100_000 ? 4 : 30;
-        (double one, double many) = (Measure.Best(runs, () => factor.Sample(1, 0, fields.AsSpan(0, factor.Count), workspace)), Measure.Best(runs, () => factor.Sample(1, 0, fields, workspace)));
-        (double bytes, double bandwidth) = ((8.0 * factor.Report.StoredValues) + (4.0 * ((RecoveredFactor)factor).Pattern.Owners.Length), Limits.Bandwidth());
-        Console.WriteLine($"one sample {1e3 * one:F1} ms, {1e-9 * bytes / one / bandwidth:P0} of reads ({bandwidth:F1} GB/s); 32 samples {1e3 * many:F0} ms, {64e-9 * factor.Report.StoredValues / many / dgemm:P0} of dgemm");
+        (double one, double many) = (
+            Measure.Best(runs, () => factor.Sample(1, 0, fields.AsSpan(0, factor.Count), workspace)),
+            Measure.Best(runs, () => factor.Sample(1, 0, fields, workspace))
+        );
+        (double bytes, double bandwidth) = (
+            (8.0 * factor.Report.StoredValues) + (4.0 * ((RecoveredFactor)factor).Pattern.Owners.Length),
+            Limits.Bandwidth()
+        );
+        Console.WriteLine(
+            $"one sample {1e3 * one:F1} ms, {1e-9 * bytes / one / bandwidth:P0} of reads ({bandwidth:F1} GB/s); 32 samples {1e3 * many:F0} ms, {64e-9 * factor.Report.StoredValues / many / dgemm:P0} of dgemm"
+        );
     }
 }

@@ -31,7 +31,10 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
             if (!diagonal)
                 Rows("right", "j", n);
             code.Line($"nuint at = {(diagonal ? "i" : "j")} * {W};");
-            (int R, int C)[] cells = [.. from r in Enumerable.Range(0, n) from c in Enumerable.Range(0, diagonal ? r + 1 : n) select (r, c)];
+            (int R, int C)[] cells =
+            [
+                .. from r in Enumerable.Range(0, n) from c in Enumerable.Range(0, diagonal ? r + 1 : n) select (r, c),
+            ];
             foreach ((int r, int c) in cells)
                 code.Line($"var a{r}{c} = {simd.Load($"left{r}", $"at + {c * W}")};");
             code.Open($"for (nuint k = 0; k < at; k += {W})");
@@ -44,8 +47,13 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
             {
                 string Factor(int k) => diagonal ? $"a{c}{k}" : simd.Load($"right{c}", $"at + {k * W}");
                 code.Each(c, k => $"a{r}{c} = {simd.Fma($"-a{r}{k}", Factor(k), $"a{r}{c}")};");
-                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least", reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
-                code.Line(diagonal && r == c ? $"a{r}{c} = {simd.IfLess(least, $"a{r}{c}", reciprocal, simd.Zero)};" : $"a{r}{c} *= {Factor(c)};");
+                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least",
+                    reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
+                code.Line(
+                    diagonal && r == c
+                        ? $"a{r}{c} = {simd.IfLess(least, $"a{r}{c}", reciprocal, simd.Zero)};"
+                        : $"a{r}{c} *= {Factor(c)};"
+                );
                 code.Line(simd.Store($"a{r}{c}", $"left{r}", $"at + {c * W}"));
             }
 
@@ -94,7 +102,14 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
 
     private void Multiply()
     {
-        code.OpenKernel("void", "BundleMultiply", "ReadOnlySpan<double> matrix", "int order", "ReadOnlySpan<double> vector", "Span<double> product");
+        code.OpenKernel(
+            "void",
+            "BundleMultiply",
+            "ReadOnlySpan<double> matrix",
+            "int order",
+            "ReadOnlySpan<double> vector",
+            "Span<double> product"
+        );
         OpenVector();
         code.Line($"ref double y = ref {At("product0", "lane")};");
         code.Open("for (nuint i = 0; i < (nuint)order; i++)");
@@ -119,5 +134,7 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
 
     // Row i of a packed triangle starts at entry i(i + 1)/2.
     private void Rows(string name, string first, int count) =>
-        code.Each(count, r => $"ref double {name}{r} = ref {At("matrix0", $"(({first} + {r}) * ({first} + {r + 1}) * {W / 2}) + lane")};");
+        code.Each(count, r =>
+            $"ref double {name}{r} = ref {At("matrix0", $"(({first} + {r}) * ({first} + {r + 1}) * {W / 2}) + lane")};"
+        );
 }

@@ -15,7 +15,15 @@ internal sealed class GeometryEmitter(CodeWriter code, Simd simd, int block, int
     private void Nearest()
     {
         Simd narrow = simd.Within(block);
-        code.OpenKernel("void", "Nearest", "ReadOnlySpan<double> point", "ReadOnlySpan<double> periods", "ReadOnlySpan<double> members", "ReadOnlySpan<int> candidates", "Span<double> nearest");
+        code.OpenKernel(
+            "void",
+            "Nearest",
+            "ReadOnlySpan<double> point",
+            "ReadOnlySpan<double> periods",
+            "ReadOnlySpan<double> members",
+            "ReadOnlySpan<int> candidates",
+            "Span<double> nearest"
+        );
         code.Each(dimension, a => $"var at{a} = {narrow.Splat(At("point0", a))};");
         code.Each(dimension, a => $"var period{a} = {narrow.Splat(At("periods0", a))};");
         code.OpenSteps("slot", block, narrow.Lanes);
@@ -46,7 +54,9 @@ internal sealed class GeometryEmitter(CodeWriter code, Simd simd, int block, int
         code.Open($"for (nuint i = lane; i < axis; i += {BundleWidth})");
         code.Each(dimension, a => $"var at{a} = {simd.Load("coordinates0", $"({a} * axis) + i")};");
         code.Open($"for (nuint j = lane; j <= i; j += {BundleWidth}, entry += {BundleWidth})");
-        code.Each(dimension, a => simd.Store($"at{a} - {simd.Load("coordinates0", $"({a} * axis) + j")}", "differences0", $"({a} * triangle) + entry"));
+        code.Each(dimension, a =>
+            simd.Store($"at{a} - {simd.Load("coordinates0", $"({a} * axis) + j")}", "differences0", $"({a} * triangle) + entry")
+        );
         code.Close(4);
     }
 

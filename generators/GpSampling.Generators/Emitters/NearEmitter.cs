@@ -10,13 +10,20 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
     public void Emit()
     {
         Forward("MultiplyNear", Scalar, 1, 1, Math.Min(block, 8));
-        Forward("MultiplyNearBlock", simd, PanelWidth, _vectors, Math.Min(block, Math.Max(1, simd.TileRows * simd.TileVectors / _vectors)));
+        Forward(
+            "MultiplyNearBlock",
+            simd,
+            PanelWidth,
+            _vectors,
+            Math.Min(block, Math.Max(1, simd.TileRows * simd.TileVectors / _vectors))
+        );
         Transposed("MultiplyNearTransposed", Scalar, 1, 1);
         Transposed("MultiplyNearBlockTransposed", simd, PanelWidth, _vectors);
         Normalize();
     }
 
-    private static string Owner(string x, object entry, int width) => At(x, $"((nuint)(uint){At("owners0", entry)} * {width}) + lane");
+    private static string Owner(string x, object entry, int width) =>
+        At(x, $"((nuint)(uint){At("owners0", entry)} * {width}) + lane");
 
     private void Forward(string name, Simd across, int width, int vectors, int rows)
     {
@@ -30,13 +37,17 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
         {
             code.Line($"ref double owner{r} = ref {Owner("x0", $"at + {r}", width)};");
             code.Line($"var l{r} = {across.Splat(At("values0", $"at + {r}"))};");
-            code.Each(vectors, v => $"sum{r}_{v} = {across.Fma($"l{r}", across.Load($"owner{r}", v * across.Lanes), $"sum{r}_{v}")};");
+            code.Each(vectors, v =>
+                $"sum{r}_{v} = {across.Fma($"l{r}", across.Load($"owner{r}", v * across.Lanes), $"sum{r}_{v}")};"
+            );
         }
 
         code.Close();
         code.Line($"ref double corner = ref {At("tile0", $"(row * {width}) + lane")};");
         int Cell(int r, int v) => (r * width) + (v * across.Lanes);
-        code.Each(rows, vectors, (r, v) => across.Store(across.Fma(across.Splat("sign"), $"sum{r}_{v}", across.Load("corner", Cell(r, v))), "corner", Cell(r, v)));
+        code.Each(rows, vectors, (r, v) =>
+            across.Store(across.Fma(across.Splat("sign"), $"sum{r}_{v}", across.Load("corner", Cell(r, v))), "corner", Cell(r, v))
+        );
         code.Close(3);
     }
 
@@ -46,7 +57,8 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
         code.OpenKernel("void", name, ProductEmitter.Transposed);
         code.Open($"for (nuint start = 0; start < (nuint)owners.Length; start += {PanelWidth * block})");
         code.Line($"nuint end = Math.Min(start + {PanelWidth * block}, (nuint)owners.Length);");
-        code.Line($"for (nuint at = start; at < end; at += {BundleWidth})").Line($"    Prefetch(ref {At("values0", "at")}, Ahead);");
+        code.Line($"for (nuint at = start; at < end; at += {BundleWidth})")
+            .Line($"    Prefetch(ref {At("values0", "at")}, Ahead);");
         code.OpenSteps("lane", width, vectors * across.Lanes);
         code.OpenSteps("row", block, 1);
         code.Each(vectors, v => $"var t{v} = {across.Load("tile0", $"(row * {width}) + lane + {v * across.Lanes}")} * sign;");
@@ -60,7 +72,14 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
 
     private void Normalize()
     {
-        code.OpenKernel("void", "NormalizeNear", "Span<double> tile", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> coupling", "Span<double> values");
+        code.OpenKernel(
+            "void",
+            "NormalizeNear",
+            "Span<double> tile",
+            "ReadOnlySpan<int> owners",
+            "ReadOnlySpan<double> coupling",
+            "Span<double> values"
+        );
         code.Line("const nuint lane = 0;");
         code.Open("for (nuint at = 0; at < (nuint)owners.Length; at++)");
         code.Line($"nuint s = at / {block};");
@@ -69,7 +88,13 @@ internal sealed class NearEmitter(CodeWriter code, Simd simd, int block)
         code.Line($"double pivot = {At("owner", "s")}, value = {At("row", "s")} * (1 / pivot);");
         code.Line($"{At("values0", "at")} = Math.Abs(value) < Negligible * Math.Abs(pivot) ? 0 : value;");
         code.Line($"var minus = {simd.Splat("-value")};");
-        code.Each(PanelWidth / simd.Lanes, v => simd.Store(simd.Fma("minus", simd.Load("owner", v * simd.Lanes), simd.Load("row", v * simd.Lanes)), "row", v * simd.Lanes));
+        code.Each(PanelWidth / simd.Lanes, v =>
+            simd.Store(
+                simd.Fma("minus", simd.Load("owner", v * simd.Lanes), simd.Load("row", v * simd.Lanes)),
+                "row",
+                v * simd.Lanes
+            )
+        );
         code.Close(2);
     }
 }

@@ -9,15 +9,32 @@ namespace GpSampling.Generators.Emitters;
 internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
 {
     public static readonly string[] Forward =
-        ["ReadOnlySpan<double> values", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> x", "Span<double> tile", "double sign", "nint ahead", "int shift"];
+    [
+        "ReadOnlySpan<double> values",
+        "ReadOnlySpan<int> owners",
+        "ReadOnlySpan<double> x",
+        "Span<double> tile",
+        "double sign",
+        "nint ahead",
+        "int shift",
+    ];
 
     public static readonly string[] Transposed =
-        ["ReadOnlySpan<double> values", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> tile", "Span<double> x", "double sign"];
+    [
+        "ReadOnlySpan<double> values",
+        "ReadOnlySpan<int> owners",
+        "ReadOnlySpan<double> tile",
+        "Span<double> x",
+        "double sign",
+    ];
 
     private readonly int _rows = Math.Min(block, simd.TileRows);
 
     // A short tile leaves registers free for more of the panel's width.
-    private readonly int _vectors = Math.Min(PanelWidth / simd.Lanes, Math.Max(simd.TileVectors, 8 / Math.Min(block, simd.TileRows)));
+    private readonly int _vectors = Math.Min(
+        PanelWidth / simd.Lanes,
+        Math.Max(simd.TileVectors, 8 / Math.Min(block, simd.TileRows))
+    );
 
     public void Emit()
     {
@@ -42,7 +59,9 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
 
         code.Close();
         code.Line($"var scale = {simd.Splat("sign")};");
-        code.Each(_rows, _vectors, (r, v) => simd.Store(simd.Fma("scale", $"sum{r}_{v}", simd.Load("corner", Cell(r, v))), "corner", Cell(r, v)));
+        code.Each(_rows, _vectors, (r, v) =>
+            simd.Store(simd.Fma("scale", $"sum{r}_{v}", simd.Load("corner", Cell(r, v))), "corner", Cell(r, v))
+        );
         code.Close(3);
     }
 
@@ -73,7 +92,13 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
         code.Line($"var owner = {narrow.Splat(At("x0", $"(uint){At("owners0", "c")}"))};");
         code.Each(parts, p => $"sum{p} = {narrow.Fma(narrow.Load("column", p * narrow.Lanes), "owner", $"sum{p}")};");
         code.Close();
-        code.Each(parts, p => narrow.Store(narrow.Fma(narrow.Splat("sign"), $"sum{p}", narrow.Load("tile0", p * narrow.Lanes)), "tile0", p * narrow.Lanes));
+        code.Each(parts, p =>
+            narrow.Store(
+                narrow.Fma(narrow.Splat("sign"), $"sum{p}", narrow.Load("tile0", p * narrow.Lanes)),
+                "tile0",
+                p * narrow.Lanes
+            )
+        );
         code.Close();
     }
 
@@ -109,6 +134,10 @@ internal sealed class ProductEmitter(CodeWriter code, Simd simd, int block)
     {
         code.Open("for (nuint c = 0; c < (nuint)owners.Length; c++)");
         code.Line($"ref double column = ref {At("values0", $"(c * {block}) + {row}")};");
-        code.Line(forward ? $"Prefetch(ref values0, ahead + (nint)(((c * {block}) + {row}) * sizeof(double) >> shift));" : "Prefetch(ref column, Ahead);");
+        code.Line(
+            forward
+                ? $"Prefetch(ref values0, ahead + (nint)(((c * {block}) + {row}) * sizeof(double) >> shift));"
+                : "Prefetch(ref column, Ahead);"
+        );
     }
 }

@@ -32,7 +32,8 @@ internal sealed record Simd(string Name, int Lanes, int TileRows, int TileVector
 
     public static string At(string origin, object offset) => $"Unsafe.Add(ref {origin}, {offset})";
 
-    public string Load(string origin, object offset) => Lanes > 1 ? $"{Name}.LoadUnsafe(ref {origin}, {offset})" : At(origin, offset);
+    public string Load(string origin, object offset) =>
+        Lanes > 1 ? $"{Name}.LoadUnsafe(ref {origin}, {offset})" : At(origin, offset);
 
     public string Store(string value, string origin, object offset) =>
         Lanes > 1 ? $"{Name}.StoreUnsafe({value}, ref {origin}, {offset});" : $"{At(origin, offset)} = {value};";

@@ -20,7 +20,16 @@ internal sealed class SweepEmitter(CodeWriter code, Simd simd)
     private void Sweep(bool transposed, string name, Simd across, int width)
     {
         int parts = width / across.Lanes;
-        code.OpenKernel("void", transposed ? name + "Transposed" : name, "ReadOnlySpan<double> values", "ReadOnlySpan<int> neighbors", "int first", "int count", "Span<double> x", "bool solve");
+        code.OpenKernel(
+            "void",
+            transposed ? name + "Transposed" : name,
+            "ReadOnlySpan<double> values",
+            "ReadOnlySpan<int> neighbors",
+            "int first",
+            "int count",
+            "Span<double> x",
+            "bool solve"
+        );
         code.Line("nuint k = (nuint)(neighbors.Length / count);");
         code.Open("for (int step = 0; step < count; step++)");
         code.Line($"nuint i = (nuint)({(transposed ? "!solve" : "solve")} ? step : count - 1 - step);");
@@ -35,7 +44,13 @@ internal sealed class SweepEmitter(CodeWriter code, Simd simd)
             code.Each(parts, p => $"var v{p} = solve ? {Own(p)} / -pivot : {Own(p)};");
             code.Open("for (nuint j = 0; j < k; j++)");
             code.Line($"ref double other = ref {Neighbor("j")};");
-            code.Each(parts, p => across.Store(across.Fma(across.Splat(At("row", "j")), $"v{p}", across.Load("other", p * across.Lanes)), "other", p * across.Lanes));
+            code.Each(parts, p =>
+                across.Store(
+                    across.Fma(across.Splat(At("row", "j")), $"v{p}", across.Load("other", p * across.Lanes)),
+                    "other",
+                    p * across.Lanes
+                )
+            );
             code.Close();
             code.Each(parts, p => across.Store($"solve ? -v{p} : v{p} * pivot", "own", p * across.Lanes));
         }
@@ -46,7 +61,9 @@ internal sealed class SweepEmitter(CodeWriter code, Simd simd)
                 code.Line($"ref double {chain} = ref {Neighbor(j)};");
                 if (width > 1 && chain == "even")
                     code.Line($"Prefetch(ref {chain}, solve ? 512 : -512);");
-                code.Each(parts, p => $"{chain}{p} = {across.Fma(across.Splat(At("row", j)), across.Load(chain, p * across.Lanes), $"{chain}{p}")};");
+                code.Each(parts, p =>
+                    $"{chain}{p} = {across.Fma(across.Splat(At("row", j)), across.Load(chain, p * across.Lanes), $"{chain}{p}")};"
+                );
             }
 
             // The next rows lie nearby, and their neighbours follow these ones in memory.
@@ -61,7 +78,13 @@ internal sealed class SweepEmitter(CodeWriter code, Simd simd)
             code.Open("if (j < k)");
             Add("even", "j");
             code.Close();
-            code.Each(parts, p => across.Store($"solve ? ({Own(p)} - (even{p} + odd{p})) * (1 / pivot) : ({Own(p)} * pivot) + (even{p} + odd{p})", "own", p * across.Lanes));
+            code.Each(parts, p =>
+                across.Store(
+                    $"solve ? ({Own(p)} - (even{p} + odd{p})) * (1 / pivot) : ({Own(p)} * pivot) + (even{p} + odd{p})",
+                    "own",
+                    p * across.Lanes
+                )
+            );
         }
 
         code.Close(2);

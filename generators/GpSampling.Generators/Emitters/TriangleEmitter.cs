@@ -65,7 +65,14 @@ internal sealed class TriangleEmitter(CodeWriter code, Simd simd, int block)
 
     private void Normalize()
     {
-        code.OpenKernel("void", "Normalize", "ReadOnlySpan<double> tile", "ReadOnlySpan<int> owners", "ReadOnlySpan<double> coupling", "Span<double> values");
+        code.OpenKernel(
+            "void",
+            "Normalize",
+            "ReadOnlySpan<double> tile",
+            "ReadOnlySpan<int> owners",
+            "ReadOnlySpan<double> coupling",
+            "Span<double> values"
+        );
         code.Open($"for (nuint s = 0; s < {PanelWidth}; s++)");
         code.Each(block, r => $"{At("values0", $"(s * {block}) + {r}")} = {At("tile0", $"{r * PanelWidth} + s")};");
         code.Close();
@@ -80,7 +87,9 @@ internal sealed class TriangleEmitter(CodeWriter code, Simd simd, int block)
             code.Line($"v{s} *= 1 / {At($"w{s}", s)};");
             for (int t = s + 1; t < PanelWidth; t++)
                 code.Line($"v{t} = {_column.Fma($"-v{s}", _column.Splat(At($"w{s}", t)), $"v{t}")};");
-            code.Line($"v{s} = {_column.IfLess(_column.Call("Abs", $"v{s}"), _column.Splat($"Negligible * Math.Abs({At($"w{s}", s)})"), _column.Zero, $"v{s}")};");
+            code.Line(
+                $"v{s} = {_column.IfLess(_column.Call("Abs", $"v{s}"), _column.Splat($"Negligible * Math.Abs({At($"w{s}", s)})"), _column.Zero, $"v{s}")};"
+            );
         }
 
         code.Line("Store:");

@@ -7,13 +7,23 @@ internal sealed class ApplyVerb : Verb
 {
     private readonly Argument<string> _file;
     private readonly Option<string?> _operation;
-    private readonly Option<string> _in, _out;
+    private readonly Option<string> _in,
+        _out;
 
     public ApplyVerb()
         : base("apply", "Multiply vectors by a factor S, its inverse, or their products.", readsTables: true)
     {
         _file = Argument("factor", "A .gpf file.");
-        _operation = Choice("--op", "The product.", "sqrt", "whiten", "covariance", "precision", "sqrt-transposed", "whiten-transposed");
+        _operation = Choice(
+            "--op",
+            "The product.",
+            "sqrt",
+            "whiten",
+            "covariance",
+            "precision",
+            "sqrt-transposed",
+            "whiten-transposed"
+        );
         _operation.Required = true;
         _in = Option<string>("--in", "Vectors of shape (N,) or (k, N).", required: true);
         _out = Option<string>("--out", "A .npy or .csv file, of the same shape.", required: true);
@@ -25,7 +35,9 @@ internal sealed class ApplyVerb : Verb
         using Factor factor = FactorFile.Open(call.Get(_file));
         NumberArray input = ArrayFile.Read(call.Get(_in)!, call.Dialect);
         if (input.Columns != factor.Count && !(input.Columns == 1 && input.Values.Length == factor.Count))
-            throw new InvalidDataException($"{call.Get(_in)} has shape {input.ShapeText}, but the factor needs ({factor.Count},) or (k, {factor.Count}).");
+            throw new InvalidDataException(
+                $"{call.Get(_in)} has shape {input.ShapeText}, but the factor needs ({factor.Count},) or (k, {factor.Count})."
+            );
         using Workspace workspace = factor.CreateWorkspace(call.Team);
         double[] output = new double[input.Values.Length];
         factor.Apply(Call.Choose<FactorOperation>(call.Get(_operation)), input.Values, output, workspace);

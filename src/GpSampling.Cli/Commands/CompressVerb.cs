@@ -21,9 +21,14 @@ internal sealed class CompressVerb : Verb
     }
 
     public override JsonObject Execute(Call call) => _output.Save(call, call.Get(_tolerance), () =>
-    {
-        using Factor source = FactorFile.Open(call.Get(_file));
-        var options = new CompactOptions { Neighbors = call.Get(_neighbors), MaxBytes = _memory.Read(call), Team = call.Team };
-        return Prior.Compress(source, call.Get(_tolerance) ?? FactorOutput.DefaultTolerance, options, call.Cancellation);
-    });
+        {
+            using Factor source = FactorFile.Open(call.Get(_file));
+            var options = new CompactOptions
+            {
+                Neighbors = call.Get(_neighbors),
+                MaxBytes = _memory.Read(call),
+                Team = call.Team,
+            };
+            return Prior.Compress(source, call.Get(_tolerance) ?? FactorOutput.DefaultTolerance, options, call.Cancellation);
+        });
 }

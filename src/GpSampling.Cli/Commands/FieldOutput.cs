@@ -7,12 +7,16 @@ namespace GpSampling.Cli;
 internal sealed class FieldOutput(Verb verb)
 {
     private readonly Option<string> _out = verb.Option<string>("--out", "A .npy, .csv, .png or .vtu file.", required: true);
-    private readonly Option<string?> _mesh = verb.Option<string?>("--mesh", "For .vtu: the mesh that the sites came from. Without it, bare points.");
+    private readonly Option<string?> _mesh = verb.Option<string?>(
+        "--mesh",
+        "For .vtu: the mesh that the sites came from. Without it, bare points."
+    );
 
     /// <summary>Writes fields of shape (N) or (k, N), which <paramref name="produce"/> hands over a few at a time.</summary>
     public void Write(Call call, Sites sites, int[] shape, Func<int, string> name, Action<Action<ReadOnlySpan<double>>> produce)
     {
-        string path = call.Output(_out, [.. ArrayFile.Extensions, ".png", ".vtu"]), kind = ArrayFile.Extension(path);
+        string path = call.Output(_out, [.. ArrayFile.Extensions, ".png", ".vtu"]),
+            kind = ArrayFile.Extension(path);
         if (kind != ".vtu")
             call.Refuse("unless --out ends in .vtu", _mesh);
         if (ArrayFile.Extensions.Contains(kind))
@@ -28,6 +32,11 @@ internal sealed class FieldOutput(Verb verb)
         if (kind == ".png")
             Map.Write(path, sites, fields[0]);
         else
-            Vtk.Write(path, sites, fields.Index().ToDictionary(field => name(field.Index), field => field.Item), call.Get(_mesh) is { } mesh ? Mesh.ReadGmsh(mesh) : null);
+            Vtk.Write(
+                path,
+                sites,
+                fields.Index().ToDictionary(field => name(field.Index), field => field.Item),
+                call.Get(_mesh) is { } mesh ? Mesh.ReadGmsh(mesh) : null
+            );
     }
 }

@@ -9,9 +9,22 @@ internal sealed class FitVerb : Verb
     private readonly KernelOptions _kernel;
     private readonly MemoryOption _memory;
     private readonly Option<string> _out;
-    private readonly Option<string?> _coords, _value, _covariates, _noise, _trend, _method, _anisotropy, _fix, _lower, _upper;
-    private readonly Option<bool> _lonLat, _reml, _fitNu;
-    private readonly Option<int?> _neighbors, _predictionNeighbors, _folds;
+    private readonly Option<string?> _coords,
+        _value,
+        _covariates,
+        _noise,
+        _trend,
+        _method,
+        _anisotropy,
+        _fix,
+        _lower,
+        _upper;
+    private readonly Option<bool> _lonLat,
+        _reml,
+        _fitNu;
+    private readonly Option<int?> _neighbors,
+        _predictionNeighbors,
+        _folds;
     private readonly Option<double?> _tolerance;
 
     public FitVerb()
@@ -20,11 +33,19 @@ internal sealed class FitVerb : Verb
         _data = Argument("data", "A text table.");
         _coords = Option<string?>("--coords", "The columns of the coordinates, by name or by number from 1.", required: true);
         _value = Option<string?>("--value", "The column of the values, or several for replicated fields.", required: true);
-        _lonLat = Option<bool>("--lonlat", "The coordinates are longitude and latitude in degrees. Lengths are then chords in km.");
+        _lonLat = Option<bool>(
+            "--lonlat",
+            "The coordinates are longitude and latitude in degrees. Lengths are then chords in km."
+        );
         _covariates = Option<string?>("--covariates", "Columns that enter the trend.");
         _noise = Option<string?>("--noise", "A column of known noise variances, added to the nugget.");
         _kernel = new(this);
-        _anisotropy = Choice("--anisotropy", "Tune a length for each axis, and for rotated also their direction.", "axes", "rotated");
+        _anisotropy = Choice(
+            "--anisotropy",
+            "Tune a length for each axis, and for rotated also their direction.",
+            "axes",
+            "rotated"
+        );
         _fitNu = Option<bool>("--fit-nu", "Tune the Matérn smoothness too.");
         _fix = Option<string?>("--fix", "Parameters that keep their given values, such as nugget,length.");
         _lower = Option<string?>("--lower", "Lower bounds, such as length=0.1.");
@@ -33,7 +54,10 @@ internal sealed class FitVerb : Verb
         _reml = Option<bool>("--reml", "Restricted maximum likelihood.");
         _method = Choice("--method", "Default: exact up to 2,000 rows, else compact.", "auto", "exact", "compact", "recovery");
         _neighbors = Option<int?>("--neighbors", "Neighbours of the compact likelihood. Default: 30.");
-        _predictionNeighbors = Option<int?>("--prediction-neighbors", "Observations behind each prediction of a compact model. Default: 63.");
+        _predictionNeighbors = Option<int?>(
+            "--prediction-neighbors",
+            "Observations behind each prediction of a compact model. Default: 63."
+        );
         _tolerance = Option<double?>("--tol", "The tolerance of the recovery method. Default: 0.01.");
         _folds = Option<int?>("--folds", "Also cross-validate with this many random folds.");
         (_memory, _out) = (new(this), Option<string>("--out", "The .gpm file to write.", required: true));
@@ -43,13 +67,25 @@ internal sealed class FitVerb : Verb
     {
         string path = call.Output(_out);
         Table table = Table.Read(call.Get(_data), call.Dialect);
-        int[] coordinates = table.Require(call.Names(_coords)), values = table.Require(call.Names(_value)), covariates = table.Require(call.Names(_covariates));
-        if (coordinates.Length == 0 || values.Length == 0 || coordinates.Concat(values).Distinct().Count() < coordinates.Length + values.Length)
+        int[] coordinates = table.Require(call.Names(_coords)),
+            values = table.Require(call.Names(_value)),
+            covariates = table.Require(call.Names(_covariates));
+        if (
+            coordinates.Length == 0
+            || values.Length == 0
+            || coordinates.Concat(values).Distinct().Count() < coordinates.Length + values.Length
+        )
             throw new ArgumentException("--coords and --value must name different columns.");
-        Sites sites = SiteOptions.Make(new NumberArray(table.Numbers(coordinates, allowMissing: false), table.Rows, coordinates.Length), call.Get(_lonLat));
+        Sites sites = SiteOptions.Make(
+            new NumberArray(table.Numbers(coordinates, allowMissing: false), table.Rows, coordinates.Length),
+            call.Get(_lonLat)
+        );
         var data = new Observations(
-            sites, [.. values.SelectMany(column => table.Numbers([column], allowMissing: true))],
-            table.Numbers(covariates, allowMissing: true), table.Numbers(table.Require(call.Names(_noise)), allowMissing: true));
+            sites,
+            [.. values.SelectMany(column => table.Numbers([column], allowMissing: true))],
+            table.Numbers(covariates, allowMissing: true),
+            table.Numbers(table.Require(call.Names(_noise)), allowMissing: true)
+        );
         var defaults = new FitOptions();
         var options = new FitOptions
         {
@@ -80,7 +116,11 @@ internal sealed class FitVerb : Verb
     {
         FitReport fit = model.Report;
         JsonObject ByName(IReadOnlyDictionary<string, double> numbers) =>
-            new(fit.Parameters.Keys.Select(name => KeyValuePair.Create(name, Report.Number(numbers.GetValueOrDefault(name, double.NaN)))));
+            new(
+                fit.Parameters.Keys.Select(name =>
+                    KeyValuePair.Create(name, Report.Number(numbers.GetValueOrDefault(name, double.NaN)))
+                )
+            );
         return new JsonObject
         {
             ["observations"] = model.Observations.Count,
@@ -101,11 +141,23 @@ internal sealed class FitVerb : Verb
     {
         if (call.Numbers(_kernel.Length).Length > 1)
             call.Refuse("with a length for each axis", _anisotropy);
-        Kernel kernel = _kernel.Read(call, plain => (call.Get(_anisotropy) is { } kind ? plain.WithAnisotropy(dimension, kind == "rotated") : plain).WithNugget());
-        Dictionary<string, double> lower = KernelOptions.Assignments(call, _lower).ToDictionary(), upper = KernelOptions.Assignments(call, _upper).ToDictionary();
-        IEnumerable<string> smoothness = call.Get(_fitNu) ? kernel.Parameters.Select(p => p.Name).Where(name => name.TrimEnd("2345678".ToCharArray()) == "nu").DefaultIfEmpty("nu") : [];
+        Kernel kernel = _kernel.Read(call, plain =>
+            (call.Get(_anisotropy) is { } kind ? plain.WithAnisotropy(dimension, kind == "rotated") : plain).WithNugget()
+        );
+        Dictionary<string, double> lower = KernelOptions.Assignments(call, _lower).ToDictionary(),
+            upper = KernelOptions.Assignments(call, _upper).ToDictionary();
+        IEnumerable<string> smoothness = call.Get(_fitNu)
+            ? kernel
+                .Parameters.Select(p => p.Name)
+                .Where(name => name.TrimEnd("2345678".ToCharArray()) == "nu")
+                .DefaultIfEmpty("nu")
+            : [];
         foreach (string name in smoothness.Union(lower.Keys).Union(upper.Keys).ToArray())
-            kernel = kernel.Free(name, lower.TryGetValue(name, out double least) ? least : null, upper.TryGetValue(name, out double most) ? most : null);
+            kernel = kernel.Free(
+                name,
+                lower.TryGetValue(name, out double least) ? least : null,
+                upper.TryGetValue(name, out double most) ? most : null
+            );
         return call.Names(_fix).Aggregate(kernel, (sofar, name) => sofar.Fix(name));
     }
 }

@@ -7,15 +7,25 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
     public static ModelColumns Of(GpModel model)
     {
         int dimension = model.Observations.Sites.Dimension;
-        string[] Names(string key, int first, int count) => model.Labels.TryGetValue(key, out string? list)
-            ? list.Split(',', StringSplitOptions.RemoveEmptyEntries)
-            : [.. Enumerable.Range(first, count).Select(number => $"{number}")];
-        return new(Names("coords", 1, dimension), Names("covariates", dimension + 1, model.Observations.CovariateCount), Names("value", 0, 0), model.Labels.ContainsKey("lonlat"));
+        string[] Names(string key, int first, int count) =>
+            model.Labels.TryGetValue(key, out string? list)
+                ? list.Split(',', StringSplitOptions.RemoveEmptyEntries)
+                : [.. Enumerable.Range(first, count).Select(number => $"{number}")];
+        return new(
+            Names("coords", 1, dimension),
+            Names("covariates", dimension + 1, model.Observations.CovariateCount),
+            Names("value", 0, 0),
+            model.Labels.ContainsKey("lonlat")
+        );
     }
 
     public void Store(GpModel model)
     {
-        (model.Labels["coords"], model.Labels["covariates"], model.Labels["value"]) = (string.Join(',', Coordinates), string.Join(',', Covariates), string.Join(',', Values));
+        (model.Labels["coords"], model.Labels["covariates"], model.Labels["value"]) = (
+            string.Join(',', Coordinates),
+            string.Join(',', Covariates),
+            string.Join(',', Values)
+        );
         if (LonLat)
             model.Labels["lonlat"] = "degrees";
     }

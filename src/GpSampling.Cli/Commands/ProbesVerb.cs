@@ -12,25 +12,43 @@ internal sealed class ProbesVerb : Verb
 
     public ProbesVerb()
         : base("probes", "Write batch probes, for a solver that runs elsewhere.", readsTables: true) =>
-        (_sites, _plan, _out) = (new(this), new(this, needsRho: true), Option<string>("--out", "A folder without probes or responses.", required: true));
+        (_sites, _plan, _out) = (
+            new(this),
+            new(this, needsRho: true),
+            Option<string>("--out", "A folder without probes or responses.", required: true)
+        );
 
     public static string FileName(string kind, int number) => $"{kind}-{number:D5}.npy";
 
     public override JsonObject Execute(Call call)
     {
         string folder = call.Get(_out)!;
-        if (Directory.Exists(folder) && (File.Exists(Path.Combine(folder, PlanName)) || Directory.EnumerateFiles(folder, "response-*.npy").Any()))
-            throw new ArgumentException($"'{folder}' already holds a plan or responses, which new probes would not match. Choose another folder.");
+        if (
+            Directory.Exists(folder)
+            && (File.Exists(Path.Combine(folder, PlanName)) || Directory.EnumerateFiles(folder, "response-*.npy").Any())
+        )
+            throw new ArgumentException(
+                $"'{folder}' already holds a plan or responses, which new probes would not match. Choose another folder."
+            );
         using var plan = RecoveryPlan.Create(_sites.Read(call).Sites, _plan.Read(call, Probing.Batch));
         Directory.CreateDirectory(folder);
-        plan.ExportProbes((number, probe) =>
-        {
-            call.Cancellation.ThrowIfCancellationRequested();
-            ArrayFile.Write(Path.Combine(folder, FileName("probe", number)), new NumberArray(probe.ToArray(), probe.Length));
-        });
+        plan.ExportProbes(
+            (number, probe) =>
+            {
+                call.Cancellation.ThrowIfCancellationRequested();
+                ArrayFile.Write(Path.Combine(folder, FileName("probe", number)), new NumberArray(probe.ToArray(), probe.Length));
+            }
+        );
 
         // The plan comes last, so a folder that has one is complete.
         plan.Save(Path.Combine(folder, PlanName));
-        return new JsonObject { ["sites"] = plan.Sites.Count, ["basis"] = Report.Name(plan.Options.Basis), ["rho"] = Report.Number(plan.Options.Rho), ["probes"] = plan.Probes, ["storedValues"] = plan.StoredValues };
+        return new JsonObject
+        {
+            ["sites"] = plan.Sites.Count,
+            ["basis"] = Report.Name(plan.Options.Basis),
+            ["rho"] = Report.Number(plan.Options.Rho),
+            ["probes"] = plan.Probes,
+            ["storedValues"] = plan.StoredValues,
+        };
     }
 }

@@ -31,18 +31,24 @@ internal sealed class SampleVerb : Verb
         using Workspace workspace = factor.CreateWorkspace(call.Team);
         int batch = Math.Min(count, Math.Min(Math.Max(16, 8 * call.Team.Threads), Array.MaxLength / factor.Count));
         (double[] samples, var clock) = (new double[batch * factor.Count], new Stopwatch());
-        _output.Write(call, factor.Sites, [count, factor.Count], i => $"sample{first + i}", emit =>
-        {
-            for (long done = 0; done < count; done += batch)
+        _output.Write(
+            call,
+            factor.Sites,
+            [count, factor.Count],
+            i => $"sample{first + i}",
+            emit =>
             {
-                call.Cancellation.ThrowIfCancellationRequested();
-                Span<double> part = samples.AsSpan(0, (int)Math.Min(batch, count - done) * factor.Count);
-                clock.Start();
-                factor.Sample(call.Get(_seed), first + done, part, workspace);
-                clock.Stop();
-                emit(part);
+                for (long done = 0; done < count; done += batch)
+                {
+                    call.Cancellation.ThrowIfCancellationRequested();
+                    Span<double> part = samples.AsSpan(0, (int)Math.Min(batch, count - done) * factor.Count);
+                    clock.Start();
+                    factor.Sample(call.Get(_seed), first + done, part, workspace);
+                    clock.Stop();
+                    emit(part);
+                }
             }
-        });
+        );
         return new JsonObject
         {
             ["sites"] = factor.Count,

@@ -6,17 +6,35 @@ namespace GpSampling.Cli;
 /// <summary>The options that say where the sites are.</summary>
 internal sealed class SiteOptions(Verb verb)
 {
-    private readonly Option<string?> _grid = verb.Option<string?>("--grid", "Cell centres of the unit box, last axis fastest, such as 64x64.");
+    private readonly Option<string?> _grid = verb.Option<string?>(
+        "--grid",
+        "Cell centres of the unit box, last axis fastest, such as 64x64."
+    );
     private readonly Option<bool> _periodic = verb.Option<bool>("--periodic", "Every axis wraps around, with period 1.");
-    private readonly Option<string?> _periods = verb.Option<string?>("--periods", "The period of each axis, or 0 where it has none, such as 1,0. A grid's are 1 or 0.");
+    private readonly Option<string?> _periods = verb.Option<string?>(
+        "--periods",
+        "The period of each axis, or 0 where it has none, such as 1,0. A grid's are 1 or 0."
+    );
     private readonly Option<string?> _points = verb.Option<string?>("--points", "A .npy or text file of shape (N, d).");
     private readonly Option<string?> _coords = verb.Option<string?>("--coords", "The columns of --points that hold coordinates.");
-    private readonly Option<bool> _lonLat = verb.Option<bool>("--lonlat", "The points are longitude and latitude in degrees. Lengths are then chords in km.");
-    private readonly Option<string?> _mesh = verb.Option<string?>("--mesh", "A Gmsh 2.2 or 4.1 text file. The sites are its nodes.");
-    private readonly Option<string?> _dirichlet = verb.Option<string?>("--dirichlet", "Groups of the mesh whose nodes are fixed at zero, and so are no sites.");
+    private readonly Option<bool> _lonLat = verb.Option<bool>(
+        "--lonlat",
+        "The points are longitude and latitude in degrees. Lengths are then chords in km."
+    );
+    private readonly Option<string?> _mesh = verb.Option<string?>(
+        "--mesh",
+        "A Gmsh 2.2 or 4.1 text file. The sites are its nodes."
+    );
+    private readonly Option<string?> _dirichlet = verb.Option<string?>(
+        "--dirichlet",
+        "Groups of the mesh whose nodes are fixed at zero, and so are no sites."
+    );
 
     public static Sites Make(NumberArray coordinates, bool lonLat, double[]? periods = null) =>
-        coordinates.Columns > 3 || (lonLat && coordinates.Columns != 2) ? throw new InvalidDataException($"The sites have shape {coordinates.ShapeText}, but need one row each, with {(lonLat ? "longitude and latitude" : "1 to 3 coordinates")}. Choose the columns with --coords.")
+        coordinates.Columns > 3 || (lonLat && coordinates.Columns != 2)
+            ? throw new InvalidDataException(
+                $"The sites have shape {coordinates.ShapeText}, but need one row each, with {(lonLat ? "longitude and latitude" : "1 to 3 coordinates")}. Choose the columns with --coords."
+            )
         : lonLat ? Sites.FromLongitudeLatitude(coordinates.Values)
         : Sites.FromPoints(coordinates.Values, coordinates.Columns, periods);
 
@@ -34,7 +52,8 @@ internal sealed class SiteOptions(Verb verb)
         call.Refuse("without --mesh", _dirichlet);
         if (call.Get(_lonLat))
             call.Refuse("with --lonlat", _grid, _periodic, _periods);
-        double[] Periods(int dimension) => call.Has(_periods) ? call.Numbers(_periods) : [.. Enumerable.Repeat(call.Get(_periodic) ? 1.0 : 0, dimension)];
+        double[] Periods(int dimension) =>
+            call.Has(_periods) ? call.Numbers(_periods) : [.. Enumerable.Repeat(call.Get(_periodic) ? 1.0 : 0, dimension)];
         if (call.Get(_points) is { } path)
         {
             NumberArray points = ReadPoints(call, path);
@@ -42,8 +61,20 @@ internal sealed class SiteOptions(Verb verb)
         }
 
         call.Refuse("to a grid", _coords);
-        int[] shape = Array.ConvertAll(call.Get(_grid)!.Split('x', 'X', '×'), side => int.TryParse(side, out int cells) ? cells : throw new ArgumentException("--grid must look like 64, 64x64 or 32x32x32."));
-        return (Sites.Grid(shape, Array.ConvertAll(Periods(shape.Length), period => period is 0 or 1 ? period == 1 : throw new ArgumentException("A grid's periods are 1 or 0."))), null);
+        int[] shape = Array.ConvertAll(call.Get(_grid)!.Split('x', 'X', '×'), side =>
+            int.TryParse(side, out int cells)
+                ? cells
+                : throw new ArgumentException("--grid must look like 64, 64x64 or 32x32x32.")
+        );
+        return (
+            Sites.Grid(
+                shape,
+                Array.ConvertAll(Periods(shape.Length), period =>
+                    period is 0 or 1 ? period == 1 : throw new ArgumentException("A grid's periods are 1 or 0.")
+                )
+            ),
+            null
+        );
     }
 
     private NumberArray ReadPoints(Call call, string path)
@@ -58,7 +89,13 @@ internal sealed class SiteOptions(Verb verb)
         int[] columns = call.Has(_coords) ? table.Require(call.Names(_coords)) : [.. Enumerable.Range(0, table.Columns)];
         int[] axes = [.. "xyz".Select(axis => table.Find($"{axis}")).OfType<int>()];
         if (!call.Has(_coords) && axes.Length >= 2 && axes.Length < table.Columns)
-            throw new InvalidDataException($"{path} has the columns {string.Join(", ", table.Names!)}. Say which are coordinates with --coords.");
-        return new NumberArray(table.Numbers(!call.Has(_coords) && axes.Length == table.Columns ? axes : columns, allowMissing: false), table.Rows, columns.Length);
+            throw new InvalidDataException(
+                $"{path} has the columns {string.Join(", ", table.Names!)}. Say which are coordinates with --coords."
+            );
+        return new NumberArray(
+            table.Numbers(!call.Has(_coords) && axes.Length == table.Columns ? axes : columns, allowMissing: false),
+            table.Rows,
+            columns.Length
+        );
     }
 }

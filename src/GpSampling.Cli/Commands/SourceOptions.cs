@@ -6,14 +6,40 @@ namespace GpSampling.Cli;
 /// <summary>The options that say where a covariance comes from.</summary>
 internal sealed class SourceOptions(Verb verb)
 {
-    private readonly Option<string?> _covariance = verb.Option<string?>("--covariance", "The covariance matrix: .npy, .mtx or text.");
-    private readonly Option<string?> _precision = verb.Option<string?>("--precision", "A Matrix Market file whose inverse is the covariance.");
-    private readonly Option<string?> _solver = verb.Option<string?>("--solver", "A program that multiplies by the covariance, over its standard input and output.");
-    private readonly Option<string[]> _solverArguments = verb.Option<string[]>("--solver-arg", "One argument of the solver. Repeat it for more.");
-    private readonly Option<double?> _solverTimeout = verb.Option<double?>("--solver-timeout", "Seconds that the solver may stay silent. Default: 600.");
-    private readonly Option<string?> _operator = verb.Choice("--operator", "On a mesh: the inverse Laplacian (the default), or the Matérn SPDE with --length and --variance.", "laplace", "spde");
-    private readonly Option<double?> _potential = verb.Option<double?>("--potential", "Adds this multiple of the mass matrix to the Laplacian.");
-    private readonly Option<string?> _robin = verb.Option<string?>("--robin", "Robin boundaries of the Laplacian, such as wall=2,inlet=0.5.");
+    private readonly Option<string?> _covariance = verb.Option<string?>(
+        "--covariance",
+        "The covariance matrix: .npy, .mtx or text."
+    );
+    private readonly Option<string?> _precision = verb.Option<string?>(
+        "--precision",
+        "A Matrix Market file whose inverse is the covariance."
+    );
+    private readonly Option<string?> _solver = verb.Option<string?>(
+        "--solver",
+        "A program that multiplies by the covariance, over its standard input and output."
+    );
+    private readonly Option<string[]> _solverArguments = verb.Option<string[]>(
+        "--solver-arg",
+        "One argument of the solver. Repeat it for more."
+    );
+    private readonly Option<double?> _solverTimeout = verb.Option<double?>(
+        "--solver-timeout",
+        "Seconds that the solver may stay silent. Default: 600."
+    );
+    private readonly Option<string?> _operator = verb.Choice(
+        "--operator",
+        "On a mesh: the inverse Laplacian (the default), or the Matérn SPDE with --length and --variance.",
+        "laplace",
+        "spde"
+    );
+    private readonly Option<double?> _potential = verb.Option<double?>(
+        "--potential",
+        "Adds this multiple of the mass matrix to the Laplacian."
+    );
+    private readonly Option<string?> _robin = verb.Option<string?>(
+        "--robin",
+        "Robin boundaries of the Laplacian, such as wall=2,inlet=0.5."
+    );
     private readonly KernelOptions _kernel = new(verb);
 
     /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
@@ -21,7 +47,9 @@ internal sealed class SourceOptions(Verb verb)
     {
         int sources = new Option[] { _covariance, _precision, _solver, _kernel.Name, _operator }.Count(call.Has);
         if (sources > 1 || (space is null && (sources == 0 || call.Has(_operator))))
-            throw new ArgumentException("Give exactly one of --covariance, --precision, --kernel and --solver, or with --mesh, --operator.");
+            throw new ArgumentException(
+                "Give exactly one of --covariance, --precision, --kernel and --solver, or with --mesh, --operator."
+            );
         if (!call.Has(_solver))
             call.Refuse("without --solver", _solverArguments, _solverTimeout);
         if (sources == 1 && call.Get(_operator) != "laplace")
@@ -30,14 +58,35 @@ internal sealed class SourceOptions(Verb verb)
             return (_kernel.Read(call), null);
         bool spde = call.Get(_operator) == "spde";
         call.Refuse("without --kernel", [.. _kernel.All.Except(spde ? [_kernel.Length, _kernel.Variance] : [])]);
-        return (null,
+        return (
+            null,
             call.Get(_covariance) is { } covariance ? ReadCovariance(call, covariance, sites.Count)
             : call.Get(_precision) is { } precision ? new DirectSolver(MatrixMarket.Read(precision, sites.Count))
-            : call.Get(_solver) is { } solver ? new SolverProcess(solver, call.Get(_solverArguments) ?? [], sites.Count, call.Get(_solverTimeout) ?? 600, call.Cancellation)
-            : spde ? new MeshSpde(space!, call.Numbers(_kernel.Length) is [double length] ? length : throw new ArgumentException("--operator spde needs one --length."), call.Get(_kernel.Variance) ?? 1)
-            : new DirectSolver(space!.Laplace(
-                potential: call.Get(_potential) is { } potential ? _ => potential : null,
-                robin: KernelOptions.Assignments(call, _robin).ToDictionary(term => term.Name, term => (Coefficient)(_ => term.Value)))));
+            : call.Get(_solver) is { } solver
+                ? new SolverProcess(
+                    solver,
+                    call.Get(_solverArguments) ?? [],
+                    sites.Count,
+                    call.Get(_solverTimeout) ?? 600,
+                    call.Cancellation
+                )
+            : spde
+                ? new MeshSpde(
+                    space!,
+                    call.Numbers(_kernel.Length) is [double length]
+                        ? length
+                        : throw new ArgumentException("--operator spde needs one --length."),
+                    call.Get(_kernel.Variance) ?? 1
+                )
+            : new DirectSolver(
+                space!.Laplace(
+                    potential: call.Get(_potential) is { } potential ? _ => potential : null,
+                    robin: KernelOptions
+                        .Assignments(call, _robin)
+                        .ToDictionary(term => term.Name, term => (Coefficient)(_ => term.Value))
+                )
+            )
+        );
     }
 
     private static IOperator ReadCovariance(Call call, string path, int size)

@@ -25,40 +25,53 @@ internal static class ArrayFile
         if (Extension(path) == ".npy")
             return Npy.Read(path);
         Table table = Table.Read(path, dialect);
-        return new NumberArray(table.Numbers([.. Enumerable.Range(0, table.Columns)], allowMissing: false), table.Rows, table.Columns);
+        return new NumberArray(
+            table.Numbers([.. Enumerable.Range(0, table.Columns)], allowMissing: false),
+            table.Rows,
+            table.Columns
+        );
     }
 
     public static void Write(string path, NumberArray array, string[]? header = null) =>
         Write(path, array.Shape, header, emit => emit(array.Values));
 
     /// <summary>Writes an array that <paramref name="produce"/> hands over a piece at a time.</summary>
-    public static void Write(string path, int[] shape, string[]? header, Action<Action<ReadOnlySpan<double>>> produce) => AtomicFile.Write(path, stream =>
-    {
-        if (Extension(path) == ".npy")
+    public static void Write(string path, int[] shape, string[]? header, Action<Action<ReadOnlySpan<double>>> produce) =>
+        AtomicFile.Write(path, stream =>
         {
-            Npy.WriteHeader(stream, shape);
-            produce(values => Npy.WriteValues(stream, values));
-            return;
-        }
-
-        using var text = new StreamWriter(stream, new UTF8Encoding(false), 1 << 16, leaveOpen: true);
-        if (header is not null)
-        {
-            // A name that a spreadsheet would run as a formula gets an apostrophe in front.
-            using var csv = new CsvWriter(text, new CsvConfiguration(CultureInfo.InvariantCulture) { NewLine = "\n", InjectionOptions = InjectionOptions.Escape }, leaveOpen: true);
-            foreach (string name in header)
-                csv.WriteField(name);
-            csv.NextRecord();
-        }
-
-        (long written, int columns) = (0, shape.Length == 2 ? shape[1] : 1);
-        produce(values =>
-        {
-            foreach (double value in values)
+            if (Extension(path) == ".npy")
             {
-                text.Write(value.ToString("R", CultureInfo.InvariantCulture));
-                text.Write(++written % columns == 0 ? '\n' : ',');
+                Npy.WriteHeader(stream, shape);
+                produce(values => Npy.WriteValues(stream, values));
+                return;
             }
+
+            using var text = new StreamWriter(stream, new UTF8Encoding(false), 1 << 16, leaveOpen: true);
+            if (header is not null)
+            {
+                // A name that a spreadsheet would run as a formula gets an apostrophe in front.
+                using var csv = new CsvWriter(
+                    text,
+                    new CsvConfiguration(CultureInfo.InvariantCulture)
+                    {
+                        NewLine = "\n",
+                        InjectionOptions = InjectionOptions.Escape,
+                    },
+                    leaveOpen: true
+                );
+                foreach (string name in header)
+                    csv.WriteField(name);
+                csv.NextRecord();
+            }
+
+            (long written, int columns) = (0, shape.Length == 2 ? shape[1] : 1);
+            produce(values =>
+            {
+                foreach (double value in values)
+                {
+                    text.Write(value.ToString("R", CultureInfo.InvariantCulture));
+                    text.Write(++written % columns == 0 ? '\n' : ',');
+                }
+            });
         });
-    });
 }

@@ -3,11 +3,13 @@ namespace GpSampling.Cli;
 /// <summary>Draws a field with x to the right and y up: a lattice cell by cell, and other sites as small squares. In 3-D it is the view from above.</summary>
 internal static class Map
 {
-    private const int LongestSide = 4096, ScatteredSide = 768;
+    private const int LongestSide = 4096,
+        ScatteredSide = 768;
 
     public static void Write(string path, Sites sites, double[] values)
     {
-        double[] Axis(int axis) => [.. Enumerable.Range(0, sites.Count).Select(site => axis < sites.Dimension ? sites[site][axis] : 0)];
+        double[] Axis(int axis) =>
+            [.. Enumerable.Range(0, sites.Count).Select(site => axis < sites.Dimension ? sites[site][axis] : 0)];
         (double[] x, double[] y, double[] z) = (Axis(0), sites.Dimension == 1 ? values : Axis(1), Axis(2));
         (double left, double bottom, double across, double up) = (x.Min(), y.Min(), x.Max() - x.Min(), y.Max() - y.Min());
         (int width, int height, int spread) = (Cells(x, across), Cells(y, up), 0);
@@ -17,16 +19,22 @@ internal static class Map
         }
         else if (Math.Max(width, height) > LongestSide || (long)width * height > 50L * sites.Count)
         {
-            (width, height) = (1 + (int)(ScatteredSide * across / Math.Max(across, up)), 1 + (int)(ScatteredSide * up / Math.Max(across, up)));
+            (width, height) = (
+                1 + (int)(ScatteredSide * across / Math.Max(across, up)),
+                1 + (int)(ScatteredSide * up / Math.Max(across, up))
+            );
             spread = (int)Math.Clamp(0.7 * Math.Sqrt((double)width * height / sites.Count), 1, 12);
         }
 
         double[] raster = [.. Enumerable.Repeat(double.NaN, width * height)];
         foreach (int site in Enumerable.Range(0, sites.Count).OrderBy(site => z[site]))
         {
-            int column = across > 0 ? (int)Math.Round((x[site] - left) / across * (width - 1)) : 0, row = height - 1 - (up > 0 ? (int)Math.Round((y[site] - bottom) / up * (height - 1)) : 0);
+            int column = across > 0 ? (int)Math.Round((x[site] - left) / across * (width - 1)) : 0,
+                row = height - 1 - (up > 0 ? (int)Math.Round((y[site] - bottom) / up * (height - 1)) : 0);
             for (int r = Math.Max(0, row - spread); r <= Math.Min(height - 1, row + spread); r++)
-                raster.AsSpan(((r * width) + Math.Max(0, column - spread))..((r * width) + Math.Min(width, column + spread + 1))).Fill(values[site]);
+                raster
+                    .AsSpan(((r * width) + Math.Max(0, column - spread))..((r * width) + Math.Min(width, column + spread + 1)))
+                    .Fill(values[site]);
         }
 
         AtomicFile.Write(path, stream => Picture.Write(stream, raster, width));
@@ -36,6 +44,10 @@ internal static class Map
     private static int Cells(double[] coordinates, double range)
     {
         double[] sorted = [.. coordinates.Order()];
-        return 1 + (int)Math.Round(range / sorted.Zip(sorted.Skip(1), (a, b) => b - a).Where(gap => gap > 1e-5 * range).DefaultIfEmpty(1).Min());
+        return 1
+            + (int)
+                Math.Round(
+                    range / sorted.Zip(sorted.Skip(1), (a, b) => b - a).Where(gap => gap > 1e-5 * range).DefaultIfEmpty(1).Min()
+                );
     }
 }

@@ -12,18 +12,38 @@ internal static class MatrixMarket
         static string[] Words(string? text) => text?.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries) ?? [];
         double[]? Next()
         {
-            for (string? text; (text = reader.ReadLine()) is not null;)
+            for (string? text; (text = reader.ReadLine()) is not null; )
             {
                 line++;
                 if (Words(text) is [[not '%', ..], ..] words)
-                    return Array.ConvertAll(words, word => NumberText.TryParse(word, decimalComma: false, out double value) ? value : throw Error($"'{word}' is not a finite number with a decimal point"));
+                    return Array.ConvertAll(words, word =>
+                        NumberText.TryParse(word, decimalComma: false, out double value)
+                            ? value
+                            : throw Error($"'{word}' is not a finite number with a decimal point")
+                    );
             }
 
             return null;
         }
 
-        if (Words(reader.ReadLine()?.ToLowerInvariant()) is not ["%%matrixmarket" or "%matrixmarket", "matrix", ("coordinate" or "array") and var format, "real" or "double" or "integer", ("general" or "symmetric") and var symmetry])
-            throw Error("it must read '%%MatrixMarket matrix', then coordinate or array, real or integer, and general or symmetric");
+        if (
+            Words(reader.ReadLine()?.ToLowerInvariant())
+            is not [
+                "%%matrixmarket"
+                or "%matrixmarket",
+                "matrix",
+                ("coordinate" or "array")
+                and var format,
+                "real"
+                or "double"
+                or "integer",
+                ("general" or "symmetric")
+                and var symmetry,
+            ]
+        )
+            throw Error(
+                "it must read '%%MatrixMarket matrix', then coordinate or array, real or integer, and general or symmetric"
+            );
         (bool sparse, bool symmetric, double[]? counts) = (format == "coordinate", symmetry == "symmetric", Next());
         if (counts?.Length != (sparse ? 3 : 2))
             throw Error($"the numbers of rows{(sparse ? ", columns and entries" : " and columns")} should stand here");
@@ -32,22 +52,40 @@ internal static class MatrixMarket
 
         List<(int, int, double)> entries = [];
         HashSet<(int, int)> stored = [];
-        (double expected, long found, int row, int column) = (sparse ? counts[2] : symmetric ? size * (size + 1.0) / 2 : (double)size * size, 0, -1, 0);
+        (double expected, long found, int row, int column) = (
+            sparse ? counts[2]
+            : symmetric ? size * (size + 1.0) / 2
+            : (double)size * size,
+            0,
+            -1,
+            0
+        );
         while (Next() is { } numbers)
         {
             if (++found > expected || numbers.Length != (sparse ? 3 : 1))
-                throw Error(found > expected ? $"there are more than the {expected} entries of the header" : $"an entry should be {(sparse ? "a row, a column and a value" : "one value")}");
+                throw Error(
+                    found > expected
+                        ? $"there are more than the {expected} entries of the header"
+                        : $"an entry should be {(sparse ? "a row, a column and a value" : "one value")}"
+                );
             if (sparse && numbers[..2].Any(index => index < 1 || index > size || !double.IsInteger(index)))
                 throw Error($"rows and columns are whole numbers from 1 to {size}");
-            (row, column) = sparse ? ((int)numbers[0] - 1, (int)numbers[1] - 1) : row + 1 < size ? (row + 1, column) : (symmetric ? column + 1 : 0, column + 1);
+            (row, column) =
+                sparse ? ((int)numbers[0] - 1, (int)numbers[1] - 1)
+                : row + 1 < size ? (row + 1, column)
+                : (symmetric ? column + 1 : 0, column + 1);
             entries.Add((row, column, numbers[^1]));
             if (!symmetric || row == column)
                 continue;
             if (sparse && stored.Add((row, column)) && stored.Contains((column, row)))
-                throw Error("a symmetric file must hold each entry on one side of the diagonal only. Call it general if it holds both");
+                throw Error(
+                    "a symmetric file must hold each entry on one side of the diagonal only. Call it general if it holds both"
+                );
             entries.Add((column, row, numbers[^1]));
         }
 
-        return found == expected ? SparseMatrix.FromEntries(size, size, [.. entries]) : throw Error($"the file ends after {found} of its {expected} entries");
+        return found == expected
+            ? SparseMatrix.FromEntries(size, size, [.. entries])
+            : throw Error($"the file ends after {found} of its {expected} entries");
     }
 }

@@ -10,7 +10,8 @@ namespace GpSampling.Cli;
 /// <summary>NumPy's array file: floats and integers of either byte order, in C or Fortran order, with one or two axes.</summary>
 internal static partial class Npy
 {
-    private const int LongestHeader = 1 << 16, Piece = 1 << 16;
+    private const int LongestHeader = 1 << 16,
+        Piece = 1 << 16;
 
     private delegate double Decoder(ReadOnlySpan<byte> bytes);
 
@@ -21,11 +22,21 @@ internal static partial class Npy
         InvalidDataException Error(string cause) => new($"{path}: {cause}.");
         using FileStream file = File.OpenRead(path);
         byte[] start = new byte[12];
-        if (file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) < start.Length || !start.AsSpan().StartsWith(Magic) || start[6] is < 1 or > 3)
+        if (
+            file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) < start.Length
+            || !start.AsSpan().StartsWith(Magic)
+            || start[6] is < 1 or > 3
+        )
             throw Error("this is not a NumPy .npy file. Save it with numpy.save");
-        long length = start[6] == 1 ? BinaryPrimitives.ReadUInt16LittleEndian(start.AsSpan(8)) : BinaryPrimitives.ReadUInt32LittleEndian(start.AsSpan(8));
+        long length =
+            start[6] == 1
+                ? BinaryPrimitives.ReadUInt16LittleEndian(start.AsSpan(8))
+                : BinaryPrimitives.ReadUInt32LittleEndian(start.AsSpan(8));
         file.Position = start[6] == 1 ? 10 : 12;
-        byte[] bytes = length <= Math.Min(LongestHeader, file.Length - file.Position) ? new byte[length] : throw Error("its header is cut short");
+        byte[] bytes =
+            length <= Math.Min(LongestHeader, file.Length - file.Position)
+                ? new byte[length]
+                : throw Error("its header is cut short");
         file.ReadExactly(bytes);
 
         string header = Encoding.Latin1.GetString(bytes);
@@ -50,9 +61,17 @@ internal static partial class Npy
         double[] sides = [.. axes.Groups[1].Captures.Select(side => double.Parse(side.Value, CultureInfo.InvariantCulture))];
         double count = sides.Aggregate((a, b) => a * b);
         if (count is < 1 or > 2e9 || count * size != file.Length - file.Position)
-            throw Error(count < 1 ? "the array is empty" : count > 2e9 ? "its shape is over the limit of 2e9 elements" : $"its shape needs {count * size} bytes of data, but it has {file.Length - file.Position}");
+            throw Error(
+                count < 1 ? "the array is empty"
+                : count > 2e9 ? "its shape is over the limit of 2e9 elements"
+                : $"its shape needs {count * size} bytes of data, but it has {file.Length - file.Position}"
+            );
 
-        (double[] values, int[] shape, byte[] piece) = (new double[(int)count], Array.ConvertAll(sides, side => (int)side), new byte[Piece * size]);
+        (double[] values, int[] shape, byte[] piece) = (
+            new double[(int)count],
+            Array.ConvertAll(sides, side => (int)side),
+            new byte[Piece * size]
+        );
         (bool swap, bool transpose) = (type.Groups[1].Value == ">", shape.Length == 2 && order.Groups[1].Value == "True");
         for (int first = 0; first < values.Length; first += Piece)
         {
@@ -71,7 +90,10 @@ internal static partial class Npy
 
     public static void WriteHeader(Stream stream, int[] shape)
     {
-        string header = $"{{'descr': '<f8', 'fortran_order': False, 'shape': ({string.Join(", ", shape)}{(shape.Length == 1 ? "," : "")}), }}".PadRight(117) + "\n";
+        string header =
+            $"{{'descr': '<f8', 'fortran_order': False, 'shape': ({string.Join(", ", shape)}{(shape.Length == 1 ? "," : "")}), }}".PadRight(
+                117
+            ) + "\n";
         stream.Write([.. Magic, 1, 0, (byte)header.Length, 0, .. Encoding.ASCII.GetBytes(header)]);
     }
 

@@ -20,7 +20,8 @@ internal static class Picture
             double place = (most > least ? (value - least) / (most - least) : 0.5) * (s_ramp.Length - 1);
             int stop = Math.Min((int)place, s_ramp.Length - 2);
             for (int channel = 0, shift = 16; channel < 3; channel++, shift -= 8)
-                pixels[(4 * pixel) + channel] = (byte)double.Lerp((s_ramp[stop] >> shift) & 255, (s_ramp[stop + 1] >> shift) & 255, place - stop);
+                pixels[(4 * pixel) + channel] = (byte)
+                    double.Lerp((s_ramp[stop] >> shift) & 255, (s_ramp[stop + 1] >> shift) & 255, place - stop);
             pixels[(4 * pixel) + 3] = 255;
         }
 

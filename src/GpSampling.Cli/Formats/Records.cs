@@ -28,30 +28,47 @@ internal static class Records
             null => Detect(text, dialect),
             "tab" => "\t",
             "space" => " ",
-            string given => s_delimiters.Contains(given) ? given : throw new ArgumentException("--delimiter must be , ; | tab or space."),
+            string given => s_delimiters.Contains(given)
+                ? given
+                : throw new ArgumentException("--delimiter must be , ; | tab or space."),
         };
-        return (Split(text, delimiter, line => throw TextFile.Error(path, line, "a quote is out of place or never closed")), delimiter);
+        return (
+            Split(text, delimiter, line => throw TextFile.Error(path, line, "a quote is out of place or never closed")),
+            delimiter
+        );
     }
 
     /// <summary>The delimiter that finds numbers in the most of the last lines, which are data whatever stands above.</summary>
     private static string Detect(string text, TableDialect dialect)
     {
         string sample = text.TrimEnd();
-        for (int at = sample.Length, lines = 0; at > 0 && (at = sample.LastIndexOf('\n', at - 1)) > 0;)
+        for (int at = sample.Length, lines = 0; at > 0 && (at = sample.LastIndexOf('\n', at - 1)) > 0; )
         {
             if (++lines == SampledLines || sample.Length - at > 1 << 20)
                 (sample, at) = (sample[at..], 0);
         }
 
-        int Score(string delimiter) => Split(sample, delimiter, _ => { }).Count(record => record.Fields.Length > 1 && record.Fields.Any(NumberText.IsNumber));
+        int Score(string delimiter) =>
+            Split(sample, delimiter, _ => { })
+                .Count(record => record.Fields.Length > 1 && record.Fields.Any(NumberText.IsNumber));
         string[] candidates = [.. s_delimiters.Where(delimiter => delimiter != "," || dialect.Decimal != "comma")];
         int[] scores = Array.ConvertAll(candidates, Score);
 
         // "1,5 2,5" splits at commas too, but leaves a field that is two numbers.
-        bool spaced = Split(sample, " ", _ => { }).TakeLast(2).All(record => record.Fields.Length > 1 && record.Fields.All(field => NumberText.IsMissing(field) || (NumberText.IsNumber(field) && field.Trim(',') == field)));
-        int single = Split(sample, ";", _ => { }).Count(record => record.Fields is [string field] && NumberText.TryParse(field, decimalComma: false, out _));
+        bool spaced = Split(sample, " ", _ => { })
+            .TakeLast(2)
+            .All(record =>
+                record.Fields.Length > 1
+                && record.Fields.All(field =>
+                    NumberText.IsMissing(field) || (NumberText.IsNumber(field) && field.Trim(',') == field)
+                )
+            );
+        int single = Split(sample, ";", _ => { })
+            .Count(record => record.Fields is [string field] && NumberText.TryParse(field, decimalComma: false, out _));
         int best = Array.FindIndex(scores, score => score > 0 && score >= 0.8 * scores.Max());
-        return best < 0 || single > scores[best] + 1 ? ";" : candidates[best] == "," && spaced ? " " : candidates[best];
+        return best < 0 || single > scores[best] + 1 ? ";"
+            : candidates[best] == "," && spaced ? " "
+            : candidates[best];
     }
 
     private static List<Record> Split(string text, string delimiter, Action<int> onBadQuote)
@@ -75,7 +92,12 @@ internal static class Records
         using var parser = new CsvParser(new StringReader(delimiter == " " ? text.Replace('\t', ' ') : text), configuration);
         for (; parser.Read(); line += parser.RawRecord.AsSpan().Count('\n'))
         {
-            string[] fields = [.. parser.Record!.Where(field => delimiter != " " || field.Length > 0).Select(field => field.Trim().Trim('\uFEFF', '\u200B'))];
+            string[] fields =
+            [
+                .. parser
+                    .Record!.Where(field => delimiter != " " || field.Length > 0)
+                    .Select(field => field.Trim().Trim('\uFEFF', '\u200B')),
+            ];
             if (fields.Any(field => field.Length > 0))
                 records.Add(new Record(line, fields));
         }

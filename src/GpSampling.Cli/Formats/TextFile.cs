@@ -13,7 +13,8 @@ internal static class TextFile
         // on ASCII, so a wrong guess among them can garble a column's name, which is reported, but never a number.
         int Zeros(int parity) => bytes.Take(512).Where((value, i) => value == 0 && i % 2 == parity).Count();
         int many = Math.Min(bytes.Length, 512) / 4;
-        Encoding encoding = Zeros(1) > many ? new UnicodeEncoding(bigEndian: false, byteOrderMark: false)
+        Encoding encoding =
+            Zeros(1) > many ? new UnicodeEncoding(bigEndian: false, byteOrderMark: false)
             : Zeros(0) > many ? new UnicodeEncoding(bigEndian: true, byteOrderMark: false)
             : System.Text.Unicode.Utf8.IsValid(bytes) ? Encoding.UTF8
             : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;

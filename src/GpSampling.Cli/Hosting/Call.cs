@@ -4,7 +4,9 @@ using System.Globalization;
 namespace GpSampling.Cli;
 
 /// <summary>One run of a command: its arguments, threads and terminal.</summary>
-internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgress, CancellationToken cancellation) : IDisposable, IProgress<RecoveryProgress>
+internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgress, CancellationToken cancellation)
+    : IDisposable,
+        IProgress<RecoveryProgress>
 {
     private const int BarWidth = 30;
     private bool _barIsShown;
@@ -24,12 +26,15 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
 
     public bool Has(Option option) => parsed.GetResult(option) is { Implicit: false };
 
-    public string[] Names(Option<string?> option) => Get(option)?.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries) ?? [];
+    public string[] Names(Option<string?> option) =>
+        Get(option)?.Split(',', StringSplitOptions.TrimEntries | StringSplitOptions.RemoveEmptyEntries) ?? [];
 
     public double[] Numbers(Option<string?> option) => Array.ConvertAll(Names(option), text => Number(text, option));
 
     public static double Number(string text, Option option) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) ? value : throw new ArgumentException($"{option.Name} needs numbers, but got '{text}'.");
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+            ? value
+            : throw new ArgumentException($"{option.Name} needs numbers, but got '{text}'.");
 
     /// <summary>An output path, checked before any work is done.</summary>
     public string Output(Option<string> option, params string[] extensions)
@@ -37,7 +42,9 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
         string path = Get(option)!;
         if (Directory.Exists(path) || !Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(path))))
             throw new ArgumentException($"{option.Name} '{path}' must be a file in a folder that exists.");
-        return extensions.Length == 0 || extensions.Contains(ArrayFile.Extension(path)) ? path : throw new ArgumentException($"{option.Name} '{path}' must end in {string.Join(" or ", extensions)}.");
+        return extensions.Length == 0 || extensions.Contains(ArrayFile.Extension(path))
+            ? path
+            : throw new ArgumentException($"{option.Name} '{path}' must end in {string.Join(" or ", extensions)}.");
     }
 
     /// <summary>An option that would have no effect is an error, so that nobody believes it had one.</summary>
@@ -58,7 +65,9 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
         if (!showProgress)
             return;
         int filled = BarWidth * value.Done / value.Total;
-        error.Write($"\r[{new string('#', filled)}{new string('.', BarWidth - filled)}] {value.Done}/{value.Total} probes, rho {value.Rho:G3}    ");
+        error.Write(
+            $"\r[{new string('#', filled)}{new string('.', BarWidth - filled)}] {value.Done}/{value.Total} probes, rho {value.Rho:G3}    "
+        );
         _barIsShown = true;
         if (value.Done == value.Total)
             ClearBar();

@@ -27,11 +27,24 @@ internal static class Report
             ["roundingError"] = Number(report.RoundingError),
             ["threads"] = report.Threads,
             ["simd"] = Name(report.Simd),
-            ["seconds"] = new JsonObject { ["plan"] = Number(report.PlanSeconds), ["oracle"] = Number(report.OracleSeconds), ["recovery"] = Number(report.RecoverySeconds), ["check"] = Number(report.CheckSeconds) },
+            ["seconds"] = new JsonObject
+            {
+                ["plan"] = Number(report.PlanSeconds),
+                ["oracle"] = Number(report.OracleSeconds),
+                ["recovery"] = Number(report.RecoverySeconds),
+                ["check"] = Number(report.CheckSeconds),
+            },
         };
     }
 
-    public static JsonObject Of(Scores scores) => new() { ["rmse"] = scores.Rmse, ["mae"] = scores.Mae, ["crps"] = scores.Crps, ["coverage"] = scores.Coverage };
+    public static JsonObject Of(Scores scores) =>
+        new()
+        {
+            ["rmse"] = scores.Rmse,
+            ["mae"] = scores.Mae,
+            ["crps"] = scores.Crps,
+            ["coverage"] = scores.Coverage,
+        };
 
     public static string Name(Enum value) => value.ToString().ToLowerInvariant();
 
@@ -53,14 +66,19 @@ internal static class Report
             if (value is JsonObject group)
                 Print(group, $"{prefix}{key}.", output);
             else if (value is not (null or JsonArray { Count: 0 }))
-                output.WriteLine($"{prefix + key,-25} {Text(value, precise: key.StartsWith("log", StringComparison.Ordinal) || key == "trend")}");
+                output.WriteLine(
+                    $"{prefix + key, -25} {Text(value, precise: key.StartsWith("log", StringComparison.Ordinal) || key == "trend")}"
+                );
         }
     }
 
-    private static string Text(JsonNode? value, bool precise) => value switch
-    {
-        JsonArray list => string.Join(", ", list.Select(item => Text(item, precise))),
-        JsonValue number when number.GetValueKind() == JsonValueKind.Number && number.TryGetValue(out double real) => precise ? $"{real:G10}" : $"{real:G4}",
-        _ => $"{value}",
-    };
+    private static string Text(JsonNode? value, bool precise) =>
+        value switch
+        {
+            JsonArray list => string.Join(", ", list.Select(item => Text(item, precise))),
+            JsonValue number when number.GetValueKind() == JsonValueKind.Number && number.TryGetValue(out double real) => precise
+                ? $"{real:G10}"
+                : $"{real:G4}",
+            _ => $"{value}",
+        };
 }

@@ -18,21 +18,41 @@ internal sealed class SolverProcess : IOperator, IDisposable
     private readonly CancellationToken _cancellation;
     private readonly CancellationTokenRegistration _onCancel;
     private readonly Task _draining;
-    private byte[] _request = [], _answer = [];
+    private byte[] _request = [],
+        _answer = [];
     private volatile string _tail = "";
 
-    public SolverProcess(string program, IEnumerable<string> arguments, int size, double timeoutSeconds, CancellationToken cancellation)
+    public SolverProcess(
+        string program,
+        IEnumerable<string> arguments,
+        int size,
+        double timeoutSeconds,
+        CancellationToken cancellation
+    )
     {
         if (!(timeoutSeconds > 0))
             throw new ArgumentException("--solver-timeout must be positive.");
-        (Size, _timeout, _cancellation) = (size, timeoutSeconds > 2e6 ? Timeout.InfiniteTimeSpan : TimeSpan.FromSeconds(timeoutSeconds), cancellation);
+        (Size, _timeout, _cancellation) = (
+            size,
+            timeoutSeconds > 2e6 ? Timeout.InfiniteTimeSpan : TimeSpan.FromSeconds(timeoutSeconds),
+            cancellation
+        );
         try
         {
-            _process = Process.Start(new ProcessStartInfo(program, arguments) { RedirectStandardInput = true, RedirectStandardOutput = true, RedirectStandardError = true })!;
+            _process = Process.Start(
+                new ProcessStartInfo(program, arguments)
+                {
+                    RedirectStandardInput = true,
+                    RedirectStandardOutput = true,
+                    RedirectStandardError = true,
+                }
+            )!;
         }
         catch (Win32Exception error)
         {
-            throw new SolverException($"The solver '{program}' did not start: {new Win32Exception(error.NativeErrorCode).Message}. Give the program alone, and each argument with --solver-arg.");
+            throw new SolverException(
+                $"The solver '{program}' did not start: {new Win32Exception(error.NativeErrorCode).Message}. Give the program alone, and each argument with --solver-arg."
+            );
         }
 
         _onCancel = cancellation.Register(Kill);
@@ -59,9 +79,13 @@ internal sealed class SolverProcess : IOperator, IDisposable
         {
             Task<int> reading = _process.StandardOutput.BaseStream.ReadAsync(_answer, have, length - have);
             if (!Ended(reading, _timeout))
-                throw Failure($"sent {have} of {length} bytes and then nothing for {_timeout.TotalSeconds:G4} s. Have it flush k*N doubles for each request, or raise --solver-timeout");
+                throw Failure(
+                    $"sent {have} of {length} bytes and then nothing for {_timeout.TotalSeconds:G4} s. Have it flush k*N doubles for each request, or raise --solver-timeout"
+                );
             if ((read = reading.Result) == 0)
-                throw Failure($"{(_process.WaitForExit(s_grace) ? $"exited with code {_process.ExitCode}" : "closed its output")} after {have} of {length} bytes. It must answer every request until its input ends");
+                throw Failure(
+                    $"{(_process.WaitForExit(s_grace) ? $"exited with code {_process.ExitCode}" : "closed its output")} after {have} of {length} bytes. It must answer every request until its input ends"
+                );
         }
 
         if (!Ended(writing, _timeout) || writing.IsFaulted)
@@ -97,7 +121,7 @@ internal sealed class SolverProcess : IOperator, IDisposable
     private async Task DrainErrors()
     {
         char[] buffer = new char[1 << 14];
-        for (int read; (read = await _process.StandardError.ReadAsync(buffer).ConfigureAwait(false)) > 0;)
+        for (int read; (read = await _process.StandardError.ReadAsync(buffer).ConfigureAwait(false)) > 0; )
         {
             string text = _tail + new string(buffer, 0, read);
             _tail = text[Math.Max(0, text.Length - TailLength)..];

@@ -8,8 +8,14 @@ internal abstract class Verb : Command
 {
     public static readonly Option<bool> Json = new("--json") { Description = "Print the report as one JSON object." };
     public static readonly Option<int?> Threads = new("--threads") { Description = "Threads to use. Default: all cores." };
-    public static readonly Option<string?> Delimiter = new("--delimiter") { Description = "The separator of text tables, where it is ambiguous: , ; | tab or space." };
-    public static readonly Option<string?> Decimal = new Option<string?>("--decimal") { Description = "The decimal mark of text tables, where it is ambiguous." }.AcceptOnlyFromAmong("point", "comma");
+    public static readonly Option<string?> Delimiter = new("--delimiter")
+    {
+        Description = "The separator of text tables, where it is ambiguous: , ; | tab or space.",
+    };
+    public static readonly Option<string?> Decimal = new Option<string?>("--decimal")
+    {
+        Description = "The decimal mark of text tables, where it is ambiguous.",
+    }.AcceptOnlyFromAmong("point", "comma");
 
     protected Verb(string name, string description, bool readsTables = false)
         : base(name, description)
@@ -27,7 +33,8 @@ internal abstract class Verb : Command
         return option;
     }
 
-    public Option<string?> Choice(string name, string description, params string[] choices) => Option<string?>(name, description).AcceptOnlyFromAmong(choices);
+    public Option<string?> Choice(string name, string description, params string[] choices) =>
+        Option<string?>(name, description).AcceptOnlyFromAmong(choices);
 
     protected Argument<string> Argument(string name, string description)
     {

@@ -16,7 +16,8 @@ internal sealed class BasisTransform
     private readonly List<int> _trunk = [];
 
     // The next rotation to touch each row's site, and the next to touch each rotation's sum. −1 at the root.
-    private readonly int[] _firstRotation, _nextRotation;
+    private readonly int[] _firstRotation,
+        _nextRotation;
     private readonly int[] _padding;
 
     /// <param name="rowOfSite">A one-to-one map into the rows.</param>
@@ -65,14 +66,32 @@ internal sealed class BasisTransform
     /// <summary>Interleaves up to <paramref name="lanes"/> vectors into rows. Spare lanes get zero.</summary>
     public void Gather(ReadOnlySpan<double> vectors, Region<double> rows, int lanes, WorkerTeam team)
     {
-        team.Run(WorkerTeam.Chunks(RowOfSite.Length, SitesPerItem), new GatherJob { Map = RowOfSite, Vectors = vectors, Rows = rows, Lanes = lanes });
+        team.Run(
+            WorkerTeam.Chunks(RowOfSite.Length, SitesPerItem),
+            new GatherJob
+            {
+                Map = RowOfSite,
+                Vectors = vectors,
+                Rows = rows,
+                Lanes = lanes,
+            }
+        );
         foreach (int row in _padding)
             rows[(long)row * lanes, lanes].Clear();
     }
 
     /// <summary>The inverse of <see cref="Gather"/>.</summary>
     public void Scatter(Region<double> rows, int lanes, Span<double> vectors, WorkerTeam team) =>
-        team.Run(WorkerTeam.Chunks(RowOfSite.Length, SitesPerItem), new ScatterJob { Map = RowOfSite, Vectors = vectors, Rows = rows, Lanes = lanes });
+        team.Run(
+            WorkerTeam.Chunks(RowOfSite.Length, SitesPerItem),
+            new ScatterJob
+            {
+                Map = RowOfSite,
+                Vectors = vectors,
+                Rows = rows,
+                Lanes = lanes,
+            }
+        );
 
     /// <summary>Turns gathered values into coefficients of the basis.</summary>
     public void Analyze(Region<double> rows, int lanes, TileKernels kernels, WorkerTeam team)
@@ -122,7 +141,14 @@ internal sealed class BasisTransform
         public void Run(int item, int worker)
         {
             int start = item * SitesPerItem;
-            Interleaving.Gather(Vectors[start..], Map.Length, Vectors.Length / Map.Length, Map.AsSpan(start, Math.Min(SitesPerItem, Map.Length - start)), Rows.Span, Lanes);
+            Interleaving.Gather(
+                Vectors[start..],
+                Map.Length,
+                Vectors.Length / Map.Length,
+                Map.AsSpan(start, Math.Min(SitesPerItem, Map.Length - start)),
+                Rows.Span,
+                Lanes
+            );
         }
     }
 
@@ -139,11 +165,19 @@ internal sealed class BasisTransform
         public void Run(int item, int worker)
         {
             int start = item * SitesPerItem;
-            Interleaving.Scatter(Rows.Span, Lanes, Map.AsSpan(start, Math.Min(SitesPerItem, Map.Length - start)), Vectors[start..], Map.Length, Vectors.Length / Map.Length);
+            Interleaving.Scatter(
+                Rows.Span,
+                Lanes,
+                Map.AsSpan(start, Math.Min(SitesPerItem, Map.Length - start)),
+                Vectors[start..],
+                Map.Length,
+                Vectors.Length / Map.Length
+            );
         }
     }
 
-    private readonly struct RotateJob(BasisTransform basis, Region<double> rows, int lanes, TileKernels kernels, bool upwards) : IJob
+    private readonly struct RotateJob(BasisTransform basis, Region<double> rows, int lanes, TileKernels kernels, bool upwards)
+        : IJob
     {
         public void Run(int item, int worker)
         {

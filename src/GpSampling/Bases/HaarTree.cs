@@ -7,7 +7,8 @@ namespace GpSampling;
 internal sealed class HaarTree
 {
     private readonly Node[] _nodes;
-    private int _made, _rotated;
+    private int _made,
+        _rotated;
 
     public HaarTree(Item[] items)
     {
@@ -17,7 +18,8 @@ internal sealed class HaarTree
         Point middle = Box.Around(items).Center;
         _nodes[0] = new Node(middle, double.PositiveInfinity, Parent: 0, Site: Split(items, parent: 0));
 
-        int[] order = [.. Enumerable.Range(0, count)], rank = new int[count];
+        int[] order = [.. Enumerable.Range(0, count)],
+            rank = new int[count];
         Array.Sort(Array.ConvertAll(order, node => (-_nodes[node].Size, node)), order);
         for (int i = 0; i < count; i++)
             rank[order[i]] = i;
@@ -55,10 +57,17 @@ internal sealed class HaarTree
         if (items.Length == 1)
             return items[0].Id;
         Box box = Box.Around(items);
-        int node = _made++, low = Item.Bisect(items, box);
-        int first = Split(items[..low], node), second = Split(items[low..], node);
+        int node = _made++,
+            low = Item.Bisect(items, box);
+        int first = Split(items[..low], node),
+            second = Split(items[low..], node);
         _nodes[node] = new Node(box.Center, box.Radius, parent, second);
-        Rotations[_rotated++] = new Rotation(first, second, Math.Sqrt((double)low / items.Length), Math.Sqrt((double)(items.Length - low) / items.Length));
+        Rotations[_rotated++] = new Rotation(
+            first,
+            second,
+            Math.Sqrt((double)low / items.Length),
+            Math.Sqrt((double)(items.Length - low) / items.Length)
+        );
         return first;
     }
 

@@ -25,19 +25,30 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
         }
 
         var order = new MaximinOrder(sites, team);
-        return new Hierarchy(Basis.Points, Array.ConvertAll(order.Sites, sites.PointAt), order.Sites, Levels(order.Parents, order.Sweeps), [], order.Tree);
+        return new Hierarchy(
+            Basis.Points,
+            Array.ConvertAll(order.Sites, sites.PointAt),
+            order.Sites,
+            Levels(order.Parents, order.Sweeps),
+            [],
+            order.Tree
+        );
     }
 
     /// <summary>Chooses level ends among <paramref name="cuts"/>, aiming at N, N/2, N/4 and so on.</summary>
     private static int[] Levels(int[] parents, List<int> cuts)
     {
-        int count = parents.Length, cut = cuts.FindIndex(end => end >= Math.Min(count, 16));
+        int count = parents.Length,
+            cut = cuts.FindIndex(end => end >= Math.Min(count, 16));
         List<int> ends = [cuts[cut]];
-        int[] ancestor = new int[count], children = new int[count];
+        int[] ancestor = new int[count],
+            children = new int[count];
         while (ends[^1] < count)
         {
-            int start = ends[^1], crowd = 0;
-            double target = count, siblings = 0;
+            int start = ends[^1],
+                crowd = 0;
+            double target = count,
+                siblings = 0;
             while (target / 2 >= Math.Sqrt(2) * start)
                 target /= 2;
             Array.Clear(children, 0, start);
@@ -51,8 +62,12 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
                 }
 
                 cut++;
-            }
-            while (cuts[cut] < count && crowd < Math.Max(MostChildren, Math.Log2(start) - 5) && siblings < MostSiblings * (cuts[cut] - start) && (double)cuts[cut] * cuts[cut + 1] < target * target);
+            } while (
+                cuts[cut] < count
+                && crowd < Math.Max(MostChildren, Math.Log2(start) - 5)
+                && siblings < MostSiblings * (cuts[cut] - start)
+                && (double)cuts[cut] * cuts[cut + 1] < target * target
+            );
             ends.Add(cuts[cut]);
         }
 

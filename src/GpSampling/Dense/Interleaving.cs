@@ -15,7 +15,14 @@ internal static class Interleaving
     private const int Run = 64;
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static void Gather(ReadOnlySpan<double> vectors, int stride, int count, ReadOnlySpan<int> map, Span<double> rows, int lanes)
+    public static void Gather(
+        ReadOnlySpan<double> vectors,
+        int stride,
+        int count,
+        ReadOnlySpan<int> map,
+        Span<double> rows,
+        int lanes
+    )
     {
         for (int start = 0; start < map.Length; start += Run)
         {
@@ -28,8 +35,15 @@ internal static class Interleaving
                 {
                     Prefetch(rows, map, start + Run + i, lanes, v);
                     Transpose(
-                        ref source, ref Unsafe.Add(ref source, stride), ref Unsafe.Add(ref source, 2 * (nint)stride), ref Unsafe.Add(ref source, 3 * (nint)stride),
-                        ref Cell(rows, part[i], lanes, v), ref Cell(rows, part[i + 1], lanes, v), ref Cell(rows, part[i + 2], lanes, v), ref Cell(rows, part[i + 3], lanes, v));
+                        ref source,
+                        ref Unsafe.Add(ref source, stride),
+                        ref Unsafe.Add(ref source, 2 * (nint)stride),
+                        ref Unsafe.Add(ref source, 3 * (nint)stride),
+                        ref Cell(rows, part[i], lanes, v),
+                        ref Cell(rows, part[i + 1], lanes, v),
+                        ref Cell(rows, part[i + 2], lanes, v),
+                        ref Cell(rows, part[i + 3], lanes, v)
+                    );
                 }
             }
 
@@ -55,8 +69,15 @@ internal static class Interleaving
                 {
                     Prefetch(rows, map, start + Run + i, lanes, v);
                     Transpose(
-                        ref Cell(rows, part[i], lanes, v), ref Cell(rows, part[i + 1], lanes, v), ref Cell(rows, part[i + 2], lanes, v), ref Cell(rows, part[i + 3], lanes, v),
-                        ref target, ref Unsafe.Add(ref target, stride), ref Unsafe.Add(ref target, 2 * (nint)stride), ref Unsafe.Add(ref target, 3 * (nint)stride));
+                        ref Cell(rows, part[i], lanes, v),
+                        ref Cell(rows, part[i + 1], lanes, v),
+                        ref Cell(rows, part[i + 2], lanes, v),
+                        ref Cell(rows, part[i + 3], lanes, v),
+                        ref target,
+                        ref Unsafe.Add(ref target, stride),
+                        ref Unsafe.Add(ref target, 2 * (nint)stride),
+                        ref Unsafe.Add(ref target, 3 * (nint)stride)
+                    );
                 }
             }
 
@@ -79,13 +100,29 @@ internal static class Interleaving
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static ref double Cell(Span<double> rows, int row, int lanes, int lane) => ref Unsafe.Add(ref MemoryMarshal.GetReference(rows), ((nint)row * lanes) + lane);
+    private static ref double Cell(Span<double> rows, int row, int lanes, int lane) =>
+        ref Unsafe.Add(ref MemoryMarshal.GetReference(rows), ((nint)row * lanes) + lane);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static void Transpose(ref double a, ref double b, ref double c, ref double d, ref double to0, ref double to1, ref double to2, ref double to3)
+    private static void Transpose(
+        ref double a,
+        ref double b,
+        ref double c,
+        ref double d,
+        ref double to0,
+        ref double to1,
+        ref double to2,
+        ref double to3
+    )
     {
-        Vector256<double> va = Vector256.LoadUnsafe(ref a), vb = Vector256.LoadUnsafe(ref b), vc = Vector256.LoadUnsafe(ref c), vd = Vector256.LoadUnsafe(ref d);
-        Vector256<double> ab02 = Avx.UnpackLow(va, vb), ab13 = Avx.UnpackHigh(va, vb), cd02 = Avx.UnpackLow(vc, vd), cd13 = Avx.UnpackHigh(vc, vd);
+        Vector256<double> va = Vector256.LoadUnsafe(ref a),
+            vb = Vector256.LoadUnsafe(ref b),
+            vc = Vector256.LoadUnsafe(ref c),
+            vd = Vector256.LoadUnsafe(ref d);
+        Vector256<double> ab02 = Avx.UnpackLow(va, vb),
+            ab13 = Avx.UnpackHigh(va, vb),
+            cd02 = Avx.UnpackLow(vc, vd),
+            cd13 = Avx.UnpackHigh(vc, vd);
         Avx.Permute2x128(ab02, cd02, 0x20).StoreUnsafe(ref to0);
         Avx.Permute2x128(ab13, cd13, 0x20).StoreUnsafe(ref to1);
         Avx.Permute2x128(ab02, cd02, 0x31).StoreUnsafe(ref to2);

@@ -4,11 +4,18 @@ namespace GpSampling;
 internal sealed class KernelFamily
 {
     public const int DefaultBlockSize = 8;
-    private readonly TileKernels _scalar, _vector128, _vector256, _vector512;
+    private readonly TileKernels _scalar,
+        _vector128,
+        _vector256,
+        _vector512;
 
     private KernelFamily(Func<SimdWidth, TileKernels> create) =>
-        (_scalar, _vector128, _vector256, _vector512) =
-        (create(SimdWidth.Scalar), create(SimdWidth.Vector128), create(SimdWidth.Vector256), create(SimdWidth.Vector512));
+        (_scalar, _vector128, _vector256, _vector512) = (
+            create(SimdWidth.Scalar),
+            create(SimdWidth.Vector128),
+            create(SimdWidth.Vector256),
+            create(SimdWidth.Vector512)
+        );
 
     public int Dimension => _scalar.Dimension;
 
@@ -17,34 +24,37 @@ internal sealed class KernelFamily
     /// <summary>The kernels for work that has no workspace to name a width.</summary>
     public TileKernels Widest => this[SimdWidth.Widest.Available()];
 
-    public TileKernels this[SimdWidth width] => width switch
-    {
-        SimdWidth.Scalar => _scalar,
-        SimdWidth.Vector128 => _vector128,
-        SimdWidth.Vector256 => _vector256,
-        _ => _vector512,
-    };
+    public TileKernels this[SimdWidth width] =>
+        width switch
+        {
+            SimdWidth.Scalar => _scalar,
+            SimdWidth.Vector128 => _vector128,
+            SimdWidth.Vector256 => _vector256,
+            _ => _vector512,
+        };
 
     public static KernelFamily Of<TKernels>()
         where TKernels : struct, IGpKernels => new(TKernels.Create);
 
-    public static KernelFamily ForDimension(int dimension) => dimension switch
-    {
-        1 => Of<Line8>(),
-        2 => Of<Plane8>(),
-        _ => Of<Space8>(),
-    };
+    public static KernelFamily ForDimension(int dimension) =>
+        dimension switch
+        {
+            1 => Of<Line8>(),
+            2 => Of<Plane8>(),
+            _ => Of<Space8>(),
+        };
 
     /// <summary>Kernels for a finished factor, which needs no distances and so no particular dimension.</summary>
-    public static KernelFamily? ForBlockSize(int blockSize) => blockSize switch
-    {
-        1 => Of<Line1>(),
-        2 => Of<Line2>(),
-        4 => Of<Line4>(),
-        8 => Of<Line8>(),
-        16 => Of<Line16>(),
-        _ => null,
-    };
+    public static KernelFamily? ForBlockSize(int blockSize) =>
+        blockSize switch
+        {
+            1 => Of<Line1>(),
+            2 => Of<Line2>(),
+            4 => Of<Line4>(),
+            8 => Of<Line8>(),
+            16 => Of<Line16>(),
+            _ => null,
+        };
 }
 
 [GpKernels(Dimension = 1, BlockSize = KernelFamily.DefaultBlockSize)]

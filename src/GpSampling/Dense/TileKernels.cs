@@ -37,28 +37,84 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     internal SimdWidth Width => width;
 
     /// <summary>tile += sign · Σ values[c] · x[owners[c]], for one vector. At byte b of the values it prefetches byte ahead + (b &gt;&gt; shift).</summary>
-    protected internal abstract void Multiply(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
+    protected internal abstract void Multiply(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> x,
+        Span<double> tile,
+        double sign,
+        nint ahead,
+        int shift
+    );
 
     /// <summary><see cref="Multiply"/> for a block.</summary>
-    protected internal abstract void MultiplyBlock(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
+    protected internal abstract void MultiplyBlock(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> x,
+        Span<double> tile,
+        double sign,
+        nint ahead,
+        int shift
+    );
 
     /// <summary>x[owners[c]] += sign · values[c]ᵀ tile, for one vector.</summary>
-    protected internal abstract void MultiplyTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
+    protected internal abstract void MultiplyTransposed(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> tile,
+        Span<double> x,
+        double sign
+    );
 
     /// <summary><see cref="MultiplyTransposed"/> for a block.</summary>
-    protected internal abstract void MultiplyBlockTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
+    protected internal abstract void MultiplyBlockTransposed(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> tile,
+        Span<double> x,
+        double sign
+    );
 
     /// <summary><see cref="Multiply"/> with an owner for each value.</summary>
-    protected internal abstract void MultiplyNear(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
+    protected internal abstract void MultiplyNear(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> x,
+        Span<double> tile,
+        double sign,
+        nint ahead,
+        int shift
+    );
 
     /// <summary><see cref="MultiplyBlock"/> with an owner for each value.</summary>
-    protected internal abstract void MultiplyNearBlock(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> x, Span<double> tile, double sign, nint ahead, int shift);
+    protected internal abstract void MultiplyNearBlock(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> x,
+        Span<double> tile,
+        double sign,
+        nint ahead,
+        int shift
+    );
 
     /// <summary><see cref="MultiplyTransposed"/> with an owner for each value.</summary>
-    protected internal abstract void MultiplyNearTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
+    protected internal abstract void MultiplyNearTransposed(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> tile,
+        Span<double> x,
+        double sign
+    );
 
     /// <summary><see cref="MultiplyBlockTransposed"/> with an owner for each value.</summary>
-    protected internal abstract void MultiplyNearBlockTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> owners, ReadOnlySpan<double> tile, Span<double> x, double sign);
+    protected internal abstract void MultiplyNearBlockTransposed(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> tile,
+        Span<double> x,
+        double sign
+    );
 
     /// <summary>Factors the lower triangle of a column-major B × B matrix and clears the rest. Returns the column of a bad pivot, or −1.</summary>
     protected internal abstract int Cholesky(Span<double> diagonal);
@@ -79,13 +135,29 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     /// Turns a tile of a block into 16 colours of values. Each colour s that has an owner j is divided by
     /// coupling[j, s], and then taken out of each later colour t with weight coupling[j, t].
     /// </summary>
-    protected internal abstract void Normalize(ReadOnlySpan<double> tile, ReadOnlySpan<int> owners, ReadOnlySpan<double> coupling, Span<double> values);
+    protected internal abstract void Normalize(
+        ReadOnlySpan<double> tile,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> coupling,
+        Span<double> values
+    );
 
     /// <summary><see cref="Normalize"/> with an owner for each value. It overwrites the tile.</summary>
-    protected internal abstract void NormalizeNear(Span<double> tile, ReadOnlySpan<int> owners, ReadOnlySpan<double> coupling, Span<double> values);
+    protected internal abstract void NormalizeNear(
+        Span<double> tile,
+        ReadOnlySpan<int> owners,
+        ReadOnlySpan<double> coupling,
+        Span<double> values
+    );
 
     /// <summary>For each of B slots, the candidate supernode whose member in that slot is nearest. Members lie as [supernode, axis, slot].</summary>
-    protected internal abstract void Nearest(ReadOnlySpan<double> point, ReadOnlySpan<double> periods, ReadOnlySpan<double> members, ReadOnlySpan<int> candidates, Span<double> nearest);
+    protected internal abstract void Nearest(
+        ReadOnlySpan<double> point,
+        ReadOnlySpan<double> periods,
+        ReadOnlySpan<double> members,
+        ReadOnlySpan<int> candidates,
+        Span<double> nearest
+    );
 
     /// <summary>One step of the Haar transform on two rows of a block: (a, b) becomes (ca + sb, sa − cb). It is its own inverse.</summary>
     protected internal abstract void Rotate(Span<double> first, Span<double> second, double cosine, double sine);
@@ -103,19 +175,52 @@ public abstract class TileKernels(int dimension, int blockSize, SimdWidth width)
     protected internal abstract void BundleSolveTransposed(ReadOnlySpan<double> matrix, int order, Span<double> vector);
 
     /// <summary>Multiplies by a bundle of symmetric matrices.</summary>
-    protected internal abstract void BundleMultiply(ReadOnlySpan<double> matrix, int order, ReadOnlySpan<double> vector, Span<double> product);
+    protected internal abstract void BundleMultiply(
+        ReadOnlySpan<double> matrix,
+        int order,
+        ReadOnlySpan<double> vector,
+        Span<double> product
+    );
 
     /// <summary>Multiplies or solves in place with rows of a compact factor. A row has k neighbours, and k values followed by its pivot.</summary>
-    protected internal abstract void Sweep(ReadOnlySpan<double> values, ReadOnlySpan<int> neighbors, int first, int count, Span<double> x, bool solve);
+    protected internal abstract void Sweep(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> neighbors,
+        int first,
+        int count,
+        Span<double> x,
+        bool solve
+    );
 
     /// <summary><see cref="Sweep"/> for a bundle.</summary>
-    protected internal abstract void SweepBundle(ReadOnlySpan<double> values, ReadOnlySpan<int> neighbors, int first, int count, Span<double> x, bool solve);
+    protected internal abstract void SweepBundle(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> neighbors,
+        int first,
+        int count,
+        Span<double> x,
+        bool solve
+    );
 
     /// <summary><see cref="Sweep"/> with the transpose.</summary>
-    protected internal abstract void SweepTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> neighbors, int first, int count, Span<double> x, bool solve);
+    protected internal abstract void SweepTransposed(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> neighbors,
+        int first,
+        int count,
+        Span<double> x,
+        bool solve
+    );
 
     /// <summary><see cref="SweepTransposed"/> for a bundle.</summary>
-    protected internal abstract void SweepBundleTransposed(ReadOnlySpan<double> values, ReadOnlySpan<int> neighbors, int first, int count, Span<double> x, bool solve);
+    protected internal abstract void SweepBundleTransposed(
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<int> neighbors,
+        int first,
+        int count,
+        Span<double> x,
+        bool solve
+    );
 
     /// <summary>Asks for the memory some bytes beyond <paramref name="value"/>. It lives here so that generated code needs no unsafe context.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

@@ -4,34 +4,33 @@ namespace GpSampling;
 public abstract class GpSamplingException : Exception
 {
     private protected GpSamplingException(FormattableString message)
-        : base(FormattableString.Invariant(message))
-    {
-    }
+        : base(FormattableString.Invariant(message)) { }
 }
 
 /// <summary>The operator is not symmetric, so it is no covariance.</summary>
 public sealed class NotSymmetricException : GpSamplingException
 {
     internal NotSymmetricException(double asymmetry)
-        : base($"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, or use LU recovery.")
-    {
-    }
+        : base(
+            $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, or use LU recovery."
+        ) { }
 }
 
 /// <summary>The covariance has a direction whose variance is negative, zero or lost in rounding.</summary>
 public sealed class NotPositiveDefiniteException : GpSamplingException
 {
     internal NotPositiveDefiniteException(FormattableString evidence)
-        : base($"The covariance is not positive definite in double precision: {FormattableString.Invariant(evidence)}. Check its sign, or add a nugget if it is very smooth or sites repeat.")
-    {
-    }
+        : base(
+            $"The covariance is not positive definite in double precision: {FormattableString.Invariant(evidence)}. Check its sign, or add a nugget if it is very smooth or sites repeat."
+        ) { }
 }
 
 /// <summary>Truncation errors swamped a pivot. A larger ρ is the cure.</summary>
 public sealed class BreakdownException : GpSamplingException
 {
     internal BreakdownException(int site, double rho)
-        : base($"Recovery met an unusable pivot near site {site} at rho = {rho:G4}. Use a larger rho, or adaptive probes.") => Site = site;
+        : base($"Recovery met an unusable pivot near site {site} at rho = {rho:G4}. Use a larger rho, or adaptive probes.") =>
+        Site = site;
 
     /// <summary>The site at which the failed column lies.</summary>
     public int Site { get; }
@@ -41,7 +40,8 @@ public sealed class BreakdownException : GpSamplingException
 public sealed class ToleranceNotMetException : GpSamplingException
 {
     internal ToleranceNotMetException(double tolerance, double bestError, string reason)
-        : base($"The tolerance {tolerance:G3} cannot be met; the best error reached was {bestError:G3}. {reason}") => BestError = bestError;
+        : base($"The tolerance {tolerance:G3} cannot be met; the best error reached was {bestError:G3}. {reason}") =>
+        BestError = bestError;
 
     /// <summary>The larger of the two errors for the best factor found, or infinity if none was completed.</summary>
     public double BestError { get; }
@@ -51,7 +51,9 @@ public sealed class ToleranceNotMetException : GpSamplingException
 public sealed class MemoryLimitException : GpSamplingException
 {
     private MemoryLimitException(long required, long limit)
-        : base($"The plan needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy.") => RequiredBytes = required;
+        : base(
+            $"The plan needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy."
+        ) => RequiredBytes = required;
 
     /// <summary>What the plan would need. Far over the limit it is an estimate.</summary>
     public long RequiredBytes { get; }
@@ -70,16 +72,17 @@ public sealed class MemoryLimitException : GpSamplingException
 public sealed class NotConvergedException : GpSamplingException
 {
     internal NotConvergedException(int iterations, double residual)
-        : base($"Conjugate gradients left a relative residual of {residual:G2} after {iterations} iterations. Loosen its tolerance, or use a direct solver.")
-    {
-    }
+        : base(
+            $"Conjugate gradients left a relative residual of {residual:G2} after {iterations} iterations. Loosen its tolerance, or use a direct solver."
+        ) { }
 }
 
 /// <summary>The operator answered with NaN or infinity, or a stored response does not belong to its probe.</summary>
 public sealed class InvalidResponseException : GpSamplingException
 {
     internal InvalidResponseException(int probe, int site, double value)
-        : base($"The operator's response to probe {probe} is {value} at site {site}. Responses must be finite.") => Probes = [probe];
+        : base($"The operator's response to probe {probe} is {value} at site {site}. Responses must be finite.") =>
+        Probes = [probe];
 
     internal InvalidResponseException(int[] probes, string fault)
         : base($"The response to probe {string.Join(" and to probe ", probes)} {fault}.") => Probes = probes;

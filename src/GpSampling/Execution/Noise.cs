@@ -15,7 +15,11 @@ internal readonly record struct Noise(ulong Seed, ulong First, int Count)
     public void Fill(Span<double> output, WorkerTeam team)
     {
         if (Count > 0)
-            team.Run(Count * WorkerTeam.Chunks(output.Length / Count, NumbersPerItem), new Job { Noise = this, Output = output }, parallel: output.Length > NumbersPerItem);
+            team.Run(
+                Count * WorkerTeam.Chunks(output.Length / Count, NumbersPerItem),
+                new Job { Noise = this, Output = output },
+                parallel: output.Length > NumbersPerItem
+            );
     }
 
     private readonly ref struct Job : IJob

@@ -24,13 +24,19 @@ internal static class Require
     }
 
     public static double Positive(double value, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        value > 0 && double.IsFinite(value) ? value : throw OutOfRange(name, $"{name} must be positive and finite, but is {value}.");
+        value > 0 && double.IsFinite(value)
+            ? value
+            : throw OutOfRange(name, $"{name} must be positive and finite, but is {value}.");
 
     public static double NonNegative(double value, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        value >= 0 && double.IsFinite(value) ? value : throw OutOfRange(name, $"{name} must be finite and not negative, but is {value}.");
+        value >= 0 && double.IsFinite(value)
+            ? value
+            : throw OutOfRange(name, $"{name} must be finite and not negative, but is {value}.");
 
     public static int Between(int value, int least, int most, [CallerArgumentExpression(nameof(value))] string name = "") =>
-        value >= least && value <= most ? value : throw OutOfRange(name, $"{name} must be between {least} and {most}, but is {value}.");
+        value >= least && value <= most
+            ? value
+            : throw OutOfRange(name, $"{name} must be between {least} and {most}, but is {value}.");
 
     public static void Length(int length, long expected, string name)
     {
@@ -40,7 +46,9 @@ internal static class Require
 
     /// <summary>The number of vectors of <paramref name="size"/> elements in a block.</summary>
     public static int Vectors(int length, int size, string name) =>
-        length > 0 && length % size == 0 ? length / size : throw Invalid(name, $"The length of {name} is {length}, which is not a positive multiple of the {size} sites.");
+        length > 0 && length % size == 0
+            ? length / size
+            : throw Invalid(name, $"The length of {name} is {length}, which is not a positive multiple of the {size} sites.");
 
     /// <summary>Checks a block of input vectors against its output, and returns their number.</summary>
     public static int InputAndOutput(ReadOnlySpan<double> input, ReadOnlySpan<double> output, int size)
@@ -58,7 +66,9 @@ internal static class Require
             throw new ArgumentException("The input and the output overlap. Give each its own memory.", nameof(output));
     }
 
-    public static ArgumentException Invalid(string name, FormattableString message) => new(FormattableString.Invariant(message), name);
+    public static ArgumentException Invalid(string name, FormattableString message) =>
+        new(FormattableString.Invariant(message), name);
 
-    public static ArgumentOutOfRangeException OutOfRange(string name, FormattableString message) => new(name, FormattableString.Invariant(message));
+    public static ArgumentOutOfRangeException OutOfRange(string name, FormattableString message) =>
+        new(name, FormattableString.Invariant(message));
 }

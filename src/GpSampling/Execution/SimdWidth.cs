@@ -34,7 +34,9 @@ internal static class SimdWidthExtensions
         return wanted switch
         {
             SimdWidth.Widest => widest,
-            SimdWidth.Scalar or SimdWidth.Vector128 or SimdWidth.Vector256 or SimdWidth.Vector512 => wanted < widest ? wanted : widest,
+            SimdWidth.Scalar or SimdWidth.Vector128 or SimdWidth.Vector256 or SimdWidth.Vector512 => wanted < widest
+                ? wanted
+                : widest,
             _ => throw Require.OutOfRange("simd", $"{wanted} is not a SIMD width."),
         };
     }

@@ -23,9 +23,12 @@ public sealed unsafe class WorkerTeam : IDisposable
     private readonly int[] _asleep;
     private readonly Thread[] _helpers;
     private void* _job;
-    private delegate*<void*, int, int, void> _invoke;
+    private delegate* <void*, int, int, void> _invoke;
     private ExceptionDispatchInfo? _failure;
-    private int _count, _next, _inside, _busy;
+    private int _count,
+        _next,
+        _inside,
+        _busy;
 
     // Odd while a job is open to helpers.
     private int _epoch;
@@ -51,7 +54,10 @@ public sealed unsafe class WorkerTeam : IDisposable
                 started.Signal();
                 Serve(helper);
             })
-            { IsBackground = true, Name = "GpSampling worker" };
+            {
+                IsBackground = true,
+                Name = "GpSampling worker",
+            };
             _helpers[i].Start();
         }
 
@@ -113,7 +119,8 @@ public sealed unsafe class WorkerTeam : IDisposable
     }
 
     /// <summary>Runs <c>body(start, end, worker)</c> over chunks of a range. For planning, where a closure may allocate.</summary>
-    internal void For(int length, int chunk, Action<int, int, int> body) => Run(Chunks(length, chunk), new RangeJob(length, chunk, body));
+    internal void For(int length, int chunk, Action<int, int, int> body) =>
+        Run(Chunks(length, chunk), new RangeJob(length, chunk, body));
 
     internal static int Chunks(int length, int chunk) => (int)(((long)length + chunk - 1) / chunk);
 
@@ -124,7 +131,7 @@ public sealed unsafe class WorkerTeam : IDisposable
     {
         try
         {
-            for (int item; (item = Interlocked.Increment(ref _next) - 1) < _count;)
+            for (int item; (item = Interlocked.Increment(ref _next) - 1) < _count; )
                 _invoke(_job, item, worker);
         }
         catch (Exception error)
@@ -136,7 +143,7 @@ public sealed unsafe class WorkerTeam : IDisposable
 
     private void Serve(int helper)
     {
-        for (int served = 0, idle = 0; !_disposed;)
+        for (int served = 0, idle = 0; !_disposed; )
         {
             int epoch = Volatile.Read(ref _epoch);
             if ((epoch & 1) == 1 && epoch != served)

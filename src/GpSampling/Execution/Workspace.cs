@@ -10,11 +10,10 @@ public sealed class Workspace : IDisposable
     private int _busy;
 
     internal Workspace(long doubles, WorkerTeam? team, SimdWidth simd)
-        : this(team, simd.Available(), NativeBlock.Allocate(BytesFor(doubles)))
-    {
-    }
+        : this(team, simd.Available(), NativeBlock.Allocate(BytesFor(doubles))) { }
 
-    internal Workspace(WorkerTeam? team, SimdWidth simd, NativeBlock memory) => (Team, Simd, _memory) = (team ?? WorkerTeam.Shared, simd, memory);
+    internal Workspace(WorkerTeam? team, SimdWidth simd, NativeBlock memory) =>
+        (Team, Simd, _memory) = (team ?? WorkerTeam.Shared, simd, memory);
 
     /// <summary>The width of the kernels that calls with this workspace run.</summary>
     public SimdWidth Simd { get; }
@@ -35,7 +34,10 @@ public sealed class Workspace : IDisposable
     internal Session Enter(long doubles)
     {
         if (doubles > Capacity)
-            throw Require.Invalid("workspace", $"The workspace has {Capacity * sizeof(double)} bytes, but this call needs {doubles * sizeof(double)}. Create it from the plan or factor that uses it.");
+            throw Require.Invalid(
+                "workspace",
+                $"The workspace has {Capacity * sizeof(double)} bytes, but this call needs {doubles * sizeof(double)}. Create it from the plan or factor that uses it."
+            );
         NativeBlock.Lease lease = _memory.Acquire(this);
         if (Interlocked.Exchange(ref _busy, 1) == 0)
             return new Session(this, lease);

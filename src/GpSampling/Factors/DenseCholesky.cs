@@ -8,7 +8,8 @@ internal sealed class DenseCholesky : IDisposable
 {
     public const int Lanes = TileKernels.PanelWidth;
     private const int Tile = KernelFamily.DefaultBlockSize;
-    private readonly NativeBlock _values, _owners;
+    private readonly NativeBlock _values,
+        _owners;
     private readonly TileMatrix _lower;
     private readonly Engine _engine;
 
@@ -16,9 +17,16 @@ internal sealed class DenseCholesky : IDisposable
     {
         Blocks = WorkerTeam.Chunks(count, Lanes);
         var layout = new TileLayout(Tile, [.. Enumerable.Range(0, (Order / Tile) + 1)], Order / Tile, nearColors: 0);
-        (_values, _owners) = (NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double)), NativeBlock.Allocate(layout.Owners * sizeof(int)));
+        (_values, _owners) = (
+            NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double)),
+            NativeBlock.Allocate(layout.Owners * sizeof(int))
+        );
         _values.Holding(_owners);
-        _lower = new TileMatrix(layout, _owners.As<int>(), new StoredValues(_values.As<double>().Slice(BlockLength, layout.Values).Cast<byte>(), IsSingle: false));
+        _lower = new TileMatrix(
+            layout,
+            _owners.As<int>(),
+            new StoredValues(_values.As<double>().Slice(BlockLength, layout.Values).Cast<byte>(), IsSingle: false)
+        );
         _engine = new Engine(KernelFamily.ForDimension(1).Widest, team, Lanes);
         for (int tile = 0; tile < layout.Tiles; tile++)
         {
@@ -41,7 +49,16 @@ internal sealed class DenseCholesky : IDisposable
     /// Fills a block with the kernel between the first <paramref name="count"/> rows and 16 consecutive sites of
     /// another table, and if asked, blocks <paramref name="stride"/> apart with its derivatives. Padding gets zero.
     /// </summary>
-    public static void Evaluate(KernelEvaluator kernel, SiteTable rows, int count, SiteTable columns, int firstColumn, Span<double> block, Region<double> gradients = default, long stride = 0)
+    public static void Evaluate(
+        KernelEvaluator kernel,
+        SiteTable rows,
+        int count,
+        SiteTable columns,
+        int firstColumn,
+        Span<double> block,
+        Region<double> gradients = default,
+        long stride = 0
+    )
     {
         var pairs = new Pairs(stackalloc double[Pairs.Doubles(kernel.Columns)]);
         int derivatives = stride > 0 ? kernel.Gradients : 0;
@@ -50,7 +67,11 @@ internal sealed class DenseCholesky : IDisposable
             (output == 0 ? block : gradients[(output - 1) * stride, block.Length]).Clear();
         for (int start = 0; start < count; start += Pairs.Chunk)
         {
-            for (int lane = 0, length = Math.Min(Pairs.Chunk, count - start); lane < Math.Min(Lanes, columns.Count - firstColumn); lane++)
+            for (
+                int lane = 0, length = Math.Min(Pairs.Chunk, count - start);
+                lane < Math.Min(Lanes, columns.Count - firstColumn);
+                lane++
+            )
             {
                 rows.Pair(start, length, columns, firstColumn + lane, pairs);
                 kernel.Evaluate(pairs, values, values[Pairs.Chunk..], Pairs.Chunk);
@@ -74,12 +95,16 @@ internal sealed class DenseCholesky : IDisposable
         {
             Evaluate(kernel, sites, Math.Min(sites.Count, first + Lanes), sites, first, x[0, (first + Lanes) * Lanes]);
             for (int row = first; row < first + Lanes; row++)
-                entries[row - first] = x[(row * Lanes) + row - first] += row < sites.Count ? kernel.Nugget + (noise?[row] ?? 0) : 1;
+                entries[row - first] = x[(row * Lanes) + row - first] +=
+                    row < sites.Count ? kernel.Nugget + (noise?[row] ?? 0) : 1;
             _lower.Solve(x, first / Tile, _engine);
             for (int lane = 0; lane < Lanes; lane += Tile)
             {
-                int start = first + lane, tile = start / Tile;
-                Span<double> values = _lower.Values(tile, 0, start + Tile), rows = _lower.Rows(x, tile, Lanes), diagonal = values[(start * Tile)..];
+                int start = first + lane,
+                    tile = start / Tile;
+                Span<double> values = _lower.Values(tile, 0, start + Tile),
+                    rows = _lower.Rows(x, tile, Lanes),
+                    diagonal = values[(start * Tile)..];
                 for (int column = 0; column < start; column++)
                     x[(column * Lanes) + lane, Tile].CopyTo(values[(column * Tile)..]);
                 _lower.AddTile(tile, 0, start, x.Span, rows, -1, _engine);

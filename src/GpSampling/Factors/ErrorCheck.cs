@@ -5,7 +5,8 @@ namespace GpSampling;
 /// <summary>Measures the two errors of a factor against the true operator, with a fixed random seed.</summary>
 internal static class ErrorCheck
 {
-    public const int WhitenedProbes = 8, LanczosSteps = 12;
+    public const int WhitenedProbes = 8,
+        LanczosSteps = 12;
     private const ulong Seed = 0x5EED_C0DE_2021_0001;
 
     /// <summary>The errors, and the probes and seconds that they cost. A low-rank factor has no whitened error.</summary>
@@ -13,16 +14,25 @@ internal static class ErrorCheck
     /// <param name="covariance">The truth.</param>
     /// <param name="workspace">Null to borrow one.</param>
     /// <param name="giveUpAbove">A whitened error above this makes the operator error not worth its probes.</param>
-    public static FactorReport Measure(Factor factor, IOperator covariance, Workspace? workspace, double giveUpAbove = double.PositiveInfinity)
+    public static FactorReport Measure(
+        Factor factor,
+        IOperator covariance,
+        Workspace? workspace,
+        double giveUpAbove = double.PositiveInfinity
+    )
     {
         var meter = new Meter();
         int size = factor.Count;
-        double? whitened = factor.Rank < size ? null : Whitened(
-            size,
-            (x, y) => factor.Apply(FactorOperation.WhitenTransposed, x, y, workspace),
-            (x, y) => meter.Apply(ref covariance, x, y),
-            (x, y) => factor.Apply(FactorOperation.Whiten, x, y, workspace),
-            symmetric: true);
+        double? whitened =
+            factor.Rank < size
+                ? null
+                : Whitened(
+                    size,
+                    (x, y) => factor.Apply(FactorOperation.WhitenTransposed, x, y, workspace),
+                    (x, y) => meter.Apply(ref covariance, x, y),
+                    (x, y) => factor.Apply(FactorOperation.Whiten, x, y, workspace),
+                    symmetric: true
+                );
         double? relative = null;
         if (!(whitened > giveUpAbove))
         {
@@ -31,7 +41,11 @@ internal static class ErrorCheck
             relative = error / Norm(size, Approximate, LanczosSteps / 2);
         }
 
-        return meter.AsCheck() with { WhitenedError = whitened, OperatorError = relative };
+        return meter.AsCheck() with
+        {
+            WhitenedError = whitened,
+            OperatorError = relative,
+        };
     }
 
     /// <summary>‖left · middle · right − I‖_F / √N, from random vectors: E‖Az‖² = ‖A‖_F².</summary>
@@ -39,7 +53,9 @@ internal static class ErrorCheck
     {
         using var block = NativeBlock.Allocate(3L * WhitenedProbes * size * sizeof(double));
         int length = WhitenedProbes * size;
-        Span<double> z = block.As<double>()[0, length], x = block.As<double>()[length, length], y = block.As<double>()[2L * length, length];
+        Span<double> z = block.As<double>()[0, length],
+            x = block.As<double>()[length, length],
+            y = block.As<double>()[2L * length, length];
         for (int v = 0; v < WhitenedProbes; v++)
             Normals.Fill(Seed, v, z.Slice(v * size, size));
         right(z, x);
@@ -54,7 +70,11 @@ internal static class ErrorCheck
             for (int i = 0; i < WhitenedProbes; i++)
             {
                 for (int j = 0; j < i; j++)
-                    skew += Math.Pow(TensorPrimitives.Dot<double>(z.Slice(i * size, size), x.Slice(j * size, size)) - TensorPrimitives.Dot<double>(z.Slice(j * size, size), x.Slice(i * size, size)), 2);
+                    skew += Math.Pow(
+                        TensorPrimitives.Dot<double>(z.Slice(i * size, size), x.Slice(j * size, size))
+                            - TensorPrimitives.Dot<double>(z.Slice(j * size, size), x.Slice(i * size, size)),
+                        2
+                    );
             }
 
             skew = Math.Sqrt(skew / (WhitenedProbes * (WhitenedProbes - 1) / 2) / size) / Math.Max(1, error);
@@ -79,7 +99,10 @@ internal static class ErrorCheck
     /// <summary>The spectral norm of a symmetric operator, by Lanczos iteration. It approaches the truth from below.</summary>
     public static double Norm(int size, VectorProduct product, int steps)
     {
-        double[] previous = new double[size], current = new double[size], next = new double[size], tridiagonal = new double[steps * steps];
+        double[] previous = new double[size],
+            current = new double[size],
+            next = new double[size],
+            tridiagonal = new double[steps * steps];
         Normals.Fill(Seed, WhitenedProbes, current);
 
         // Covariances peak near the constant vector, so the start leans towards it.
@@ -107,7 +130,8 @@ internal static class ErrorCheck
     /// <summary>The Euclidean length, safe from overflow and underflow.</summary>
     private static double Length(ReadOnlySpan<double> vector)
     {
-        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(vector)), sum = 0;
+        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(vector)),
+            sum = 0;
         foreach (double value in vector)
             sum += value / scale * (value / scale);
         return scale > 0 ? scale * Math.Sqrt(sum) : 0;

@@ -55,7 +55,8 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>Makes a workspace for one thread's calls.</summary>
     /// <param name="team">The threads that share each call. Null for all cores.</param>
     /// <param name="simd">An upper limit on the width of the kernels.</param>
-    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest) => new(ScratchDoubles((team ?? WorkerTeam.Shared).Threads), team, simd);
+    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest) =>
+        new(ScratchDoubles((team ?? WorkerTeam.Shared).Threads), team, simd);
 
     /// <summary>Makes a workspace in memory that the caller owns, and must leave alone until the workspace is disposed.</summary>
     /// <param name="memory">At least <see cref="GetWorkspaceBytes"/> bytes, starting at a multiple of 8. A multiple of 64 is faster.</param>
@@ -157,11 +158,15 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         {
             for (int left = 0; left < columns.Length; left += Half)
             {
-                int height = Math.Min(Half, rows.Length - top), width = Math.Min(Half, columns.Length - left), order = height + width;
+                int height = Math.Min(Half, rows.Length - top),
+                    width = Math.Min(Half, columns.Length - left),
+                    order = height + width;
                 rows.Slice(top, height).CopyTo(both);
                 columns.Slice(left, width).CopyTo(both[height..]);
                 Submatrix(both[..order], gram.Span[..(order * order)]);
-                gram.Span.AsSpan2D(order, order).Slice(0, height, height, width).CopyTo(matrix.AsSpan2D(rows.Length, columns.Length).Slice(top, left, height, width));
+                gram.Span.AsSpan2D(order, order)
+                    .Slice(0, height, height, width)
+                    .CopyTo(matrix.AsSpan2D(rows.Length, columns.Length).Slice(top, left, height, width));
             }
         }
     }
@@ -183,11 +188,15 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         using NativeBlock.Lease lease = Use();
         Factor single = Narrow();
         single.Complete(Report);
-        FactorReport rounding = double.IsFinite(single._logDeterminant) ? ErrorCheck.Measure(single, AsOperator(), null) : default;
+        FactorReport rounding = double.IsFinite(single._logDeterminant)
+            ? ErrorCheck.Measure(single, AsOperator(), null)
+            : default;
         if (!(rounding.OperatorError < 1))
         {
             single.Dispose();
-            throw new InvalidOperationException("The factor's values lie outside the range of single precision. Rescale the covariance.");
+            throw new InvalidOperationException(
+                "The factor's values lie outside the range of single precision. Rescale the covariance."
+            );
         }
 
         // To first order the errors add, so the sums are what the copy can promise.
@@ -209,7 +218,12 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         ArgumentNullException.ThrowIfNull(covariance);
         Operators.RequireSize(covariance.Size, Sites);
         FactorReport check = ErrorCheck.Measure(this, covariance, workspace);
-        return Report = Report.After(check) with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError, WhitenedErrorIsEstimate = false };
+        return Report = Report.After(check) with
+        {
+            WhitenedError = check.WhitenedError,
+            OperatorError = check.OperatorError,
+            WhitenedErrorIsEstimate = false,
+        };
     }
 
     /// <summary>SSᵀ as an operator.</summary>
@@ -253,9 +267,11 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         if (_usable && (!inverse || Rank == Count))
             return lease;
         lease.Dispose();
-        throw new InvalidOperationException(_usable
-            ? $"The factor has rank {Rank} on {Count} sites, so it has no inverse, density or log-determinant. Recover it at full rank."
-            : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again.");
+        throw new InvalidOperationException(
+            _usable
+                ? $"The factor has rank {Rank} on {Count} sites, so it has no inverse, density or log-determinant. Recover it at full rank."
+                : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again."
+        );
     }
 
     private protected abstract double ComputeLogDeterminant();
@@ -264,7 +280,15 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// The product. If there is <paramref name="noise"/>, it is the input, and <paramref name="input"/> is only the output again.
     /// If <paramref name="squares"/> is not empty, it gets each result's squared length in place of an output.
     /// </summary>
-    private protected abstract void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace);
+    private protected abstract void Multiply(
+        FactorOperation operation,
+        ReadOnlySpan<double> input,
+        Noise noise,
+        Span<double> output,
+        Span<double> squares,
+        Region<double> scratch,
+        Workspace workspace
+    );
 
     private protected abstract void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch);
 
@@ -282,9 +306,18 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         }
     }
 
-    private void Run(FactorOperation operation, ReadOnlySpan<double> input, Span<double> output, Span<double> squares, Workspace? given, Noise noise = default)
+    private void Run(
+        FactorOperation operation,
+        ReadOnlySpan<double> input,
+        Span<double> output,
+        Span<double> squares,
+        Workspace? given,
+        Noise noise = default
+    )
     {
-        using NativeBlock.Lease lease = Use(inverse: operation is FactorOperation.Whiten or FactorOperation.WhitenTransposed or FactorOperation.Precision);
+        using NativeBlock.Lease lease = Use(
+            inverse: operation is FactorOperation.Whiten or FactorOperation.WhitenTransposed or FactorOperation.Precision
+        );
         Workspace workspace = given ?? Interlocked.Exchange(ref _spare, null) ?? CreateWorkspace();
         try
         {

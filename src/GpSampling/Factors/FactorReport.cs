@@ -68,12 +68,13 @@ public readonly record struct FactorReport
     internal double Error => Math.Max(WhitenedError ?? 0, OperatorError ?? 0);
 
     /// <summary>Adds the probes and seconds of earlier work.</summary>
-    internal FactorReport After(in FactorReport earlier) => this with
-    {
-        TotalProbes = TotalProbes + earlier.TotalProbes,
-        PlanSeconds = PlanSeconds + earlier.PlanSeconds,
-        OracleSeconds = OracleSeconds + earlier.OracleSeconds,
-        RecoverySeconds = RecoverySeconds + earlier.RecoverySeconds,
-        CheckSeconds = CheckSeconds + earlier.CheckSeconds,
-    };
+    internal FactorReport After(in FactorReport earlier) =>
+        this with
+        {
+            TotalProbes = TotalProbes + earlier.TotalProbes,
+            PlanSeconds = PlanSeconds + earlier.PlanSeconds,
+            OracleSeconds = OracleSeconds + earlier.OracleSeconds,
+            RecoverySeconds = RecoverySeconds + earlier.RecoverySeconds,
+            CheckSeconds = CheckSeconds + earlier.CheckSeconds,
+        };
 }

@@ -30,15 +30,25 @@ public sealed class GreensFunction
     {
         ArgumentNullException.ThrowIfNull(factor);
         Sites grid = Sites.RequireGrid(factor.Sites);
-        double wanted = Math.Pow((double)Require.Between(boxes, 1, MostCoefficients) * (Require.Between(degree, 0, 7) + 1), grid.Dimension);
+        double wanted = Math.Pow(
+            (double)Require.Between(boxes, 1, MostCoefficients) * (Require.Between(degree, 0, 7) + 1),
+            grid.Dimension
+        );
         if (wanted > MostCoefficients)
-            throw Require.OutOfRange(nameof(boxes), $"The projection would have {wanted:N0} polynomials, over the limit of {MostCoefficients:N0}.");
+            throw Require.OutOfRange(
+                nameof(boxes),
+                $"The projection would have {wanted:N0} polynomials, over the limit of {MostCoefficients:N0}."
+            );
 
         // C = PΘPᵀ, where P holds the integral of each polynomial over each cell.
         var basis = new PiecewiseLegendre(grid, boxes, degree);
         SparseMatrix moments = basis.Moments();
-        int count = moments.RowCount, size = grid.Count, step = TileKernels.PanelWidth;
-        double[] coefficients = new double[count * count], loads = new double[step * size], values = new double[step * size];
+        int count = moments.RowCount,
+            size = grid.Count,
+            step = TileKernels.PanelWidth;
+        double[] coefficients = new double[count * count],
+            loads = new double[step * size],
+            values = new double[step * size];
         for (int first = 0; first < count; first += step)
         {
             int block = Math.Min(step, count - first);
@@ -51,10 +61,12 @@ public sealed class GreensFunction
 
         return new GreensFunction(grid, (x, y) =>
         {
-            Span<double> left = stackalloc double[basis.PerBox], right = stackalloc double[basis.PerBox];
+            Span<double> left = stackalloc double[basis.PerBox],
+                right = stackalloc double[basis.PerBox];
             (int top, int start, double sum) = (basis.Evaluate(x, left), basis.Evaluate(y, right), 0);
             for (int i = 0; i < left.Length; i++)
-                sum += left[i] * TensorPrimitives.Dot<double>(coefficients.AsSpan(((top + i) * count) + start, right.Length), right);
+                sum +=
+                    left[i] * TensorPrimitives.Dot<double>(coefficients.AsSpan(((top + i) * count) + start, right.Length), right);
             return sum;
         });
     }

@@ -15,13 +15,27 @@ internal struct Meter()
     private readonly double OwnSeconds => Stopwatch.GetElapsedTime(_start).TotalSeconds - OracleSeconds;
 
     /// <summary>Multiplies a block. Without a team, one thread clears and checks the responses.</summary>
-    public void Apply<TOperator>(ref TOperator covariance, ReadOnlySpan<double> probes, Span<double> responses, WorkerTeam? team = null)
+    public void Apply<TOperator>(
+        ref TOperator covariance,
+        ReadOnlySpan<double> probes,
+        Span<double> responses,
+        WorkerTeam? team = null
+    )
         where TOperator : IOperator
     {
-        int size = covariance.Size, count = probes.Length / size;
+        int size = covariance.Size,
+            count = probes.Length / size;
         bool parallel = team is not null && responses.Length > 1 << 16;
         if (parallel)
-            team!.Run(count, new Job { Responses = responses, Size = size, FirstProbe = -1 });
+            team!.Run(
+                count,
+                new Job
+                {
+                    Responses = responses,
+                    Size = size,
+                    FirstProbe = -1,
+                }
+            );
         else
             responses.Clear();
 
@@ -32,14 +46,34 @@ internal struct Meter()
         _inside += Stopwatch.GetTimestamp() - start;
 
         if (parallel)
-            team!.Run(count, new Job { Responses = responses, Size = size, FirstProbe = first });
+            team!.Run(
+                count,
+                new Job
+                {
+                    Responses = responses,
+                    Size = size,
+                    FirstProbe = first,
+                }
+            );
         else
             Operators.RequireFinite(responses, size, first);
     }
 
-    public readonly FactorReport AsCheck() => new() { TotalProbes = Probes, OracleSeconds = OracleSeconds, CheckSeconds = OwnSeconds };
+    public readonly FactorReport AsCheck() =>
+        new()
+        {
+            TotalProbes = Probes,
+            OracleSeconds = OracleSeconds,
+            CheckSeconds = OwnSeconds,
+        };
 
-    public readonly FactorReport AsRecovery() => new() { TotalProbes = Probes, OracleSeconds = OracleSeconds, RecoverySeconds = OwnSeconds };
+    public readonly FactorReport AsRecovery() =>
+        new()
+        {
+            TotalProbes = Probes,
+            OracleSeconds = OracleSeconds,
+            RecoverySeconds = OwnSeconds,
+        };
 
     /// <summary>Checks one response, or clears it if there is no first probe yet.</summary>
     private readonly ref struct Job : IJob

@@ -34,10 +34,26 @@ internal sealed class PiecewiseLegendre(Sites grid, int boxes, int degree)
         for (int axis = 0; axis < grid.Dimension; axis++)
         {
             (int cells, (int Box, int Degree, int Cell, double Value)[] along) = (grid.Shape[axis], [.. Moments(axis)]);
-            terms = [.. terms.SelectMany(t => along.Select(a => ((t.Box * boxes) + a.Box, (t.Degrees * (degree + 1)) + a.Degree, (t.Cell * cells) + a.Cell, t.Value * a.Value)))];
+            terms =
+            [
+                .. terms.SelectMany(t =>
+                    along.Select(a =>
+                        (
+                            (t.Box * boxes) + a.Box,
+                            (t.Degrees * (degree + 1)) + a.Degree,
+                            (t.Cell * cells) + a.Cell,
+                            t.Value * a.Value
+                        )
+                    )
+                ),
+            ];
         }
 
-        return SparseMatrix.FromEntries((int)Math.Pow(boxes, grid.Dimension) * PerBox, grid.Count, [.. terms.Select(t => ((t.Box * PerBox) + t.Degrees, t.Cell, t.Value))]);
+        return SparseMatrix.FromEntries(
+            (int)Math.Pow(boxes, grid.Dimension) * PerBox,
+            grid.Count,
+            [.. terms.Select(t => ((t.Box * PerBox) + t.Degrees, t.Cell, t.Value))]
+        );
     }
 
     private static double Legendre(int n, double t)
@@ -56,12 +72,14 @@ internal sealed class PiecewiseLegendre(Sites grid, int boxes, int degree)
         static double Integral(int n, double t) => (Legendre(n + 1, t) - Legendre(n - 1, t)) / ((2 * n) + 1);
         for (int cell = 0, cells = grid.Shape[axis]; cell < cells; cell++)
         {
-            double from = (double)cell * boxes / cells, to = (cell + 1.0) * boxes / cells;
+            double from = (double)cell * boxes / cells,
+                to = (cell + 1.0) * boxes / cells;
             for (int box = (int)from; box < to; box++)
             {
                 for (int n = 0; n <= degree; n++)
                 {
-                    double integral = Integral(n, (2 * Math.Min(1, to - box)) - 1) - Integral(n, (2 * Math.Max(0, from - box)) - 1);
+                    double integral =
+                        Integral(n, (2 * Math.Min(1, to - box)) - 1) - Integral(n, (2 * Math.Max(0, from - box)) - 1);
                     yield return (box, n, cell, integral * Math.Sqrt(((2 * n) + 1) * Width(axis)) / 2);
                 }
             }

@@ -22,11 +22,12 @@ internal readonly record struct Item(Point Point, int Id)
     /// <summary>Moves the <paramref name="count"/> items lowest along an axis to the front. The other axes break ties, so a grid is cut cleanly.</summary>
     public static void SelectLowest(Span<Item> items, int axis, int count)
     {
-        for (uint random = 1; count > 0 && count < items.Length;)
+        for (uint random = 1; count > 0 && count < items.Length; )
         {
             random = (random * 1664525) + 1013904223;
             Point pivot = items[(int)((ulong)random * (uint)items.Length >> 32)].Point;
-            int low = 0, high = items.Length - 1;
+            int low = 0,
+                high = items.Length - 1;
             while (low <= high)
             {
                 while (Before(items[low].Point, pivot, axis))
@@ -55,7 +56,8 @@ internal readonly record struct Item(Point Point, int Id)
     /// <summary>Moves the items below the middle of the box's longest side to the front, and counts them. Neither part is empty.</summary>
     public static int Bisect(Span<Item> items, in Box box)
     {
-        int axis = box.LongestAxis, low = 0;
+        int axis = box.LongestAxis,
+            low = 0;
         double middle = box.Center[axis] - (1e-6 * box.Half[axis]);
         for (int i = 0; i < items.Length; i++)
         {
@@ -70,5 +72,8 @@ internal readonly record struct Item(Point Point, int Id)
     }
 
     private static bool Before(in Point a, in Point b, int axis) =>
-        a[axis] != b[axis] ? a[axis] < b[axis] : a.X != b.X ? a.X < b.X : a.Y != b.Y ? a.Y < b.Y : a.Z < b.Z;
+        a[axis] != b[axis] ? a[axis] < b[axis]
+        : a.X != b.X ? a.X < b.X
+        : a.Y != b.Y ? a.Y < b.Y
+        : a.Z < b.Z;
 }

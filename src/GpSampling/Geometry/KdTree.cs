@@ -24,7 +24,9 @@ internal sealed class KdTree
         // The top is built a layer at a time, and then each thread takes whole subtrees.
         int top = Math.Min(_depth, 5);
         for (int depth = 0; depth <= top; depth++)
-            team.For(1 << depth, items.Length < 4096 ? int.MaxValue : 1, (start, end, _) => Build((1 << depth) + start, (1 << depth) + end, descend: depth == top));
+            team.For(1 << depth, items.Length < 4096 ? int.MaxValue : 1, (start, end, _) =>
+                Build((1 << depth) + start, (1 << depth) + end, descend: depth == top)
+            );
         Renumber(id => id);
     }
 
@@ -71,16 +73,18 @@ internal sealed class KdTree
     {
         Span<(int Node, double Squared)> pending = stackalloc (int, double)[32];
         Metric metric = Metric;
-        int found = 0, top = 0;
+        int found = 0,
+            top = 0;
         double reach = double.PositiveInfinity;
-        for (pending[top++] = (1, 0); top > 0;)
+        for (pending[top++] = (1, 0); top > 0; )
         {
             (int node, double gap) = pending[--top];
             if (gap >= reach || _leastId[node] >= bound)
                 continue;
             if (node < FirstLeaf)
             {
-                (int, double Squared) left = (2 * node, metric.Squared(point, Boxes[2 * node])), right = ((2 * node) + 1, metric.Squared(point, Boxes[(2 * node) + 1]));
+                (int, double Squared) left = (2 * node, metric.Squared(point, Boxes[2 * node])),
+                    right = ((2 * node) + 1, metric.Squared(point, Boxes[(2 * node) + 1]));
                 (pending[top++], pending[top++]) = left.Squared <= right.Squared ? (right, left) : (left, right);
                 continue;
             }

@@ -89,7 +89,10 @@ internal sealed class MaximinOrder
             int middle = Tree.Range(2 * node).End;
             if ((position >= start && position < middle) || Tree.Metric.Squared(point, Tree.Boxes[2 * node]) < _widest[2 * node])
                 Shrink(2 * node, point, position);
-            if ((position >= middle && position < end) || Tree.Metric.Squared(point, Tree.Boxes[(2 * node) + 1]) < _widest[(2 * node) + 1])
+            if (
+                (position >= middle && position < end)
+                || Tree.Metric.Squared(point, Tree.Boxes[(2 * node) + 1]) < _widest[(2 * node) + 1]
+            )
                 Shrink((2 * node) + 1, point, position);
             widest = double.MaxNative(_widest[2 * node], _widest[(2 * node) + 1]);
         }

@@ -5,7 +5,10 @@ namespace GpSampling;
 /// <summary>A position. Axes beyond the sites' dimension are zero.</summary>
 internal readonly record struct Point(double X, double Y, double Z)
 {
-    public double this[int axis] => axis == 0 ? X : axis == 1 ? Y : Z;
+    public double this[int axis] =>
+        axis == 0 ? X
+        : axis == 1 ? Y
+        : Z;
 
     public static Point From(ReadOnlySpan<double> coordinates) =>
         new(coordinates[0], coordinates.Length > 1 ? coordinates[1] : 0, coordinates.Length > 2 ? coordinates[2] : 0);
@@ -17,7 +20,10 @@ internal readonly record struct Box(Point Center, Point Half)
     public double Radius => Math.Sqrt((Half.X * Half.X) + (Half.Y * Half.Y) + (Half.Z * Half.Z));
 
     /// <summary>The longest axis. Sides equal up to rounding count as tied, so that a grid is cut alike everywhere.</summary>
-    public int LongestAxis => Half.Z > (1 + 1e-6) * Math.Max(Half.X, Half.Y) ? 2 : Half.Y > (1 + 1e-6) * Half.X ? 1 : 0;
+    public int LongestAxis =>
+        Half.Z > (1 + 1e-6) * Math.Max(Half.X, Half.Y) ? 2
+        : Half.Y > (1 + 1e-6) * Half.X ? 1
+        : 0;
 
     public static Box Around(ReadOnlySpan<Item> items)
     {
@@ -25,11 +31,22 @@ internal readonly record struct Box(Point Center, Point Half)
         (double x1, double y1, double z1) = (x0, y0, z0);
         foreach (ref readonly Item item in items)
         {
-            (x0, y0, z0) = (double.MinNative(x0, item.Point.X), double.MinNative(y0, item.Point.Y), double.MinNative(z0, item.Point.Z));
-            (x1, y1, z1) = (double.MaxNative(x1, item.Point.X), double.MaxNative(y1, item.Point.Y), double.MaxNative(z1, item.Point.Z));
+            (x0, y0, z0) = (
+                double.MinNative(x0, item.Point.X),
+                double.MinNative(y0, item.Point.Y),
+                double.MinNative(z0, item.Point.Z)
+            );
+            (x1, y1, z1) = (
+                double.MaxNative(x1, item.Point.X),
+                double.MaxNative(y1, item.Point.Y),
+                double.MaxNative(z1, item.Point.Z)
+            );
         }
 
-        return new Box(new Point((x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2), new Point((x1 - x0) / 2, (y1 - y0) / 2, (z1 - z0) / 2));
+        return new Box(
+            new Point((x0 + x1) / 2, (y0 + y1) / 2, (z0 + z1) / 2),
+            new Point((x1 - x0) / 2, (y1 - y0) / 2, (z1 - z0) / 2)
+        );
     }
 }
 
@@ -42,7 +59,9 @@ internal readonly record struct Metric(Point Periods)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public double Squared(in Point a, in Point b)
     {
-        double x = Gap(a.X - b.X, Periods.X), y = Gap(a.Y - b.Y, Periods.Y), z = Gap(a.Z - b.Z, Periods.Z);
+        double x = Gap(a.X - b.X, Periods.X),
+            y = Gap(a.Y - b.Y, Periods.Y),
+            z = Gap(a.Z - b.Z, Periods.Z);
         return (x * x) + (y * y) + (z * z);
     }
 
@@ -56,7 +75,8 @@ internal readonly record struct Metric(Point Periods)
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static double Gap(double difference, double period) => double.MinNative(Math.Abs(difference), period - Math.Abs(difference));
+    private static double Gap(double difference, double period) =>
+        double.MinNative(Math.Abs(difference), period - Math.Abs(difference));
 
     private static double Wrap(double x, double period) => double.IsFinite(period) ? x - (period * Math.Floor(x / period)) : x;
 }

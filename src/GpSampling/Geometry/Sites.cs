@@ -7,7 +7,8 @@ public sealed class Sites
     internal const int MaxCount = 100_000_000;
 
     private const double LargestCoordinate = 1e150;
-    private readonly double[] _coordinates, _periods;
+    private readonly double[] _coordinates,
+        _periods;
     private readonly int[] _shape;
 
     internal Sites(double[] coordinates, int dimension, double[] periods, int[] shape)
@@ -63,7 +64,8 @@ public sealed class Sites
             count *= Require.Between(cells, 1, MaxCount, nameof(shape));
         RequireCount(count);
 
-        double[] coordinates = new double[(int)count * dimension], periods = new double[dimension];
+        double[] coordinates = new double[(int)count * dimension],
+            periods = new double[dimension];
         for (int axis = dimension - 1, stride = 1; axis >= 0; stride *= shape[axis--])
         {
             double side = sides.IsEmpty ? 1 : Require.Positive(sides[axis], nameof(sides));
@@ -96,11 +98,17 @@ public sealed class Sites
         for (int site = 0; site < angles.Count; site++)
         {
             if (Math.Abs(angles[site][1]) > 90)
-                throw Require.Invalid(nameof(longitudeLatitude), $"The latitude of site {site} is {angles[site][1]}. Give longitude first, and both in degrees.");
+                throw Require.Invalid(
+                    nameof(longitudeLatitude),
+                    $"The latitude of site {site} is {angles[site][1]}. Give longitude first, and both in degrees."
+                );
             (double sinLongitude, double cosLongitude) = double.SinCosPi(angles[site][0] / 180);
             (double sinLatitude, double cosLatitude) = double.SinCosPi(angles[site][1] / 180);
-            (coordinates[3 * site], coordinates[(3 * site) + 1], coordinates[(3 * site) + 2]) =
-                (radius * cosLatitude * cosLongitude, radius * cosLatitude * sinLongitude, radius * sinLatitude);
+            (coordinates[3 * site], coordinates[(3 * site) + 1], coordinates[(3 * site) + 2]) = (
+                radius * cosLatitude * cosLongitude,
+                radius * cosLatitude * sinLongitude,
+                radius * sinLatitude
+            );
         }
 
         return new Sites(coordinates, 3, new double[3], []);
@@ -120,7 +128,10 @@ public sealed class Sites
     {
         Require.Between(dimension, 1, 3);
         if (coordinates.Length % dimension != 0)
-            throw Require.Invalid(nameof(coordinates), $"{coordinates.Length} coordinates do not make whole sites of dimension {dimension}.");
+            throw Require.Invalid(
+                nameof(coordinates),
+                $"{coordinates.Length} coordinates do not make whole sites of dimension {dimension}."
+            );
         RequireCount(coordinates.Length / dimension);
         Require.Length(periods.IsEmpty ? dimension : periods.Length, dimension, nameof(periods));
         foreach (double period in periods)
@@ -128,14 +139,19 @@ public sealed class Sites
         for (int i = 0; i < coordinates.Length; i++)
         {
             if (!(Math.Abs(coordinates[i]) < LargestCoordinate))
-                throw Require.Invalid(nameof(coordinates), $"Coordinate {i % dimension} of site {i / dimension} is {coordinates[i]}; it must be finite and below {LargestCoordinate}.");
+                throw Require.Invalid(
+                    nameof(coordinates),
+                    $"Coordinate {i % dimension} of site {i / dimension} is {coordinates[i]}; it must be finite and below {LargestCoordinate}."
+                );
         }
     }
 
     internal static Sites RequireGrid(Sites grid)
     {
         ArgumentNullException.ThrowIfNull(grid);
-        return grid.Shape.IsEmpty ? throw new ArgumentException("The sites must be a full grid, from Sites.Grid.", nameof(grid)) : grid;
+        return grid.Shape.IsEmpty
+            ? throw new ArgumentException("The sites must be a full grid, from Sites.Grid.", nameof(grid))
+            : grid;
     }
 
     /// <summary>The width of a grid's cells. The first centre lies half a cell from the origin.</summary>

@@ -17,7 +17,14 @@ public sealed class BlackBox
         (Sites, Family) = (sites, family);
         Parameters =
         [
-            .. parameters.Select(p => p.Value is null ? throw Require.Invalid(nameof(parameters), $"{p.Name} needs a starting value, since a black box gives no hint of its scale.") : p.Validated()),
+            .. parameters.Select(p =>
+                p.Value is null
+                    ? throw Require.Invalid(
+                        nameof(parameters),
+                        $"{p.Name} needs a starting value, since a black box gives no hint of its scale."
+                    )
+                    : p.Validated()
+            ),
             ((nugget ?? new Parameter("nugget", null)) with { Role = Role.Nugget, IsPositive = false }).Validated(),
         ];
         if (Parameters.DistinctBy(p => p.Name).Count() < Parameters.Count)
@@ -31,22 +38,38 @@ public sealed class BlackBox
 
     internal IOperatorFamily Family { get; }
 
-    internal BlackBox With(IReadOnlyList<Parameter> parameters) => new(Sites, Family, [.. parameters.SkipLast(1)], parameters[^1]);
+    internal BlackBox With(IReadOnlyList<Parameter> parameters) =>
+        new(Sites, Family, [.. parameters.SkipLast(1)], parameters[^1]);
 
     /// <summary>The matrix H that picks the given places out of the operator's sites.</summary>
     internal SparseMatrix Select(Sites places)
     {
         if (places == Sites)
-            return SparseMatrix.FromEntries(Sites.Count, Sites.Count, [.. Enumerable.Range(0, Sites.Count).Select(i => (i, i, 1.0))]);
+            return SparseMatrix.FromEntries(
+                Sites.Count,
+                Sites.Count,
+                [.. Enumerable.Range(0, Sites.Count).Select(i => (i, i, 1.0))]
+            );
         Require.Length(places.Dimension, Sites.Dimension, "each site");
         KdTree tree = KdTree.Over(Sites, WorkerTeam.Shared);
-        return SparseMatrix.FromEntries(places.Count, Sites.Count, [.. Enumerable.Range(0, places.Count).Select(i =>
-        {
-            (int site, double squared) = tree.Nearest(Sites.Metric.Wrap(places.PointAt(i)));
-            return Math.Sqrt(squared) <= 1e-7 * tree.Boxes[1].Radius
-                ? (i, site, 1.0)
-                : throw Require.Invalid("sites", $"Site {i} is not one of the black box's sites. Give functionals that interpolate to it.");
-        })]);
+        return SparseMatrix.FromEntries(
+            places.Count,
+            Sites.Count,
+            [
+                .. Enumerable
+                    .Range(0, places.Count)
+                    .Select(i =>
+                    {
+                        (int site, double squared) = tree.Nearest(Sites.Metric.Wrap(places.PointAt(i)));
+                        return Math.Sqrt(squared) <= 1e-7 * tree.Boxes[1].Radius
+                            ? (i, site, 1.0)
+                            : throw Require.Invalid(
+                                "sites",
+                                $"Site {i} is not one of the black box's sites. Give functionals that interpolate to it."
+                            );
+                    }),
+            ]
+        );
     }
 
     internal SparseMatrix Observe(Observations data)

@@ -23,7 +23,8 @@ internal sealed class Design
         List<double[]> basis = [];
         for (int j = 0; j < raw.Length; j++)
         {
-            double[] column = Array.ConvertAll(raw[j], value => value - _centers[j]), mix = new double[raw.Length];
+            double[] column = Array.ConvertAll(raw[j], value => value - _centers[j]),
+                mix = new double[raw.Length];
             double spread = TensorPrimitives.Norm<double>(column);
             mix[j] = 1;
             double[] parts = RemoveParts(column, basis);
@@ -35,7 +36,10 @@ internal sealed class Design
                 // Sites on a line or plane say nothing of the slope across it, which stays zero.
                 if (j < raw.Length - _covariates)
                     continue;
-                throw Require.Invalid("covariates", $"Covariate {j - raw.Length + _covariates + 1} (counting from 1) is constant or collinear with the trend and the covariates before it. Leave it out.");
+                throw Require.Invalid(
+                    "covariates",
+                    $"Covariate {j - raw.Length + _covariates + 1} (counting from 1) is constant or collinear with the trend and the covariates before it. Leave it out."
+                );
             }
 
             basis.Add(Array.ConvertAll(column, value => value / length));
@@ -45,10 +49,13 @@ internal sealed class Design
 
         double[][] fields = [.. data.Values.Chunk(data.Count)];
         double[] mean = [.. Enumerable.Range(0, data.Count).Select(i => fields.Sum(field => field[i]) / fields.Length)];
-        double[][] deviations = fields.Length == 1 ? [] : [.. fields.Select(field => field.Zip(mean, (value, center) => value - center).ToArray())];
+        double[][] deviations =
+            fields.Length == 1 ? [] : [.. fields.Select(field => field.Zip(mean, (value, center) => value - center).ToArray())];
         LeastSquares = RemoveParts(mean, basis);
         Columns = [.. basis, mean, .. deviations];
-        double squares = (fields.Length * TensorPrimitives.SumOfSquares<double>(mean)) + deviations.Sum(column => TensorPrimitives.SumOfSquares<double>(column));
+        double squares =
+            (fields.Length * TensorPrimitives.SumOfSquares<double>(mean))
+            + deviations.Sum(column => TensorPrimitives.SumOfSquares<double>(column));
         Freedom = data.Values.Length - basis.Count;
         Variance = squares > 1e-28 * TensorPrimitives.SumOfSquares<double>(data.Values) && Freedom > 0 ? squares / Freedom : 0;
     }
@@ -77,17 +84,20 @@ internal sealed class Design
         Require.Length(covariates.Length, (long)sites.Count * _covariates, nameof(covariates));
         Require.Finite(covariates);
         double[][] raw = Raw(sites, covariates.ToArray());
-        return [.. _mixes.Select(mix =>
-        {
-            double[] column = new double[sites.Count];
-            for (int j = 0; j < raw.Length; j++)
+        return
+        [
+            .. _mixes.Select(mix =>
             {
-                for (int i = 0; i < column.Length; i++)
-                    column[i] += mix[j] * (raw[j][i] - _centers[j]);
-            }
+                double[] column = new double[sites.Count];
+                for (int j = 0; j < raw.Length; j++)
+                {
+                    for (int i = 0; i < column.Length; i++)
+                        column[i] += mix[j] * (raw[j][i] - _centers[j]);
+                }
 
-            return column;
-        })];
+                return column;
+            }),
+        ];
     }
 
     /// <summary>The coefficients in the data's units, from their correction to <see cref="LeastSquares"/>.</summary>

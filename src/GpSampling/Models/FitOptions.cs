@@ -71,9 +71,18 @@ public sealed record FitOptions
         if (!Enum.IsDefined(Trend) || !Enum.IsDefined(Method))
             throw Require.OutOfRange("options", $"The trend {Trend} or the method {Method} does not exist.");
         if (blackBox ? Method is FitMethod.Exact or FitMethod.Compact : data.Functionals is not null)
-            throw new ArgumentException("A black box works only with the recovery method, and functionals only with a black box.");
+            throw new ArgumentException(
+                "A black box works only with the recovery method, and functionals only with a black box."
+            );
         if (Method == FitMethod.Exact)
             Require.Between(data.Count, 1, 16384, "the number of observations for the exact method");
-        return this with { Method = Method != FitMethod.Auto ? Method : blackBox ? FitMethod.Recovery : data.Count <= MostExact ? FitMethod.Exact : FitMethod.Compact };
+        return this with
+        {
+            Method =
+                Method != FitMethod.Auto ? Method
+                : blackBox ? FitMethod.Recovery
+                : data.Count <= MostExact ? FitMethod.Exact
+                : FitMethod.Compact,
+        };
     }
 }

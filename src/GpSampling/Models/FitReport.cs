@@ -3,9 +3,7 @@ namespace GpSampling;
 /// <summary>The outcome of tuning. It is saved with the model.</summary>
 public sealed record FitReport
 {
-    internal FitReport()
-    {
-    }
+    internal FitReport() { }
 
     /// <summary>The log-likelihood, or restricted log-likelihood, with its 2π terms.</summary>
     public double LogLikelihood { get; internal init; }

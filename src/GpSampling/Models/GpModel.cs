@@ -6,7 +6,13 @@ public sealed class GpModel : IDisposable
     private readonly Lazy<Posterior> _posterior;
     private volatile bool _disposed;
 
-    internal GpModel(Problem problem, Parameter[] parameters, TrendEstimate trend, FitReport report, IReadOnlyDictionary<string, string>? labels = null)
+    internal GpModel(
+        Problem problem,
+        Parameter[] parameters,
+        TrendEstimate trend,
+        FitReport report,
+        IReadOnlyDictionary<string, string>? labels = null
+    )
     {
         (Problem, Parameters, Trend, Report, Kernel) = (problem, parameters, trend, report, problem.Kernel?.With(parameters));
         Labels = labels?.ToDictionary() ?? [];
@@ -38,7 +44,12 @@ public sealed class GpModel : IDisposable
     /// <param name="kernel">The formula. Its values are starting values, and those left out are guessed.</param>
     /// <param name="options">Null for a constant trend, and the exact or compact method by size.</param>
     /// <param name="cancellation">Looked at before each step.</param>
-    public static GpModel Fit(Observations observations, Kernel kernel, FitOptions? options = null, CancellationToken cancellation = default)
+    public static GpModel Fit(
+        Observations observations,
+        Kernel kernel,
+        FitOptions? options = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(kernel);
         return Fit(new Problem(observations, kernel, null, options), cancellation);
@@ -49,7 +60,12 @@ public sealed class GpModel : IDisposable
     /// <param name="blackBox">The family, which the model goes on using for predictions.</param>
     /// <param name="options">Null for a constant trend and a tolerance of 0.01.</param>
     /// <param name="cancellation">Looked at before each block of probes.</param>
-    public static GpModel Fit(Observations observations, BlackBox blackBox, FitOptions? options = null, CancellationToken cancellation = default)
+    public static GpModel Fit(
+        Observations observations,
+        BlackBox blackBox,
+        FitOptions? options = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(blackBox);
         return Fit(new Problem(observations, null, blackBox, options), cancellation);
@@ -75,8 +91,12 @@ public sealed class GpModel : IDisposable
     /// <param name="covariates">As in the observations, row after row.</param>
     /// <param name="replicate">Which of the replicated fields.</param>
     /// <param name="functionals">For a black box: what to predict in place of the field at each site.</param>
-    public Prediction Predict(Sites sites, ReadOnlySpan<double> covariates = default, int replicate = 0, SparseMatrix? functionals = null) =>
-        Posterior.Predict(Target(sites, functionals), covariates, replicate);
+    public Prediction Predict(
+        Sites sites,
+        ReadOnlySpan<double> covariates = default,
+        int replicate = 0,
+        SparseMatrix? functionals = null
+    ) => Posterior.Predict(Target(sites, functionals), covariates, replicate);
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
     /// <param name="sites">Where to draw. For a black box, some of its own sites.</param>
@@ -86,11 +106,24 @@ public sealed class GpModel : IDisposable
     /// <param name="covariates">As in the observations, row after row.</param>
     /// <param name="replicate">Which of the replicated fields.</param>
     /// <param name="functionals">For a black box: what to draw in place of the field at each site.</param>
-    public double[] Sample(Sites sites, int count, ulong seed, long first = 0, ReadOnlySpan<double> covariates = default, int replicate = 0, SparseMatrix? functionals = null)
+    public double[] Sample(
+        Sites sites,
+        int count,
+        ulong seed,
+        long first = 0,
+        ReadOnlySpan<double> covariates = default,
+        int replicate = 0,
+        SparseMatrix? functionals = null
+    )
     {
         Targets targets = Target(sites, functionals);
         ArgumentOutOfRangeException.ThrowIfNegative(first);
-        return Posterior.Sample(targets, covariates, replicate, new Noise(seed, (ulong)first, Require.Between(count, 1, Array.MaxLength / sites.Count)));
+        return Posterior.Sample(
+            targets,
+            covariates,
+            replicate,
+            new Noise(seed, (ulong)first, Require.Between(count, 1, Array.MaxLength / sites.Count))
+        );
     }
 
     /// <summary>Predicts each of some random folds from the others, with the parameters as tuned.</summary>
@@ -109,18 +142,27 @@ public sealed class GpModel : IDisposable
     public Scores CrossValidate(ReadOnlySpan<int> folds)
     {
         Require.Length(folds.Length, Observations.Count, nameof(folds));
-        int[] foldOf = folds.ToArray(), rows = [.. Enumerable.Range(0, folds.Length)];
+        int[] foldOf = folds.ToArray(),
+            rows = [.. Enumerable.Range(0, folds.Length)];
         Parameter[] tuned = [.. Parameters.Select(parameter => parameter with { IsFixed = true })];
         List<(double, double)> cases = [];
         foreach (int fold in foldOf.Where(fold => fold >= 0).Distinct())
         {
-            Observations held = Observations.Subset([.. rows.Where(row => foldOf[row] == fold)]), kept = Observations.Subset([.. rows.Where(row => foldOf[row] != fold)]);
+            Observations held = Observations.Subset([.. rows.Where(row => foldOf[row] == fold)]),
+                kept = Observations.Subset([.. rows.Where(row => foldOf[row] != fold)]);
             using GpModel model = Fit(new Problem(kept, Kernel?.With(tuned), Problem.Box?.With(tuned), Problem.Options), default);
             for (int replicate = 0; replicate < held.Replicates; replicate++)
             {
                 Prediction prediction = model.Predict(held.Sites, held.Covariates, replicate, held.Functionals);
-                cases.AddRange(prediction.Mean.Select((mean, i) =>
-                    (held.Values[(replicate * held.Count) + i] - mean, double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0)))));
+                cases.AddRange(
+                    prediction.Mean.Select(
+                        (mean, i) =>
+                            (
+                                held.Values[(replicate * held.Count) + i] - mean,
+                                double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0))
+                            )
+                    )
+                );
             }
         }
 
@@ -150,11 +192,15 @@ public sealed class GpModel : IDisposable
 
         // The targets wrap around as the observations do, whatever they say themselves.
         bool alike = sites.Dimension != Observations.Sites.Dimension || sites.Periods.SequenceEqual(Observations.Sites.Periods);
-        return new Targets(alike ? sites : Sites.FromPoints(sites.Coordinates, sites.Dimension, Observations.Sites.Periods), functionals);
+        return new Targets(
+            alike ? sites : Sites.FromPoints(sites.Coordinates, sites.Dimension, Observations.Sites.Periods),
+            functionals
+        );
     }
 
     private IKriging CreateKriging() =>
         Kernel is null ? new BlackBoxKriging(Observations, Problem.Box!.With(Parameters), Problem.Options)
-        : Report.Method == FitMethod.Exact || (Report.Method == FitMethod.Recovery && Observations.Count <= FitOptions.MostExact) ? new ExactKriging(Observations, Kernel, Problem.Options)
+        : Report.Method == FitMethod.Exact || (Report.Method == FitMethod.Recovery && Observations.Count <= FitOptions.MostExact)
+            ? new ExactKriging(Observations, Kernel, Problem.Options)
         : new LocalKriging(Observations, Kernel, Problem.Options);
 }

@@ -9,15 +9,31 @@ public sealed class Observations
     /// <param name="covariates">Empty, or the same number of trend variables for each row, row after row.</param>
     /// <param name="noiseVariances">Empty, or a known variance for each row, which is added to the nugget.</param>
     /// <param name="functionals">For a <see cref="BlackBox"/>: H, with a row for each measurement and a column for each of its sites. Null if each measurement is the field at one of those sites.</param>
-    public Observations(Sites sites, ReadOnlySpan<double> values, ReadOnlySpan<double> covariates = default, ReadOnlySpan<double> noiseVariances = default, SparseMatrix? functionals = null)
+    public Observations(
+        Sites sites,
+        ReadOnlySpan<double> values,
+        ReadOnlySpan<double> covariates = default,
+        ReadOnlySpan<double> noiseVariances = default,
+        SparseMatrix? functionals = null
+    )
     {
         ArgumentNullException.ThrowIfNull(sites);
         int all = sites.Count;
         Replicates = Require.Vectors(values.Length, all, nameof(values));
-        CovariateCount = Require.Between(covariates.IsEmpty ? 0 : Require.Vectors(covariates.Length, all, nameof(covariates)), 0, 100, "the number of covariates");
+        CovariateCount = Require.Between(
+            covariates.IsEmpty ? 0 : Require.Vectors(covariates.Length, all, nameof(covariates)),
+            0,
+            100,
+            "the number of covariates"
+        );
         Require.Length(noiseVariances.IsEmpty ? all : noiseVariances.Length, all, nameof(noiseVariances));
         Require.Length(functionals?.RowCount ?? all, all, nameof(functionals));
-        (double[] y, double[] x, double[] noise, int q) = (values.ToArray(), covariates.ToArray(), noiseVariances.ToArray(), CovariateCount);
+        (double[] y, double[] x, double[] noise, int q) = (
+            values.ToArray(),
+            covariates.ToArray(),
+            noiseVariances.ToArray(),
+            CovariateCount
+        );
 
         bool[] missing = new bool[all];
         void Scan(double[] numbers, string what, Func<int, int> rowOf, double least)
@@ -26,7 +42,10 @@ public sealed class Observations
             {
                 missing[rowOf(i)] |= double.IsNaN(numbers[i]);
                 if (numbers[i] < least || numbers[i] > 1e150)
-                    throw Require.Invalid(what, $"Row {rowOf(i) + 1} (counting from 1) has {numbers[i]} among its {what}. Use NaN for a missing number.");
+                    throw Require.Invalid(
+                        what,
+                        $"Row {rowOf(i) + 1} (counting from 1) has {numbers[i]} among its {what}. Use NaN for a missing number."
+                    );
             }
         }
 
@@ -69,12 +88,14 @@ public sealed class Observations
 
     internal SparseMatrix? Functionals { get; }
 
-    internal Observations Subset(int[] rows) => new(
-        Sites.Subset(rows),
-        [.. Enumerable.Range(0, Replicates).SelectMany(replicate => rows.Select(row => Values[(replicate * Count) + row]))],
-        [.. rows.SelectMany(row => Covariates[(row * CovariateCount)..((row + 1) * CovariateCount)])],
-        Noise is null ? [] : Array.ConvertAll(rows, row => Noise[row]),
-        Functionals?.SelectRows(rows));
+    internal Observations Subset(int[] rows) =>
+        new(
+            Sites.Subset(rows),
+            [.. Enumerable.Range(0, Replicates).SelectMany(replicate => rows.Select(row => Values[(replicate * Count) + row]))],
+            [.. rows.SelectMany(row => Covariates[(row * CovariateCount)..((row + 1) * CovariateCount)])],
+            Noise is null ? [] : Array.ConvertAll(rows, row => Noise[row]),
+            Functionals?.SelectRows(rows)
+        );
 
     /// <summary>Without a nugget, two noiseless rows at one place make the covariance singular.</summary>
     internal void RequireDistinctSites()
@@ -83,7 +104,10 @@ public sealed class Observations
         for (int i = 0; i < Count && Functionals is null; i++)
         {
             if (!(Noise?[i] > 0) && !seen.TryAdd(Sites.PointAt(i), i))
-                throw Require.Invalid("observations", $"Rows {Rows[seen[Sites.PointAt(i)]] + 1} and {Rows[i] + 1} (counting from 1) have the same site. Add a nugget, or average them.");
+                throw Require.Invalid(
+                    "observations",
+                    $"Rows {Rows[seen[Sites.PointAt(i)]] + 1} and {Rows[i] + 1} (counting from 1) have the same site. Add a nugget, or average them."
+                );
         }
     }
 }

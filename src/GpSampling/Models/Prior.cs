@@ -15,17 +15,35 @@ public static class Prior
     /// <param name="cancellation">Looked at before each block of probes.</param>
     /// <exception cref="GpSamplingException">The subclass names the cause.</exception>
     public static Factor Recover(
-        Sites sites, IOperator covariance, double tolerance = 0.01, RecoveryOptions? options = null,
-        IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+        Sites sites,
+        IOperator covariance,
+        double tolerance = 0.01,
+        RecoveryOptions? options = null,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return CovarianceSearch.Run(sites, covariance, tolerance, options ?? new(), KernelFamily.ForDimension(sites.Dimension), progress, cancellation);
+        return CovarianceSearch.Run(
+            sites,
+            covariance,
+            tolerance,
+            options ?? new(),
+            KernelFamily.ForDimension(sites.Dimension),
+            progress,
+            cancellation
+        );
     }
 
     /// <inheritdoc cref="Recover(Sites, IOperator, double, RecoveryOptions, IProgress{RecoveryProgress}, CancellationToken)"/>
     public static Factor Recover(
-        Sites sites, VectorProduct covariance, double tolerance = 0.01, RecoveryOptions? options = null,
-        IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+        Sites sites,
+        VectorProduct covariance,
+        double tolerance = 0.01,
+        RecoveryOptions? options = null,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(sites);
         return Recover(sites, Operators.FromFunction(sites.Count, covariance), tolerance, options, progress, cancellation);
@@ -34,12 +52,25 @@ public static class Prior
     /// <summary>Recovers a factor with the kernels of a struct marked <see cref="GpKernelsAttribute"/>.</summary>
     /// <inheritdoc cref="Recover(Sites, IOperator, double, RecoveryOptions, IProgress{RecoveryProgress}, CancellationToken)"/>
     public static Factor Recover<TKernels>(
-        Sites sites, IOperator covariance, double tolerance = 0.01, RecoveryOptions? options = null,
-        IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+        Sites sites,
+        IOperator covariance,
+        double tolerance = 0.01,
+        RecoveryOptions? options = null,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
         where TKernels : struct, IGpKernels
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return CovarianceSearch.Run(sites, covariance, tolerance, options ?? new(), KernelFamily.Of<TKernels>(), progress, cancellation);
+        return CovarianceSearch.Run(
+            sites,
+            covariance,
+            tolerance,
+            options ?? new(),
+            KernelFamily.Of<TKernels>(),
+            progress,
+            cancellation
+        );
     }
 
     /// <summary>Builds a compact factor from a formula. Beyond 10,000 scattered sites only the whitened error is checked, by an estimate.</summary>
@@ -48,7 +79,13 @@ public static class Prior
     /// <param name="tolerance">The bound on the errors.</param>
     /// <param name="options">Null to find the number of neighbours.</param>
     /// <param name="cancellation">Looked at while values are computed.</param>
-    public static Factor FromKernel(Sites sites, Kernel kernel, double tolerance = 0.01, CompactOptions? options = null, CancellationToken cancellation = default)
+    public static Factor FromKernel(
+        Sites sites,
+        Kernel kernel,
+        double tolerance = 0.01,
+        CompactOptions? options = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(sites);
         ArgumentNullException.ThrowIfNull(kernel);
@@ -61,7 +98,13 @@ public static class Prior
     /// <param name="tolerance">The bound on the errors.</param>
     /// <param name="options">Null to find the number of neighbours.</param>
     /// <param name="cancellation">Looked at while values are computed.</param>
-    public static Factor FromEntries(Sites sites, ICovarianceEntries source, double tolerance = 0.01, CompactOptions? options = null, CancellationToken cancellation = default)
+    public static Factor FromEntries(
+        Sites sites,
+        ICovarianceEntries source,
+        double tolerance = 0.01,
+        CompactOptions? options = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(sites);
         ArgumentNullException.ThrowIfNull(source);
@@ -75,12 +118,24 @@ public static class Prior
     /// <param name="tolerance">The bound on the errors that compression adds. The report includes the source's own errors too.</param>
     /// <param name="options">Null to find the number of neighbours.</param>
     /// <param name="cancellation">Looked at while values are computed.</param>
-    public static Factor Compress(Factor factor, double tolerance = 0.01, CompactOptions? options = null, CancellationToken cancellation = default)
+    public static Factor Compress(
+        Factor factor,
+        double tolerance = 0.01,
+        CompactOptions? options = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(factor);
         using NativeBlock.Lease lease = factor.Use(inverse: true);
         using Workspace workspace = factor.CreateWorkspace(options?.Team);
-        Factor compact = NeighborSearch.ForEntries(factor.Sites, factor, factor.AsOperator(workspace), tolerance, options ?? new(), cancellation);
+        Factor compact = NeighborSearch.ForEntries(
+            factor.Sites,
+            factor,
+            factor.AsOperator(workspace),
+            tolerance,
+            options ?? new(),
+            cancellation
+        );
         (FactorReport added, FactorReport source) = (compact.Report, factor.Report);
         compact.Report = added with
         {

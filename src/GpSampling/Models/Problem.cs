@@ -16,7 +16,10 @@ internal sealed class Problem
         if (!Parameters.Any(parameter => parameter.Role == Role.Nugget && !(parameter.IsFixed && parameter.Value == 0)))
             observations.RequireDistinctSites();
         if (Design.Variance == 0 && Design.Freedom > 0 && Parameters.Any(parameter => !parameter.IsFixed))
-            throw new ArgumentException("The values are constant, or lie exactly on the trend, so they say nothing of a covariance. Check the column, or fix all parameters.", nameof(observations));
+            throw new ArgumentException(
+                "The values are constant, or lie exactly on the trend, so they say nothing of a covariance. Check the column, or fix all parameters.",
+                nameof(observations)
+            );
     }
 
     public Observations Data { get; }
@@ -36,7 +39,13 @@ internal sealed class Problem
     {
         if (Box is not null)
             return Box.With(parameters);
-        Kernel kernel = Kernel!.With(parameters), field = new(kernel.Components, kernel.Terms, null);
-        return new BlackBox(Data.Sites, new KernelOperator(Data.Sites, field, team: Options.Team), field.Parameters, kernel.Nugget);
+        Kernel kernel = Kernel!.With(parameters),
+            field = new(kernel.Components, kernel.Terms, null);
+        return new BlackBox(
+            Data.Sites,
+            new KernelOperator(Data.Sites, field, team: Options.Team),
+            field.Parameters,
+            kernel.Nugget
+        );
     }
 }

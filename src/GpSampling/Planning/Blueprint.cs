@@ -27,7 +27,10 @@ internal sealed class Blueprint
         firstTile.Add(tiles.Count);
         Tiles = [.. tiles];
         if ((long)Tiles.Length * blockSize * TileKernels.PanelWidth > int.MaxValue)
-            throw Require.OutOfRange("sites", $"These sites need {(long)Tiles.Length * blockSize:N0} rows with padding, over the limit of {int.MaxValue / TileKernels.PanelWidth:N0}.");
+            throw Require.OutOfRange(
+                "sites",
+                $"These sites need {(long)Tiles.Length * blockSize:N0} rows with padding, over the limit of {int.MaxValue / TileKernels.PanelWidth:N0}."
+            );
 
         // A row beyond the rank keeps its place in the factor but joins no probe.
         int[] rowOfSite = new int[supernodes.Sites.Count];
@@ -46,7 +49,17 @@ internal sealed class Blueprint
 
         int nearColors = options.Supernodes || blockSize == 1 || firstTile.Count > Tiles.Length ? 0 : NearLevels * colorsPerLevel;
         Layout = new TileLayout(blockSize, [.. firstTile], firstTile.FindIndex(first => first > lastProbed), nearColors);
-        Transform = new BasisTransform(rowOfSite, Layout.Rows, Array.ConvertAll(supernodes.Hierarchy.Rotations, r => r with { First = rowOfSite[r.First], Second = rowOfSite[r.Second] }));
+        Transform = new BasisTransform(
+            rowOfSite,
+            Layout.Rows,
+            Array.ConvertAll(supernodes.Hierarchy.Rotations, r =>
+                r with
+                {
+                    First = rowOfSite[r.First],
+                    Second = rowOfSite[r.Second],
+                }
+            )
+        );
     }
 
     public Supernodes Supernodes { get; }
@@ -71,10 +84,12 @@ internal sealed class Blueprint
     /// The supernodal colours of a level. It holds half the functions so far, and members of a plain colour are 2ρ of
     /// their spacings apart. With fewer than three, touching supernodes would share a colour all over.
     /// </summary>
-    public static int ColorsPerLevel(double rho, int dimension, int blockSize) => (int)Math.Clamp(Math.Round(Math.Pow(2 * rho, dimension) / 2 / blockSize), 3, Sites.MaxCount);
+    public static int ColorsPerLevel(double rho, int dimension, int blockSize) =>
+        (int)Math.Clamp(Math.Round(Math.Pow(2 * rho, dimension) / 2 / blockSize), 3, Sites.MaxCount);
 
     /// <summary>The inverse of <see cref="ColorsPerLevel"/>.</summary>
-    public static double RhoFor(double colors, int dimension, int blockSize) => Math.Pow(2 * colors * blockSize, 1.0 / dimension) / 2;
+    public static double RhoFor(double colors, int dimension, int blockSize) =>
+        Math.Pow(2 * colors * blockSize, 1.0 / dimension) / 2;
 
     /// <summary>Colouring for a huge ρ is itself costly, so a plan that is twice over the memory limit is refused before it.</summary>
     private void RefuseHopelessSize(int colorsPerLevel)

@@ -10,7 +10,9 @@ namespace GpSampling;
 /// </summary>
 internal sealed class Coloring
 {
-    private const int NeighborsPerColor = 5, Sweeps = 4, SwapPartners = 8;
+    private const int NeighborsPerColor = 5,
+        Sweeps = 4,
+        SwapPartners = 8;
 
     // Nearest first. Weights are in units of the node's own reach, the squared distance to its last neighbour.
     private readonly (int Node, float Weight)[][] _neighbors;
@@ -22,7 +24,12 @@ internal sealed class Coloring
 
     private Coloring(Supernode[] nodes, int colors, Metric metric, WorkerTeam team)
     {
-        (_neighbors, _reach, _color, _load) = (new (int, float)[nodes.Length][], new double[nodes.Length], new int[nodes.Length], new float[colors + 1]);
+        (_neighbors, _reach, _color, _load) = (
+            new (int, float)[nodes.Length][],
+            new double[nodes.Length],
+            new int[nodes.Length],
+            new float[colors + 1]
+        );
         Array.Fill(_color, colors);
         int degree = (int)Math.Min(nodes.Length, ((long)NeighborsPerColor * colors) + 1);
         var tree = new KdTree(Item.Number(Array.ConvertAll(nodes, node => node.Center)), metric, team);
@@ -87,8 +94,12 @@ internal sealed class Coloring
                 continue;
             float theirGain = 0;
             foreach ((int third, float weight) in _neighbors[other])
-                theirGain += _color[third] == theirs ? weight : _color[third] == mine && third != node ? -weight : 0;
-            double units = _reach[node] / _reach[other], gain = _load[mine] - (_load[theirs] - between) + (theirGain * units * units * units);
+                theirGain +=
+                    _color[third] == theirs ? weight
+                    : _color[third] == mine && third != node ? -weight
+                    : 0;
+            double units = _reach[node] / _reach[other],
+                gain = _load[mine] - (_load[theirs] - between) + (theirGain * units * units * units);
             if (gain > best)
                 (partner, best) = (other, gain);
         }

@@ -20,8 +20,15 @@ internal sealed class OwnerSearch
 
     private OwnerSearch(Blueprint blueprint, TileKernels kernels, Region<int> owners)
     {
-        (_blueprint, _layout, _kernels, _owners, _metric) = (blueprint, blueprint.Layout, kernels, owners, blueprint.Supernodes.Sites.Metric);
-        int blockSize = _layout.BlockSize, dimension = kernels.Dimension;
+        (_blueprint, _layout, _kernels, _owners, _metric) = (
+            blueprint,
+            blueprint.Layout,
+            kernels,
+            owners,
+            blueprint.Supernodes.Sites.Metric
+        );
+        int blockSize = _layout.BlockSize,
+            dimension = kernels.Dimension;
         _members = new double[_layout.Rows * dimension];
         for (int row = 0; row < _layout.Rows; row++)
         {
@@ -29,7 +36,9 @@ internal sealed class OwnerSearch
             for (int axis = 0; axis < dimension; axis++)
             {
                 _members[(((tile * dimension) + axis) * blockSize) + slot] =
-                    blueprint.Options.Supernodes ? blueprint.Tiles[tile].Center[axis] : blueprint.Signs[row] != 0 ? Position(tile, slot)[axis] : 1e153;
+                    blueprint.Options.Supernodes ? blueprint.Tiles[tile].Center[axis]
+                    : blueprint.Signs[row] != 0 ? Position(tile, slot)[axis]
+                    : 1e153;
             }
         }
     }
@@ -41,16 +50,25 @@ internal sealed class OwnerSearch
         int first = 0;
         foreach (Supernode[] level in blueprint.Supernodes.Levels)
         {
-            int end = first + level.Length, candidates = Math.Min(end, blueprint.Layout.FirstTile[blueprint.Layout.Colors]);
-            var tree = new KdTree(Item.Number(Array.ConvertAll(blueprint.Tiles[first..end], tile => tile.Center), first), search._metric, team);
+            int end = first + level.Length,
+                candidates = Math.Min(end, blueprint.Layout.FirstTile[blueprint.Layout.Colors]);
+            var tree = new KdTree(
+                Item.Number(Array.ConvertAll(blueprint.Tiles[first..end], tile => tile.Center), first),
+                search._metric,
+                team
+            );
             int subtrees = Math.Min(tree.FirstLeaf, 16);
-            team.For(subtrees, 1, (subtree, _, _) => search.Descend(tree, subtrees + subtree, [.. Enumerable.Range(0, candidates)], 0));
+            team.For(subtrees, 1, (subtree, _, _) =>
+                search.Descend(tree, subtrees + subtree, [.. Enumerable.Range(0, candidates)], 0)
+            );
             first = end;
         }
     }
 
     private Point Position(int tile, int slot) =>
-        slot < _blueprint.Tiles[tile].Count ? _blueprint.Supernodes.Members[_blueprint.Tiles[tile].Start + slot].Point : _blueprint.Tiles[tile].Center;
+        slot < _blueprint.Tiles[tile].Count
+            ? _blueprint.Supernodes.Members[_blueprint.Tiles[tile].Start + slot].Point
+            : _blueprint.Tiles[tile].Center;
 
     /// <summary>The candidates from <paramref name="from"/> on are the parent's, in the order of their colours.</summary>
     private void Descend(KdTree tree, int node, List<int> candidates, int from)
@@ -117,7 +135,8 @@ internal sealed class OwnerSearch
     {
         (int size, int own, TileShape shape) = (_layout.BlockSize, _layout.ColorOf(tile), _layout[tile]);
         ReadOnlySpan<double> periods = [_metric.Periods.X, _metric.Periods.Y, _metric.Periods.Z];
-        Span<double> nearest = stackalloc double[size], points = stackalloc double[3 * (size + 1)];
+        Span<double> nearest = stackalloc double[size],
+            points = stackalloc double[3 * (size + 1)];
         for (int row = 0; row <= size; row++)
             (points[3 * row], points[(3 * row) + 1], points[(3 * row) + 2]) = Position(tile, row);
 
@@ -132,7 +151,13 @@ internal sealed class OwnerSearch
                 if (color == own)
                     nearest.Fill(tile);
                 else
-                    _kernels.Nearest(points[(3 * (rows == 1 ? size : row))..], periods, _members, candidates[first..last], nearest);
+                    _kernels.Nearest(
+                        points[(3 * (rows == 1 ? size : row))..],
+                        periods,
+                        _members,
+                        candidates[first..last],
+                        nearest
+                    );
                 for (int slot = 0; slot < size; slot++)
                     owners[(slot * rows) + row] = (double.ConvertToIntegerNative<int>(nearest[slot]) * size) + slot;
             }

@@ -38,7 +38,10 @@ public sealed record RecoveryOptions
     public WorkerTeam? Team { get; init; }
 
     /// <summary>Batch probes often go unchecked, and a low rank stands for a homogenised operator, so both get the basis that works for every order.</summary>
-    internal Basis FirstBasis => Basis != Basis.Auto ? Basis : Probing == Probing.Batch || Rank is not null ? Basis.Haar : Basis.Points;
+    internal Basis FirstBasis =>
+        Basis != Basis.Auto ? Basis
+        : Probing == Probing.Batch || Rank is not null ? Basis.Haar
+        : Basis.Points;
 
     internal void Validate()
     {

@@ -24,7 +24,8 @@ internal sealed class Supernodes
         Levels = new Supernode[ends.Length][];
         team.For(ends.Length, 1, (item, _, _) =>
         {
-            int level = ends.Length - 1 - item, start = level == 0 ? 0 : ends[level - 1];
+            int level = ends.Length - 1 - item,
+                start = level == 0 ? 0 : ends[level - 1];
             List<Supernode> found = [];
             Group(start, ends[level] - start, start, found);
             Levels[level] = [.. found];

@@ -26,8 +26,15 @@ internal sealed class TileLayout
         for (int color = 0; color < _firstOfColor.Length; color++)
         {
             // The near part starts at a panel's edge, so that a panel is wholly near or wholly far.
-            int width = Math.Min(color + 1, colors) * blockSize, tiles = firstTile[color + 1] - firstTile[color];
-            int far = nearColors == 0 ? width : Math.Min(width, Math.Max(0, color - nearColors) * blockSize / TileKernels.PanelWidth * TileKernels.PanelWidth);
+            int width = Math.Min(color + 1, colors) * blockSize,
+                tiles = firstTile[color + 1] - firstTile[color];
+            int far =
+                nearColors == 0
+                    ? width
+                    : Math.Min(
+                        width,
+                        Math.Max(0, color - nearColors) * blockSize / TileKernels.PanelWidth * TileKernels.PanelWidth
+                    );
             _colorOfTile.AsSpan(firstTile[color], tiles).Fill(color);
             _firstOfColor[color] = new TileShape(Values, Owners, far, width, blockSize);
             Values += (long)tiles * width * blockSize;
@@ -62,7 +69,13 @@ internal sealed class TileLayout
             int color = _colorOfTile[tile];
             long before = tile - FirstTile[color];
             ref readonly TileShape first = ref _firstOfColor[color];
-            return new TileShape(first.FirstValue + (before * first.Width * BlockSize), first.FirstOwner + (before * first.OwnerCount), first.Far, first.Width, BlockSize);
+            return new TileShape(
+                first.FirstValue + (before * first.Width * BlockSize),
+                first.FirstOwner + (before * first.OwnerCount),
+                first.Far,
+                first.Width,
+                BlockSize
+            );
         }
     }
 
@@ -88,5 +101,6 @@ internal readonly record struct TileShape(long FirstValue, long FirstOwner, int 
 
     public long Value(int color, int slot = 0) => FirstValue + ((long)color * BlockSize) + slot;
 
-    public long Owner(int color, int slot = 0) => FirstOwner + (color < Far ? color : Far + ((long)(color - Far) * BlockSize) + slot);
+    public long Owner(int color, int slot = 0) =>
+        FirstOwner + (color < Far ? color : Far + ((long)(color - Far) * BlockSize) + slot);
 }

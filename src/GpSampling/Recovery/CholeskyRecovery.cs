@@ -9,9 +9,15 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     public const double MostAsymmetry = 1e-3;
 
     // Panels take turns, so that two can share one pass over L, which would otherwise be bound by memory.
-    private readonly Peeler _even = new(plan, lower, lower, workspace, scratch, turn: 0), _odd = new(plan, lower, lower, workspace, scratch, turn: 1);
+    private readonly Peeler _even = new(plan, lower, lower, workspace, scratch, turn: 0),
+        _odd = new(plan, lower, lower, workspace, scratch, turn: 1);
 
-    public void Run<TOperator>(ref TOperator covariance, ref Meter meter, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+    public void Run<TOperator>(
+        ref TOperator covariance,
+        ref Meter meter,
+        IProgress<RecoveryProgress>? progress,
+        CancellationToken cancellation
+    )
         where TOperator : IOperator
     {
         for (int number = 0, done = 0; number < plan.Panels.Length; number++)
@@ -41,7 +47,11 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
             if (number % 2 == 1)
                 peeler.Finish(panel, _even, plan.Panels[number - 1]);
             else
-                peeler.Finish(panel, panel.EndColor, number + 1 < plan.Panels.Length ? plan.Panels[number + 1].EndColor : plan.Layout.RowColors);
+                peeler.Finish(
+                    panel,
+                    panel.EndColor,
+                    number + 1 < plan.Panels.Length ? plan.Panels[number + 1].EndColor : plan.Layout.RowColors
+                );
             done += panel.Probes;
             progress?.Report(new RecoveryProgress(done, plan.Probes, plan.Options.Rho.GetValueOrDefault()));
         }
@@ -50,7 +60,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     /// <summary>Factors a diagonal block. Returns the slot of a bad pivot, or −1.</summary>
     private int FactorDiagonal(int tile, Span<double> block)
     {
-        int size = plan.Layout.BlockSize, active = _even.Active(tile);
+        int size = plan.Layout.BlockSize,
+            active = _even.Active(tile);
         for (int column = 0; plan.Options.Supernodes && column < active; column++)
         {
             for (int row = column + 1; row < active; row++)
@@ -75,7 +86,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
         ReadOnlySpan<double> leading = lower.Values(tile, 0, Math.Min(plan.Layout[tile].Width, TileKernels.PanelWidth));
         for (int slot = 0; slot < active; slot++)
         {
-            double length = 0, pivot = block[slot * (size + 1)];
+            double length = 0,
+                pivot = block[slot * (size + 1)];
             for (int at = slot; at < leading.Length; at += size)
                 length += leading[at] * leading[at];
             if (pivot * pivot <= TileKernels.LeastPivot * length)
@@ -89,7 +101,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     private GpSamplingException Diagnose<TOperator>(ref TOperator covariance, ref Meter meter, int tile, int slot)
         where TOperator : IOperator
     {
-        int color = plan.Layout.ColorOf(tile), site = plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot];
+        int color = plan.Layout.ColorOf(tile),
+            site = plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot];
         bool proven = plan.IsExact || plan.Layout.FirstTile[color + 1] == color + 1;
         if (!proven && plan.Options.Probing == Probing.Adaptive)
         {
@@ -119,12 +132,16 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     private void Project(ReadOnlySpan<double> probes, ReadOnlySpan<double> responses, Span<double> gram)
     {
         const int Piece = 1024;
-        int size = plan.Sites.Count, count = probes.Length / size;
+        int size = plan.Sites.Count,
+            count = probes.Length / size;
         for (int start = 0; start < size; start += Piece)
         {
             int length = Math.Min(Piece, size - start);
             for (int i = 0; i < gram.Length; i++)
-                gram[i] += TensorPrimitives.Dot(probes.Slice((i / count * size) + start, length), responses.Slice((i % count * size) + start, length));
+                gram[i] += TensorPrimitives.Dot(
+                    probes.Slice((i / count * size) + start, length),
+                    responses.Slice((i % count * size) + start, length)
+                );
         }
     }
 }

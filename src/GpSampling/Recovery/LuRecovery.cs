@@ -3,12 +3,22 @@ namespace GpSampling;
 /// <summary>Recovers A ≈ LUᵀ: the steps of Cholesky recovery for L from products with A, beside those for U from products with Aᵀ.</summary>
 internal static class LuRecovery
 {
-    public static void Run(RecoveryPlan plan, TileMatrix lower, TileMatrix upper, IOperator matrix, IOperator transpose, ref Meter meter, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+    public static void Run(
+        RecoveryPlan plan,
+        TileMatrix lower,
+        TileMatrix upper,
+        IOperator matrix,
+        IOperator transpose,
+        ref Meter meter,
+        IProgress<RecoveryProgress>? progress,
+        CancellationToken cancellation
+    )
     {
         long scratch = Peeler.ScratchDoubles(plan.Layout);
         using var workspace = new Workspace(2 * scratch, plan.Options.Team, SimdWidth.Widest);
         using Workspace.Session session = workspace.Enter(2 * scratch);
-        Peeler left = new(plan, lower, upper, workspace, session.Memory.Slice(0, scratch)), right = new(plan, upper, lower, workspace, session.Memory.Slice(scratch, scratch));
+        Peeler left = new(plan, lower, upper, workspace, session.Memory.Slice(0, scratch)),
+            right = new(plan, upper, lower, workspace, session.Memory.Slice(scratch, scratch));
         int done = 0;
         foreach (Panel panel in plan.Panels)
         {
@@ -25,8 +35,20 @@ internal static class LuRecovery
                 right.Couple(panel, color, panel.FirstColor, color);
                 for (int tile = plan.Layout.FirstTile[color]; tile < plan.Layout.FirstTile[color + 1]; tile++)
                 {
-                    if (FactorDiagonal(left.DiagonalBlock(panel, tile), right.DiagonalBlock(panel, tile), plan.Layout.BlockSize, left.Active(tile)) is int slot and >= 0)
-                        throw new BreakdownException(plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot], plan.Options.Rho.GetValueOrDefault());
+                    if (
+                        FactorDiagonal(
+                            left.DiagonalBlock(panel, tile),
+                            right.DiagonalBlock(panel, tile),
+                            plan.Layout.BlockSize,
+                            left.Active(tile)
+                        )
+                        is int slot
+                            and >= 0
+                    )
+                        throw new BreakdownException(
+                            plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot],
+                            plan.Options.Rho.GetValueOrDefault()
+                        );
                 }
 
                 left.Couple(panel, color, color, color + 1);
@@ -48,14 +70,19 @@ internal static class LuRecovery
     {
         for (int j = 0; j < active; j++)
         {
-            Span<double> l = lower.Slice(j * size, size), u = upper.Slice(j * size, size);
+            Span<double> l = lower.Slice(j * size, size),
+                u = upper.Slice(j * size, size);
             for (int k = 0; k < j; k++)
             {
                 for (int i = j; i < size; i++)
-                    (l[i], u[i]) = (l[i] - (lower[(k * size) + i] * upper[(k * size) + j]), u[i] - (upper[(k * size) + i] * lower[(k * size) + j]));
+                    (l[i], u[i]) = (
+                        l[i] - (lower[(k * size) + i] * upper[(k * size) + j]),
+                        u[i] - (upper[(k * size) + i] * lower[(k * size) + j])
+                    );
             }
 
-            double pivot = l[j] = u[j] = (l[j] + u[j]) / 2, root = Math.Sqrt(Math.Abs(pivot));
+            double pivot = l[j] = u[j] = (l[j] + u[j]) / 2,
+                root = Math.Sqrt(Math.Abs(pivot));
             if (!(root > 0 && double.IsFinite(root)))
                 return j;
             for (int i = 0; i < size; i++)

@@ -6,33 +6,65 @@ namespace GpSampling;
 internal static class NeighborSearch
 {
     // Direct products with a kernel cost N² evaluations each, and FFTs up to 8N padded cells.
-    private const int MostDirectSites = 10_000, MostGridSites = 1 << 21;
+    private const int MostDirectSites = 10_000,
+        MostGridSites = 1 << 21;
 
-    public static Factor ForKernel(Sites sites, Kernel kernel, double tolerance, CompactOptions options, CancellationToken cancellation)
+    public static Factor ForKernel(
+        Sites sites,
+        Kernel kernel,
+        double tolerance,
+        CompactOptions options,
+        CancellationToken cancellation
+    )
     {
         bool products = sites.Count <= (KernelOperator.UsesFft(sites, kernel) ? MostGridSites : MostDirectSites);
         return Run(
-            sites, KernelEvaluator.At(kernel, sites).Straighten(sites), tolerance, options, products ? new KernelOperator(sites, kernel, team: options.Team) : null,
+            sites,
+            KernelEvaluator.At(kernel, sites).Straighten(sites),
+            tolerance,
+            options,
+            products ? new KernelOperator(sites, kernel, team: options.Team) : null,
             (plan, factor, workspace) => plan.Fill(kernel, factor, workspace, cancellation),
-            (plan, factor, _, team) => SampledError.FromKernel(factor, plan.Graph, kernel, team));
+            (plan, factor, _, team) => SampledError.FromKernel(factor, plan.Graph, kernel, team)
+        );
     }
 
-    public static Factor ForEntries(Sites sites, ICovarianceEntries source, IOperator? products, double tolerance, CompactOptions options, CancellationToken cancellation) => Run(
-        sites, sites, tolerance, options, products,
-        (plan, factor, workspace) => plan.Fill(source, factor, workspace, cancellation),
-        (_, factor, order, team) => SampledError.FromEntries(factor, order, source, team));
+    public static Factor ForEntries(
+        Sites sites,
+        ICovarianceEntries source,
+        IOperator? products,
+        double tolerance,
+        CompactOptions options,
+        CancellationToken cancellation
+    ) =>
+        Run(
+            sites,
+            sites,
+            tolerance,
+            options,
+            products,
+            (plan, factor, workspace) => plan.Fill(source, factor, workspace, cancellation),
+            (_, factor, order, team) => SampledError.FromEntries(factor, order, source, team)
+        );
 
     private static CompactFactor Run(
-        Sites sites, Sites straightened, double tolerance, CompactOptions options, IOperator? products,
-        Action<CompactPlan, Factor, Workspace> fill, Func<CompactPlan, CompactFactor, MaximinOrder, WorkerTeam, double> estimate)
+        Sites sites,
+        Sites straightened,
+        double tolerance,
+        CompactOptions options,
+        IOperator? products,
+        Action<CompactPlan, Factor, Workspace> fill,
+        Func<CompactPlan, CompactFactor, MaximinOrder, WorkerTeam, double> estimate
+    )
     {
         ToleranceSearch.RequireTolerance(tolerance);
-        int neighbors = NeighborGraph.Fit(options.Neighbors ?? 20, sites.Count), most = NeighborGraph.Fit(NeighborGraph.MaxNeighbors, sites.Count);
+        int neighbors = NeighborGraph.Fit(options.Neighbors ?? 20, sites.Count),
+            most = NeighborGraph.Fit(NeighborGraph.MaxNeighbors, sites.Count);
         MemoryLimitException.ThrowIfOver(CompactPlan.BytesFor(sites.Count, neighbors), options.MaxBytes);
         (long start, WorkerTeam team) = (Stopwatch.GetTimestamp(), options.Team ?? WorkerTeam.Shared);
         var order = new MaximinOrder(straightened, team);
         var spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
-        for (double best = double.PositiveInfinity; ;)
+        for (double best = double.PositiveInfinity; ; )
         {
             using var plan = new CompactPlan(sites, order, options with { Neighbors = neighbors });
             using Workspace workspace = plan.CreateWorkspace();
@@ -41,12 +73,33 @@ internal static class NeighborSearch
                 fill(plan, made, workspace);
                 start = Stopwatch.GetTimestamp();
                 FactorReport check = products is null
-                    ? new FactorReport { WhitenedError = estimate(plan, made, order, team), CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds }
-                    : ErrorCheck.Measure(made, products, workspace, options.Neighbors is null ? tolerance : double.PositiveInfinity);
-                spent = made.Report.After(spent).After(check) with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError, WhitenedErrorIsEstimate = products is null };
+                    ? new FactorReport
+                    {
+                        WhitenedError = estimate(plan, made, order, team),
+                        CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
+                    }
+                    : ErrorCheck.Measure(
+                        made,
+                        products,
+                        workspace,
+                        options.Neighbors is null ? tolerance : double.PositiveInfinity
+                    );
+                spent = made.Report.After(spent).After(check) with
+                {
+                    WhitenedError = check.WhitenedError,
+                    OperatorError = check.OperatorError,
+                    WhitenedErrorIsEstimate = products is null,
+                };
             });
             best = Math.Min(best, spent.Error);
-            if (spent.Error <= (options.Neighbors is not null || neighbors == most ? 1 : products is null ? 0.8 : 0.95) * tolerance)
+            if (
+                spent.Error
+                <= (
+                    options.Neighbors is not null || neighbors == most ? 1
+                    : products is null ? 0.8
+                    : 0.95
+                ) * tolerance
+            )
             {
                 factor.Report = spent;
                 return factor;
@@ -54,7 +107,11 @@ internal static class NeighborSearch
 
             factor.Dispose();
             if (options.Neighbors is not null || neighbors == most)
-                throw new ToleranceNotMetException(tolerance, best, $"That is with {neighbors} neighbours. Rough fields and large nuggets compress poorly: allow more neighbours or a larger tolerance, or use a recovered factor.");
+                throw new ToleranceNotMetException(
+                    tolerance,
+                    best,
+                    $"That is with {neighbors} neighbours. Rough fields and large nuggets compress poorly: allow more neighbours or a larger tolerance, or use a recovered factor."
+                );
 
             // Errors tend to fall at least as fast as 1/k². An order of a multiple of 4 wastes no work.
             neighbors = Math.Min(most, (int)(neighbors * Math.Clamp(Math.Sqrt(spent.Error / tolerance), 1.3, 2)) | 3);

@@ -17,13 +17,20 @@ internal readonly record struct Panel(int FirstColor, int EndColor, int FirstTil
         for (int row = 0; row < signs.Length; row++)
         {
             if (signs[row] != 0)
-                lanes[layout.PlainColorOf(row) / TileKernels.PanelWidth] |= 1u << (layout.PlainColorOf(row) % TileKernels.PanelWidth);
+                lanes[layout.PlainColorOf(row) / TileKernels.PanelWidth] |=
+                    1u << (layout.PlainColorOf(row) % TileKernels.PanelWidth);
         }
 
-        return [.. lanes.Select((used, panel) =>
-        {
-            int first = panel * step, end = Math.Min(layout.Colors, first + step);
-            return new Panel(first, end, layout.FirstTile[first], layout.FirstTile[end], used);
-        })];
+        return
+        [
+            .. lanes.Select(
+                (used, panel) =>
+                {
+                    int first = panel * step,
+                        end = Math.Min(layout.Colors, first + step);
+                    return new Panel(first, end, layout.FirstTile[first], layout.FirstTile[end], used);
+                }
+            ),
+        ];
     }
 }

@@ -10,7 +10,8 @@ internal readonly struct Peeler
 {
     private const int Lanes = TileKernels.PanelWidth;
     private const int RowsPerClear = 4096;
-    private readonly TileMatrix _lower, _upper;
+    private readonly TileMatrix _lower,
+        _upper;
     private readonly TileLayout _layout;
     private readonly BasisTransform _transform;
     private readonly sbyte[] _signs;
@@ -18,14 +19,30 @@ internal readonly struct Peeler
     private readonly bool _adaptive;
 
     // Blocks: Z and later UᵀM; the probes in site order and later Y; the responses in site order.
-    private readonly Region<double> _w, _y, _responses;
+    private readonly Region<double> _w,
+        _y,
+        _responses;
 
-    public Peeler(RecoveryPlan plan, TileMatrix lower, TileMatrix upper, Workspace workspace, Region<double> scratch, int turn = 0)
+    public Peeler(
+        RecoveryPlan plan,
+        TileMatrix lower,
+        TileMatrix upper,
+        Workspace workspace,
+        Region<double> scratch,
+        int turn = 0
+    )
     {
         (_lower, _upper, _layout, _transform, _signs) = (lower, upper, plan.Layout, plan.Transform, plan.Signs);
-        (_adaptive, _engine) = (plan.Options.Probing == Probing.Adaptive, new Engine(plan.Kernels[workspace.Simd], workspace.Team, Lanes));
+        (_adaptive, _engine) = (
+            plan.Options.Probing == Probing.Adaptive,
+            new Engine(plan.Kernels[workspace.Simd], workspace.Team, Lanes)
+        );
         long block = (long)_layout.Rows * Lanes;
-        (_w, _y, _responses) = (scratch.Slice((1 + (2 * turn)) * block, block), scratch.Slice((2 + (2 * turn)) * block, block), scratch.Slice(0, block));
+        (_w, _y, _responses) = (
+            scratch.Slice((1 + (2 * turn)) * block, block),
+            scratch.Slice((2 + (2 * turn)) * block, block),
+            scratch.Slice(0, block)
+        );
     }
 
     private int Size => _transform.RowOfSite.Length;
@@ -119,8 +136,11 @@ internal readonly struct Peeler
     /// <summary>Writes a tile's diagonal block of the Schur complement, column-major, where its factor will go.</summary>
     public Span<double> DiagonalBlock(in Panel panel, int tile)
     {
-        int size = BlockSize, color = _layout.ColorOf(tile), lane = (color - panel.FirstColor) * size;
-        Span<double> rows = Rows(_y, tile), block = _lower.Values(tile, color * size, (color + 1) * size);
+        int size = BlockSize,
+            color = _layout.ColorOf(tile),
+            lane = (color - panel.FirstColor) * size;
+        Span<double> rows = Rows(_y, tile),
+            block = _lower.Values(tile, color * size, (color + 1) * size);
         _lower.AddTile(tile, panel.FirstColor * size, color * size, _w.Span, rows, -1, _engine);
         for (int column = 0; column < size; column++)
         {
@@ -132,7 +152,8 @@ internal readonly struct Peeler
     }
 
     /// <summary>The number of a tile's rows that have columns. They come first.</summary>
-    public int Active(int tile) => _signs.AsSpan(tile * BlockSize, BlockSize).IndexOf((sbyte)0) is int count and >= 0 ? count : BlockSize;
+    public int Active(int tile) =>
+        _signs.AsSpan(tile * BlockSize, BlockSize).IndexOf((sbyte)0) is int count and >= 0 ? count : BlockSize;
 
     /// <summary>Subtracts, scatters and normalises the rows of some later colours. This is where most of the time goes.</summary>
     public void Finish(in Panel panel, int firstColor, int endColor) =>
@@ -140,7 +161,14 @@ internal readonly struct Peeler
 
     /// <summary>Finishes all later rows for this panel and for the one before, in a single pass over L.</summary>
     public void Finish(in Panel panel, in Peeler earlier, in Panel earlierPanel) =>
-        _lower.ForTiles(panel.EndColor, _layout.RowColors, panel.EndColor * BlockSize, new Both(new Finisher(earlier, earlierPanel), new Finisher(this, panel)), _engine.Team, visitorFetches: true);
+        _lower.ForTiles(
+            panel.EndColor,
+            _layout.RowColors,
+            panel.EndColor * BlockSize,
+            new Both(new Finisher(earlier, earlierPanel), new Finisher(this, panel)),
+            _engine.Team,
+            visitorFetches: true
+        );
 
     private Span<double> Rows(Region<double> block, int tile) => _lower.Rows(block, tile, Lanes);
 
@@ -151,7 +179,8 @@ internal readonly struct Peeler
             rows[(slot * Lanes) + lane + slot] = _signs[(tile * BlockSize) + slot];
     }
 
-    private void Clear(int rows) => _engine.Team.Run(WorkerTeam.Chunks(rows, RowsPerClear), new ClearJob(_w.Slice(0, (long)rows * Lanes)));
+    private void Clear(int rows) =>
+        _engine.Team.Run(WorkerTeam.Chunks(rows, RowsPerClear), new ClearJob(_w.Slice(0, (long)rows * Lanes)));
 
     private void Subtract(in Panel panel, int tile, Upcoming? upcoming = null)
     {
@@ -163,7 +192,8 @@ internal readonly struct Peeler
     [SkipLocalsInit]
     private void Normalize(int tile, int from, int to)
     {
-        Span<double> values = _lower.Values(tile, from, to), whole = to - from == Lanes ? values : stackalloc double[BlockSize * Lanes];
+        Span<double> values = _lower.Values(tile, from, to),
+            whole = to - from == Lanes ? values : stackalloc double[BlockSize * Lanes];
         if (from < _layout[tile].Far)
             _engine.Kernels.Normalize(Rows(_y, tile), _lower.Owners(tile, from, to), _w.Span, whole);
         else

@@ -8,9 +8,25 @@ namespace GpSampling;
 /// </summary>
 public sealed class RecoveryPlan : IDisposable
 {
-    internal RecoveryPlan(Sites sites, RecoveryOptions options, Pattern pattern, NativeBlock memory, sbyte[] signs, int[] levelRanks, double seconds)
+    internal RecoveryPlan(
+        Sites sites,
+        RecoveryOptions options,
+        Pattern pattern,
+        NativeBlock memory,
+        sbyte[] signs,
+        int[] levelRanks,
+        double seconds
+    )
     {
-        (Sites, Options, Pattern, Memory, Signs, LevelRanks, Seconds) = (sites, options, pattern, memory, signs, Array.AsReadOnly(levelRanks), seconds);
+        (Sites, Options, Pattern, Memory, Signs, LevelRanks, Seconds) = (
+            sites,
+            options,
+            pattern,
+            memory,
+            signs,
+            Array.AsReadOnly(levelRanks),
+            seconds
+        );
         Panels = Panel.All(Layout, signs);
         Probes = Panels.Sum(panel => panel.Probes);
     }
@@ -78,7 +94,8 @@ public sealed class RecoveryPlan : IDisposable
     /// <summary>Makes a workspace for recoveries with this plan, and for calls on its factors.</summary>
     /// <param name="team">The threads that share each call. Null for those of the options.</param>
     /// <param name="simd">An upper limit on the width of the kernels.</param>
-    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest) => new(Peeler.ScratchDoubles(Layout), team ?? Options.Team, simd);
+    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest) =>
+        new(Peeler.ScratchDoubles(Layout), team ?? Options.Team, simd);
 
     /// <summary>Fills a factor from <see cref="Probes"/> products, without allocating. <see cref="Factor.Check"/> then measures its errors.</summary>
     /// <param name="covariance">A symmetric positive definite operator. If it throws, the factor is left unusable, and plan and workspace stay usable.</param>
@@ -90,7 +107,13 @@ public sealed class RecoveryPlan : IDisposable
     /// <exception cref="NotPositiveDefiniteException">A probe proved the operator not positive definite.</exception>
     /// <exception cref="NotSymmetricException">The first probes proved it not symmetric.</exception>
     /// <exception cref="InvalidResponseException">A response was not finite.</exception>
-    public void Recover<TOperator>(ref TOperator covariance, Factor factor, Workspace workspace, IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+    public void Recover<TOperator>(
+        ref TOperator covariance,
+        Factor factor,
+        Workspace workspace,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
         where TOperator : IOperator
     {
         var meter = new Meter();
@@ -98,7 +121,13 @@ public sealed class RecoveryPlan : IDisposable
     }
 
     /// <inheritdoc cref="Recover{TOperator}(ref TOperator, Factor, Workspace, IProgress{RecoveryProgress}, CancellationToken)"/>
-    public void Recover(IOperator covariance, Factor factor, Workspace workspace, IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+    public void Recover(
+        IOperator covariance,
+        Factor factor,
+        Workspace workspace,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(covariance);
         Recover(ref covariance, factor, workspace, progress, cancellation);
@@ -112,7 +141,9 @@ public sealed class RecoveryPlan : IDisposable
     {
         ArgumentNullException.ThrowIfNull(receiver);
         if (Options.Probing != Probing.Batch)
-            throw new InvalidOperationException("Adaptive probes depend on earlier responses. Plan with Probing.Batch to know them in advance.");
+            throw new InvalidOperationException(
+                "Adaptive probes depend on earlier responses. Plan with Probing.Batch to know them in advance."
+            );
         using NativeBlock.Lease lease = Memory.Acquire(this);
         using Workspace workspace = CreateWorkspace();
         using Workspace.Session session = workspace.Enter(0);
@@ -131,14 +162,27 @@ public sealed class RecoveryPlan : IDisposable
     /// <param name="progress">Told after each block of probes.</param>
     /// <param name="cancellation">Looked at before each block of probes.</param>
     /// <exception cref="InvalidResponseException">It names the responses that must be redone.</exception>
-    public Factor RecoverFromResponses(Action<int, Span<double>> read, IProgress<RecoveryProgress>? progress = null, CancellationToken cancellation = default)
+    public Factor RecoverFromResponses(
+        Action<int, Span<double>> read,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(read);
         MemoryLimitException.ThrowIfOver(Bytes, Options.MaxBytes);
         ResponseAudit.Run(this, read);
         int next = 0;
         using Workspace workspace = CreateWorkspace();
-        return CreateFactor().DisposeOnFailure(factor => Recover(Operators.FromFunction(Sites.Count, (_, response) => read(next++, response)), factor, workspace, progress, cancellation));
+        return CreateFactor()
+            .DisposeOnFailure(factor =>
+                Recover(
+                    Operators.FromFunction(Sites.Count, (_, response) => read(next++, response)),
+                    factor,
+                    workspace,
+                    progress,
+                    cancellation
+                )
+            );
     }
 
     /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
@@ -150,14 +194,20 @@ public sealed class RecoveryPlan : IDisposable
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
         if (kernels.Dimension != sites.Dimension)
-            throw Require.Invalid(nameof(sites), $"The kernels were generated for dimension {kernels.Dimension}, but the sites have dimension {sites.Dimension}.");
+            throw Require.Invalid(
+                nameof(sites),
+                $"The kernels were generated for dimension {kernels.Dimension}, but the sites have dimension {sites.Dimension}."
+            );
     }
 
     internal static RecoveryPlan Create(Sites sites, RecoveryOptions options, KernelFamily kernels)
     {
         Validate(sites, options, kernels);
         if (options.Rho is null)
-            throw new ArgumentException("A plan needs Rho. Prior.Recover finds it from a tolerance, and reports it.", nameof(options));
+            throw new ArgumentException(
+                "A plan needs Rho. Prior.Recover finds it from a tolerance, and reports it.",
+                nameof(options)
+            );
         long start = Stopwatch.GetTimestamp();
         var supernodes = new Supernodes(sites, options.FirstBasis, kernels.BlockSize, options.Team ?? WorkerTeam.Shared);
         return Create(new Blueprint(supernodes, options), kernels, factors: 1, start);
@@ -169,24 +219,42 @@ public sealed class RecoveryPlan : IDisposable
         var owners = NativeBlock.Allocate(blueprint.Layout.Owners * sizeof(int));
         OwnerSearch.Run(blueprint, kernels.Widest, owners.As<int>(), blueprint.Options.Team ?? WorkerTeam.Shared);
         var pattern = new Pattern(blueprint.Layout, owners.As<int>(), blueprint.Transform, blueprint.Rank, kernels);
-        return new RecoveryPlan(blueprint.Supernodes.Sites, blueprint.Options, pattern, owners, blueprint.Signs, blueprint.Supernodes.Hierarchy.LevelEnds, Stopwatch.GetElapsedTime(start).TotalSeconds);
+        return new RecoveryPlan(
+            blueprint.Supernodes.Sites,
+            blueprint.Options,
+            pattern,
+            owners,
+            blueprint.Signs,
+            blueprint.Supernodes.Hierarchy.LevelEnds,
+            Stopwatch.GetElapsedTime(start).TotalSeconds
+        );
     }
 
     internal static long BytesFor(TileLayout layout, int factors) =>
-        (layout.Owners * sizeof(int)) + (factors * (layout.Values + Peeler.ScratchDoubles(layout)) * sizeof(double)) + (64L * layout.Rows);
+        (layout.Owners * sizeof(int))
+        + (factors * (layout.Values + Peeler.ScratchDoubles(layout)) * sizeof(double))
+        + (64L * layout.Rows);
 
-    internal FactorReport Describe(in Meter meter, int threads, SimdWidth simd) => meter.AsRecovery() with
-    {
-        Basis = Options.Basis,
-        Rho = Options.Rho,
-        Probes = Probes,
-        StoredValues = StoredValues,
-        Threads = threads,
-        Simd = simd,
-        PlanSeconds = Seconds,
-    };
+    internal FactorReport Describe(in Meter meter, int threads, SimdWidth simd) =>
+        meter.AsRecovery() with
+        {
+            Basis = Options.Basis,
+            Rho = Options.Rho,
+            Probes = Probes,
+            StoredValues = StoredValues,
+            Threads = threads,
+            Simd = simd,
+            PlanSeconds = Seconds,
+        };
 
-    internal void Recover<TOperator>(ref TOperator covariance, Factor factor, Workspace workspace, ref Meter meter, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+    internal void Recover<TOperator>(
+        ref TOperator covariance,
+        Factor factor,
+        Workspace workspace,
+        ref Meter meter,
+        IProgress<RecoveryProgress>? progress,
+        CancellationToken cancellation
+    )
         where TOperator : IOperator
     {
         ArgumentNullException.ThrowIfNull(factor);
@@ -194,7 +262,8 @@ public sealed class RecoveryPlan : IDisposable
         Operators.RequireSize(covariance.Size, Sites);
         if (factor is not RecoveredFactor { Matrix: { AllValues.IsSingle: false } matrix } || matrix.Layout != Layout)
             throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
-        using NativeBlock.Lease plan = Memory.Acquire(this), values = factor.Memory.Acquire(factor);
+        using NativeBlock.Lease plan = Memory.Acquire(this),
+            values = factor.Memory.Acquire(factor);
         using Workspace.Session session = workspace.Enter(Peeler.ScratchDoubles(Layout));
         factor.Invalidate();
         new CholeskyRecovery(this, matrix, workspace, session.Memory).Run(ref covariance, ref meter, progress, cancellation);

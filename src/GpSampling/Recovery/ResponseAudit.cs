@@ -14,38 +14,64 @@ internal static class ResponseAudit
     public static void Run(RecoveryPlan plan, Action<int, Span<double>> read)
     {
         int size = plan.Sites.Count;
-        double[] response = new double[size], mixed = new double[Mixtures * size], answers = new double[Mixtures * size], weights = new double[Mixtures], mismatch = new double[plan.Probes];
-        plan.ExportProbes((number, probe) =>
-        {
-            read(number, response);
-            Operators.RequireFinite(response, size, number);
-            if (!(TensorPrimitives.Dot(probe, response) > 0))
-                throw new InvalidResponseException([number], "gives its probe no positive variance");
-            Normals.Fill(seed: 3, number, weights);
-            for (int k = 0; k < Mixtures; k++)
+        double[] response = new double[size],
+            mixed = new double[Mixtures * size],
+            answers = new double[Mixtures * size],
+            weights = new double[Mixtures],
+            mismatch = new double[plan.Probes];
+        plan.ExportProbes(
+            (number, probe) =>
             {
-                double weight = weights[k] / TensorPrimitives.Norm<double>(response);
-                TensorPrimitives.MultiplyAdd(probe, weight, mixed.AsSpan(k * size, size), mixed.AsSpan(k * size, size));
-                TensorPrimitives.MultiplyAdd<double>(response, weight, answers.AsSpan(k * size, size), answers.AsSpan(k * size, size));
+                read(number, response);
+                Operators.RequireFinite(response, size, number);
+                if (!(TensorPrimitives.Dot(probe, response) > 0))
+                    throw new InvalidResponseException([number], "gives its probe no positive variance");
+                Normals.Fill(seed: 3, number, weights);
+                for (int k = 0; k < Mixtures; k++)
+                {
+                    double weight = weights[k] / TensorPrimitives.Norm<double>(response);
+                    TensorPrimitives.MultiplyAdd(probe, weight, mixed.AsSpan(k * size, size), mixed.AsSpan(k * size, size));
+                    TensorPrimitives.MultiplyAdd<double>(
+                        response,
+                        weight,
+                        answers.AsSpan(k * size, size),
+                        answers.AsSpan(k * size, size)
+                    );
+                }
             }
-        });
+        );
 
-        (double mixedSize, double answerSize) = (TensorPrimitives.Norm<double>(mixed) / Math.Sqrt(size), TensorPrimitives.Norm<double>(answers) / Math.Sqrt(size));
-        plan.ExportProbes((number, probe) =>
-        {
-            read(number, response);
-            for (int k = 0; k < Mixtures; k++)
-                weights[k] = TensorPrimitives.Dot<double>(mixed.AsSpan(k * size, size), response) - TensorPrimitives.Dot(probe, answers.AsSpan(k * size, size));
-            mismatch[number] = TensorPrimitives.Norm<double>(weights) / ((TensorPrimitives.Norm<double>(response) * mixedSize) + (TensorPrimitives.Norm(probe) * answerSize));
-        });
+        (double mixedSize, double answerSize) = (
+            TensorPrimitives.Norm<double>(mixed) / Math.Sqrt(size),
+            TensorPrimitives.Norm<double>(answers) / Math.Sqrt(size)
+        );
+        plan.ExportProbes(
+            (number, probe) =>
+            {
+                read(number, response);
+                for (int k = 0; k < Mixtures; k++)
+                    weights[k] =
+                        TensorPrimitives.Dot<double>(mixed.AsSpan(k * size, size), response)
+                        - TensorPrimitives.Dot(probe, answers.AsSpan(k * size, size));
+                mismatch[number] =
+                    TensorPrimitives.Norm<double>(weights)
+                    / ((TensorPrimitives.Norm<double>(response) * mixedSize) + (TensorPrimitives.Norm(probe) * answerSize));
+            }
+        );
 
         // A bad response also disturbs the others' sums, but much less than its own.
         double worst = mismatch.Max();
         if (worst <= MostMismatch)
             return;
-        int[] suspects = [.. Enumerable.Range(0, plan.Probes).Where(i => mismatch[i] > 0.4 * worst).OrderByDescending(i => mismatch[i])];
+        int[] suspects =
+        [
+            .. Enumerable.Range(0, plan.Probes).Where(i => mismatch[i] > 0.4 * worst).OrderByDescending(i => mismatch[i]),
+        ];
         if (suspects.Length <= Math.Max(4, plan.Probes / 10))
-            throw new InvalidResponseException(suspects, "does not agree with the other responses, as a symmetric operator's would");
+            throw new InvalidResponseException(
+                suspects,
+                "does not agree with the other responses, as a symmetric operator's would"
+            );
         if (worst > 10 * CholeskyRecovery.MostAsymmetry)
             throw new NotSymmetricException(worst);
     }

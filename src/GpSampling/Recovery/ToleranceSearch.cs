@@ -22,8 +22,10 @@ internal interface ITrial : IDisposable
 internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOptions options, KernelFamily kernels, int factors)
 {
     // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
-    private const double Margin = 0.95, Aim = 0.7;
-    private const int MostStalls = 3, MostBreakdowns = 6;
+    private const double Margin = 0.95,
+        Aim = 0.7;
+    private const int MostStalls = 3,
+        MostBreakdowns = 6;
     private readonly Dictionary<Basis, Supernodes> _supernodes = [];
     private double _best = double.PositiveInfinity;
 
@@ -34,9 +36,21 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     public FactorReport Spent { get; private set; }
 
     // Typical for the fall of ln(error) per unit of ρ, and the ρ at which easy fields meet 0.01, in each dimension.
-    private double Decay => sites.Dimension switch { 1 => 0.4, 2 => 1.1, _ => 3 };
+    private double Decay =>
+        sites.Dimension switch
+        {
+            1 => 0.4,
+            2 => 1.1,
+            _ => 3,
+        };
 
-    private double EasyRho => sites.Dimension switch { 1 => 24, 2 => 4.9, _ => 2.5 };
+    private double EasyRho =>
+        sites.Dimension switch
+        {
+            1 => 24,
+            2 => 4.9,
+            _ => 2.5,
+        };
 
     public static void RequireTolerance(double tolerance)
     {
@@ -54,12 +68,16 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         Basis basis = options.FirstBasis;
         double rho = options.Rho ?? Snap(EasyRho + Math.Max(-0.2 * EasyRho, 0.6 * Math.Log(0.01 / tolerance) / Decay));
         (double Rho, double Error) last = (0, double.PositiveInfinity);
-        for (int stalls = 0, breakdowns = 0; ;)
+        for (int stalls = 0, breakdowns = 0; ; )
         {
             if (Try(attempt, basis, rho, out double error, out bool exact, out bool rough) is { } found)
                 return found;
             if (exact || options.Rho is not null)
-                throw Unmet(exact ? "That is for the exact factor, so the operator's own noise or rounding sets the limit." : "Use a larger rho, or let it be found.");
+                throw Unmet(
+                    exact
+                        ? "That is for the exact factor, so the operator's own noise or rounding sets the limit."
+                        : "Use a larger rho, or let it be found."
+                );
 
             double decay = double.IsFinite(last.Error) ? Math.Log(last.Error / error) / (rho - last.Rho) : Decay;
             if (mayChangeBasis && ((basis == Basis.Points ? rough : !rough) || decay < 0.25 * Decay))
@@ -74,8 +92,12 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
 
             stalls = double.IsFinite(error) && error > 0.8 * last.Error ? stalls + 1 : 0;
             if (stalls == MostStalls || (!double.IsFinite(error) && ++breakdowns == MostBreakdowns))
-                throw Unmet("A larger rho no longer helps. Tighten the solver's own tolerance, and check that the sites match its unknowns.");
-            double step = double.IsFinite(error) ? Math.Log(error / (Aim * tolerance)) / Math.Clamp(decay, 0.5 * Decay, 2 * Decay) : double.PositiveInfinity;
+                throw Unmet(
+                    "A larger rho no longer helps. Tighten the solver's own tolerance, and check that the sites match its unknowns."
+                );
+            double step = double.IsFinite(error)
+                ? Math.Log(error / (Aim * tolerance)) / Math.Clamp(decay, 0.5 * Decay, 2 * Decay)
+                : double.PositiveInfinity;
             last = (rho, error);
             rho = Snap(rho + Math.Min(step, (double.IsFinite(error) ? 1 : 0.7) * rho / sites.Dimension), above: rho);
         }
@@ -85,8 +107,13 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     private static bool IsRough(RecoveredFactor factor)
     {
         int rows = factor.Matrix.Layout.Rows;
-        double MeanLog(int from, int to) => Enumerable.Range(from, to - from).Where(row => factor.Transform.SiteOfRow[row] >= 0)
-            .Select(row => 2 * Math.Log(Math.Abs(factor.Matrix.Pivot(row)))).DefaultIfEmpty().Average();
+        double MeanLog(int from, int to) =>
+            Enumerable
+                .Range(from, to - from)
+                .Where(row => factor.Transform.SiteOfRow[row] >= 0)
+                .Select(row => 2 * Math.Log(Math.Abs(factor.Matrix.Pivot(row))))
+                .DefaultIfEmpty()
+                .Average();
         return MeanLog(rows / 2, rows) - MeanLog(rows / 8, rows / 4) > Math.Log(0.82);
     }
 
@@ -94,7 +121,11 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     private double Snap(double rho, double above = 0)
     {
         int Colors(double value) => Blueprint.ColorsPerLevel(value, sites.Dimension, kernels.BlockSize);
-        return Blueprint.RhoFor(Math.Max(Colors(rho), above > 0 ? Math.Ceiling(1.1 * Colors(above)) : 0), sites.Dimension, kernels.BlockSize);
+        return Blueprint.RhoFor(
+            Math.Max(Colors(rho), above > 0 ? Math.Ceiling(1.1 * Colors(above)) : 0),
+            sites.Dimension,
+            kernels.BlockSize
+        );
     }
 
     private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, reason);
@@ -118,7 +149,16 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         _best = Math.Min(_best, error = trial.Report.Error);
         if (options.Rank < sites.Count || error <= (exact || options.Rho is not null ? 1 : Margin) * tolerance)
         {
-            trial.Report = (trial.Report with { TotalProbes = 0, PlanSeconds = 0, OracleSeconds = 0, RecoverySeconds = 0, CheckSeconds = 0 }).After(Spent);
+            trial.Report = (
+                trial.Report with
+                {
+                    TotalProbes = 0,
+                    PlanSeconds = 0,
+                    OracleSeconds = 0,
+                    RecoverySeconds = 0,
+                    CheckSeconds = 0,
+                }
+            ).After(Spent);
             return trial;
         }
 
@@ -136,8 +176,19 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         try
         {
             // When the exact factor costs little more, it saves the risk of another trial.
-            if (options.Rho is null && Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes) is int probes && probes < blueprint.Rank && probes > 0.7 * blueprint.Rank)
-                blueprint = new Blueprint(supernodes, options with { Rho = Blueprint.RhoFor(supernodes.Levels.Max(level => level.Length), sites.Dimension, kernels.BlockSize) });
+            if (
+                options.Rho is null
+                && Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes) is int probes
+                && probes < blueprint.Rank
+                && probes > 0.7 * blueprint.Rank
+            )
+                blueprint = new Blueprint(
+                    supernodes,
+                    options with
+                    {
+                        Rho = Blueprint.RhoFor(supernodes.Levels.Max(level => level.Length), sites.Dimension, kernels.BlockSize),
+                    }
+                );
             return RecoveryPlan.Create(blueprint, kernels, factors, start);
         }
         catch (MemoryLimitException limit) when (Spent.TotalProbes > 0)

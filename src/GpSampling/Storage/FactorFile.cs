@@ -37,5 +37,6 @@ public static class FactorFile
         return Read(copy, "The data");
     }
 
-    private static Factor Read(NativeBlock memory, string name) => SectionReader.Adopt(memory, FileKind.Factor, name, FactorFormat.Read);
+    private static Factor Read(NativeBlock memory, string name) =>
+        SectionReader.Adopt(memory, FileKind.Factor, name, FactorFormat.Read);
 }

@@ -7,8 +7,25 @@ internal static class FactorFormat
     {
         var file = new SectionWriter();
         FactorReport r = factor.Report;
-        file.Add<long>((long)r.Method, (long)r.Basis, r.Probes, r.TotalProbes, r.WhitenedErrorIsEstimate ? 1 : 0, r.Threads, (long)r.Simd);
-        file.Add(r.Rho ?? double.NaN, r.WhitenedError ?? double.NaN, r.OperatorError ?? double.NaN, r.RoundingError ?? double.NaN, r.PlanSeconds, r.OracleSeconds, r.RecoverySeconds, r.CheckSeconds);
+        file.Add<long>(
+            (long)r.Method,
+            (long)r.Basis,
+            r.Probes,
+            r.TotalProbes,
+            r.WhitenedErrorIsEstimate ? 1 : 0,
+            r.Threads,
+            (long)r.Simd
+        );
+        file.Add(
+            r.Rho ?? double.NaN,
+            r.WhitenedError ?? double.NaN,
+            r.OperatorError ?? double.NaN,
+            r.RoundingError ?? double.NaN,
+            r.PlanSeconds,
+            r.OracleSeconds,
+            r.RecoverySeconds,
+            r.CheckSeconds
+        );
         file.Add(factor.Sites);
         if (factor is RecoveredFactor recovered)
         {
@@ -31,32 +48,41 @@ internal static class FactorFormat
     public static Factor Read(SectionReader file, NativeBlock memory)
     {
         (long[] counts, double[] reals, Sites sites) = (file.NextArray<long>(7), file.NextArray<double>(8), file.NextSites());
-        file.Check(counts[0] is 0 or 1 && counts[1] is 1 or 2 && counts.All(count => count is >= 0 and <= int.MaxValue), "its report is not valid");
+        file.Check(
+            counts[0] is 0 or 1 && counts[1] is 1 or 2 && counts.All(count => count is >= 0 and <= int.MaxValue),
+            "its report is not valid"
+        );
         double? Optional(int i) => double.IsNaN(reals[i]) ? null : reals[i];
-        (Factor factor, StoredValues values) = counts[0] == 0 ? ReadRecovered(file, sites, memory) : ReadCompact(file, sites, memory);
+        (Factor factor, StoredValues values) =
+            counts[0] == 0 ? ReadRecovered(file, sites, memory) : ReadCompact(file, sites, memory);
         Span<double> room = stackalloc double[1024];
         for (long start = 0; start < values.Length; start += room.Length)
-            file.Check(Require.IndexOfNonFinite(values.Read(start, (int)Math.Min(room.Length, values.Length - start), room)) < 0, "a value is not finite");
-        factor.Complete(new FactorReport
-        {
-            Method = (FactorMethod)counts[0],
-            Basis = (Basis)counts[1],
-            Probes = (int)counts[2],
-            TotalProbes = (int)counts[3],
-            WhitenedErrorIsEstimate = counts[4] != 0,
-            Threads = (int)counts[5],
-            Simd = (SimdWidth)counts[6],
-            Neighbors = (factor as CompactFactor)?.Neighbors,
-            StoredValues = values.Length,
-            Rho = Optional(0),
-            WhitenedError = Optional(1),
-            OperatorError = Optional(2),
-            RoundingError = Optional(3),
-            PlanSeconds = reals[4],
-            OracleSeconds = reals[5],
-            RecoverySeconds = reals[6],
-            CheckSeconds = reals[7],
-        });
+            file.Check(
+                Require.IndexOfNonFinite(values.Read(start, (int)Math.Min(room.Length, values.Length - start), room)) < 0,
+                "a value is not finite"
+            );
+        factor.Complete(
+            new FactorReport
+            {
+                Method = (FactorMethod)counts[0],
+                Basis = (Basis)counts[1],
+                Probes = (int)counts[2],
+                TotalProbes = (int)counts[3],
+                WhitenedErrorIsEstimate = counts[4] != 0,
+                Threads = (int)counts[5],
+                Simd = (SimdWidth)counts[6],
+                Neighbors = (factor as CompactFactor)?.Neighbors,
+                StoredValues = values.Length,
+                Rho = Optional(0),
+                WhitenedError = Optional(1),
+                OperatorError = Optional(2),
+                RoundingError = Optional(3),
+                PlanSeconds = reals[4],
+                OracleSeconds = reals[5],
+                RecoverySeconds = reals[6],
+                CheckSeconds = reals[7],
+            }
+        );
         file.Check(factor.Rank < sites.Count || double.IsFinite(factor.LogDeterminant), "a pivot is not usable");
         return factor;
     }

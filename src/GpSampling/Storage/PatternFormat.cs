@@ -20,12 +20,21 @@ internal static class PatternFormat
         (int rank, int blockSize, int colors, int nearColors) = (header[0], header[1], header[2], header[3]);
         KernelFamily kernels = KernelFamily.ForBlockSize(blockSize) ?? throw file.Damaged("its block size is not valid");
         file.Check(
-            colors >= 1 && colors < firstTile.Length && nearColors >= 0 && rank >= 1 && rank <= sites.Count && (rank < sites.Count || colors == firstTile.Length - 1)
-            && firstTile[0] == 0 && firstTile.Zip(firstTile.Skip(1)).All(pair => pair.First < pair.Second)
-            && firstTile[^1] <= sites.Count && (long)firstTile[^1] * blockSize * TileKernels.PanelWidth <= int.MaxValue,
-            "its layout is not valid");
+            colors >= 1
+                && colors < firstTile.Length
+                && nearColors >= 0
+                && rank >= 1
+                && rank <= sites.Count
+                && (rank < sites.Count || colors == firstTile.Length - 1)
+                && firstTile[0] == 0
+                && firstTile.Zip(firstTile.Skip(1)).All(pair => pair.First < pair.Second)
+                && firstTile[^1] <= sites.Count
+                && (long)firstTile[^1] * blockSize * TileKernels.PanelWidth <= int.MaxValue,
+            "its layout is not valid"
+        );
         var layout = new TileLayout(blockSize, firstTile, colors, nearColors);
-        int[] rowOfSite = ReadRows(file, sites.Count, layout.Rows), pairs = file.NextArray<int>();
+        int[] rowOfSite = ReadRows(file, sites.Count, layout.Rows),
+            pairs = file.NextArray<int>();
         double[] weights = file.NextArray<double>(pairs.Length);
         file.Check(pairs.Length == 0 || pairs.Length == 2 * (sites.Count - 1), "its basis is not valid");
         var rotations = new Rotation[pairs.Length / 2];
@@ -40,9 +49,14 @@ internal static class PatternFormat
             TileShape shape = layout[tile];
             for (int color = 0; color * blockSize < shape.Width; color++)
             {
-                (int first, int end) = color == layout.ColorOf(tile) ? (tile, tile + 1) : (firstTile[color], firstTile[color + 1]);
+                (int first, int end) =
+                    color == layout.ColorOf(tile) ? (tile, tile + 1) : (firstTile[color], firstTile[color + 1]);
                 long start = shape.Owner(color * blockSize);
-                file.Check(!owners[start, (int)(shape.Owner((color + 1) * blockSize) - start)].ContainsAnyExceptInRange(first * blockSize, (end * blockSize) - 1), "an owner is out of range");
+                file.Check(
+                    !owners[start, (int)(shape.Owner((color + 1) * blockSize) - start)]
+                        .ContainsAnyExceptInRange(first * blockSize, (end * blockSize) - 1),
+                    "an owner is out of range"
+                );
             }
         }
 

@@ -22,24 +22,46 @@ public static class PlanFile
     /// <param name="path">The file. Nothing may write into it until the plan and its factors are disposed.</param>
     /// <param name="team">The threads of its workspaces. Null for all cores.</param>
     /// <exception cref="InvalidDataException">The file is not whole, or is too new.</exception>
-    public static RecoveryPlan Open(string path, WorkerTeam? team = null) => SectionReader.Adopt(SectionReader.Map(path), FileKind.Plan, $"'{path}'", (file, memory) =>
-    {
-        (int[] choices, double rho, Sites sites, int[] levels) = (file.NextArray<int>(4), file.NextArray<double>(1)[0], file.NextSites(), file.NextArray<int>());
-        Pattern pattern = PatternFormat.Read(file, sites);
-        (sbyte[] signs, TileLayout layout) = (file.NextArray<sbyte>(pattern.Layout.Rows), pattern.Layout);
-        file.Check(choices[0] is 1 or 2 && choices[1] is 0 or 1 && choices[3] >= 0 && rho > 0, "its options are not valid");
-
-        // Exactly the first rows that hold a site are probed, and they reach into the last colour.
-        int probed = 0;
-        for (int row = 0; row < signs.Length; row++)
+    public static RecoveryPlan Open(string path, WorkerTeam? team = null) =>
+        SectionReader.Adopt(SectionReader.Map(path), FileKind.Plan, $"'{path}'", (file, memory) =>
         {
-            bool site = pattern.Transform.SiteOfRow[row] >= 0, column = site && probed++ < pattern.Rank;
-            file.Check((column ? signs[row] is 1 or -1 : signs[row] == 0) && (!column || layout.ColorOf(row / layout.BlockSize) < layout.Colors), "its probes are not valid");
-            file.Check(row % layout.BlockSize == 0 ? site : !site || pattern.Transform.SiteOfRow[row - 1] >= 0, "its tiles are not valid");
-        }
+            (int[] choices, double rho, Sites sites, int[] levels) = (
+                file.NextArray<int>(4),
+                file.NextArray<double>(1)[0],
+                file.NextSites(),
+                file.NextArray<int>()
+            );
+            Pattern pattern = PatternFormat.Read(file, sites);
+            (sbyte[] signs, TileLayout layout) = (file.NextArray<sbyte>(pattern.Layout.Rows), pattern.Layout);
+            file.Check(choices[0] is 1 or 2 && choices[1] is 0 or 1 && choices[3] >= 0 && rho > 0, "its options are not valid");
 
-        file.Check(signs[layout.FirstTile[layout.Colors - 1] * layout.BlockSize] != 0, "its probes are not valid");
-        var options = new RecoveryOptions { Rho = rho, Basis = (Basis)choices[0], Probing = (Probing)choices[1], Supernodes = choices[2] != 0, Rank = choices[3] > 0 ? choices[3] : null, Team = team };
-        return new RecoveryPlan(sites, options, pattern, memory, signs, levels, seconds: 0);
-    });
+            // Exactly the first rows that hold a site are probed, and they reach into the last colour.
+            int probed = 0;
+            for (int row = 0; row < signs.Length; row++)
+            {
+                bool site = pattern.Transform.SiteOfRow[row] >= 0,
+                    column = site && probed++ < pattern.Rank;
+                file.Check(
+                    (column ? signs[row] is 1 or -1 : signs[row] == 0)
+                        && (!column || layout.ColorOf(row / layout.BlockSize) < layout.Colors),
+                    "its probes are not valid"
+                );
+                file.Check(
+                    row % layout.BlockSize == 0 ? site : !site || pattern.Transform.SiteOfRow[row - 1] >= 0,
+                    "its tiles are not valid"
+                );
+            }
+
+            file.Check(signs[layout.FirstTile[layout.Colors - 1] * layout.BlockSize] != 0, "its probes are not valid");
+            var options = new RecoveryOptions
+            {
+                Rho = rho,
+                Basis = (Basis)choices[0],
+                Probing = (Probing)choices[1],
+                Supernodes = choices[2] != 0,
+                Rank = choices[3] > 0 ? choices[3] : null,
+                Team = team,
+            };
+            return new RecoveryPlan(sites, options, pattern, memory, signs, levels, seconds: 0);
+        });
 }

@@ -21,7 +21,10 @@ internal sealed class SectionReader
         var hash = new XxHash3();
         for (long start = 0, end = length - sizeof(ulong); start < end; start += Piece)
             hash.Append(bytes[start, (int)Math.Min(Piece, end - start)]);
-        Check(hash.GetCurrentHashAsUInt64() == MemoryMarshal.Read<ulong>(bytes[length - sizeof(ulong), sizeof(ulong)]), "its checksum does not match");
+        Check(
+            hash.GetCurrentHashAsUInt64() == MemoryMarshal.Read<ulong>(bytes[length - sizeof(ulong), sizeof(ulong)]),
+            "its checksum does not match"
+        );
         _rest = bytes.Slice(FileKind.Alignment, length - FileKind.Alignment - sizeof(ulong));
     }
 
@@ -44,7 +47,11 @@ internal sealed class SectionReader
     public static NativeBlock Copy(Stream stream, FileKind kind, string name)
     {
         byte[] header = new byte[FileKind.Alignment];
-        long length = DeclaredLength(header.AsSpan(0, stream.ReadAtLeast(header, header.Length, throwOnEndOfStream: false)), kind, name);
+        long length = DeclaredLength(
+            header.AsSpan(0, stream.ReadAtLeast(header, header.Length, throwOnEndOfStream: false)),
+            kind,
+            name
+        );
 
         // Memory is committed only for bytes known to exist: all at once if the stream can tell, and else as they arrive.
         if (stream.CanSeek && length - header.Length > stream.Length - stream.Position)
@@ -53,7 +60,10 @@ internal sealed class SectionReader
         for (long have = header.Length; !stream.CanSeek && have < length; have += pieces[^1].Length)
         {
             pieces.Add(new byte[Math.Min(Math.Min(Piece, 16 * have), length - have)]);
-            if (stream.ReadAtLeast(pieces[^1], pieces[^1].Length, throwOnEndOfStream: false) is int read && read < pieces[^1].Length)
+            if (
+                stream.ReadAtLeast(pieces[^1], pieces[^1].Length, throwOnEndOfStream: false) is int read
+                && read < pieces[^1].Length
+            )
                 throw WrongLength(name, length, have + read);
         }
 
@@ -113,12 +123,24 @@ internal sealed class SectionReader
         }
 
         var sites = new Sites(coordinates, periods.Length, periods, shape);
-        Check(shape.Length == 0 || (shape.Length == periods.Length && shape.Min() > 0 && shape.Aggregate(1.0, (cells, side) => cells * side) == sites.Count), "its grid does not match its sites");
+        Check(
+            shape.Length == 0
+                || (
+                    shape.Length == periods.Length
+                    && shape.Min() > 0
+                    && shape.Aggregate(1.0, (cells, side) => cells * side) == sites.Count
+                ),
+            "its grid does not match its sites"
+        );
         return sites;
     }
 
     private static InvalidDataException WrongLength(string name, long declared, long actual) =>
-        new(FormattableString.Invariant($"{name} is {(actual < declared ? "truncated" : "damaged")}: it has {actual} bytes, but should have {declared}. Restore it, or make it again."));
+        new(
+            FormattableString.Invariant(
+                $"{name} is {(actual < declared ? "truncated" : "damaged")}: it has {actual} bytes, but should have {declared}. Restore it, or make it again."
+            )
+        );
 
     private static long DeclaredLength(ReadOnlySpan<byte> header, FileKind kind, string name)
     {
@@ -128,7 +150,13 @@ internal sealed class SectionReader
             throw WrongLength(name, FileKind.Alignment, header.Length);
         (long version, long length) = (MemoryMarshal.Read<long>(header[8..]), MemoryMarshal.Read<long>(header[16..]));
         if (version > kind.Version)
-            throw new InvalidDataException(FormattableString.Invariant($"{name} has the newer format version {version}, and this release reads up to {kind.Version}. Upgrade GpSampling."));
-        return version >= 1 && length >= FileKind.Alignment + sizeof(ulong) ? length : throw new InvalidDataException($"{name} is damaged: its header is not valid. Restore it, or make it again.");
+            throw new InvalidDataException(
+                FormattableString.Invariant(
+                    $"{name} has the newer format version {version}, and this release reads up to {kind.Version}. Upgrade GpSampling."
+                )
+            );
+        return version >= 1 && length >= FileKind.Alignment + sizeof(ulong)
+            ? length
+            : throw new InvalidDataException($"{name} is damaged: its header is not valid. Restore it, or make it again.");
     }
 }

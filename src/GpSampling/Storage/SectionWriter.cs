@@ -25,7 +25,11 @@ internal sealed class SectionWriter
 
     public void Add<T>(params T[] values)
         where T : unmanaged =>
-        _sections.Add(((long)values.Length * Unit<T>(), (start, length) => MemoryMarshal.AsBytes(values.AsSpan((int)(start / Unit<T>()), length / Unit<T>()))));
+        _sections.Add(
+            ((long)values.Length * Unit<T>(), (start, length) =>
+                MemoryMarshal.AsBytes(values.AsSpan((int)(start / Unit<T>()), length / Unit<T>()))
+            )
+        );
 
     public void Add(Region<byte> bytes) => _sections.Add((bytes.Length, (start, length) => bytes[start, length]));
 
@@ -47,9 +51,16 @@ internal sealed class SectionWriter
             stream.Write(bytes);
         }
 
-        void PutHeader(ulong first, long second = 0, long third = 0) => Put(MemoryMarshal.AsBytes<ulong>([first, (ulong)second, (ulong)third, 0, 0, 0, 0, 0]));
+        void PutHeader(ulong first, long second = 0, long third = 0) =>
+            Put(MemoryMarshal.AsBytes<ulong>([first, (ulong)second, (ulong)third, 0, 0, 0, 0, 0]));
 
-        PutHeader(kind.Magic, kind.Version, FileKind.Alignment + _sections.Sum(section => FileKind.Alignment + Region<byte>.Padded(section.Length)) + sizeof(ulong));
+        PutHeader(
+            kind.Magic,
+            kind.Version,
+            FileKind.Alignment
+                + _sections.Sum(section => FileKind.Alignment + Region<byte>.Padded(section.Length))
+                + sizeof(ulong)
+        );
         foreach ((long length, Func<long, int, ReadOnlySpan<byte>> read) in _sections)
         {
             PutHeader((ulong)length);

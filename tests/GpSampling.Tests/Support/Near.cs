@@ -11,7 +11,8 @@ internal static class Near
         Assert.InRange(a.Zip(b, (x, y) => Math.Abs(x - y)).Max(), 0, tolerance * a.Max(Math.Abs));
     }
 
-    public static void Equal(Matrix expected, Matrix actual, double tolerance) => Equal(expected.ToColumnMajorArray(), actual.ToColumnMajorArray(), tolerance);
+    public static void Equal(Matrix expected, Matrix actual, double tolerance) =>
+        Equal(expected.ToColumnMajorArray(), actual.ToColumnMajorArray(), tolerance);
 
     public static void Equal(double expected, double actual, double tolerance) => Equal([expected], [actual], tolerance);
 }

@@ -5,16 +5,22 @@ internal static class Plans
     public static readonly SimdWidth[] Widths = [SimdWidth.Scalar, SimdWidth.Vector128, SimdWidth.Vector256, SimdWidth.Vector512];
 
     /// <summary>Block sizes other than 8 are declared for two dimensions.</summary>
-    public static RecoveryPlan Create(Sites sites, RecoveryOptions options, int blockSize = 8) => (sites.Dimension, blockSize) switch
-    {
-        (2, 1) => RecoveryPlan.Create<Plane1>(sites, options),
-        (2, 2) => RecoveryPlan.Create<Plane2>(sites, options),
-        (2, 4) => RecoveryPlan.Create<Plane4>(sites, options),
-        (2, 16) => RecoveryPlan.Create<Plane16>(sites, options),
-        _ => RecoveryPlan.Create(sites, options),
-    };
+    public static RecoveryPlan Create(Sites sites, RecoveryOptions options, int blockSize = 8) =>
+        (sites.Dimension, blockSize) switch
+        {
+            (2, 1) => RecoveryPlan.Create<Plane1>(sites, options),
+            (2, 2) => RecoveryPlan.Create<Plane2>(sites, options),
+            (2, 4) => RecoveryPlan.Create<Plane4>(sites, options),
+            (2, 16) => RecoveryPlan.Create<Plane16>(sites, options),
+            _ => RecoveryPlan.Create(sites, options),
+        };
 
-    public static Factor Recover(this RecoveryPlan plan, IOperator covariance, SimdWidth width = SimdWidth.Widest, WorkerTeam team = null)
+    public static Factor Recover(
+        this RecoveryPlan plan,
+        IOperator covariance,
+        SimdWidth width = SimdWidth.Widest,
+        WorkerTeam team = null
+    )
     {
         Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace(team, width);
@@ -34,6 +40,11 @@ internal static class Plans
 
         return kind == "compact"
             ? Prior.FromKernel(sites, Kernel.Exponential(0.3), double.PositiveInfinity, new() { Neighbors = 9 })
-            : Prior.Recover(sites, DenseOperator.Matern(sites, 0.5, 0.3), double.PositiveInfinity, new() { Rho = 4.5, Basis = kind == "haar" ? Basis.Haar : Basis.Points });
+            : Prior.Recover(
+                sites,
+                DenseOperator.Matern(sites, 0.5, 0.3),
+                double.PositiveInfinity,
+                new() { Rho = 4.5, Basis = kind == "haar" ? Basis.Haar : Basis.Points }
+            );
     }
 }

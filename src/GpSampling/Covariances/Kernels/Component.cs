@@ -11,7 +11,12 @@ internal enum Family
 }
 
 /// <summary>One factor of a kernel: variance · ρ(scaled distance). Its parameters are the variance, the lengths, the angles, and any shape.</summary>
-internal sealed record Component(Family Family, Parameter[] Parameters, Profile? Custom = null, Func<ReadOnlySpan<double>, double>? LocalScale = null)
+internal sealed record Component(
+    Family Family,
+    Parameter[] Parameters,
+    Profile? Custom = null,
+    Func<ReadOnlySpan<double>, double>? LocalScale = null
+)
 {
     public int Lengths => Parameters.Count(parameter => parameter.Role == Role.Length);
 
@@ -19,12 +24,26 @@ internal sealed record Component(Family Family, Parameter[] Parameters, Profile?
 
     public bool HasShape => Family is Family.Matern or Family.RationalQuadratic;
 
-    public static Component Create(Family family, double? length, double? variance, double? shape = null) => new(family, family switch
-    {
-        Family.Matern => [Variance(variance), Length("length", length), new Parameter("nu", shape) { Role = Role.Nu, IsFixed = true }.Validated()],
-        Family.RationalQuadratic => [Variance(variance), Length("length", length), new Parameter("alpha", shape) { Role = Role.Alpha }.Validated()],
-        _ => [Variance(variance), Length("length", length)],
-    });
+    public static Component Create(Family family, double? length, double? variance, double? shape = null) =>
+        new(
+            family,
+            family switch
+            {
+                Family.Matern =>
+                [
+                    Variance(variance),
+                    Length("length", length),
+                    new Parameter("nu", shape) { Role = Role.Nu, IsFixed = true }.Validated(),
+                ],
+                Family.RationalQuadratic =>
+                [
+                    Variance(variance),
+                    Length("length", length),
+                    new Parameter("alpha", shape) { Role = Role.Alpha }.Validated(),
+                ],
+                _ => [Variance(variance), Length("length", length)],
+            }
+        );
 
     /// <summary>Replaces the geometry by a length for each axis and the given angles.</summary>
     public Component WithAxes(double?[] lengths, double[] angles)
@@ -39,22 +58,27 @@ internal sealed record Component(Family Family, Parameter[] Parameters, Profile?
             [
                 Parameters[0],
                 .. lengths.Select((length, axis) => Length("length" + "XYZ"[axis], length)),
-                .. angles.Select((angle, i) => new Parameter(names[i], angle) { Role = Role.Angle, IsPositive = false }.Validated()),
+                .. angles.Select(
+                    (angle, i) => new Parameter(names[i], angle) { Role = Role.Angle, IsPositive = false }.Validated()
+                ),
                 .. HasShape ? Parameters[^1..] : [],
             ],
         };
     }
 
     /// <summary>A profile of its own for one evaluator. A ν that will change needs the table even at a half-integer.</summary>
-    public Profile CreateProfile(bool nuVaries) => Family switch
-    {
-        Family.Matern when !nuVaries && Parameters[^1].Value is <= HalfIntegerMatern.LargestNu and double nu && nu % 1 == 0.5 => new Profile<HalfIntegerMatern>(new HalfIntegerMatern(nu)),
-        Family.Matern => new MaternTable(),
-        Family.SquaredExponential => new Profile<SquaredExponential>(default),
-        Family.RationalQuadratic => new RationalQuadraticProfile(),
-        Family.Spherical => new Profile<Spherical>(default),
-        _ => Custom!,
-    };
+    public Profile CreateProfile(bool nuVaries) =>
+        Family switch
+        {
+            Family.Matern
+                when !nuVaries && Parameters[^1].Value is <= HalfIntegerMatern.LargestNu and double nu && nu % 1 == 0.5 =>
+                new Profile<HalfIntegerMatern>(new HalfIntegerMatern(nu)),
+            Family.Matern => new MaternTable(),
+            Family.SquaredExponential => new Profile<SquaredExponential>(default),
+            Family.RationalQuadratic => new RationalQuadraticProfile(),
+            Family.Spherical => new Profile<Spherical>(default),
+            _ => Custom!,
+        };
 
     private static Parameter Variance(double? value) => new Parameter("variance", value) { Role = Role.Variance }.Validated();
 

@@ -23,7 +23,9 @@ internal readonly struct HalfIntegerMatern : ICorrelation
     public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
     {
         Vector<double> x = Vector.MinNative(distance * _scale, new Vector<double>(Decay.Largest));
-        Vector<double> polynomial = new(_coefficients[^1]), slope = Vector<double>.Zero, decay = Decay.Of(x);
+        Vector<double> polynomial = new(_coefficients[^1]),
+            slope = Vector<double>.Zero,
+            decay = Decay.Of(x);
         for (int k = _coefficients.Length - 2; k >= 0; k--)
             (polynomial, slope) = ((polynomial * x) + new Vector<double>(_coefficients[k]), (slope * x) + polynomial);
         (value, derivative) = (polynomial * decay, (slope - polynomial) * decay * _scale);
@@ -47,7 +49,8 @@ internal readonly struct Spherical : ICorrelation
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
     {
-        Vector<double> one = Vector<double>.One, r = Vector.MinNative(distance, one);
+        Vector<double> one = Vector<double>.One,
+            r = Vector.MinNative(distance, one);
         (value, derivative) = ((one - r) * (one - r) * (one + (r * 0.5)), ((r * r) - one) * 1.5);
     }
 }
@@ -62,9 +65,15 @@ internal static class Decay
     public static Vector<double> Of(Vector<double> x)
     {
         // Adding 1.5·2⁵² rounds to a whole number and leaves it in the low bits.
-        Vector<double> rounder = new(6755399441055744.0), shifted = Step(x, new Vector<double>(1.4426950408889634), 6755399441055744.0), n = shifted - rounder;
+        Vector<double> rounder = new(6755399441055744.0),
+            shifted = Step(x, new Vector<double>(1.4426950408889634), 6755399441055744.0),
+            n = shifted - rounder;
         Vector<double> r = (n * 6.93147180369123816490e-01) - x + (n * 1.90821492927058770002e-10);
-        Vector<double> sum = Step(r, Step(r, Step(r, new Vector<double>(1.0 / 6227020800), 1.0 / 479001600), 1.0 / 39916800), 1.0 / 3628800);
+        Vector<double> sum = Step(
+            r,
+            Step(r, Step(r, new Vector<double>(1.0 / 6227020800), 1.0 / 479001600), 1.0 / 39916800),
+            1.0 / 3628800
+        );
         sum = Step(r, Step(r, Step(r, Step(r, Step(r, sum, 1.0 / 362880), 1.0 / 40320), 1.0 / 5040), 1.0 / 720), 1.0 / 120);
         sum = Step(r, Step(r, Step(r, Step(r, Step(r, sum, 1.0 / 24), 1.0 / 6), 0.5), 1), 1);
         Vector<long> scaled = Vector.AsVectorInt64(sum) - (Vector.AsVectorInt64(shifted) << 52);
@@ -72,5 +81,6 @@ internal static class Decay
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector<double> Step(Vector<double> a, Vector<double> b, double c) => Vector.MultiplyAddEstimate(a, b, new Vector<double>(c));
+    private static Vector<double> Step(Vector<double> a, Vector<double> b, double c) =>
+        Vector.MultiplyAddEstimate(a, b, new Vector<double>(c));
 }

@@ -6,7 +6,8 @@ namespace GpSampling;
 /// </summary>
 public sealed class Kernel
 {
-    internal const int MaxComponents = 8, MaxTerms = 16;
+    internal const int MaxComponents = 8,
+        MaxTerms = 16;
 
     internal Kernel(Component[] components, int[] terms, Parameter? nugget)
     {
@@ -15,7 +16,9 @@ public sealed class Kernel
         (Components, Terms, Nugget) = (components, terms, nugget);
         Parameters =
         [
-            .. components.SelectMany((component, i) => component.Parameters.Select(p => i == 0 ? p : p with { Name = p.Name + (char)('1' + i) })),
+            .. components.SelectMany(
+                (component, i) => component.Parameters.Select(p => i == 0 ? p : p with { Name = p.Name + (char)('1' + i) })
+            ),
             .. nugget is null ? [] : new[] { nugget },
         ];
     }
@@ -40,7 +43,11 @@ public sealed class Kernel
         ArgumentNullException.ThrowIfNull(right);
         if (left.Nugget is not null && right.Nugget is not null)
             throw new ArgumentException("Both kernels have a nugget. Give the sum one.");
-        return new Kernel([.. left.Components, .. right.Components], [.. left.Terms, .. right.Terms.Select(term => term << left.Components.Length)], left.Nugget ?? right.Nugget);
+        return new Kernel(
+            [.. left.Components, .. right.Components],
+            [.. left.Terms, .. right.Terms.Select(term => term << left.Components.Length)],
+            left.Nugget ?? right.Nugget
+        );
     }
 
     /// <summary>The product of two kernels without nuggets. One variance is redundant in it, so the right one's first is fixed, by default at 1.</summary>
@@ -51,23 +58,31 @@ public sealed class Kernel
         if ((left.Nugget ?? right.Nugget) is not null)
             throw new ArgumentException("A factor has a nugget. Multiply first, and add the nugget to the product.");
         Component[] scaled = right.Fix("variance", right.Parameters[0].Value ?? 1).Components;
-        return new Kernel([.. left.Components, .. scaled], [.. left.Terms.SelectMany(a => right.Terms.Select(b => a | (b << left.Components.Length)))], null);
+        return new Kernel(
+            [.. left.Components, .. scaled],
+            [.. left.Terms.SelectMany(a => right.Terms.Select(b => a | (b << left.Components.Length)))],
+            null
+        );
     }
 
     /// <summary>Matérn, as in scikit-learn: the Bessel function's argument is √(2ν)·r / length. ν, from 0.01 to 100, is fixed until <see cref="Free"/>.</summary>
-    public static Kernel Matern(double nu, double? length = null, double? variance = null) => Single(Component.Create(Family.Matern, length, variance, nu));
+    public static Kernel Matern(double nu, double? length = null, double? variance = null) =>
+        Single(Component.Create(Family.Matern, length, variance, nu));
 
     /// <summary>exp(−r / length), which is Matérn with ν = 1/2.</summary>
     public static Kernel Exponential(double? length = null, double? variance = null) => Matern(0.5, length, variance);
 
     /// <summary>exp(−r² / 2·length²). It needs a nugget unless sites are far apart.</summary>
-    public static Kernel SquaredExponential(double? length = null, double? variance = null) => Single(Component.Create(Family.SquaredExponential, length, variance));
+    public static Kernel SquaredExponential(double? length = null, double? variance = null) =>
+        Single(Component.Create(Family.SquaredExponential, length, variance));
 
     /// <summary>(1 + r² / 2α·length²)^−α.</summary>
-    public static Kernel RationalQuadratic(double? alpha = null, double? length = null, double? variance = null) => Single(Component.Create(Family.RationalQuadratic, length, variance, alpha));
+    public static Kernel RationalQuadratic(double? alpha = null, double? length = null, double? variance = null) =>
+        Single(Component.Create(Family.RationalQuadratic, length, variance, alpha));
 
     /// <summary>1 − 3t/2 + t³/2 for t = r / length up to 1, and 0 beyond.</summary>
-    public static Kernel Spherical(double? length = null, double? variance = null) => Single(Component.Create(Family.Spherical, length, variance));
+    public static Kernel Spherical(double? length = null, double? variance = null) =>
+        Single(Component.Create(Family.Spherical, length, variance));
 
     /// <summary>Your own correlation function, with a length and a variance like any other.</summary>
     public static Kernel Custom<TCorrelation>(TCorrelation correlation, double? length = null, double? variance = null)
@@ -90,16 +105,29 @@ public sealed class Kernel
     /// <param name="dimension">2 or 3.</param>
     /// <param name="rotated">Whether the axes may also turn.</param>
     public Kernel WithAnisotropy(int dimension, bool rotated = false) =>
-        Map(component => component.WithAxes([.. Enumerable.Repeat(component.Parameters[1].Value, Require.Between(dimension, 2, 3))], new double[rotated ? (2 * dimension) - 3 : 0]));
+        Map(component =>
+            component.WithAxes(
+                [.. Enumerable.Repeat(component.Parameters[1].Value, Require.Between(dimension, 2, 3))],
+                new double[rotated ? (2 * dimension) - 3 : 0]
+            )
+        );
 
     /// <summary>Lets lengths vary in space, by Paciorek's construction, which keeps the variance and stays positive definite.</summary>
     /// <param name="scale">A positive factor on the lengths at given coordinates. It is called once for each site.</param>
     public Kernel WithLocalScale(Func<ReadOnlySpan<double>, double> scale)
     {
         ArgumentNullException.ThrowIfNull(scale);
-        return Map(component => component.Family == Family.Spherical
-            ? throw new ArgumentException("The spherical kernel does not stay positive definite with varying lengths. Use Matérn.", nameof(scale))
-            : component with { LocalScale = scale });
+        return Map(component =>
+            component.Family == Family.Spherical
+                ? throw new ArgumentException(
+                    "The spherical kernel does not stay positive definite with varying lengths. Use Matérn.",
+                    nameof(scale)
+                )
+                : component with
+                {
+                    LocalScale = scale,
+                }
+        );
     }
 
     /// <summary>Sets a parameter's value, or starting value.</summary>
@@ -109,10 +137,17 @@ public sealed class Kernel
     /// <param name="name">The parameter.</param>
     /// <param name="value">Its value. Null for the one that it has.</param>
     public Kernel Fix(string name, double? value = null) =>
-        Change(name, parameter => parameter with { IsFixed = true, Value = value ?? parameter.Value ?? throw Require.Invalid(name, $"{name} needs a value to be fixed at.") });
+        Change(name, parameter =>
+            parameter with
+            {
+                IsFixed = true,
+                Value = value ?? parameter.Value ?? throw Require.Invalid(name, $"{name} needs a value to be fixed at."),
+            }
+        );
 
     /// <summary>Lets tuning change a parameter, within bounds if they are given.</summary>
-    public Kernel Free(string name, double? lower = null, double? upper = null) => Change(name, parameter => parameter with { IsFixed = false, Lower = lower, Upper = upper });
+    public Kernel Free(string name, double? lower = null, double? upper = null) =>
+        Change(name, parameter => parameter with { IsFixed = false, Lower = lower, Upper = upper });
 
     /// <summary>The covariance of the field between two points, without the nugget.</summary>
     public double Covariance(ReadOnlySpan<double> first, ReadOnlySpan<double> second)
@@ -127,28 +162,56 @@ public sealed class Kernel
         return values[0];
     }
 
-    internal static Parameter NuggetParameter(double? variance) => new Parameter("nugget", variance) { Role = Role.Nugget, IsPositive = false }.Validated();
+    internal static Parameter NuggetParameter(double? variance) =>
+        new Parameter("nugget", variance) { Role = Role.Nugget, IsPositive = false }.Validated();
 
     internal void RequireValidOn(Sites sites)
     {
         foreach (Component component in Components)
         {
             if (component.Lengths > 1 && component.Lengths != sites.Dimension)
-                throw Require.Invalid("kernel", $"The kernel has {component.Lengths} lengths, but the sites have dimension {sites.Dimension}.");
-            if (sites.Periods.ContainsAnyExcept(0) && (component.Angles > 0 || component.LocalScale is not null || component.Family == Family.Spherical))
-                throw Require.Invalid("kernel", $"Rotation, local scales and the spherical kernel are not positive definite on periodic sites.");
+                throw Require.Invalid(
+                    "kernel",
+                    $"The kernel has {component.Lengths} lengths, but the sites have dimension {sites.Dimension}."
+                );
+            if (
+                sites.Periods.ContainsAnyExcept(0)
+                && (component.Angles > 0 || component.LocalScale is not null || component.Family == Family.Spherical)
+            )
+                throw Require.Invalid(
+                    "kernel",
+                    $"Rotation, local scales and the spherical kernel are not positive definite on periodic sites."
+                );
         }
     }
 
     /// <summary>All values, which must be set. Only a variance has a default, which is 1.</summary>
-    internal double[] Values() => [.. Parameters.Select(p => p.Value ?? (p.Role == Role.Variance ? 1 : throw Require.Invalid("kernel", $"The kernel's {p.Name} has no value. Give one, or fit a model to find it.")))];
+    internal double[] Values() =>
+        [
+            .. Parameters.Select(p =>
+                p.Value
+                ?? (
+                    p.Role == Role.Variance
+                        ? 1
+                        : throw Require.Invalid(
+                            "kernel",
+                            $"The kernel's {p.Name} has no value. Give one, or fit a model to find it."
+                        )
+                )
+            ),
+        ];
 
     /// <summary>The same formula with these parameters, in the order of <see cref="Parameters"/>.</summary>
     internal Kernel With(IReadOnlyList<Parameter> parameters)
     {
         int next = 0;
         Parameter Take(Parameter old) => parameters[next++].Validated() with { Name = old.Name };
-        Component[] components = Array.ConvertAll(Components, component => component with { Parameters = Array.ConvertAll(component.Parameters, Take) });
+        Component[] components = Array.ConvertAll(Components, component =>
+            component with
+            {
+                Parameters = Array.ConvertAll(component.Parameters, Take),
+            }
+        );
         return new Kernel(components, Terms, Nugget is null ? null : Take(Nugget));
     }
 
@@ -156,7 +219,11 @@ public sealed class Kernel
 
     private Kernel Map(Converter<Component, Component> change) => new(Array.ConvertAll(Components, change), Terms, Nugget);
 
-    private Kernel Change(string name, Func<Parameter, Parameter> change) => Parameters.Any(parameter => parameter.Name == name)
-        ? With([.. Parameters.Select(parameter => parameter.Name == name ? change(parameter) : parameter)])
-        : throw Require.Invalid(nameof(name), $"The kernel has no parameter '{name}'. It has {string.Join(", ", Parameters.Select(parameter => parameter.Name))}.");
+    private Kernel Change(string name, Func<Parameter, Parameter> change) =>
+        Parameters.Any(parameter => parameter.Name == name)
+            ? With([.. Parameters.Select(parameter => parameter.Name == name ? change(parameter) : parameter)])
+            : throw Require.Invalid(
+                nameof(name),
+                $"The kernel has no parameter '{name}'. It has {string.Join(", ", Parameters.Select(parameter => parameter.Name))}."
+            );
 }

@@ -10,7 +10,8 @@ internal sealed class KernelEvaluator
     private readonly ComponentEvaluator[] _components;
     private readonly int[] _terms;
     private readonly Sites _sites;
-    private readonly bool _hasNugget, _hasProducts;
+    private readonly bool _hasNugget,
+        _hasProducts;
 
     /// <summary>Prepares for sites like <paramref name="sites"/>. <see cref="Set"/> must follow.</summary>
     public KernelEvaluator(Kernel kernel, Sites sites)
@@ -23,7 +24,12 @@ internal sealed class KernelEvaluator
         for (int i = 0, first = 0; i < _components.Length; first += kernel.Components[i++].Parameters.Length)
         {
             Component component = kernel.Components[i];
-            _components[i] = new ComponentEvaluator(component, sites.Dimension, first, component.LocalScale is null ? -1 : sites.Dimension + scales++);
+            _components[i] = new ComponentEvaluator(
+                component,
+                sites.Dimension,
+                first,
+                component.LocalScale is null ? -1 : sites.Dimension + scales++
+            );
         }
 
         Columns = sites.Dimension + (2 * scales);
@@ -46,7 +52,10 @@ internal sealed class KernelEvaluator
     /// <summary>An evaluator at the kernel's own values.</summary>
     public static KernelEvaluator At(Kernel kernel, Sites sites)
     {
-        var evaluator = new KernelEvaluator(kernel.With([.. kernel.Parameters.Select(parameter => parameter with { IsFixed = true })]), sites);
+        var evaluator = new KernelEvaluator(
+            kernel.With([.. kernel.Parameters.Select(parameter => parameter with { IsFixed = true })]),
+            sites
+        );
         evaluator.Set(kernel.Values());
         return evaluator;
     }
@@ -97,7 +106,8 @@ internal sealed class KernelEvaluator
             return;
         }
 
-        Span<double> parts = stackalloc double[(_components.Length + 1) * Pairs.Chunk], weight = parts.Slice(_components.Length * count, count);
+        Span<double> parts = stackalloc double[(_components.Length + 1) * Pairs.Chunk],
+            weight = parts.Slice(_components.Length * count, count);
         for (int i = 0; i < _components.Length; i++)
             _components[i].Evaluate(pairs, parts.Slice(i * count, count), gradients, stride, Slots);
         SumOfProducts(parts, values, without: 0);
@@ -109,7 +119,11 @@ internal sealed class KernelEvaluator
             foreach (int slot in Slots.AsSpan(_components[i].Parameters))
             {
                 if (slot >= 0)
-                    TensorPrimitives.Multiply<double>(gradients.Slice(slot * stride, count), weight, gradients.Slice(slot * stride, count));
+                    TensorPrimitives.Multiply<double>(
+                        gradients.Slice(slot * stride, count),
+                        weight,
+                        gradients.Slice(slot * stride, count)
+                    );
             }
         }
     }

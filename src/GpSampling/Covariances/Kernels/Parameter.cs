@@ -20,20 +20,29 @@ public sealed record Parameter(string Name, double? Value)
     internal Role Role { get; init; }
 
     /// <summary>Whether the covariance exists at a value.</summary>
-    internal bool Admits(double value) => double.IsFinite(value) && Role switch
-    {
-        Role.Nugget => value >= 0,
-        Role.Nu => value is >= MaternTable.LeastNu and <= MaternTable.LargestNu,
-        _ => value > 0 || !IsPositive,
-    };
+    internal bool Admits(double value) =>
+        double.IsFinite(value)
+        && Role switch
+        {
+            Role.Nugget => value >= 0,
+            Role.Nu => value is >= MaternTable.LeastNu and <= MaternTable.LargestNu,
+            _ => value > 0 || !IsPositive,
+        };
 
     internal Parameter Validated()
     {
-        foreach (double? value in (ReadOnlySpan<double?>)[Value, Lower == 0 ? null : Lower, Upper == double.PositiveInfinity ? null : Upper])
+        foreach (
+            double? value in (ReadOnlySpan<double?>)
+                [Value, Lower == 0 ? null : Lower, Upper == double.PositiveInfinity ? null : Upper]
+        )
         {
             if (value is { } given && !Admits(given))
             {
-                string rule = Role == Role.Nu ? "from 0.01 to 100" : Role == Role.Nugget ? "finite and not negative" : IsPositive ? "positive and finite" : "finite";
+                string rule =
+                    Role == Role.Nu ? "from 0.01 to 100"
+                    : Role == Role.Nugget ? "finite and not negative"
+                    : IsPositive ? "positive and finite"
+                    : "finite";
                 throw Require.OutOfRange(Name, $"{Name} must be {rule}, but is {given}.");
             }
         }

@@ -8,16 +8,15 @@ namespace GpSampling;
 internal abstract class Profile
 {
     /// <summary>Sets ν or α, where there is one.</summary>
-    public virtual void SetShape(double shape)
-    {
-    }
+    public virtual void SetShape(double shape) { }
 
     /// <summary>Writes ρ(r), the slope −r ρ′(r), and ∂ρ/∂shape unless its span is empty.</summary>
     public abstract void Evaluate(ReadOnlySpan<double> distance, Span<double> value, Span<double> slope, Span<double> shape);
 
     internal static Span<Vector<double>> Vectors(Span<double> span) => MemoryMarshal.Cast<double, Vector<double>>(span);
 
-    internal static ReadOnlySpan<Vector<double>> Vectors(ReadOnlySpan<double> span) => MemoryMarshal.Cast<double, Vector<double>>(span);
+    internal static ReadOnlySpan<Vector<double>> Vectors(ReadOnlySpan<double> span) =>
+        MemoryMarshal.Cast<double, Vector<double>>(span);
 }
 
 internal sealed class Profile<TCorrelation>(TCorrelation correlation) : Profile
@@ -27,7 +26,8 @@ internal sealed class Profile<TCorrelation>(TCorrelation correlation) : Profile
     public override void Evaluate(ReadOnlySpan<double> distance, Span<double> value, Span<double> slope, Span<double> shape)
     {
         ReadOnlySpan<Vector<double>> r = Vectors(distance);
-        Span<Vector<double>> values = Vectors(value), slopes = Vectors(slope);
+        Span<Vector<double>> values = Vectors(value),
+            slopes = Vectors(slope);
         TCorrelation local = correlation;
         for (int i = 0; i < r.Length; i++)
         {
@@ -49,10 +49,12 @@ internal sealed class RationalQuadraticProfile : Profile
         ReadOnlySpan<Vector<double>> r = Vectors(distance);
         for (int i = 0; i < r.Length; i++)
         {
-            Vector<double> u = r[i] * r[i] * (0.5 / _alpha), sum = Vector<double>.One + u;
+            Vector<double> u = r[i] * r[i] * (0.5 / _alpha),
+                sum = Vector<double>.One + u;
 
             // The second term restores what rounding took from 1 + u, which a large α would magnify.
-            Vector<double> log = Vector.Log(sum) + ((u - (sum - Vector<double>.One)) / sum), rho = Vector.Exp(log * -_alpha);
+            Vector<double> log = Vector.Log(sum) + ((u - (sum - Vector<double>.One)) / sum),
+                rho = Vector.Exp(log * -_alpha);
             (Vectors(value)[i], Vectors(slope)[i]) = (rho, rho * (2 * _alpha) * u / sum);
             if (!shape.IsEmpty)
                 Vectors(shape)[i] = rho * ((u / sum) - log);

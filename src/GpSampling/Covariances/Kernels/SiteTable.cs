@@ -9,17 +9,22 @@ internal sealed class SiteTable
     public SiteTable(Kernel kernel, Sites sites, int[]? order = null)
     {
         (Dimension, Count) = (sites.Dimension, sites.Count);
-        Func<ReadOnlySpan<double>, double>[] scales = [.. kernel.Components.Select(component => component.LocalScale).OfType<Func<ReadOnlySpan<double>, double>>()];
+        Func<ReadOnlySpan<double>, double>[] scales =
+        [
+            .. kernel.Components.Select(component => component.LocalScale).OfType<Func<ReadOnlySpan<double>, double>>(),
+        ];
         Columns = [.. Enumerable.Range(0, Dimension + scales.Length).Select(_ => new double[Count])];
         for (int row = 0; row < Count; row++)
         {
             ReadOnlySpan<double> site = sites[order?[row] ?? row];
             for (int column = 0; column < Columns.Length; column++)
-                Columns[column][row] = column < Dimension ? site[column] : Require.Positive(scales[column - Dimension](site), "the local scale");
+                Columns[column][row] =
+                    column < Dimension ? site[column] : Require.Positive(scales[column - Dimension](site), "the local scale");
         }
     }
 
-    private SiteTable(SiteTable like) => (Dimension, Columns) = (like.Dimension, Array.ConvertAll(like.Columns, _ => Array.Empty<double>()));
+    private SiteTable(SiteTable like) =>
+        (Dimension, Columns) = (like.Dimension, Array.ConvertAll(like.Columns, _ => Array.Empty<double>()));
 
     public int Dimension { get; }
 

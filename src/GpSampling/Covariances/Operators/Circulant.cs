@@ -18,15 +18,27 @@ internal sealed class Circulant : IBlockWork
     {
         (_shape, _cells, _team) = (shape, cells, team);
         Spectrum = new double[Volume(shape)];
-        _scratch = [.. Enumerable.Range(0, Math.Min(team.Threads, TileKernels.PanelWidth / 2)).Select(_ =>
-            (new Complex[Spectrum.Length], new Complex[LinesAtOnce * shape.Max()], Array.ConvertAll(shape, side => new Dft(side))))];
+        _scratch =
+        [
+            .. Enumerable
+                .Range(0, Math.Min(team.Threads, TileKernels.PanelWidth / 2))
+                .Select(_ =>
+                    (
+                        new Complex[Spectrum.Length],
+                        new Complex[LinesAtOnce * shape.Max()],
+                        Array.ConvertAll(shape, side => new Dft(side))
+                    )
+                ),
+        ];
     }
 
     /// <summary>The eigenvalues, in the order of the transform.</summary>
     public double[] Spectrum { get; }
 
     public static int Volume(int[] shape) =>
-        shape.Aggregate(1.0, (product, side) => product * side) is <= 1 << 30 and double volume ? (int)volume : throw Require.OutOfRange("grid", $"The grid is too large for an FFT, which takes at most 2^30 cells with padding.");
+        shape.Aggregate(1.0, (product, side) => product * side) is <= 1 << 30 and double volume
+            ? (int)volume
+            : throw Require.OutOfRange("grid", $"The grid is too large for an FFT, which takes at most 2^30 cells with padding.");
 
     /// <summary>The cell of a box that holds a cell of a smaller grid, reflected in the axes whose bit is set in <paramref name="mirror"/>.</summary>
     public static int Embed(int cell, ReadOnlySpan<int> grid, ReadOnlySpan<int> box, int mirror = 0)
@@ -48,7 +60,8 @@ internal sealed class Circulant : IBlockWork
             Spectrum[i] = field[i].Real;
     }
 
-    public void Apply(ReadOnlySpan<double> input, Span<double> output) => _team.Run(_scratch.Length, new BlockJob(this, input, output));
+    public void Apply(ReadOnlySpan<double> input, Span<double> output) =>
+        _team.Run(_scratch.Length, new BlockJob(this, input, output));
 
     public void Run(int item, int worker, ReadOnlySpan<double> input, Span<double> output)
     {

@@ -15,7 +15,12 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
     {
         (_matrix, _tolerance, _team) = (matrix, tolerance, team);
         _diagonal = [.. Enumerable.Range(0, Size).Select(row => matrix.Find(row, row))];
-        _scratch = [.. Enumerable.Range(0, Math.Min(team.Threads, TileKernels.PanelWidth / Lanes)).Select(_ => new Vector<double>[4 * Size])];
+        _scratch =
+        [
+            .. Enumerable
+                .Range(0, Math.Min(team.Threads, TileKernels.PanelWidth / Lanes))
+                .Select(_ => new Vector<double>[4 * Size]),
+        ];
     }
 
     public int Size => _matrix.RowCount;
@@ -36,7 +41,8 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
 
     public void Run(int item, int worker, ReadOnlySpan<double> input, Span<double> output)
     {
-        Span<Vector<double>> x = _scratch[item].AsSpan(0, Size), r = _scratch[item].AsSpan(Size, Size);
+        Span<Vector<double>> x = _scratch[item].AsSpan(0, Size),
+            r = _scratch[item].AsSpan(Size, Size);
         Span<double> lanes = stackalloc double[Lanes];
         for (int first = item * Lanes, count = input.Length / Size; first < count; first += _scratch.Length * Lanes)
         {
@@ -63,7 +69,9 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
         ReadOnlySpan<int> starts = _matrix.RowStarts;
         x.Clear();
         p.Clear();
-        Vector<double> start = Precondition(r, z), rz = start, beta = Vector<double>.Zero;
+        Vector<double> start = Precondition(r, z),
+            rz = start,
+            beta = Vector<double>.Zero;
         for (int iteration = 0; ; iteration++)
         {
             // A lane that has converged stands still, so its answer does not depend on its neighbours.

@@ -10,7 +10,9 @@ namespace GpSampling;
 internal sealed class Dft
 {
     private readonly FastFourierTransform? _fft;
-    private readonly Complex[] _chirp = [], _filter = [], _padded = [];
+    private readonly Complex[] _chirp = [],
+        _filter = [],
+        _padded = [];
 
     public Dft(int length)
     {
@@ -21,7 +23,12 @@ internal sealed class Dft
         }
 
         int size = (int)BitOperations.RoundUpToPowerOf2((uint)(2 * length) - 1);
-        (_fft, _chirp, _filter, _padded) = (new FastFourierTransform(size), new Complex[length], new Complex[size], new Complex[size]);
+        (_fft, _chirp, _filter, _padded) = (
+            new FastFourierTransform(size),
+            new Complex[length],
+            new Complex[size],
+            new Complex[size]
+        );
         for (int j = 0; j < length; j++)
         {
             (double sine, double cosine) = double.SinCosPi((double)((long)j * j % (2 * length)) / length);

@@ -31,8 +31,16 @@ public sealed class KernelOperator : IOperatorFamily, IBlockWork
         if (UsesFft(sites, kernel))
         {
             // An axis that does not wrap is padded, so that no lag meets its own image.
-            _box = [.. Enumerable.Range(0, sites.Dimension).Select(axis =>
-                sites.Periods[axis] > 0 ? sites.Shape[axis] : (int)BitOperations.RoundUpToPowerOf2((uint)(2 * sites.Shape[axis]) - 1))];
+            _box =
+            [
+                .. Enumerable
+                    .Range(0, sites.Dimension)
+                    .Select(axis =>
+                        sites.Periods[axis] > 0
+                            ? sites.Shape[axis]
+                            : (int)BitOperations.RoundUpToPowerOf2((uint)(2 * sites.Shape[axis]) - 1)
+                    ),
+            ];
             int[] cells = present.IsEmpty ? [.. Enumerable.Range(0, sites.Count)] : present.ToArray();
             _circulant = new Circulant(_box, [Array.ConvertAll(cells, cell => Circulant.Embed(cell, sites.Shape, _box))], _team);
         }
@@ -95,10 +103,13 @@ public sealed class KernelOperator : IOperatorFamily, IBlockWork
                 _table.Pair(start, length, _table, row, pairs);
                 _kernel.Evaluate(pairs, entries);
                 for (int at = 0; at < input.Length; at += Size)
-                    output[at + row] = (start == 0 ? 0 : output[at + row]) + TensorPrimitives.Dot(entries[..length], input.Slice(at + start, length));
+                    output[at + row] =
+                        (start == 0 ? 0 : output[at + row])
+                        + TensorPrimitives.Dot(entries[..length], input.Slice(at + start, length));
             }
         }
     }
 
-    internal static bool UsesFft(Sites sites, Kernel kernel) => !sites.Shape.IsEmpty && kernel.Components.All(component => component.LocalScale is null);
+    internal static bool UsesFft(Sites sites, Kernel kernel) =>
+        !sites.Shape.IsEmpty && kernel.Components.All(component => component.LocalScale is null);
 }

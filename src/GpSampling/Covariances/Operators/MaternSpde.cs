@@ -22,8 +22,15 @@ public sealed class MaternSpde : IOperatorFamily
         int[] box = [.. Enumerable.Range(0, grid.Dimension).Select(axis => grid.Shape[axis] * (grid.Periods[axis] > 0 ? 1 : 2))];
         int periodic = Enumerable.Range(0, grid.Dimension).Sum(axis => grid.Periods[axis] > 0 ? 1 << axis : 0);
         _laplacian = new double[Circulant.Volume(box)];
-        int[][] images = [.. Enumerable.Range(0, 1 << grid.Dimension).Where(mirror => (mirror & periodic) == 0)
-            .Select(mirror => Enumerable.Range(0, grid.Count).Select(cell => Circulant.Embed(cell, grid.Shape, box, mirror)).ToArray())];
+        int[][] images =
+        [
+            .. Enumerable
+                .Range(0, 1 << grid.Dimension)
+                .Where(mirror => (mirror & periodic) == 0)
+                .Select(mirror =>
+                    Enumerable.Range(0, grid.Count).Select(cell => Circulant.Embed(cell, grid.Shape, box, mirror)).ToArray()
+                ),
+        ];
         _circulant = new Circulant(box, images, team ?? WorkerTeam.Shared);
         for (int i = 0; i < _laplacian.Length; i++)
         {
@@ -41,8 +48,13 @@ public sealed class MaternSpde : IOperatorFamily
     public void SetParameters(ReadOnlySpan<double> values)
     {
         Require.Length(values.Length, 3, nameof(values));
-        (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), Require.Positive(values[2], "nu"));
-        double peak = variance * NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume, reach = length * length / (2 * nu);
+        (double variance, double length, double nu) = (
+            Require.Positive(values[0], "variance"),
+            Require.Positive(values[1], "length"),
+            Require.Positive(values[2], "nu")
+        );
+        double peak = variance * NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume,
+            reach = length * length / (2 * nu);
         for (int i = 0; i < _laplacian.Length; i++)
             _circulant.Spectrum[i] = peak * Math.Pow(1 + (reach * _laplacian[i]), -nu - (_grid.Dimension / 2.0));
     }
@@ -56,5 +68,6 @@ public sealed class MaternSpde : IOperatorFamily
 
     /// <summary>The intensity of the white noise for which (1 − Δ/κ²)^((ν + d/2)/2) u = noise has unit variance.</summary>
     internal static double NoiseIntensity(int dimension, double nu, double length) =>
-        Math.Exp(Gamma.Log(nu + (dimension / 2.0)) - Gamma.Log(nu)) * Math.Pow(2 * Math.PI * length * length / nu, dimension / 2.0);
+        Math.Exp(Gamma.Log(nu + (dimension / 2.0)) - Gamma.Log(nu))
+        * Math.Pow(2 * Math.PI * length * length / nu, dimension / 2.0);
 }

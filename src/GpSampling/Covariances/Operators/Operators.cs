@@ -65,7 +65,10 @@ public static class Operators
         }
     }
 
-    private sealed class MatrixOperator(int size, ReadOnlyMemory<double> entries, WorkerTeam team) : IOperator, IBlockWork, ICovarianceEntries
+    private sealed class MatrixOperator(int size, ReadOnlyMemory<double> entries, WorkerTeam team)
+        : IOperator,
+            IBlockWork,
+            ICovarianceEntries
     {
         private const int RowsPerItem = 32;
 

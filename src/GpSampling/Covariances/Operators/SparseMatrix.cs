@@ -3,10 +3,12 @@ namespace GpSampling;
 /// <summary>A sparse matrix in compressed rows, with sorted columns. Its pattern is fixed and its values may change.</summary>
 public sealed class SparseMatrix : IOperator
 {
-    private readonly int[] _starts, _columns;
+    private readonly int[] _starts,
+        _columns;
     private readonly double[] _values;
 
-    private SparseMatrix(int columnCount, int[] starts, int[] columns, double[] values) => (ColumnCount, _starts, _columns, _values) = (columnCount, starts, columns, values);
+    private SparseMatrix(int columnCount, int[] starts, int[] columns, double[] values) =>
+        (ColumnCount, _starts, _columns, _values) = (columnCount, starts, columns, values);
 
     /// <summary>The number of rows.</summary>
     public int RowCount => _starts.Length - 1;
@@ -29,14 +31,22 @@ public sealed class SparseMatrix : IOperator
     public double this[int row, int column] => Find(row, column) is int at and >= 0 ? _values[at] : 0;
 
     /// <summary>Builds a matrix from entries in any order, numbered from 0. Entries at the same place are added.</summary>
-    public static SparseMatrix FromEntries(int rowCount, int columnCount, ReadOnlySpan<(int Row, int Column, double Value)> entries)
+    public static SparseMatrix FromEntries(
+        int rowCount,
+        int columnCount,
+        ReadOnlySpan<(int Row, int Column, double Value)> entries
+    )
     {
-        int[] starts = new int[Require.Between(rowCount, 1, Sites.MaxCount) + 1], columns = new int[entries.Length];
+        int[] starts = new int[Require.Between(rowCount, 1, Sites.MaxCount) + 1],
+            columns = new int[entries.Length];
         Require.Between(columnCount, 1, Sites.MaxCount);
         foreach ((int row, int column, double value) in entries)
         {
             if ((uint)row >= rowCount || (uint)column >= columnCount || !double.IsFinite(value))
-                throw Require.Invalid(nameof(entries), $"The entry {value} at ({row}, {column}) is not finite, or lies outside the {rowCount} × {columnCount} matrix.");
+                throw Require.Invalid(
+                    nameof(entries),
+                    $"The entry {value} at ({row}, {column}) is not finite, or lies outside the {rowCount} × {columnCount} matrix."
+                );
             starts[row + 1]++;
         }
 
@@ -84,7 +94,10 @@ public sealed class SparseMatrix : IOperator
             for (int i = _starts[row]; i < _starts[row + 1]; i++)
             {
                 int column = _columns[i];
-                double scale = Math.Max(Math.Abs(_values[i]), Math.Sqrt(Math.Abs(this[row, row])) * Math.Sqrt(Math.Abs(this[column, column])));
+                double scale = Math.Max(
+                    Math.Abs(_values[i]),
+                    Math.Sqrt(Math.Abs(this[row, row])) * Math.Sqrt(Math.Abs(this[column, column]))
+                );
                 if (Math.Abs(_values[i] - this[column, row]) is double gap && gap > 1e-9 * scale)
                     throw new NotSymmetricException(gap / scale);
             }
@@ -118,5 +131,16 @@ public sealed class SparseMatrix : IOperator
     }
 
     internal SparseMatrix SelectRows(int[] rows) =>
-        FromEntries(rows.Length, ColumnCount, [.. rows.SelectMany((row, number) => Enumerable.Range(_starts[row], _starts[row + 1] - _starts[row]).Select(i => (number, _columns[i], _values[i])))]);
+        FromEntries(
+            rows.Length,
+            ColumnCount,
+            [
+                .. rows.SelectMany(
+                    (row, number) =>
+                        Enumerable
+                            .Range(_starts[row], _starts[row + 1] - _starts[row])
+                            .Select(i => (number, _columns[i], _values[i]))
+                ),
+            ]
+        );
 }

@@ -11,7 +11,10 @@ public sealed class VariableSpde : IOperatorFamily
     private readonly Sites _grid;
     private readonly SparseMatrix _matrix;
     private readonly IOperator _solver;
-    private readonly double[] _relative, _diffusion, _noise, _between;
+    private readonly double[] _relative,
+        _diffusion,
+        _noise,
+        _between;
 
     /// <summary>Sets up the operator. Axes that are not periodic have reflecting ends.</summary>
     /// <param name="grid">A full grid.</param>
@@ -19,7 +22,13 @@ public sealed class VariableSpde : IOperatorFamily
     /// <param name="length">The length where that factor is 1.</param>
     /// <param name="variance">The variance where the length changes slowly, far from any boundary.</param>
     /// <param name="team">Null for all cores.</param>
-    public VariableSpde(Sites grid, ReadOnlySpan<double> relativeLengths, double length, double variance = 1, WorkerTeam? team = null)
+    public VariableSpde(
+        Sites grid,
+        ReadOnlySpan<double> relativeLengths,
+        double length,
+        double variance = 1,
+        WorkerTeam? team = null
+    )
     {
         _grid = Sites.RequireGrid(grid);
         Require.Length(relativeLengths.Length, Size, nameof(relativeLengths));
@@ -35,7 +44,8 @@ public sealed class VariableSpde : IOperatorFamily
 
                 // The harmonic mean is the conductivity of two cells in series.
                 int other = edge ? cell - (last * stride) : cell + stride;
-                double weight = 2 / (Math.Pow(_relative[cell], -2) + Math.Pow(_relative[other], -2)) / Math.Pow(grid.Spacing(axis), 2);
+                double weight =
+                    2 / (Math.Pow(_relative[cell], -2) + Math.Pow(_relative[other], -2)) / Math.Pow(grid.Spacing(axis), 2);
                 entries.AddRange((cell, cell, weight), (other, other, weight), (cell, other, -weight), (other, cell, -weight));
             }
         }
@@ -56,14 +66,24 @@ public sealed class VariableSpde : IOperatorFamily
     /// <param name="variance">The variance far from any barrier.</param>
     /// <param name="permeability">The length inside the barriers, as a share of that outside.</param>
     /// <param name="team">Null for all cores.</param>
-    public static VariableSpde WithBarriers(Sites grid, ReadOnlySpan<bool> barrier, double length, double variance = 1, double permeability = 0.1, WorkerTeam? team = null) =>
-        new(grid, Array.ConvertAll(barrier.ToArray(), inside => inside ? permeability : 1), length, variance, team);
+    public static VariableSpde WithBarriers(
+        Sites grid,
+        ReadOnlySpan<bool> barrier,
+        double length,
+        double variance = 1,
+        double permeability = 0.1,
+        WorkerTeam? team = null
+    ) => new(grid, Array.ConvertAll(barrier.ToArray(), inside => inside ? permeability : 1), length, variance, team);
 
     /// <summary>Sets variance and length, in that order.</summary>
     public void SetParameters(ReadOnlySpan<double> values)
     {
         Require.Length(values.Length, 2, nameof(values));
-        (double variance, double length, double nu) = (Require.Positive(values[0], "variance"), Require.Positive(values[1], "length"), 2 - (_grid.Dimension / 2.0));
+        (double variance, double length, double nu) = (
+            Require.Positive(values[0], "variance"),
+            Require.Positive(values[1], "length"),
+            2 - (_grid.Dimension / 2.0)
+        );
         double noise = variance * MaternSpde.NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume;
         TensorPrimitives.Multiply(_diffusion, length * length / (2 * nu), _matrix.Values);
         for (int cell = 0; cell < Size; cell++)

@@ -13,7 +13,11 @@ internal readonly struct Bundle
 {
     public const int Width = TileKernels.BundleWidth;
     private const int Unused = -1;
-    private readonly Region<double> _matrix, _gradients, _pairs, _coordinates, _vectors;
+    private readonly Region<double> _matrix,
+        _gradients,
+        _pairs,
+        _coordinates,
+        _vectors;
     private readonly Region<int> _rows;
     private readonly TileKernels _kernels;
 
@@ -52,7 +56,8 @@ internal readonly struct Bundle
     {
         Span<int> rows = Rows;
         for (int place = 0, skipped = Order - 1 - neighbors.Length; place < Order - 1; place++)
-            rows[(place * Width) + lane] = place < skipped || neighbors[place - skipped] == row ? Unused : neighbors[place - skipped];
+            rows[(place * Width) + lane] =
+                place < skipped || neighbors[place - skipped] == row ? Unused : neighbors[place - skipped];
         rows[Last + lane] = row;
     }
 
@@ -80,7 +85,8 @@ internal readonly struct Bundle
     {
         Span<int> rows = Rows;
         Span<double> matrix = Matrix;
-        int observed = sites.Observed.Count, dimension = sites.Observed.Dimension;
+        int observed = sites.Observed.Count,
+            dimension = sites.Observed.Dimension;
         for (int column = 0; column < sites.Observed.Columns.Length; column++)
         {
             (double[] first, double[]? second) = (sites.Observed.Columns[column], sites.Predicted?.Columns[column]);
@@ -99,7 +105,12 @@ internal readonly struct Bundle
         for (int start = 0; start < matrix.Length; start += Pairs.Chunk)
         {
             var pairs = new Pairs(_pairs.Span[start..], matrix.Length, Math.Min(Pairs.Chunk, matrix.Length - start));
-            kernel.Evaluate(pairs, matrix[start..], gradients && kernel.Gradients > 0 ? _gradients.Span[start..] : default, matrix.Length);
+            kernel.Evaluate(
+                pairs,
+                matrix[start..],
+                gradients && kernel.Gradients > 0 ? _gradients.Span[start..] : default,
+                matrix.Length
+            );
         }
 
         for (int i = 0; i < rows.Length; i++)
@@ -114,7 +125,8 @@ internal readonly struct Bundle
     /// <summary>Fills the matrices from a source of entries, through <paramref name="square"/>, which has room for one of them and then for a factor's scratch.</summary>
     public void Evaluate(ICovarianceEntries source, int[] siteOfRow, Span<double> square)
     {
-        Span<int> sites = stackalloc int[Order], rows = Rows;
+        Span<int> sites = stackalloc int[Order],
+            rows = Rows;
         Span<double> matrix = Matrix;
         for (int lane = 0; lane < Width; lane++)
         {
@@ -130,12 +142,16 @@ internal readonly struct Bundle
             else
                 source.Submatrix(sites[..count], square[..(count * count)]);
             if (Require.IndexOfNonFinite(square[..(count * count)]) is int bad and >= 0)
-                throw Require.Invalid(nameof(source), $"The covariance between sites {sites[bad / count]} and {sites[bad % count]} is {square[bad]}; it must be finite.");
+                throw Require.Invalid(
+                    nameof(source),
+                    $"The covariance between sites {sites[bad / count]} and {sites[bad % count]} is {square[bad]}; it must be finite."
+                );
             for (int i = 0; i < count; i++)
             {
                 for (int j = 0; j <= i; j++)
                 {
-                    double entry = matrix[Entry(Order - count + i, Order - count + j) + lane] = square[(i * count) + j], gap = entry - square[(j * count) + i];
+                    double entry = matrix[Entry(Order - count + i, Order - count + j) + lane] = square[(i * count) + j],
+                        gap = entry - square[(j * count) + i];
                     if (gap != 0 && Math.Abs(gap) / Math.Abs(square[i * (count + 1)]) is > 1e-6 and double asymmetry)
                         throw new NotSymmetricException(asymmetry);
                 }
@@ -161,7 +177,8 @@ internal readonly struct Bundle
 
     public void Solve(Span<double> vector) => _kernels.BundleSolve(Matrix, Order, vector);
 
-    public void Multiply(ReadOnlySpan<double> matrix, ReadOnlySpan<double> vector, Span<double> product) => _kernels.BundleMultiply(matrix, Order, vector, product);
+    public void Multiply(ReadOnlySpan<double> matrix, ReadOnlySpan<double> vector, Span<double> product) =>
+        _kernels.BundleMultiply(matrix, Order, vector, product);
 
     /// <summary>The last row of L⁻¹, which is the site's row of the compact factor.</summary>
     public void InverseRow(Span<double> vector)
@@ -222,5 +239,6 @@ internal readonly record struct BundleSize(int Neighbors, int Columns, int Gradi
     public long Doubles => ((1L + Gradients + Columns) * Triangle) + ((1L + Columns + Vectors) * Order * Bundle.Width);
 
     /// <summary>The bundle of one worker in memory that holds one for each.</summary>
-    public Bundle At(Region<double> memory, int worker, TileKernels kernels) => new(memory.Slice(worker * Doubles, Doubles), this, kernels);
+    public Bundle At(Region<double> memory, int worker, TileKernels kernels) =>
+        new(memory.Slice(worker * Doubles, Doubles), this, kernels);
 }

@@ -6,10 +6,17 @@ namespace GpSampling;
 /// S = PᵀU⁻¹P, where P sorts the sites into maximin order and U is a sparse inverse Cholesky factor.
 /// A row of U has k neighbours, their k values, and then its pivot.
 /// </summary>
-internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOfSite, int neighbors, Region<int> graph, StoredValues values)
-    : Factor(sites, sites.Count, memory)
+internal sealed class CompactFactor(
+    Sites sites,
+    NativeBlock memory,
+    int[] rowOfSite,
+    int neighbors,
+    Region<int> graph,
+    StoredValues values
+) : Factor(sites, sites.Count, memory)
 {
-    private const int MostWorkers = 16, ValuesPerSweep = 2048;
+    private const int MostWorkers = 16,
+        ValuesPerSweep = 2048;
     private readonly KernelFamily _kernels = KernelFamily.ForDimension(sites.Dimension);
 
     public int[] RowOfSite => rowOfSite;
@@ -27,18 +34,28 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
     public void Sweep(Span<double> x, int rows, int lanes, bool solve, bool transposed, TileKernels kernels)
     {
         Span<double> room = stackalloc double[ValuesPerSweep];
-        int step = ValuesPerSweep / (neighbors + 1), pieces = WorkerTeam.Chunks(rows, step);
+        int step = ValuesPerSweep / (neighbors + 1),
+            pieces = WorkerTeam.Chunks(rows, step);
         for (int piece = 0; piece < pieces; piece++)
         {
-            int first = step * (solve != transposed ? piece : pieces - 1 - piece), count = Math.Min(step, rows - first);
+            int first = step * (solve != transposed ? piece : pieces - 1 - piece),
+                count = Math.Min(step, rows - first);
             ReadOnlySpan<double> part = values.Read((long)first * (neighbors + 1), count * (neighbors + 1), room);
             ReadOnlySpan<int> near = graph[(long)first * neighbors, count * neighbors];
             switch (transposed, single: lanes == 1)
             {
-                case (false, true): kernels.Sweep(part, near, first, count, x, solve); break;
-                case (false, false): kernels.SweepBundle(part, near, first, count, x, solve); break;
-                case (true, true): kernels.SweepTransposed(part, near, first, count, x, solve); break;
-                case (true, false): kernels.SweepBundleTransposed(part, near, first, count, x, solve); break;
+                case (false, true):
+                    kernels.Sweep(part, near, first, count, x, solve);
+                    break;
+                case (false, false):
+                    kernels.SweepBundle(part, near, first, count, x, solve);
+                    break;
+                case (true, true):
+                    kernels.SweepTransposed(part, near, first, count, x, solve);
+                    break;
+                case (true, false):
+                    kernels.SweepBundleTransposed(part, near, first, count, x, solve);
+                    break;
             }
         }
     }
@@ -54,14 +71,40 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
     }
 
     // A sweep is sequential, so threads split the vectors.
-    private protected override void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace)
+    private protected override void Multiply(
+        FactorOperation operation,
+        ReadOnlySpan<double> input,
+        Noise noise,
+        Span<double> output,
+        Span<double> squares,
+        Region<double> scratch,
+        Workspace workspace
+    )
     {
-        int total = input.Length / Count, workers = Math.Min(workspace.Threads, MostWorkers), lanes = total > workers ? Bundle.Width : 1;
+        int total = input.Length / Count,
+            workers = Math.Min(workspace.Threads, MostWorkers),
+            lanes = total > workers ? Bundle.Width : 1;
         workers = Math.Min(workers, WorkerTeam.Chunks(total, lanes));
-        workspace.Team.Run(workers, new Job { Factor = this, Operation = operation, Input = input, Noise = noise, Output = output, Squares = squares, Scratch = scratch, Lanes = lanes, Workers = workers, Kernels = _kernels[workspace.Simd] });
+        workspace.Team.Run(
+            workers,
+            new Job
+            {
+                Factor = this,
+                Operation = operation,
+                Input = input,
+                Noise = noise,
+                Output = output,
+                Squares = squares,
+                Scratch = scratch,
+                Lanes = lanes,
+                Workers = workers,
+                Kernels = _kernels[workspace.Simd],
+            }
+        );
     }
 
-    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch) => CompactEntries.Gram(this, sites, matrix, diagonalOnly: false);
+    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch) =>
+        CompactEntries.Gram(this, sites, matrix, diagonalOnly: false);
 
     private protected override void Diagonal(double[] variances, WorkerTeam team)
     {
@@ -106,7 +149,8 @@ internal sealed class CompactFactor(Sites sites, NativeBlock memory, int[] rowOf
 
         public void Run(int item, int worker)
         {
-            int size = Factor.Count, total = Input.Length / size;
+            int size = Factor.Count,
+                total = Input.Length / size;
             Span<double> x = Scratch[(long)item * size * Bundle.Width, size * Lanes];
             for (int first = item * Lanes; first < total; first += Workers * Lanes)
             {

@@ -18,7 +18,14 @@ public sealed class CompactPlan : IDisposable
     {
         long start = Stopwatch.GetTimestamp();
         (Sites, _team, _kernels) = (sites, options.Team, KernelFamily.ForDimension(sites.Dimension));
-        Neighbors = NeighborGraph.Fit(options.Neighbors ?? throw new ArgumentException("A plan needs Neighbors. The methods of Prior find it from a tolerance.", nameof(options)), sites.Count);
+        Neighbors = NeighborGraph.Fit(
+            options.Neighbors
+                ?? throw new ArgumentException(
+                    "A plan needs Neighbors. The methods of Prior find it from a tolerance.",
+                    nameof(options)
+                ),
+            sites.Count
+        );
         MemoryLimitException.ThrowIfOver(Bytes, options.MaxBytes);
         WorkerTeam team = _team ?? WorkerTeam.Shared;
         Graph = new NeighborGraph(sites, order ?? new MaximinOrder(sites, team), Neighbors, team);
@@ -58,7 +65,14 @@ public sealed class CompactPlan : IDisposable
     {
         using NativeBlock.Lease lease = Graph.Memory.Acquire(this);
         NativeBlock memory = NativeBlock.Allocate(StoredValues * sizeof(double)).Holding(Graph.Memory);
-        return new CompactFactor(Sites, memory, _rowOfSite, Neighbors, Graph.Memory.As<int>(), new StoredValues(memory.As<byte>(), IsSingle: false));
+        return new CompactFactor(
+            Sites,
+            memory,
+            _rowOfSite,
+            Neighbors,
+            Graph.Memory.As<int>(),
+            new StoredValues(memory.As<byte>(), IsSingle: false)
+        );
     }
 
     /// <summary>Makes a workspace for filling this plan's factors, and for calls on them.</summary>
@@ -67,7 +81,14 @@ public sealed class CompactPlan : IDisposable
     public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
     {
         int threads = (team ?? _team ?? WorkerTeam.Shared).Threads;
-        return new Workspace(Math.Max(CompactFactor.ScratchDoubles(Sites.Count, threads), threads * Math.Max(Size(0).Doubles, Size(3 + (2 * Kernel.MaxComponents)).Doubles)), team ?? _team, simd);
+        return new Workspace(
+            Math.Max(
+                CompactFactor.ScratchDoubles(Sites.Count, threads),
+                threads * Math.Max(Size(0).Doubles, Size(3 + (2 * Kernel.MaxComponents)).Doubles)
+            ),
+            team ?? _team,
+            simd
+        );
     }
 
     /// <summary>Fills a factor from any source of entries, such as a recovered factor. It allocates only what the source does, and a recovered factor does not.</summary>
@@ -82,7 +103,8 @@ public sealed class CompactPlan : IDisposable
 
     /// <summary>Fills a factor from a kernel at its own values.</summary>
     /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
-    public void Fill(Kernel kernel, Factor factor, Workspace workspace, CancellationToken cancellation = default) => Fill(kernel, default, factor, workspace, cancellation);
+    public void Fill(Kernel kernel, Factor factor, Workspace workspace, CancellationToken cancellation = default) =>
+        Fill(kernel, default, factor, workspace, cancellation);
 
     /// <summary>Fills a factor from a kernel at other values. Only the first call with a new kernel object allocates.</summary>
     /// <param name="kernel">The formula.</param>
@@ -91,14 +113,25 @@ public sealed class CompactPlan : IDisposable
     /// <param name="workspace">From <see cref="CreateWorkspace"/>.</param>
     /// <param name="cancellation">Leaves the factor unusable.</param>
     /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
-    public void Fill(Kernel kernel, ReadOnlySpan<double> values, Factor factor, Workspace workspace, CancellationToken cancellation = default)
+    public void Fill(
+        Kernel kernel,
+        ReadOnlySpan<double> values,
+        Factor factor,
+        Workspace workspace,
+        CancellationToken cancellation = default
+    )
     {
         ArgumentNullException.ThrowIfNull(kernel);
 
         // The binding is taken while in use, so that a second thread makes its own.
-        Binding binding = Interlocked.Exchange(ref _binding, null) is { } spare && spare.Kernel == kernel
-            ? spare
-            : new Binding(kernel, new KernelEvaluator(kernel, Sites), new BundleSites(new SiteTable(kernel, Sites, Graph.SiteOfRow)));
+        Binding binding =
+            Interlocked.Exchange(ref _binding, null) is { } spare && spare.Kernel == kernel
+                ? spare
+                : new Binding(
+                    kernel,
+                    new KernelEvaluator(kernel, Sites),
+                    new BundleSites(new SiteTable(kernel, Sites, Graph.SiteOfRow))
+                );
         binding.Evaluator.Set(values.IsEmpty ? binding.OwnValues ??= kernel.Values() : values);
         Fill(null, binding, factor, workspace, cancellation);
         _binding = binding;
@@ -107,22 +140,41 @@ public sealed class CompactPlan : IDisposable
     /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
     public void Dispose() => Graph.Dispose();
 
-    internal static long BytesFor(int sites, int neighbors) => sites * (((neighbors + 1L) * (sizeof(double) + sizeof(int))) + 128);
+    internal static long BytesFor(int sites, int neighbors) =>
+        sites * (((neighbors + 1L) * (sizeof(double) + sizeof(int))) + 128);
 
     /// <summary>The error for a lost pivot at a row, which names a repeated site where that is the cause.</summary>
     internal static NotPositiveDefiniteException Singular(Sites sites, NeighborGraph graph, int row)
     {
-        int site = graph.SiteOfRow[row], nearest = graph.SiteOfRow[graph[row][^1]];
+        int site = graph.SiteOfRow[row],
+            nearest = graph.SiteOfRow[graph[row][^1]];
         return site != nearest && sites.Metric.Squared(sites.PointAt(site), sites.PointAt(nearest)) == 0
-            ? new NotPositiveDefiniteException($"sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place")
-            : new NotPositiveDefiniteException($"site {site} has no variance left once its neighbours are known, of which site {nearest} is the nearest");
+            ? new NotPositiveDefiniteException(
+                $"sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place"
+            )
+            : new NotPositiveDefiniteException(
+                $"site {site} has no variance left once its neighbours are known, of which site {nearest} is the nearest"
+            );
     }
 
     // One vector for the row. A source of entries, which has no columns, needs more for a square matrix and its own scratch.
     private BundleSize Size(int columns) =>
-        new(Neighbors, columns, Gradients: 0, Vectors: columns > 0 ? 1 : 1 + WorkerTeam.Chunks(Neighbors + 1 + RecoveredEntries.ScratchDoubles(order: 1), Bundle.Width));
+        new(
+            Neighbors,
+            columns,
+            Gradients: 0,
+            Vectors: columns > 0
+                ? 1
+                : 1 + WorkerTeam.Chunks(Neighbors + 1 + RecoveredEntries.ScratchDoubles(order: 1), Bundle.Width)
+        );
 
-    private void Fill(ICovarianceEntries? source, Binding? binding, Factor factor, Workspace workspace, CancellationToken cancellation)
+    private void Fill(
+        ICovarianceEntries? source,
+        Binding? binding,
+        Factor factor,
+        Workspace workspace,
+        CancellationToken cancellation
+    )
     {
         ArgumentNullException.ThrowIfNull(factor);
         ArgumentNullException.ThrowIfNull(workspace);
@@ -130,21 +182,27 @@ public sealed class CompactPlan : IDisposable
             throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
         long start = Stopwatch.GetTimestamp();
         BundleSize size = Size(binding?.Evaluator.Columns ?? 0);
-        using NativeBlock.Lease plan = Graph.Memory.Acquire(this), values = factor.Memory.Acquire(factor);
+        using NativeBlock.Lease plan = Graph.Memory.Acquire(this),
+            values = factor.Memory.Acquire(factor);
         using Workspace.Session session = workspace.Enter(workspace.Threads * size.Doubles);
         factor.Invalidate();
-        workspace.Team.Run(WorkerTeam.Chunks(Sites.Count, Job.Rows), new Job(this, source, binding, target.Values.Doubles, size, session.Memory, _kernels[workspace.Simd], cancellation));
-        factor.Complete(new FactorReport
-        {
-            Method = FactorMethod.Compact,
-            Basis = Basis.Points,
-            Neighbors = Neighbors,
-            StoredValues = StoredValues,
-            Threads = workspace.Threads,
-            Simd = workspace.Simd,
-            PlanSeconds = _seconds,
-            RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
-        });
+        workspace.Team.Run(
+            WorkerTeam.Chunks(Sites.Count, Job.Rows),
+            new Job(this, source, binding, target.Values.Doubles, size, session.Memory, _kernels[workspace.Simd], cancellation)
+        );
+        factor.Complete(
+            new FactorReport
+            {
+                Method = FactorMethod.Compact,
+                Basis = Basis.Points,
+                Neighbors = Neighbors,
+                StoredValues = StoredValues,
+                Threads = workspace.Threads,
+                Simd = workspace.Simd,
+                PlanSeconds = _seconds,
+                RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
+            }
+        );
     }
 
     private sealed record Binding(Kernel Kernel, KernelEvaluator Evaluator, BundleSites Sites)
@@ -152,7 +210,16 @@ public sealed class CompactPlan : IDisposable
         public double[]? OwnValues { get; set; }
     }
 
-    private readonly struct Job(CompactPlan plan, ICovarianceEntries? source, Binding? binding, Region<double> values, BundleSize size, Region<double> scratch, TileKernels kernels, CancellationToken cancellation) : IJob
+    private readonly struct Job(
+        CompactPlan plan,
+        ICovarianceEntries? source,
+        Binding? binding,
+        Region<double> values,
+        BundleSize size,
+        Region<double> scratch,
+        TileKernels kernels,
+        CancellationToken cancellation
+    ) : IJob
     {
         public const int Rows = 16 * Bundle.Width;
 
@@ -161,7 +228,11 @@ public sealed class CompactPlan : IDisposable
             cancellation.ThrowIfCancellationRequested();
             Bundle bundle = size.At(scratch, worker, kernels);
             Span<double> row = bundle.Vector(0);
-            for (int first = item * Rows, end = Math.Min(plan.Sites.Count, first + Rows), k = plan.Neighbors; first < end; first += Bundle.Width)
+            for (
+                int first = item * Rows, end = Math.Min(plan.Sites.Count, first + Rows), k = plan.Neighbors;
+                first < end;
+                first += Bundle.Width
+            )
             {
                 bundle.Set(plan.Graph, first);
                 if (binding is null)

@@ -11,13 +11,18 @@ internal static class SampledError
     /// </summary>
     public static double FromKernel(CompactFactor factor, NeighborGraph graph, Kernel kernel, WorkerTeam team)
     {
-        int size = factor.Count, k = factor.Neighbors;
-        (var evaluator, var table) = (KernelEvaluator.At(kernel, factor.Sites), new SiteTable(kernel, factor.Sites, graph.SiteOfRow));
+        int size = factor.Count,
+            k = factor.Neighbors;
+        (var evaluator, var table) = (
+            KernelEvaluator.At(kernel, factor.Sites),
+            new SiteTable(kernel, factor.Sites, graph.SiteOfRow)
+        );
         TileKernels kernels = KernelFamily.ForDimension(factor.Sites.Dimension).Widest;
         double[]?[] columns = new double[team.Threads][];
         return Average(size, (int)Math.Clamp(1e9 / size / k, 32, 256), team, (row, worker) =>
         {
-            Span<double> column = (columns[worker] ??= new double[size]).AsSpan(0, row + 1), entries = stackalloc double[Pairs.Chunk];
+            Span<double> column = (columns[worker] ??= new double[size]).AsSpan(0, row + 1),
+                entries = stackalloc double[Pairs.Chunk];
             var pairs = new Pairs(stackalloc double[Pairs.Doubles(evaluator.Columns)]);
             column.Clear();
             for (int start = 0; start <= row; start += Pairs.Chunk)
@@ -47,19 +52,30 @@ internal static class SampledError
         Average(factor.Count, 256, team, (row, _) =>
         {
             int[] members = new int[(4 * factor.Neighbors) + 1];
-            int count = 1 + order.Tree.Nearest(factor.Sites.PointAt(order.Sites[row]), row, members.AsSpan(..^1), new double[members.Length]);
+            int count =
+                1
+                + order.Tree.Nearest(
+                    factor.Sites.PointAt(order.Sites[row]),
+                    row,
+                    members.AsSpan(..^1),
+                    new double[members.Length]
+                );
             members[count - 1] = row;
             double[] matrix = new double[count * count];
             source.Submatrix(Array.ConvertAll(members[..count], member => order.Sites[member]), matrix);
             double precision = factor.Values[((row + 1L) * (factor.Neighbors + 1)) - 1];
-            return SmallMatrix.Cholesky(matrix, count) < 0 ? Math.Max(0, -4 * Math.Log(precision * matrix[^1])) : double.PositiveInfinity;
+            return SmallMatrix.Cholesky(matrix, count) < 0
+                ? Math.Max(0, -4 * Math.Log(precision * matrix[^1]))
+                : double.PositiveInfinity;
         });
 
     /// <summary>The root of the mean over rows spread evenly through the order.</summary>
     private static double Average(int rows, int samples, WorkerTeam team, Func<int, int, double> squaredError)
     {
         double[] found = new double[Math.Min(rows, samples)];
-        team.For(found.Length, 1, (i, _, worker) => found[i] = squaredError((int)((i + (i * 0.6180339887 % 1)) * rows / found.Length), worker));
+        team.For(found.Length, 1, (i, _, worker) =>
+            found[i] = squaredError((int)((i + (i * 0.6180339887 % 1)) * rows / found.Length), worker)
+        );
         return Math.Sqrt(found.Average());
     }
 }

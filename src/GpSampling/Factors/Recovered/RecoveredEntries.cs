@@ -22,10 +22,18 @@ internal static class RecoveredEntries
 
     /// <summary>Writes the entries between some sites. If the scratch is too short it borrows from the shared pool, which allocates when cold.</summary>
     [SkipLocalsInit]
-    public static void Gram(TileMatrix matrix, BasisTransform transform, ReadOnlySpan<int> sites, Span<double> gram, Span<double> scratch)
+    public static void Gram(
+        TileMatrix matrix,
+        BasisTransform transform,
+        ReadOnlySpan<int> sites,
+        Span<double> gram,
+        Span<double> scratch
+    )
     {
         TileLayout layout = matrix.Layout;
-        int order = sites.Length, count = 0, size = layout.BlockSize;
+        int order = sites.Length,
+            count = 0,
+            size = layout.BlockSize;
         foreach (int site in sites)
             count += transform.Expand(site, default);
         if (scratch.Length < ScratchDoubles(order, count))
@@ -49,7 +57,7 @@ internal static class RecoveredEntries
         (Region<int> owners, StoredValues values) = (matrix.AllOwners, matrix.AllValues);
         columns[..(order * Columns)].Clear();
         gram.Clear();
-        for (int color = 0, colors = layout.Colors * size, used = 0; color < colors;)
+        for (int color = 0, colors = layout.Colors * size, used = 0; color < colors; )
         {
             // A term whose owner finds no room waits for a second round of this colour.
             (int first, bool waiting) = (used, false);
@@ -57,7 +65,8 @@ internal static class RecoveredEntries
             {
                 if (color >= term.Tile.Width || color < term.NextColor)
                     continue;
-                int owner = owners[term.Tile.Owner(color, term.Slot)], column = first;
+                int owner = owners[term.Tile.Owner(color, term.Slot)],
+                    column = first;
                 while (column < used && seen[column] != owner)
                     column++;
                 if (column == Columns)
@@ -88,7 +97,10 @@ internal static class RecoveredEntries
         for (int i = 0; i < order; i++)
         {
             for (int j = i; j < order; j++)
-                gram[(j * order) + i] = gram[(i * order) + j] += TensorPrimitives.Dot<double>(columns.Slice(i * Columns, used), columns.Slice(j * Columns, used));
+                gram[(j * order) + i] = gram[(i * order) + j] += TensorPrimitives.Dot<double>(
+                    columns.Slice(i * Columns, used),
+                    columns.Slice(j * Columns, used)
+                );
             columns.Slice(i * Columns, used).Clear();
         }
     }

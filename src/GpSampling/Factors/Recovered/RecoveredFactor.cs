@@ -1,7 +1,8 @@
 namespace GpSampling;
 
 /// <summary>S = W L P, where P permutes sites into rows, L is sparse and triangular, and W is the orthogonal basis.</summary>
-internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern pattern, StoredValues values) : Factor(sites, pattern.Rank, memory)
+internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern pattern, StoredValues values)
+    : Factor(sites, pattern.Rank, memory)
 {
     public Pattern Pattern => pattern;
 
@@ -22,7 +23,15 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
         return 2 * sum;
     }
 
-    private protected override void Multiply(FactorOperation operation, ReadOnlySpan<double> input, Noise noise, Span<double> output, Span<double> squares, Region<double> scratch, Workspace workspace)
+    private protected override void Multiply(
+        FactorOperation operation,
+        ReadOnlySpan<double> input,
+        Noise noise,
+        Span<double> output,
+        Span<double> squares,
+        Region<double> scratch,
+        Workspace workspace
+    )
     {
         noise.Fill(output, workspace.Team);
         for (int first = 0, total = input.Length / Count, count; first < total; first += count)
@@ -32,12 +41,19 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
             if (operation == FactorOperation.Sqrt && total - first > lanes + 2 && lanes > 1)
             {
                 count = Math.Min(2 * lanes, total - first);
-                SqrtOfTwoBlocks(input.Slice(first * Count, count * Count), output.Slice(first * Count, count * Count), scratch, engine);
+                SqrtOfTwoBlocks(
+                    input.Slice(first * Count, count * Count),
+                    output.Slice(first * Count, count * Count),
+                    scratch,
+                    engine
+                );
                 continue;
             }
 
             count = Math.Min(lanes, total - first);
-            Region<double> rest = scratch, x = Region<double>.Take(ref rest, (long)Matrix.Layout.Rows * lanes), y = rest.Slice(0, x.Length);
+            Region<double> rest = scratch,
+                x = Region<double>.Take(ref rest, (long)Matrix.Layout.Rows * lanes),
+                y = rest.Slice(0, x.Length);
             Transform.Gather(input.Slice(first * Count, count * Count), x, lanes, engine.Team);
 
             // Noise has no basis. Fields do, on the way in and on the way out.
@@ -69,7 +85,8 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
         }
     }
 
-    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> gram, Span<double> scratch) => RecoveredEntries.Gram(Matrix, Transform, sites, gram, scratch);
+    private protected override void Gram(ReadOnlySpan<int> sites, Span<double> gram, Span<double> scratch) =>
+        RecoveredEntries.Gram(Matrix, Transform, sites, gram, scratch);
 
     private protected override void Diagonal(double[] variances, WorkerTeam team) =>
         team.For(Matrix.Layout.Rows, 256, (start, end, _) =>

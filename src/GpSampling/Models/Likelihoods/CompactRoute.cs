@@ -10,7 +10,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class CompactRoute : IRoute
 {
-    private const int Width = Bundle.Width, RowsPerItem = 64 * Width;
+    private const int Width = Bundle.Width,
+        RowsPerItem = 64 * Width;
     private readonly NeighborGraph _graph;
     private readonly KernelEvaluator _kernel;
     private readonly BundleSites _sites;
@@ -29,9 +30,17 @@ internal sealed class CompactRoute : IRoute
     {
         (_layout, _team, _kernel) = (layout, options.Workers, new KernelEvaluator(kernel, data.Sites));
         MemoryLimitException.ThrowIfOver(data.Count * ((4L * options.Neighbors) + 256), options.MaxBytes);
-        _graph = new NeighborGraph(data.Sites, new MaximinOrder(KernelEvaluator.At(kernel, data.Sites).Straighten(data.Sites), _team), options.Neighbors, _team);
+        _graph = new NeighborGraph(
+            data.Sites,
+            new MaximinOrder(KernelEvaluator.At(kernel, data.Sites).Straighten(data.Sites), _team),
+            options.Neighbors,
+            _team
+        );
         double[] Sorted(double[] column) => Array.ConvertAll(_graph.SiteOfRow, site => column[site]);
-        _sites = new BundleSites(new SiteTable(kernel, data.Sites, _graph.SiteOfRow), data.Noise is null ? null : Sorted(data.Noise));
+        _sites = new BundleSites(
+            new SiteTable(kernel, data.Sites, _graph.SiteOfRow),
+            data.Noise is null ? null : Sorted(data.Noise)
+        );
         _columns = Array.ConvertAll(design.Columns, Sorted);
         _size = new BundleSize(_graph.Neighbors, _kernel.Columns, _kernel.Gradients, Vectors: 1 + layout.Free + layout.Columns);
         _scratch = NativeBlock.Allocate(_team.Threads * _size.Doubles * sizeof(double));
@@ -41,7 +50,8 @@ internal sealed class CompactRoute : IRoute
 
     public bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
-        using NativeBlock.Lease scratch = _scratch.Acquire(this), graph = _graph.Memory.Acquire(this);
+        using NativeBlock.Lease scratch = _scratch.Acquire(this),
+            graph = _graph.Memory.Acquire(this);
         _kernel.Set(values);
         Array.Clear(_partial);
         _failed = false;
@@ -67,20 +77,26 @@ internal sealed class CompactRoute : IRoute
             bundle.Gather(_columns[a], Z(bundle, a));
             bundle.Solve(Z(bundle, a));
             for (int b = _layout.FirstPartner(a); b <= a; b++)
-                sums[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(Z(bundle, a).Slice(bundle.Last, lanes), Z(bundle, b).Slice(bundle.Last, lanes));
+                sums[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(
+                    Z(bundle, a).Slice(bundle.Last, lanes),
+                    Z(bundle, b).Slice(bundle.Last, lanes)
+                );
         }
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AddDerivatives(in Bundle bundle, int lanes, Span<double> sums)
     {
-        Span<double> u = bundle.Vector(0), dots = stackalloc double[(_layout.Trend + 2) * Width];
+        Span<double> u = bundle.Vector(0),
+            dots = stackalloc double[(_layout.Trend + 2) * Width];
         Span<int> rows = bundle.Rows;
         bundle.InverseRow(u);
         for (int j = 0; j < _layout.Free; j++)
         {
             // The parameter after the kernel's own is the nugget, whose derivative is the identity.
-            Span<double> aj = bundle.Vector(1 + j), group = sums[_layout.Derivative(j)..], last = aj[bundle.Last..];
+            Span<double> aj = bundle.Vector(1 + j),
+                group = sums[_layout.Derivative(j)..],
+                last = aj[bundle.Last..];
             if (j < _kernel.Gradients)
                 bundle.Multiply(bundle.Gradient(j), u, aj);
             else
@@ -92,11 +108,13 @@ internal sealed class CompactRoute : IRoute
             group[Statistics.LogDeterminant] += TensorPrimitives.Sum<double>(last[..lanes]);
             for (int a = 0; a < _columns.Length; a++)
             {
-                Span<double> withA = dots.Slice(Math.Min(a, _layout.Trend + 1) * Width, Width), za = Z(bundle, a)[bundle.Last..];
+                Span<double> withA = dots.Slice(Math.Min(a, _layout.Trend + 1) * Width, Width),
+                    za = Z(bundle, a)[bundle.Last..];
                 LaneSums.Dot(aj, Z(bundle, a), withA);
                 for (int b = _layout.FirstPartner(a); b <= a; b++)
                 {
-                    Span<double> withB = dots[(Math.Min(b, _layout.Trend + 1) * Width)..], zb = Z(bundle, b)[bundle.Last..];
+                    Span<double> withB = dots[(Math.Min(b, _layout.Trend + 1) * Width)..],
+                        zb = Z(bundle, b)[bundle.Last..];
                     double sum = 0;
                     for (int lane = 0; lane < lanes; lane++)
                         sum += (last[lane] * za[lane] * zb[lane]) - (za[lane] * withB[lane]) - (zb[lane] * withA[lane]);
@@ -122,7 +140,11 @@ internal sealed class CompactRoute : IRoute
         {
             Bundle bundle = route._size.At(route._scratch.As<double>(), worker, route._kernels);
             Span<double> sums = route._partial.AsSpan(item * route._layout.Length, route._layout.Length);
-            for (int first = item * RowsPerItem, end = Math.Min(route._graph.SiteOfRow.Length, first + RowsPerItem); first < end && !route._failed; first += Width)
+            for (
+                int first = item * RowsPerItem, end = Math.Min(route._graph.SiteOfRow.Length, first + RowsPerItem);
+                first < end && !route._failed;
+                first += Width
+            )
             {
                 bundle.Set(route._graph, first);
                 bundle.Evaluate(route._sites, route._kernel, derivatives);

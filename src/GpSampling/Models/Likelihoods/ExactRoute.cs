@@ -13,7 +13,8 @@ internal sealed class ExactRoute : IRoute
     private readonly KernelEvaluator _kernel;
     private readonly SiteTable _sites;
     private readonly double[]? _noise;
-    private readonly double[][] _columns, _whitened;
+    private readonly double[][] _columns,
+        _whitened;
     private readonly Statistics _layout;
     private readonly WorkerTeam _team;
 
@@ -23,11 +24,20 @@ internal sealed class ExactRoute : IRoute
 
     public ExactRoute(Observations data, Design design, Kernel kernel, Statistics layout, FitOptions options)
     {
-        MemoryLimitException.ThrowIfOver((long)((layout.Free + 0.6) * data.Count * data.Count * sizeof(double)), options.MaxBytes);
+        MemoryLimitException.ThrowIfOver(
+            (long)((layout.Free + 0.6) * data.Count * data.Count * sizeof(double)),
+            options.MaxBytes
+        );
         (_layout, _team, _noise, _columns) = (layout, options.Workers, data.Noise, design.Columns);
-        (_kernel, _sites, _cholesky) = (new KernelEvaluator(kernel, data.Sites), new SiteTable(kernel, data.Sites), new DenseCholesky(data.Count, _team));
+        (_kernel, _sites, _cholesky) = (
+            new KernelEvaluator(kernel, data.Sites),
+            new SiteTable(kernel, data.Sites),
+            new DenseCholesky(data.Count, _team)
+        );
         _whitened = Array.ConvertAll(_columns, _ => new double[_cholesky.Order]);
-        _memory = NativeBlock.Allocate(((layout.Free * Square) + (_team.Threads * (layout.Free + 1L) * _cholesky.BlockLength)) * sizeof(double));
+        _memory = NativeBlock.Allocate(
+            ((layout.Free * Square) + (_team.Threads * (layout.Free + 1L) * _cholesky.BlockLength)) * sizeof(double)
+        );
         _partial = new double[_cholesky.Blocks * layout.Length];
     }
 
@@ -65,14 +75,21 @@ internal sealed class ExactRoute : IRoute
         _cholesky.Dispose();
     }
 
-    private Region<double> Half(int parameter, int block) => _memory.As<double>().Slice((parameter * Square) + ((long)block * _cholesky.BlockLength), _cholesky.BlockLength);
+    private Region<double> Half(int parameter, int block) =>
+        _memory.As<double>().Slice((parameter * Square) + ((long)block * _cholesky.BlockLength), _cholesky.BlockLength);
 
     private Region<double> Scratch(int worker, int index) =>
-        _memory.As<double>().Slice((_layout.Free * Square) + (((worker * (_layout.Free + 1L)) + index) * _cholesky.BlockLength), _cholesky.BlockLength);
+        _memory
+            .As<double>()
+            .Slice(
+                (_layout.Free * Square) + (((worker * (_layout.Free + 1L)) + index) * _cholesky.BlockLength),
+                _cholesky.BlockLength
+            );
 
     private void SolveFromTheLeft(int block, int worker)
     {
-        Region<double> all = _memory.As<double>(), rest = all.Slice((long)block * _cholesky.BlockLength, all.Length - ((long)block * _cholesky.BlockLength));
+        Region<double> all = _memory.As<double>(),
+            rest = all.Slice((long)block * _cholesky.BlockLength, all.Length - ((long)block * _cholesky.BlockLength));
         DenseCholesky.Evaluate(_kernel, _sites, _sites.Count, _sites, block * Lanes, Scratch(worker, 0).Span, rest, Square);
         for (int j = 0; j < _layout.Free; j++)
         {
@@ -88,11 +105,15 @@ internal sealed class ExactRoute : IRoute
     /// <summary>Finishes a block of columns of each Bⱼ down to its diagonal. By symmetry the rows above the diagonal block count twice.</summary>
     private void SolveFromTheRight(int block, int worker)
     {
-        int first = block * Lanes, above = first * Lanes, length = above + (Lanes * Lanes);
-        Span<double> sums = _partial.AsSpan(block * _layout.Length, _layout.Length), weighed = stackalloc double[(_layout.Trend + 2) * Lanes];
+        int first = block * Lanes,
+            above = first * Lanes,
+            length = above + (Lanes * Lanes);
+        Span<double> sums = _partial.AsSpan(block * _layout.Length, _layout.Length),
+            weighed = stackalloc double[(_layout.Trend + 2) * Lanes];
         for (int j = 0; j < _layout.Free; j++)
         {
-            Span<double> b = Scratch(worker, j)[0, length], group = sums[_layout.Derivative(j)..];
+            Span<double> b = Scratch(worker, j)[0, length],
+                group = sums[_layout.Derivative(j)..];
             for (int other = 0; other <= block; other++)
             {
                 ReadOnlySpan<double> square = Half(j, other)[above, Lanes * Lanes];
@@ -109,7 +130,8 @@ internal sealed class ExactRoute : IRoute
             for (int k = 0; k <= j; k++)
             {
                 ReadOnlySpan<double> other = Scratch(worker, k)[0, length];
-                sums[_layout.Information(j, k)] = TensorPrimitives.Dot(b, other) + TensorPrimitives.Dot(b[above..], other[above..]);
+                sums[_layout.Information(j, k)] =
+                    TensorPrimitives.Dot(b, other) + TensorPrimitives.Dot(b[above..], other[above..]);
             }
 
             for (int a = 0; a < _columns.Length; a++)
@@ -118,8 +140,12 @@ internal sealed class ExactRoute : IRoute
                 LaneSums.Weigh(b, _whitened[a].AsSpan(0, first + Lanes), withA);
                 for (int c = _layout.FirstPartner(a); c <= a; c++)
                 {
-                    group[_layout.Pair(a, c)] -= TensorPrimitives.Dot<double>(withA, _whitened[c].AsSpan(first, Lanes))
-                        + TensorPrimitives.Dot<double>(weighed.Slice(Math.Min(c, _layout.Trend + 1) * Lanes, Lanes), _whitened[a].AsSpan(first, Lanes));
+                    group[_layout.Pair(a, c)] -=
+                        TensorPrimitives.Dot<double>(withA, _whitened[c].AsSpan(first, Lanes))
+                        + TensorPrimitives.Dot<double>(
+                            weighed.Slice(Math.Min(c, _layout.Trend + 1) * Lanes, Lanes),
+                            _whitened[a].AsSpan(first, Lanes)
+                        );
                 }
             }
         }

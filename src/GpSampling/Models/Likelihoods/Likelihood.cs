@@ -7,22 +7,38 @@ namespace GpSampling;
 public sealed class Likelihood : IDisposable
 {
     private readonly Statistics _layout;
-    private readonly int _values, _replicates;
+    private readonly int _values,
+        _replicates;
     private readonly bool _reml;
     private readonly int[] _free;
-    private readonly double[] _all, _sums, _gram, _weights, _column;
+    private readonly double[] _all,
+        _sums,
+        _gram,
+        _weights,
+        _column;
     private readonly Design _design;
     private int _busy;
     private bool _disposed;
 
-    private Likelihood(Observations data, Design design, IReadOnlyList<Parameter> parameters, FitOptions options, Func<Statistics, IRoute> route)
+    private Likelihood(
+        Observations data,
+        Design design,
+        IReadOnlyList<Parameter> parameters,
+        FitOptions options,
+        Func<Statistics, IRoute> route
+    )
     {
         (_design, _reml, _values, _replicates) = (design, options.Reml, data.Values.Length, data.Replicates);
         _free = [.. Enumerable.Range(0, parameters.Count).Where(i => !parameters[i].IsFixed)];
         Parameters = Array.AsReadOnly(Array.ConvertAll(_free, i => parameters[i]));
         _all = [.. parameters.Select(parameter => parameter.Value!.Value)];
         _layout = new Statistics(design.Count, design.Columns.Length, _free.Length);
-        (_sums, _gram, _weights, _column) = (new double[_layout.Length], new double[design.Count * design.Count], new double[design.Count + 1], new double[design.Count]);
+        (_sums, _gram, _weights, _column) = (
+            new double[_layout.Length],
+            new double[design.Count * design.Count],
+            new double[design.Count + 1],
+            new double[design.Count]
+        );
         Route = route(_layout);
     }
 
@@ -79,12 +95,18 @@ public sealed class Likelihood : IDisposable
             for (int j = 0; j < free; j++)
                 admitted &= Parameters[j].Admits(_all[_free[j]] = values[j]);
             Array.Clear(_sums);
-            if (admitted && Route.Accumulate(_all, !gradient.IsEmpty || !information.IsEmpty, _sums) && Require.IndexOfNonFinite(_sums) < 0 && SolveTrend())
+            if (
+                admitted
+                && Route.Accumulate(_all, !gradient.IsEmpty || !information.IsEmpty, _sums)
+                && Require.IndexOfNonFinite(_sums) < 0
+                && SolveTrend()
+            )
             {
                 for (int j = 0; j < gradient.Length; j++)
                     gradient[j] = Derivative(_sums.AsSpan(_layout.Derivative(j)));
                 for (int i = 0; i < information.Length; i++)
-                    information[i] = _replicates * _sums[_layout.Information(Math.Max(i / free, i % free), Math.Min(i / free, i % free))];
+                    information[i] =
+                        _replicates * _sums[_layout.Information(Math.Max(i / free, i % free), Math.Min(i / free, i % free))];
                 return Value();
             }
 
@@ -108,13 +130,36 @@ public sealed class Likelihood : IDisposable
         Volatile.Write(ref _busy, 0);
     }
 
-    internal static Likelihood Create(Problem problem, Parameter[] parameters, FitOptions options, CancellationToken cancellation) =>
-        new(problem.Data, problem.Design, parameters, options, layout => options.Method switch
-        {
-            FitMethod.Exact => new ExactRoute(problem.Data, problem.Design, problem.Kernel!.With(parameters), layout, options),
-            FitMethod.Compact => new CompactRoute(problem.Data, problem.Design, problem.Kernel!.With(parameters), layout, options),
-            _ => new RecoveryRoute(problem.Data, problem.Design, problem.AsBlackBox(parameters), layout, options, cancellation),
-        });
+    internal static Likelihood Create(
+        Problem problem,
+        Parameter[] parameters,
+        FitOptions options,
+        CancellationToken cancellation
+    ) => new(problem.Data, problem.Design, parameters, options, layout => options.Method switch
+            {
+                FitMethod.Exact => new ExactRoute(
+                    problem.Data,
+                    problem.Design,
+                    problem.Kernel!.With(parameters),
+                    layout,
+                    options
+                ),
+                FitMethod.Compact => new CompactRoute(
+                    problem.Data,
+                    problem.Design,
+                    problem.Kernel!.With(parameters),
+                    layout,
+                    options
+                ),
+                _ => new RecoveryRoute(
+                    problem.Data,
+                    problem.Design,
+                    problem.AsBlackBox(parameters),
+                    layout,
+                    options,
+                    cancellation
+                ),
+            });
 
     /// <summary>Generalised least squares. The weights become (−β, 1), so that C·weights is the residual.</summary>
     private bool SolveTrend()

@@ -8,7 +8,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class RecoveryRoute : IRoute
 {
-    private const int Block = TileKernels.PanelWidth, TraceBlocks = 2;
+    private const int Block = TileKernels.PanelWidth,
+        TraceBlocks = 2;
     private const double RelativeStep = 1e-3;
     private readonly ObservedOperator _covariance;
     private readonly RecoveryPlan _plan;
@@ -17,27 +18,65 @@ internal sealed class RecoveryRoute : IRoute
     private readonly Statistics _layout;
     private readonly Parameter[] _parameters;
     private readonly int[] _free;
-    private readonly double[] _columns, _whitened, _values, _other, _probes, _above, _below, _directions;
+    private readonly double[] _columns,
+        _whitened,
+        _values,
+        _other,
+        _probes,
+        _above,
+        _below,
+        _directions;
     private readonly CancellationToken _cancellation;
 
-    public RecoveryRoute(Observations data, Design design, BlackBox box, Statistics layout, FitOptions options, CancellationToken cancellation)
+    public RecoveryRoute(
+        Observations data,
+        Design design,
+        BlackBox box,
+        Statistics layout,
+        FitOptions options,
+        CancellationToken cancellation
+    )
     {
-        (_covariance, _layout, _parameters, _cancellation) = (new ObservedOperator(box, data), layout, [.. box.Parameters], cancellation);
+        (_covariance, _layout, _parameters, _cancellation) = (
+            new ObservedOperator(box, data),
+            layout,
+            [.. box.Parameters],
+            cancellation
+        );
         _free = [.. Enumerable.Range(0, _parameters.Length).Where(i => !_parameters[i].IsFixed)];
         _values = Array.ConvertAll(_parameters, parameter => parameter.Value!.Value);
         _covariance.SetParameters(_values);
 
         // The plan must also serve the values that tuning moves to, so it is made for a tighter tolerance.
-        using (Factor pilot = Prior.Recover(data.Sites, _covariance, options.Tolerance / 2, options.Recovery, cancellation: cancellation))
+        using (
+            Factor pilot = Prior.Recover(
+                data.Sites,
+                _covariance,
+                options.Tolerance / 2,
+                options.Recovery,
+                cancellation: cancellation
+            )
+        )
             _plan = RecoveryPlan.Create(data.Sites, options.Recovery with { Rho = pilot.Report.Rho, Basis = pilot.Report.Basis });
         (_factor, _workspace) = (_plan.CreateFactor(), _plan.CreateWorkspace());
         _columns = [.. design.Columns.SelectMany(column => column)];
-        (_whitened, _other, _directions) = (new double[_columns.Length], new double[layout.Group], new double[layout.Free * Block * data.Count]);
-        (_probes, _above, _below) = (new double[Block * data.Count], new double[Block * data.Count], new double[Block * data.Count]);
+        (_whitened, _other, _directions) = (
+            new double[_columns.Length],
+            new double[layout.Group],
+            new double[layout.Free * Block * data.Count]
+        );
+        (_probes, _above, _below) = (
+            new double[Block * data.Count],
+            new double[Block * data.Count],
+            new double[Block * data.Count]
+        );
     }
 
     /// <summary>The larger error of the factor at the given values.</summary>
-    public double Error(ReadOnlySpan<double> values) => Accumulate(values, false, new double[_layout.Length]) ? _factor.Check(_covariance, _workspace).Error : double.PositiveInfinity;
+    public double Error(ReadOnlySpan<double> values) =>
+        Accumulate(values, false, new double[_layout.Length])
+            ? _factor.Check(_covariance, _workspace).Error
+            : double.PositiveInfinity;
 
     public bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
@@ -77,7 +116,10 @@ internal sealed class RecoveryRoute : IRoute
         for (int a = 0; a < _layout.Columns; a++)
         {
             for (int b = _layout.FirstPartner(a); b <= a; b++)
-                group[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(_whitened.AsSpan(a * size, size), _whitened.AsSpan(b * size, size));
+                group[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(
+                    _whitened.AsSpan(a * size, size),
+                    _whitened.AsSpan(b * size, size)
+                );
         }
     }
 
@@ -85,8 +127,16 @@ internal sealed class RecoveryRoute : IRoute
     private (double Low, double High) Stencil(int index, double value, double typicalPivot)
     {
         Parameter parameter = _parameters[index];
-        double step = RelativeStep * Math.Max(Math.Abs(value), parameter.Role == Role.Nugget ? 0.01 * typicalPivot : parameter.IsPositive ? 0 : 1);
-        bool down = parameter.Admits(value - step) && !(value - step < parameter.Lower), up = parameter.Admits(value + step) && !(value + step > parameter.Upper);
+        double step =
+            RelativeStep
+            * Math.Max(
+                Math.Abs(value),
+                parameter.Role == Role.Nugget ? 0.01 * typicalPivot
+                    : parameter.IsPositive ? 0
+                    : 1
+            );
+        bool down = parameter.Admits(value - step) && !(value - step < parameter.Lower),
+            up = parameter.Admits(value + step) && !(value + step > parameter.Upper);
         return (down ? value - step : value, up || !down ? value + step : value);
     }
 
@@ -124,7 +174,9 @@ internal sealed class RecoveryRoute : IRoute
                 Span<double> direction = _directions.AsSpan(j * _above.Length, _above.Length);
                 _factor.Apply(FactorOperation.Whiten, _above, direction, _workspace);
                 for (int k = 0; k <= j; k++)
-                    sums[_layout.Information(j, k)] += TensorPrimitives.Dot<double>(direction, _directions.AsSpan(k * _above.Length, _above.Length)) / (2 * Block * TraceBlocks);
+                    sums[_layout.Information(j, k)] +=
+                        TensorPrimitives.Dot<double>(direction, _directions.AsSpan(k * _above.Length, _above.Length))
+                        / (2 * Block * TraceBlocks);
             }
         }
     }

@@ -5,7 +5,8 @@ namespace GpSampling;
 /// <summary>Kriging through products alone. A recovered factor of K preconditions the solves with it.</summary>
 internal sealed class BlackBoxKriging : IKriging
 {
-    private const int Block = TileKernels.PanelWidth, MostIterations = 100;
+    private const int Block = TileKernels.PanelWidth,
+        MostIterations = 100;
     private readonly BlackBox _box;
     private readonly FitOptions _options;
     private readonly ObservedOperator _covariance;
@@ -17,7 +18,12 @@ internal sealed class BlackBoxKriging : IKriging
 
     public BlackBoxKriging(Observations data, BlackBox box, FitOptions options)
     {
-        (_box, _options, _covariance, _values) = (box, options, new ObservedOperator(box, data), [.. box.Parameters.Select(parameter => parameter.Value!.Value)]);
+        (_box, _options, _covariance, _values) = (
+            box,
+            options,
+            new ObservedOperator(box, data),
+            [.. box.Parameters.Select(parameter => parameter.Value!.Value)]
+        );
         _covariance.SetParameters(_values);
         _factor = Prior.Recover(data.Sites, _covariance, options.Tolerance, options.Recovery);
         _workspace = _factor.CreateWorkspace(options.Team);
@@ -33,12 +39,25 @@ internal sealed class BlackBoxKriging : IKriging
             SparseMatrix wanted = Functionals(targets);
             for (int first = 0; first < variances?.Length; first += Block)
                 Variances(wanted, first, variances.AsSpan(first, Math.Min(Block, variances.Length - first)));
-            return [.. columns.Chunk(Block).SelectMany(group =>
-            {
-                double[] predicted = new double[group.Length * wanted.RowCount];
-                wanted.Apply(_covariance.Spread(_covariance.Functionals, Solve([.. group.SelectMany(column => column)]), group.Length), predicted, group.Length);
-                return predicted.Chunk(wanted.RowCount);
-            })];
+            return
+            [
+                .. columns
+                    .Chunk(Block)
+                    .SelectMany(group =>
+                    {
+                        double[] predicted = new double[group.Length * wanted.RowCount];
+                        wanted.Apply(
+                            _covariance.Spread(
+                                _covariance.Functionals,
+                                Solve([.. group.SelectMany(column => column)]),
+                                group.Length
+                            ),
+                            predicted,
+                            group.Length
+                        );
+                        return predicted.Chunk(wanted.RowCount);
+                    }),
+            ];
         }
     }
 
@@ -58,7 +77,14 @@ internal sealed class BlackBoxKriging : IKriging
                 return [.. seen.Chunk(functionals.RowCount)];
             }
 
-            return Matheron.Condition(this, targets, Observe(Functionals(targets)), Observe(_covariance.Functionals), _covariance.Noise, noise);
+            return Matheron.Condition(
+                this,
+                targets,
+                Observe(Functionals(targets)),
+                Observe(_covariance.Functionals),
+                _covariance.Noise,
+                noise
+            );
         }
     }
 
@@ -83,7 +109,9 @@ internal sealed class BlackBoxKriging : IKriging
     {
         // Always a whole block for the factor, so that its arithmetic does not depend on the batch.
         (int count, int sites) = (variances.Length, _box.Sites.Count);
-        double[] errors = new double[count * sites], seen = new double[Block * Size], weights = new double[Block * Size];
+        double[] errors = new double[count * sites],
+            seen = new double[Block * Size],
+            weights = new double[Block * Size];
         for (int v = 0; v < count; v++)
             wanted.AddRow(first + v, 1, errors.AsSpan(v * sites, sites));
         _covariance.Functionals.Apply(_covariance.Prior(errors), seen.AsSpan(0, count * Size), count);
@@ -104,7 +132,11 @@ internal sealed class BlackBoxKriging : IKriging
     private double[] Solve(double[] residual)
     {
         int count = residual.Length / Size;
-        double[] x = new double[residual.Length], direction = new double[residual.Length], z = new double[residual.Length], goal = new double[count], rz = new double[count];
+        double[] x = new double[residual.Length],
+            direction = new double[residual.Length],
+            z = new double[residual.Length],
+            goal = new double[count],
+            rz = new double[count];
         for (int iteration = 0; ; iteration++)
         {
             _factor.Apply(FactorOperation.Precision, residual, z, _workspace);

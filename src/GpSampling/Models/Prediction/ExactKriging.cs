@@ -14,9 +14,15 @@ internal sealed class ExactKriging : IKriging
     public ExactKriging(Observations data, Kernel kernel, FitOptions options)
     {
         (_data, _kernel, _options) = (data, kernel, options);
-        (_evaluator, _observed, _cholesky) = (KernelEvaluator.At(kernel, data.Sites), new SiteTable(kernel, data.Sites), new DenseCholesky(data.Count, options.Workers));
+        (_evaluator, _observed, _cholesky) = (
+            KernelEvaluator.At(kernel, data.Sites),
+            new SiteTable(kernel, data.Sites),
+            new DenseCholesky(data.Count, options.Workers)
+        );
         if (_cholesky.Factor(_evaluator, _observed, data.Noise) is int row and >= 0)
-            throw new NotPositiveDefiniteException($"the observations before row {data.Rows[row] + 1} (counting from 1) determine it");
+            throw new NotPositiveDefiniteException(
+                $"the observations before row {data.Rows[row] + 1} (counting from 1) determine it"
+            );
     }
 
     public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
@@ -24,7 +30,8 @@ internal sealed class ExactKriging : IKriging
         (var table, int count, int length) = (new SiteTable(_kernel, targets.Sites), targets.Sites.Count, _cholesky.BlockLength);
         using NativeBlock.Lease lease = _cholesky.Acquire();
         using var scratch = NativeBlock.Allocate((long)_options.Workers.Threads * length * sizeof(double));
-        double[][] whitened = Array.ConvertAll(columns, _ => new double[_cholesky.Order]), results = Array.ConvertAll(columns, _ => new double[count]);
+        double[][] whitened = Array.ConvertAll(columns, _ => new double[_cholesky.Order]),
+            results = Array.ConvertAll(columns, _ => new double[count]);
         _cholesky.Whiten(columns, whitened, scratch.As<double>().Slice(0, length));
         double prior = _kernel.Covariance(_data.Sites[0], _data.Sites[0]);
         _options.Workers.For(count, Lanes, (start, end, worker) =>

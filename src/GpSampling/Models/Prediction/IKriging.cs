@@ -19,7 +19,14 @@ internal interface IKriging : IDisposable
 /// <summary>Matheron's rule: a prior sample, less what its own noisy observations predict, has the posterior's covariance.</summary>
 internal static class Matheron
 {
-    public static double[][] Condition(IKriging kriging, Targets targets, double[][] atTargets, double[][] atObservations, Func<int, double> noiseVariance, Noise noise)
+    public static double[][] Condition(
+        IKriging kriging,
+        Targets targets,
+        double[][] atTargets,
+        double[][] atObservations,
+        Func<int, double> noiseVariance,
+        Noise noise
+    )
     {
         double[] errors = new double[atObservations[0].Length];
         for (int sample = 0; sample < noise.Count; sample++)
@@ -29,6 +36,11 @@ internal static class Matheron
                 atObservations[sample][i] += Math.Sqrt(noiseVariance(i)) * errors[i];
         }
 
-        return [.. atTargets.Zip(kriging.Predict(targets, atObservations, null), (prior, predicted) => prior.Zip(predicted, (a, b) => a - b).ToArray())];
+        return
+        [
+            .. atTargets.Zip(kriging.Predict(targets, atObservations, null), (prior, predicted) =>
+                prior.Zip(predicted, (a, b) => a - b).ToArray()
+            ),
+        ];
     }
 }

@@ -11,7 +11,8 @@ internal delegate double[][] Simulation(Noise noise);
 internal sealed class KernelSampler(IKriging kriging, Observations data, Kernel kernel, FitOptions options, Targets targets)
 {
     // The mean square of 32 sound samples passes nine times their variance about once in 10^40.
-    private const double MostExcess = 9, Rounding = 1e-10;
+    private const double MostExcess = 9,
+        Rounding = 1e-10;
 
     /// <param name="variances">The kriging variances.</param>
     /// <param name="noise">Which samples.</param>
@@ -19,16 +20,27 @@ internal sealed class KernelSampler(IKriging kriging, Observations data, Kernel 
     public double[][] Draw(double[] variances, Noise noise, bool local)
     {
         (Sites all, double prior) = (data.Sites.Concat(targets.Sites), kernel.Covariance(data.Sites[0], data.Sites[0]));
-        Simulation sequential = local ? SequentialSimulation.Prepare(kernel, data, targets.Sites, options) : Conditioned(SequentialSimulation.Prepare(kernel, null, all, options));
+        Simulation sequential = local
+            ? SequentialSimulation.Prepare(kernel, data, targets.Sites, options)
+            : Conditioned(SequentialSimulation.Prepare(kernel, null, all, options));
         double[][] pilot = sequential(new Noise(Seed: 5, First: 0, SequentialSimulation.SamplesAtOnce));
-        bool sound = Enumerable.Range(0, variances.Length).All(i => pilot.Average(field => field[i] * field[i]) <= (MostExcess * variances[i]) + (Rounding * prior));
+        bool sound = Enumerable
+            .Range(0, variances.Length)
+            .All(i => pilot.Average(field => field[i] * field[i]) <= (MostExcess * variances[i]) + (Rounding * prior));
         return (sound ? sequential : Conditioned(LowRankSimulation.Prepare(kernel, all, prior, options.Workers)))(noise);
     }
 
-    private Simulation Conditioned(Simulation prior) => noise =>
-    {
-        (double[][] fields, double nugget) = (prior(noise), kernel.Nugget?.Value ?? 0);
-        return Matheron.Condition(
-            kriging, targets, Array.ConvertAll(fields, field => field[data.Count..]), Array.ConvertAll(fields, field => field[..data.Count]), row => nugget + (data.Noise?[row] ?? 0), noise);
-    };
+    private Simulation Conditioned(Simulation prior) =>
+        noise =>
+        {
+            (double[][] fields, double nugget) = (prior(noise), kernel.Nugget?.Value ?? 0);
+            return Matheron.Condition(
+                kriging,
+                targets,
+                Array.ConvertAll(fields, field => field[data.Count..]),
+                Array.ConvertAll(fields, field => field[..data.Count]),
+                row => nugget + (data.Noise?[row] ?? 0),
+                noise
+            );
+        };
 }

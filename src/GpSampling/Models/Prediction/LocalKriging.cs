@@ -6,7 +6,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class LocalKriging : IKriging
 {
-    private const int CoarseSubsets = 4, Thinning = 4;
+    private const int CoarseSubsets = 4,
+        Thinning = 4;
     private readonly Observations _data;
     private readonly Kernel _kernel;
     private readonly FitOptions _options;
@@ -23,10 +24,16 @@ internal sealed class LocalKriging : IKriging
 
     public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
     {
-        (Sites straight, int neighbors) = (_evaluator.Straighten(targets.Sites), Math.Min(_options.PredictionNeighbors, _data.Count));
+        (Sites straight, int neighbors) = (
+            _evaluator.Straighten(targets.Sites),
+            Math.Min(_options.PredictionNeighbors, _data.Count)
+        );
         double[][] results = Array.ConvertAll(columns, _ => new double[straight.Count]);
         LocalWeights.Compute(
-            new BundleSites(_observed, _data.Noise, new SiteTable(_kernel, targets.Sites)), _evaluator, neighbors, _options.Workers,
+            new BundleSites(_observed, _data.Noise, new SiteTable(_kernel, targets.Sites)),
+            _evaluator,
+            neighbors,
+            _options.Workers,
             (target, found) => Choose(_order.Tree.Metric.Wrap(straight.PointAt(target)), found),
             (target, rows, weights, sd) =>
             {
@@ -36,26 +43,27 @@ internal sealed class LocalKriging : IKriging
                     for (int i = 0; i < rows.Length; i++)
                         results[column][target] += weights[i] * columns[column][rows[i]];
                 }
-            });
+            }
+        );
         return results;
     }
 
     public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise) =>
         new KernelSampler(this, _data, _kernel, _options, targets).Draw(variances!, noise, local: true);
 
-    public void Dispose()
-    {
-    }
+    public void Dispose() { }
 
     private int Choose(Point point, Span<int> chosen)
     {
         Span<int> ranks = stackalloc int[chosen.Length];
         Span<double> squared = stackalloc double[chosen.Length];
-        int count = 0, share = chosen.Length / (2 * CoarseSubsets);
+        int count = 0,
+            share = chosen.Length / (2 * CoarseSubsets);
         for (int subset = CoarseSubsets; subset >= 0; subset--)
         {
             // A subset ends with a sweep, so that it covers the whole region evenly.
-            int wanted = subset == 0 ? chosen.Length : count + share, at = _order.Sweeps.BinarySearch(_data.Count >> (subset * int.Log2(Thinning)));
+            int wanted = subset == 0 ? chosen.Length : count + share,
+                at = _order.Sweeps.BinarySearch(_data.Count >> (subset * int.Log2(Thinning)));
             int found = wanted == 0 ? 0 : _order.Tree.Nearest(point, _order.Sweeps[at < 0 ? ~at : at], ranks[..wanted], squared);
             for (int i = 0; i < found && count < wanted; i++)
             {

@@ -11,7 +11,14 @@ internal static class LocalWeights
 
     public delegate void Receiver(int target, ReadOnlySpan<int> rows, ReadOnlySpan<double> weights, double sd);
 
-    public static void Compute(BundleSites sites, KernelEvaluator kernel, int neighbors, WorkerTeam team, Chooser choose, Receiver receive)
+    public static void Compute(
+        BundleSites sites,
+        KernelEvaluator kernel,
+        int neighbors,
+        WorkerTeam team,
+        Chooser choose,
+        Receiver receive
+    )
     {
         var size = new BundleSize(neighbors, kernel.Columns, Gradients: 0, Vectors: 1);
         TileKernels kernels = KernelFamily.ForDimension(sites.Observed.Dimension).Widest;
@@ -19,12 +26,18 @@ internal static class LocalWeights
         team.For(sites.Predicted!.Count, Bundle.Width, (start, end, worker) =>
         {
             Bundle bundle = size.At(scratch.As<double>(), worker, kernels);
-            Span<int> rows = stackalloc int[Bundle.Width * neighbors], counts = stackalloc int[Bundle.Width];
-            Span<double> weights = stackalloc double[neighbors], all = bundle.Vector(0);
+            Span<int> rows = stackalloc int[Bundle.Width * neighbors],
+                counts = stackalloc int[Bundle.Width];
+            Span<double> weights = stackalloc double[neighbors],
+                all = bundle.Vector(0);
             for (int lane = 0; lane < Bundle.Width; lane++)
             {
                 counts[lane] = start + lane < end ? choose(start + lane, rows.Slice(lane * neighbors, neighbors)) : 0;
-                bundle.Set(lane, rows.Slice(lane * neighbors, counts[lane]), sites.Observed.Count + Math.Min(start + lane, end - 1));
+                bundle.Set(
+                    lane,
+                    rows.Slice(lane * neighbors, counts[lane]),
+                    sites.Observed.Count + Math.Min(start + lane, end - 1)
+                );
             }
 
             bundle.Evaluate(sites, kernel);
@@ -34,7 +47,12 @@ internal static class LocalWeights
             {
                 for (int i = 0; i < counts[lane]; i++)
                     weights[i] = all[bundle.Last - ((counts[lane] - i) * Bundle.Width) + lane];
-                receive(start + lane, rows.Slice(lane * neighbors, counts[lane]), weights[..counts[lane]], all[bundle.Last + lane]);
+                receive(
+                    start + lane,
+                    rows.Slice(lane * neighbors, counts[lane]),
+                    weights[..counts[lane]],
+                    all[bundle.Last + lane]
+                );
             }
         });
     }

@@ -17,11 +17,14 @@ internal static class LowRankSimulation
         for (int pivot = 0; left[pivot] > Rounding * variance; pivot = TensorPrimitives.IndexOfMax<double>(left))
         {
             if (columns.Count >= Math.Min(MostRank, MostValues / sites.Count))
-                throw new NotPositiveDefiniteException($"the kernel is too smooth to draw samples at sites this dense, where a Matérn kernel or fewer sites would work");
+                throw new NotPositiveDefiniteException(
+                    $"the kernel is too smooth to draw samples at sites this dense, where a Matérn kernel or fewer sites would work"
+                );
             (double[] column, double root) = (new double[sites.Count], Math.Sqrt(left[pivot]));
             team.For(sites.Count, Pairs.Chunk, (start, end, _) =>
             {
-                Span<double> entries = stackalloc double[Pairs.Chunk], part = entries[..(end - start)];
+                Span<double> entries = stackalloc double[Pairs.Chunk],
+                    part = entries[..(end - start)];
                 var pairs = new Pairs(stackalloc double[Pairs.Doubles(evaluator.Columns)]);
                 table.Pair(start, part.Length, table, pivot, pairs);
                 evaluator.Evaluate(pairs, entries);
@@ -38,13 +41,19 @@ internal static class LowRankSimulation
             columns.Add(column);
         }
 
-        return noise => [.. Enumerable.Range(0, noise.Count).Select(sample =>
-        {
-            double[] z = new double[columns.Count], field = new double[sites.Count];
-            noise.Fill(sample, z);
-            for (int k = 0; k < z.Length; k++)
-                TensorPrimitives.MultiplyAdd<double>(columns[k], z[k], field, field);
-            return field;
-        })];
+        return noise =>
+            [
+                .. Enumerable
+                    .Range(0, noise.Count)
+                    .Select(sample =>
+                    {
+                        double[] z = new double[columns.Count],
+                            field = new double[sites.Count];
+                        noise.Fill(sample, z);
+                        for (int k = 0; k < z.Length; k++)
+                            TensorPrimitives.MultiplyAdd<double>(columns[k], z[k], field, field);
+                        return field;
+                    }),
+            ];
     }
 }

@@ -20,7 +20,8 @@ internal sealed class Posterior(Problem problem, TrendEstimate trend, IKriging k
         double[]? variances = problem.Kernel is null ? null : new double[targets.Sites.Count];
         (double[] mean, double[][] loadings) = Mean(targets, covariates, replicate, variances);
         double[][] fields = kriging.Fluctuations(targets, variances, noise);
-        double[] samples = new double[noise.Count * mean.Length], z = new double[problem.Design.Count];
+        double[] samples = new double[noise.Count * mean.Length],
+            z = new double[problem.Design.Count];
         for (int sample = 0; sample < noise.Count; sample++)
         {
             noise.Substream(1).Fill(sample, z);
@@ -39,13 +40,22 @@ internal sealed class Posterior(Problem problem, TrendEstimate trend, IKriging k
     public void Dispose() => kriging.Dispose();
 
     /// <summary>The means, and for each target the weights of independent normals that stand for the trend's uncertainty.</summary>
-    private (double[] Mean, double[][] Loadings) Mean(Targets targets, ReadOnlySpan<double> covariates, int replicate, double[]? variances)
+    private (double[] Mean, double[][] Loadings) Mean(
+        Targets targets,
+        ReadOnlySpan<double> covariates,
+        int replicate,
+        double[]? variances
+    )
     {
         (Design design, int p) = (problem.Design, problem.Design.Count);
         Require.Between(replicate, 0, problem.Data.Replicates - 1);
         Require.Length(targets.Sites.Dimension, problem.Data.Sites.Dimension, "each site");
-        double[] residual = problem.Data.Replicates == 1 ? design.Columns[p] : [.. design.Columns[p].Zip(design.Columns[p + 1 + replicate], (a, b) => a + b)];
-        double[][] x = design.At(targets.Sites, covariates), smoothed = kriging.Predict(targets, [.. design.Columns[..p], residual], variances);
+        double[] residual =
+            problem.Data.Replicates == 1
+                ? design.Columns[p]
+                : [.. design.Columns[p].Zip(design.Columns[p + 1 + replicate], (a, b) => a + b)];
+        double[][] x = design.At(targets.Sites, covariates),
+            smoothed = kriging.Predict(targets, [.. design.Columns[..p], residual], variances);
         (double[] mean, double[][] loadings) = (smoothed[p], new double[targets.Sites.Count][]);
         for (int i = 0; i < mean.Length; i++)
         {

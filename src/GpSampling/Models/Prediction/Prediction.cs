@@ -4,7 +4,11 @@ namespace GpSampling;
 public sealed class Prediction
 {
     internal Prediction(double[] mean, double[] variance, double nugget) =>
-        (Mean, Sd, ObservationSd) = (mean, Array.ConvertAll(variance, Math.Sqrt), Array.ConvertAll(variance, value => Math.Sqrt(value + nugget)));
+        (Mean, Sd, ObservationSd) = (
+            mean,
+            Array.ConvertAll(variance, Math.Sqrt),
+            Array.ConvertAll(variance, value => Math.Sqrt(value + nugget))
+        );
 
     /// <summary>The mean at each site.</summary>
     public double[] Mean { get; }

@@ -18,13 +18,17 @@ public readonly record struct Scores
     internal static Scores Of(IEnumerable<(double Error, double Sd)> cases)
     {
         (double Error, double Sd)[] known = [.. cases.Where(c => !double.IsNaN(c.Error)).Select(c => (Math.Abs(c.Error), c.Sd))];
-        return known.Length == 0 ? throw new ArgumentException("There is no observation to score.") : new Scores
-        {
-            Rmse = Math.Sqrt(known.Average(c => c.Error * c.Error)),
-            Mae = known.Average(c => c.Error),
-            Crps = known.Average(c => c.Error < 9 * c.Sd ? c.Sd * StandardCrps(c.Error / c.Sd) : c.Error - (c.Sd / Math.Sqrt(Math.PI))),
-            Coverage = known.Average(c => c.Error <= 1.959963984540054 * c.Sd ? 1 : 0),
-        };
+        return known.Length == 0
+            ? throw new ArgumentException("There is no observation to score.")
+            : new Scores
+            {
+                Rmse = Math.Sqrt(known.Average(c => c.Error * c.Error)),
+                Mae = known.Average(c => c.Error),
+                Crps = known.Average(c =>
+                    c.Error < 9 * c.Sd ? c.Sd * StandardCrps(c.Error / c.Sd) : c.Error - (c.Sd / Math.Sqrt(Math.PI))
+                ),
+                Coverage = known.Average(c => c.Error <= 1.959963984540054 * c.Sd ? 1 : 0),
+            };
     }
 
     /// <summary>z(2Φ(z) − 1) + 2φ(z) − 1/√π, with Φ(z) − ½ = φ(z)·(z + z³/3 + z⁵/15 + …).</summary>

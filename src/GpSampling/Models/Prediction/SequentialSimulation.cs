@@ -15,13 +15,18 @@ internal static class SequentialSimulation
         (WorkerTeam team, int observed, int k) = (options.Workers, data?.Count ?? 0, options.PredictionNeighbors);
         var evaluator = KernelEvaluator.At(kernel, sites);
         int[] order = new MaximinOrder(evaluator.Straighten(sites), team).Sites;
-        Sites ordered = sites.Subset(order), all = evaluator.Straighten(data?.Sites.Concat(ordered) ?? ordered);
+        Sites ordered = sites.Subset(order),
+            all = evaluator.Straighten(data?.Sites.Concat(ordered) ?? ordered);
         KdTree tree = KdTree.Over(all, team);
         var table = new SiteTable(kernel, ordered);
         var rows = new (int[] Earlier, double[] Weights, double Sd)[sites.Count];
         LocalWeights.Compute(
-            new BundleSites(data is null ? SiteTable.Empty(table) : new SiteTable(kernel, data.Sites), data?.Noise, table), evaluator, k, team,
-            (target, found) => tree.Nearest(all.PointAt(observed + target), observed + target, found, stackalloc double[found.Length]),
+            new BundleSites(data is null ? SiteTable.Empty(table) : new SiteTable(kernel, data.Sites), data?.Noise, table),
+            evaluator,
+            k,
+            team,
+            (target, found) =>
+                tree.Nearest(all.PointAt(observed + target), observed + target, found, stackalloc double[found.Length]),
             (target, neighbors, weights, sd) =>
             {
                 int drawn = 0;
@@ -33,7 +38,8 @@ internal static class SequentialSimulation
                     if (neighbors[i] >= observed)
                         (rows[target].Earlier[--drawn], rows[target].Weights[drawn]) = (neighbors[i] - observed, weights[i]);
                 }
-            });
+            }
+        );
         return noise => Draw(rows, order, noise, team);
     }
 
@@ -54,7 +60,12 @@ internal static class SequentialSimulation
             for (int row = 0; row < rows.Length; row++)
             {
                 for (int i = 0; i < rows[row].Earlier.Length; i++)
-                    TensorPrimitives.MultiplyAdd<double>(values[rows[row].Earlier[i]], rows[row].Weights[i], values[row], values[row]);
+                    TensorPrimitives.MultiplyAdd<double>(
+                        values[rows[row].Earlier[i]],
+                        rows[row].Weights[i],
+                        values[row],
+                        values[row]
+                    );
                 for (int sample = first; sample < end; sample++)
                     fields[sample][order[row]] = values[row][sample - first];
             }

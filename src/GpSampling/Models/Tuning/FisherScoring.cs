@@ -11,7 +11,8 @@ internal sealed record Optimum(double[] Values, double LogLikelihood, double[] I
 /// </summary>
 internal sealed class FisherScoring(Likelihood likelihood, double enough, CancellationToken cancellation)
 {
-    private const int MostSteps = 200, MostRetreats = 12;
+    private const int MostSteps = 200,
+        MostRetreats = 12;
     private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
 
     private int Count => _parameters.Count;
@@ -44,51 +45,67 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
     private State? Evaluate(double[] values)
     {
         cancellation.ThrowIfCancellationRequested();
-        double[] gradient = new double[Count], information = new double[Count * Count];
+        double[] gradient = new double[Count],
+            information = new double[Count * Count];
         double value = likelihood.Evaluate(values, gradient, information);
         double[] units = [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
-        return !double.IsFinite(value) ? null : new State(
-            new Optimum(values, value, information, Converged: false, likelihood.Trend),
-            [.. values.Select((x, j) => Scaled(j, x))],
-            [.. gradient.Select((g, j) => g * units[j])],
-            [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])]);
+        return !double.IsFinite(value)
+            ? null
+            : new State(
+                new Optimum(values, value, information, Converged: false, likelihood.Trend),
+                [.. values.Select((x, j) => Scaled(j, x))],
+                [.. gradient.Select((g, j) => g * units[j])],
+                [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])]
+            );
     }
 
     /// <summary>Takes the step, or a part of it if the whole is no better or cannot be evaluated.</summary>
     private State? Climb(State here, double[] step)
     {
-        double slope = TensorPrimitives.Dot<double>(here.Gradient, step), share = 1;
+        double slope = TensorPrimitives.Dot<double>(here.Gradient, step),
+            share = 1;
         for (int retreat = 0; retreat < MostRetreats; retreat++)
         {
             double[] values = [.. step.Select((move, j) => Unscaled(j, here.Position[j] + (share * move)))];
             State? next = retreat == 0 ? Evaluate(values) : null;
-            double gain = (retreat == 0 ? next?.Optimum.LogLikelihood ?? double.NegativeInfinity : likelihood.Evaluate(values)) - here.Optimum.LogLikelihood;
+            double gain =
+                (retreat == 0 ? next?.Optimum.LogLikelihood ?? double.NegativeInfinity : likelihood.Evaluate(values))
+                - here.Optimum.LogLikelihood;
             if (gain > 0.05 * share * slope && gain > 0 && (next ??= Evaluate(values)) is not null)
                 return next;
 
             // The top of the parabola through what is known, kept within a sensible share.
-            share *= double.IsFinite(gain) && gain < share * slope ? Math.Clamp(share * slope / (2 * ((share * slope) - gain)), 0.1, 0.5) : 0.3;
+            share *=
+                double.IsFinite(gain) && gain < share * slope
+                    ? Math.Clamp(share * slope / (2 * ((share * slope) - gain)), 0.1, 0.5)
+                    : 0.3;
         }
 
         return null;
     }
 
     /// <summary>A value from its scaled form. One that reaches a bound gets exactly the bound.</summary>
-    private double Unscaled(int j, double position) => _parameters[j] switch
-    {
-        { Lower: { } lower } when position <= Scaled(j, lower) + (_parameters[j].IsPositive ? 1e-12 : 0) => lower,
-        { Upper: { } upper } when position >= Scaled(j, upper) - (_parameters[j].IsPositive ? 1e-12 : 0) => upper,
-        { IsPositive: true } => Math.Exp(position),
-        _ => position,
-    };
+    private double Unscaled(int j, double position) =>
+        _parameters[j] switch
+        {
+            { Lower: { } lower } when position <= Scaled(j, lower) + (_parameters[j].IsPositive ? 1e-12 : 0) => lower,
+            { Upper: { } upper } when position >= Scaled(j, upper) - (_parameters[j].IsPositive ? 1e-12 : 0) => upper,
+            { IsPositive: true } => Math.Exp(position),
+            _ => position,
+        };
 
     /// <summary>The maximum of the quadratic model in a box, by projected Gauss-Seidel, and the gain that it promises.</summary>
     private (double[] Step, double Gain) Step(State here, double[] curvature)
     {
-        double[] step = new double[Count], least = new double[Count], most = new double[Count];
+        double[] step = new double[Count],
+            least = new double[Count],
+            most = new double[Count];
         for (int j = 0; j < Count; j++)
         {
-            double reach = _parameters[j].IsPositive ? 1.5 : _parameters[j].Role == Role.Angle ? 0.5 : double.MaxValue;
+            double reach =
+                _parameters[j].IsPositive ? 1.5
+                : _parameters[j].Role == Role.Angle ? 0.5
+                : double.MaxValue;
             least[j] = _parameters[j].Lower is { } lower ? Math.Clamp(Scaled(j, lower) - here.Position[j], -reach, 0) : -reach;
             most[j] = _parameters[j].Upper is { } upper ? Math.Clamp(Scaled(j, upper) - here.Position[j], 0, reach) : reach;
         }
@@ -99,8 +116,10 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
             double before = gain;
             for (int j = 0; j < Count; j++)
             {
-                double pull = here.Gradient[j] - TensorPrimitives.Dot<double>(curvature.AsSpan(j * Count, Count), step), stiffness = curvature[j * (Count + 1)];
-                double target = stiffness > 0 ? Math.Clamp(step[j] + (pull / stiffness), least[j], most[j]) : 0, move = target - step[j];
+                double pull = here.Gradient[j] - TensorPrimitives.Dot<double>(curvature.AsSpan(j * Count, Count), step),
+                    stiffness = curvature[j * (Count + 1)];
+                double target = stiffness > 0 ? Math.Clamp(step[j] + (pull / stiffness), least[j], most[j]) : 0,
+                    move = target - step[j];
                 (step[j], gain) = (target, gain + (move * (pull - (stiffness * move / 2))));
             }
 
@@ -114,11 +133,18 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
     /// <summary>A BFGS update of the information with the last step, where that step saw a curvature within reason.</summary>
     private double[] Secant(State here, State before)
     {
-        double[] s = [.. here.Position.Zip(before.Position, (a, b) => a - b)], y = [.. before.Gradient.Zip(here.Gradient, (a, b) => a - b)];
+        double[] s = [.. here.Position.Zip(before.Position, (a, b) => a - b)],
+            y = [.. before.Gradient.Zip(here.Gradient, (a, b) => a - b)];
         double[] hs = [.. here.Curvature.Chunk(Count).Select(row => TensorPrimitives.Dot<double>(row, s))];
-        double seen = TensorPrimitives.Dot<double>(s, y), expected = TensorPrimitives.Dot<double>(s, hs);
+        double seen = TensorPrimitives.Dot<double>(s, y),
+            expected = TensorPrimitives.Dot<double>(s, hs);
         return seen > 0.01 * expected && expected is > 0 and < 20
-            ? [.. here.Curvature.Select((entry, i) => entry + (y[i / Count] * y[i % Count] / seen) - (hs[i / Count] * hs[i % Count] / expected))]
+            ?
+            [
+                .. here.Curvature.Select(
+                    (entry, i) => entry + (y[i / Count] * y[i % Count] / seen) - (hs[i / Count] * hs[i % Count] / expected)
+                ),
+            ]
             : here.Curvature;
     }
 

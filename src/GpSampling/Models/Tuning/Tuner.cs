@@ -6,15 +6,19 @@ namespace GpSampling;
 internal sealed class Tuner(Problem problem, CancellationToken cancellation)
 {
     // Gains of log-likelihood that are not worth another step.
-    private const double Enough = 1e-5, EnoughForLargeData = 1e-3, EnoughForAStart = 0.02;
-    private const int SmallData = 5000, MostPlans = 3;
+    private const double Enough = 1e-5,
+        EnoughForLargeData = 1e-3,
+        EnoughForAStart = 0.02;
+    private const int SmallData = 5000,
+        MostPlans = 3;
     private int _evaluations;
 
     public (Parameter[] Parameters, TrendEstimate Trend, FitReport Report) Run()
     {
         long start = Stopwatch.GetTimestamp();
         Parameter[] parameters = StartingValues.Candidates(problem).First();
-        bool informative = problem.Design.Freedom > 0, anyFree = parameters.Any(parameter => !parameter.IsFixed);
+        bool informative = problem.Design.Freedom > 0,
+            anyFree = parameters.Any(parameter => !parameter.IsFixed);
         if (!informative)
             parameters = [.. parameters.Select(parameter => parameter with { IsFixed = true })];
         else if (anyFree && problem.Kernel is not null)
@@ -24,22 +28,36 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         {
             using var likelihood = Likelihood.Create(problem, parameters, problem.Options, cancellation);
             bool cheap = problem.Options.Method != FitMethod.Recovery && problem.Data.Count <= SmallData;
-            Optimum optimum = WithGrowingNugget(parameters).Select(from => Climb(likelihood, from, cheap ? Enough : EnoughForLargeData)).FirstOrDefault(found => found is not null) ?? throw Singular();
+            Optimum optimum = WithGrowingNugget(parameters)
+                .Select(from => Climb(likelihood, from, cheap ? Enough : EnoughForLargeData))
+                .FirstOrDefault(found => found is not null)
+                ?? throw Singular();
             _evaluations += likelihood.Evaluations;
             parameters = Moved(parameters, optimum.Values);
 
             // A plan made at the start may be too coarse for where the search ended.
-            double error = (likelihood.Route as RecoveryRoute)?.Error([.. parameters.Select(parameter => parameter.Value!.Value)]) ?? 0;
+            double error = (likelihood.Route as RecoveryRoute)?.Error([.. parameters.Select(parameter => parameter.Value!.Value)])
+                ?? 0;
             if (error <= problem.Options.Tolerance)
-                return (parameters, optimum.Trend, Describe(parameters, optimum with { Converged = optimum.Converged && (informative || !anyFree) }, start));
+                return (
+                    parameters,
+                    optimum.Trend,
+                    Describe(parameters, optimum with { Converged = optimum.Converged && (informative || !anyFree) }, start)
+                );
             if (plans == MostPlans)
-                throw new ToleranceNotMetException(problem.Options.Tolerance, error, "The parameters keep moving to where the plan is too coarse. Start nearer, or bound them.");
+                throw new ToleranceNotMetException(
+                    problem.Options.Tolerance,
+                    error,
+                    "The parameters keep moving to where the plan is too coarse. Start nearer, or bound them."
+                );
         }
     }
 
-    private static NotPositiveDefiniteException Singular() => new($"the observations' covariance cannot be factored at the starting values");
+    private static NotPositiveDefiniteException Singular() =>
+        new($"the observations' covariance cannot be factored at the starting values");
 
-    private static double[] FreeValues(Parameter[] parameters) => [.. parameters.Where(parameter => !parameter.IsFixed).Select(parameter => parameter.Value!.Value)];
+    private static double[] FreeValues(Parameter[] parameters) =>
+        [.. parameters.Where(parameter => !parameter.IsFixed).Select(parameter => parameter.Value!.Value)];
 
     private static Parameter[] Moved(Parameter[] parameters, double[] free)
     {
@@ -60,13 +78,17 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
                 continue;
             }
 
-            return kept.Index().ToDictionary(entry => free[entry.Item].Name, entry =>
-            {
-                double[] unit = new double[kept.Count];
-                unit[entry.Index] = 1;
-                SmallMatrix.Solve(matrix, kept.Count, unit);
-                return Math.Sqrt(unit.Sum(x => x * x));
-            });
+            return kept.Index()
+                .ToDictionary(
+                    entry => free[entry.Item].Name,
+                    entry =>
+                    {
+                        double[] unit = new double[kept.Count];
+                        unit[entry.Index] = 1;
+                        SmallMatrix.Solve(matrix, kept.Count, unit);
+                        return Math.Sqrt(unit.Sum(x => x * x));
+                    }
+                );
         }
     }
 
@@ -84,7 +106,8 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         }
     }
 
-    private Optimum? Climb(Likelihood likelihood, Parameter[] start, double enough) => new FisherScoring(likelihood, enough, cancellation).Maximize(FreeValues(start));
+    private Optimum? Climb(Likelihood likelihood, Parameter[] start, double enough) =>
+        new FisherScoring(likelihood, enough, cancellation).Maximize(FreeValues(start));
 
     /// <summary>Tries a grid of guesses, and climbs from the best few, since a small data set can have several maxima.</summary>
     private Parameter[] FindStart()
@@ -98,10 +121,18 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         Parameter[] best = StartingValues.Candidates(problem).First();
         using (var likelihood = Likelihood.Create(problem, best, cheap, cancellation))
         {
-            Optimum? Search(bool overrule) => StartingValues.Candidates(problem, overrule)
-                .Select(candidate => (Start: candidate, Value: likelihood.Evaluate(FreeValues(candidate))))
-                .OrderByDescending(trial => trial.Value).Take(count <= 300 ? 6 : count <= SmallData ? 3 : 1)
-                .Select(trial => Climb(likelihood, trial.Start, count <= 300 ? Enough : EnoughForAStart)).MaxBy(found => found?.LogLikelihood ?? double.NegativeInfinity);
+            Optimum? Search(bool overrule) =>
+                StartingValues
+                    .Candidates(problem, overrule)
+                    .Select(candidate => (Start: candidate, Value: likelihood.Evaluate(FreeValues(candidate))))
+                    .OrderByDescending(trial => trial.Value)
+                    .Take(
+                        count <= 300 ? 6
+                        : count <= SmallData ? 3
+                        : 1
+                    )
+                    .Select(trial => Climb(likelihood, trial.Start, count <= 300 ? Enough : EnoughForAStart))
+                    .MaxBy(found => found?.LogLikelihood ?? double.NegativeInfinity);
             best = Moved(best, (Search(overrule: false) ?? Search(overrule: true) ?? throw Singular()).Values);
             _evaluations += likelihood.Evaluations;
         }
