@@ -33,7 +33,9 @@ internal static class Charts
                     chart.LogX ? Array.ConvertAll(line.X, Math.Log10) : line.X,
                     Array.ConvertAll(line.Y, Math.Log10)
                 );
-                (drawn.LegendText, drawn.LineWidth, drawn.MarkerSize) = (line.Label, 2, 7);
+                drawn.LegendText = line.Label;
+                drawn.LineWidth = 2;
+                drawn.MarkerSize = 7;
             }
 
             plot.Axes.Left.TickGenerator = Decades();

@@ -5,10 +5,10 @@ var grid = Sites.PeriodicGrid(256, 256);
 var solver = new MaternSpde(grid, nu: 1, length: 0.1);
 using var plan = RecoveryPlan.Create(grid, new RecoveryOptions { Rho = 5.66 });
 using var compactPlan = CompactPlan.Create(Sites.Grid(256, 256), new CompactOptions { Neighbors = 30 });
-using Factor factor = plan.CreateFactor(),
-    compact = compactPlan.CreateFactor();
-using Workspace workspace = plan.CreateWorkspace(),
-    compactWorkspace = compactPlan.CreateWorkspace();
+using Factor factor = plan.CreateFactor();
+using Factor compact = compactPlan.CreateFactor();
+using Workspace workspace = plan.CreateWorkspace();
+using Workspace compactWorkspace = compactPlan.CreateWorkspace();
 double[] fields = new double[32 * grid.Count];
 Kernel kernel = Kernel.Matern(1.5, 0.1);
 

@@ -28,8 +28,8 @@ internal sealed record Specialization(
         AttributeData attribute = context.Attributes[0];
         int Argument(string name, int fallback) =>
             attribute.NamedArguments.FirstOrDefault(pair => pair.Key == name).Value.Value is int value ? value : fallback;
-        int dimension = Argument("Dimension", 0),
-            blockSize = Argument("BlockSize", 8);
+        int dimension = Argument("Dimension", 0);
+        int blockSize = Argument("BlockSize", 8);
 
         Location place = attribute.ApplicationSyntaxReference?.GetSyntax().GetLocation() ?? context.TargetNode.GetLocation();
         Problem? problem =

@@ -4,8 +4,8 @@ using System.IO;
 using System.Runtime;
 using GpSampling;
 
-const int Side = 48,
-    Draws = 1000;
+const int Side = 48;
+const int Draws = 1000;
 using var team = new WorkerTeam();
 string path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName() + ".gpf");
 
@@ -30,12 +30,14 @@ GC.WaitForPendingFinalizers();
 
 // Without NativeAOT the JIT allocates too while it recompiles hot code, so a loop that it disturbed is run again.
 double squares;
-long start,
-    allocated,
-    compiled;
+long start;
+long allocated;
+long compiled;
 do
 {
-    (squares, start, compiled) = (0, Stopwatch.GetTimestamp(), JitInfo.GetCompiledMethodCount());
+    squares = 0;
+    start = Stopwatch.GetTimestamp();
+    compiled = JitInfo.GetCompiledMethodCount();
     long before = GC.GetTotalAllocatedBytes(precise: true);
     for (int index = 0; index < Draws; index++)
     {
@@ -47,8 +49,8 @@ do
     allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
 } while (allocated > 0 && JitInfo.GetCompiledMethodCount() > compiled);
 
-double variance = squares / Draws / prior.Count,
-    expected = prior.Entry(0, 0);
+double variance = squares / Draws / prior.Count;
+double expected = prior.Entry(0, 0);
 Console.WriteLine($"SIMD path        {workspace.Simd} on {workspace.Threads} threads");
 Console.WriteLine(
     $"factor           {prior.Report.Probes} probes, {file.Length / 1e6:F1} MB, whitened error {prior.Report.WhitenedError:G2}"

@@ -2,9 +2,9 @@ using GpSampling;
 using GpSampling.Cli;
 using GpSampling.Fem;
 
-const int Side = 256,
-    Panels = 3,
-    Gap = 8;
+const int Side = 256;
+const int Panels = 3;
+const int Gap = 8;
 string path = args.FirstOrDefault() ?? "samples.png";
 
 // Any solver will do. The library sees only this function and the sites.
@@ -32,8 +32,8 @@ double[] raster = [.. Enumerable.Repeat(double.NaN, Width * Side)];
 for (int panel = 0; panel < Panels; panel++)
 {
     double[] field = prior.Sample(seed: 7, index: panel);
-    double mean = field.Average(),
-        limit = 3 * Math.Sqrt(field.Average(value => (value - mean) * (value - mean)));
+    double mean = field.Average();
+    double limit = 3 * Math.Sqrt(field.Average(value => (value - mean) * (value - mean)));
     for (int site = 0; site < field.Length; site++)
         raster[(site / Side * Width) + (panel * (Side + Gap)) + (site % Side)] = Math.Clamp((field[site] - mean) / limit, -1, 1);
 }

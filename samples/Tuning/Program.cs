@@ -14,8 +14,8 @@ var solver = new MaternSpde(grid, nu: 1, truth["length"], truth["variance"]);
 
 // The true field comes from a much tighter factor than the fit will use.
 using Factor prior = Prior.Recover(grid, solver, tolerance: 1e-3);
-double[] field = prior.Sample(seed: 1),
-    noise = new double[Count];
+double[] field = prior.Sample(seed: 1);
+double[] noise = new double[Count];
 Normals.Fill(seed: 2, index: 0, noise);
 int[] cells = [.. Enumerable.Range(0, grid.Count)];
 new Random(3).Shuffle(cells);

@@ -6,10 +6,10 @@ namespace GpSampling.Cli;
 /// <summary>Parses a command line, runs it, and turns every expected failure into one message and an exit code.</summary>
 internal static partial class App
 {
-    public const int BadInput = 2,
-        NumericalFailure = 3,
-        SolverFailure = 4,
-        Interrupted = 130;
+    public const int BadInput = 2;
+    public const int NumericalFailure = 3;
+    public const int SolverFailure = 4;
+    public const int Interrupted = 130;
 
     public static int Run(
         string[] arguments,

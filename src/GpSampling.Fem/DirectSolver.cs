@@ -36,9 +36,9 @@ public sealed class DirectSolver : IOperator
         }
 
         // Rounding can leave a singular matrix with a tiny positive pivot. One solve with the scaled matrix shows it.
-        double[] scale = [.. Enumerable.Range(0, Size).Select(i => Math.Sqrt(precision[i, i]))],
-            x = new double[Size],
-            y = new double[Size];
+        double[] scale = [.. Enumerable.Range(0, Size).Select(i => Math.Sqrt(precision[i, i]))];
+        double[] x = new double[Size];
+        double[] y = new double[Size];
         Normals.Fill(seed: 4, index: 0, x);
         for (int step = 0; step < 2; step++)
         {

@@ -16,7 +16,9 @@ public sealed class FemSpace
         int[] free = [.. mesh.Cells.ToArray().Except(dirichlet.SelectMany(mesh.Group).SelectMany(element => element)).Order()];
         if (free.Length == 0)
             throw new ArgumentException("The Dirichlet groups fix every node.", nameof(dirichlet));
-        (Mesh, Sites, _unknownOfNode) = (mesh, mesh.Nodes.Subset(free), new int[mesh.Nodes.Count]);
+        Mesh = mesh;
+        Sites = mesh.Nodes.Subset(free);
+        _unknownOfNode = new int[mesh.Nodes.Count];
         Array.Fill(_unknownOfNode, -1);
         for (int i = 0; i < free.Length; i++)
             _unknownOfNode[free[i]] = i;
@@ -75,13 +77,12 @@ public sealed class FemSpace
         foreach (int[] corners in elements)
         {
             var simplex = new Simplex(Mesh.Nodes, corners);
-            (double weight, double[] matrix) = (coefficient?.Invoke(simplex.Center) ?? 1, local(simplex));
+            double weight = coefficient?.Invoke(simplex.Center) ?? 1;
+            double[] matrix = local(simplex);
             for (int i = 0; i < matrix.Length; i++)
             {
-                (int row, int column) = (
-                    _unknownOfNode[corners[i / corners.Length]],
-                    _unknownOfNode[corners[i % corners.Length]]
-                );
+                int row = _unknownOfNode[corners[i / corners.Length]];
+                int column = _unknownOfNode[corners[i % corners.Length]];
                 if (row >= 0 && column >= 0)
                     yield return (row, column, weight * matrix[i]);
             }

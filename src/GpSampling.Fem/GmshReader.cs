@@ -49,7 +49,8 @@ internal sealed class GmshReader(TextReader reader, string name)
 
     private void ReadNames() => Repeat(Integer(0), () =>
         {
-            (int open, int close) = (_text.IndexOf('"'), _text.LastIndexOf('"'));
+            int open = _text.IndexOf('"');
+            int close = _text.LastIndexOf('"');
             _names[((int)Integer(0), Integer(1))] =
                 close > open ? _text[(open + 1)..close] : throw Error("a name in quotes is missing");
         });
@@ -88,7 +89,8 @@ internal sealed class GmshReader(TextReader reader, string name)
 
     private void ReadElements() => Repeat(Integer(0), () =>
         {
-            (long[] groups, long type) = (_groupsOfEntity.GetValueOrDefault(((int)Integer(0), Integer(1)), []), Integer(2));
+            long[] groups = _groupsOfEntity.GetValueOrDefault(((int)Integer(0), Integer(1)), []);
+            long type = Integer(2);
             Repeat(Integer(3), () => AddElement(type, 1, groups));
         });
 
@@ -121,7 +123,9 @@ internal sealed class GmshReader(TextReader reader, string name)
         if (nodesPerCell < 3)
             throw Error("the file has no triangles or tetrahedra");
         Dictionary<long, int> numbers = _nodes.Keys.Index().ToDictionary(node => node.Item, node => node.Index);
-        (List<int> cells, HashSet<string> seen, Dictionary<string, List<int[]>> groups) = ([], [], []);
+        List<int> cells = [];
+        HashSet<string> seen = [];
+        Dictionary<string, List<int[]>> groups = [];
         foreach ((long[] tags, long[] memberships, int line) in _elements)
         {
             _line = line;
@@ -166,7 +170,9 @@ internal sealed class GmshReader(TextReader reader, string name)
     {
         while (reader.ReadLine() is { } text)
         {
-            (_text, _fields, _line) = (text, text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries), _line + 1);
+            _text = text;
+            _fields = text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
+            _line = _line + 1;
             if (_fields.Length > 0)
                 return true;
         }

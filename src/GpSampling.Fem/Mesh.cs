@@ -19,7 +19,9 @@ public sealed class Mesh
     )
     {
         ArgumentNullException.ThrowIfNull(nodes);
-        (Nodes, NodesPerCell, _cells) = (nodes, Require.Between(nodesPerCell, 3, nodes.Dimension + 1), cells.ToArray());
+        Nodes = nodes;
+        NodesPerCell = Require.Between(nodesPerCell, 3, nodes.Dimension + 1);
+        _cells = cells.ToArray();
         _groups = groups?.ToDictionary(group => group.Key, group => group.Value.Select(element => element.ToArray()).ToList())
             ?? [];
         if (cells.IsEmpty || cells.Length % nodesPerCell != 0)

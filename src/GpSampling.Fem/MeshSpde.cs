@@ -9,11 +9,11 @@ namespace GpSampling.Fem;
 public sealed class MeshSpde : IOperatorFamily
 {
     private readonly SparseMatrix _matrix;
-    private readonly double[] _stiffness,
-        _mass,
-        _between;
-    private readonly int _order,
-        _dimension;
+    private readonly double[] _stiffness;
+    private readonly double[] _mass;
+    private readonly double[] _between;
+    private readonly int _order;
+    private readonly int _dimension;
     private DirectSolver? _solver;
     private double _scale;
 
@@ -26,17 +26,13 @@ public sealed class MeshSpde : IOperatorFamily
     public MeshSpde(FemSpace space, double length, double variance = 1, int order = 2, Coefficient? conductivity = null)
     {
         ArgumentNullException.ThrowIfNull(space);
-        (_order, _dimension, _matrix) = (
-            Require.Between(order, 2, 4),
-            space.Mesh.NodesPerCell - 1,
-            space.Stiffness(conductivity)
-        );
+        _order = Require.Between(order, 2, 4);
+        _dimension = space.Mesh.NodesPerCell - 1;
+        _matrix = space.Stiffness(conductivity);
         SparseMatrix mass = space.Mass(lumped: true);
-        (_stiffness, _mass, _between) = (
-            _matrix.Values.ToArray(),
-            [.. Enumerable.Range(0, Size).Select(i => mass[i, i])],
-            new double[Size]
-        );
+        _stiffness = _matrix.Values.ToArray();
+        _mass = [.. Enumerable.Range(0, Size).Select(i => mass[i, i])];
+        _between = new double[Size];
         SetParameters([variance, length]);
     }
 
@@ -47,15 +43,14 @@ public sealed class MeshSpde : IOperatorFamily
     public void SetParameters(ReadOnlySpan<double> values)
     {
         Require.Length(values.Length, 2, nameof(values));
-        (double variance, double length, double nu) = (
-            Require.Positive(values[0], "variance"),
-            Require.Positive(values[1], "length"),
-            _order - (_dimension / 2.0)
-        );
+        double variance = Require.Positive(values[0], "variance");
+        double length = Require.Positive(values[1], "length");
+        double nu = _order - (_dimension / 2.0);
         TensorPrimitives.Multiply(_stiffness, length * length / (2 * nu), _matrix.Values);
         for (int i = 0; i < Size; i++)
             _matrix.Values[_matrix.Find(i, i)] += _mass[i];
-        (_solver, _scale) = (new DirectSolver(_matrix), variance * MaternSpde.NoiseIntensity(_dimension, nu, length));
+        _solver = new DirectSolver(_matrix);
+        _scale = variance * MaternSpde.NoiseIntensity(_dimension, nu, length);
     }
 
     /// <inheritdoc/>

@@ -13,7 +13,9 @@ internal sealed class Simplex
 
     public Simplex(Sites nodes, int[] corners)
     {
-        (Corners, _order, Center) = (corners, corners.Length - 1, new double[nodes.Dimension]);
+        Corners = corners;
+        _order = corners.Length - 1;
+        Center = new double[nodes.Dimension];
         double[][] edges = new double[_order][];
         for (int i = 0; i < corners.Length; i++)
             TensorPrimitives.MultiplyAdd(nodes[corners[i]], 1.0 / corners.Length, Center, Center);

@@ -17,10 +17,11 @@ public static class Vtk
         ArgumentNullException.ThrowIfNull(fields);
         foreach ((string name, double[] values) in fields)
             Require.Length(values.Length, sites.Count, name);
-        (Sites nodes, int corners) = (mesh?.Nodes ?? sites, mesh?.NodesPerCell ?? 1);
-        int[] all = [.. Enumerable.Range(0, nodes.Count)],
-            cells = mesh?.Cells.ToArray() ?? all,
-            siteOfNode = mesh is null ? all : Match(sites, nodes);
+        Sites nodes = mesh?.Nodes ?? sites;
+        int corners = mesh?.NodesPerCell ?? 1;
+        int[] all = [.. Enumerable.Range(0, nodes.Count)];
+        int[] cells = mesh?.Cells.ToArray() ?? all;
+        int[] siteOfNode = mesh is null ? all : Match(sites, nodes);
         AtomicFile.Write(path, stream =>
         {
             using var xml = XmlWriter.Create(stream, new XmlWriterSettings { Indent = true });

@@ -19,8 +19,8 @@ public abstract class CliTest : IDisposable
 
     protected JsonNode Succeed(string line, params string[] more)
     {
-        using StringWriter output = new(),
-            error = new();
+        using StringWriter output = new();
+        using StringWriter error = new();
         Assert.True(App.Run([.. Words(line), "--json", .. more], output, error) == 0, error.ToString());
         return JsonNode.Parse(output.ToString());
     }
@@ -28,8 +28,8 @@ public abstract class CliTest : IDisposable
     /// <summary>Checks the exit code, and that the only output is one line of error, which it returns.</summary>
     protected string Fail(int code, string line, params string[] more)
     {
-        using StringWriter output = new(),
-            error = new();
+        using StringWriter output = new();
+        using StringWriter error = new();
         int actual = App.Run([.. Words(line), .. more], output, error);
         Assert.True(code == actual, $"{actual}: {error}");
         Assert.Empty(output.ToString());

@@ -90,8 +90,8 @@ public class FactorCommandTests : CliTest
     [Fact]
     public void ATerminalGetsAProgressBar()
     {
-        using StringWriter output = new(),
-            error = new();
+        using StringWriter output = new();
+        using StringWriter error = new();
         Assert.Equal(
             0,
             App.Run(Words($"factor --grid 16x16 {Matern} --method recovery --out ~f.gpf"), output, error, showProgress: true)

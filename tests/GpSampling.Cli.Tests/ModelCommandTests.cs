@@ -7,10 +7,13 @@ public class ModelCommandTests : CliTest
     [Fact]
     public void FitAndPredictGiveWhatTheLibraryGives()
     {
-        Sites sites = Problems.RandomSites(80, 2),
-            targets = Sites.Grid(6, 5);
-        double[] depth = Problems.Gaussian(80, 2),
-            values = [.. Problems.Draw(DenseOperator.Matern(sites, 1.5, 0.3, 0.05).Matrix).Zip(depth, (a, b) => a + (2 * b))];
+        Sites sites = Problems.RandomSites(80, 2);
+        Sites targets = Sites.Grid(6, 5);
+        double[] depth = Problems.Gaussian(80, 2);
+        double[] values =
+        [
+            .. Problems.Draw(DenseOperator.Matern(sites, 1.5, 0.3, 0.05).Matrix).Zip(depth, (a, b) => a + (2 * b)),
+        ];
         values[5] = double.NaN;
         Folder.Write(
             "d.csv",

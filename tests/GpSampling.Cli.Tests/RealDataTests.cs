@@ -60,7 +60,8 @@ public class RealDataTests(ITestOutputHelper output) : CliTest
     {
         const double Step = 0.009274;
         double[][] rows = [.. ArrayFile.Read(Words("%satellite-train.csv")[0], new()).Values.Chunk(3)];
-        (double left, double bottom) = (rows.Min(row => row[0]), rows.Min(row => row[1]));
+        double left = rows.Min(row => row[0]);
+        double bottom = rows.Min(row => row[1]);
         var crop = rows.Select(row =>
                 (
                     X: (int)Math.Round((row[0] - left) / Step) - 200,
@@ -76,12 +77,13 @@ public class RealDataTests(ITestOutputHelper output) : CliTest
             [.. crop.Select(cell => cell.Value)]
         );
         Kernel start = Kernel.Exponential(0.05, 2);
-        using GpModel byKernel = GpModel.Fit(data, Kernel.Exponential().WithNugget()),
-            bySolver = GpModel.Fit(data, new BlackBox(grid, new KernelOperator(grid, start), start.Parameters));
+        using GpModel byKernel = GpModel.Fit(data, Kernel.Exponential().WithNugget());
+        using GpModel bySolver = GpModel.Fit(data, new BlackBox(grid, new KernelOperator(grid, start), start.Parameters));
         using var exact = Likelihood.Create(data, start.WithNugget(), new() { Method = FitMethod.Exact });
         double Exact(GpModel model) =>
             exact.Evaluate([.. exact.Parameters.Select(parameter => model.Report.Parameters[parameter.Name])]);
-        (double first, double second) = (Exact(byKernel), Exact(bySolver));
+        double first = Exact(byKernel);
+        double second = Exact(bySolver);
         output.WriteLine(
             $"{data.Count} cells: exact log-likelihoods {first:F3} and {second:F3}, in {byKernel.Report.Seconds:F1} s and {bySolver.Report.Seconds:F1} s"
         );

@@ -105,17 +105,17 @@ public class SolverTests : CliTest
         );
         Assert.True(code == 0, error);
         Succeed("recover ~p --out ~f.gpf");
-        using Factor factor = FactorFile.Open(Folder["f.gpf"]),
-            direct = Prior.Recover(
-                factor.Sites,
-                MockSolver.Covariance,
-                options: new()
-                {
-                    Rho = 4,
-                    Rank = 24,
-                    Probing = Probing.Batch,
-                }
-            );
+        using Factor factor = FactorFile.Open(Folder["f.gpf"]);
+        using Factor direct = Prior.Recover(
+            factor.Sites,
+            MockSolver.Covariance,
+            options: new()
+            {
+                Rho = 4,
+                Rank = 24,
+                Probing = Probing.Batch,
+            }
+        );
         Assert.Equal(direct.Sample(1), factor.Sample(1), (a, b) => Math.Abs(a - b) < 1e-12);
     }
 

@@ -21,10 +21,10 @@ internal static class Allocations
         var grid = Sites.Grid(40, 50);
         Kernel kernel = Kernel.Matern(1.5, 0.2).WithNugget(0.01);
         var spde = new MaternSpde(grid, 0.7, 0.2, team: team);
-        double[] one = Problems.Gaussian(grid.Count),
-            block = Problems.Gaussian(20 * grid.Count),
-            result = new double[block.Length],
-            densities = new double[20];
+        double[] one = Problems.Gaussian(grid.Count);
+        double[] block = Problems.Gaussian(20 * grid.Count);
+        double[] result = new double[block.Length];
+        double[] densities = new double[20];
         void Use(string name, Factor factor, Workspace workspace) => Measure(name, () =>
             {
                 factor.Sample(1, 0, result.AsSpan(0, grid.Count), workspace);

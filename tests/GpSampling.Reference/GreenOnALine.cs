@@ -34,8 +34,8 @@ public static class GreenOnALine
         double[] error = new double[Points * Points];
         Parallel.For(0, error.Length, i =>
         {
-            double x = ((i / Points) + 0.5) / Points,
-                y = ((i % Points) + 0.5) / Points;
+            double x = ((i / Points) + 0.5) / Points;
+            double y = ((i % Points) + 0.5) / Points;
             error[i] = (green.Evaluate([x], [y]) - (Math.Min(x, y) - (x * y))) / Points;
         });
         return (Truth.Norm(Points, new DenseOperator(Points, error).Times), TensorPrimitives.Norm<double>(error));

@@ -35,8 +35,8 @@ public static class Meshes
             (1, 2, Side(cells, cells)),
             (2, 3, Triangles(cells)),
         ];
-        int total = blocks.Sum(block => block.Elements.Length),
-            id = 0;
+        int total = blocks.Sum(block => block.Elements.Length);
+        int id = 0;
         static string Tags(int[] element) => string.Join(' ', element.Select(node => (2 * node) + 5));
         string Place(int node) => FormattableString.Invariant($"{nodes[node][0]} {nodes[node][1]} 0");
         IEnumerable<string> body =

@@ -29,8 +29,8 @@ public static class Mutations
             byte[] bytes = [.. original];
             for (int edits = random.Next(1, 4); edits > 0 && bytes.Length > 0; edits--)
             {
-                int at = random.Next(bytes.Length),
-                    end = Math.Min(bytes.Length, at + random.Next(1, 8));
+                int at = random.Next(bytes.Length);
+                int end = Math.Min(bytes.Length, at + random.Next(1, 8));
                 bytes = random.Next(9) switch
                 {
                     0 => bytes[..at],

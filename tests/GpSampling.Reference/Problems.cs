@@ -49,7 +49,9 @@ public static class Problems
     public static Matrix<double> AdvectionDiffusion(int side, double wind, double shift) =>
         Matrix<double>.Build.Dense(side * side, side * side, (i, j) =>
         {
-            (int x, int y, double h) = ((j / side) - (i / side), (j % side) - (i % side), 1.0 / (side + 1));
+            int x = (j / side) - (i / side);
+            int y = (j % side) - (i % side);
+            double h = 1.0 / (side + 1);
             return i == j ? (4 / (h * h)) + shift
                 : Math.Abs(x) + Math.Abs(y) == 1 ? (-1 / (h * h)) + (wind * (x + (y / 2.0)) / (2 * h))
                 : 0;

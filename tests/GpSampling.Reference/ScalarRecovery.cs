@@ -13,7 +13,8 @@ public sealed class ScalarRecovery
 
     public ScalarRecovery(RecoveryPlan plan)
     {
-        (_plan, _layout) = (plan, plan.Layout);
+        _plan = plan;
+        _layout = plan.Layout;
         List<int>[] rows = [.. Enumerable.Range(0, _layout.Rows).Select(_ => new List<int>())];
         foreach (int row in Enumerable.Range(0, _layout.Rows).Where(row => plan.Signs[row] != 0))
         {
@@ -32,8 +33,8 @@ public sealed class ScalarRecovery
     public double Run(IOperator covariance)
     {
         double logDeterminant = 0;
-        double[] probe = new double[_layout.Rows],
-            weights = new double[_layout.Rows];
+        double[] probe = new double[_layout.Rows];
+        double[] weights = new double[_layout.Rows];
         List<int> finished = [];
         foreach (
             IGrouping<int, int> color in Enumerable
@@ -56,7 +57,9 @@ public sealed class ScalarRecovery
             double[] residual = Observe(covariance, probe);
             foreach (int column in finished.Where(column => weights[column] != 0))
             {
-                (int[] rows, double[] values, double weight) = (_rows[column], _values[column], weights[column]);
+                int[] rows = _rows[column];
+                double[] values = _values[column];
+                double weight = weights[column];
                 for (int i = 0; i < rows.Length; i++)
                     residual[rows[i]] -= values[i] * weight;
             }
@@ -64,8 +67,8 @@ public sealed class ScalarRecovery
             // Scatter, and divide by the root of the diagonal.
             foreach (int member in color)
             {
-                double pivot = residual[member] * _plan.Signs[member],
-                    scale = _plan.Signs[member] / Math.Sqrt(pivot);
+                double pivot = residual[member] * _plan.Signs[member];
+                double scale = _plan.Signs[member] / Math.Sqrt(pivot);
                 for (int i = 0; i < _rows[member].Length; i++)
                     _values[member][i] = residual[_rows[member][i]] * scale;
                 logDeterminant += Math.Log(pivot);

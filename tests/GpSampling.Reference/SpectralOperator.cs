@@ -7,14 +7,16 @@ namespace GpSampling.Reference;
 /// <summary>A function of the finite-difference −Δ on a periodic unit grid whose side is a power of two. Its spectrum is known in closed form.</summary>
 public sealed class SpectralOperator : IOperator, ICovarianceEntries
 {
-    private readonly int _side,
-        _dimension;
+    private readonly int _side;
+    private readonly int _dimension;
     private readonly double[] _spectrum;
     private readonly Lazy<double[]> _column;
 
     public SpectralOperator(int side, int dimension, Func<double, double> function)
     {
-        (_side, _dimension, Size) = (side, dimension, (int)Math.Pow(side, dimension));
+        _side = side;
+        _dimension = dimension;
+        Size = (int)Math.Pow(side, dimension);
         Sites = Sites.PeriodicGrid([.. Enumerable.Repeat(side, dimension)]);
         _spectrum = new double[Size];
         for (int i = 0; i < Size; i++)
@@ -27,8 +29,8 @@ public sealed class SpectralOperator : IOperator, ICovarianceEntries
 
         _column = new(() =>
         {
-            double[] unit = new double[Size],
-                column = new double[Size];
+            double[] unit = new double[Size];
+            double[] column = new double[Size];
             unit[0] = 1;
             Apply(unit, column, 1);
             return column;
@@ -58,7 +60,8 @@ public sealed class SpectralOperator : IOperator, ICovarianceEntries
         {
             // The operator is real, so two vectors ride in one complex transform.
             Complex[] field = ArrayPool<Complex>.Shared.Rent(Size);
-            (int first, bool both) = (2 * pair * Size, (2 * pair) + 1 < count);
+            int first = 2 * pair * Size;
+            bool both = (2 * pair) + 1 < count;
             for (int i = 0; i < Size; i++)
                 field[i] = new Complex(vectors[first + i], both ? vectors[first + Size + i] : 0);
             Transform(field, inverse: false);

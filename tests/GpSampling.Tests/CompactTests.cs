@@ -28,8 +28,8 @@ public class CompactTests
     public void SixtyNeighborsCompressASmoothField()
     {
         var covariance = SpectralOperator.Smooth(128);
-        using Factor recovered = Prior.Recover(covariance.Sites, covariance, 0.003),
-            compact = Prior.Compress(recovered, options: new() { Neighbors = 60 });
+        using Factor recovered = Prior.Recover(covariance.Sites, covariance, 0.003);
+        using Factor compact = Prior.Compress(recovered, options: new() { Neighbors = 60 });
         double whitened = Truth.WhitenedError(compact, covariance);
         Assert.InRange(Math.Max(whitened, Truth.OperatorError(compact, covariance)), 0, 0.01);
         Assert.InRange(compact.Report.WhitenedError.Value / whitened, 0.95, 2);

@@ -26,7 +26,8 @@ public class ExecutionTests
     [Fact]
     public void NormalsAreTheBoxMullerTransformOfTheBits()
     {
-        (ulong[] bits, double[] normals) = (new ulong[4096], new double[4096]);
+        ulong[] bits = new ulong[4096];
+        double[] normals = new double[4096];
         Normals.Bits(9, 4, 0, bits);
         Normals.Fill(9, 4, normals);
         foreach (int i in Enumerable.Range(0, bits.Length).Where(i => i % 16 < 8))
@@ -45,7 +46,9 @@ public class ExecutionTests
     public void NormalsPassAKolmogorovTestAndAreUncorrelated()
     {
         const int Count = 400_003;
-        (double[] x, double[] y, double[] prefix) = (new double[Count], new double[Count], new double[21]);
+        double[] x = new double[Count];
+        double[] y = new double[Count];
+        double[] prefix = new double[21];
         Normals.Fill(1, 0, x);
         Normals.Fill(1, 1, y);
         Normals.Fill(1, 0, prefix);

@@ -9,9 +9,9 @@ public class FactorTests
     public void EveryOperationAgreesWithTheDenseSquareRoot(string kind)
     {
         using Factor factor = Plans.Example(kind);
-        Matrix root = factor.Dense(FactorOperation.Sqrt),
-            inverse = root.Inverse(),
-            covariance = root.TransposeAndMultiply(root);
+        Matrix root = factor.Dense(FactorOperation.Sqrt);
+        Matrix inverse = root.Inverse();
+        Matrix covariance = root.TransposeAndMultiply(root);
         Matrix[] expected =
         [
             root,
@@ -29,8 +29,8 @@ public class FactorTests
                     .SelectMany(operation => new[] { (operation, 1), (operation, 21) })
             )
             {
-                double[] x = Problems.Gaussian(count * factor.Count),
-                    y = new double[x.Length];
+                double[] x = Problems.Gaussian(count * factor.Count);
+                double[] y = new double[x.Length];
                 factor.Apply(operation, x, y, workspace);
                 Near.Equal(
                     (expected[(int)operation] * Matrix.Build.Dense(factor.Count, count, x)).ToColumnMajorArray(),
@@ -40,8 +40,8 @@ public class FactorTests
             }
         }
 
-        double[] fields = Problems.Gaussian(3 * factor.Count),
-            densities = new double[3];
+        double[] fields = Problems.Gaussian(3 * factor.Count);
+        double[] densities = new double[3];
         factor.LogDensity(fields, densities);
         Near.Equal(covariance.Cholesky().DeterminantLn, factor.LogDeterminant, 1e-11);
         Near.Equal(
@@ -73,8 +73,8 @@ public class FactorTests
     public void ASampleHasTheSameBitsInAnyBatchOnAnyThreadsAtAnyWidth(string kind)
     {
         using Factor factor = Plans.Example(kind, 1500);
-        double[] alone = [.. Enumerable.Range(40, 51).SelectMany(index => factor.Sample(seed: 8, index))],
-            noise = new double[factor.Count];
+        double[] alone = [.. Enumerable.Range(40, 51).SelectMany(index => factor.Sample(seed: 8, index))];
+        double[] noise = new double[factor.Count];
         Normals.Fill(8, 40, noise);
         Assert.Equal(alone[..factor.Count], factor.Apply(FactorOperation.Sqrt, noise));
         Parallel.For(0, 8, i =>
@@ -92,8 +92,8 @@ public class FactorTests
     [InlineData("compact")]
     public void SinglePrecisionReportsItsError(string kind)
     {
-        using Factor wide = Plans.Example(kind),
-            narrow = wide.ToSinglePrecision();
+        using Factor wide = Plans.Example(kind);
+        using Factor narrow = wide.ToSinglePrecision();
         Assert.InRange(narrow.Report.RoundingError.Value / Truth.WhitenedError(narrow, wide.AsOperator()), 0.7, 1.4);
         using Factor huge = Prior.FromKernel(wide.Sites, Kernel.Exponential(0.3, variance: 1e100));
         Assert.Throws<InvalidOperationException>(huge.ToSinglePrecision);
@@ -104,7 +104,8 @@ public class FactorTests
     {
         using Factor factor = Plans.Example("points");
         using var team = new WorkerTeam(1);
-        (byte[] memory, double[] field) = (new byte[factor.GetWorkspaceBytes(1)], new double[factor.Count]);
+        byte[] memory = new byte[factor.GetWorkspaceBytes(1)];
+        double[] field = new double[factor.Count];
         Assert.Throws<ArgumentException>(() => factor.CreateWorkspace(memory.AsMemory(8), team));
         using Workspace workspace = factor.CreateWorkspace(memory, team);
         factor.Sample(2, 0, field, workspace);

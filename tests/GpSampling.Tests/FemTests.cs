@@ -16,8 +16,8 @@ public sealed class FemTests : IDisposable
     public void GmshFilesGiveTheMeshAndDamagedOnesAMessage(string version)
     {
         string text = Meshes.SquareAsGmsh(3, version);
-        Mesh read = Mesh.ReadGmsh(_folder.Write("m.msh", text.ReplaceLineEndings("\r\n"))),
-            made = Meshes.Square(3);
+        Mesh read = Mesh.ReadGmsh(_folder.Write("m.msh", text.ReplaceLineEndings("\r\n")));
+        Mesh made = Meshes.Square(3);
         Assert.Equal(made.Nodes.Coordinates, read.Nodes.Coordinates);
         Assert.Equal(made.Cells, read.Cells);
         Assert.Equal(["left", "right", "3"], read.Groups);

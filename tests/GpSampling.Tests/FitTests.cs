@@ -108,8 +108,8 @@ public class FitTests
     [InlineData(FitMethod.Compact)]
     public void RepeatedSitesAndSitesOnALineWork(FitMethod method)
     {
-        double[] along = [.. Enumerable.Range(0, 120).Select(i => (i / 3 / 40.0) + (i % 3 == 2 ? 1e-13 : 0))],
-            noise = Problems.Gaussian(120);
+        double[] along = [.. Enumerable.Range(0, 120).Select(i => (i / 3 / 40.0) + (i % 3 == 2 ? 1e-13 : 0))];
+        double[] noise = Problems.Gaussian(120);
         var sites = Sites.FromPoints([.. along.SelectMany(t => new[] { 500_000 + (300 * t), 4_000_000 - (400 * t), 12 })], 3);
         var data = new Observations(sites, [.. along.Select((t, i) => Math.Sin(6 * t) + (0.1 * noise[i]))]);
         using var model = GpModel.Fit(data, Kernel.Matern(2.5).WithNugget(0), new() { Method = method, Trend = Trend.Linear });
@@ -140,8 +140,8 @@ public class FitTests
     [Fact]
     public void MissingRowsAreCountedAndHopelessDataAreNamed()
     {
-        double[] values = Problems.Gaussian(90),
-            x = Problems.Gaussian(90, 2);
+        double[] values = Problems.Gaussian(90);
+        double[] x = Problems.Gaussian(90, 2);
         var data = new Observations(s_sites, [double.NaN, .. values[1..]], [.. x[..89], double.NaN]);
         Assert.Equal((88, 2), (data.Count, data.LeftOut));
         static string Refusal(Observations data) =>

@@ -37,7 +37,8 @@ public class GeometryTests
     public void NearOwnersAreTheNearestMembersOfTheirColor()
     {
         using var plan = RecoveryPlan.Create(s_mixed, new() { Rho = 4.5 });
-        (TileLayout layout, int[] site) = (plan.Layout, plan.Transform.SiteOfRow);
+        TileLayout layout = plan.Layout;
+        int[] site = plan.Transform.SiteOfRow;
         ILookup<int, int> members = Enumerable.Range(0, layout.Rows).Where(row => site[row] >= 0).ToLookup(layout.PlainColorOf);
         foreach (int row in members.SelectMany(color => color))
         {

@@ -18,9 +18,10 @@ public class GoldenTests
     public void TheFieldsOfNewFactorsStay()
     {
         var grid = Sites.Grid(40, 30);
-        using Factor recovered = Prior.Recover(grid, new MaternSpde(grid, 1, 0.2)),
-            compact = Prior.FromKernel(Problems.RandomSites(500, 2), Kernel.Exponential(0.2));
-        (double[] a, double[] b) = (recovered.Sample(7, 3), compact.Sample(7, 3));
+        using Factor recovered = Prior.Recover(grid, new MaternSpde(grid, 1, 0.2));
+        using Factor compact = Prior.FromKernel(Problems.RandomSites(500, 2), Kernel.Exponential(0.2));
+        double[] a = recovered.Sample(7, 3);
+        double[] b = compact.Sample(7, 3);
         Near.Equal([1.00005441532972, 2.48273264966218, -0.516003496392308, -1.18391217059943], [a[0], a[^1], b[0], b[^1]], 1e-9);
     }
 

@@ -5,8 +5,8 @@ public class GreensFunctionTests
     [Fact]
     public void PiecewiseConstantsConvergeAtFirstOrder()
     {
-        (double Operator, double HilbertSchmidt) coarse = GreenOnALine.Errors(16, null),
-            fine = GreenOnALine.Errors(64, null);
+        (double Operator, double HilbertSchmidt) coarse = GreenOnALine.Errors(16, null);
+        (double Operator, double HilbertSchmidt) fine = GreenOnALine.Errors(64, null);
         Assert.Equal(4, coarse.Operator / fine.Operator, 0.4);
         Assert.Equal(4, coarse.HilbertSchmidt / fine.HilbertSchmidt, 0.4);
     }
@@ -14,8 +14,8 @@ public class GreensFunctionTests
     [Fact]
     public void LinearPiecesConvergeFasterInBothNorms()
     {
-        (double Operator, double HilbertSchmidt) coarse = GreenOnALine.Errors(256, 4),
-            fine = GreenOnALine.Errors(1024, 16);
+        (double Operator, double HilbertSchmidt) coarse = GreenOnALine.Errors(256, 4);
+        (double Operator, double HilbertSchmidt) fine = GreenOnALine.Errors(1024, 16);
         Assert.Equal(16, coarse.Operator / fine.Operator, 2.0);
         Assert.Equal(8, coarse.HilbertSchmidt / fine.HilbertSchmidt, 1.0);
     }

@@ -26,10 +26,11 @@ public class LikelihoodTests
             }
         ).WithNugget(0.2);
         Sites sites = Problems.RandomSites(Count, number == 2 ? 3 : 2);
-        (bool reml, int replicates) = (number % 2 == 0, 1 + (number / 2));
-        double[] values = Problems.Gaussian(Count * replicates),
-            covariate = Problems.Gaussian(Count, 2),
-            noise = [.. Problems.Gaussian(Count, 3).Select(z => 0.1 * z * z)];
+        bool reml = number % 2 == 0;
+        int replicates = 1 + (number / 2);
+        double[] values = Problems.Gaussian(Count * replicates);
+        double[] covariate = Problems.Gaussian(Count, 2);
+        double[] noise = [.. Problems.Gaussian(Count, 3).Select(z => 0.1 * z * z)];
         using var likelihood = Likelihood.Create(
             new Observations(sites, values, covariate, noise),
             kernel,
@@ -49,8 +50,8 @@ public class LikelihoodTests
         double Dense(Parameter p, double step) =>
             Truth.LogLikelihood(Covariance(p, step), x, [.. values.Chunk(Count)], reml).Value;
         IReadOnlyList<Parameter> free = likelihood.Parameters;
-        double[] gradient = new double[free.Count],
-            information = new double[free.Count * free.Count];
+        double[] gradient = new double[free.Count];
+        double[] information = new double[free.Count * free.Count];
         Near.Equal(Dense(free[0], 0), likelihood.Evaluate([.. free.Select(p => p.Value.Value)], gradient, information), 1e-12);
         Near.Equal(
             free.Select(p => (Dense(p, 1e-5) - Dense(p, -1e-5)) / 2e-5),

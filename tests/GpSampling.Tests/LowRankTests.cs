@@ -24,10 +24,10 @@ public class LowRankTests
         Sites sites = Problems.RandomSites(90, 2);
         DenseOperator covariance = DenseOperator.Matern(sites, 0.5, 0.3);
         var options = new RecoveryOptions { Rho = double.PositiveInfinity, Basis = basis };
-        using RecoveryPlan whole = RecoveryPlan.Create(sites, options),
-            part = RecoveryPlan.Create(sites, options with { Rank = rank });
-        using Factor exact = whole.Recover(covariance),
-            low = part.Recover(covariance);
+        using RecoveryPlan whole = RecoveryPlan.Create(sites, options);
+        using RecoveryPlan part = RecoveryPlan.Create(sites, options with { Rank = rank });
+        using Factor exact = whole.Recover(covariance);
+        using Factor low = part.Recover(covariance);
         Matrix expected = exact.Dense(FactorOperation.Sqrt);
         expected.ClearColumns([.. whole.Transform.SiteOfRow.Where(site => site >= 0).Skip(rank)]);
         Assert.Equal(rank, part.Probes);

@@ -8,11 +8,12 @@ public class LuTests
     public void ErrorsFallExponentiallyInRho(double wind, double shift, int sign)
     {
         Matrix inverse = Problems.AdvectionDiffusion(32, wind, shift).Inverse();
-        (DenseOperator forward, DenseOperator backward) = (DenseOperator.From(inverse), DenseOperator.From(inverse.Transpose()));
-        double[] pivots = [.. inverse.LU().U.Diagonal()],
-            x = Problems.Gaussian(1024),
-            y = new double[1024],
-            back = new double[1024];
+        DenseOperator forward = DenseOperator.From(inverse);
+        DenseOperator backward = DenseOperator.From(inverse.Transpose());
+        double[] pivots = [.. inverse.LU().U.Diagonal()];
+        double[] x = Problems.Gaussian(1024);
+        double[] y = new double[1024];
+        double[] back = new double[1024];
         foreach (Probing probing in Enum.GetValues<Probing>())
         {
             LuFactor[] factors =

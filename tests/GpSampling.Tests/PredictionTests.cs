@@ -3,8 +3,8 @@ namespace GpSampling.Tests;
 public class PredictionTests
 {
     private static readonly Sites s_grid = Sites.Grid(14, 14);
-    private static readonly int[] s_seen = [.. Enumerable.Range(0, 196).Where(cell => cell * cell % 13 == 3)],
-        s_wanted = [0, 1, 15, 50, 50, 51, 100, 195, s_seen[3]];
+    private static readonly int[] s_seen = [.. Enumerable.Range(0, 196).Where(cell => cell * cell % 13 == 3)];
+    private static readonly int[] s_wanted = [0, 1, 15, 50, 50, 51, 100, 195, s_seen[3]];
     private static readonly double[] s_values = Problems.Gaussian(2 * s_seen.Length);
 
     public static TheoryData<FitMethod> Methods => [FitMethod.Exact, FitMethod.Compact, FitMethod.Recovery];
@@ -18,17 +18,17 @@ public class PredictionTests
         Matrix Part(int[] rows, int[] columns) =>
             Matrix.Build.Dense(rows.Length, columns.Length, (i, j) => all[rows[i], columns[j]]);
         Matrix Design(int[] rows) => Matrix.Build.DenseOfRows(rows.Select(cell => (double[])[1, .. s_grid[cell]]));
-        Matrix observed = Part(s_seen, s_seen) + (0.05 * Matrix.Build.DenseIdentity(s_seen.Length)),
-            weights = observed.Solve(Part(s_seen, s_wanted)).Transpose();
+        Matrix observed = Part(s_seen, s_seen) + (0.05 * Matrix.Build.DenseIdentity(s_seen.Length));
+        Matrix weights = observed.Solve(Part(s_seen, s_wanted)).Transpose();
         (_, var beta, Matrix betaCovariance) = Truth.LogLikelihood(
             observed,
             Design(s_seen),
             [.. s_values.Chunk(s_seen.Length)],
             reml: false
         );
-        Matrix rest = Design(s_wanted) - (weights * Design(s_seen)),
-            covariance =
-                Part(s_wanted, s_wanted) - (weights * Part(s_seen, s_wanted)) + (rest * betaCovariance * rest.Transpose());
+        Matrix rest = Design(s_wanted) - (weights * Design(s_seen));
+        Matrix covariance =
+            Part(s_wanted, s_wanted) - (weights * Part(s_seen, s_wanted)) + (rest * betaCovariance * rest.Transpose());
 
         Prediction prediction = model.Predict(s_grid.Subset(s_wanted), replicate: 1);
         Near.Equal(beta, model.Report.Trend, 1e-9);
@@ -55,9 +55,9 @@ public class PredictionTests
         model.Labels["unit"] = "°C";
         model.Save(folder["m.gpm"]);
         using var loaded = GpModel.Load(folder["m.gpm"], blackBox: method == FitMethod.Recovery ? Box() : null);
-        Prediction all = model.Predict(s_grid),
-            again = loaded.Predict(s_grid),
-            one = model.Predict(s_grid.Subset([77]));
+        Prediction all = model.Predict(s_grid);
+        Prediction again = loaded.Predict(s_grid);
+        Prediction one = model.Predict(s_grid.Subset([77]));
         Assert.Equal(
             [.. all.Mean, .. all.Sd, .. model.Report.Trend],
             (double[])[.. again.Mean, .. again.Sd, .. loaded.Report.Trend]
@@ -178,15 +178,13 @@ public class PredictionTests
     /// <summary>There are few enough observations for every route to be exact.</summary>
     private static GpModel Condition(FitMethod method)
     {
-        (var data, var options) = (
-            new Observations(s_grid.Subset(s_seen), s_values),
-            new FitOptions
-            {
-                Method = method,
-                Trend = Trend.Linear,
-                Neighbors = 60,
-            }
-        );
+        var data = new Observations(s_grid.Subset(s_seen), s_values);
+        var options = new FitOptions
+        {
+            Method = method,
+            Trend = Trend.Linear,
+            Neighbors = 60,
+        };
         return method == FitMethod.Recovery
             ? GpModel.Fit(data, Box(), options)
             : GpModel.Fit(data, Kernel.Matern(1.5).Fix("variance", 1).Fix("length", 0.3).WithNugget(0.05).Fix("nugget"), options);

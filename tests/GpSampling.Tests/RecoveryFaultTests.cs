@@ -142,9 +142,11 @@ public class RecoveryFaultTests
     public void MisuseThrowsAndCorruptsNothing()
     {
         using var plan = RecoveryPlan.Create(s_sites, new() { Rho = 5 });
-        using Factor other = Plans.Example("points"),
-            spare = plan.CreateFactor();
-        (Factor factor, Workspace workspace, double[] x) = (plan.Recover(s_matern), plan.CreateWorkspace(), new double[2401]);
+        using Factor other = Plans.Example("points");
+        using Factor spare = plan.CreateFactor();
+        Factor factor = plan.Recover(s_matern);
+        Workspace workspace = plan.CreateWorkspace();
+        double[] x = new double[2401];
         Assert.Throws<ArgumentException>(() => plan.Recover(s_matern, other, workspace));
         Assert.Throws<ArgumentException>(() => plan.Recover(SpectralOperator.Smooth(8), factor, workspace));
         Assert.Throws<ArgumentException>(() => factor.Sample(1, 0, x));
@@ -175,7 +177,8 @@ public class RecoveryFaultTests
     public void DisposingDuringACallFreesTheMemoryAfterIt()
     {
         var plan = RecoveryPlan.Create(s_sites, new() { Rho = 5 });
-        (Factor factor, Workspace workspace) = (plan.CreateFactor(), plan.CreateWorkspace());
+        Factor factor = plan.CreateFactor();
+        Workspace workspace = plan.CreateWorkspace();
         plan.Recover(
             new Watched(s_matern, _ => Array.ForEach<IDisposable>([plan, factor, workspace], item => item.Dispose())),
             factor,

@@ -92,8 +92,8 @@ public class RecoveryTests
         (Sites sites, IOperator covariance, double logDeterminant) = Problem(problem);
         int calls = 0;
         using Factor factor = Prior.Recover(sites, new Watched(covariance, count => calls += count));
-        double whitened = Truth.WhitenedError(factor, covariance),
-            relative = Truth.OperatorError(factor, covariance);
+        double whitened = Truth.WhitenedError(factor, covariance);
+        double relative = Truth.OperatorError(factor, covariance);
         Assert.InRange(factor.Report.Probes, 1, probes);
         Assert.InRange(calls, 1, 3 * probes);
         Assert.Equal(calls, factor.Report.TotalProbes);

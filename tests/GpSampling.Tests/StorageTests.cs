@@ -46,8 +46,8 @@ public sealed class StorageTests : IDisposable
         using RecoveryPlan plan = Plans.Create(covariance.Sites, new() { Rho = 6, Rank = rank }, blockSize);
         plan.Save(_folder["p.gpp"]);
         using RecoveryPlan reopened = PlanFile.Open(_folder["p.gpp"]);
-        using Factor factor = plan.Recover(covariance),
-            again = reopened.Recover(covariance);
+        using Factor factor = plan.Recover(covariance);
+        using Factor again = reopened.Recover(covariance);
         again.Save(_folder["f.gpf"]);
         using Factor copy = FactorFile.Open(_folder["f.gpf"]);
         Assert.Equal(factor.Sample(3), copy.Sample(3));
@@ -75,15 +75,15 @@ public sealed class StorageTests : IDisposable
         List<(int Start, int Length)> sections = [];
         for (int at = 64; at < good.Length - 8; at += 64 + ((sections[^1].Length + 63) / 64 * 64))
             sections.Add((at, BitConverter.ToInt32(good, at)));
-        (var random, int refused) = (new Random(1), 0);
+        var random = new Random(1);
+        int refused = 0;
         for (int trial = 0; trial < 700; trial++)
         {
             byte[] bytes = [.. good];
             (int start, int length) = sections[random.Next(sections.Count)];
-            int at = length < 4 || random.Next(8) == 0
-                    ? start + (4 * random.Next(2))
-                    : start + 64 + (4 * random.Next(length / 4)),
-                old = BitConverter.ToInt32(bytes, at);
+            int at =
+                length < 4 || random.Next(8) == 0 ? start + (4 * random.Next(2)) : start + 64 + (4 * random.Next(length / 4));
+            int old = BitConverter.ToInt32(bytes, at);
             BitConverter.TryWriteBytes(
                 bytes.AsSpan(at),
                 ((int[])[0, -1, old + 1, old - 1, old + 8, 2 * old, int.MaxValue, int.MinValue, random.Next(200)])[random.Next(9)]

@@ -175,10 +175,8 @@ internal static class PaperExperiments
                 .. new[] { ("advection-diffusion", 12.0, 0.0), ("Helmholtz", 0, -30) }.Select(problem =>
                 {
                     Matrix<double> inverse = Problems.AdvectionDiffusion(40, problem.Item2, problem.Item3).Inverse();
-                    (DenseOperator forward, DenseOperator backward) = (
-                        DenseOperator.From(inverse),
-                        DenseOperator.From(inverse.Transpose())
-                    );
+                    DenseOperator forward = DenseOperator.From(inverse);
+                    DenseOperator backward = DenseOperator.From(inverse.Transpose());
                     return Printed(new(problem.Item1, rhos, Array.ConvertAll(rhos, rho =>
                             {
                                 using var factor = LuFactor.Recover(

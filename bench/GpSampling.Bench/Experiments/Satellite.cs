@@ -7,16 +7,15 @@ internal static class Satellite
 {
     public static void Run()
     {
-        ((Sites sites, double[] values), (Sites testSites, double[] truth)) = (
-            Read("satellite-train.csv"),
-            Read("satellite-test.csv")
-        );
-        (var data, var options) = (new Observations(sites, values), new FitOptions { Trend = Trend.Linear });
+        (Sites sites, double[] values) = Read("satellite-train.csv");
+        (Sites testSites, double[] truth) = Read("satellite-test.csv");
+        var data = new Observations(sites, values);
+        var options = new FitOptions { Trend = Trend.Linear };
         using (var plain = GpModel.Fit(data, Kernel.Exponential().WithNugget(), options))
         {
             Prediction? prediction = null;
-            double means = Measure.Best(1, () => prediction = plain.Predict(testSites)),
-                samples = Measure.Best(1, () => plain.Sample(testSites, 100, seed: 1));
+            double means = Measure.Best(1, () => prediction = plain.Predict(testSites));
+            double samples = Measure.Best(1, () => plain.Sample(testSites, 100, seed: 1));
             Console.WriteLine(
                 $"exponential: fit {plain.Report.Seconds:F2} s, means {means:F2} s, 100 samples {samples:F2} s, peak {Measure.PeakBytes / 1e9:F2} GB, {prediction!.Score(truth)}"
             );

@@ -6,14 +6,14 @@ namespace GpSampling.Bench;
 internal sealed unsafe partial class Cholmod : IOperator, IDisposable
 {
     private const string Library = "cholmod";
-    private const int WholeSystem = 0,
-        LowerTransposed = 5,
-        Real = 1;
+    private const int WholeSystem = 0;
+    private const int LowerTransposed = 5;
+    private const int Real = 1;
     private readonly void* _common = NativeMemory.AllocZeroed(1 << 16);
     private void* _factor;
-    private Dense* _solution,
-        _firstScratch,
-        _secondScratch;
+    private Dense* _solution;
+    private Dense* _firstScratch;
+    private Dense* _secondScratch;
 
     public Cholmod(SparseMatrix matrix)
     {
@@ -134,32 +134,32 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
     [StructLayout(LayoutKind.Sequential)]
     private struct Sparse
     {
-        public nint Rows,
-            Columns,
-            Capacity;
-        public void* Starts,
-            Indices,
-            Counts,
-            Values,
-            Imaginary;
-        public int Symmetry,
-            IndexType,
-            Kind,
-            Precision,
-            Sorted,
-            Packed;
+        public nint Rows;
+        public nint Columns;
+        public nint Capacity;
+        public void* Starts;
+        public void* Indices;
+        public void* Counts;
+        public void* Values;
+        public void* Imaginary;
+        public int Symmetry;
+        public int IndexType;
+        public int Kind;
+        public int Precision;
+        public int Sorted;
+        public int Packed;
     }
 
     [StructLayout(LayoutKind.Sequential)]
     private struct Dense
     {
-        public nint Rows,
-            Columns,
-            Capacity,
-            Stride;
-        public void* Values,
-            Imaginary;
-        public int Kind,
-            Precision;
+        public nint Rows;
+        public nint Columns;
+        public nint Capacity;
+        public nint Stride;
+        public void* Values;
+        public void* Imaginary;
+        public int Kind;
+        public int Precision;
     }
 }

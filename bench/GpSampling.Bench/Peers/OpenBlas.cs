@@ -25,11 +25,11 @@ internal static partial class OpenBlas
     /// <summary>The rate of a square dgemm on all cores, in GFLOP/s.</summary>
     public static double Dgemm()
     {
-        const int Order = 2000,
-            RowMajor = 101,
-            Plain = 111;
-        double[] a = Problems.Gaussian(Order * Order),
-            c = new double[a.Length];
+        const int Order = 2000;
+        const int RowMajor = 101;
+        const int Plain = 111;
+        double[] a = Problems.Gaussian(Order * Order);
+        double[] c = new double[a.Length];
         double seconds = Measure.Best(8, () =>
             Gemm(RowMajor, Plain, Plain, Order, Order, Order, 1, a, Order, a, Order, 0, c, Order)
         );

@@ -8,8 +8,8 @@ internal static class CompactSpeed
     {
         Sites sites = Problems.RandomSites(100_000, 2);
         using var alone = new WorkerTeam(1);
-        double first = Measure.Best(1, () => Build(sites, null)),
-            shared = Measure.Best(10, () => Build(sites, null));
+        double first = Measure.Best(1, () => Build(sites, null));
+        double shared = Measure.Best(10, () => Build(sites, null));
         Console.WriteLine(
             $"100,000 sites, 30 neighbours, ordering included: {shared:F3} s ({first:F2} s the first time); on one thread {Measure.Best(4, () => Build(sites, alone)):F3} s"
         );
@@ -26,8 +26,8 @@ internal static class CompactSpeed
     /// <summary>Samples of (1 − Δ)⁻¹ on the periodic 1024² grid, in batches of 16.</summary>
     public static void AgainstDirectSolvers()
     {
-        const int Side = 1024,
-            Batch = 16;
+        const int Side = 1024;
+        const int Batch = 16;
         var covariance = SpectralOperator.Fractional(Side, 2, 1);
         double[] fields = new double[Batch * covariance.Size];
         foreach (int neighbors in (int[])[16, 20, 22, 24, 32])

@@ -36,8 +36,8 @@ internal static class KernelBenchmarks
 /// <summary>Algorithm 1 with batch probes on the rough Laplacian at 256². Both replay recorded responses.</summary>
 public class RecoveryAgainstScalar
 {
-    private Action _scalar = () => { },
-        _generated = () => { };
+    private Action _scalar = () => { };
+    private Action _generated = () => { };
 
     [GlobalSetup(Target = nameof(Scalar))]
     public void PrepareScalar()
@@ -51,7 +51,8 @@ public class RecoveryAgainstScalar
     public void PrepareGenerated()
     {
         (RecoveryPlan plan, Replay replay) = Record();
-        (Factor factor, Workspace workspace) = (plan.CreateFactor(), plan.CreateWorkspace());
+        Factor factor = plan.CreateFactor();
+        Workspace workspace = plan.CreateWorkspace();
         (_generated = () => plan.Recover(replay.Rewound(), factor, workspace))();
     }
 
@@ -84,12 +85,12 @@ public class GeneratedAgainstLoops
 {
     private const int Colors = 256;
     private readonly TileKernels _kernels = KernelFamily.ForDimension(2).Widest;
-    private readonly double[] _values = Aligned(Colors * 8),
-        _x = Aligned(Colors * 16),
-        _tile = Aligned(8 * 16);
+    private readonly double[] _values = Aligned(Colors * 8);
+    private readonly double[] _x = Aligned(Colors * 16);
+    private readonly double[] _tile = Aligned(8 * 16);
     private readonly int[] _owners = [.. Enumerable.Range(0, Colors)];
-    private readonly int _rows = 8,
-        _lanes = 16;
+    private readonly int _rows = 8;
+    private readonly int _lanes = 16;
 
     [Benchmark(Baseline = true)]
     [BenchmarkCategory("block")]
@@ -99,9 +100,9 @@ public class GeneratedAgainstLoops
     [BenchmarkCategory("block")]
     public void BlockLoops()
     {
-        ref double values = ref Of(_values)[0],
-            x = ref Of(_x)[0],
-            tile = ref Of(_tile)[0];
+        ref double values = ref Of(_values)[0];
+        ref double x = ref Of(_x)[0];
+        ref double tile = ref Of(_tile)[0];
         for (int color = 0, rows = _rows, lanes = _lanes; color < _owners.Length; color++)
         {
             ref double owner = ref Unsafe.Add(ref x, _owners[color] * lanes);
@@ -118,9 +119,9 @@ public class GeneratedAgainstLoops
     [BenchmarkCategory("vector")]
     public void VectorLoops()
     {
-        ref double values = ref Of(_values)[0],
-            x = ref Of(_x)[0],
-            tile = ref Of(_tile)[0];
+        ref double values = ref Of(_values)[0];
+        ref double x = ref Of(_x)[0];
+        ref double tile = ref Of(_tile)[0];
         for (int color = 0, rows = _rows; color < _owners.Length; color++)
             Add(Unsafe.Add(ref x, _owners[color]), ref Unsafe.Add(ref values, color * rows), ref tile, rows);
     }
@@ -153,9 +154,9 @@ public class GeneratedAgainstLoops
 public class NormalNumbers
 {
     private readonly double[] _numbers = new double[1 << 14];
-    private readonly Random _system = new(),
-        _xoshiro = new MathNet.Numerics.Random.Xoshiro256StarStar(1, threadSafe: false),
-        _mcg = new MathNet.Numerics.Random.Mcg31m1(1, threadSafe: false);
+    private readonly Random _system = new();
+    private readonly Random _xoshiro = new MathNet.Numerics.Random.Xoshiro256StarStar(1, threadSafe: false);
+    private readonly Random _mcg = new MathNet.Numerics.Random.Mcg31m1(1, threadSafe: false);
 
     [Benchmark(Baseline = true)]
     public void Philox() => Normals.Fill(1, 0, _numbers);

@@ -13,8 +13,8 @@ internal static class Limits
     /// <summary>GB/s of summing a gigabyte on all cores.</summary>
     public static double Bandwidth()
     {
-        const int Length = 1 << 27,
-            Piece = 1 << 20;
+        const int Length = 1 << 27;
+        const int Piece = 1 << 20;
         using var memory = NativeBlock.Allocate(Length * sizeof(double));
         double[] sums = new double[Length / Piece];
         WorkerTeam.Shared.For(Length, Piece, (start, _, _) => memory.As<double>()[start, Piece].Fill(1));

@@ -9,14 +9,14 @@ internal static class RecoverySpeed
     public static void Run()
     {
         var covariance = SpectralOperator.Smooth(256);
-        using Factor found = Prior.Recover(covariance.Sites, covariance),
-            single = found.ToSinglePrecision();
+        using Factor found = Prior.Recover(covariance.Sites, covariance);
+        using Factor single = found.ToSinglePrecision();
         var options = new RecoveryOptions { Rho = found.Report.Rho, Basis = found.Report.Basis };
         using var plan = RecoveryPlan.Create(covariance.Sites, options);
         using Factor factor = plan.CreateFactor();
         using var alone = new WorkerTeam(1);
-        using Workspace all = plan.CreateWorkspace(),
-            one = plan.CreateWorkspace(alone);
+        using Workspace all = plan.CreateWorkspace();
+        using Workspace one = plan.CreateWorkspace(alone);
         var replay = new Replay(covariance);
         double Recover(Workspace workspace)
         {
@@ -25,7 +25,8 @@ internal static class RecoverySpeed
         }
 
         (double Shared, double Alone)[] runs = [.. Enumerable.Range(0, 8).Select(_ => (Recover(all), Recover(one)))];
-        (double seconds, double dgemm) = (runs.Min(run => run.Shared), OpenBlas.Dgemm());
+        double seconds = runs.Min(run => run.Shared);
+        double dgemm = OpenBlas.Dgemm();
         Console.WriteLine(
             $"256²: m = {plan.Probes}, recovery {seconds:F3} s, {Rate(plan, seconds) / dgemm:P0} of dgemm ({dgemm:F0}); plan {Measure.Best(5, () => RecoveryPlan.Create(covariance.Sites, options).Dispose()):F3} s"
         );
@@ -164,8 +165,8 @@ internal static class RecoverySpeed
         using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();
         plan.Recover(stencil, factor, workspace);
-        double[] x = Problems.Gaussian(Side * Side),
-            y = new double[x.Length];
+        double[] x = Problems.Gaussian(Side * Side);
+        double[] y = new double[x.Length];
         factor.Apply(FactorOperation.Precision, stencil.Times(x), y, workspace);
         double error = Math.Sqrt(x.Zip(y, (a, b) => (a - b) * (a - b)).Average());
         Console.WriteLine(
@@ -180,14 +181,10 @@ internal static class RecoverySpeed
     {
         double[] fields = new double[32 * factor.Count];
         int runs = factor.Count > 100_000 ? 4 : 30;
-        (double one, double many) = (
-            Measure.Best(runs, () => factor.Sample(1, 0, fields.AsSpan(0, factor.Count), workspace)),
-            Measure.Best(runs, () => factor.Sample(1, 0, fields, workspace))
-        );
-        (double bytes, double bandwidth) = (
-            (8.0 * factor.Report.StoredValues) + (4.0 * ((RecoveredFactor)factor).Pattern.Owners.Length),
-            Limits.Bandwidth()
-        );
+        double one = Measure.Best(runs, () => factor.Sample(1, 0, fields.AsSpan(0, factor.Count), workspace));
+        double many = Measure.Best(runs, () => factor.Sample(1, 0, fields, workspace));
+        double bytes = (8.0 * factor.Report.StoredValues) + (4.0 * ((RecoveredFactor)factor).Pattern.Owners.Length);
+        double bandwidth = Limits.Bandwidth();
         Console.WriteLine(
             $"one sample {1e3 * one:F1} ms, {1e-9 * bytes / one / bandwidth:P0} of reads ({bandwidth:F1} GB/s); 32 samples {1e3 * many:F0} ms, {64e-9 * factor.Report.StoredValues / many / dgemm:P0} of dgemm"
         );

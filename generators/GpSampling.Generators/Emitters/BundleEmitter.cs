@@ -47,8 +47,8 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
             {
                 string Factor(int k) => diagonal ? $"a{c}{k}" : simd.Load($"right{c}", $"at + {k * W}");
                 code.Each(c, k => $"a{r}{c} = {simd.Fma($"-a{r}{k}", Factor(k), $"a{r}{c}")};");
-                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least",
-                    reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
+                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least";
+                string reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
                 code.Line(
                     diagonal && r == c
                         ? $"a{r}{c} = {simd.IfLess(least, $"a{r}{c}", reciprocal, simd.Zero)};"

@@ -7,8 +7,8 @@ internal sealed class ApplyVerb : Verb
 {
     private readonly Argument<string> _file;
     private readonly Option<string?> _operation;
-    private readonly Option<string> _in,
-        _out;
+    private readonly Option<string> _in;
+    private readonly Option<string> _out;
 
     public ApplyVerb()
         : base("apply", "Multiply vectors by a factor S, its inverse, or their products.", readsTables: true)

@@ -17,7 +17,8 @@ internal sealed class CompressVerb : Verb
         _file = Argument("factor", "A .gpf file.");
         _neighbors = Option<int?>("--neighbors", "Neighbours per site. Default: as few as meet the tolerance.");
         _tolerance = Option<double?>("--tol", "The bound on the errors that compression adds. Default: 0.01.");
-        (_memory, _output) = (new(this), new(this));
+        _memory = new(this);
+        _output = new(this);
     }
 
     public override JsonObject Execute(Call call) => _output.Save(call, call.Get(_tolerance), () =>

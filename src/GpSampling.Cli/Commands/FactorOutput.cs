@@ -14,8 +14,8 @@ internal sealed class FactorOutput(Verb verb)
     public JsonObject Save(Call call, double? tolerance, Func<Factor> build)
     {
         string path = call.Output(_out);
-        using Factor built = build(),
-            saved = call.Get(_single) ? built.ToSinglePrecision() : built;
+        using Factor built = build();
+        using Factor saved = call.Get(_single) ? built.ToSinglePrecision() : built;
         call.Cancellation.ThrowIfCancellationRequested();
         saved.Save(path);
         double error = Math.Max(saved.Report.WhitenedError ?? 0, saved.Report.OperatorError ?? 0);

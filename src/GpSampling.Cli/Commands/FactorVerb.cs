@@ -11,14 +11,15 @@ internal sealed class FactorVerb : Verb
     private readonly PlanOptions _plan;
     private readonly FactorOutput _output;
     private readonly Option<double?> _tolerance;
-    private readonly Option<string?> _method,
-        _probing;
+    private readonly Option<string?> _method;
+    private readonly Option<string?> _probing;
     private readonly Option<int?> _neighbors;
 
     public FactorVerb()
         : base("factor", "Build and save a factor of a covariance.", readsTables: true)
     {
-        (_sites, _source) = (new(this), new(this));
+        _sites = new(this);
+        _source = new(this);
         _tolerance = Option<double?>("--tol", "The bound on both errors. Default: 0.01, or none with --rho or --neighbors.");
         _method = Choice(
             "--method",
@@ -28,7 +29,8 @@ internal sealed class FactorVerb : Verb
         );
         _probing = Choice("--probing", "Default: adaptive.", "adaptive", "batch");
         _neighbors = Option<int?>("--neighbors", "Neighbours per site of a compact factor.");
-        (_plan, _output) = (new(this, needsRho: false), new(this));
+        _plan = new(this, needsRho: false);
+        _output = new(this);
     }
 
     public override JsonObject Execute(Call call) => _output.Save(call, call.Get(_tolerance), () =>

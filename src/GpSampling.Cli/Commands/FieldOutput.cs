@@ -15,8 +15,8 @@ internal sealed class FieldOutput(Verb verb)
     /// <summary>Writes fields of shape (N) or (k, N), which <paramref name="produce"/> hands over a few at a time.</summary>
     public void Write(Call call, Sites sites, int[] shape, Func<int, string> name, Action<Action<ReadOnlySpan<double>>> produce)
     {
-        string path = call.Output(_out, [.. ArrayFile.Extensions, ".png", ".vtu"]),
-            kind = ArrayFile.Extension(path);
+        string path = call.Output(_out, [.. ArrayFile.Extensions, ".png", ".vtu"]);
+        string kind = ArrayFile.Extension(path);
         if (kind != ".vtu")
             call.Refuse("unless --out ends in .vtu", _mesh);
         if (ArrayFile.Extensions.Contains(kind))

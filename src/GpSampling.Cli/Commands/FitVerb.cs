@@ -9,22 +9,22 @@ internal sealed class FitVerb : Verb
     private readonly KernelOptions _kernel;
     private readonly MemoryOption _memory;
     private readonly Option<string> _out;
-    private readonly Option<string?> _coords,
-        _value,
-        _covariates,
-        _noise,
-        _trend,
-        _method,
-        _anisotropy,
-        _fix,
-        _lower,
-        _upper;
-    private readonly Option<bool> _lonLat,
-        _reml,
-        _fitNu;
-    private readonly Option<int?> _neighbors,
-        _predictionNeighbors,
-        _folds;
+    private readonly Option<string?> _coords;
+    private readonly Option<string?> _value;
+    private readonly Option<string?> _covariates;
+    private readonly Option<string?> _noise;
+    private readonly Option<string?> _trend;
+    private readonly Option<string?> _method;
+    private readonly Option<string?> _anisotropy;
+    private readonly Option<string?> _fix;
+    private readonly Option<string?> _lower;
+    private readonly Option<string?> _upper;
+    private readonly Option<bool> _lonLat;
+    private readonly Option<bool> _reml;
+    private readonly Option<bool> _fitNu;
+    private readonly Option<int?> _neighbors;
+    private readonly Option<int?> _predictionNeighbors;
+    private readonly Option<int?> _folds;
     private readonly Option<double?> _tolerance;
 
     public FitVerb()
@@ -60,16 +60,17 @@ internal sealed class FitVerb : Verb
         );
         _tolerance = Option<double?>("--tol", "The tolerance of the recovery method. Default: 0.01.");
         _folds = Option<int?>("--folds", "Also cross-validate with this many random folds.");
-        (_memory, _out) = (new(this), Option<string>("--out", "The .gpm file to write.", required: true));
+        _memory = new(this);
+        _out = Option<string>("--out", "The .gpm file to write.", required: true);
     }
 
     public override JsonObject Execute(Call call)
     {
         string path = call.Output(_out);
         Table table = Table.Read(call.Get(_data), call.Dialect);
-        int[] coordinates = table.Require(call.Names(_coords)),
-            values = table.Require(call.Names(_value)),
-            covariates = table.Require(call.Names(_covariates));
+        int[] coordinates = table.Require(call.Names(_coords));
+        int[] values = table.Require(call.Names(_value));
+        int[] covariates = table.Require(call.Names(_covariates));
         if (
             coordinates.Length == 0
             || values.Length == 0
@@ -144,8 +145,8 @@ internal sealed class FitVerb : Verb
         Kernel kernel = _kernel.Read(call, plain =>
             (call.Get(_anisotropy) is { } kind ? plain.WithAnisotropy(dimension, kind == "rotated") : plain).WithNugget()
         );
-        Dictionary<string, double> lower = KernelOptions.Assignments(call, _lower).ToDictionary(),
-            upper = KernelOptions.Assignments(call, _upper).ToDictionary();
+        Dictionary<string, double> lower = KernelOptions.Assignments(call, _lower).ToDictionary();
+        Dictionary<string, double> upper = KernelOptions.Assignments(call, _upper).ToDictionary();
         IEnumerable<string> smoothness = call.Get(_fitNu)
             ? kernel
                 .Parameters.Select(p => p.Name)

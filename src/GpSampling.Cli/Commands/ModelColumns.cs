@@ -21,11 +21,9 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
 
     public void Store(GpModel model)
     {
-        (model.Labels["coords"], model.Labels["covariates"], model.Labels["value"]) = (
-            string.Join(',', Coordinates),
-            string.Join(',', Covariates),
-            string.Join(',', Values)
-        );
+        model.Labels["coords"] = string.Join(',', Coordinates);
+        model.Labels["covariates"] = string.Join(',', Covariates);
+        model.Labels["value"] = string.Join(',', Values);
         if (LonLat)
             model.Labels["lonlat"] = "degrees";
     }

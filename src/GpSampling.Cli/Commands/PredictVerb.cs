@@ -7,14 +7,14 @@ namespace GpSampling.Cli;
 internal sealed class PredictVerb : Verb
 {
     private readonly Argument<string> _model;
-    private readonly Option<string> _at,
-        _out,
-        _samplesOut,
-        _meanPicture,
-        _sdPicture;
+    private readonly Option<string> _at;
+    private readonly Option<string> _out;
+    private readonly Option<string> _samplesOut;
+    private readonly Option<string> _meanPicture;
+    private readonly Option<string> _sdPicture;
     private readonly Option<string?> _coords;
-    private readonly Option<int?> _samples,
-        _replicate;
+    private readonly Option<int?> _samples;
+    private readonly Option<int?> _replicate;
     private readonly Option<ulong> _seed;
 
     public PredictVerb()
@@ -43,11 +43,9 @@ internal sealed class PredictVerb : Verb
             throw new ArgumentException("--samples and --samples-out go together.");
         string? Optional(Option<string> option, params string[] extensions) =>
             call.Has(option) ? call.Output(option, extensions) : null;
-        (string? samplesPath, string? meanPath, string? sdPath) = (
-            Optional(_samplesOut, ArrayFile.Extensions),
-            Optional(_meanPicture, ".png"),
-            Optional(_sdPicture, ".png")
-        );
+        string? samplesPath = Optional(_samplesOut, ArrayFile.Extensions);
+        string? meanPath = Optional(_meanPicture, ".png");
+        string? sdPath = Optional(_sdPicture, ".png");
         using var model = GpModel.Load(call.Get(_model), team: call.Team);
         ModelColumns columns = ModelColumns.Of(model);
         int replicate = (call.Get(_replicate) ?? 1) - 1;
@@ -104,7 +102,8 @@ internal sealed class PredictVerb : Verb
 
     private (NumberArray Places, double[] Covariates, double[]? Truth) ReadTargets(Call call, ModelColumns columns, string? value)
     {
-        (string path, string[] coordinates) = (call.Get(_at)!, call.Has(_coords) ? call.Names(_coords) : columns.Coordinates);
+        string path = call.Get(_at)!;
+        string[] coordinates = call.Has(_coords) ? call.Names(_coords) : columns.Coordinates;
         if (coordinates.Length != columns.Coordinates.Length)
             throw new ArgumentException($"--coords must name {columns.Coordinates.Length} columns, as the model has.");
         Table? table = ArrayFile.Extension(path) == ".npy" ? null : Table.Read(path, call.Dialect);

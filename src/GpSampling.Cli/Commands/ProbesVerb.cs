@@ -11,12 +11,12 @@ internal sealed class ProbesVerb : Verb
     private readonly Option<string> _out;
 
     public ProbesVerb()
-        : base("probes", "Write batch probes, for a solver that runs elsewhere.", readsTables: true) =>
-        (_sites, _plan, _out) = (
-            new(this),
-            new(this, needsRho: true),
-            Option<string>("--out", "A folder without probes or responses.", required: true)
-        );
+        : base("probes", "Write batch probes, for a solver that runs elsewhere.", readsTables: true)
+    {
+        _sites = new(this);
+        _plan = new(this, needsRho: true);
+        _out = Option<string>("--out", "A folder without probes or responses.", required: true);
+    }
 
     public static string FileName(string kind, int number) => $"{kind}-{number:D5}.npy";
 

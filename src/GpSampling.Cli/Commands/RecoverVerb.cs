@@ -11,12 +11,12 @@ internal sealed class RecoverVerb : Verb
     private readonly FactorOutput _output;
 
     public RecoverVerb()
-        : base("recover", "Recover a factor from the responses to written probes.") =>
-        (_folder, _memory, _output) = (
-            Argument("folder", "The folder of the probes, with response-00000.npy and so on."),
-            new(this),
-            new(this)
-        );
+        : base("recover", "Recover a factor from the responses to written probes.")
+    {
+        _folder = Argument("folder", "The folder of the probes, with response-00000.npy and so on.");
+        _memory = new(this);
+        _output = new(this);
+    }
 
     public override JsonObject Execute(Call call) => _output.Save(call, null, () =>
         {
@@ -40,7 +40,8 @@ internal sealed class RecoverVerb : Verb
             }
 
             // All faults are named at once, so that one more round of jobs is enough.
-            (List<string> faults, double[] scratch) = ([], new double[plan.Sites.Count]);
+            List<string> faults = [];
+            double[] scratch = new double[plan.Sites.Count];
             for (int number = 0; number < plan.Probes; number++)
             {
                 try

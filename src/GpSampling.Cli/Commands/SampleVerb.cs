@@ -24,13 +24,15 @@ internal sealed class SampleVerb : Verb
 
     public override JsonObject Execute(Call call)
     {
-        (int count, long first) = (call.Get(_count) ?? 1, call.Get(_first));
+        int count = call.Get(_count) ?? 1;
+        long first = call.Get(_first);
         if (count < 1 || first < 0 || first > long.MaxValue - count)
             throw new ArgumentException("--count must be at least 1, and --first at least 0.");
         using Factor factor = FactorFile.Open(call.Get(_file));
         using Workspace workspace = factor.CreateWorkspace(call.Team);
         int batch = Math.Min(count, Math.Min(Math.Max(16, 8 * call.Team.Threads), Array.MaxLength / factor.Count));
-        (double[] samples, var clock) = (new double[batch * factor.Count], new Stopwatch());
+        double[] samples = new double[batch * factor.Count];
+        var clock = new Stopwatch();
         _output.Write(
             call,
             factor.Sites,

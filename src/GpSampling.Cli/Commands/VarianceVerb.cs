@@ -9,8 +9,11 @@ internal sealed class VarianceVerb : Verb
     private readonly FieldOutput _output;
 
     public VarianceVerb()
-        : base("variance", "Write a factor's marginal variances.") =>
-        (_file, _output) = (Argument("factor", "A .gpf file."), new(this));
+        : base("variance", "Write a factor's marginal variances.")
+    {
+        _file = Argument("factor", "A .gpf file.");
+        _output = new(this);
+    }
 
     public override JsonObject Execute(Call call)
     {

@@ -64,7 +64,8 @@ internal static class ArrayFile
                 csv.NextRecord();
             }
 
-            (long written, int columns) = (0, shape.Length == 2 ? shape[1] : 1);
+            long written = 0;
+            int columns = shape.Length == 2 ? shape[1] : 1;
             produce(values =>
             {
                 foreach (double value in values)

@@ -44,7 +44,9 @@ internal static class MatrixMarket
             throw Error(
                 "it must read '%%MatrixMarket matrix', then coordinate or array, real or integer, and general or symmetric"
             );
-        (bool sparse, bool symmetric, double[]? counts) = (format == "coordinate", symmetry == "symmetric", Next());
+        bool sparse = format == "coordinate";
+        bool symmetric = symmetry == "symmetric";
+        double[]? counts = Next();
         if (counts?.Length != (sparse ? 3 : 2))
             throw Error($"the numbers of rows{(sparse ? ", columns and entries" : " and columns")} should stand here");
         if (counts[0] != size || counts[1] != size)
@@ -52,14 +54,13 @@ internal static class MatrixMarket
 
         List<(int, int, double)> entries = [];
         HashSet<(int, int)> stored = [];
-        (double expected, long found, int row, int column) = (
+        double expected =
             sparse ? counts[2]
             : symmetric ? size * (size + 1.0) / 2
-            : (double)size * size,
-            0,
-            -1,
-            0
-        );
+            : (double)size * size;
+        long found = 0;
+        int row = -1;
+        int column = 0;
         while (Next() is { } numbers)
         {
             if (++found > expected || numbers.Length != (sparse ? 3 : 1))

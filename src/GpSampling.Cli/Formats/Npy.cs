@@ -10,8 +10,8 @@ namespace GpSampling.Cli;
 /// <summary>NumPy's array file: floats and integers of either byte order, in C or Fortran order, with one or two axes.</summary>
 internal static partial class Npy
 {
-    private const int LongestHeader = 1 << 16,
-        Piece = 1 << 16;
+    private const int LongestHeader = 1 << 16;
+    private const int Piece = 1 << 16;
 
     private delegate double Decoder(ReadOnlySpan<byte> bytes);
 
@@ -40,7 +40,9 @@ internal static partial class Npy
         file.ReadExactly(bytes);
 
         string header = Encoding.Latin1.GetString(bytes);
-        (Match type, Match order, Match axes) = (Type().Match(header), Order().Match(header), Shape().Match(header));
+        Match type = Type().Match(header);
+        Match order = Order().Match(header);
+        Match axes = Shape().Match(header);
         if (!order.Success || !axes.Success)
             throw Error("its header must give an order and a shape with one or two axes");
         (Decoder decode, int size) = type.Groups[2].Value switch
@@ -67,12 +69,11 @@ internal static partial class Npy
                 : $"its shape needs {count * size} bytes of data, but it has {file.Length - file.Position}"
             );
 
-        (double[] values, int[] shape, byte[] piece) = (
-            new double[(int)count],
-            Array.ConvertAll(sides, side => (int)side),
-            new byte[Piece * size]
-        );
-        (bool swap, bool transpose) = (type.Groups[1].Value == ">", shape.Length == 2 && order.Groups[1].Value == "True");
+        double[] values = new double[(int)count];
+        int[] shape = Array.ConvertAll(sides, side => (int)side);
+        byte[] piece = new byte[Piece * size];
+        bool swap = type.Groups[1].Value == ">";
+        bool transpose = shape.Length == 2 && order.Groups[1].Value == "True";
         for (int first = 0; first < values.Length; first += Piece)
         {
             file.ReadExactly(piece, 0, Math.Min(Piece, values.Length - first) * size);

@@ -10,7 +10,8 @@ internal static class Picture
     /// <summary>Writes a raster whose first row is the top.</summary>
     public static void Write(Stream stream, double[] raster, int width)
     {
-        (double least, double most) = (raster.Where(double.IsFinite).Min(), raster.Where(double.IsFinite).Max());
+        double least = raster.Where(double.IsFinite).Min();
+        double most = raster.Where(double.IsFinite).Max();
         byte[] pixels = new byte[4 * raster.Length];
         for (int pixel = 0; pixel < raster.Length; pixel++)
         {

@@ -45,7 +45,10 @@ internal static class Records
         for (int at = sample.Length, lines = 0; at > 0 && (at = sample.LastIndexOf('\n', at - 1)) > 0; )
         {
             if (++lines == SampledLines || sample.Length - at > 1 << 20)
-                (sample, at) = (sample[at..], 0);
+            {
+                sample = sample[at..];
+                at = 0;
+            }
         }
 
         int Score(string delimiter) =>

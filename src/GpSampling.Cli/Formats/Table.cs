@@ -6,8 +6,8 @@ namespace GpSampling.Cli;
 /// <summary>A text table: perhaps a title, perhaps a header, and rows of equal length. What could be read in two ways is refused.</summary>
 internal sealed partial class Table
 {
-    private readonly string _path,
-        _delimiter;
+    private readonly string _path;
+    private readonly string _delimiter;
     private readonly TableDialect _dialect;
     private readonly List<Record> _rows;
 
@@ -16,7 +16,8 @@ internal sealed partial class Table
 
     private Table(string path, TableDialect dialect)
     {
-        (_path, _dialect) = (path, dialect);
+        _path = path;
+        _dialect = dialect;
         (List<Record> records, _delimiter) = Records.Read(path, dialect);
         int first = FirstRow(records);
         string[]? header =
@@ -26,17 +27,21 @@ internal sealed partial class Table
 
         // Empty fields at the end of every line are no column.
         static int Used(string[] fields) => Array.FindLastIndex(fields, field => field.Length > 0) + 1;
-        int usual = _rows.CountBy(row => row.Fields.Length).MaxBy(group => group.Value).Key,
-            width = _rows.Max(row => Math.Min(usual, Used(row.Fields)));
+        int usual = _rows.CountBy(row => row.Fields.Length).MaxBy(group => group.Value).Key;
+        int width = _rows.Max(row => Math.Min(usual, Used(row.Fields)));
         if (header is not null && Used(header) >= width && Used(header) <= usual)
-            (Names, width) = (header[..Used(header)], Used(header));
+        {
+            Names = header[..Used(header)];
+            width = Used(header);
+        }
         else if (header is not null && Used(header) > 1 && _delimiter != " " && !IsComment(records[first - 1]))
             throw TextFile.Error(path, _rows[0].Line, $"this row has {usual} fields, but the header has {Used(header)}");
         foreach (Record row in _rows.Where(row => row.Fields.Length < width || Used(row.Fields) > width))
             throw TextFile.Error(path, row.Line, $"this row has {row.Fields.Length} fields, but the others have {width}");
 
         _skipped = Names is ["", _, ..] ? 1 : 0;
-        (Names, Columns) = (Names?[_skipped..], width - _skipped);
+        Names = Names?[_skipped..];
+        Columns = width - _skipped;
         if (Names is null)
             RefuseAmbiguousShape(titled: header is not null);
     }
@@ -85,7 +90,8 @@ internal sealed partial class Table
         double[] values = new double[checked(Rows * columns.Length)];
         for (int i = 0; i < values.Length; i++)
         {
-            (Record row, int column) = (_rows[i / columns.Length], columns[i % columns.Length]);
+            Record row = _rows[i / columns.Length];
+            int column = columns[i % columns.Length];
             string field = row.Fields[_skipped + column];
             if (NumberText.TryParse(field, comma, out values[i]))
                 continue;

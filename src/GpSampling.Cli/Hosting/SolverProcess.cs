@@ -18,8 +18,8 @@ internal sealed class SolverProcess : IOperator, IDisposable
     private readonly CancellationToken _cancellation;
     private readonly CancellationTokenRegistration _onCancel;
     private readonly Task _draining;
-    private byte[] _request = [],
-        _answer = [];
+    private byte[] _request = [];
+    private byte[] _answer = [];
     private volatile string _tail = "";
 
     public SolverProcess(
@@ -32,11 +32,9 @@ internal sealed class SolverProcess : IOperator, IDisposable
     {
         if (!(timeoutSeconds > 0))
             throw new ArgumentException("--solver-timeout must be positive.");
-        (Size, _timeout, _cancellation) = (
-            size,
-            timeoutSeconds > 2e6 ? Timeout.InfiniteTimeSpan : TimeSpan.FromSeconds(timeoutSeconds),
-            cancellation
-        );
+        Size = size;
+        _timeout = timeoutSeconds > 2e6 ? Timeout.InfiniteTimeSpan : TimeSpan.FromSeconds(timeoutSeconds);
+        _cancellation = cancellation;
         try
         {
             _process = Process.Start(
@@ -65,7 +63,10 @@ internal sealed class SolverProcess : IOperator, IDisposable
     {
         int length = checked(input.Length * sizeof(double));
         if (_answer.Length < length)
-            (_request, _answer) = (new byte[sizeof(int) + length], new byte[length]);
+        {
+            _request = new byte[sizeof(int) + length];
+            _answer = new byte[length];
+        }
         BinaryPrimitives.WriteInt32LittleEndian(_request, count);
         MemoryMarshal.AsBytes(input).CopyTo(_request.AsSpan(sizeof(int)));
 

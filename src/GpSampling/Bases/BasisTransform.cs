@@ -16,8 +16,8 @@ internal sealed class BasisTransform
     private readonly List<int> _trunk = [];
 
     // The next rotation to touch each row's site, and the next to touch each rotation's sum. −1 at the root.
-    private readonly int[] _firstRotation,
-        _nextRotation;
+    private readonly int[] _firstRotation;
+    private readonly int[] _nextRotation;
     private readonly int[] _padding;
 
     /// <param name="rowOfSite">A one-to-one map into the rows.</param>
@@ -25,13 +25,16 @@ internal sealed class BasisTransform
     /// <param name="rotations">On rows, in the post-order of a binary tree.</param>
     public BasisTransform(int[] rowOfSite, int rows, Rotation[] rotations)
     {
-        (RowOfSite, Rotations, SiteOfRow) = (rowOfSite, rotations, new int[rows]);
+        RowOfSite = rowOfSite;
+        Rotations = rotations;
+        SiteOfRow = new int[rows];
         Array.Fill(SiteOfRow, -1);
         for (int site = 0; site < rowOfSite.Length; site++)
             SiteOfRow[rowOfSite[site]] = site;
         _padding = [.. Enumerable.Range(0, rows).Where(row => SiteOfRow[row] < 0)];
 
-        (_firstRotation, _nextRotation) = (new int[rotations.Length > 0 ? rows : 0], new int[rotations.Length]);
+        _firstRotation = new int[rotations.Length > 0 ? rows : 0];
+        _nextRotation = new int[rotations.Length];
         Array.Fill(_firstRotation, -1);
         for (int i = rotations.Length - 1; i >= 0; i--)
         {
@@ -114,7 +117,9 @@ internal sealed class BasisTransform
     /// <summary>Lists the functions that are not zero at a site, with their values there, if there is room. Returns their number.</summary>
     public int Expand(int site, Span<(int Row, double Weight)> terms)
     {
-        (int row, double weight, int count) = (RowOfSite[site], 1, 0);
+        int row = RowOfSite[site];
+        double weight = 1;
+        int count = 0;
         for (int i = Rotations.Length > 0 ? _firstRotation[row] : -1; i >= 0; i = _nextRotation[i], count++)
         {
             (int first, int second, double cosine, double sine) = Rotations[i];

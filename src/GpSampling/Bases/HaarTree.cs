@@ -7,19 +7,20 @@ namespace GpSampling;
 internal sealed class HaarTree
 {
     private readonly Node[] _nodes;
-    private int _made,
-        _rotated;
+    private int _made;
+    private int _rotated;
 
     public HaarTree(Item[] items)
     {
         int count = items.Length;
-        (_nodes, Rotations) = (new Node[count], new Rotation[count - 1]);
+        _nodes = new Node[count];
+        Rotations = new Rotation[count - 1];
         _made = 1;
         Point middle = Box.Around(items).Center;
         _nodes[0] = new Node(middle, double.PositiveInfinity, Parent: 0, Site: Split(items, parent: 0));
 
-        int[] order = [.. Enumerable.Range(0, count)],
-            rank = new int[count];
+        int[] order = [.. Enumerable.Range(0, count)];
+        int[] rank = new int[count];
         Array.Sort(Array.ConvertAll(order, node => (-_nodes[node].Size, node)), order);
         for (int i = 0; i < count; i++)
             rank[order[i]] = i;
@@ -57,10 +58,10 @@ internal sealed class HaarTree
         if (items.Length == 1)
             return items[0].Id;
         Box box = Box.Around(items);
-        int node = _made++,
-            low = Item.Bisect(items, box);
-        int first = Split(items[..low], node),
-            second = Split(items[low..], node);
+        int node = _made++;
+        int low = Item.Bisect(items, box);
+        int first = Split(items[..low], node);
+        int second = Split(items[low..], node);
         _nodes[node] = new Node(box.Center, box.Radius, parent, second);
         Rotations[_rotated++] = new Rotation(
             first,

@@ -38,17 +38,17 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
     /// <summary>Chooses level ends among <paramref name="cuts"/>, aiming at N, N/2, N/4 and so on.</summary>
     private static int[] Levels(int[] parents, List<int> cuts)
     {
-        int count = parents.Length,
-            cut = cuts.FindIndex(end => end >= Math.Min(count, 16));
+        int count = parents.Length;
+        int cut = cuts.FindIndex(end => end >= Math.Min(count, 16));
         List<int> ends = [cuts[cut]];
-        int[] ancestor = new int[count],
-            children = new int[count];
+        int[] ancestor = new int[count];
+        int[] children = new int[count];
         while (ends[^1] < count)
         {
-            int start = ends[^1],
-                crowd = 0;
-            double target = count,
-                siblings = 0;
+            int start = ends[^1];
+            int crowd = 0;
+            double target = count;
+            double siblings = 0;
             while (target / 2 >= Math.Sqrt(2) * start)
                 target /= 2;
             Array.Clear(children, 0, start);

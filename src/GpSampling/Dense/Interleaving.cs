@@ -115,14 +115,14 @@ internal static class Interleaving
         ref double to3
     )
     {
-        Vector256<double> va = Vector256.LoadUnsafe(ref a),
-            vb = Vector256.LoadUnsafe(ref b),
-            vc = Vector256.LoadUnsafe(ref c),
-            vd = Vector256.LoadUnsafe(ref d);
-        Vector256<double> ab02 = Avx.UnpackLow(va, vb),
-            ab13 = Avx.UnpackHigh(va, vb),
-            cd02 = Avx.UnpackLow(vc, vd),
-            cd13 = Avx.UnpackHigh(vc, vd);
+        Vector256<double> va = Vector256.LoadUnsafe(ref a);
+        Vector256<double> vb = Vector256.LoadUnsafe(ref b);
+        Vector256<double> vc = Vector256.LoadUnsafe(ref c);
+        Vector256<double> vd = Vector256.LoadUnsafe(ref d);
+        Vector256<double> ab02 = Avx.UnpackLow(va, vb);
+        Vector256<double> ab13 = Avx.UnpackHigh(va, vb);
+        Vector256<double> cd02 = Avx.UnpackLow(vc, vd);
+        Vector256<double> cd13 = Avx.UnpackHigh(vc, vd);
         Avx.Permute2x128(ab02, cd02, 0x20).StoreUnsafe(ref to0);
         Avx.Permute2x128(ab13, cd13, 0x20).StoreUnsafe(ref to1);
         Avx.Permute2x128(ab02, cd02, 0x31).StoreUnsafe(ref to2);

@@ -4,18 +4,18 @@ namespace GpSampling;
 internal sealed class KernelFamily
 {
     public const int DefaultBlockSize = 8;
-    private readonly TileKernels _scalar,
-        _vector128,
-        _vector256,
-        _vector512;
+    private readonly TileKernels _scalar;
+    private readonly TileKernels _vector128;
+    private readonly TileKernels _vector256;
+    private readonly TileKernels _vector512;
 
-    private KernelFamily(Func<SimdWidth, TileKernels> create) =>
-        (_scalar, _vector128, _vector256, _vector512) = (
-            create(SimdWidth.Scalar),
-            create(SimdWidth.Vector128),
-            create(SimdWidth.Vector256),
-            create(SimdWidth.Vector512)
-        );
+    private KernelFamily(Func<SimdWidth, TileKernels> create)
+    {
+        _scalar = create(SimdWidth.Scalar);
+        _vector128 = create(SimdWidth.Vector128);
+        _vector256 = create(SimdWidth.Vector256);
+        _vector512 = create(SimdWidth.Vector512);
+    }
 
     public int Dimension => _scalar.Dimension;
 

@@ -11,8 +11,8 @@ internal static class LaneSums
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
-        ReadOnlySpan<Vector<double>> left = MemoryMarshal.Cast<double, Vector<double>>(a),
-            right = MemoryMarshal.Cast<double, Vector<double>>(b);
+        ReadOnlySpan<Vector<double>> left = MemoryMarshal.Cast<double, Vector<double>>(a);
+        ReadOnlySpan<Vector<double>> right = MemoryMarshal.Cast<double, Vector<double>>(b);
         Span<Vector<double>> sums = MemoryMarshal.Cast<double, Vector<double>>(result);
         for (int part = 0; part < sums.Length; part++)
         {

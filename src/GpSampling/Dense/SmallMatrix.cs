@@ -12,8 +12,8 @@ internal static class SmallMatrix
         {
             Span<double> row = matrix.Slice(i * order, i);
             Solve(matrix, order, row);
-            double entry = matrix[(i * order) + i],
-                pivot = entry - TensorPrimitives.SumOfSquares<double>(row);
+            double entry = matrix[(i * order) + i];
+            double pivot = entry - TensorPrimitives.SumOfSquares<double>(row);
             if (!(pivot > least * entry && entry > 0))
                 return i;
             matrix[(i * order) + i] = Math.Sqrt(pivot);
@@ -42,14 +42,15 @@ internal static class SmallMatrix
     /// <summary>‖A − Aᵀ‖_F / ‖A‖_F.</summary>
     public static double Asymmetry(ReadOnlySpan<double> matrix, int order)
     {
-        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(matrix[..(order * order)])),
-            skew = 0,
-            size = 0;
+        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(matrix[..(order * order)]));
+        double skew = 0;
+        double size = 0;
         for (int i = 0; i < order * order && scale > 0; i++)
         {
-            double entry = matrix[i] / scale,
-                gap = entry - (matrix[(i % order * order) + (i / order)] / scale);
-            (skew, size) = (skew + (gap * gap), size + (entry * entry));
+            double entry = matrix[i] / scale;
+            double gap = entry - (matrix[(i % order * order) + (i / order)] / scale);
+            skew = skew + (gap * gap);
+            size = size + (entry * entry);
         }
 
         return size > 0 ? Math.Sqrt(skew / size) : 0;

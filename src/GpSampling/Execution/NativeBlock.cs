@@ -20,7 +20,8 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
         : base(-1, ownsHandle: true)
     {
         SetHandle((nint)start);
-        (_length, _release) = (length, release);
+        _length = length;
+        _release = release;
     }
 
     public bool IsDisposed => _disposed;

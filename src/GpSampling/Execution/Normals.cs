@@ -54,16 +54,16 @@ public static class Normals
         ref ulong first = ref MemoryMarshal.GetReference(output);
         Span<Vector512<ulong>> keys = stackalloc Vector512<ulong>[20];
         for (uint round = 0; round < 10; round++)
-            (keys[2 * (int)round], keys[(2 * (int)round) + 1]) = (
-                Vector512.Create(seed + (round * 0x9E3779B9)),
-                Vector512.Create((seed >> 32) + (round * 0xBB67AE85))
-            );
+        {
+            keys[2 * (int)round] = Vector512.Create(seed + (round * 0x9E3779B9));
+            keys[(2 * (int)round) + 1] = Vector512.Create((seed >> 32) + (round * 0xBB67AE85));
+        }
         for (int at = 0; at < output.Length; at += Group, counter += Group / 2)
         {
-            Vector512<ulong> c0 = Vector512.Create(counter) + Vector512<ulong>.Indices,
-                c1 = c0 >>> 32;
-            Vector512<ulong> c2 = Vector512.Create(index),
-                c3 = c2 >>> 32;
+            Vector512<ulong> c0 = Vector512.Create(counter) + Vector512<ulong>.Indices;
+            Vector512<ulong> c1 = c0 >>> 32;
+            Vector512<ulong> c2 = Vector512.Create(index);
+            Vector512<ulong> c3 = c2 >>> 32;
             Round(ref c0, ref c1, ref c2, ref c3, keys, 0);
             Round(ref c0, ref c1, ref c2, ref c3, keys, 1);
             Round(ref c0, ref c1, ref c2, ref c3, keys, 2);
@@ -91,8 +91,8 @@ public static class Normals
         int round
     )
     {
-        Vector512<ulong> p0 = WideProduct(c0, 0xD2511F53),
-            p1 = WideProduct(c2, 0xCD9E8D57);
+        Vector512<ulong> p0 = WideProduct(c0, 0xD2511F53);
+        Vector512<ulong> p1 = WideProduct(c2, 0xCD9E8D57);
         c0 = (p1 >>> 32) ^ c1 ^ keys[2 * round];
         c2 = (p0 >>> 32) ^ c3 ^ keys[(2 * round) + 1];
         c1 = p1;
@@ -114,8 +114,8 @@ public static class Normals
         {
             // The top 52 bits give an angle within 45° of an axis. The lowest two choose the axis and its direction.
             Vector512<ulong> bits = Vector512.LoadUnsafe(ref first, at + 8).AsUInt64();
-            Vector512<double> x = (OneToTwo(bits) - Vector512.Create(1.5)) * (Math.PI / 2),
-                y = x * x;
+            Vector512<double> x = (OneToTwo(bits) - Vector512.Create(1.5)) * (Math.PI / 2);
+            Vector512<double> y = x * x;
             Vector512<double> sine = Horner(
                 y,
                 Vector512.Create(-1.0 / 1307674368000),
@@ -143,14 +143,14 @@ public static class Normals
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Vector512<double> MinusTwoLog(Vector512<double> u)
     {
-        const ulong One = 0x3FF0000000000000,
-            RootHalf = 0x3FE6A09E667F3BCD;
+        const ulong One = 0x3FF0000000000000;
+        const ulong RootHalf = 0x3FE6A09E667F3BCD;
         const double TwoTo52 = 4503599627370496;
         Vector512<ulong> biased = (u.AsUInt64() + Vector512.Create(One - RootHalf)) >>> 52;
         Vector512<double> m = (u.AsUInt64() - (biased << 52) + Vector512.Create(One)).AsDouble();
         Vector512<double> minusExponent = Vector512.Create(TwoTo52 + 1023) - (biased.AsDouble() | Vector512.Create(TwoTo52));
-        Vector512<double> s = (m - Vector512<double>.One) / (m + Vector512<double>.One),
-            y = s * s;
+        Vector512<double> s = (m - Vector512<double>.One) / (m + Vector512<double>.One);
+        Vector512<double> y = s * s;
         Vector512<double> series = Horner(y, Vector512.Create(-4.0 / 19), -4.0 / 17, -4.0 / 15, -4.0 / 13);
         series = Horner(y, Horner(y, series, -4.0 / 11, -4.0 / 9, -4.0 / 7), -4.0 / 5, -4.0 / 3, -4);
         return Vector512.MultiplyAddEstimate(s, series, minusExponent * 1.3862943611198906);

@@ -25,10 +25,10 @@ public sealed unsafe class WorkerTeam : IDisposable
     private void* _job;
     private delegate* <void*, int, int, void> _invoke;
     private ExceptionDispatchInfo? _failure;
-    private int _count,
-        _next,
-        _inside,
-        _busy;
+    private int _count;
+    private int _next;
+    private int _inside;
+    private int _busy;
 
     // Odd while a job is open to helpers.
     private int _epoch;
@@ -100,7 +100,9 @@ public sealed unsafe class WorkerTeam : IDisposable
 
         _job = Unsafe.AsPointer(ref job);
         _invoke = &Invoke<TJob>;
-        (_count, _next, _failure) = (count, 0, null);
+        _count = count;
+        _next = 0;
+        _failure = null;
         Interlocked.Increment(ref _epoch);
         for (int i = 0; i < _helpers.Length && i < count - 1; i++)
         {
@@ -153,7 +155,8 @@ public sealed unsafe class WorkerTeam : IDisposable
                 if (Volatile.Read(ref _epoch) == epoch)
                     Drain(helper + 1);
                 Interlocked.Decrement(ref _inside);
-                (served, idle) = (epoch, 0);
+                served = epoch;
+                idle = 0;
             }
             else if (++idle < SpinsBeforeSleep)
             {

@@ -12,8 +12,12 @@ public sealed class Workspace : IDisposable
     internal Workspace(long doubles, WorkerTeam? team, SimdWidth simd)
         : this(team, simd.Available(), NativeBlock.Allocate(BytesFor(doubles))) { }
 
-    internal Workspace(WorkerTeam? team, SimdWidth simd, NativeBlock memory) =>
-        (Team, Simd, _memory) = (team ?? WorkerTeam.Shared, simd, memory);
+    internal Workspace(WorkerTeam? team, SimdWidth simd, NativeBlock memory)
+    {
+        Team = team ?? WorkerTeam.Shared;
+        Simd = simd;
+        _memory = memory;
+    }
 
     /// <summary>The width of the kernels that calls with this workspace run.</summary>
     public SimdWidth Simd { get; }

@@ -8,8 +8,8 @@ internal sealed class DenseCholesky : IDisposable
 {
     public const int Lanes = TileKernels.PanelWidth;
     private const int Tile = KernelFamily.DefaultBlockSize;
-    private readonly NativeBlock _values,
-        _owners;
+    private readonly NativeBlock _values;
+    private readonly NativeBlock _owners;
     private readonly TileMatrix _lower;
     private readonly Engine _engine;
 
@@ -17,10 +17,8 @@ internal sealed class DenseCholesky : IDisposable
     {
         Blocks = WorkerTeam.Chunks(count, Lanes);
         var layout = new TileLayout(Tile, [.. Enumerable.Range(0, (Order / Tile) + 1)], Order / Tile, nearColors: 0);
-        (_values, _owners) = (
-            NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double)),
-            NativeBlock.Allocate(layout.Owners * sizeof(int))
-        );
+        _values = NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double));
+        _owners = NativeBlock.Allocate(layout.Owners * sizeof(int));
         _values.Holding(_owners);
         _lower = new TileMatrix(
             layout,
@@ -100,11 +98,11 @@ internal sealed class DenseCholesky : IDisposable
             _lower.Solve(x, first / Tile, _engine);
             for (int lane = 0; lane < Lanes; lane += Tile)
             {
-                int start = first + lane,
-                    tile = start / Tile;
-                Span<double> values = _lower.Values(tile, 0, start + Tile),
-                    rows = _lower.Rows(x, tile, Lanes),
-                    diagonal = values[(start * Tile)..];
+                int start = first + lane;
+                int tile = start / Tile;
+                Span<double> values = _lower.Values(tile, 0, start + Tile);
+                Span<double> rows = _lower.Rows(x, tile, Lanes);
+                Span<double> diagonal = values[(start * Tile)..];
                 for (int column = 0; column < start; column++)
                     x[(column * Lanes) + lane, Tile].CopyTo(values[(column * Tile)..]);
                 _lower.AddTile(tile, 0, start, x.Span, rows, -1, _engine);

@@ -5,8 +5,8 @@ namespace GpSampling;
 /// <summary>Measures the two errors of a factor against the true operator, with a fixed random seed.</summary>
 internal static class ErrorCheck
 {
-    public const int WhitenedProbes = 8,
-        LanczosSteps = 12;
+    public const int WhitenedProbes = 8;
+    public const int LanczosSteps = 12;
     private const ulong Seed = 0x5EED_C0DE_2021_0001;
 
     /// <summary>The errors, and the probes and seconds that they cost. A low-rank factor has no whitened error.</summary>
@@ -53,9 +53,9 @@ internal static class ErrorCheck
     {
         using var block = NativeBlock.Allocate(3L * WhitenedProbes * size * sizeof(double));
         int length = WhitenedProbes * size;
-        Span<double> z = block.As<double>()[0, length],
-            x = block.As<double>()[length, length],
-            y = block.As<double>()[2L * length, length];
+        Span<double> z = block.As<double>()[0, length];
+        Span<double> x = block.As<double>()[length, length];
+        Span<double> y = block.As<double>()[2L * length, length];
         for (int v = 0; v < WhitenedProbes; v++)
             Normals.Fill(Seed, v, z.Slice(v * size, size));
         right(z, x);
@@ -99,10 +99,10 @@ internal static class ErrorCheck
     /// <summary>The spectral norm of a symmetric operator, by Lanczos iteration. It approaches the truth from below.</summary>
     public static double Norm(int size, VectorProduct product, int steps)
     {
-        double[] previous = new double[size],
-            current = new double[size],
-            next = new double[size],
-            tridiagonal = new double[steps * steps];
+        double[] previous = new double[size];
+        double[] current = new double[size];
+        double[] next = new double[size];
+        double[] tridiagonal = new double[steps * steps];
         Normals.Fill(Seed, WhitenedProbes, current);
 
         // Covariances peak near the constant vector, so the start leans towards it.
@@ -130,8 +130,8 @@ internal static class ErrorCheck
     /// <summary>The Euclidean length, safe from overflow and underflow.</summary>
     private static double Length(ReadOnlySpan<double> vector)
     {
-        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(vector)),
-            sum = 0;
+        double scale = Math.Abs(TensorPrimitives.MaxMagnitude(vector));
+        double sum = 0;
         foreach (double value in vector)
             sum += value / scale * (value / scale);
         return scale > 0 ? scale * Math.Sqrt(sum) : 0;

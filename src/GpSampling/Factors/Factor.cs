@@ -19,7 +19,12 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     private double _logDeterminant;
     private volatile bool _usable;
 
-    private protected Factor(Sites sites, int rank, NativeBlock memory) => (Sites, Rank, Memory) = (sites, rank, memory);
+    private protected Factor(Sites sites, int rank, NativeBlock memory)
+    {
+        Sites = sites;
+        Rank = rank;
+        Memory = memory;
+    }
 
     /// <summary>The sites.</summary>
     public Sites Sites { get; }
@@ -158,9 +163,9 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         {
             for (int left = 0; left < columns.Length; left += Half)
             {
-                int height = Math.Min(Half, rows.Length - top),
-                    width = Math.Min(Half, columns.Length - left),
-                    order = height + width;
+                int height = Math.Min(Half, rows.Length - top);
+                int width = Math.Min(Half, columns.Length - left);
+                int order = height + width;
                 rows.Slice(top, height).CopyTo(both);
                 columns.Slice(left, width).CopyTo(both[height..]);
                 Submatrix(both[..order], gram.Span[..(order * order)]);

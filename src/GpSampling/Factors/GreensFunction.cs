@@ -12,7 +12,11 @@ public sealed class GreensFunction
     private readonly Func<Point, Point, double> _evaluate;
     private readonly Sites _sites;
 
-    private GreensFunction(Sites sites, Func<Point, Point, double> evaluate) => (_sites, _evaluate) = (sites, evaluate);
+    private GreensFunction(Sites sites, Func<Point, Point, double> evaluate)
+    {
+        _sites = sites;
+        _evaluate = evaluate;
+    }
 
     /// <summary>G as a constant on the points nearest to each site. It converges in operator norm. It needs the factor to stay alive.</summary>
     public static GreensFunction PiecewiseConstant(Factor factor)
@@ -43,12 +47,12 @@ public sealed class GreensFunction
         // C = PΘPᵀ, where P holds the integral of each polynomial over each cell.
         var basis = new PiecewiseLegendre(grid, boxes, degree);
         SparseMatrix moments = basis.Moments();
-        int count = moments.RowCount,
-            size = grid.Count,
-            step = TileKernels.PanelWidth;
-        double[] coefficients = new double[count * count],
-            loads = new double[step * size],
-            values = new double[step * size];
+        int count = moments.RowCount;
+        int size = grid.Count;
+        int step = TileKernels.PanelWidth;
+        double[] coefficients = new double[count * count];
+        double[] loads = new double[step * size];
+        double[] values = new double[step * size];
         for (int first = 0; first < count; first += step)
         {
             int block = Math.Min(step, count - first);
@@ -61,9 +65,11 @@ public sealed class GreensFunction
 
         return new GreensFunction(grid, (x, y) =>
         {
-            Span<double> left = stackalloc double[basis.PerBox],
-                right = stackalloc double[basis.PerBox];
-            (int top, int start, double sum) = (basis.Evaluate(x, left), basis.Evaluate(y, right), 0);
+            Span<double> left = stackalloc double[basis.PerBox];
+            Span<double> right = stackalloc double[basis.PerBox];
+            int top = basis.Evaluate(x, left);
+            int start = basis.Evaluate(y, right);
+            double sum = 0;
             for (int i = 0; i < left.Length; i++)
                 sum +=
                     left[i] * TensorPrimitives.Dot<double>(coefficients.AsSpan(((top + i) * count) + start, right.Length), right);

@@ -23,8 +23,8 @@ internal struct Meter()
     )
         where TOperator : IOperator
     {
-        int size = covariance.Size,
-            count = probes.Length / size;
+        int size = covariance.Size;
+        int count = probes.Length / size;
         bool parallel = team is not null && responses.Length > 1 << 16;
         if (parallel)
             team!.Run(

@@ -16,7 +16,8 @@ internal sealed class PiecewiseLegendre(Sites grid, int boxes, int degree)
             if (place < -1e-9 || place > boxes + 1e-9)
                 throw Require.OutOfRange(nameof(point), $"Coordinate {axis} is {point[axis]}, which lies outside the grid.");
             int index = Math.Min((int)place, boxes - 1);
-            (box, stride) = ((box * boxes) + index, stride / (degree + 1));
+            box = (box * boxes) + index;
+            stride = stride / (degree + 1);
             for (int i = 0; i < PerBox; i++)
             {
                 int n = i / stride % (degree + 1);
@@ -33,7 +34,8 @@ internal sealed class PiecewiseLegendre(Sites grid, int boxes, int degree)
         List<(int Box, int Degrees, int Cell, double Value)> terms = [(0, 0, 0, 1)];
         for (int axis = 0; axis < grid.Dimension; axis++)
         {
-            (int cells, (int Box, int Degree, int Cell, double Value)[] along) = (grid.Shape[axis], [.. Moments(axis)]);
+            int cells = grid.Shape[axis];
+            (int Box, int Degree, int Cell, double Value)[] along = [.. Moments(axis)];
             terms =
             [
                 .. terms.SelectMany(t =>
@@ -58,7 +60,8 @@ internal sealed class PiecewiseLegendre(Sites grid, int boxes, int degree)
 
     private static double Legendre(int n, double t)
     {
-        (double previous, double current) = (0, 1);
+        double previous = 0;
+        double current = 1;
         for (int k = 0; k < n; k++)
             (previous, current) = (current, ((((2 * k) + 1) * t * current) - (k * previous)) / (k + 1));
         return current;
@@ -72,8 +75,8 @@ internal sealed class PiecewiseLegendre(Sites grid, int boxes, int degree)
         static double Integral(int n, double t) => (Legendre(n + 1, t) - Legendre(n - 1, t)) / ((2 * n) + 1);
         for (int cell = 0, cells = grid.Shape[axis]; cell < cells; cell++)
         {
-            double from = (double)cell * boxes / cells,
-                to = (cell + 1.0) * boxes / cells;
+            double from = (double)cell * boxes / cells;
+            double to = (cell + 1.0) * boxes / cells;
             for (int box = (int)from; box < to; box++)
             {
                 for (int n = 0; n <= degree; n++)

@@ -25,8 +25,8 @@ internal readonly record struct StoredValues(Region<byte> Bytes, bool IsSingle)
     {
         const int Piece = 1024;
         var block = NativeBlock.Allocate((Region<int>.Padded(indices.Length) + Length) * sizeof(float));
-        Region<int> rest = block.As<int>(),
-            copied = Region<int>.Take(ref rest, indices.Length);
+        Region<int> rest = block.As<int>();
+        Region<int> copied = Region<int>.Take(ref rest, indices.Length);
         for (long start = 0; start < indices.Length; start += Piece)
             indices[start, (int)Math.Min(Piece, indices.Length - start)]
                 .CopyTo(copied[start, (int)Math.Min(Piece, indices.Length - start)]);

@@ -26,8 +26,8 @@ internal readonly record struct Item(Point Point, int Id)
         {
             random = (random * 1664525) + 1013904223;
             Point pivot = items[(int)((ulong)random * (uint)items.Length >> 32)].Point;
-            int low = 0,
-                high = items.Length - 1;
+            int low = 0;
+            int high = items.Length - 1;
             while (low <= high)
             {
                 while (Before(items[low].Point, pivot, axis))
@@ -37,7 +37,8 @@ internal readonly record struct Item(Point Point, int Id)
                 if (low <= high)
                 {
                     (items[low], items[high]) = (items[high], items[low]);
-                    (low, high) = (low + 1, high - 1);
+                    low = low + 1;
+                    high = high - 1;
                 }
             }
 
@@ -56,8 +57,8 @@ internal readonly record struct Item(Point Point, int Id)
     /// <summary>Moves the items below the middle of the box's longest side to the front, and counts them. Neither part is empty.</summary>
     public static int Bisect(Span<Item> items, in Box box)
     {
-        int axis = box.LongestAxis,
-            low = 0;
+        int axis = box.LongestAxis;
+        int low = 0;
         double middle = box.Center[axis] - (1e-6 * box.Half[axis]);
         for (int i = 0; i < items.Length; i++)
         {

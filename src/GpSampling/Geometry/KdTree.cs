@@ -15,7 +15,8 @@ internal sealed class KdTree
     /// <summary>Builds the tree, which keeps and reorders <paramref name="items"/>.</summary>
     public KdTree(Item[] items, Metric metric, WorkerTeam team)
     {
-        (Items, Metric) = (items, metric);
+        Items = items;
+        Metric = metric;
         while ((long)LeafSize << _depth < items.Length)
             _depth++;
         Boxes = new Box[2 << _depth];
@@ -73,8 +74,8 @@ internal sealed class KdTree
     {
         Span<(int Node, double Squared)> pending = stackalloc (int, double)[32];
         Metric metric = Metric;
-        int found = 0,
-            top = 0;
+        int found = 0;
+        int top = 0;
         double reach = double.PositiveInfinity;
         for (pending[top++] = (1, 0); top > 0; )
         {
@@ -83,8 +84,8 @@ internal sealed class KdTree
                 continue;
             if (node < FirstLeaf)
             {
-                (int, double Squared) left = (2 * node, metric.Squared(point, Boxes[2 * node])),
-                    right = ((2 * node) + 1, metric.Squared(point, Boxes[(2 * node) + 1]));
+                (int, double Squared) left = (2 * node, metric.Squared(point, Boxes[2 * node]));
+                (int, double Squared) right = ((2 * node) + 1, metric.Squared(point, Boxes[(2 * node) + 1]));
                 (pending[top++], pending[top++]) = left.Squared <= right.Squared ? (right, left) : (left, right);
                 continue;
             }
@@ -97,8 +98,12 @@ internal sealed class KdTree
                     continue;
                 int at = found < ids.Length ? found++ : found - 1;
                 for (; at > 0 && squared[at - 1] > distance; at--)
-                    (squared[at], ids[at]) = (squared[at - 1], ids[at - 1]);
-                (squared[at], ids[at]) = (distance, item.Id);
+                {
+                    squared[at] = squared[at - 1];
+                    ids[at] = ids[at - 1];
+                }
+                squared[at] = distance;
+                ids[at] = item.Id;
                 if (found == ids.Length)
                     reach = squared[found - 1];
             }
@@ -110,7 +115,8 @@ internal sealed class KdTree
     /// <summary>The nearest item of all.</summary>
     public (int Id, double Squared) Nearest(in Point point)
     {
-        (int id, double squared) = (0, 0);
+        int id = 0;
+        double squared = 0;
         Nearest(point, int.MaxValue, new Span<int>(ref id), new Span<double>(ref squared));
         return (id, squared);
     }

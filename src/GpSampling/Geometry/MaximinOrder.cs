@@ -22,8 +22,11 @@ internal sealed class MaximinOrder
     {
         int count = sites.Count;
         Tree = KdTree.Over(sites, team);
-        (Sites, Parents, _nearest) = (new int[count], new int[count], new int[count]);
-        (_gap, _widest) = (new double[count], new double[Tree.Boxes.Length]);
+        Sites = new int[count];
+        Parents = new int[count];
+        _nearest = new int[count];
+        _gap = new double[count];
+        _widest = new double[Tree.Boxes.Length];
         Array.Fill(_gap, double.PositiveInfinity);
         Array.Fill(_widest, double.PositiveInfinity);
 
@@ -73,7 +76,8 @@ internal sealed class MaximinOrder
 
     private void Take(int position)
     {
-        (Sites[_count], Parents[_count]) = (Tree.Items[position].Id, _nearest[position]);
+        Sites[_count] = Tree.Items[position].Id;
+        Parents[_count] = _nearest[position];
         _gap[position] = Taken;
         Shrink(1, Tree.Items[position].Point, position);
         _count++;
@@ -102,7 +106,10 @@ internal sealed class MaximinOrder
             {
                 double distance = Tree.Metric.Squared(point, Tree.Items[i].Point);
                 if (distance < _gap[i])
-                    (_gap[i], _nearest[i]) = (distance, _count);
+                {
+                    _gap[i] = distance;
+                    _nearest[i] = _count;
+                }
                 widest = double.MaxNative(widest, _gap[i]);
             }
         }

@@ -28,19 +28,17 @@ internal readonly record struct Box(Point Center, Point Half)
     public static Box Around(ReadOnlySpan<Item> items)
     {
         (double x0, double y0, double z0) = items[0].Point;
-        (double x1, double y1, double z1) = (x0, y0, z0);
+        double x1 = x0;
+        double y1 = y0;
+        double z1 = z0;
         foreach (ref readonly Item item in items)
         {
-            (x0, y0, z0) = (
-                double.MinNative(x0, item.Point.X),
-                double.MinNative(y0, item.Point.Y),
-                double.MinNative(z0, item.Point.Z)
-            );
-            (x1, y1, z1) = (
-                double.MaxNative(x1, item.Point.X),
-                double.MaxNative(y1, item.Point.Y),
-                double.MaxNative(z1, item.Point.Z)
-            );
+            x0 = double.MinNative(x0, item.Point.X);
+            y0 = double.MinNative(y0, item.Point.Y);
+            z0 = double.MinNative(z0, item.Point.Z);
+            x1 = double.MaxNative(x1, item.Point.X);
+            y1 = double.MaxNative(y1, item.Point.Y);
+            z1 = double.MaxNative(z1, item.Point.Z);
         }
 
         return new Box(
@@ -59,9 +57,9 @@ internal readonly record struct Metric(Point Periods)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public double Squared(in Point a, in Point b)
     {
-        double x = Gap(a.X - b.X, Periods.X),
-            y = Gap(a.Y - b.Y, Periods.Y),
-            z = Gap(a.Z - b.Z, Periods.Z);
+        double x = Gap(a.X - b.X, Periods.X);
+        double y = Gap(a.Y - b.Y, Periods.Y);
+        double z = Gap(a.Z - b.Z, Periods.Z);
         return (x * x) + (y * y) + (z * z);
     }
 

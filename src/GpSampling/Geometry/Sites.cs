@@ -7,13 +7,16 @@ public sealed class Sites
     internal const int MaxCount = 100_000_000;
 
     private const double LargestCoordinate = 1e150;
-    private readonly double[] _coordinates,
-        _periods;
+    private readonly double[] _coordinates;
+    private readonly double[] _periods;
     private readonly int[] _shape;
 
     internal Sites(double[] coordinates, int dimension, double[] periods, int[] shape)
     {
-        (_coordinates, Dimension, _periods, _shape) = (coordinates, dimension, periods, shape);
+        _coordinates = coordinates;
+        Dimension = dimension;
+        _periods = periods;
+        _shape = shape;
         Count = coordinates.Length / dimension;
         double Period(int axis) => axis < dimension && periods[axis] > 0 ? periods[axis] : double.PositiveInfinity;
         Metric = new Metric(new Point(Period(0), Period(1), Period(2)));
@@ -64,8 +67,8 @@ public sealed class Sites
             count *= Require.Between(cells, 1, MaxCount, nameof(shape));
         RequireCount(count);
 
-        double[] coordinates = new double[(int)count * dimension],
-            periods = new double[dimension];
+        double[] coordinates = new double[(int)count * dimension];
+        double[] periods = new double[dimension];
         for (int axis = dimension - 1, stride = 1; axis >= 0; stride *= shape[axis--])
         {
             double side = sides.IsEmpty ? 1 : Require.Positive(sides[axis], nameof(sides));
@@ -104,11 +107,9 @@ public sealed class Sites
                 );
             (double sinLongitude, double cosLongitude) = double.SinCosPi(angles[site][0] / 180);
             (double sinLatitude, double cosLatitude) = double.SinCosPi(angles[site][1] / 180);
-            (coordinates[3 * site], coordinates[(3 * site) + 1], coordinates[(3 * site) + 2]) = (
-                radius * cosLatitude * cosLongitude,
-                radius * cosLatitude * sinLongitude,
-                radius * sinLatitude
-            );
+            coordinates[3 * site] = radius * cosLatitude * cosLongitude;
+            coordinates[(3 * site) + 1] = radius * cosLatitude * sinLongitude;
+            coordinates[(3 * site) + 2] = radius * sinLatitude;
         }
 
         return new Sites(coordinates, 3, new double[3], []);

@@ -14,7 +14,8 @@ public sealed class BlackBox
         ArgumentNullException.ThrowIfNull(family);
         ArgumentNullException.ThrowIfNull(parameters);
         Operators.RequireSize(family.Size, sites);
-        (Sites, Family) = (sites, family);
+        Sites = sites;
+        Family = family;
         Parameters =
         [
             .. parameters.Select(p =>

@@ -17,14 +17,15 @@ internal sealed class Design
 
     public Design(Observations data, Trend trend)
     {
-        (_trend, _covariates) = (trend, data.CovariateCount);
+        _trend = trend;
+        _covariates = data.CovariateCount;
         double[][] raw = Raw(data.Sites, data.Covariates);
         _centers = [.. raw.Select((column, j) => j == 0 || trend == Trend.None ? 0 : column.Average())];
         List<double[]> basis = [];
         for (int j = 0; j < raw.Length; j++)
         {
-            double[] column = Array.ConvertAll(raw[j], value => value - _centers[j]),
-                mix = new double[raw.Length];
+            double[] column = Array.ConvertAll(raw[j], value => value - _centers[j]);
+            double[] mix = new double[raw.Length];
             double spread = TensorPrimitives.Norm<double>(column);
             mix[j] = 1;
             double[] parts = RemoveParts(column, basis);

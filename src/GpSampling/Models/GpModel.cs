@@ -14,7 +14,11 @@ public sealed class GpModel : IDisposable
         IReadOnlyDictionary<string, string>? labels = null
     )
     {
-        (Problem, Parameters, Trend, Report, Kernel) = (problem, parameters, trend, report, problem.Kernel?.With(parameters));
+        Problem = problem;
+        Parameters = parameters;
+        Trend = trend;
+        Report = report;
+        Kernel = problem.Kernel?.With(parameters);
         Labels = labels?.ToDictionary() ?? [];
         _posterior = new(() => new Posterior(problem, trend, CreateKriging(), parameters[^1].Value!.Value));
     }
@@ -142,14 +146,14 @@ public sealed class GpModel : IDisposable
     public Scores CrossValidate(ReadOnlySpan<int> folds)
     {
         Require.Length(folds.Length, Observations.Count, nameof(folds));
-        int[] foldOf = folds.ToArray(),
-            rows = [.. Enumerable.Range(0, folds.Length)];
+        int[] foldOf = folds.ToArray();
+        int[] rows = [.. Enumerable.Range(0, folds.Length)];
         Parameter[] tuned = [.. Parameters.Select(parameter => parameter with { IsFixed = true })];
         List<(double, double)> cases = [];
         foreach (int fold in foldOf.Where(fold => fold >= 0).Distinct())
         {
-            Observations held = Observations.Subset([.. rows.Where(row => foldOf[row] == fold)]),
-                kept = Observations.Subset([.. rows.Where(row => foldOf[row] != fold)]);
+            Observations held = Observations.Subset([.. rows.Where(row => foldOf[row] == fold)]);
+            Observations kept = Observations.Subset([.. rows.Where(row => foldOf[row] != fold)]);
             using GpModel model = Fit(new Problem(kept, Kernel?.With(tuned), Problem.Box?.With(tuned), Problem.Options), default);
             for (int replicate = 0; replicate < held.Replicates; replicate++)
             {

@@ -3,17 +3,15 @@ namespace GpSampling;
 /// <summary>The sections of a model file. It holds the data and the tuned values, from which predictions are rebuilt.</summary>
 internal static class ModelFormat
 {
-    private const int NumbersPerParameter = 6,
-        NumbersPerComponent = 4;
+    private const int NumbersPerParameter = 6;
+    private const int NumbersPerComponent = 4;
 
     public static SectionWriter Write(GpModel model)
     {
-        (var file, Observations data, FitOptions options, FitReport report) = (
-            new SectionWriter(),
-            model.Observations,
-            model.Problem.Options,
-            model.Report
-        );
+        var file = new SectionWriter();
+        Observations data = model.Observations;
+        FitOptions options = model.Problem.Options;
+        FitReport report = model.Report;
         file.Add(
             (int)options.Trend,
             options.Reml ? 1 : 0,
@@ -64,19 +62,18 @@ internal static class ModelFormat
 
     public static GpModel Read(SectionReader file, Kernel? ownKernel, BlackBox? box, WorkerTeam? team)
     {
-        (int[] counts, double[] reals, Sites sites) = (file.NextArray<int>(10), file.NextArray<double>(3), file.NextSites());
-        (double[] values, double[] covariates, double[] noise) = (
-            file.NextArray<double>(),
-            file.NextArray<double>(),
-            file.NextArray<double>()
-        );
+        int[] counts = file.NextArray<int>(10);
+        double[] reals = file.NextArray<double>(3);
+        Sites sites = file.NextSites();
+        double[] values = file.NextArray<double>();
+        double[] covariates = file.NextArray<double>();
+        double[] noise = file.NextArray<double>();
         SparseMatrix? functionals = ReadFunctionals(file, sites.Count, counts[8]);
-        (int[] structure, int[] terms, double[] numbers) = (
-            file.NextArray<int>(),
-            file.NextArray<int>(),
-            file.NextArray<double>()
-        );
-        (double[] correction, double[] precision) = (file.NextArray<double>(), file.NextArray<double>());
+        int[] structure = file.NextArray<int>();
+        int[] terms = file.NextArray<int>();
+        double[] numbers = file.NextArray<double>();
+        double[] correction = file.NextArray<double>();
+        double[] precision = file.NextArray<double>();
         var labels = new Dictionary<string, string>();
         for (int i = 0; i < counts[9]; i++)
             labels[file.NextText()] = file.NextText();
@@ -201,7 +198,8 @@ internal static class ModelFormat
 
     private static SparseMatrix? ReadFunctionals(SectionReader file, int rows, int columnCount)
     {
-        (int[] starts, int[] columns) = (file.NextArray<int>(columnCount == 0 ? 0 : rows + 1), file.NextArray<int>());
+        int[] starts = file.NextArray<int>(columnCount == 0 ? 0 : rows + 1);
+        int[] columns = file.NextArray<int>();
         double[] values = file.NextArray<double>(columns.Length);
         file.Check(
             starts.All(start => start >= 0 && start <= columns.Length)

@@ -28,12 +28,10 @@ public sealed class Observations
         );
         Require.Length(noiseVariances.IsEmpty ? all : noiseVariances.Length, all, nameof(noiseVariances));
         Require.Length(functionals?.RowCount ?? all, all, nameof(functionals));
-        (double[] y, double[] x, double[] noise, int q) = (
-            values.ToArray(),
-            covariates.ToArray(),
-            noiseVariances.ToArray(),
-            CovariateCount
-        );
+        double[] y = values.ToArray();
+        double[] x = covariates.ToArray();
+        double[] noise = noiseVariances.ToArray();
+        int q = CovariateCount;
 
         bool[] missing = new bool[all];
         void Scan(double[] numbers, string what, Func<int, int> rowOf, double least)
@@ -55,7 +53,8 @@ public sealed class Observations
         Rows = [.. Enumerable.Range(0, all).Where(row => !missing[row])];
         if (Rows.Length == 0)
             throw new ArgumentException("Every row has a missing value.", nameof(values));
-        (Sites, LeftOut) = (Rows.Length == all ? sites : sites.Subset(Rows), all - Rows.Length);
+        Sites = Rows.Length == all ? sites : sites.Subset(Rows);
+        LeftOut = all - Rows.Length;
         Values = [.. Enumerable.Range(0, Replicates).SelectMany(replicate => Rows.Select(row => y[(replicate * all) + row]))];
         Covariates = q == 0 ? [] : [.. Rows.SelectMany(row => x[(row * q)..((row + 1) * q)])];
         Noise = noise.Length == 0 ? null : Array.ConvertAll(Rows, row => noise[row]);

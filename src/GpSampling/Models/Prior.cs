@@ -136,7 +136,8 @@ public static class Prior
             options ?? new(),
             cancellation
         );
-        (FactorReport added, FactorReport source) = (compact.Report, factor.Report);
+        FactorReport added = compact.Report;
+        FactorReport source = factor.Report;
         compact.Report = added with
         {
             Probes = source.Probes,

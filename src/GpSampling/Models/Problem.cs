@@ -6,7 +6,10 @@ internal sealed class Problem
     public Problem(Observations observations, Kernel? kernel, BlackBox? box, FitOptions? options)
     {
         ArgumentNullException.ThrowIfNull(observations);
-        (Data, Kernel, Box, Options) = (observations, kernel, box, (options ?? new()).For(observations, box is not null));
+        Data = observations;
+        Kernel = kernel;
+        Box = box;
+        Options = (options ?? new()).For(observations, box is not null);
 
         // The nugget is then always the last parameter.
         if (kernel is { Nugget: null })
@@ -39,8 +42,8 @@ internal sealed class Problem
     {
         if (Box is not null)
             return Box.With(parameters);
-        Kernel kernel = Kernel!.With(parameters),
-            field = new(kernel.Components, kernel.Terms, null);
+        Kernel kernel = Kernel!.With(parameters);
+        Kernel field = new(kernel.Components, kernel.Terms, null);
         return new BlackBox(
             Data.Sites,
             new KernelOperator(Data.Sites, field, team: Options.Team),

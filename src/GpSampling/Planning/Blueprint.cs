@@ -8,7 +8,8 @@ internal sealed class Blueprint
 
     public Blueprint(Supernodes supernodes, RecoveryOptions options)
     {
-        (Supernodes, Options) = (supernodes, options with { Basis = supernodes.Hierarchy.Basis });
+        Supernodes = supernodes;
+        Options = options with { Basis = supernodes.Hierarchy.Basis };
         int blockSize = supernodes.BlockSize;
         int colorsPerLevel = ColorsPerLevel(options.Rho!.Value, supernodes.Sites.Dimension, blockSize);
         RefuseHopelessSize(colorsPerLevel);
@@ -43,7 +44,11 @@ internal sealed class Blueprint
                 int row = (tile * blockSize) + slot;
                 rowOfSite[supernodes.Hierarchy.Sites[supernodes.Members[Tiles[tile].Start + slot].Id]] = row;
                 if (Rank < (options.Rank ?? int.MaxValue))
-                    (Signs[row], lastProbed, Rank) = (RandomSign(row), tile, Rank + 1);
+                {
+                    Signs[row] = RandomSign(row);
+                    lastProbed = tile;
+                    Rank = Rank + 1;
+                }
             }
         }
 
@@ -94,7 +99,8 @@ internal sealed class Blueprint
     /// <summary>Colouring for a huge ρ is itself costly, so a plan that is twice over the memory limit is refused before it.</summary>
     private void RefuseHopelessSize(int colorsPerLevel)
     {
-        (double values, double columns) = (0, 0);
+        double values = 0;
+        double columns = 0;
         foreach (Supernode[] level in Supernodes.Levels)
         {
             double added = Math.Min(level.Length, colorsPerLevel) * Supernodes.BlockSize;

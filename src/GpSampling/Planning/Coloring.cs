@@ -10,9 +10,9 @@ namespace GpSampling;
 /// </summary>
 internal sealed class Coloring
 {
-    private const int NeighborsPerColor = 5,
-        Sweeps = 4,
-        SwapPartners = 8;
+    private const int NeighborsPerColor = 5;
+    private const int Sweeps = 4;
+    private const int SwapPartners = 8;
 
     // Nearest first. Weights are in units of the node's own reach, the squared distance to its last neighbour.
     private readonly (int Node, float Weight)[][] _neighbors;
@@ -24,22 +24,22 @@ internal sealed class Coloring
 
     private Coloring(Supernode[] nodes, int colors, Metric metric, WorkerTeam team)
     {
-        (_neighbors, _reach, _color, _load) = (
-            new (int, float)[nodes.Length][],
-            new double[nodes.Length],
-            new int[nodes.Length],
-            new float[colors + 1]
-        );
+        _neighbors = new (int, float)[nodes.Length][];
+        _reach = new double[nodes.Length];
+        _color = new int[nodes.Length];
+        _load = new float[colors + 1];
         Array.Fill(_color, colors);
         int degree = (int)Math.Min(nodes.Length, ((long)NeighborsPerColor * colors) + 1);
         var tree = new KdTree(Item.Number(Array.ConvertAll(nodes, node => node.Center)), metric, team);
         team.For(nodes.Length, 256, (start, end, _) =>
         {
-            (int[] ids, double[] squared) = (new int[degree], new double[degree]);
+            int[] ids = new int[degree];
+            double[] squared = new double[degree];
             for (int i = start; i < end; i++)
             {
                 tree.Nearest(nodes[i].Center, int.MaxValue, ids, squared);
-                (_neighbors[i], _reach[i]) = (new (int, float)[degree], squared[^1]);
+                _neighbors[i] = new (int, float)[degree];
+                _reach[i] = squared[^1];
                 for (int j = 0; j < degree; j++)
                 {
                     double closeness = _reach[i] > 0 ? 1 / ((squared[j] / _reach[i]) + 1e-3) : 1;
@@ -85,7 +85,9 @@ internal sealed class Coloring
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Swap(int node)
     {
-        (int mine, int partner, double best) = (_color[node], node, 0);
+        int mine = _color[node];
+        int partner = node;
+        double best = 0;
         foreach ((int other, float between) in _neighbors[node].AsSpan(0, Math.Min(_neighbors[node].Length, SwapPartners + 1)))
         {
             // The partner cannot gain much more than this node has to gain, so a trade that costs this node dearly is skipped.
@@ -98,12 +100,16 @@ internal sealed class Coloring
                     _color[third] == theirs ? weight
                     : _color[third] == mine && third != node ? -weight
                     : 0;
-            double units = _reach[node] / _reach[other],
-                gain = _load[mine] - (_load[theirs] - between) + (theirGain * units * units * units);
+            double units = _reach[node] / _reach[other];
+            double gain = _load[mine] - (_load[theirs] - between) + (theirGain * units * units * units);
             if (gain > best)
-                (partner, best) = (other, gain);
+            {
+                partner = other;
+                best = gain;
+            }
         }
 
-        (_color[node], _color[partner]) = (_color[partner], mine);
+        _color[node] = _color[partner];
+        _color[partner] = mine;
     }
 }

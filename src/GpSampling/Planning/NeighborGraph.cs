@@ -7,7 +7,8 @@ internal sealed class NeighborGraph : IDisposable
 
     public NeighborGraph(Sites sites, MaximinOrder order, int neighbors, WorkerTeam team)
     {
-        (SiteOfRow, Neighbors) = (order.Sites, Fit(neighbors, sites.Count));
+        SiteOfRow = order.Sites;
+        Neighbors = Fit(neighbors, sites.Count);
         Memory = NativeBlock.Allocate((long)sites.Count * Neighbors * sizeof(int));
         team.For(sites.Count, 512, (start, end, _) =>
         {

@@ -20,15 +20,13 @@ internal sealed class OwnerSearch
 
     private OwnerSearch(Blueprint blueprint, TileKernels kernels, Region<int> owners)
     {
-        (_blueprint, _layout, _kernels, _owners, _metric) = (
-            blueprint,
-            blueprint.Layout,
-            kernels,
-            owners,
-            blueprint.Supernodes.Sites.Metric
-        );
-        int blockSize = _layout.BlockSize,
-            dimension = kernels.Dimension;
+        _blueprint = blueprint;
+        _layout = blueprint.Layout;
+        _kernels = kernels;
+        _owners = owners;
+        _metric = blueprint.Supernodes.Sites.Metric;
+        int blockSize = _layout.BlockSize;
+        int dimension = kernels.Dimension;
         _members = new double[_layout.Rows * dimension];
         for (int row = 0; row < _layout.Rows; row++)
         {
@@ -50,8 +48,8 @@ internal sealed class OwnerSearch
         int first = 0;
         foreach (Supernode[] level in blueprint.Supernodes.Levels)
         {
-            int end = first + level.Length,
-                candidates = Math.Min(end, blueprint.Layout.FirstTile[blueprint.Layout.Colors]);
+            int end = first + level.Length;
+            int candidates = Math.Min(end, blueprint.Layout.FirstTile[blueprint.Layout.Colors]);
             var tree = new KdTree(
                 Item.Number(Array.ConvertAll(blueprint.Tiles[first..end], tile => tile.Center), first),
                 search._metric,
@@ -120,7 +118,8 @@ internal sealed class OwnerSearch
 
     private void Assign(int tile, List<int> candidates, int from)
     {
-        (int far, int end) = (_layout[tile].Far / _layout.BlockSize, candidates.Count);
+        int far = _layout[tile].Far / _layout.BlockSize;
+        int end = candidates.Count;
         Assign(tile, CollectionsMarshal.AsSpan(candidates)[from..], 0, far);
 
         // Near colours are searched once for each row, which repays narrowing them to this tile first.
@@ -133,10 +132,12 @@ internal sealed class OwnerSearch
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Assign(int tile, ReadOnlySpan<int> candidates, int firstColor, int endColor)
     {
-        (int size, int own, TileShape shape) = (_layout.BlockSize, _layout.ColorOf(tile), _layout[tile]);
+        int size = _layout.BlockSize;
+        int own = _layout.ColorOf(tile);
+        TileShape shape = _layout[tile];
         ReadOnlySpan<double> periods = [_metric.Periods.X, _metric.Periods.Y, _metric.Periods.Z];
-        Span<double> nearest = stackalloc double[size],
-            points = stackalloc double[3 * (size + 1)];
+        Span<double> nearest = stackalloc double[size];
+        Span<double> points = stackalloc double[3 * (size + 1)];
         for (int row = 0; row <= size; row++)
             (points[3 * row], points[(3 * row) + 1], points[(3 * row) + 2]) = Position(tile, row);
 

@@ -17,15 +17,17 @@ internal sealed class Supernodes
 
     public Supernodes(Sites sites, Basis basis, int blockSize, WorkerTeam team)
     {
-        (Sites, BlockSize, Hierarchy) = (sites, blockSize, Hierarchy.Create(sites, basis, team));
+        Sites = sites;
+        BlockSize = blockSize;
+        Hierarchy = Hierarchy.Create(sites, basis, team);
         _allowance = (int)(Math.Pow(Surroundings, sites.Dimension) * (sites.Dimension == 3 ? 12 : 6) * blockSize);
         Members = Item.Number(Hierarchy.Centers);
         int[] ends = Hierarchy.LevelEnds;
         Levels = new Supernode[ends.Length][];
         team.For(ends.Length, 1, (item, _, _) =>
         {
-            int level = ends.Length - 1 - item,
-                start = level == 0 ? 0 : ends[level - 1];
+            int level = ends.Length - 1 - item;
+            int start = level == 0 ? 0 : ends[level - 1];
             List<Supernode> found = [];
             Group(start, ends[level] - start, start, found);
             Levels[level] = [.. found];

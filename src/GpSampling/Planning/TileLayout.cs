@@ -21,13 +21,17 @@ internal sealed class TileLayout
     /// <param name="nearColors">How many supernodal colours before a tile's own are near.</param>
     public TileLayout(int blockSize, int[] firstTile, int colors, int nearColors)
     {
-        (BlockSize, FirstTile, Colors, NearColors) = (blockSize, firstTile, colors, nearColors);
-        (_firstOfColor, _colorOfTile) = (new TileShape[firstTile.Length - 1], new int[Tiles]);
+        BlockSize = blockSize;
+        FirstTile = firstTile;
+        Colors = colors;
+        NearColors = nearColors;
+        _firstOfColor = new TileShape[firstTile.Length - 1];
+        _colorOfTile = new int[Tiles];
         for (int color = 0; color < _firstOfColor.Length; color++)
         {
             // The near part starts at a panel's edge, so that a panel is wholly near or wholly far.
-            int width = Math.Min(color + 1, colors) * blockSize,
-                tiles = firstTile[color + 1] - firstTile[color];
+            int width = Math.Min(color + 1, colors) * blockSize;
+            int tiles = firstTile[color + 1] - firstTile[color];
             int far =
                 nearColors == 0
                     ? width

@@ -9,8 +9,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     public const double MostAsymmetry = 1e-3;
 
     // Panels take turns, so that two can share one pass over L, which would otherwise be bound by memory.
-    private readonly Peeler _even = new(plan, lower, lower, workspace, scratch, turn: 0),
-        _odd = new(plan, lower, lower, workspace, scratch, turn: 1);
+    private readonly Peeler _even = new(plan, lower, lower, workspace, scratch, turn: 0);
+    private readonly Peeler _odd = new(plan, lower, lower, workspace, scratch, turn: 1);
 
     public void Run<TOperator>(
         ref TOperator covariance,
@@ -23,7 +23,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
         for (int number = 0, done = 0; number < plan.Panels.Length; number++)
         {
             cancellation.ThrowIfCancellationRequested();
-            (Panel panel, Peeler peeler) = (plan.Panels[number], number % 2 == 0 ? _even : _odd);
+            Panel panel = plan.Panels[number];
+            Peeler peeler = number % 2 == 0 ? _even : _odd;
             ReadOnlySpan<double> probes = peeler.Probes(panel);
             meter.Apply(ref covariance, probes, peeler.Responses(panel), workspace.Team);
             if (number == 0)
@@ -60,8 +61,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     /// <summary>Factors a diagonal block. Returns the slot of a bad pivot, or −1.</summary>
     private int FactorDiagonal(int tile, Span<double> block)
     {
-        int size = plan.Layout.BlockSize,
-            active = _even.Active(tile);
+        int size = plan.Layout.BlockSize;
+        int active = _even.Active(tile);
         for (int column = 0; plan.Options.Supernodes && column < active; column++)
         {
             for (int row = column + 1; row < active; row++)
@@ -86,8 +87,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
         ReadOnlySpan<double> leading = lower.Values(tile, 0, Math.Min(plan.Layout[tile].Width, TileKernels.PanelWidth));
         for (int slot = 0; slot < active; slot++)
         {
-            double length = 0,
-                pivot = block[slot * (size + 1)];
+            double length = 0;
+            double pivot = block[slot * (size + 1)];
             for (int at = slot; at < leading.Length; at += size)
                 length += leading[at] * leading[at];
             if (pivot * pivot <= TileKernels.LeastPivot * length)
@@ -101,8 +102,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     private GpSamplingException Diagnose<TOperator>(ref TOperator covariance, ref Meter meter, int tile, int slot)
         where TOperator : IOperator
     {
-        int color = plan.Layout.ColorOf(tile),
-            site = plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot];
+        int color = plan.Layout.ColorOf(tile);
+        int site = plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot];
         bool proven = plan.IsExact || plan.Layout.FirstTile[color + 1] == color + 1;
         if (!proven && plan.Options.Probing == Probing.Adaptive)
         {
@@ -132,8 +133,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     private void Project(ReadOnlySpan<double> probes, ReadOnlySpan<double> responses, Span<double> gram)
     {
         const int Piece = 1024;
-        int size = plan.Sites.Count,
-            count = probes.Length / size;
+        int size = plan.Sites.Count;
+        int count = probes.Length / size;
         for (int start = 0; start < size; start += Piece)
         {
             int length = Math.Min(Piece, size - start);

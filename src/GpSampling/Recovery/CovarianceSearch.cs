@@ -57,8 +57,8 @@ internal static class CovarianceSearch
     {
         var meter = new Meter();
         int size = covariance.Size;
-        double[] x = new double[2 * size],
-            y = new double[2 * size];
+        double[] x = new double[2 * size];
+        double[] y = new double[2 * size];
         Normals.Fill(seed: 1, index: 0, x);
         meter.Apply(ref covariance, x, y);
         TensorPrimitives.Divide(y, Math.Abs(TensorPrimitives.MaxMagnitude<double>(y)), y);

@@ -9,11 +9,14 @@ namespace GpSampling;
 /// </summary>
 public sealed class LuFactor : IDisposable, ITrial
 {
-    private readonly RecoveredFactor _lower,
-        _upper;
+    private readonly RecoveredFactor _lower;
+    private readonly RecoveredFactor _upper;
 
-    private LuFactor(RecoveryPlan plan) =>
-        (_lower, _upper) = ((RecoveredFactor)plan.CreateFactor(), (RecoveredFactor)plan.CreateFactor());
+    private LuFactor(RecoveryPlan plan)
+    {
+        _lower = (RecoveredFactor)plan.CreateFactor();
+        _upper = (RecoveredFactor)plan.CreateFactor();
+    }
 
     /// <summary>The number of sites, N.</summary>
     public int Count => _lower.Count;
@@ -123,10 +126,10 @@ public sealed class LuFactor : IDisposable, ITrial
     private static FactorReport RequireTranspose(IOperator matrix, IOperator transpose)
     {
         var meter = new Meter();
-        double[] x = new double[matrix.Size],
-            y = new double[matrix.Size],
-            ax = new double[matrix.Size],
-            aty = new double[matrix.Size];
+        double[] x = new double[matrix.Size];
+        double[] y = new double[matrix.Size];
+        double[] ax = new double[matrix.Size];
+        double[] aty = new double[matrix.Size];
         Normals.Fill(seed: 1, index: 0, x);
         Normals.Fill(seed: 1, index: 1, y);
         meter.Apply(ref matrix, x, ax);
@@ -182,9 +185,9 @@ public sealed class LuFactor : IDisposable, ITrial
                     ErrorCheck.LanczosSteps / 2
                 )
             );
-        VectorProduct truth = (x, y) => check.Apply(ref matrix, x, y),
-            approximate = (x, y) => Apply(x, y),
-            approximateTransposed = (x, y) => Apply(x, y, transposed: true);
+        VectorProduct truth = (x, y) => check.Apply(ref matrix, x, y);
+        VectorProduct approximate = (x, y) => Apply(x, y);
+        VectorProduct approximateTransposed = (x, y) => Apply(x, y, transposed: true);
         Report = plan.Describe(meter, (plan.Options.Team ?? WorkerTeam.Shared).Threads, SimdWidth.Widest.Available()) with
         {
             StoredValues = 2 * plan.StoredValues,

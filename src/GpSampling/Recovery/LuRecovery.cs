@@ -17,8 +17,8 @@ internal static class LuRecovery
         long scratch = Peeler.ScratchDoubles(plan.Layout);
         using var workspace = new Workspace(2 * scratch, plan.Options.Team, SimdWidth.Widest);
         using Workspace.Session session = workspace.Enter(2 * scratch);
-        Peeler left = new(plan, lower, upper, workspace, session.Memory.Slice(0, scratch)),
-            right = new(plan, upper, lower, workspace, session.Memory.Slice(scratch, scratch));
+        Peeler left = new(plan, lower, upper, workspace, session.Memory.Slice(0, scratch));
+        Peeler right = new(plan, upper, lower, workspace, session.Memory.Slice(scratch, scratch));
         int done = 0;
         foreach (Panel panel in plan.Panels)
         {
@@ -70,19 +70,19 @@ internal static class LuRecovery
     {
         for (int j = 0; j < active; j++)
         {
-            Span<double> l = lower.Slice(j * size, size),
-                u = upper.Slice(j * size, size);
+            Span<double> l = lower.Slice(j * size, size);
+            Span<double> u = upper.Slice(j * size, size);
             for (int k = 0; k < j; k++)
             {
                 for (int i = j; i < size; i++)
-                    (l[i], u[i]) = (
-                        l[i] - (lower[(k * size) + i] * upper[(k * size) + j]),
-                        u[i] - (upper[(k * size) + i] * lower[(k * size) + j])
-                    );
+                {
+                    l[i] = l[i] - (lower[(k * size) + i] * upper[(k * size) + j]);
+                    u[i] = u[i] - (upper[(k * size) + i] * lower[(k * size) + j]);
+                }
             }
 
-            double pivot = l[j] = u[j] = (l[j] + u[j]) / 2,
-                root = Math.Sqrt(Math.Abs(pivot));
+            double pivot = l[j] = u[j] = (l[j] + u[j]) / 2;
+            double root = Math.Sqrt(Math.Abs(pivot));
             if (!(root > 0 && double.IsFinite(root)))
                 return j;
             for (int i = 0; i < size; i++)

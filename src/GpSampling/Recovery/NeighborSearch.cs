@@ -6,8 +6,8 @@ namespace GpSampling;
 internal static class NeighborSearch
 {
     // Direct products with a kernel cost N² evaluations each, and FFTs up to 8N padded cells.
-    private const int MostDirectSites = 10_000,
-        MostGridSites = 1 << 21;
+    private const int MostDirectSites = 10_000;
+    private const int MostGridSites = 1 << 21;
 
     public static Factor ForKernel(
         Sites sites,
@@ -58,10 +58,11 @@ internal static class NeighborSearch
     )
     {
         ToleranceSearch.RequireTolerance(tolerance);
-        int neighbors = NeighborGraph.Fit(options.Neighbors ?? 20, sites.Count),
-            most = NeighborGraph.Fit(NeighborGraph.MaxNeighbors, sites.Count);
+        int neighbors = NeighborGraph.Fit(options.Neighbors ?? 20, sites.Count);
+        int most = NeighborGraph.Fit(NeighborGraph.MaxNeighbors, sites.Count);
         MemoryLimitException.ThrowIfOver(CompactPlan.BytesFor(sites.Count, neighbors), options.MaxBytes);
-        (long start, WorkerTeam team) = (Stopwatch.GetTimestamp(), options.Team ?? WorkerTeam.Shared);
+        long start = Stopwatch.GetTimestamp();
+        WorkerTeam team = options.Team ?? WorkerTeam.Shared;
         var order = new MaximinOrder(straightened, team);
         var spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
         for (double best = double.PositiveInfinity; ; )

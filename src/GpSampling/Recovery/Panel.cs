@@ -26,8 +26,8 @@ internal readonly record struct Panel(int FirstColor, int EndColor, int FirstTil
             .. lanes.Select(
                 (used, panel) =>
                 {
-                    int first = panel * step,
-                        end = Math.Min(layout.Colors, first + step);
+                    int first = panel * step;
+                    int end = Math.Min(layout.Colors, first + step);
                     return new Panel(first, end, layout.FirstTile[first], layout.FirstTile[end], used);
                 }
             ),

@@ -10,8 +10,8 @@ internal readonly struct Peeler
 {
     private const int Lanes = TileKernels.PanelWidth;
     private const int RowsPerClear = 4096;
-    private readonly TileMatrix _lower,
-        _upper;
+    private readonly TileMatrix _lower;
+    private readonly TileMatrix _upper;
     private readonly TileLayout _layout;
     private readonly BasisTransform _transform;
     private readonly sbyte[] _signs;
@@ -19,9 +19,9 @@ internal readonly struct Peeler
     private readonly bool _adaptive;
 
     // Blocks: Z and later UᵀM; the probes in site order and later Y; the responses in site order.
-    private readonly Region<double> _w,
-        _y,
-        _responses;
+    private readonly Region<double> _w;
+    private readonly Region<double> _y;
+    private readonly Region<double> _responses;
 
     public Peeler(
         RecoveryPlan plan,
@@ -32,17 +32,17 @@ internal readonly struct Peeler
         int turn = 0
     )
     {
-        (_lower, _upper, _layout, _transform, _signs) = (lower, upper, plan.Layout, plan.Transform, plan.Signs);
-        (_adaptive, _engine) = (
-            plan.Options.Probing == Probing.Adaptive,
-            new Engine(plan.Kernels[workspace.Simd], workspace.Team, Lanes)
-        );
+        _lower = lower;
+        _upper = upper;
+        _layout = plan.Layout;
+        _transform = plan.Transform;
+        _signs = plan.Signs;
+        _adaptive = plan.Options.Probing == Probing.Adaptive;
+        _engine = new Engine(plan.Kernels[workspace.Simd], workspace.Team, Lanes);
         long block = (long)_layout.Rows * Lanes;
-        (_w, _y, _responses) = (
-            scratch.Slice((1 + (2 * turn)) * block, block),
-            scratch.Slice((2 + (2 * turn)) * block, block),
-            scratch.Slice(0, block)
-        );
+        _w = scratch.Slice((1 + (2 * turn)) * block, block);
+        _y = scratch.Slice((2 + (2 * turn)) * block, block);
+        _responses = scratch.Slice(0, block);
     }
 
     private int Size => _transform.RowOfSite.Length;
@@ -136,11 +136,11 @@ internal readonly struct Peeler
     /// <summary>Writes a tile's diagonal block of the Schur complement, column-major, where its factor will go.</summary>
     public Span<double> DiagonalBlock(in Panel panel, int tile)
     {
-        int size = BlockSize,
-            color = _layout.ColorOf(tile),
-            lane = (color - panel.FirstColor) * size;
-        Span<double> rows = Rows(_y, tile),
-            block = _lower.Values(tile, color * size, (color + 1) * size);
+        int size = BlockSize;
+        int color = _layout.ColorOf(tile);
+        int lane = (color - panel.FirstColor) * size;
+        Span<double> rows = Rows(_y, tile);
+        Span<double> block = _lower.Values(tile, color * size, (color + 1) * size);
         _lower.AddTile(tile, panel.FirstColor * size, color * size, _w.Span, rows, -1, _engine);
         for (int column = 0; column < size; column++)
         {
@@ -192,8 +192,8 @@ internal readonly struct Peeler
     [SkipLocalsInit]
     private void Normalize(int tile, int from, int to)
     {
-        Span<double> values = _lower.Values(tile, from, to),
-            whole = to - from == Lanes ? values : stackalloc double[BlockSize * Lanes];
+        Span<double> values = _lower.Values(tile, from, to);
+        Span<double> whole = to - from == Lanes ? values : stackalloc double[BlockSize * Lanes];
         if (from < _layout[tile].Far)
             _engine.Kernels.Normalize(Rows(_y, tile), _lower.Owners(tile, from, to), _w.Span, whole);
         else

@@ -18,15 +18,13 @@ public sealed class RecoveryPlan : IDisposable
         double seconds
     )
     {
-        (Sites, Options, Pattern, Memory, Signs, LevelRanks, Seconds) = (
-            sites,
-            options,
-            pattern,
-            memory,
-            signs,
-            Array.AsReadOnly(levelRanks),
-            seconds
-        );
+        Sites = sites;
+        Options = options;
+        Pattern = pattern;
+        Memory = memory;
+        Signs = signs;
+        LevelRanks = Array.AsReadOnly(levelRanks);
+        Seconds = seconds;
         Panels = Panel.All(Layout, signs);
         Probes = Panels.Sum(panel => panel.Probes);
     }
@@ -262,8 +260,8 @@ public sealed class RecoveryPlan : IDisposable
         Operators.RequireSize(covariance.Size, Sites);
         if (factor is not RecoveredFactor { Matrix: { AllValues.IsSingle: false } matrix } || matrix.Layout != Layout)
             throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
-        using NativeBlock.Lease plan = Memory.Acquire(this),
-            values = factor.Memory.Acquire(factor);
+        using NativeBlock.Lease plan = Memory.Acquire(this);
+        using NativeBlock.Lease values = factor.Memory.Acquire(factor);
         using Workspace.Session session = workspace.Enter(Peeler.ScratchDoubles(Layout));
         factor.Invalidate();
         new CholeskyRecovery(this, matrix, workspace, session.Memory).Run(ref covariance, ref meter, progress, cancellation);

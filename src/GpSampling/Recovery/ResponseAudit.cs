@@ -14,11 +14,11 @@ internal static class ResponseAudit
     public static void Run(RecoveryPlan plan, Action<int, Span<double>> read)
     {
         int size = plan.Sites.Count;
-        double[] response = new double[size],
-            mixed = new double[Mixtures * size],
-            answers = new double[Mixtures * size],
-            weights = new double[Mixtures],
-            mismatch = new double[plan.Probes];
+        double[] response = new double[size];
+        double[] mixed = new double[Mixtures * size];
+        double[] answers = new double[Mixtures * size];
+        double[] weights = new double[Mixtures];
+        double[] mismatch = new double[plan.Probes];
         plan.ExportProbes(
             (number, probe) =>
             {
@@ -41,10 +41,8 @@ internal static class ResponseAudit
             }
         );
 
-        (double mixedSize, double answerSize) = (
-            TensorPrimitives.Norm<double>(mixed) / Math.Sqrt(size),
-            TensorPrimitives.Norm<double>(answers) / Math.Sqrt(size)
-        );
+        double mixedSize = TensorPrimitives.Norm<double>(mixed) / Math.Sqrt(size);
+        double answerSize = TensorPrimitives.Norm<double>(answers) / Math.Sqrt(size);
         plan.ExportProbes(
             (number, probe) =>
             {

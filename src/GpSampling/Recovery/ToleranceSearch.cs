@@ -22,10 +22,10 @@ internal interface ITrial : IDisposable
 internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOptions options, KernelFamily kernels, int factors)
 {
     // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
-    private const double Margin = 0.95,
-        Aim = 0.7;
-    private const int MostStalls = 3,
-        MostBreakdowns = 6;
+    private const double Margin = 0.95;
+    private const double Aim = 0.7;
+    private const int MostStalls = 3;
+    private const int MostBreakdowns = 6;
     private readonly Dictionary<Basis, Supernodes> _supernodes = [];
     private double _best = double.PositiveInfinity;
 
@@ -87,7 +87,12 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
                 if (Try(attempt, alternative, rho, out double other, out _, out _) is { } better)
                     return better;
                 if (other < error)
-                    (basis, error, decay, last.Error) = (alternative, other, Decay, double.PositiveInfinity);
+                {
+                    basis = alternative;
+                    error = other;
+                    decay = Decay;
+                    last.Error = double.PositiveInfinity;
+                }
             }
 
             stalls = double.IsFinite(error) && error > 0.8 * last.Error ? stalls + 1 : 0;
@@ -134,7 +139,9 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     private ITrial? Try(Attempt attempt, Basis basis, double rho, out double error, out bool exact, out bool rough)
     {
         using RecoveryPlan plan = Plan(basis, rho);
-        (error, exact, rough) = (double.PositiveInfinity, plan.IsExact, false);
+        error = double.PositiveInfinity;
+        exact = plan.IsExact;
+        rough = false;
         Spend(new FactorReport { PlanSeconds = plan.Seconds });
         ITrial trial;
         try

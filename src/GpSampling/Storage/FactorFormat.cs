@@ -47,7 +47,9 @@ internal static class FactorFormat
 
     public static Factor Read(SectionReader file, NativeBlock memory)
     {
-        (long[] counts, double[] reals, Sites sites) = (file.NextArray<long>(7), file.NextArray<double>(8), file.NextSites());
+        long[] counts = file.NextArray<long>(7);
+        double[] reals = file.NextArray<double>(8);
+        Sites sites = file.NextSites();
         file.Check(
             counts[0] is 0 or 1 && counts[1] is 1 or 2 && counts.All(count => count is >= 0 and <= int.MaxValue),
             "its report is not valid"
@@ -89,14 +91,16 @@ internal static class FactorFormat
 
     private static (Factor, StoredValues) ReadRecovered(SectionReader file, Sites sites, NativeBlock memory)
     {
-        (int bytesEach, Pattern pattern) = (file.NextArray<int>(1)[0], PatternFormat.Read(file, sites));
+        int bytesEach = file.NextArray<int>(1)[0];
+        Pattern pattern = PatternFormat.Read(file, sites);
         StoredValues values = ReadValues(file, bytesEach, pattern.Layout.Values);
         return (new RecoveredFactor(sites, memory, pattern, values), values);
     }
 
     private static (Factor, StoredValues) ReadCompact(SectionReader file, Sites sites, NativeBlock memory)
     {
-        (int[] header, int[] rowOfSite) = (file.NextArray<int>(2), PatternFormat.ReadRows(file, sites.Count, sites.Count));
+        int[] header = file.NextArray<int>(2);
+        int[] rowOfSite = PatternFormat.ReadRows(file, sites.Count, sites.Count);
         int neighbors = header[1];
         file.Check(neighbors is >= 1 and <= NeighborGraph.MaxNeighbors, "its number of neighbours is not valid");
         Region<int> graph = file.Next<int>((long)sites.Count * neighbors);

@@ -5,7 +5,8 @@ internal static class PatternFormat
 {
     public static void Write(SectionWriter file, Pattern pattern)
     {
-        (TileLayout layout, BasisTransform transform) = (pattern.Layout, pattern.Transform);
+        TileLayout layout = pattern.Layout;
+        BasisTransform transform = pattern.Transform;
         file.Add(pattern.Rank, layout.BlockSize, layout.Colors, layout.NearColors);
         file.Add(layout.FirstTile);
         file.Add(transform.RowOfSite);
@@ -16,8 +17,12 @@ internal static class PatternFormat
 
     public static Pattern Read(SectionReader file, Sites sites)
     {
-        (int[] header, int[] firstTile) = (file.NextArray<int>(4), file.NextArray<int>());
-        (int rank, int blockSize, int colors, int nearColors) = (header[0], header[1], header[2], header[3]);
+        int[] header = file.NextArray<int>(4);
+        int[] firstTile = file.NextArray<int>();
+        int rank = header[0];
+        int blockSize = header[1];
+        int colors = header[2];
+        int nearColors = header[3];
         KernelFamily kernels = KernelFamily.ForBlockSize(blockSize) ?? throw file.Damaged("its block size is not valid");
         file.Check(
             colors >= 1
@@ -33,8 +38,8 @@ internal static class PatternFormat
             "its layout is not valid"
         );
         var layout = new TileLayout(blockSize, firstTile, colors, nearColors);
-        int[] rowOfSite = ReadRows(file, sites.Count, layout.Rows),
-            pairs = file.NextArray<int>();
+        int[] rowOfSite = ReadRows(file, sites.Count, layout.Rows);
+        int[] pairs = file.NextArray<int>();
         double[] weights = file.NextArray<double>(pairs.Length);
         file.Check(pairs.Length == 0 || pairs.Length == 2 * (sites.Count - 1), "its basis is not valid");
         var rotations = new Rotation[pairs.Length / 2];
@@ -65,7 +70,8 @@ internal static class PatternFormat
 
     public static int[] ReadRows(SectionReader file, int sites, int rows)
     {
-        (int[] rowOfSite, bool[] taken) = (file.NextArray<int>(sites), new bool[rows]);
+        int[] rowOfSite = file.NextArray<int>(sites);
+        bool[] taken = new bool[rows];
         foreach (int row in rowOfSite)
         {
             file.Check((uint)row < (uint)rows && !taken[row], "its order of sites is not valid");

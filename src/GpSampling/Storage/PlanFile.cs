@@ -25,22 +25,21 @@ public static class PlanFile
     public static RecoveryPlan Open(string path, WorkerTeam? team = null) =>
         SectionReader.Adopt(SectionReader.Map(path), FileKind.Plan, $"'{path}'", (file, memory) =>
         {
-            (int[] choices, double rho, Sites sites, int[] levels) = (
-                file.NextArray<int>(4),
-                file.NextArray<double>(1)[0],
-                file.NextSites(),
-                file.NextArray<int>()
-            );
+            int[] choices = file.NextArray<int>(4);
+            double rho = file.NextArray<double>(1)[0];
+            Sites sites = file.NextSites();
+            int[] levels = file.NextArray<int>();
             Pattern pattern = PatternFormat.Read(file, sites);
-            (sbyte[] signs, TileLayout layout) = (file.NextArray<sbyte>(pattern.Layout.Rows), pattern.Layout);
+            sbyte[] signs = file.NextArray<sbyte>(pattern.Layout.Rows);
+            TileLayout layout = pattern.Layout;
             file.Check(choices[0] is 1 or 2 && choices[1] is 0 or 1 && choices[3] >= 0 && rho > 0, "its options are not valid");
 
             // Exactly the first rows that hold a site are probed, and they reach into the last colour.
             int probed = 0;
             for (int row = 0; row < signs.Length; row++)
             {
-                bool site = pattern.Transform.SiteOfRow[row] >= 0,
-                    column = site && probed++ < pattern.Rank;
+                bool site = pattern.Transform.SiteOfRow[row] >= 0;
+                bool column = site && probed++ < pattern.Rank;
                 file.Check(
                     (column ? signs[row] is 1 or -1 : signs[row] == 0)
                         && (!column || layout.ColorOf(row / layout.BlockSize) < layout.Colors),

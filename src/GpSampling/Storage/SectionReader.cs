@@ -112,7 +112,9 @@ internal sealed class SectionReader
 
     public Sites NextSites()
     {
-        (int[] shape, double[] periods, double[] coordinates) = (NextArray<int>(), NextArray<double>(), NextArray<double>());
+        int[] shape = NextArray<int>();
+        double[] periods = NextArray<double>();
+        double[] coordinates = NextArray<double>();
         try
         {
             Sites.Validate(coordinates, periods.Length, periods);
@@ -148,7 +150,8 @@ internal sealed class SectionReader
             throw new InvalidDataException($"{name} is not a GpSampling {kind.Name} file.");
         if (header.Length < FileKind.Alignment)
             throw WrongLength(name, FileKind.Alignment, header.Length);
-        (long version, long length) = (MemoryMarshal.Read<long>(header[8..]), MemoryMarshal.Read<long>(header[16..]));
+        long version = MemoryMarshal.Read<long>(header[8..]);
+        long length = MemoryMarshal.Read<long>(header[16..]);
         if (version > kind.Version)
             throw new InvalidDataException(
                 FormattableString.Invariant(

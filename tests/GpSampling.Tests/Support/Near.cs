@@ -5,7 +5,8 @@ internal static class Near
 {
     public static void Equal(IEnumerable<double> expected, IEnumerable<double> actual, double tolerance)
     {
-        (double[] a, double[] b) = ([.. expected], [.. actual]);
+        double[] a = [.. expected];
+        double[] b = [.. actual];
         Assert.Equal(a.Length, b.Length);
         Assert.True(b.All(double.IsFinite));
         Assert.InRange(a.Zip(b, (x, y) => Math.Abs(x - y)).Max(), 0, tolerance * a.Max(Math.Abs));

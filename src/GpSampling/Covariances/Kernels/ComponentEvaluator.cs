@@ -7,29 +7,29 @@ namespace GpSampling;
 /// <summary>One component at its current values: variance · ρ(‖Aδ‖), where A turns and scales the difference δ of two sites.</summary>
 internal sealed class ComponentEvaluator
 {
-    private readonly int _dimension,
-        _first,
-        _lengths,
-        _angles,
-        _scaleColumn;
+    private readonly int _dimension;
+    private readonly int _first;
+    private readonly int _lengths;
+    private readonly int _angles;
+    private readonly int _scaleColumn;
     private readonly bool _hasShape;
     private readonly double? _closedFormNu;
 
     // A, and then its derivative for each length and angle: 3 × 3 matrices, row after row.
     private readonly double[] _maps;
     private Profile _profile;
-    private double _variance,
-        _length;
+    private double _variance;
+    private double _length;
 
     public ComponentEvaluator(Component component, int dimension, int first, int scaleColumn)
     {
-        (_dimension, _first, _scaleColumn) = (dimension, first, scaleColumn);
-        (_lengths, _angles, _hasShape, Parameters) = (
-            component.Lengths,
-            component.Angles,
-            component.HasShape,
-            first..(first + component.Parameters.Length)
-        );
+        _dimension = dimension;
+        _first = first;
+        _scaleColumn = scaleColumn;
+        _lengths = component.Lengths;
+        _angles = component.Angles;
+        _hasShape = component.HasShape;
+        Parameters = first..(first + component.Parameters.Length);
         _profile = component.CreateProfile(nuVaries: !component.Parameters[^1].IsFixed);
         _closedFormNu = _profile is Profile<HalfIntegerMatern> ? component.Parameters[^1].Value : null;
         _maps = new double[9 * (1 + _lengths + _angles)];
@@ -46,8 +46,8 @@ internal sealed class ComponentEvaluator
     {
         if (_lengths == 1)
             return sites;
-        double[] moved = new double[sites.Coordinates.Length],
-            periods = new double[_dimension];
+        double[] moved = new double[sites.Coordinates.Length];
+        double[] periods = new double[_dimension];
         for (int axis = 0; axis < _dimension; axis++)
         {
             periods[axis] = sites.Periods[axis] * Math.Abs(_maps[4 * axis]);
@@ -61,7 +61,8 @@ internal sealed class ComponentEvaluator
     public void Set(ReadOnlySpan<double> all)
     {
         ReadOnlySpan<double> values = all[Parameters];
-        (_variance, _length) = (values[0], values[1]);
+        _variance = values[0];
+        _length = values[1];
         MeanLength = Math.Pow(TensorPrimitives.Product(values.Slice(1, _lengths)), 1.0 / _lengths);
         if (_profile is Profile<HalfIntegerMatern> && values[^1] != _closedFormNu)
             _profile = new MaternTable();
@@ -94,9 +95,9 @@ internal sealed class ComponentEvaluator
     {
         int count = pairs.Count;
         Span<double> scratch = stackalloc double[3 * Pairs.Chunk];
-        Span<double> squared = scratch[..count],
-            distance = scratch.Slice(count, count),
-            slope = scratch.Slice(2 * count, count);
+        Span<double> squared = scratch[..count];
+        Span<double> distance = scratch.Slice(count, count);
+        Span<double> slope = scratch.Slice(2 * count, count);
         Span<double> shape = _hasShape ? Derivative(gradients, slots[Parameters][^1], stride, count) : default;
         Form(pairs, 0, squared);
         if (_scaleColumn >= 0)
@@ -105,9 +106,10 @@ internal sealed class ComponentEvaluator
         _profile.Evaluate(distance, values, slope, shape);
         for (int i = 0; _scaleColumn >= 0 && i < count; i++)
         {
-            double overlap = pairs.Overlap(_scaleColumn, _dimension)[i],
-                factor = _dimension == 2 ? overlap : Math.Sqrt(overlap) * (_dimension == 3 ? overlap : 1);
-            (values[i], slope[i]) = (values[i] * factor, slope[i] * factor);
+            double overlap = pairs.Overlap(_scaleColumn, _dimension)[i];
+            double factor = _dimension == 2 ? overlap : Math.Sqrt(overlap) * (_dimension == 3 ? overlap : 1);
+            values[i] = values[i] * factor;
+            slope[i] = slope[i] * factor;
             if (!shape.IsEmpty)
                 shape[i] *= factor;
         }
@@ -127,9 +129,9 @@ internal sealed class ComponentEvaluator
 
             // dρ = ρ′ dr = −slope · (Aδ)·(dA δ) / ‖Aδ‖². Where the divisor is 0, so is the slope.
             Form(pairs, map, derivative);
-            Span<Vector<double>> d = Profile.Vectors(derivative),
-                s = Profile.Vectors(slope),
-                q = Profile.Vectors(squared);
+            Span<Vector<double>> d = Profile.Vectors(derivative);
+            Span<Vector<double>> s = Profile.Vectors(slope);
+            Span<Vector<double>> q = Profile.Vectors(squared);
             for (int i = 0; i < d.Length; i++)
                 d[i] = d[i] / Vector.MaxNative(q[i], new Vector<double>(1e-300)) * s[i] * -_variance;
         }
@@ -166,20 +168,20 @@ internal sealed class ComponentEvaluator
     private void Form(in Pairs pairs, int map, Span<double> result)
     {
         // A missing axis reads the first one again, with weight 0.
-        Span<Vector<double>> x = Profile.Vectors(pairs.Difference(0)),
-            y = Profile.Vectors(pairs.Difference(_dimension > 1 ? 1 : 0));
-        Span<Vector<double>> z = Profile.Vectors(pairs.Difference(_dimension > 2 ? 2 : 0)),
-            form = Profile.Vectors(result);
+        Span<Vector<double>> x = Profile.Vectors(pairs.Difference(0));
+        Span<Vector<double>> y = Profile.Vectors(pairs.Difference(_dimension > 1 ? 1 : 0));
+        Span<Vector<double>> z = Profile.Vectors(pairs.Difference(_dimension > 2 ? 2 : 0));
+        Span<Vector<double>> form = Profile.Vectors(result);
         if (_lengths == 1)
         {
-            Vector<double> alongX = new(1 / _length),
-                alongY = _dimension > 1 ? alongX : default,
-                alongZ = _dimension > 2 ? alongX : default;
+            Vector<double> alongX = new(1 / _length);
+            Vector<double> alongY = _dimension > 1 ? alongX : default;
+            Vector<double> alongZ = _dimension > 2 ? alongX : default;
             for (int i = 0; i < form.Length; i++)
             {
-                Vector<double> u = x[i] * alongX,
-                    v = y[i] * alongY,
-                    w = z[i] * alongZ;
+                Vector<double> u = x[i] * alongX;
+                Vector<double> v = y[i] * alongY;
+                Vector<double> w = z[i] * alongZ;
                 form[i] = (u * u) + (v * v) + (w * w);
             }
 
@@ -189,12 +191,12 @@ internal sealed class ComponentEvaluator
         form.Clear();
         for (int row = 0; row < 3 * _dimension; row += 3)
         {
-            Vector<double> a0 = new(_maps[row]),
-                a1 = new(_maps[row + 1]),
-                a2 = new(_maps[row + 2]);
-            Vector<double> b0 = new(_maps[(9 * map) + row]),
-                b1 = new(_maps[(9 * map) + row + 1]),
-                b2 = new(_maps[(9 * map) + row + 2]);
+            Vector<double> a0 = new(_maps[row]);
+            Vector<double> a1 = new(_maps[row + 1]);
+            Vector<double> a2 = new(_maps[row + 2]);
+            Vector<double> b0 = new(_maps[(9 * map) + row]);
+            Vector<double> b1 = new(_maps[(9 * map) + row + 1]);
+            Vector<double> b2 = new(_maps[(9 * map) + row + 2]);
             for (int i = 0; i < form.Length; i++)
                 form[i] += ((x[i] * a0) + (y[i] * a1) + (z[i] * a2)) * ((x[i] * b0) + (y[i] * b1) + (z[i] * b2));
         }

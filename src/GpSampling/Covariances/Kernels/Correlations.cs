@@ -13,7 +13,8 @@ internal readonly struct HalfIntegerMatern : ICorrelation
     public HalfIntegerMatern(double nu)
     {
         int p = (int)nu;
-        (_coefficients, _scale) = (new double[p + 1], Math.Sqrt(2 * nu));
+        _coefficients = new double[p + 1];
+        _scale = Math.Sqrt(2 * nu);
         _coefficients[0] = 1;
         for (int k = 1; k <= p; k++)
             _coefficients[k] = _coefficients[k - 1] * 2 * (p - k + 1) / (k * ((2 * p) - k + 1));
@@ -23,12 +24,13 @@ internal readonly struct HalfIntegerMatern : ICorrelation
     public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
     {
         Vector<double> x = Vector.MinNative(distance * _scale, new Vector<double>(Decay.Largest));
-        Vector<double> polynomial = new(_coefficients[^1]),
-            slope = Vector<double>.Zero,
-            decay = Decay.Of(x);
+        Vector<double> polynomial = new(_coefficients[^1]);
+        Vector<double> slope = Vector<double>.Zero;
+        Vector<double> decay = Decay.Of(x);
         for (int k = _coefficients.Length - 2; k >= 0; k--)
             (polynomial, slope) = ((polynomial * x) + new Vector<double>(_coefficients[k]), (slope * x) + polynomial);
-        (value, derivative) = (polynomial * decay, (slope - polynomial) * decay * _scale);
+        value = polynomial * decay;
+        derivative = (slope - polynomial) * decay * _scale;
     }
 }
 
@@ -49,9 +51,10 @@ internal readonly struct Spherical : ICorrelation
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
     {
-        Vector<double> one = Vector<double>.One,
-            r = Vector.MinNative(distance, one);
-        (value, derivative) = ((one - r) * (one - r) * (one + (r * 0.5)), ((r * r) - one) * 1.5);
+        Vector<double> one = Vector<double>.One;
+        Vector<double> r = Vector.MinNative(distance, one);
+        value = (one - r) * (one - r) * (one + (r * 0.5));
+        derivative = ((r * r) - one) * 1.5;
     }
 }
 
@@ -65,9 +68,9 @@ internal static class Decay
     public static Vector<double> Of(Vector<double> x)
     {
         // Adding 1.5·2⁵² rounds to a whole number and leaves it in the low bits.
-        Vector<double> rounder = new(6755399441055744.0),
-            shifted = Step(x, new Vector<double>(1.4426950408889634), 6755399441055744.0),
-            n = shifted - rounder;
+        Vector<double> rounder = new(6755399441055744.0);
+        Vector<double> shifted = Step(x, new Vector<double>(1.4426950408889634), 6755399441055744.0);
+        Vector<double> n = shifted - rounder;
         Vector<double> r = (n * 6.93147180369123816490e-01) - x + (n * 1.90821492927058770002e-10);
         Vector<double> sum = Step(
             r,

@@ -6,14 +6,16 @@ namespace GpSampling;
 /// </summary>
 public sealed class Kernel
 {
-    internal const int MaxComponents = 8,
-        MaxTerms = 16;
+    internal const int MaxComponents = 8;
+    internal const int MaxTerms = 16;
 
     internal Kernel(Component[] components, int[] terms, Parameter? nugget)
     {
         Require.Between(components.Length, 1, MaxComponents, "the number of components");
         Require.Between(terms.Length, 1, MaxTerms, "the number of terms");
-        (Components, Terms, Nugget) = (components, terms, nugget);
+        Components = components;
+        Terms = terms;
+        Nugget = nugget;
         Parameters =
         [
             .. components.SelectMany(
@@ -97,7 +99,8 @@ public sealed class Kernel
     /// <param name="angles">Empty, or in radians: one in 2-D, anticlockwise from x to the first axis; in 3-D that, then a turn about the new y, then one about the new x.</param>
     public Kernel WithAxes(ReadOnlySpan<double> lengths, ReadOnlySpan<double> angles = default)
     {
-        (double?[] given, double[] turns) = (Array.ConvertAll(lengths.ToArray(), length => (double?)length), angles.ToArray());
+        double?[] given = Array.ConvertAll(lengths.ToArray(), length => (double?)length);
+        double[] turns = angles.ToArray();
         return Map(component => component.WithAxes(given, turns));
     }
 
@@ -154,7 +157,8 @@ public sealed class Kernel
     {
         Require.Length(second.Length, first.Length, nameof(second));
         var sites = Sites.FromPoints([.. first, .. second], first.Length);
-        (var evaluator, var table) = (KernelEvaluator.At(this, sites), new SiteTable(this, sites));
+        var evaluator = KernelEvaluator.At(this, sites);
+        var table = new SiteTable(this, sites);
         var pairs = new Pairs(stackalloc double[Pairs.Doubles(evaluator.Columns)]);
         Span<double> values = stackalloc double[Pairs.Chunk];
         table.Pair(0, 1, table, 1, pairs);

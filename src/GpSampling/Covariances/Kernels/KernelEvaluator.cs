@@ -10,14 +10,17 @@ internal sealed class KernelEvaluator
     private readonly ComponentEvaluator[] _components;
     private readonly int[] _terms;
     private readonly Sites _sites;
-    private readonly bool _hasNugget,
-        _hasProducts;
+    private readonly bool _hasNugget;
+    private readonly bool _hasProducts;
 
     /// <summary>Prepares for sites like <paramref name="sites"/>. <see cref="Set"/> must follow.</summary>
     public KernelEvaluator(Kernel kernel, Sites sites)
     {
         kernel.RequireValidOn(sites);
-        (_parameters, _terms, _sites, _hasNugget) = ([.. kernel.Parameters], kernel.Terms, sites, kernel.Nugget is not null);
+        _parameters = [.. kernel.Parameters];
+        _terms = kernel.Terms;
+        _sites = sites;
+        _hasNugget = kernel.Nugget is not null;
         _hasProducts = !_terms.All(int.IsPow2);
         _components = new ComponentEvaluator[kernel.Components.Length];
         int scales = 0;
@@ -106,8 +109,8 @@ internal sealed class KernelEvaluator
             return;
         }
 
-        Span<double> parts = stackalloc double[(_components.Length + 1) * Pairs.Chunk],
-            weight = parts.Slice(_components.Length * count, count);
+        Span<double> parts = stackalloc double[(_components.Length + 1) * Pairs.Chunk];
+        Span<double> weight = parts.Slice(_components.Length * count, count);
         for (int i = 0; i < _components.Length; i++)
             _components[i].Evaluate(pairs, parts.Slice(i * count, count), gradients, stride, Slots);
         SumOfProducts(parts, values, without: 0);

@@ -7,20 +7,20 @@ namespace GpSampling;
 /// </summary>
 internal sealed class MaternTable : Profile
 {
-    public const double LeastNu = 0.01,
-        LargestNu = 100;
-    private const int Terms = 10,
-        LowestExponent = -30,
-        HighestExponent = 10,
-        PieceBits = 3,
-        FractionBits = 52 - PieceBits;
+    public const double LeastNu = 0.01;
+    public const double LargestNu = 100;
+    private const int Terms = 10;
+    private const int LowestExponent = -30;
+    private const int HighestExponent = 10;
+    private const int PieceBits = 3;
+    private const int FractionBits = 52 - PieceBits;
     private const long FirstPiece = (1023L + LowestExponent) << PieceBits;
     private const int Pieces = (HighestExponent - LowestExponent) << PieceBits;
 
     private readonly Triple[] _series = new Triple[Pieces * Terms];
-    private double _nu = double.NaN,
-        _normalizer,
-        _digamma;
+    private double _nu = double.NaN;
+    private double _normalizer;
+    private double _digamma;
 
     public override void SetShape(double shape)
     {
@@ -28,13 +28,14 @@ internal sealed class MaternTable : Profile
             return;
 
         // Γ(ν) = Γ(ν + 1)/ν, and the integrand of Γ(ν + 1) dies quickly on both sides even for small ν.
-        (_nu, _digamma) = (shape, Gamma.Digamma(shape));
+        _nu = shape;
+        _digamma = Gamma.Digamma(shape);
         _normalizer = shape / Integrate(0, shape + 1, shape).Value;
         Span<Triple> samples = stackalloc Triple[Terms];
         for (int piece = 0; piece < Pieces; piece++)
         {
-            double low = BitConverter.Int64BitsToDouble((FirstPiece + piece) << FractionBits),
-                high = BitConverter.Int64BitsToDouble((FirstPiece + piece + 1) << FractionBits);
+            double low = BitConverter.Int64BitsToDouble((FirstPiece + piece) << FractionBits);
+            double high = BitConverter.Int64BitsToDouble((FirstPiece + piece + 1) << FractionBits);
             for (int j = 0; j < Terms; j++)
                 samples[j] = Direct(((low + high) / 2) + ((high - low) / 2 * double.CosPi((j + 0.5) / Terms)));
             for (int k = 0; k < Terms; k++)
@@ -54,14 +55,15 @@ internal sealed class MaternTable : Profile
         for (int i = 0; i < distance.Length; i++)
         {
             double x = distance[i] * scale;
-            long bits = BitConverter.DoubleToInt64Bits(x),
-                piece = (bits >> FractionBits) - FirstPiece;
+            long bits = BitConverter.DoubleToInt64Bits(x);
+            long piece = (bits >> FractionBits) - FirstPiece;
             Triple result =
                 piece >= Pieces ? default
                 : x == 0 ? new Triple(1, 0, 0)
                 : piece < 0 ? Direct(Math.Max(x, 1e-150))
                 : Interpolate((int)piece, bits);
-            (value[i], slope[i]) = (result.Value, result.Slope);
+            value[i] = result.Value;
+            slope[i] = result.Slope;
             if (!shape.IsEmpty)
                 shape[i] = result.Shape;
         }
@@ -71,8 +73,8 @@ internal sealed class MaternTable : Profile
     {
         double t = ((bits & ((1L << FractionBits) - 1)) * (2.0 / (1L << FractionBits))) - 1;
         ReadOnlySpan<Triple> series = _series.AsSpan(piece * Terms, Terms);
-        Triple next = default,
-            after = default;
+        Triple next = default;
+        Triple after = default;
         for (int k = Terms - 1; k > 0; k--)
             (next, after) = ((next * (2 * t)) + (series[k] + (after * -1)), next);
         return (next * t) + (after * -1) + series[0];
@@ -88,23 +90,24 @@ internal sealed class MaternTable : Profile
     private static Triple Integrate(double x, double order, double nu)
     {
         // In u = s − ln c with c = max(ν, 1), the exponent is a sum of small terms near its peak.
-        double center = Math.Max(nu, 1),
-            curvature = double.Hypot(order, x),
-            step = Math.Min(0.1875, double.ScaleB(1, double.ILogB(0.6 / Math.Sqrt(curvature))));
-        double peak = Math.Round(Math.Log((order + curvature) / (2 * center)) / step) * step,
-            shift = Math.Log(center);
-        Triple sum = default,
-            lost = default;
+        double center = Math.Max(nu, 1);
+        double curvature = double.Hypot(order, x);
+        double step = Math.Min(0.1875, double.ScaleB(1, double.ILogB(0.6 / Math.Sqrt(curvature))));
+        double peak = Math.Round(Math.Log((order + curvature) / (2 * center)) / step) * step;
+        double shift = Math.Log(center);
+        Triple sum = default;
+        Triple lost = default;
         for (int direction = -1; direction <= 1; direction += 2)
         {
             for (double u = direction < 0 ? peak : peak + step; ; u += direction * step)
             {
-                double growth = Math.Exp(u),
-                    pull = x * x / (4 * center * growth),
-                    weight = Math.Exp((order * u) - (center * (growth - 1)) - pull);
-                Triple term = new Triple(weight, 2 * pull * weight, (u + shift) * weight) + (lost * -1),
-                    total = sum + term;
-                (lost, sum) = (total + (sum * -1) + (term * -1), total);
+                double growth = Math.Exp(u);
+                double pull = x * x / (4 * center * growth);
+                double weight = Math.Exp((order * u) - (center * (growth - 1)) - pull);
+                Triple term = new Triple(weight, 2 * pull * weight, (u + shift) * weight) + (lost * -1);
+                Triple total = sum + term;
+                lost = total + (sum * -1) + (term * -1);
+                sum = total;
                 if (!(weight > 1e-19 * sum.Value))
                     break;
             }

@@ -26,6 +26,7 @@ internal readonly ref struct Pairs(Span<double> columns, int stride = Pairs.Chun
     public void SetScales(int column, int dimension, int pair, double a, double b)
     {
         double mean = ((a * a) + (b * b)) / 2;
-        (Overlap(column, dimension)[pair], MeanSquare(column, dimension)[pair]) = (a * b / mean, mean);
+        Overlap(column, dimension)[pair] = a * b / mean;
+        MeanSquare(column, dimension)[pair] = mean;
     }
 }

@@ -26,8 +26,8 @@ internal sealed class Profile<TCorrelation>(TCorrelation correlation) : Profile
     public override void Evaluate(ReadOnlySpan<double> distance, Span<double> value, Span<double> slope, Span<double> shape)
     {
         ReadOnlySpan<Vector<double>> r = Vectors(distance);
-        Span<Vector<double>> values = Vectors(value),
-            slopes = Vectors(slope);
+        Span<Vector<double>> values = Vectors(value);
+        Span<Vector<double>> slopes = Vectors(slope);
         TCorrelation local = correlation;
         for (int i = 0; i < r.Length; i++)
         {
@@ -49,13 +49,14 @@ internal sealed class RationalQuadraticProfile : Profile
         ReadOnlySpan<Vector<double>> r = Vectors(distance);
         for (int i = 0; i < r.Length; i++)
         {
-            Vector<double> u = r[i] * r[i] * (0.5 / _alpha),
-                sum = Vector<double>.One + u;
+            Vector<double> u = r[i] * r[i] * (0.5 / _alpha);
+            Vector<double> sum = Vector<double>.One + u;
 
             // The second term restores what rounding took from 1 + u, which a large α would magnify.
-            Vector<double> log = Vector.Log(sum) + ((u - (sum - Vector<double>.One)) / sum),
-                rho = Vector.Exp(log * -_alpha);
-            (Vectors(value)[i], Vectors(slope)[i]) = (rho, rho * (2 * _alpha) * u / sum);
+            Vector<double> log = Vector.Log(sum) + ((u - (sum - Vector<double>.One)) / sum);
+            Vector<double> rho = Vector.Exp(log * -_alpha);
+            Vectors(value)[i] = rho;
+            Vectors(slope)[i] = rho * (2 * _alpha) * u / sum;
             if (!shape.IsEmpty)
                 Vectors(shape)[i] = rho * ((u / sum) - log);
         }

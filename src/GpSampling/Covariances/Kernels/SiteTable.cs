@@ -8,7 +8,8 @@ internal sealed class SiteTable
     /// <summary>Tabulates the sites, in the given order if there is one.</summary>
     public SiteTable(Kernel kernel, Sites sites, int[]? order = null)
     {
-        (Dimension, Count) = (sites.Dimension, sites.Count);
+        Dimension = sites.Dimension;
+        Count = sites.Count;
         Func<ReadOnlySpan<double>, double>[] scales =
         [
             .. kernel.Components.Select(component => component.LocalScale).OfType<Func<ReadOnlySpan<double>, double>>(),
@@ -23,8 +24,11 @@ internal sealed class SiteTable
         }
     }
 
-    private SiteTable(SiteTable like) =>
-        (Dimension, Columns) = (like.Dimension, Array.ConvertAll(like.Columns, _ => Array.Empty<double>()));
+    private SiteTable(SiteTable like)
+    {
+        Dimension = like.Dimension;
+        Columns = Array.ConvertAll(like.Columns, _ => Array.Empty<double>());
+    }
 
     public int Dimension { get; }
 

@@ -16,7 +16,9 @@ internal sealed class Circulant : IBlockWork
     /// <param name="team">Shares out pairs of vectors.</param>
     public Circulant(int[] shape, int[][] cells, WorkerTeam team)
     {
-        (_shape, _cells, _team) = (shape, cells, team);
+        _shape = shape;
+        _cells = cells;
+        _team = team;
         Spectrum = new double[Volume(shape)];
         _scratch =
         [
@@ -66,7 +68,8 @@ internal sealed class Circulant : IBlockWork
     public void Run(int item, int worker, ReadOnlySpan<double> input, Span<double> output)
     {
         // The operator is real, so two vectors ride in one complex transform. Conjugation turns forward into inverse.
-        (Complex[] field, int size) = (_scratch[item].Field, _cells[0].Length);
+        Complex[] field = _scratch[item].Field;
+        int size = _cells[0].Length;
         for (int first = 2 * item * size; first < input.Length; first += 2 * _scratch.Length * size)
         {
             bool both = first + size < input.Length;

@@ -13,7 +13,9 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
 
     public ConjugateGradients(SparseMatrix matrix, double tolerance, WorkerTeam team)
     {
-        (_matrix, _tolerance, _team) = (matrix, tolerance, team);
+        _matrix = matrix;
+        _tolerance = tolerance;
+        _team = team;
         _diagonal = [.. Enumerable.Range(0, Size).Select(row => matrix.Find(row, row))];
         _scratch =
         [
@@ -41,8 +43,8 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
 
     public void Run(int item, int worker, ReadOnlySpan<double> input, Span<double> output)
     {
-        Span<Vector<double>> x = _scratch[item].AsSpan(0, Size),
-            r = _scratch[item].AsSpan(Size, Size);
+        Span<Vector<double>> x = _scratch[item].AsSpan(0, Size);
+        Span<Vector<double>> r = _scratch[item].AsSpan(Size, Size);
         Span<double> lanes = stackalloc double[Lanes];
         for (int first = item * Lanes, count = input.Length / Size; first < count; first += _scratch.Length * Lanes)
         {
@@ -69,9 +71,9 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
         ReadOnlySpan<int> starts = _matrix.RowStarts;
         x.Clear();
         p.Clear();
-        Vector<double> start = Precondition(r, z),
-            rz = start,
-            beta = Vector<double>.Zero;
+        Vector<double> start = Precondition(r, z);
+        Vector<double> rz = start;
+        Vector<double> beta = Vector<double>.Zero;
         for (int iteration = 0; ; iteration++)
         {
             // A lane that has converged stands still, so its answer does not depend on its neighbours.
@@ -91,9 +93,13 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
 
             Vector<double> alpha = Vector.ConditionalSelect(active, rz / curvature, Vector<double>.Zero);
             for (int i = 0; i < p.Length; i++)
-                (x[i], r[i]) = (x[i] + (alpha * p[i]), r[i] - (alpha * z[i]));
+            {
+                x[i] = x[i] + (alpha * p[i]);
+                r[i] = r[i] - (alpha * z[i]);
+            }
             Vector<double> next = Precondition(r, z);
-            (beta, rz) = (Vector.ConditionalSelect(active, next / rz, Vector<double>.Zero), next);
+            beta = Vector.ConditionalSelect(active, next / rz, Vector<double>.Zero);
+            rz = next;
         }
     }
 

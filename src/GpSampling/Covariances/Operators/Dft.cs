@@ -10,9 +10,9 @@ namespace GpSampling;
 internal sealed class Dft
 {
     private readonly FastFourierTransform? _fft;
-    private readonly Complex[] _chirp = [],
-        _filter = [],
-        _padded = [];
+    private readonly Complex[] _chirp = [];
+    private readonly Complex[] _filter = [];
+    private readonly Complex[] _padded = [];
 
     public Dft(int length)
     {
@@ -23,12 +23,10 @@ internal sealed class Dft
         }
 
         int size = (int)BitOperations.RoundUpToPowerOf2((uint)(2 * length) - 1);
-        (_fft, _chirp, _filter, _padded) = (
-            new FastFourierTransform(size),
-            new Complex[length],
-            new Complex[size],
-            new Complex[size]
-        );
+        _fft = new FastFourierTransform(size);
+        _chirp = new Complex[length];
+        _filter = new Complex[size];
+        _padded = new Complex[size];
         for (int j = 0; j < length; j++)
         {
             (double sine, double cosine) = double.SinCosPi((double)((long)j * j % (2 * length)) / length);

@@ -26,8 +26,11 @@ public sealed class KernelOperator : IOperatorFamily, IBlockWork
     {
         ArgumentNullException.ThrowIfNull(sites);
         ArgumentNullException.ThrowIfNull(kernel);
-        (_all, Sites, _team) = (sites, present.IsEmpty ? sites : sites.Subset(present), team ?? WorkerTeam.Shared);
-        (_kernel, _table) = (new KernelEvaluator(kernel, sites), new SiteTable(kernel, Sites));
+        _all = sites;
+        Sites = present.IsEmpty ? sites : sites.Subset(present);
+        _team = team ?? WorkerTeam.Shared;
+        _kernel = new KernelEvaluator(kernel, sites);
+        _table = new SiteTable(kernel, Sites);
         if (UsesFft(sites, kernel))
         {
             // An axis that does not wrap is padded, so that no lag meets its own image.

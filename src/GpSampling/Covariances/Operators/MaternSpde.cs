@@ -48,13 +48,11 @@ public sealed class MaternSpde : IOperatorFamily
     public void SetParameters(ReadOnlySpan<double> values)
     {
         Require.Length(values.Length, 3, nameof(values));
-        (double variance, double length, double nu) = (
-            Require.Positive(values[0], "variance"),
-            Require.Positive(values[1], "length"),
-            Require.Positive(values[2], "nu")
-        );
-        double peak = variance * NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume,
-            reach = length * length / (2 * nu);
+        double variance = Require.Positive(values[0], "variance");
+        double length = Require.Positive(values[1], "length");
+        double nu = Require.Positive(values[2], "nu");
+        double peak = variance * NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume;
+        double reach = length * length / (2 * nu);
         for (int i = 0; i < _laplacian.Length; i++)
             _circulant.Spectrum[i] = peak * Math.Pow(1 + (reach * _laplacian[i]), -nu - (_grid.Dimension / 2.0));
     }

@@ -3,12 +3,17 @@ namespace GpSampling;
 /// <summary>A sparse matrix in compressed rows, with sorted columns. Its pattern is fixed and its values may change.</summary>
 public sealed class SparseMatrix : IOperator
 {
-    private readonly int[] _starts,
-        _columns;
+    private readonly int[] _starts;
+    private readonly int[] _columns;
     private readonly double[] _values;
 
-    private SparseMatrix(int columnCount, int[] starts, int[] columns, double[] values) =>
-        (ColumnCount, _starts, _columns, _values) = (columnCount, starts, columns, values);
+    private SparseMatrix(int columnCount, int[] starts, int[] columns, double[] values)
+    {
+        ColumnCount = columnCount;
+        _starts = starts;
+        _columns = columns;
+        _values = values;
+    }
 
     /// <summary>The number of rows.</summary>
     public int RowCount => _starts.Length - 1;
@@ -37,8 +42,8 @@ public sealed class SparseMatrix : IOperator
         ReadOnlySpan<(int Row, int Column, double Value)> entries
     )
     {
-        int[] starts = new int[Require.Between(rowCount, 1, Sites.MaxCount) + 1],
-            columns = new int[entries.Length];
+        int[] starts = new int[Require.Between(rowCount, 1, Sites.MaxCount) + 1];
+        int[] columns = new int[entries.Length];
         Require.Between(columnCount, 1, Sites.MaxCount);
         foreach ((int row, int column, double value) in entries)
         {
@@ -52,7 +57,9 @@ public sealed class SparseMatrix : IOperator
 
         for (int row = 0; row < rowCount; row++)
             starts[row + 1] += starts[row];
-        (int[] ends, double[] values, int kept) = (starts[..^1], new double[entries.Length], 0);
+        int[] ends = starts[..^1];
+        double[] values = new double[entries.Length];
+        int kept = 0;
         foreach ((int row, int column, double value) in entries)
             (columns[ends[row]], values[ends[row]++]) = (column, value);
         for (int row = 0, from = 0; row < rowCount; from = ends[row], starts[++row] = kept)

@@ -11,10 +11,10 @@ public sealed class VariableSpde : IOperatorFamily
     private readonly Sites _grid;
     private readonly SparseMatrix _matrix;
     private readonly IOperator _solver;
-    private readonly double[] _relative,
-        _diffusion,
-        _noise,
-        _between;
+    private readonly double[] _relative;
+    private readonly double[] _diffusion;
+    private readonly double[] _noise;
+    private readonly double[] _between;
 
     /// <summary>Sets up the operator. Axes that are not periodic have reflecting ends.</summary>
     /// <param name="grid">A full grid.</param>
@@ -51,7 +51,9 @@ public sealed class VariableSpde : IOperatorFamily
         }
 
         _matrix = SparseMatrix.FromEntries(Size, Size, [.. entries]);
-        (_diffusion, _noise, _between) = (_matrix.Values.ToArray(), new double[Size], new double[TileKernels.PanelWidth * Size]);
+        _diffusion = _matrix.Values.ToArray();
+        _noise = new double[Size];
+        _between = new double[TileKernels.PanelWidth * Size];
         SetParameters([variance, length]);
         _solver = Operators.FromPrecision(_matrix, 1e-13, team);
     }
@@ -79,11 +81,9 @@ public sealed class VariableSpde : IOperatorFamily
     public void SetParameters(ReadOnlySpan<double> values)
     {
         Require.Length(values.Length, 2, nameof(values));
-        (double variance, double length, double nu) = (
-            Require.Positive(values[0], "variance"),
-            Require.Positive(values[1], "length"),
-            2 - (_grid.Dimension / 2.0)
-        );
+        double variance = Require.Positive(values[0], "variance");
+        double length = Require.Positive(values[1], "length");
+        double nu = 2 - (_grid.Dimension / 2.0);
         double noise = variance * MaternSpde.NoiseIntensity(_grid.Dimension, nu, length) / _grid.CellVolume;
         TensorPrimitives.Multiply(_diffusion, length * length / (2 * nu), _matrix.Values);
         for (int cell = 0; cell < Size; cell++)

@@ -13,17 +13,18 @@ internal readonly struct Bundle
 {
     public const int Width = TileKernels.BundleWidth;
     private const int Unused = -1;
-    private readonly Region<double> _matrix,
-        _gradients,
-        _pairs,
-        _coordinates,
-        _vectors;
+    private readonly Region<double> _matrix;
+    private readonly Region<double> _gradients;
+    private readonly Region<double> _pairs;
+    private readonly Region<double> _coordinates;
+    private readonly Region<double> _vectors;
     private readonly Region<int> _rows;
     private readonly TileKernels _kernels;
 
     public Bundle(Region<double> memory, in BundleSize size, TileKernels kernels)
     {
-        (Order, _kernels) = (size.Order, kernels);
+        Order = size.Order;
+        _kernels = kernels;
         _matrix = Region<double>.Take(ref memory, size.Triangle);
         _gradients = Region<double>.Take(ref memory, (long)size.Gradients * size.Triangle);
         _pairs = Region<double>.Take(ref memory, (long)size.Columns * size.Triangle);
@@ -85,11 +86,12 @@ internal readonly struct Bundle
     {
         Span<int> rows = Rows;
         Span<double> matrix = Matrix;
-        int observed = sites.Observed.Count,
-            dimension = sites.Observed.Dimension;
+        int observed = sites.Observed.Count;
+        int dimension = sites.Observed.Dimension;
         for (int column = 0; column < sites.Observed.Columns.Length; column++)
         {
-            (double[] first, double[]? second) = (sites.Observed.Columns[column], sites.Predicted?.Columns[column]);
+            double[] first = sites.Observed.Columns[column];
+            double[]? second = sites.Predicted?.Columns[column];
             Span<double> gathered = _coordinates[column * rows.Length, rows.Length];
             for (int i = 0; i < rows.Length; i++)
             {
@@ -125,8 +127,8 @@ internal readonly struct Bundle
     /// <summary>Fills the matrices from a source of entries, through <paramref name="square"/>, which has room for one of them and then for a factor's scratch.</summary>
     public void Evaluate(ICovarianceEntries source, int[] siteOfRow, Span<double> square)
     {
-        Span<int> sites = stackalloc int[Order],
-            rows = Rows;
+        Span<int> sites = stackalloc int[Order];
+        Span<int> rows = Rows;
         Span<double> matrix = Matrix;
         for (int lane = 0; lane < Width; lane++)
         {
@@ -150,8 +152,8 @@ internal readonly struct Bundle
             {
                 for (int j = 0; j <= i; j++)
                 {
-                    double entry = matrix[Entry(Order - count + i, Order - count + j) + lane] = square[(i * count) + j],
-                        gap = entry - square[(j * count) + i];
+                    double entry = matrix[Entry(Order - count + i, Order - count + j) + lane] = square[(i * count) + j];
+                    double gap = entry - square[(j * count) + i];
                     if (gap != 0 && Math.Abs(gap) / Math.Abs(square[i * (count + 1)]) is > 1e-6 and double asymmetry)
                         throw new NotSymmetricException(asymmetry);
                 }

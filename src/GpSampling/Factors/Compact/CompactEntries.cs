@@ -9,13 +9,13 @@ internal static class CompactEntries
 {
     public static void Gram(CompactFactor factor, ReadOnlySpan<int> sites, Span<double> result, bool diagonalOnly)
     {
-        int order = sites.Length,
-            k = factor.Neighbors;
+        int order = sites.Length;
+        int k = factor.Neighbors;
         using var marks = SpanOwner<ulong>.Allocate(WorkerTeam.Chunks(factor.Count, 64), AllocationMode.Clear);
         using var places = SpanOwner<int>.Allocate(factor.Count);
         var rows = new SparseRows(marks.Span, places.Span, order);
-        Span<double> y = stackalloc double[order],
-            room = stackalloc double[k + 1];
+        Span<double> y = stackalloc double[order];
+        Span<double> room = stackalloc double[k + 1];
         for (int i = 0; i < order; i++)
             rows.At(factor.RowOfSite[sites[i]])[i] = 1;
 

@@ -15,8 +15,8 @@ internal sealed class CompactFactor(
     StoredValues values
 ) : Factor(sites, sites.Count, memory)
 {
-    private const int MostWorkers = 16,
-        ValuesPerSweep = 2048;
+    private const int MostWorkers = 16;
+    private const int ValuesPerSweep = 2048;
     private readonly KernelFamily _kernels = KernelFamily.ForDimension(sites.Dimension);
 
     public int[] RowOfSite => rowOfSite;
@@ -34,12 +34,12 @@ internal sealed class CompactFactor(
     public void Sweep(Span<double> x, int rows, int lanes, bool solve, bool transposed, TileKernels kernels)
     {
         Span<double> room = stackalloc double[ValuesPerSweep];
-        int step = ValuesPerSweep / (neighbors + 1),
-            pieces = WorkerTeam.Chunks(rows, step);
+        int step = ValuesPerSweep / (neighbors + 1);
+        int pieces = WorkerTeam.Chunks(rows, step);
         for (int piece = 0; piece < pieces; piece++)
         {
-            int first = step * (solve != transposed ? piece : pieces - 1 - piece),
-                count = Math.Min(step, rows - first);
+            int first = step * (solve != transposed ? piece : pieces - 1 - piece);
+            int count = Math.Min(step, rows - first);
             ReadOnlySpan<double> part = values.Read((long)first * (neighbors + 1), count * (neighbors + 1), room);
             ReadOnlySpan<int> near = graph[(long)first * neighbors, count * neighbors];
             switch (transposed, single: lanes == 1)
@@ -81,9 +81,9 @@ internal sealed class CompactFactor(
         Workspace workspace
     )
     {
-        int total = input.Length / Count,
-            workers = Math.Min(workspace.Threads, MostWorkers),
-            lanes = total > workers ? Bundle.Width : 1;
+        int total = input.Length / Count;
+        int workers = Math.Min(workspace.Threads, MostWorkers);
+        int lanes = total > workers ? Bundle.Width : 1;
         workers = Math.Min(workers, WorkerTeam.Chunks(total, lanes));
         workspace.Team.Run(
             workers,
@@ -149,8 +149,8 @@ internal sealed class CompactFactor(
 
         public void Run(int item, int worker)
         {
-            int size = Factor.Count,
-                total = Input.Length / size;
+            int size = Factor.Count;
+            int total = Input.Length / size;
             Span<double> x = Scratch[(long)item * size * Bundle.Width, size * Lanes];
             for (int first = item * Lanes; first < total; first += Workers * Lanes)
             {

@@ -17,7 +17,9 @@ public sealed class CompactPlan : IDisposable
     internal CompactPlan(Sites sites, MaximinOrder? order, CompactOptions options)
     {
         long start = Stopwatch.GetTimestamp();
-        (Sites, _team, _kernels) = (sites, options.Team, KernelFamily.ForDimension(sites.Dimension));
+        Sites = sites;
+        _team = options.Team;
+        _kernels = KernelFamily.ForDimension(sites.Dimension);
         Neighbors = NeighborGraph.Fit(
             options.Neighbors
                 ?? throw new ArgumentException(
@@ -146,8 +148,8 @@ public sealed class CompactPlan : IDisposable
     /// <summary>The error for a lost pivot at a row, which names a repeated site where that is the cause.</summary>
     internal static NotPositiveDefiniteException Singular(Sites sites, NeighborGraph graph, int row)
     {
-        int site = graph.SiteOfRow[row],
-            nearest = graph.SiteOfRow[graph[row][^1]];
+        int site = graph.SiteOfRow[row];
+        int nearest = graph.SiteOfRow[graph[row][^1]];
         return site != nearest && sites.Metric.Squared(sites.PointAt(site), sites.PointAt(nearest)) == 0
             ? new NotPositiveDefiniteException(
                 $"sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place"
@@ -182,8 +184,8 @@ public sealed class CompactPlan : IDisposable
             throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
         long start = Stopwatch.GetTimestamp();
         BundleSize size = Size(binding?.Evaluator.Columns ?? 0);
-        using NativeBlock.Lease plan = Graph.Memory.Acquire(this),
-            values = factor.Memory.Acquire(factor);
+        using NativeBlock.Lease plan = Graph.Memory.Acquire(this);
+        using NativeBlock.Lease values = factor.Memory.Acquire(factor);
         using Workspace.Session session = workspace.Enter(workspace.Threads * size.Doubles);
         factor.Invalidate();
         workspace.Team.Run(

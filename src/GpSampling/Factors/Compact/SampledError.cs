@@ -11,18 +11,16 @@ internal static class SampledError
     /// </summary>
     public static double FromKernel(CompactFactor factor, NeighborGraph graph, Kernel kernel, WorkerTeam team)
     {
-        int size = factor.Count,
-            k = factor.Neighbors;
-        (var evaluator, var table) = (
-            KernelEvaluator.At(kernel, factor.Sites),
-            new SiteTable(kernel, factor.Sites, graph.SiteOfRow)
-        );
+        int size = factor.Count;
+        int k = factor.Neighbors;
+        var evaluator = KernelEvaluator.At(kernel, factor.Sites);
+        var table = new SiteTable(kernel, factor.Sites, graph.SiteOfRow);
         TileKernels kernels = KernelFamily.ForDimension(factor.Sites.Dimension).Widest;
         double[]?[] columns = new double[team.Threads][];
         return Average(size, (int)Math.Clamp(1e9 / size / k, 32, 256), team, (row, worker) =>
         {
-            Span<double> column = (columns[worker] ??= new double[size]).AsSpan(0, row + 1),
-                entries = stackalloc double[Pairs.Chunk];
+            Span<double> column = (columns[worker] ??= new double[size]).AsSpan(0, row + 1);
+            Span<double> entries = stackalloc double[Pairs.Chunk];
             var pairs = new Pairs(stackalloc double[Pairs.Doubles(evaluator.Columns)]);
             column.Clear();
             for (int start = 0; start <= row; start += Pairs.Chunk)
@@ -30,7 +28,8 @@ internal static class SampledError
                 Span<double> part = column.Slice(start, Math.Min(Pairs.Chunk, column.Length - start));
                 for (int j = 0; j <= k; j++)
                 {
-                    (int member, double weight) = (j < k ? graph[row][j] : row, factor.Values[((long)row * (k + 1)) + j]);
+                    int member = j < k ? graph[row][j] : row;
+                    double weight = factor.Values[((long)row * (k + 1)) + j];
                     table.Pair(start, part.Length, table, member, pairs);
                     evaluator.Evaluate(pairs, entries);
                     if ((uint)(member - start) < (uint)part.Length)

@@ -31,9 +31,9 @@ internal static class RecoveredEntries
     )
     {
         TileLayout layout = matrix.Layout;
-        int order = sites.Length,
-            count = 0,
-            size = layout.BlockSize;
+        int order = sites.Length;
+        int count = 0;
+        int size = layout.BlockSize;
         foreach (int site in sites)
             count += transform.Expand(site, default);
         if (scratch.Length < ScratchDoubles(order, count))
@@ -54,19 +54,21 @@ internal static class RecoveredEntries
         }
 
         Span<int> seen = stackalloc int[Columns];
-        (Region<int> owners, StoredValues values) = (matrix.AllOwners, matrix.AllValues);
+        Region<int> owners = matrix.AllOwners;
+        StoredValues values = matrix.AllValues;
         columns[..(order * Columns)].Clear();
         gram.Clear();
         for (int color = 0, colors = layout.Colors * size, used = 0; color < colors; )
         {
             // A term whose owner finds no room waits for a second round of this colour.
-            (int first, bool waiting) = (used, false);
+            int first = used;
+            bool waiting = false;
             foreach (ref Term term in terms)
             {
                 if (color >= term.Tile.Width || color < term.NextColor)
                     continue;
-                int owner = owners[term.Tile.Owner(color, term.Slot)],
-                    column = first;
+                int owner = owners[term.Tile.Owner(color, term.Slot)];
+                int column = first;
                 while (column < used && seen[column] != owner)
                     column++;
                 if (column == Columns)

@@ -37,7 +37,8 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
         for (int first = 0, total = input.Length / Count, count; first < total; first += count)
         {
             var engine = new Engine(pattern.Kernels[workspace.Simd], workspace.Team, LanesFor(total - first));
-            (int lanes, int colors) = (engine.Lanes, Matrix.Layout.Colors);
+            int lanes = engine.Lanes;
+            int colors = Matrix.Layout.Colors;
             if (operation == FactorOperation.Sqrt && total - first > lanes + 2 && lanes > 1)
             {
                 count = Math.Min(2 * lanes, total - first);
@@ -51,9 +52,9 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
             }
 
             count = Math.Min(lanes, total - first);
-            Region<double> rest = scratch,
-                x = Region<double>.Take(ref rest, (long)Matrix.Layout.Rows * lanes),
-                y = rest.Slice(0, x.Length);
+            Region<double> rest = scratch;
+            Region<double> x = Region<double>.Take(ref rest, (long)Matrix.Layout.Rows * lanes);
+            Region<double> y = rest.Slice(0, x.Length);
             Transform.Gather(input.Slice(first * Count, count * Count), x, lanes, engine.Team);
 
             // Noise has no basis. Fields do, on the way in and on the way out.
@@ -108,7 +109,9 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
     /// <summary>Sampling is bound by memory at 16 vectors, so two blocks share one pass over L.</summary>
     private void SqrtOfTwoBlocks(ReadOnlySpan<double> input, Span<double> output, Region<double> scratch, Engine engine)
     {
-        (long block, int lanes, int split) = ((long)Matrix.Layout.Rows * engine.Lanes, engine.Lanes, engine.Lanes * Count);
+        long block = (long)Matrix.Layout.Rows * engine.Lanes;
+        int lanes = engine.Lanes;
+        int split = engine.Lanes * Count;
         Transform.Gather(input[..split], scratch.Slice(0, block), lanes, engine.Team);
         Transform.Gather(input[split..], scratch.Slice(block, block), lanes, engine.Team);
         Matrix.Multiply(scratch.Slice(0, 2 * block), scratch.Slice(2 * block, 2 * block), engine);

@@ -272,9 +272,10 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
         [SkipLocalsInit]
         public void Visit(int tile, int next)
         {
-            (int size, int own) = (matrix.Layout.BlockSize, matrix.Layout.ColorOf(tile) * matrix.Layout.BlockSize);
-            Span<double> rows = matrix.Rows(x, tile, engine.Lanes),
-                room = stackalloc double[TileKernels.PanelWidth * TileKernels.PanelWidth];
+            int size = matrix.Layout.BlockSize;
+            int own = matrix.Layout.ColorOf(tile) * matrix.Layout.BlockSize;
+            Span<double> rows = matrix.Rows(x, tile, engine.Lanes);
+            Span<double> room = stackalloc double[TileKernels.PanelWidth * TileKernels.PanelWidth];
             x.Prefetch((long)tile * rows.Length, rows.Length);
             if (!transposed)
                 matrix.AddTile(tile, 0, own, x.Span, rows, -1, engine);
@@ -312,11 +313,13 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
         public void Run(int item, int worker)
         {
             // Near colours cost several times as much as far ones, so each part takes its share of both.
-            int size = matrix.Layout.BlockSize,
-                far = Math.Min(colors, matrix.Layout[firstTile].Far / size),
-                near = colors - far;
-            (int farFrom, int farTo) = (far * item / parts * size, far * (item + 1) / parts * size);
-            (int nearFrom, int nearTo) = ((far + (near * item / parts)) * size, (far + (near * (item + 1) / parts)) * size);
+            int size = matrix.Layout.BlockSize;
+            int far = Math.Min(colors, matrix.Layout[firstTile].Far / size);
+            int near = colors - far;
+            int farFrom = far * item / parts * size;
+            int farTo = far * (item + 1) / parts * size;
+            int nearFrom = (far + (near * item / parts)) * size;
+            int nearTo = (far + (near * (item + 1) / parts)) * size;
             for (int tile = firstTile; tile < endTile; tile++)
             {
                 Span<double> rows = matrix.Rows(y, tile, engine.Lanes);

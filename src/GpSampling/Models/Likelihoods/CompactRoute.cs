@@ -10,8 +10,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class CompactRoute : IRoute
 {
-    private const int Width = Bundle.Width,
-        RowsPerItem = 64 * Width;
+    private const int Width = Bundle.Width;
+    private const int RowsPerItem = 64 * Width;
     private readonly NeighborGraph _graph;
     private readonly KernelEvaluator _kernel;
     private readonly BundleSites _sites;
@@ -28,7 +28,9 @@ internal sealed class CompactRoute : IRoute
 
     public CompactRoute(Observations data, Design design, Kernel kernel, Statistics layout, FitOptions options)
     {
-        (_layout, _team, _kernel) = (layout, options.Workers, new KernelEvaluator(kernel, data.Sites));
+        _layout = layout;
+        _team = options.Workers;
+        _kernel = new KernelEvaluator(kernel, data.Sites);
         MemoryLimitException.ThrowIfOver(data.Count * ((4L * options.Neighbors) + 256), options.MaxBytes);
         _graph = new NeighborGraph(
             data.Sites,
@@ -50,8 +52,8 @@ internal sealed class CompactRoute : IRoute
 
     public bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
-        using NativeBlock.Lease scratch = _scratch.Acquire(this),
-            graph = _graph.Memory.Acquire(this);
+        using NativeBlock.Lease scratch = _scratch.Acquire(this);
+        using NativeBlock.Lease graph = _graph.Memory.Acquire(this);
         _kernel.Set(values);
         Array.Clear(_partial);
         _failed = false;
@@ -87,16 +89,16 @@ internal sealed class CompactRoute : IRoute
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AddDerivatives(in Bundle bundle, int lanes, Span<double> sums)
     {
-        Span<double> u = bundle.Vector(0),
-            dots = stackalloc double[(_layout.Trend + 2) * Width];
+        Span<double> u = bundle.Vector(0);
+        Span<double> dots = stackalloc double[(_layout.Trend + 2) * Width];
         Span<int> rows = bundle.Rows;
         bundle.InverseRow(u);
         for (int j = 0; j < _layout.Free; j++)
         {
             // The parameter after the kernel's own is the nugget, whose derivative is the identity.
-            Span<double> aj = bundle.Vector(1 + j),
-                group = sums[_layout.Derivative(j)..],
-                last = aj[bundle.Last..];
+            Span<double> aj = bundle.Vector(1 + j);
+            Span<double> group = sums[_layout.Derivative(j)..];
+            Span<double> last = aj[bundle.Last..];
             if (j < _kernel.Gradients)
                 bundle.Multiply(bundle.Gradient(j), u, aj);
             else
@@ -108,13 +110,13 @@ internal sealed class CompactRoute : IRoute
             group[Statistics.LogDeterminant] += TensorPrimitives.Sum<double>(last[..lanes]);
             for (int a = 0; a < _columns.Length; a++)
             {
-                Span<double> withA = dots.Slice(Math.Min(a, _layout.Trend + 1) * Width, Width),
-                    za = Z(bundle, a)[bundle.Last..];
+                Span<double> withA = dots.Slice(Math.Min(a, _layout.Trend + 1) * Width, Width);
+                Span<double> za = Z(bundle, a)[bundle.Last..];
                 LaneSums.Dot(aj, Z(bundle, a), withA);
                 for (int b = _layout.FirstPartner(a); b <= a; b++)
                 {
-                    Span<double> withB = dots[(Math.Min(b, _layout.Trend + 1) * Width)..],
-                        zb = Z(bundle, b)[bundle.Last..];
+                    Span<double> withB = dots[(Math.Min(b, _layout.Trend + 1) * Width)..];
+                    Span<double> zb = Z(bundle, b)[bundle.Last..];
                     double sum = 0;
                     for (int lane = 0; lane < lanes; lane++)
                         sum += (last[lane] * za[lane] * zb[lane]) - (za[lane] * withB[lane]) - (zb[lane] * withA[lane]);

@@ -13,8 +13,8 @@ internal sealed class ExactRoute : IRoute
     private readonly KernelEvaluator _kernel;
     private readonly SiteTable _sites;
     private readonly double[]? _noise;
-    private readonly double[][] _columns,
-        _whitened;
+    private readonly double[][] _columns;
+    private readonly double[][] _whitened;
     private readonly Statistics _layout;
     private readonly WorkerTeam _team;
 
@@ -28,12 +28,13 @@ internal sealed class ExactRoute : IRoute
             (long)((layout.Free + 0.6) * data.Count * data.Count * sizeof(double)),
             options.MaxBytes
         );
-        (_layout, _team, _noise, _columns) = (layout, options.Workers, data.Noise, design.Columns);
-        (_kernel, _sites, _cholesky) = (
-            new KernelEvaluator(kernel, data.Sites),
-            new SiteTable(kernel, data.Sites),
-            new DenseCholesky(data.Count, _team)
-        );
+        _layout = layout;
+        _team = options.Workers;
+        _noise = data.Noise;
+        _columns = design.Columns;
+        _kernel = new KernelEvaluator(kernel, data.Sites);
+        _sites = new SiteTable(kernel, data.Sites);
+        _cholesky = new DenseCholesky(data.Count, _team);
         _whitened = Array.ConvertAll(_columns, _ => new double[_cholesky.Order]);
         _memory = NativeBlock.Allocate(
             ((layout.Free * Square) + (_team.Threads * (layout.Free + 1L) * _cholesky.BlockLength)) * sizeof(double)
@@ -88,8 +89,8 @@ internal sealed class ExactRoute : IRoute
 
     private void SolveFromTheLeft(int block, int worker)
     {
-        Region<double> all = _memory.As<double>(),
-            rest = all.Slice((long)block * _cholesky.BlockLength, all.Length - ((long)block * _cholesky.BlockLength));
+        Region<double> all = _memory.As<double>();
+        Region<double> rest = all.Slice((long)block * _cholesky.BlockLength, all.Length - ((long)block * _cholesky.BlockLength));
         DenseCholesky.Evaluate(_kernel, _sites, _sites.Count, _sites, block * Lanes, Scratch(worker, 0).Span, rest, Square);
         for (int j = 0; j < _layout.Free; j++)
         {
@@ -105,15 +106,15 @@ internal sealed class ExactRoute : IRoute
     /// <summary>Finishes a block of columns of each Bⱼ down to its diagonal. By symmetry the rows above the diagonal block count twice.</summary>
     private void SolveFromTheRight(int block, int worker)
     {
-        int first = block * Lanes,
-            above = first * Lanes,
-            length = above + (Lanes * Lanes);
-        Span<double> sums = _partial.AsSpan(block * _layout.Length, _layout.Length),
-            weighed = stackalloc double[(_layout.Trend + 2) * Lanes];
+        int first = block * Lanes;
+        int above = first * Lanes;
+        int length = above + (Lanes * Lanes);
+        Span<double> sums = _partial.AsSpan(block * _layout.Length, _layout.Length);
+        Span<double> weighed = stackalloc double[(_layout.Trend + 2) * Lanes];
         for (int j = 0; j < _layout.Free; j++)
         {
-            Span<double> b = Scratch(worker, j)[0, length],
-                group = sums[_layout.Derivative(j)..];
+            Span<double> b = Scratch(worker, j)[0, length];
+            Span<double> group = sums[_layout.Derivative(j)..];
             for (int other = 0; other <= block; other++)
             {
                 ReadOnlySpan<double> square = Half(j, other)[above, Lanes * Lanes];

@@ -7,15 +7,15 @@ namespace GpSampling;
 public sealed class Likelihood : IDisposable
 {
     private readonly Statistics _layout;
-    private readonly int _values,
-        _replicates;
+    private readonly int _values;
+    private readonly int _replicates;
     private readonly bool _reml;
     private readonly int[] _free;
-    private readonly double[] _all,
-        _sums,
-        _gram,
-        _weights,
-        _column;
+    private readonly double[] _all;
+    private readonly double[] _sums;
+    private readonly double[] _gram;
+    private readonly double[] _weights;
+    private readonly double[] _column;
     private readonly Design _design;
     private int _busy;
     private bool _disposed;
@@ -28,17 +28,18 @@ public sealed class Likelihood : IDisposable
         Func<Statistics, IRoute> route
     )
     {
-        (_design, _reml, _values, _replicates) = (design, options.Reml, data.Values.Length, data.Replicates);
+        _design = design;
+        _reml = options.Reml;
+        _values = data.Values.Length;
+        _replicates = data.Replicates;
         _free = [.. Enumerable.Range(0, parameters.Count).Where(i => !parameters[i].IsFixed)];
         Parameters = Array.AsReadOnly(Array.ConvertAll(_free, i => parameters[i]));
         _all = [.. parameters.Select(parameter => parameter.Value!.Value)];
         _layout = new Statistics(design.Count, design.Columns.Length, _free.Length);
-        (_sums, _gram, _weights, _column) = (
-            new double[_layout.Length],
-            new double[design.Count * design.Count],
-            new double[design.Count + 1],
-            new double[design.Count]
-        );
+        _sums = new double[_layout.Length];
+        _gram = new double[design.Count * design.Count];
+        _weights = new double[design.Count + 1];
+        _column = new double[design.Count];
         Route = route(_layout);
     }
 

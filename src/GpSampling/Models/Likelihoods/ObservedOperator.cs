@@ -3,8 +3,8 @@ namespace GpSampling;
 /// <summary>K = HΘHᵀ + R, the covariance of noisy observations of a black box. Its parameters are the box's, with the nugget last.</summary>
 internal sealed class ObservedOperator(BlackBox box, Observations data) : IOperatorFamily
 {
-    private readonly double[] _loads = new double[TileKernels.PanelWidth * box.Sites.Count],
-        _fields = new double[TileKernels.PanelWidth * box.Sites.Count];
+    private readonly double[] _loads = new double[TileKernels.PanelWidth * box.Sites.Count];
+    private readonly double[] _fields = new double[TileKernels.PanelWidth * box.Sites.Count];
     private double _nugget;
 
     public SparseMatrix Functionals { get; } = box.Observe(data);

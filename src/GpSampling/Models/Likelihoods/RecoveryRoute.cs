@@ -8,8 +8,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class RecoveryRoute : IRoute
 {
-    private const int Block = TileKernels.PanelWidth,
-        TraceBlocks = 2;
+    private const int Block = TileKernels.PanelWidth;
+    private const int TraceBlocks = 2;
     private const double RelativeStep = 1e-3;
     private readonly ObservedOperator _covariance;
     private readonly RecoveryPlan _plan;
@@ -18,14 +18,14 @@ internal sealed class RecoveryRoute : IRoute
     private readonly Statistics _layout;
     private readonly Parameter[] _parameters;
     private readonly int[] _free;
-    private readonly double[] _columns,
-        _whitened,
-        _values,
-        _other,
-        _probes,
-        _above,
-        _below,
-        _directions;
+    private readonly double[] _columns;
+    private readonly double[] _whitened;
+    private readonly double[] _values;
+    private readonly double[] _other;
+    private readonly double[] _probes;
+    private readonly double[] _above;
+    private readonly double[] _below;
+    private readonly double[] _directions;
     private readonly CancellationToken _cancellation;
 
     public RecoveryRoute(
@@ -37,12 +37,10 @@ internal sealed class RecoveryRoute : IRoute
         CancellationToken cancellation
     )
     {
-        (_covariance, _layout, _parameters, _cancellation) = (
-            new ObservedOperator(box, data),
-            layout,
-            [.. box.Parameters],
-            cancellation
-        );
+        _covariance = new ObservedOperator(box, data);
+        _layout = layout;
+        _parameters = [.. box.Parameters];
+        _cancellation = cancellation;
         _free = [.. Enumerable.Range(0, _parameters.Length).Where(i => !_parameters[i].IsFixed)];
         _values = Array.ConvertAll(_parameters, parameter => parameter.Value!.Value);
         _covariance.SetParameters(_values);
@@ -58,18 +56,15 @@ internal sealed class RecoveryRoute : IRoute
             )
         )
             _plan = RecoveryPlan.Create(data.Sites, options.Recovery with { Rho = pilot.Report.Rho, Basis = pilot.Report.Basis });
-        (_factor, _workspace) = (_plan.CreateFactor(), _plan.CreateWorkspace());
+        _factor = _plan.CreateFactor();
+        _workspace = _plan.CreateWorkspace();
         _columns = [.. design.Columns.SelectMany(column => column)];
-        (_whitened, _other, _directions) = (
-            new double[_columns.Length],
-            new double[layout.Group],
-            new double[layout.Free * Block * data.Count]
-        );
-        (_probes, _above, _below) = (
-            new double[Block * data.Count],
-            new double[Block * data.Count],
-            new double[Block * data.Count]
-        );
+        _whitened = new double[_columns.Length];
+        _other = new double[layout.Group];
+        _directions = new double[layout.Free * Block * data.Count];
+        _probes = new double[Block * data.Count];
+        _above = new double[Block * data.Count];
+        _below = new double[Block * data.Count];
     }
 
     /// <summary>The larger error of the factor at the given values.</summary>
@@ -135,8 +130,8 @@ internal sealed class RecoveryRoute : IRoute
                     : parameter.IsPositive ? 0
                     : 1
             );
-        bool down = parameter.Admits(value - step) && !(value - step < parameter.Lower),
-            up = parameter.Admits(value + step) && !(value + step > parameter.Upper);
+        bool down = parameter.Admits(value - step) && !(value - step < parameter.Lower);
+        bool up = parameter.Admits(value + step) && !(value + step > parameter.Upper);
         return (down ? value - step : value, up || !down ? value + step : value);
     }
 

@@ -10,8 +10,8 @@ namespace GpSampling;
 /// <param name="Free">The number of free parameters.</param>
 internal readonly record struct Statistics(int Trend, int Columns, int Free)
 {
-    public const int LogDeterminant = 0,
-        Deviations = 1;
+    public const int LogDeterminant = 0;
+    public const int Deviations = 1;
 
     public int Group => 2 + ((Trend + 1) * (Trend + 2) / 2);
 

@@ -5,8 +5,8 @@ namespace GpSampling;
 /// <summary>Kriging through products alone. A recovered factor of K preconditions the solves with it.</summary>
 internal sealed class BlackBoxKriging : IKriging
 {
-    private const int Block = TileKernels.PanelWidth,
-        MostIterations = 100;
+    private const int Block = TileKernels.PanelWidth;
+    private const int MostIterations = 100;
     private readonly BlackBox _box;
     private readonly FitOptions _options;
     private readonly ObservedOperator _covariance;
@@ -18,12 +18,10 @@ internal sealed class BlackBoxKriging : IKriging
 
     public BlackBoxKriging(Observations data, BlackBox box, FitOptions options)
     {
-        (_box, _options, _covariance, _values) = (
-            box,
-            options,
-            new ObservedOperator(box, data),
-            [.. box.Parameters.Select(parameter => parameter.Value!.Value)]
-        );
+        _box = box;
+        _options = options;
+        _covariance = new ObservedOperator(box, data);
+        _values = [.. box.Parameters.Select(parameter => parameter.Value!.Value)];
         _covariance.SetParameters(_values);
         _factor = Prior.Recover(data.Sites, _covariance, options.Tolerance, options.Recovery);
         _workspace = _factor.CreateWorkspace(options.Team);
@@ -108,10 +106,11 @@ internal sealed class BlackBoxKriging : IKriging
     private void Variances(SparseMatrix wanted, int first, Span<double> variances)
     {
         // Always a whole block for the factor, so that its arithmetic does not depend on the batch.
-        (int count, int sites) = (variances.Length, _box.Sites.Count);
-        double[] errors = new double[count * sites],
-            seen = new double[Block * Size],
-            weights = new double[Block * Size];
+        int count = variances.Length;
+        int sites = _box.Sites.Count;
+        double[] errors = new double[count * sites];
+        double[] seen = new double[Block * Size];
+        double[] weights = new double[Block * Size];
         for (int v = 0; v < count; v++)
             wanted.AddRow(first + v, 1, errors.AsSpan(v * sites, sites));
         _covariance.Functionals.Apply(_covariance.Prior(errors), seen.AsSpan(0, count * Size), count);
@@ -132,11 +131,11 @@ internal sealed class BlackBoxKriging : IKriging
     private double[] Solve(double[] residual)
     {
         int count = residual.Length / Size;
-        double[] x = new double[residual.Length],
-            direction = new double[residual.Length],
-            z = new double[residual.Length],
-            goal = new double[count],
-            rz = new double[count];
+        double[] x = new double[residual.Length];
+        double[] direction = new double[residual.Length];
+        double[] z = new double[residual.Length];
+        double[] goal = new double[count];
+        double[] rz = new double[count];
         for (int iteration = 0; ; iteration++)
         {
             _factor.Apply(FactorOperation.Precision, residual, z, _workspace);

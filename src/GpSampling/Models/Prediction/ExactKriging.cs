@@ -13,12 +13,12 @@ internal sealed class ExactKriging : IKriging
 
     public ExactKriging(Observations data, Kernel kernel, FitOptions options)
     {
-        (_data, _kernel, _options) = (data, kernel, options);
-        (_evaluator, _observed, _cholesky) = (
-            KernelEvaluator.At(kernel, data.Sites),
-            new SiteTable(kernel, data.Sites),
-            new DenseCholesky(data.Count, options.Workers)
-        );
+        _data = data;
+        _kernel = kernel;
+        _options = options;
+        _evaluator = KernelEvaluator.At(kernel, data.Sites);
+        _observed = new SiteTable(kernel, data.Sites);
+        _cholesky = new DenseCholesky(data.Count, options.Workers);
         if (_cholesky.Factor(_evaluator, _observed, data.Noise) is int row and >= 0)
             throw new NotPositiveDefiniteException(
                 $"the observations before row {data.Rows[row] + 1} (counting from 1) determine it"
@@ -27,11 +27,13 @@ internal sealed class ExactKriging : IKriging
 
     public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
     {
-        (var table, int count, int length) = (new SiteTable(_kernel, targets.Sites), targets.Sites.Count, _cholesky.BlockLength);
+        var table = new SiteTable(_kernel, targets.Sites);
+        int count = targets.Sites.Count;
+        int length = _cholesky.BlockLength;
         using NativeBlock.Lease lease = _cholesky.Acquire();
         using var scratch = NativeBlock.Allocate((long)_options.Workers.Threads * length * sizeof(double));
-        double[][] whitened = Array.ConvertAll(columns, _ => new double[_cholesky.Order]),
-            results = Array.ConvertAll(columns, _ => new double[count]);
+        double[][] whitened = Array.ConvertAll(columns, _ => new double[_cholesky.Order]);
+        double[][] results = Array.ConvertAll(columns, _ => new double[count]);
         _cholesky.Whiten(columns, whitened, scratch.As<double>().Slice(0, length));
         double prior = _kernel.Covariance(_data.Sites[0], _data.Sites[0]);
         _options.Workers.For(count, Lanes, (start, end, worker) =>

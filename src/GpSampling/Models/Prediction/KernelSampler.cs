@@ -11,15 +11,16 @@ internal delegate double[][] Simulation(Noise noise);
 internal sealed class KernelSampler(IKriging kriging, Observations data, Kernel kernel, FitOptions options, Targets targets)
 {
     // The mean square of 32 sound samples passes nine times their variance about once in 10^40.
-    private const double MostExcess = 9,
-        Rounding = 1e-10;
+    private const double MostExcess = 9;
+    private const double Rounding = 1e-10;
 
     /// <param name="variances">The kriging variances.</param>
     /// <param name="noise">Which samples.</param>
     /// <param name="local">Whether to condition on nearby observations only.</param>
     public double[][] Draw(double[] variances, Noise noise, bool local)
     {
-        (Sites all, double prior) = (data.Sites.Concat(targets.Sites), kernel.Covariance(data.Sites[0], data.Sites[0]));
+        Sites all = data.Sites.Concat(targets.Sites);
+        double prior = kernel.Covariance(data.Sites[0], data.Sites[0]);
         Simulation sequential = local
             ? SequentialSimulation.Prepare(kernel, data, targets.Sites, options)
             : Conditioned(SequentialSimulation.Prepare(kernel, null, all, options));
@@ -33,7 +34,8 @@ internal sealed class KernelSampler(IKriging kriging, Observations data, Kernel 
     private Simulation Conditioned(Simulation prior) =>
         noise =>
         {
-            (double[][] fields, double nugget) = (prior(noise), kernel.Nugget?.Value ?? 0);
+            double[][] fields = prior(noise);
+            double nugget = kernel.Nugget?.Value ?? 0;
             return Matheron.Condition(
                 kriging,
                 targets,

@@ -6,8 +6,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class LocalKriging : IKriging
 {
-    private const int CoarseSubsets = 4,
-        Thinning = 4;
+    private const int CoarseSubsets = 4;
+    private const int Thinning = 4;
     private readonly Observations _data;
     private readonly Kernel _kernel;
     private readonly FitOptions _options;
@@ -17,17 +17,18 @@ internal sealed class LocalKriging : IKriging
 
     public LocalKriging(Observations data, Kernel kernel, FitOptions options)
     {
-        (_data, _kernel, _options) = (data, kernel, options);
-        (_evaluator, _observed) = (KernelEvaluator.At(kernel, data.Sites), new SiteTable(kernel, data.Sites));
+        _data = data;
+        _kernel = kernel;
+        _options = options;
+        _evaluator = KernelEvaluator.At(kernel, data.Sites);
+        _observed = new SiteTable(kernel, data.Sites);
         _order = new MaximinOrder(_evaluator.Straighten(data.Sites), options.Workers);
     }
 
     public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
     {
-        (Sites straight, int neighbors) = (
-            _evaluator.Straighten(targets.Sites),
-            Math.Min(_options.PredictionNeighbors, _data.Count)
-        );
+        Sites straight = _evaluator.Straighten(targets.Sites);
+        int neighbors = Math.Min(_options.PredictionNeighbors, _data.Count);
         double[][] results = Array.ConvertAll(columns, _ => new double[straight.Count]);
         LocalWeights.Compute(
             new BundleSites(_observed, _data.Noise, new SiteTable(_kernel, targets.Sites)),
@@ -57,13 +58,13 @@ internal sealed class LocalKriging : IKriging
     {
         Span<int> ranks = stackalloc int[chosen.Length];
         Span<double> squared = stackalloc double[chosen.Length];
-        int count = 0,
-            share = chosen.Length / (2 * CoarseSubsets);
+        int count = 0;
+        int share = chosen.Length / (2 * CoarseSubsets);
         for (int subset = CoarseSubsets; subset >= 0; subset--)
         {
             // A subset ends with a sweep, so that it covers the whole region evenly.
-            int wanted = subset == 0 ? chosen.Length : count + share,
-                at = _order.Sweeps.BinarySearch(_data.Count >> (subset * int.Log2(Thinning)));
+            int wanted = subset == 0 ? chosen.Length : count + share;
+            int at = _order.Sweeps.BinarySearch(_data.Count >> (subset * int.Log2(Thinning)));
             int found = wanted == 0 ? 0 : _order.Tree.Nearest(point, _order.Sweeps[at < 0 ? ~at : at], ranks[..wanted], squared);
             for (int i = 0; i < found && count < wanted; i++)
             {

@@ -26,10 +26,10 @@ internal static class LocalWeights
         team.For(sites.Predicted!.Count, Bundle.Width, (start, end, worker) =>
         {
             Bundle bundle = size.At(scratch.As<double>(), worker, kernels);
-            Span<int> rows = stackalloc int[Bundle.Width * neighbors],
-                counts = stackalloc int[Bundle.Width];
-            Span<double> weights = stackalloc double[neighbors],
-                all = bundle.Vector(0);
+            Span<int> rows = stackalloc int[Bundle.Width * neighbors];
+            Span<int> counts = stackalloc int[Bundle.Width];
+            Span<double> weights = stackalloc double[neighbors];
+            Span<double> all = bundle.Vector(0);
             for (int lane = 0; lane < Bundle.Width; lane++)
             {
                 counts[lane] = start + lane < end ? choose(start + lane, rows.Slice(lane * neighbors, neighbors)) : 0;

@@ -11,7 +11,8 @@ internal static class LowRankSimulation
 
     public static Simulation Prepare(Kernel kernel, Sites sites, double variance, WorkerTeam team)
     {
-        (var evaluator, var table) = (KernelEvaluator.At(kernel, sites), new SiteTable(kernel, sites));
+        var evaluator = KernelEvaluator.At(kernel, sites);
+        var table = new SiteTable(kernel, sites);
         double[] left = [.. Enumerable.Repeat(variance, sites.Count)];
         List<double[]> columns = [];
         for (int pivot = 0; left[pivot] > Rounding * variance; pivot = TensorPrimitives.IndexOfMax<double>(left))
@@ -20,11 +21,12 @@ internal static class LowRankSimulation
                 throw new NotPositiveDefiniteException(
                     $"the kernel is too smooth to draw samples at sites this dense, where a Matérn kernel or fewer sites would work"
                 );
-            (double[] column, double root) = (new double[sites.Count], Math.Sqrt(left[pivot]));
+            double[] column = new double[sites.Count];
+            double root = Math.Sqrt(left[pivot]);
             team.For(sites.Count, Pairs.Chunk, (start, end, _) =>
             {
-                Span<double> entries = stackalloc double[Pairs.Chunk],
-                    part = entries[..(end - start)];
+                Span<double> entries = stackalloc double[Pairs.Chunk];
+                Span<double> part = entries[..(end - start)];
                 var pairs = new Pairs(stackalloc double[Pairs.Doubles(evaluator.Columns)]);
                 table.Pair(start, part.Length, table, pivot, pairs);
                 evaluator.Evaluate(pairs, entries);
@@ -47,8 +49,8 @@ internal static class LowRankSimulation
                     .Range(0, noise.Count)
                     .Select(sample =>
                     {
-                        double[] z = new double[columns.Count],
-                            field = new double[sites.Count];
+                        double[] z = new double[columns.Count];
+                        double[] field = new double[sites.Count];
                         noise.Fill(sample, z);
                         for (int k = 0; k < z.Length; k++)
                             TensorPrimitives.MultiplyAdd<double>(columns[k], z[k], field, field);

@@ -20,8 +20,8 @@ internal sealed class Posterior(Problem problem, TrendEstimate trend, IKriging k
         double[]? variances = problem.Kernel is null ? null : new double[targets.Sites.Count];
         (double[] mean, double[][] loadings) = Mean(targets, covariates, replicate, variances);
         double[][] fields = kriging.Fluctuations(targets, variances, noise);
-        double[] samples = new double[noise.Count * mean.Length],
-            z = new double[problem.Design.Count];
+        double[] samples = new double[noise.Count * mean.Length];
+        double[] z = new double[problem.Design.Count];
         for (int sample = 0; sample < noise.Count; sample++)
         {
             noise.Substream(1).Fill(sample, z);
@@ -47,16 +47,18 @@ internal sealed class Posterior(Problem problem, TrendEstimate trend, IKriging k
         double[]? variances
     )
     {
-        (Design design, int p) = (problem.Design, problem.Design.Count);
+        Design design = problem.Design;
+        int p = problem.Design.Count;
         Require.Between(replicate, 0, problem.Data.Replicates - 1);
         Require.Length(targets.Sites.Dimension, problem.Data.Sites.Dimension, "each site");
         double[] residual =
             problem.Data.Replicates == 1
                 ? design.Columns[p]
                 : [.. design.Columns[p].Zip(design.Columns[p + 1 + replicate], (a, b) => a + b)];
-        double[][] x = design.At(targets.Sites, covariates),
-            smoothed = kriging.Predict(targets, [.. design.Columns[..p], residual], variances);
-        (double[] mean, double[][] loadings) = (smoothed[p], new double[targets.Sites.Count][]);
+        double[][] x = design.At(targets.Sites, covariates);
+        double[][] smoothed = kriging.Predict(targets, [.. design.Columns[..p], residual], variances);
+        double[] mean = smoothed[p];
+        double[][] loadings = new double[targets.Sites.Count][];
         for (int i = 0; i < mean.Length; i++)
         {
             loadings[i] = new double[p];

@@ -3,12 +3,12 @@ namespace GpSampling;
 /// <summary>The posterior at some sites. The standard deviations include the uncertainty of the trend, but not that of the parameters.</summary>
 public sealed class Prediction
 {
-    internal Prediction(double[] mean, double[] variance, double nugget) =>
-        (Mean, Sd, ObservationSd) = (
-            mean,
-            Array.ConvertAll(variance, Math.Sqrt),
-            Array.ConvertAll(variance, value => Math.Sqrt(value + nugget))
-        );
+    internal Prediction(double[] mean, double[] variance, double nugget)
+    {
+        Mean = mean;
+        Sd = Array.ConvertAll(variance, Math.Sqrt);
+        ObservationSd = Array.ConvertAll(variance, value => Math.Sqrt(value + nugget));
+    }
 
     /// <summary>The mean at each site.</summary>
     public double[] Mean { get; }

@@ -12,11 +12,13 @@ internal static class SequentialSimulation
 
     public static Simulation Prepare(Kernel kernel, Observations? data, Sites sites, FitOptions options)
     {
-        (WorkerTeam team, int observed, int k) = (options.Workers, data?.Count ?? 0, options.PredictionNeighbors);
+        WorkerTeam team = options.Workers;
+        int observed = data?.Count ?? 0;
+        int k = options.PredictionNeighbors;
         var evaluator = KernelEvaluator.At(kernel, sites);
         int[] order = new MaximinOrder(evaluator.Straighten(sites), team).Sites;
-        Sites ordered = sites.Subset(order),
-            all = evaluator.Straighten(data?.Sites.Concat(ordered) ?? ordered);
+        Sites ordered = sites.Subset(order);
+        Sites all = evaluator.Straighten(data?.Sites.Concat(ordered) ?? ordered);
         KdTree tree = KdTree.Over(all, team);
         var table = new SiteTable(kernel, ordered);
         var rows = new (int[] Earlier, double[] Weights, double Sd)[sites.Count];

@@ -11,8 +11,8 @@ internal sealed record Optimum(double[] Values, double LogLikelihood, double[] I
 /// </summary>
 internal sealed class FisherScoring(Likelihood likelihood, double enough, CancellationToken cancellation)
 {
-    private const int MostSteps = 200,
-        MostRetreats = 12;
+    private const int MostSteps = 200;
+    private const int MostRetreats = 12;
     private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
 
     private int Count => _parameters.Count;
@@ -45,8 +45,8 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
     private State? Evaluate(double[] values)
     {
         cancellation.ThrowIfCancellationRequested();
-        double[] gradient = new double[Count],
-            information = new double[Count * Count];
+        double[] gradient = new double[Count];
+        double[] information = new double[Count * Count];
         double value = likelihood.Evaluate(values, gradient, information);
         double[] units = [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
         return !double.IsFinite(value)
@@ -62,8 +62,8 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
     /// <summary>Takes the step, or a part of it if the whole is no better or cannot be evaluated.</summary>
     private State? Climb(State here, double[] step)
     {
-        double slope = TensorPrimitives.Dot<double>(here.Gradient, step),
-            share = 1;
+        double slope = TensorPrimitives.Dot<double>(here.Gradient, step);
+        double share = 1;
         for (int retreat = 0; retreat < MostRetreats; retreat++)
         {
             double[] values = [.. step.Select((move, j) => Unscaled(j, here.Position[j] + (share * move)))];
@@ -97,9 +97,9 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
     /// <summary>The maximum of the quadratic model in a box, by projected Gauss-Seidel, and the gain that it promises.</summary>
     private (double[] Step, double Gain) Step(State here, double[] curvature)
     {
-        double[] step = new double[Count],
-            least = new double[Count],
-            most = new double[Count];
+        double[] step = new double[Count];
+        double[] least = new double[Count];
+        double[] most = new double[Count];
         for (int j = 0; j < Count; j++)
         {
             double reach =
@@ -116,11 +116,12 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
             double before = gain;
             for (int j = 0; j < Count; j++)
             {
-                double pull = here.Gradient[j] - TensorPrimitives.Dot<double>(curvature.AsSpan(j * Count, Count), step),
-                    stiffness = curvature[j * (Count + 1)];
-                double target = stiffness > 0 ? Math.Clamp(step[j] + (pull / stiffness), least[j], most[j]) : 0,
-                    move = target - step[j];
-                (step[j], gain) = (target, gain + (move * (pull - (stiffness * move / 2))));
+                double pull = here.Gradient[j] - TensorPrimitives.Dot<double>(curvature.AsSpan(j * Count, Count), step);
+                double stiffness = curvature[j * (Count + 1)];
+                double target = stiffness > 0 ? Math.Clamp(step[j] + (pull / stiffness), least[j], most[j]) : 0;
+                double move = target - step[j];
+                step[j] = target;
+                gain = gain + (move * (pull - (stiffness * move / 2)));
             }
 
             if (gain - before <= 1e-13 * gain)
@@ -133,11 +134,11 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
     /// <summary>A BFGS update of the information with the last step, where that step saw a curvature within reason.</summary>
     private double[] Secant(State here, State before)
     {
-        double[] s = [.. here.Position.Zip(before.Position, (a, b) => a - b)],
-            y = [.. before.Gradient.Zip(here.Gradient, (a, b) => a - b)];
+        double[] s = [.. here.Position.Zip(before.Position, (a, b) => a - b)];
+        double[] y = [.. before.Gradient.Zip(here.Gradient, (a, b) => a - b)];
         double[] hs = [.. here.Curvature.Chunk(Count).Select(row => TensorPrimitives.Dot<double>(row, s))];
-        double seen = TensorPrimitives.Dot<double>(s, y),
-            expected = TensorPrimitives.Dot<double>(s, hs);
+        double seen = TensorPrimitives.Dot<double>(s, y);
+        double expected = TensorPrimitives.Dot<double>(s, hs);
         return seen > 0.01 * expected && expected is > 0 and < 20
             ?
             [

@@ -3,8 +3,8 @@ namespace GpSampling;
 /// <summary>Guesses and default bounds, scaled by the data, so that a fit does not depend on its units.</summary>
 internal static class StartingValues
 {
-    private static readonly double[] s_lengths = [0.1, 0.3, 0.03, 0.01, 0.003],
-        s_nuggetShares = [0.2, 0.01, 0.7];
+    private static readonly double[] s_lengths = [0.1, 0.3, 0.03, 0.01, 0.003];
+    private static readonly double[] s_nuggetShares = [0.2, 0.01, 0.7];
 
     /// <summary>Complete sets of parameters to start from, the most ordinary first.</summary>
     /// <param name="problem">The problem.</param>
@@ -12,8 +12,8 @@ internal static class StartingValues
     public static IEnumerable<Parameter[]> Candidates(Problem problem, bool overrule = false)
     {
         Box box = Box.Around(Item.Number(problem.Data.Sites));
-        double extent = box.Radius > 0 ? 2 * box.Radius : 1,
-            variance = problem.Design.Variance > 0 ? problem.Design.Variance : 1;
+        double extent = box.Radius > 0 ? 2 * box.Radius : 1;
+        double variance = problem.Design.Variance > 0 ? problem.Design.Variance : 1;
         bool axes = problem.Kernel?.Components.Any(component => component.Lengths > 1) ?? false;
         return (
             from byAxis in (bool[])(axes ? [false, true] : [false])
@@ -25,7 +25,8 @@ internal static class StartingValues
         Parameter[] Guess(bool byAxis, double length, double share)
         {
             // Each further component starts eight times shorter than the one before, so that they can take different scales.
-            (int component, int axis) = (-1, 0);
+            int component = -1;
+            int axis = 0;
             return
             [
                 .. problem.Parameters.Select(parameter =>

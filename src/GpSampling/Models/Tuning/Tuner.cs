@@ -6,19 +6,19 @@ namespace GpSampling;
 internal sealed class Tuner(Problem problem, CancellationToken cancellation)
 {
     // Gains of log-likelihood that are not worth another step.
-    private const double Enough = 1e-5,
-        EnoughForLargeData = 1e-3,
-        EnoughForAStart = 0.02;
-    private const int SmallData = 5000,
-        MostPlans = 3;
+    private const double Enough = 1e-5;
+    private const double EnoughForLargeData = 1e-3;
+    private const double EnoughForAStart = 0.02;
+    private const int SmallData = 5000;
+    private const int MostPlans = 3;
     private int _evaluations;
 
     public (Parameter[] Parameters, TrendEstimate Trend, FitReport Report) Run()
     {
         long start = Stopwatch.GetTimestamp();
         Parameter[] parameters = StartingValues.Candidates(problem).First();
-        bool informative = problem.Design.Freedom > 0,
-            anyFree = parameters.Any(parameter => !parameter.IsFixed);
+        bool informative = problem.Design.Freedom > 0;
+        bool anyFree = parameters.Any(parameter => !parameter.IsFixed);
         if (!informative)
             parameters = [.. parameters.Select(parameter => parameter with { IsFixed = true })];
         else if (anyFree && problem.Kernel is not null)
