@@ -6,6 +6,7 @@ namespace GpSampling.Cli;
 /// <summary>Parses a command line, runs it, and turns every expected failure into one message and an exit code.</summary>
 internal static partial class App
 {
+    public const int InternalError = 1;
     public const int BadInput = 2;
     public const int NumericalFailure = 3;
     public const int SolverFailure = 4;
@@ -71,10 +72,12 @@ internal static partial class App
             Report.Print(verb.Execute(call), parsed.GetValue(Verb.Json), output);
             return 0;
         }
-        catch (Exception failure) when (ExitCode(failure, cancellation) is int code)
+        catch (Exception failure)
         {
+            int code = ExitCode(failure, cancellation);
             string message =
                 code == Interrupted ? "Interrupted."
+                : code == InternalError ? $"Internal error, and no fault of your input. Please report it: {failure}"
                 : failure is OutOfMemoryException ? "Out of memory. Ask for less accuracy, or for fewer vectors at a time."
                 : ParameterName().Replace(failure.Message, "").ReplaceLineEndings(" ");
             error.WriteLine($"gpsample: {message}");
@@ -82,19 +85,20 @@ internal static partial class App
         }
     }
 
-    private static int? ExitCode(Exception failure, CancellationToken cancellation) =>
+    /// <summary>Our own checks throw from our own code. The same types from inside the runtime, as for a slice out of range, are bugs.</summary>
+    internal static int ExitCode(Exception failure, CancellationToken cancellation) =>
         failure switch
         {
             _ when cancellation.IsCancellationRequested => Interrupted,
             SolverException => SolverFailure,
             MemoryLimitException or OutOfMemoryException => BadInput,
             GpSamplingException => NumericalFailure,
+            InvalidDataException or IOException or UnauthorizedAccessException or ArgumentException { ParamName: "path" } =>
+                BadInput,
             ArgumentException
-            or InvalidDataException
-            or IOException
-            or UnauthorizedAccessException
-            or InvalidOperationException => BadInput,
-            _ => null,
+            or InvalidOperationException
+            and not ObjectDisposedException when failure.Source is "gpsample" or "GpSampling" or "GpSampling.Fem" => BadInput,
+            _ => InternalError,
         };
 
     [GeneratedRegex(@" \(Parameter '[^']*'\)")]

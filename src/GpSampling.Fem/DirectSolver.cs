@@ -4,9 +4,11 @@ using CSparse.Double.Factorization;
 
 namespace GpSampling.Fem;
 
-/// <summary>The inverse of a sparse symmetric positive definite matrix, by CSparse's Cholesky factorisation. It serves one thread at a time.</summary>
+/// <summary>The inverse of a sparse symmetric positive definite matrix, by CSparse's Cholesky factorisation. Threads that share it take turns.</summary>
 public sealed class DirectSolver : IOperator
 {
+    // Scratch memory is shared, so threads take turns.
+    private readonly Lock _gate = new();
     private readonly SparseCholesky _cholesky;
 
     /// <summary>Factors a precision matrix.</summary>
@@ -59,6 +61,7 @@ public sealed class DirectSolver : IOperator
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         Operators.RequireBlock(input, output, count, Size);
+        using Lock.Scope alone = _gate.EnterScope();
         for (int v = 0; v < count; v++)
             _cholesky.Solve(input.Slice(v * Size, Size), output.Slice(v * Size, Size));
     }

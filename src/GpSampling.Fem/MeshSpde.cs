@@ -8,6 +8,8 @@ namespace GpSampling.Fem;
 /// </summary>
 public sealed class MeshSpde : IOperatorFamily
 {
+    // Scratch memory is shared, so threads take turns.
+    private readonly Lock _gate = new();
     private readonly SparseMatrix _matrix;
     private readonly double[] _stiffness;
     private readonly double[] _mass;
@@ -42,6 +44,7 @@ public sealed class MeshSpde : IOperatorFamily
     /// <summary>Sets variance and length, in that order. It factors the matrix again, which allocates.</summary>
     public void SetParameters(ReadOnlySpan<double> values)
     {
+        using Lock.Scope alone = _gate.EnterScope();
         Require.Length(values.Length, 2, nameof(values));
         double variance = Require.Positive(values[0], "variance");
         double length = Require.Positive(values[1], "length");
@@ -57,6 +60,7 @@ public sealed class MeshSpde : IOperatorFamily
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         Operators.RequireBlock(input, output, count, Size);
+        using Lock.Scope alone = _gate.EnterScope();
         for (int start = 0; start < input.Length; start += Size)
         {
             TensorPrimitives.Multiply(input.Slice(start, Size), _scale, _between);

@@ -66,11 +66,8 @@ internal sealed class Simplex
     public double[] Mass(bool lumped)
     {
         int n = Corners.Length;
-        return
-        [
-            .. Enumerable
-                .Range(0, n * n)
-                .Select(i => Volume / n * (i / n == i % n ? (lumped ? 1 : 2.0 / (n + 1)) : (lumped ? 0 : 1.0 / (n + 1)))),
-        ];
+        double diagonal = lumped ? 1 : 2.0 / (n + 1);
+        double beside = lumped ? 0 : 1.0 / (n + 1);
+        return [.. Enumerable.Range(0, n * n).Select(i => Volume / n * (i / n == i % n ? diagonal : beside))];
     }
 }

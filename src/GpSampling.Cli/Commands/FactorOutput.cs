@@ -21,6 +21,8 @@ internal sealed class FactorOutput(Verb verb)
         double error = Math.Max(saved.Report.WhitenedError ?? 0, saved.Report.OperatorError ?? 0);
         if (saved.Rank == saved.Count && error > (tolerance ?? DefaultTolerance))
             call.Warn($"the error is {error:G3}, above {tolerance ?? DefaultTolerance}.");
+        if (saved.Report.Warning is { } warning)
+            call.Warn(warning);
         return Report.Of(saved);
     }
 }

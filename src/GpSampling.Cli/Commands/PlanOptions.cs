@@ -45,15 +45,11 @@ internal sealed partial class MemoryOption(Verb verb)
         if (call.Get(_option) is not { } text)
             return null;
         Match size = Size().Match(text.ToUpperInvariant());
-        return size.Success
-            ? (long)(
-                Call.Number(size.Groups[1].Value, _option)
-                * Math.Pow(
-                    size.Groups[3].Success ? 1024 : 1000,
-                    size.Groups[2].Success ? "KMGT".IndexOf(size.Groups[2].Value[0]) + 1 : 0
-                )
-            )
-            : throw new ArgumentException($"--max-memory must look like 8GB or 512MiB, but is '{text}'.");
+        if (!size.Success)
+            throw new ArgumentException($"--max-memory must look like 8GB or 512MiB, but is '{text}'.");
+        int unit = size.Groups[3].Success ? 1024 : 1000;
+        int power = size.Groups[2].Success ? "KMGT".IndexOf(size.Groups[2].Value[0]) + 1 : 0;
+        return (long)(Call.Number(size.Groups[1].Value, _option) * Math.Pow(unit, power));
     }
 
     [GeneratedRegex("^([0-9.]+) *(?:([KMGT])(I)?)?B?$")]

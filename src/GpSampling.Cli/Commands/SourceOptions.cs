@@ -58,35 +58,22 @@ internal sealed class SourceOptions(Verb verb)
             return (_kernel.Read(call), null);
         bool spde = call.Get(_operator) == "spde";
         call.Refuse("without --kernel", [.. _kernel.All.Except(spde ? [_kernel.Length, _kernel.Variance] : [])]);
-        return (
-            null,
-            call.Get(_covariance) is { } covariance ? ReadCovariance(call, covariance, sites.Count)
-            : call.Get(_precision) is { } precision ? new DirectSolver(MatrixMarket.Read(precision, sites.Count))
-            : call.Get(_solver) is { } solver
-                ? new SolverProcess(
+        if (call.Get(_covariance) is { } covariance)
+            return (null, ReadCovariance(call, covariance, sites.Count));
+        if (call.Get(_precision) is { } precision)
+            return (null, new DirectSolver(MatrixMarket.Read(precision, sites.Count)));
+        if (call.Get(_solver) is { } solver)
+            return (
+                null,
+                new SolverProcess(
                     solver,
                     call.Get(_solverArguments) ?? [],
                     sites.Count,
                     call.Get(_solverTimeout) ?? 600,
                     call.Cancellation
                 )
-            : spde
-                ? new MeshSpde(
-                    space!,
-                    call.Numbers(_kernel.Length) is [double length]
-                        ? length
-                        : throw new ArgumentException("--operator spde needs one --length."),
-                    call.Get(_kernel.Variance) ?? 1
-                )
-            : new DirectSolver(
-                space!.Laplace(
-                    potential: call.Get(_potential) is { } potential ? _ => potential : null,
-                    robin: KernelOptions
-                        .Assignments(call, _robin)
-                        .ToDictionary(term => term.Name, term => (Coefficient)(_ => term.Value))
-                )
-            )
-        );
+            );
+        return (null, spde ? Spde(call, space!) : InverseLaplacian(call, space!));
     }
 
     private static IOperator ReadCovariance(Call call, string path, int size)
@@ -97,5 +84,19 @@ internal sealed class SourceOptions(Verb verb)
         return matrix.Shape.SequenceEqual([size, size])
             ? Operators.FromMatrix(size, matrix.Values, call.Team)
             : throw new InvalidDataException($"{path} has shape {matrix.ShapeText}, but there are {size} sites.");
+    }
+
+    private MeshSpde Spde(Call call, FemSpace space) =>
+        call.Numbers(_kernel.Length) is [double length]
+            ? new MeshSpde(space, length, call.Get(_kernel.Variance) ?? 1)
+            : throw new ArgumentException("--operator spde needs one --length.");
+
+    private DirectSolver InverseLaplacian(Call call, FemSpace space)
+    {
+        Coefficient? potential = call.Get(_potential) is { } value ? _ => value : null;
+        var robin = KernelOptions
+            .Assignments(call, _robin)
+            .ToDictionary(term => term.Name, term => (Coefficient)(_ => term.Value));
+        return new DirectSolver(space.Laplace(potential: potential, robin: robin));
     }
 }

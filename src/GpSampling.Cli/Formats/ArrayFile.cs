@@ -71,7 +71,8 @@ internal static class ArrayFile
                 foreach (double value in values)
                 {
                     text.Write(value.ToString("R", CultureInfo.InvariantCulture));
-                    text.Write(++written % columns == 0 ? '\n' : ',');
+                    written++;
+                    text.Write(written % columns == 0 ? '\n' : ',');
                 }
             });
         });

@@ -12,7 +12,7 @@ internal static class MatrixMarket
         static string[] Words(string? text) => text?.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries) ?? [];
         double[]? Next()
         {
-            for (string? text; (text = reader.ReadLine()) is not null; )
+            while (reader.ReadLine() is { } text)
             {
                 line++;
                 if (Words(text) is [[not '%', ..], ..] words)
@@ -63,18 +63,29 @@ internal static class MatrixMarket
         int column = 0;
         while (Next() is { } numbers)
         {
-            if (++found > expected || numbers.Length != (sparse ? 3 : 1))
-                throw Error(
-                    found > expected
-                        ? $"there are more than the {expected} entries of the header"
-                        : $"an entry should be {(sparse ? "a row, a column and a value" : "one value")}"
-                );
+            found++;
+            if (found > expected)
+                throw Error($"there are more than the {expected} entries of the header");
+            if (numbers.Length != (sparse ? 3 : 1))
+                throw Error($"an entry should be {(sparse ? "a row, a column and a value" : "one value")}");
             if (sparse && numbers[..2].Any(index => index < 1 || index > size || !double.IsInteger(index)))
                 throw Error($"rows and columns are whole numbers from 1 to {size}");
-            (row, column) =
-                sparse ? ((int)numbers[0] - 1, (int)numbers[1] - 1)
-                : row + 1 < size ? (row + 1, column)
-                : (symmetric ? column + 1 : 0, column + 1);
+            if (sparse)
+            {
+                row = (int)numbers[0] - 1;
+                column = (int)numbers[1] - 1;
+            }
+            else if (row + 1 < size)
+            {
+                row++;
+            }
+            else
+            {
+                // An array runs down its columns, and a symmetric one starts each at the diagonal.
+                column++;
+                row = symmetric ? column : 0;
+            }
+
             entries.Add((row, column, numbers[^1]));
             if (!symmetric || row == column)
                 continue;

@@ -83,7 +83,8 @@ internal sealed class SolverProcess : IOperator, IDisposable
                 throw Failure(
                     $"sent {have} of {length} bytes and then nothing for {_timeout.TotalSeconds:G4} s. Have it flush k*N doubles for each request, or raise --solver-timeout"
                 );
-            if ((read = reading.Result) == 0)
+            read = reading.Result;
+            if (read == 0)
                 throw Failure(
                     $"{(_process.WaitForExit(s_grace) ? $"exited with code {_process.ExitCode}" : "closed its output")} after {have} of {length} bytes. It must answer every request until its input ends"
                 );
@@ -122,7 +123,7 @@ internal sealed class SolverProcess : IOperator, IDisposable
     private async Task DrainErrors()
     {
         char[] buffer = new char[1 << 14];
-        for (int read; (read = await _process.StandardError.ReadAsync(buffer).ConfigureAwait(false)) > 0; )
+        while (await _process.StandardError.ReadAsync(buffer).ConfigureAwait(false) is > 0 and int read)
         {
             string text = _tail + new string(buffer, 0, read);
             _tail = text[Math.Max(0, text.Length - TailLength)..];

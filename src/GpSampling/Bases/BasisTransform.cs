@@ -9,6 +9,7 @@ internal readonly record struct Rotation(int First, int Second, double Cosine, d
 /// </summary>
 internal sealed class BasisTransform
 {
+    // A block's rows for this many sites take 256 kB, which stays in the second cache.
     private const int SitesPerItem = 2048;
 
     // Stretches of rotations that share no row, and the rest, which join them.

@@ -52,6 +52,7 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
             while (target / 2 >= Math.Sqrt(2) * start)
                 target /= 2;
             Array.Clear(children, 0, start);
+            bool goesOn;
             do
             {
                 for (int i = cuts[cut]; i < cuts[cut + 1]; i++)
@@ -62,12 +63,14 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
                 }
 
                 cut++;
-            } while (
-                cuts[cut] < count
-                && crowd < Math.Max(MostChildren, Math.Log2(start) - 5)
-                && siblings < MostSiblings * (cuts[cut] - start)
-                && (double)cuts[cut] * cuts[cut + 1] < target * target
-            );
+
+                bool uncrowded = crowd < Math.Max(MostChildren, Math.Log2(start) - 5);
+                bool fewSiblings = siblings < MostSiblings * (cuts[cut] - start);
+
+                // The next cut is nearer to the target, as a ratio, if the geometric mean of the two lies below it.
+                bool nextIsNearer = cuts[cut] < count && (double)cuts[cut] * cuts[cut + 1] < target * target;
+                goesOn = uncrowded && fewSiblings && nextIsNearer;
+            } while (goesOn);
             ends.Add(cuts[cut]);
         }
 

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
@@ -24,6 +25,7 @@ internal static class Interleaving
         int lanes
     )
     {
+        Debug.Assert(count <= lanes && !map.ContainsAnyExceptInRange(0, (rows.Length / lanes) - 1));
         for (int start = 0; start < map.Length; start += Run)
         {
             ReadOnlySpan<int> part = map.Slice(start, Math.Min(Run, map.Length - start));
@@ -58,6 +60,7 @@ internal static class Interleaving
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Scatter(Span<double> rows, int lanes, ReadOnlySpan<int> map, Span<double> vectors, int stride, int count)
     {
+        Debug.Assert(count <= lanes && !map.ContainsAnyExceptInRange(0, (rows.Length / lanes) - 1));
         for (int start = 0; start < map.Length; start += Run)
         {
             ReadOnlySpan<int> part = map.Slice(start, Math.Min(Run, map.Length - start));

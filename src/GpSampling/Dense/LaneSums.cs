@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
@@ -11,6 +12,7 @@ internal static class LaneSums
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Dot(ReadOnlySpan<double> a, ReadOnlySpan<double> b, Span<double> result)
     {
+        Debug.Assert(result.Length % TileKernels.BundleWidth == 0 && a.Length % result.Length == 0);
         ReadOnlySpan<Vector<double>> left = MemoryMarshal.Cast<double, Vector<double>>(a);
         ReadOnlySpan<Vector<double>> right = MemoryMarshal.Cast<double, Vector<double>>(b);
         Span<Vector<double>> sums = MemoryMarshal.Cast<double, Vector<double>>(result);

@@ -5,6 +5,9 @@ namespace GpSampling;
 /// <summary>Row-major symmetric matrices of run-time order. Nothing here allocates.</summary>
 internal static class SmallMatrix
 {
+    /// <summary>The gap between 1 and the next double.</summary>
+    public const double Epsilon = 2.220446049250313e-16;
+
     /// <summary>Factors the lower triangle in place. Returns the first row whose squared pivot is at most <paramref name="least"/> of its diagonal entry, or −1.</summary>
     public static int Cholesky(Span<double> matrix, int order, double least = TileKernels.LeastPivot)
     {

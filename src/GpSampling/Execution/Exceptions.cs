@@ -71,6 +71,9 @@ public sealed class MemoryLimitException : GpSamplingException
 /// <summary>An iterative solver did not reach its tolerance.</summary>
 public sealed class NotConvergedException : GpSamplingException
 {
+    internal NotConvergedException(FormattableString message)
+        : base(message) { }
+
     internal NotConvergedException(int iterations, double residual)
         : base(
             $"Conjugate gradients left a relative residual of {residual:G2} after {iterations} iterations. Loosen its tolerance, or use a direct solver."

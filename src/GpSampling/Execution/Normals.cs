@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 using System.Runtime.Intrinsics;
@@ -28,6 +29,8 @@ public static class Normals
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     internal static void Fill(ulong seed, ulong index, int start, Span<double> output)
     {
+        Debug.Assert(start % Group == 0);
+
         // Two short loops over a buffer in cache overlap their long dependency chains better than one long loop.
         const int Chunk = 64 * Group;
         int whole = output.Length / Group * Group;

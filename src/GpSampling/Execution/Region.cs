@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.Intrinsics.X86;
 
 namespace GpSampling;
@@ -57,5 +58,5 @@ internal readonly unsafe struct Region<T>
         return _start + start;
     }
 
-    private static void ThrowOutside() => throw new InvalidOperationException("An access fell outside its buffer.");
+    private static void ThrowOutside() => throw new UnreachableException("An access fell outside its buffer.");
 }

@@ -16,6 +16,7 @@ internal interface IJob
 /// </summary>
 public sealed unsafe class WorkerTeam : IDisposable
 {
+    // A few hundred microseconds: longer than the gaps within one operation, since waking a thread costs more than a small job.
     private const int SpinsBeforeSleep = 10_000;
     private static readonly Lazy<WorkerTeam> s_shared = new(() => new WorkerTeam());
 
@@ -129,11 +130,13 @@ public sealed unsafe class WorkerTeam : IDisposable
     private static void Invoke<TJob>(void* job, int item, int worker)
         where TJob : IJob, allows ref struct => Unsafe.AsRef<TJob>(job).Run(item, worker);
 
+    private int Claim() => Interlocked.Increment(ref _next) - 1;
+
     private void Drain(int worker)
     {
         try
         {
-            for (int item; (item = Interlocked.Increment(ref _next) - 1) < _count; )
+            for (int item = Claim(); item < _count; item = Claim())
                 _invoke(_job, item, worker);
         }
         catch (Exception error)
@@ -158,8 +161,9 @@ public sealed unsafe class WorkerTeam : IDisposable
                 served = epoch;
                 idle = 0;
             }
-            else if (++idle < SpinsBeforeSleep)
+            else if (idle < SpinsBeforeSleep)
             {
+                idle++;
                 Thread.SpinWait(1);
             }
             else

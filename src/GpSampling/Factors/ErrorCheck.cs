@@ -5,8 +5,10 @@ namespace GpSampling;
 /// <summary>Measures the two errors of a factor against the true operator, with a fixed random seed.</summary>
 internal static class ErrorCheck
 {
+    // Each probe averages N squares, so eight pin the error to a few percent. Twelve Lanczos steps do the same for a norm.
     public const int WhitenedProbes = 8;
     public const int LanczosSteps = 12;
+    public const int Probes = WhitenedProbes + LanczosSteps;
     private const ulong Seed = 0x5EED_C0DE_2021_0001;
 
     /// <summary>The errors, and the probes and seconds that they cost. A low-rank factor has no whitened error.</summary>

@@ -15,12 +15,18 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>Longer lists of sites are taken in pieces, which bounds the scratch of <see cref="Gram"/>.</summary>
     private protected const int GramSites = 128;
 
+    private const int Filling = -1;
+
     private Workspace? _spare;
     private double _logDeterminant;
     private volatile bool _usable;
 
-    private protected Factor(Sites sites, int rank, NativeBlock memory)
+    // The calls that are reading the values, or Filling.
+    private int _users;
+
+    private protected Factor(Sites sites, int unknownsPerSite, int rank, NativeBlock memory)
     {
+        UnknownsPerSite = unknownsPerSite;
         Sites = sites;
         Rank = rank;
         Memory = memory;
@@ -29,8 +35,11 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>The sites.</summary>
     public Sites Sites { get; }
 
-    /// <summary>The number of sites, N.</summary>
-    public int Count => Sites.Count;
+    /// <summary>The unknowns at each site, such as 2 for plane elasticity. They stand next to each other in a vector.</summary>
+    public int UnknownsPerSite { get; }
+
+    /// <summary>The length of a vector, N: the number of sites times <see cref="UnknownsPerSite"/>.</summary>
+    public int Count => Sites.Count * UnknownsPerSite;
 
     /// <summary>The columns of S that are not zero. Below N, the inverse and the log-determinant do not exist.</summary>
     public int Rank { get; }
@@ -47,7 +56,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     {
         get
         {
-            using NativeBlock.Lease lease = Use(inverse: true);
+            using Access access = Use(inverse: true);
             return _logDeterminant;
         }
     }
@@ -129,6 +138,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         Require.Length(densities.Length, Require.Vectors(vectors.Length, Count, nameof(vectors)), nameof(densities));
         Require.Finite(vectors);
         Require.Apart(vectors, densities);
+        using Access access = Use(inverse: true);
         Run(FactorOperation.Whiten, vectors, default, densities, workspace);
         foreach (ref double density in densities)
             density = -0.5 * (density + _logDeterminant + (Count * Math.Log(2 * Math.PI)));
@@ -181,7 +191,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     public double[] Variances(WorkerTeam? team = null)
     {
         double[] variances = new double[Count];
-        using NativeBlock.Lease lease = Use();
+        using Access access = Use();
         Diagonal(variances, team ?? WorkerTeam.Shared);
         return variances;
     }
@@ -190,7 +200,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <exception cref="InvalidOperationException">The values lie outside the range of single precision.</exception>
     public Factor ToSinglePrecision()
     {
-        using NativeBlock.Lease lease = Use();
+        using Access access = Use();
         Factor single = Narrow();
         single.Complete(Report);
         FactorReport rounding = double.IsFinite(single._logDeterminant)
@@ -221,7 +231,8 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     public FactorReport Check(IOperator covariance, Workspace? workspace = null)
     {
         ArgumentNullException.ThrowIfNull(covariance);
-        Operators.RequireSize(covariance.Size, Sites);
+        Operators.RequireSize(covariance.Size, Sites, UnknownsPerSite);
+        using Access access = Use();
         FactorReport check = ErrorCheck.Measure(this, covariance, workspace);
         return Report = Report.After(check) with
         {
@@ -250,12 +261,26 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     {
         foreach (int site in sites)
             Require.Between(site, 0, Count - 1);
-        using NativeBlock.Lease lease = Use();
+        using Access access = Use();
         if (!sites.IsEmpty)
             Gram(sites, matrix, scratch);
     }
 
-    internal void Invalidate() => _usable = false;
+    /// <summary>Takes sole use of the values, which are unusable until <see cref="Complete"/>.</summary>
+    internal Access BeginFill()
+    {
+        NativeBlock.Lease lease = Memory.Acquire(this);
+        if (Interlocked.CompareExchange(ref _users, Filling, 0) != 0)
+        {
+            lease.Dispose();
+            throw new InvalidOperationException(
+                "The factor is in use, so it cannot be filled. Fill a second one, and swap them."
+            );
+        }
+
+        _usable = false;
+        return new Access(this, lease, Filling);
+    }
 
     /// <summary>Marks the values as filled.</summary>
     internal void Complete(in FactorReport report)
@@ -265,13 +290,20 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         _usable = true;
     }
 
-    /// <summary>Checks that the factor can be used, and keeps its memory alive.</summary>
-    internal NativeBlock.Lease Use(bool inverse = false)
+    /// <summary>Checks that the factor can be used, and keeps its values alive and unchanged.</summary>
+    internal Access Use(bool inverse = false)
     {
         NativeBlock.Lease lease = Memory.Acquire(this);
+        if (!TryAddReader())
+        {
+            lease.Dispose();
+            throw new InvalidOperationException("The factor is being filled. Wait for that to end, or use a second one.");
+        }
+
+        var access = new Access(this, lease, share: 1);
         if (_usable && (!inverse || Rank == Count))
-            return lease;
-        lease.Dispose();
+            return access;
+        access.Dispose();
         throw new InvalidOperationException(
             _usable
                 ? $"The factor has rank {Rank} on {Count} sites, so it has no inverse, density or log-determinant. Recover it at full rank."
@@ -320,7 +352,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         Noise noise = default
     )
     {
-        using NativeBlock.Lease lease = Use(
+        using Access access = Use(
             inverse: operation is FactorOperation.Whiten or FactorOperation.WhitenTransposed or FactorOperation.Precision
         );
         Workspace workspace = given ?? Interlocked.Exchange(ref _spare, null) ?? CreateWorkspace();
@@ -333,6 +365,29 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         {
             if (given is null)
                 Interlocked.Exchange(ref _spare, workspace)?.Dispose();
+        }
+    }
+
+    private bool TryAddReader()
+    {
+        for (int users = Volatile.Read(ref _users); users != Filling; users = Volatile.Read(ref _users))
+        {
+            if (Interlocked.CompareExchange(ref _users, users + 1, users) == users)
+                return true;
+        }
+
+        return false;
+    }
+
+    /// <summary>One reader's or the filler's hold on the values.</summary>
+    internal readonly ref struct Access(Factor factor, NativeBlock.Lease lease, int share)
+    {
+        private readonly NativeBlock.Lease _lease = lease;
+
+        public void Dispose()
+        {
+            Interlocked.Add(ref factor._users, -share);
+            _lease.Dispose();
         }
     }
 

@@ -64,6 +64,9 @@ public readonly record struct FactorReport
     /// <summary>Seconds spent measuring errors, without the operator's.</summary>
     public double CheckSeconds { get; internal init; }
 
+    /// <summary>What the user should know about a factor that met its tolerance, or null.</summary>
+    public string? Warning { get; internal init; }
+
     /// <summary>The larger of the errors that were measured.</summary>
     internal double Error => Math.Max(WhitenedError ?? 0, OperatorError ?? 0);
 

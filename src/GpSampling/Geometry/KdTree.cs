@@ -8,6 +8,7 @@ namespace GpSampling;
 /// </summary>
 internal sealed class KdTree
 {
+    // Scanning this many items costs about as much as descending one more level.
     private const int LeafSize = 16;
     private readonly int[] _leastId;
     private readonly int _depth;

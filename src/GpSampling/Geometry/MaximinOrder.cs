@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace GpSampling;
@@ -76,6 +77,7 @@ internal sealed class MaximinOrder
 
     private void Take(int position)
     {
+        Debug.Assert(_gap[position] != Taken, "A site is ordered once.");
         Sites[_count] = Tree.Items[position].Id;
         Parents[_count] = _nearest[position];
         _gap[position] = Taken;

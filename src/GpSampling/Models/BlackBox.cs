@@ -1,8 +1,12 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>A family of covariances known only through products: θ → Θ(θ). Observations of it have the covariance HΘHᵀ + nugget·I.</summary>
 public sealed class BlackBox
 {
+    private static readonly ConditionalWeakTable<IOperatorFamily, Lock> s_gates = [];
+
     /// <summary>Describes the family.</summary>
     /// <param name="sites">Where the operator's unknowns lie.</param>
     /// <param name="family">The operator. Tuning and prediction set its parameters as they go, so nothing else may use it meanwhile.</param>
@@ -16,9 +20,8 @@ public sealed class BlackBox
         Operators.RequireSize(family.Size, sites);
         Sites = sites;
         Family = family;
-        Parameters =
-        [
-            .. parameters.Select(p =>
+        Parameters = NuggetLast.Join(
+            parameters.Select(p =>
                 p.Value is null
                     ? throw Require.Invalid(
                         nameof(parameters),
@@ -26,8 +29,8 @@ public sealed class BlackBox
                     )
                     : p.Validated()
             ),
-            ((nugget ?? new Parameter("nugget", null)) with { Role = Role.Nugget, IsPositive = false }).Validated(),
-        ];
+            ((nugget ?? new Parameter("nugget", null)) with { Role = Role.Nugget, IsPositive = false }).Validated()
+        );
         if (Parameters.DistinctBy(p => p.Name).Count() < Parameters.Count)
             throw new ArgumentException("Two parameters have the same name.", nameof(parameters));
     }
@@ -39,8 +42,10 @@ public sealed class BlackBox
 
     internal IOperatorFamily Family { get; }
 
-    internal BlackBox With(IReadOnlyList<Parameter> parameters) =>
-        new(Sites, Family, [.. parameters.SkipLast(1)], parameters[^1]);
+    /// <summary>Held from setting the family's parameters until its last product, since models, folds and other boxes may share it.</summary>
+    internal Lock Gate => s_gates.GetValue(Family, _ => new Lock());
+
+    internal BlackBox With(IReadOnlyList<Parameter> parameters) => new(Sites, Family, parameters.Field(), parameters.Nugget());
 
     /// <summary>The matrix H that picks the given places out of the operator's sites.</summary>
     internal SparseMatrix Select(Sites places)

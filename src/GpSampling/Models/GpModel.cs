@@ -3,8 +3,9 @@ namespace GpSampling;
 /// <summary>A Gaussian process tuned to observations. It predicts, draws conditional samples and saves itself, for any number of threads at once.</summary>
 public sealed class GpModel : IDisposable
 {
-    private readonly Lazy<Posterior> _posterior;
-    private volatile bool _disposed;
+    private readonly Lock _gate = new();
+    private Posterior? _posterior;
+    private bool _disposed;
 
     internal GpModel(
         Problem problem,
@@ -20,7 +21,6 @@ public sealed class GpModel : IDisposable
         Report = report;
         Kernel = problem.Kernel?.With(parameters);
         Labels = labels?.ToDictionary() ?? [];
-        _posterior = new(() => new Posterior(problem, trend, CreateKriging(), parameters[^1].Value!.Value));
     }
 
     /// <summary>The tuned values, their standard errors, and how the search ended.</summary>
@@ -41,7 +41,16 @@ public sealed class GpModel : IDisposable
 
     internal TrendEstimate Trend { get; }
 
-    private Posterior Posterior => _disposed ? throw new ObjectDisposedException(nameof(GpModel)) : _posterior.Value;
+    /// <summary>Made on first use. A failure is not kept, since a solver may work the next time.</summary>
+    private Posterior Posterior
+    {
+        get
+        {
+            using Lock.Scope alone = _gate.EnterScope();
+            ObjectDisposedException.ThrowIf(_disposed, this);
+            return _posterior ??= new Posterior(Problem, Trend, CreateKriging(), Parameters.Nugget().Value!.Value);
+        }
+    }
 
     /// <summary>Tunes a kernel's free parameters by maximum likelihood. If all are fixed, it only conditions on the data.</summary>
     /// <param name="observations">The data.</param>
@@ -176,9 +185,9 @@ public sealed class GpModel : IDisposable
     /// <summary>Frees the memory.</summary>
     public void Dispose()
     {
+        using Lock.Scope alone = _gate.EnterScope();
         _disposed = true;
-        if (_posterior.IsValueCreated)
-            _posterior.Value.Dispose();
+        _posterior?.Dispose();
     }
 
     private static GpModel Fit(Problem problem, CancellationToken cancellation)

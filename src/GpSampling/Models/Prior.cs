@@ -126,7 +126,7 @@ public static class Prior
     )
     {
         ArgumentNullException.ThrowIfNull(factor);
-        using NativeBlock.Lease lease = factor.Use(inverse: true);
+        using Factor.Access access = factor.Use(inverse: true);
         using Workspace workspace = factor.CreateWorkspace(options?.Team);
         Factor compact = NeighborSearch.ForEntries(
             factor.Sites,
@@ -142,9 +142,11 @@ public static class Prior
         {
             Probes = source.Probes,
             TotalProbes = source.TotalProbes,
-            WhitenedError = double.Hypot(added.WhitenedError ?? 0, source.WhitenedError ?? 0),
-            OperatorError = added.OperatorError + (source.OperatorError ?? 0),
-            WhitenedErrorIsEstimate = source.WhitenedErrorIsEstimate || source.WhitenedError is null,
+            // An error that was never measured stays unknown.
+            WhitenedError = source.WhitenedError is { } inherited ? double.Hypot(added.WhitenedError!.Value, inherited) : null,
+            OperatorError = added.OperatorError + source.OperatorError,
+            WhitenedErrorIsEstimate = source.WhitenedErrorIsEstimate,
+            Warning = source.Warning,
         };
         return compact;
     }

@@ -11,7 +11,7 @@ internal sealed class Problem
         Box = box;
         Options = (options ?? new()).For(observations, box is not null);
 
-        // The nugget is then always the last parameter.
+        // Every model has a nugget, if only one that is fixed at zero.
         if (kernel is { Nugget: null })
             Kernel = kernel.WithNugget(0).Fix("nugget");
         kernel?.RequireValidOn(observations.Sites);

@@ -10,6 +10,7 @@ namespace GpSampling;
 /// </summary>
 internal sealed class Coloring
 {
+    // A node must see each colour several times to weigh it. The energy has nearly settled after four sweeps, and only touching nodes gain by a swap.
     private const int NeighborsPerColor = 5;
     private const int Sweeps = 4;
     private const int SwapPartners = 8;

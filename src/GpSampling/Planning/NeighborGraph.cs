@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace GpSampling;
 
 /// <summary>Each site's nearest predecessors in maximin order. Rows are ranks in that order.</summary>
@@ -18,6 +20,7 @@ internal sealed class NeighborGraph : IDisposable
                 Span<int> found = this[item.Id];
                 found[order.Tree.Nearest(item.Point, item.Id, found, squared)..].Fill(item.Id);
                 found.Reverse();
+                Debug.Assert(!found.ContainsAnyExceptInRange(0, item.Id), "Neighbours are predecessors.");
             }
         });
     }

@@ -1,8 +1,10 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
 
 namespace GpSampling;
 
 /// <summary>Algorithms 1 and 2 of Schäfer and Owhadi, a panel at a time. They differ in their owners and in one symmetrisation.</summary>
+/// <remarks>E is the finished columns, R the rest, and M the probes of a panel. docs/architecture.md derives deflation.</remarks>
 internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, Workspace workspace, Region<double> scratch)
 {
     // Above what an iterative solver at a loose tolerance leaves, and below what a wrong operator shows.
@@ -20,42 +22,59 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
     )
         where TOperator : IOperator
     {
-        for (int number = 0, done = 0; number < plan.Panels.Length; number++)
+        int done = 0;
+        for (int number = 0; number < plan.Panels.Length; number++)
         {
             cancellation.ThrowIfCancellationRequested();
             Panel panel = plan.Panels[number];
             Peeler peeler = number % 2 == 0 ? _even : _odd;
+
+            // Probe: Z_R = M, a signed sum for each colour. Deflation adds Z_E = −L_EE⁻ᵀ L_REᵀ M.
             ReadOnlySpan<double> probes = peeler.Probes(panel);
+
+            // Observe: Y = ΘZ.
             meter.Apply(ref covariance, probes, peeler.Responses(panel), workspace.Team);
             if (number == 0)
                 RequireSymmetry(probes, peeler.Responses(panel));
 
-            peeler.Begin(panel);
+            // Subtract: (Θ_RR − L_RE L_REᵀ) M = Y_R − L_RE X, the Schur complement's response.
+            peeler.SubtractFinished(panel);
+
             for (int color = panel.FirstColor; color < panel.EndColor; color++)
             {
+                // Scatter: the panel's earlier colours hand this colour's rows to their owners, and are subtracted in turn.
                 peeler.Scatter(panel, color);
                 peeler.Couple(panel, color, panel.FirstColor, color);
+
+                // Factor: L_tt L_ttᵀ = Y_tt for each supernode t of the colour.
                 for (int tile = plan.Layout.FirstTile[color]; tile < plan.Layout.FirstTile[color + 1]; tile++)
                 {
-                    if (FactorDiagonal(tile, peeler.DiagonalBlock(panel, tile)) is int slot and >= 0)
-                        throw Diagnose(ref covariance, ref meter, tile, slot);
+                    int failedSlot = FactorDiagonal(tile, peeler.DiagonalBlock(panel, tile));
+                    if (failedSlot >= 0)
+                        throw Diagnose(ref covariance, ref meter, tile, failedSlot);
                 }
 
                 peeler.Couple(panel, color, color, color + 1);
             }
 
-            // An even panel finishes only the rows that the next one needs, and leaves the others to it.
-            if (number % 2 == 1)
-                peeler.Finish(panel, _even, plan.Panels[number - 1]);
-            else
-                peeler.Finish(
-                    panel,
-                    panel.EndColor,
-                    number + 1 < plan.Panels.Length ? plan.Panels[number + 1].EndColor : plan.Layout.RowColors
-                );
+            // Normalise: L_it = Y_i L_tt⁻ᵀ for every later row i, where t is its owner.
+            FinishLaterRows(number);
+
             done += panel.Probes;
             progress?.Report(new RecoveryProgress(done, plan.Probes, plan.Options.Rho.GetValueOrDefault()));
         }
+
+        Debug.Assert(done == plan.Probes);
+    }
+
+    /// <summary>An even panel finishes only the rows that the next one needs, and leaves the others to it.</summary>
+    private void FinishLaterRows(int number)
+    {
+        Panel[] panels = plan.Panels;
+        if (number % 2 == 1)
+            _odd.FinishTogether(panels[number], _even, panels[number - 1]);
+        else
+            _even.Finish(panels[number], number + 1 < panels.Length ? panels[number + 1].EndColor : plan.Layout.RowColors);
     }
 
     /// <summary>Factors a diagonal block. Returns the slot of a bad pivot, or −1.</summary>

@@ -5,6 +5,9 @@ namespace GpSampling;
 /// <summary>The search for a tolerance, applied to a covariance.</summary>
 internal static class CovarianceSearch
 {
+    // Below this size the checks alone would cost more than N products, so they run on a copy of the matrix.
+    private const int SmallestChecked = 2 + ErrorCheck.Probes;
+
     public static Factor Run(
         Sites sites,
         IOperator covariance,
@@ -18,42 +21,60 @@ internal static class CovarianceSearch
         ArgumentNullException.ThrowIfNull(covariance);
         Operators.RequireSize(covariance.Size, sites);
         var search = new ToleranceSearch(sites, tolerance, options, kernels, factors: 1);
-        return search
-            .Run(
-                (plan, giveUpAbove) =>
-                    new Trial(
-                        (RecoveredFactor)
-                            plan.CreateFactor()
-                                .DisposeOnFailure(factor =>
-                                {
-                                    if (search.Spent.TotalProbes == 0)
-                                        search.Spend(RequireSymmetry(covariance));
-                                    using Workspace workspace = plan.CreateWorkspace();
-                                    var meter = new Meter();
-                                    try
-                                    {
-                                        plan.Recover(ref covariance, factor, workspace, ref meter, progress, cancellation);
-                                    }
-                                    finally
-                                    {
-                                        search.Spend(meter.AsRecovery());
-                                    }
+        FactorReport? copying = null;
+        Trial Attempt(RecoveryPlan plan, double giveUpAbove)
+        {
+            if (sites.Count < SmallestChecked && copying is null && plan.IsExact && options.Rank is null && options.Rho is null)
+                (covariance, copying) = Copy(covariance, options.Team);
+            if (search.Spent.TotalProbes == 0)
+                search.Spend(RequireSymmetry(sites, covariance, search, options.Team ?? WorkerTeam.Shared));
+            return new Trial((RecoveredFactor)plan.CreateFactor().DisposeOnFailure(factor => Fill(plan, factor, giveUpAbove)));
+        }
 
-                                    FactorReport check = ErrorCheck.Measure(factor, covariance, workspace, giveUpAbove);
-                                    search.Spend(check);
-                                    factor.Report = factor.Report with
-                                    {
-                                        WhitenedError = check.WhitenedError,
-                                        OperatorError = check.OperatorError,
-                                    };
-                                })
-                    )
-            )
-            .Lower;
+        void Fill(RecoveryPlan plan, Factor factor, double giveUpAbove)
+        {
+            using Workspace workspace = plan.CreateWorkspace();
+            var meter = new Meter();
+            try
+            {
+                plan.Recover(ref covariance, factor, workspace, ref meter, progress, cancellation);
+            }
+            finally
+            {
+                search.Spend(meter.AsRecovery());
+            }
+
+            FactorReport check = ErrorCheck.Measure(factor, covariance, workspace, giveUpAbove);
+            search.Spend(check);
+            factor.Report = factor.Report with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError };
+        }
+
+        Factor found = search.Run(Attempt).Lower;
+        if (copying is { } cost)
+            found.Report = found.Report with { TotalProbes = cost.TotalProbes, OracleSeconds = cost.OracleSeconds };
+        return found;
+    }
+
+    /// <summary>The operator's matrix, from its N columns, and what they cost.</summary>
+    private static (IOperator Matrix, FactorReport Cost) Copy(IOperator covariance, WorkerTeam? team)
+    {
+        int size = covariance.Size;
+        var meter = new Meter();
+        double[] identity = new double[size * size];
+        double[] columns = new double[size * size];
+        for (int i = 0; i < size; i++)
+            identity[i * (size + 1)] = 1;
+        for (int start = 0; start < columns.Length; start += TileKernels.PanelWidth * size)
+        {
+            int length = Math.Min(TileKernels.PanelWidth * size, columns.Length - start);
+            meter.Apply(ref covariance, identity.AsSpan(start, length), columns.AsSpan(start, length));
+        }
+
+        return (Operators.FromMatrix(size, columns, team), meter.AsCheck());
     }
 
     /// <summary>Two random probes see asymmetry at all scales, before it can pass for a breakdown: x₁ᵀΘx₂ − x₂ᵀΘx₁ has the mean square ‖Θ − Θᵀ‖_F².</summary>
-    private static FactorReport RequireSymmetry(IOperator covariance)
+    private static FactorReport RequireSymmetry(Sites sites, IOperator covariance, ToleranceSearch search, WorkerTeam team)
     {
         var meter = new Meter();
         int size = covariance.Size;
@@ -62,6 +83,7 @@ internal static class CovarianceSearch
         Normals.Fill(seed: 1, index: 0, x);
         meter.Apply(ref covariance, x, y);
         TensorPrimitives.Divide(y, Math.Abs(TensorPrimitives.MaxMagnitude<double>(y)), y);
+        search.Doubt = () => Plausibility.Doubt(sites, x.AsSpan(0, size), y.AsSpan(0, size), team);
         double gap =
             TensorPrimitives.Dot<double>(x.AsSpan(0, size), y.AsSpan(size))
             - TensorPrimitives.Dot<double>(x.AsSpan(size), y.AsSpan(0, size));

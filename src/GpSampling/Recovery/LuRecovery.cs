@@ -25,8 +25,8 @@ internal static class LuRecovery
             cancellation.ThrowIfCancellationRequested();
             meter.Apply(ref matrix, left.Probes(panel), left.Responses(panel), workspace.Team);
             meter.Apply(ref transpose, right.Probes(panel), right.Responses(panel), workspace.Team);
-            left.Begin(panel);
-            right.Begin(panel);
+            left.SubtractFinished(panel);
+            right.SubtractFinished(panel);
             for (int color = panel.FirstColor; color < panel.EndColor; color++)
             {
                 left.Scatter(panel, color);
@@ -35,16 +35,13 @@ internal static class LuRecovery
                 right.Couple(panel, color, panel.FirstColor, color);
                 for (int tile = plan.Layout.FirstTile[color]; tile < plan.Layout.FirstTile[color + 1]; tile++)
                 {
-                    if (
-                        FactorDiagonal(
-                            left.DiagonalBlock(panel, tile),
-                            right.DiagonalBlock(panel, tile),
-                            plan.Layout.BlockSize,
-                            left.Active(tile)
-                        )
-                        is int slot
-                            and >= 0
-                    )
+                    int slot = FactorDiagonal(
+                        left.DiagonalBlock(panel, tile),
+                        right.DiagonalBlock(panel, tile),
+                        plan.Layout.BlockSize,
+                        left.Active(tile)
+                    );
+                    if (slot >= 0)
                         throw new BreakdownException(
                             plan.Transform.SiteOfRow[(tile * plan.Layout.BlockSize) + slot],
                             plan.Options.Rho.GetValueOrDefault()
@@ -55,8 +52,8 @@ internal static class LuRecovery
                 right.Couple(panel, color, color, color + 1);
             }
 
-            left.Finish(panel, panel.EndColor, plan.Layout.RowColors);
-            right.Finish(panel, panel.EndColor, plan.Layout.RowColors);
+            left.Finish(panel, plan.Layout.RowColors);
+            right.Finish(panel, plan.Layout.RowColors);
             done += panel.Probes;
             progress?.Report(new RecoveryProgress(done, plan.Probes, plan.Options.Rho.GetValueOrDefault()));
         }

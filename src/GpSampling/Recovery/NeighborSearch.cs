@@ -65,7 +65,9 @@ internal static class NeighborSearch
         WorkerTeam team = options.Team ?? WorkerTeam.Shared;
         var order = new MaximinOrder(straightened, team);
         var spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
-        for (double best = double.PositiveInfinity; ; )
+        double best = double.PositiveInfinity;
+        double previous = double.PositiveInfinity;
+        while (true)
         {
             using var plan = new CompactPlan(sites, order, options with { Neighbors = neighbors });
             using Workspace workspace = plan.CreateWorkspace();
@@ -93,21 +95,30 @@ internal static class NeighborSearch
                 };
             });
             best = Math.Min(best, spent.Error);
-            if (
-                spent.Error
-                <= (
-                    options.Neighbors is not null || neighbors == most ? 1
-                    : products is null ? 0.8
-                    : 0.95
-                ) * tolerance
-            )
+            // A measured error is itself an estimate, so while more neighbours can be had it must clear the tolerance.
+            bool last = options.Neighbors is not null || neighbors == most;
+            double margin = products is null ? 0.8 : 0.95;
+            if (spent.Error <= (last ? 1 : margin) * tolerance)
             {
                 factor.Report = spent;
                 return factor;
             }
 
+            double share = SmallestVarianceShare(factor);
             factor.Dispose();
-            if (options.Neighbors is not null || neighbors == most)
+
+            // A conditional variance is a difference of entries, so its relative error is about ε over its share of them.
+            bool stalled = spent.WhitenedError > Math.Max(margin * tolerance, 0.9 * previous);
+            if (stalled && SmallMatrix.Epsilon / share > 0.01 * tolerance)
+                throw new ToleranceNotMetException(
+                    tolerance,
+                    best,
+                    FormattableString.Invariant(
+                        $"Rounding sets the limit, so more neighbours do not help: some sites keep only {share:G2} of their variance once their neighbours are known. Add a nugget, or use fewer sites."
+                    )
+                );
+            previous = spent.WhitenedError!.Value;
+            if (last)
                 throw new ToleranceNotMetException(
                     tolerance,
                     best,
@@ -120,4 +131,8 @@ internal static class NeighborSearch
                 throw new ToleranceNotMetException(tolerance, best, "More neighbours would pass the memory limit.");
         }
     }
+
+    /// <summary>The least conditional variance, over that of the first site, which is conditioned on nothing.</summary>
+    private static double SmallestVarianceShare(CompactFactor factor) =>
+        Math.Pow(factor.Pivot(0) / Enumerable.Range(0, factor.Count).Max(factor.Pivot), 2);
 }

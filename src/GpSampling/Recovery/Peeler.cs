@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace GpSampling;
@@ -9,7 +10,7 @@ namespace GpSampling;
 internal readonly struct Peeler
 {
     private const int Lanes = TileKernels.PanelWidth;
-    private const int RowsPerClear = 4096;
+
     private readonly TileMatrix _lower;
     private readonly TileMatrix _upper;
     private readonly TileLayout _layout;
@@ -47,7 +48,14 @@ internal readonly struct Peeler
 
     private int Size => _transform.RowOfSite.Length;
 
-    private int BlockSize => _layout.BlockSize;
+    public int BlockSize => _layout.BlockSize;
+
+    public TileMatrix Lower => _lower;
+
+    public WorkerTeam Team => _engine.Team;
+
+    /// <summary>Y, less what has been subtracted so far.</summary>
+    public Region<double> Residual => _y;
 
     /// <summary>Room for two peelers, with turns 0 and 1. They share the block of responses.</summary>
     public static long ScratchDoubles(TileLayout layout) => 5L * layout.Rows * Lanes;
@@ -64,34 +72,18 @@ internal readonly struct Peeler
             _upper.SolveTransposed(_w, panel.FirstColor, _engine);
         }
 
-        int width = int.Log2((int)panel.Lanes) + 1;
         _transform.Synthesize(_w, Lanes, _engine.Kernels, _engine.Team);
-        _transform.Scatter(_w, Lanes, _y[0, width * Size], _engine.Team);
-        for (int lane = 0, probe = 0; lane < width; lane++)
-        {
-            if ((panel.Lanes >> lane & 1) == 1 && probe++ != lane)
-                _y[lane * Size, Size].CopyTo(_y[(probe - 1) * Size, Size]);
-        }
-
-        return _y[0, panel.Probes * Size];
+        _transform.Scatter(_w, Lanes, _y[0, LanePacking.Width(panel) * Size], _engine.Team);
+        return LanePacking.Pack(panel, _y, Size);
     }
 
     /// <summary>Where the operator's answers go.</summary>
     public Span<double> Responses(in Panel panel) => _responses[0, panel.Probes * Size];
 
     /// <summary>Takes in Y = AZ, and subtracts from the panel's own rows what the finished columns explain.</summary>
-    public void Begin(in Panel panel)
+    public void SubtractFinished(in Panel panel)
     {
-        int width = int.Log2((int)panel.Lanes) + 1;
-        for (int lane = width - 1, probe = panel.Probes; probe <= lane; lane--)
-        {
-            if ((panel.Lanes >> lane & 1) == 1)
-                _responses[--probe * Size, Size].CopyTo(_responses[lane * Size, Size]);
-            else
-                _responses[lane * Size, Size].Clear();
-        }
-
-        _transform.Gather(_responses[0, width * Size], _y, Lanes, _engine.Team);
+        _transform.Gather(LanePacking.Unpack(panel, _responses, Size), _y, Lanes, _engine.Team);
         _transform.Analyze(_y, Lanes, _engine.Kernels, _engine.Team);
 
         // The Schur complement times M is Y_R − L_RE X, where X = L_EE⁻¹ Y_E with deflation and U_REᵀ M without.
@@ -107,7 +99,15 @@ internal readonly struct Peeler
             _upper.AddTransposed(panel.FirstTile, panel.EndTile, panel.FirstColor, _w, _w, 1, _engine);
         }
 
-        _lower.ForTiles(panel.FirstColor, panel.EndColor, panel.FirstColor * BlockSize, new Beginner(this, panel), _engine.Team);
+        this.SubtractFromOwnRows(panel);
+    }
+
+    /// <summary>Subtracts from one of the panel's own tiles, and makes room there for UᵀM.</summary>
+    public void Begin(in Panel panel, int tile)
+    {
+        Debug.Assert(tile >= panel.FirstTile && tile < panel.EndTile);
+        Subtract(panel, tile);
+        Rows(_w, tile).Clear();
     }
 
     /// <summary>Gives the tiles of one colour their values for the panel's earlier colours.</summary>
@@ -155,21 +155,6 @@ internal readonly struct Peeler
     public int Active(int tile) =>
         _signs.AsSpan(tile * BlockSize, BlockSize).IndexOf((sbyte)0) is int count and >= 0 ? count : BlockSize;
 
-    /// <summary>Subtracts, scatters and normalises the rows of some later colours. This is where most of the time goes.</summary>
-    public void Finish(in Panel panel, int firstColor, int endColor) =>
-        _lower.ForTiles(firstColor, endColor, panel.EndColor * BlockSize, new Finisher(this, panel), _engine.Team);
-
-    /// <summary>Finishes all later rows for this panel and for the one before, in a single pass over L.</summary>
-    public void Finish(in Panel panel, in Peeler earlier, in Panel earlierPanel) =>
-        _lower.ForTiles(
-            panel.EndColor,
-            _layout.RowColors,
-            panel.EndColor * BlockSize,
-            new Both(new Finisher(earlier, earlierPanel), new Finisher(this, panel)),
-            _engine.Team,
-            visitorFetches: true
-        );
-
     private Span<double> Rows(Region<double> block, int tile) => _lower.Rows(block, tile, Lanes);
 
     private void WriteProbe(in Panel panel, int tile, Span<double> rows)
@@ -179,19 +164,26 @@ internal readonly struct Peeler
             rows[(slot * Lanes) + lane + slot] = _signs[(tile * BlockSize) + slot];
     }
 
-    private void Clear(int rows) =>
-        _engine.Team.Run(WorkerTeam.Chunks(rows, RowsPerClear), new ClearJob(_w.Slice(0, (long)rows * Lanes)));
+    private void Clear(int rows) => PanelPasses.Clear(_w.Slice(0, (long)rows * Lanes), Team);
 
-    private void Subtract(in Panel panel, int tile, Upcoming? upcoming = null)
-    {
-        Span<double> rows = Rows(_y, tile);
-        _y.Prefetch((long)tile * rows.Length, rows.Length);
-        _lower.AddTile(tile, 0, panel.FirstColor * BlockSize, (_adaptive ? _y : _w).Span, rows, -1, _engine, upcoming: upcoming);
-    }
+    /// <summary>Y[tile] −= L[tile, E] X.</summary>
+    public void Subtract(in Panel panel, int tile, Upcoming? upcoming = null) =>
+        _lower.AddTile(
+            tile,
+            0,
+            panel.FirstColor * BlockSize,
+            (_adaptive ? _y : _w).Span,
+            Rows(_y, tile),
+            -1,
+            _engine,
+            upcoming: upcoming
+        );
 
+    /// <summary>L[tile, from..to] = Y[tile] (UᵀM)⁻¹, where each value goes to the column of its owner.</summary>
     [SkipLocalsInit]
-    private void Normalize(int tile, int from, int to)
+    public void Normalize(int tile, int from, int to)
     {
+        Debug.Assert(from % Lanes == 0 && to - from <= Lanes, "A panel starts at a multiple of its width.");
         Span<double> values = _lower.Values(tile, from, to);
         Span<double> whole = to - from == Lanes ? values : stackalloc double[BlockSize * Lanes];
         if (from < _layout[tile].Far)
@@ -200,45 +192,5 @@ internal readonly struct Peeler
             _engine.Kernels.NormalizeNear(Rows(_y, tile), _lower.Owners(tile, from, to), _w.Span, whole);
         if (to - from < Lanes)
             whole[..values.Length].CopyTo(values);
-    }
-
-    private readonly struct ClearJob(Region<double> block) : IJob
-    {
-        public void Run(int item, int worker)
-        {
-            long start = (long)item * RowsPerClear * Lanes;
-            block[start, (int)Math.Min(RowsPerClear * Lanes, block.Length - start)].Clear();
-        }
-    }
-
-    private readonly struct Beginner(Peeler peeler, Panel panel) : ITileVisitor
-    {
-        public void Visit(int tile, int next)
-        {
-            peeler.Subtract(panel, tile);
-            peeler.Rows(peeler._w, tile).Clear();
-        }
-    }
-
-    private readonly struct Finisher(Peeler peeler, Panel panel) : ITileVisitor
-    {
-        public void Visit(int tile, int next) => Finish(tile, null);
-
-        public void Finish(int tile, Upcoming? upcoming)
-        {
-            int from = panel.FirstColor * peeler.BlockSize;
-            peeler._lower.AllValues.Doubles.Prefetch(peeler._layout[tile].Value(from), Lanes * peeler.BlockSize);
-            peeler.Subtract(panel, tile, upcoming);
-            peeler.Normalize(tile, from, panel.EndColor * peeler.BlockSize);
-        }
-    }
-
-    private readonly struct Both(Finisher first, Finisher second) : ITileVisitor
-    {
-        public void Visit(int tile, int next)
-        {
-            first.Finish(tile, new Upcoming(next, 0));
-            second.Finish(tile, new Upcoming(next, 1));
-        }
     }
 }

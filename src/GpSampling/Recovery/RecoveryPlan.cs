@@ -261,9 +261,9 @@ public sealed class RecoveryPlan : IDisposable
         if (factor is not RecoveredFactor { Matrix: { AllValues.IsSingle: false } matrix } || matrix.Layout != Layout)
             throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
         using NativeBlock.Lease plan = Memory.Acquire(this);
-        using NativeBlock.Lease values = factor.Memory.Acquire(factor);
+
         using Workspace.Session session = workspace.Enter(Peeler.ScratchDoubles(Layout));
-        factor.Invalidate();
+        using Factor.Access filling = factor.BeginFill();
         new CholeskyRecovery(this, matrix, workspace, session.Memory).Run(ref covariance, ref meter, progress, cancellation);
         factor.Complete(Describe(meter, workspace.Threads, workspace.Simd));
     }

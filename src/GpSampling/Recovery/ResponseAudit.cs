@@ -8,6 +8,7 @@ namespace GpSampling;
 /// </summary>
 internal static class ResponseAudit
 {
+    // With eight mixtures a bad response is all but sure to show in one. The limit lies above the rounding of single precision.
     private const int Mixtures = 8;
     private const double MostMismatch = 1e-4;
 

@@ -24,8 +24,16 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
     // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
     private const double Margin = 0.95;
     private const double Aim = 0.7;
+
+    // One or two steps without gain happen where a level gains few colours. Six breakdowns multiply the probes by about 25.
     private const int MostStalls = 3;
     private const int MostBreakdowns = 6;
+
+    // Fewer sites are too few for a correlation between neighbours to mean much.
+    private const int SmallestJudged = 400;
+    private const string ExactIsNotEnough =
+        "That is for the exact factor, so the operator's own noise or rounding sets the limit.";
+
     private readonly Dictionary<Basis, Supernodes> _supernodes = [];
     private double _best = double.PositiveInfinity;
 
@@ -34,6 +42,9 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
 
     /// <summary>The probes and seconds of all trials so far.</summary>
     public FactorReport Spent { get; private set; }
+
+    /// <summary>Says why the operator is suspect, if it is. It is asked only when the search goes badly.</summary>
+    public Func<string?> Doubt { get; set; } = () => null;
 
     // Typical for the fall of ln(error) per unit of ρ, and the ρ at which easy fields meet 0.01, in each dimension.
     private double Decay =>
@@ -73,19 +84,17 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
             if (Try(attempt, basis, rho, out double error, out bool exact, out bool rough) is { } found)
                 return found;
             if (exact || options.Rho is not null)
-                throw Unmet(
-                    exact
-                        ? "That is for the exact factor, so the operator's own noise or rounding sets the limit."
-                        : "Use a larger rho, or let it be found."
-                );
+                throw Unmet(exact ? ExactIsNotEnough : "Use a larger rho, or let it be found.");
 
             double decay = double.IsFinite(last.Error) ? Math.Log(last.Error / error) / (rho - last.Rho) : Decay;
             if (mayChangeBasis && ((basis == Basis.Points ? rough : !rough) || decay < 0.25 * Decay))
             {
                 mayChangeBasis = false;
                 Basis alternative = basis == Basis.Haar ? Basis.Points : Basis.Haar;
-                if (Try(attempt, alternative, rho, out double other, out _, out _) is { } better)
+                if (Try(attempt, alternative, rho, out double other, out exact, out _) is { } better)
                     return better;
+                if (exact)
+                    throw Unmet(ExactIsNotEnough);
                 if (other < error)
                 {
                     basis = alternative;
@@ -96,7 +105,8 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
             }
 
             stalls = double.IsFinite(error) && error > 0.8 * last.Error ? stalls + 1 : 0;
-            if (stalls == MostStalls || (!double.IsFinite(error) && ++breakdowns == MostBreakdowns))
+            breakdowns += double.IsFinite(error) ? 0 : 1;
+            if (stalls == MostStalls || breakdowns == MostBreakdowns)
                 throw Unmet(
                     "A larger rho no longer helps. Tighten the solver's own tolerance, and check that the sites match its unknowns."
                 );
@@ -133,7 +143,7 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         );
     }
 
-    private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, reason);
+    private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, Doubt() ?? reason);
 
     /// <summary>The trial if it meets the tolerance. A breakdown counts as an infinite error.</summary>
     private ITrial? Try(Attempt attempt, Basis basis, double rho, out double error, out bool exact, out bool rough)
@@ -153,7 +163,8 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
             return null;
         }
 
-        _best = Math.Min(_best, error = trial.Report.Error);
+        error = trial.Report.Error;
+        _best = Math.Min(_best, error);
         if (options.Rank < sites.Count || error <= (exact || options.Rho is not null ? 1 : Margin) * tolerance)
         {
             trial.Report = (
@@ -164,6 +175,7 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
                     OracleSeconds = 0,
                     RecoverySeconds = 0,
                     CheckSeconds = 0,
+                    Warning = exact && options.Rho is null && sites.Count > SmallestJudged ? Doubt() : null,
                 }
             ).After(Spent);
             return trial;
@@ -174,6 +186,17 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         return null;
     }
 
+    /// <summary>Whether to skip to the exact factor: if it costs little more, or if after this trial it would take the search past 2N.</summary>
+    private bool ExactIsBetter(Blueprint blueprint)
+    {
+        int probes = Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes);
+
+        // Each of the two runs has its check, and the first may test for symmetry and diagnose a breakdown.
+        int overhead = (2 * ErrorCheck.Probes) + 2 + kernels.BlockSize;
+        bool overBudget = options.Rank is null && (Spent.TotalProbes / factors) + probes + overhead > sites.Count;
+        return probes < blueprint.Rank && (probes > 0.7 * blueprint.Rank || overBudget);
+    }
+
     private RecoveryPlan Plan(Basis basis, double rho)
     {
         long start = Stopwatch.GetTimestamp();
@@ -182,13 +205,7 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         var blueprint = new Blueprint(supernodes, options with { Rho = rho });
         try
         {
-            // When the exact factor costs little more, it saves the risk of another trial.
-            if (
-                options.Rho is null
-                && Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes) is int probes
-                && probes < blueprint.Rank
-                && probes > 0.7 * blueprint.Rank
-            )
+            if (options.Rho is null && ExactIsBetter(blueprint))
                 blueprint = new Blueprint(
                     supernodes,
                     options with

@@ -11,7 +11,7 @@ public static class FactorFile
     {
         ArgumentNullException.ThrowIfNull(factor);
         ArgumentNullException.ThrowIfNull(stream);
-        using NativeBlock.Lease lease = factor.Use();
+        using Factor.Access access = factor.Use();
         FactorFormat.Write(factor).WriteTo(stream, FileKind.Factor);
     }
 

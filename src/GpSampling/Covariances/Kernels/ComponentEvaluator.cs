@@ -78,11 +78,7 @@ internal sealed class ComponentEvaluator
                 Turn(a, turn, values[1 + _lengths + turn], differentiate: map == 1 + _lengths + turn);
             for (int axis = 0; axis < 3; axis++)
             {
-                double scale =
-                    axis >= _lengths ? 0
-                    : map == 0 || map > _lengths ? 1 / values[1 + axis]
-                    : map == 1 + axis ? -1 / (values[map] * values[map])
-                    : 0;
+                double scale = axis < _lengths ? AxisScale(values[1 + axis], axis, map) : 0;
                 TensorPrimitives.Multiply<double>(a.Slice(3 * axis, 3), scale, a.Slice(3 * axis, 3));
             }
         }
@@ -107,7 +103,7 @@ internal sealed class ComponentEvaluator
         for (int i = 0; _scaleColumn >= 0 && i < count; i++)
         {
             double overlap = pairs.Overlap(_scaleColumn, _dimension)[i];
-            double factor = _dimension == 2 ? overlap : Math.Sqrt(overlap) * (_dimension == 3 ? overlap : 1);
+            double factor = HalfPower(overlap, _dimension);
             values[i] = values[i] * factor;
             slope[i] = slope[i] * factor;
             if (!shape.IsEmpty)
@@ -139,6 +135,24 @@ internal sealed class ComponentEvaluator
 
     private static Span<double> Derivative(Span<double> gradients, int slot, int stride, int count) =>
         gradients.IsEmpty || slot < 0 ? default : gradients.Slice(slot * stride, count);
+
+    /// <summary>x^(d/2).</summary>
+    private static double HalfPower(double x, int dimension) =>
+        dimension switch
+        {
+            1 => Math.Sqrt(x),
+            2 => x,
+            _ => Math.Sqrt(x) * x,
+        };
+
+    /// <summary>The map scales an axis by 1/ℓ. Its derivative in a length scales that axis by −1/ℓ², and the others by 0.</summary>
+    private double AxisScale(double length, int axis, int map)
+    {
+        bool isLengthDerivative = map >= 1 && map <= _lengths;
+        if (!isLengthDerivative)
+            return 1 / length;
+        return map == 1 + axis ? -1 / (length * length) : 0;
+    }
 
     /// <summary>Multiplies from the left by a turn about z, y or x, or by its derivative.</summary>
     private static void Turn(Span<double> matrix, int turn, double angle, bool differentiate)

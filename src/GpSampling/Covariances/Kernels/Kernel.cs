@@ -16,13 +16,12 @@ public sealed class Kernel
         Components = components;
         Terms = terms;
         Nugget = nugget;
-        Parameters =
-        [
-            .. components.SelectMany(
+        Parameters = NuggetLast.Join(
+            components.SelectMany(
                 (component, i) => component.Parameters.Select(p => i == 0 ? p : p with { Name = p.Name + (char)('1' + i) })
             ),
-            .. nugget is null ? [] : new[] { nugget },
-        ];
+            nugget
+        );
     }
 
     /// <summary>

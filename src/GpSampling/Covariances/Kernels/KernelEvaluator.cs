@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 
@@ -44,7 +45,7 @@ internal sealed class KernelEvaluator
     /// <summary>The columns of the <see cref="Pairs"/> that it takes.</summary>
     public int Columns { get; }
 
-    /// <summary>The number of free parameters other than the nugget, which is the last.</summary>
+    /// <summary>The number of free parameters other than the nugget.</summary>
     public int Gradients { get; }
 
     public double Nugget { get; private set; }
@@ -78,7 +79,7 @@ internal sealed class KernelEvaluator
 
         foreach (ComponentEvaluator component in _components)
             component.Set(values);
-        Nugget = _hasNugget ? values[^1] : 0;
+        Nugget = _hasNugget ? NuggetLast.Nugget(values) : 0;
     }
 
     /// <summary>Evaluates up to a chunk of pairs, whose count is a multiple of 8, without the nugget. It may change their differences.</summary>
@@ -90,6 +91,7 @@ internal sealed class KernelEvaluator
     public void Evaluate(in Pairs pairs, Span<double> values, Span<double> gradients = default, int stride = 0)
     {
         int count = pairs.Count;
+        Debug.Assert(count <= Pairs.Chunk && count % TileKernels.BundleWidth == 0);
         values = values[..count];
         for (int axis = 0; axis < _sites.Dimension; axis++)
         {

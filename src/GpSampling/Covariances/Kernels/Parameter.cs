@@ -19,6 +19,8 @@ public sealed record Parameter(string Name, double? Value)
 
     internal Role Role { get; init; }
 
+    internal bool IsAtBound => Value == Lower || Value == Upper;
+
     /// <summary>Whether the covariance exists at a value.</summary>
     internal bool Admits(double value) =>
         double.IsFinite(value)

@@ -5,6 +5,7 @@ namespace GpSampling;
 /// <summary>A symmetric convolution on a periodic box, applied to vectors that occupy some of its cells.</summary>
 internal sealed class Circulant : IBlockWork
 {
+    // Eight complex numbers fill two cache lines.
     private const int LinesAtOnce = 8;
     private readonly int[] _shape;
     private readonly int[][] _cells;

@@ -5,6 +5,8 @@ namespace GpSampling;
 /// <summary>Preconditioned conjugate gradients, with one right-hand side in each SIMD lane and a group of lanes on each thread.</summary>
 internal sealed class ConjugateGradients : IOperator, IBlockWork
 {
+    // Scratch memory is shared, so threads take turns.
+    private readonly Lock _gate = new();
     private readonly SparseMatrix _matrix;
     private readonly double _tolerance;
     private readonly WorkerTeam _team;
@@ -32,6 +34,7 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         Operators.RequireBlock(input, output, count, Size);
+        using Lock.Scope alone = _gate.EnterScope();
         for (int row = 0; row < Size; row++)
         {
             if (_diagonal[row] < 0 || !(_matrix.Values[_diagonal[row]] > 0))
@@ -46,14 +49,19 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
         Span<Vector<double>> x = _scratch[item].AsSpan(0, Size);
         Span<Vector<double>> r = _scratch[item].AsSpan(Size, Size);
         Span<double> lanes = stackalloc double[Lanes];
+        Span<int> exponents = stackalloc int[Lanes];
         for (int first = item * Lanes, count = input.Length / Size; first < count; first += _scratch.Length * Lanes)
         {
             int used = Math.Min(Lanes, count - first);
+
+            // Each load is scaled so that rᵀz starts near 1, far from overflow and underflow.
+            for (int lane = 0; lane < used; lane++)
+                exponents[lane] = Exponent(input.Slice((first + lane) * Size, Size));
             lanes.Clear();
             for (int i = 0; i < Size; i++)
             {
                 for (int lane = 0; lane < used; lane++)
-                    lanes[lane] = input[((first + lane) * Size) + i];
+                    lanes[lane] = Math.ScaleB(input[((first + lane) * Size) + i], -exponents[lane]);
                 r[i] = new Vector<double>(lanes);
             }
 
@@ -61,9 +69,27 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
             for (int lane = 0; lane < used; lane++)
             {
                 for (int i = 0; i < Size; i++)
-                    output[((first + lane) * Size) + i] = x[i][lane];
+                    output[((first + lane) * Size) + i] = Math.ScaleB(x[i][lane], exponents[lane]);
             }
+
+            if (Require.IndexOfNonFinite(output.Slice(first * Size, used * Size)) >= 0)
+                throw new NotConvergedException(
+                    $"The solution is too large for double precision. Rescale the matrix or the load."
+                );
         }
+    }
+
+    /// <summary>The binary exponent of the largest |rᵢ|/√aᵢᵢ, or 0 for a load of zeros.</summary>
+    private int Exponent(ReadOnlySpan<double> load)
+    {
+        int largest = int.MinValue;
+        for (int i = 0; i < Size; i++)
+        {
+            if (load[i] != 0)
+                largest = Math.Max(largest, Math.ILogB(load[i]) - (Math.ILogB(_matrix.Values[_diagonal[i]]) / 2));
+        }
+
+        return largest == int.MinValue ? 0 : largest;
     }
 
     private void Solve(Span<Vector<double>> x, Span<Vector<double>> r, Span<Vector<double>> p, Span<Vector<double>> z)
@@ -76,6 +102,11 @@ internal sealed class ConjugateGradients : IOperator, IBlockWork
         Vector<double> beta = Vector<double>.Zero;
         for (int iteration = 0; ; iteration++)
         {
+            if (!Vector.LessThanAll(Vector.Abs(rz), new Vector<double>(double.MaxValue)))
+                throw new NotConvergedException(
+                    $"Conjugate gradients overflowed in step {iteration}. Check that the matrix is finite and positive definite."
+                );
+
             // A lane that has converged stands still, so its answer does not depend on its neighbours.
             Vector<long> active = Vector.GreaterThan(rz, start * (_tolerance * _tolerance));
             if (active == Vector<long>.Zero)

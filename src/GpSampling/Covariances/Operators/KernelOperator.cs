@@ -10,6 +10,9 @@ namespace GpSampling;
 public sealed class KernelOperator : IOperatorFamily, IBlockWork
 {
     private const int RowsPerItem = 16;
+
+    // Scratch memory is shared, so threads take turns.
+    private readonly Lock _gate = new();
     private readonly KernelEvaluator _kernel;
     private readonly SiteTable _table;
     private readonly WorkerTeam _team;
@@ -60,6 +63,7 @@ public sealed class KernelOperator : IOperatorFamily, IBlockWork
     /// <inheritdoc/>
     public void SetParameters(ReadOnlySpan<double> values)
     {
+        using Lock.Scope alone = _gate.EnterScope();
         _kernel.Set(values);
         if (_circulant is null)
             return;
@@ -87,6 +91,7 @@ public sealed class KernelOperator : IOperatorFamily, IBlockWork
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         Operators.RequireBlock(input, output, count, Size);
+        using Lock.Scope alone = _gate.EnterScope();
         if (_circulant is null)
             _team.Run(WorkerTeam.Chunks(Size, RowsPerItem), new BlockJob(this, input, output));
         else

@@ -6,6 +6,8 @@ namespace GpSampling;
 /// </summary>
 public sealed class MaternSpde : IOperatorFamily
 {
+    // Scratch memory is shared, so threads take turns.
+    private readonly Lock _gate = new();
     private readonly Sites _grid;
     private readonly Circulant _circulant;
     private readonly double[] _laplacian;
@@ -47,6 +49,7 @@ public sealed class MaternSpde : IOperatorFamily
     /// <summary>Sets variance, length and ν, in that order.</summary>
     public void SetParameters(ReadOnlySpan<double> values)
     {
+        using Lock.Scope alone = _gate.EnterScope();
         Require.Length(values.Length, 3, nameof(values));
         double variance = Require.Positive(values[0], "variance");
         double length = Require.Positive(values[1], "length");
@@ -61,6 +64,7 @@ public sealed class MaternSpde : IOperatorFamily
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         Operators.RequireBlock(input, output, count, Size);
+        using Lock.Scope alone = _gate.EnterScope();
         _circulant.Apply(input, output);
     }
 

@@ -40,10 +40,12 @@ public static class Operators
         Require.InputAndOutput(input, output, size);
     }
 
-    internal static void RequireSize(int size, Sites sites)
+    internal static void RequireSize(int size, Sites sites, int unknownsPerSite = 1)
     {
-        if (size != sites.Count)
-            throw Require.Invalid("covariance", $"The operator has size {size}, but there are {sites.Count} sites.");
+        if (size == (long)sites.Count * unknownsPerSite)
+            return;
+        string each = unknownsPerSite > 1 ? $" with {unknownsPerSite} unknowns each" : "";
+        throw Require.Invalid("covariance", $"The operator has size {size}, but there are {sites.Count} sites{each}.");
     }
 
     /// <summary>Throws if a response holds NaN or infinity. <paramref name="firstProbe"/> numbers the first of them.</summary>

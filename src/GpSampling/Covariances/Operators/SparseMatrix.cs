@@ -61,7 +61,11 @@ public sealed class SparseMatrix : IOperator
         double[] values = new double[entries.Length];
         int kept = 0;
         foreach ((int row, int column, double value) in entries)
-            (columns[ends[row]], values[ends[row]++]) = (column, value);
+        {
+            columns[ends[row]] = column;
+            values[ends[row]] = value;
+            ends[row]++;
+        }
         for (int row = 0, from = 0; row < rowCount; from = ends[row], starts[++row] = kept)
         {
             Array.Sort(columns, values, from, ends[row] - from);
@@ -70,7 +74,11 @@ public sealed class SparseMatrix : IOperator
                 if (kept > starts[row] && columns[kept - 1] == columns[i])
                     values[kept - 1] += values[i];
                 else
-                    (columns[kept], values[kept++]) = (columns[i], values[i]);
+                {
+                    columns[kept] = columns[i];
+                    values[kept] = values[i];
+                    kept++;
+                }
             }
         }
 

@@ -8,6 +8,8 @@ namespace GpSampling;
 /// </summary>
 public sealed class VariableSpde : IOperatorFamily
 {
+    // Scratch memory is shared, so threads take turns.
+    private readonly Lock _gate = new();
     private readonly Sites _grid;
     private readonly SparseMatrix _matrix;
     private readonly IOperator _solver;
@@ -80,6 +82,7 @@ public sealed class VariableSpde : IOperatorFamily
     /// <summary>Sets variance and length, in that order.</summary>
     public void SetParameters(ReadOnlySpan<double> values)
     {
+        using Lock.Scope alone = _gate.EnterScope();
         Require.Length(values.Length, 2, nameof(values));
         double variance = Require.Positive(values[0], "variance");
         double length = Require.Positive(values[1], "length");
@@ -97,6 +100,7 @@ public sealed class VariableSpde : IOperatorFamily
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
         Operators.RequireBlock(input, output, count, Size);
+        using Lock.Scope alone = _gate.EnterScope();
         for (int start = 0; start < input.Length; start += _between.Length)
         {
             Span<double> between = _between.AsSpan(0, Math.Min(_between.Length, input.Length - start));

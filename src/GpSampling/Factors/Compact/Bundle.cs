@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace GpSampling;
@@ -55,6 +56,7 @@ internal readonly struct Bundle
     /// <summary>Assigns a lane. Neighbours equal to the site's own row are skipped.</summary>
     public void Set(int lane, ReadOnlySpan<int> neighbors, int row)
     {
+        Debug.Assert(lane < Width && neighbors.Length < Order);
         Span<int> rows = Rows;
         for (int place = 0, skipped = Order - 1 - neighbors.Length; place < Order - 1; place++)
             rows[(place * Width) + lane] =

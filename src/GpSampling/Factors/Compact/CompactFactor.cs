@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace GpSampling;
@@ -13,9 +14,12 @@ internal sealed class CompactFactor(
     int neighbors,
     Region<int> graph,
     StoredValues values
-) : Factor(sites, sites.Count, memory)
+) : Factor(sites, 1, sites.Count, memory)
 {
+    // Each worker needs a bundle of vectors, and more than this many only queue for memory.
     private const int MostWorkers = 16;
+
+    // 16 kB of values, widened from single precision, stay in the first cache.
     private const int ValuesPerSweep = 2048;
     private readonly KernelFamily _kernels = KernelFamily.ForDimension(sites.Dimension);
 
@@ -27,6 +31,9 @@ internal sealed class CompactFactor(
 
     public StoredValues Values => values;
 
+    /// <summary>1/√dᵢ, where dᵢ is the variance of a row given its neighbours.</summary>
+    public double Pivot(int row) => values[((row + 1L) * (neighbors + 1)) - 1];
+
     public static long ScratchDoubles(int sites, int threads) => (long)Math.Min(threads, MostWorkers) * sites * Bundle.Width;
 
     /// <summary>Multiplies or solves with U or its transpose, in place, on the first <paramref name="rows"/> rows.</summary>
@@ -34,6 +41,7 @@ internal sealed class CompactFactor(
     public void Sweep(Span<double> x, int rows, int lanes, bool solve, bool transposed, TileKernels kernels)
     {
         Span<double> room = stackalloc double[ValuesPerSweep];
+        Debug.Assert(x.Length >= (long)rows * lanes, "The kernels check no bounds.");
         int step = ValuesPerSweep / (neighbors + 1);
         int pieces = WorkerTeam.Chunks(rows, step);
         for (int piece = 0; piece < pieces; piece++)

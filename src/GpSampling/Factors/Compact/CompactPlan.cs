@@ -185,9 +185,9 @@ public sealed class CompactPlan : IDisposable
         long start = Stopwatch.GetTimestamp();
         BundleSize size = Size(binding?.Evaluator.Columns ?? 0);
         using NativeBlock.Lease plan = Graph.Memory.Acquire(this);
-        using NativeBlock.Lease values = factor.Memory.Acquire(factor);
+
         using Workspace.Session session = workspace.Enter(workspace.Threads * size.Doubles);
-        factor.Invalidate();
+        using Factor.Access filling = factor.BeginFill();
         workspace.Team.Run(
             WorkerTeam.Chunks(Sites.Count, Job.Rows),
             new Job(this, source, binding, target.Values.Doubles, size, session.Memory, _kernels[workspace.Simd], cancellation)

@@ -12,6 +12,7 @@ namespace GpSampling;
 /// </summary>
 internal static class RecoveredEntries
 {
+    // Long enough for the dot products to run at full speed, and short enough for a few rows to stay in the first cache.
     private const int Columns = 256;
 
     // The depth of a Haar tree that halves each of three axes 42 times, which is close to what doubles can tell apart.

@@ -2,7 +2,7 @@ namespace GpSampling;
 
 /// <summary>S = W L P, where P permutes sites into rows, L is sparse and triangular, and W is the orthogonal basis.</summary>
 internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern pattern, StoredValues values)
-    : Factor(sites, pattern.Rank, memory)
+    : Factor(sites, 1, pattern.Rank, memory)
 {
     public Pattern Pattern => pattern;
 

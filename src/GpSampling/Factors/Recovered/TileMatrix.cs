@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Runtime.CompilerServices;
 
 namespace GpSampling;
@@ -157,6 +158,8 @@ internal sealed class TileMatrix(TileLayout layout, Region<int> owners, StoredVa
         Span<double> wide = stackalloc double[512];
         TileShape shape = layout[tile];
         TileKernels kernels = engine.Kernels;
+        Debug.Assert(from >= 0 && to <= shape.Width, "The kernels check no bounds.");
+        Debug.Assert(rows.Length == shape.BlockSize * engine.Lanes);
         if (upcoming is { Half: 1, Tile: int following })
             owners.Prefetch(layout[following].FirstOwner, Math.Min(to, shape.Far));
         for (int end; from < to; from = end)

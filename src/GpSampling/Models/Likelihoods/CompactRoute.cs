@@ -95,11 +95,10 @@ internal sealed class CompactRoute : IRoute
         bundle.InverseRow(u);
         for (int j = 0; j < _layout.Free; j++)
         {
-            // The parameter after the kernel's own is the nugget, whose derivative is the identity.
             Span<double> aj = bundle.Vector(1 + j);
             Span<double> group = sums[_layout.Derivative(j)..];
             Span<double> last = aj[bundle.Last..];
-            if (j < _kernel.Gradients)
+            if (!_kernel.IsNugget(j))
                 bundle.Multiply(bundle.Gradient(j), u, aj);
             else
                 u.CopyTo(aj);

@@ -94,10 +94,9 @@ internal sealed class ExactRoute : IRoute
         DenseCholesky.Evaluate(_kernel, _sites, _sites.Count, _sites, block * Lanes, Scratch(worker, 0).Span, rest, Square);
         for (int j = 0; j < _layout.Free; j++)
         {
-            // The parameter after the kernel's own is the nugget, whose derivative is the identity.
-            if (j == _kernel.Gradients)
+            if (_kernel.IsNugget(j))
                 Half(j, block).Span.Clear();
-            for (int row = block * Lanes; j == _kernel.Gradients && row < Math.Min(_sites.Count, (block + 1) * Lanes); row++)
+            for (int row = block * Lanes; _kernel.IsNugget(j) && row < Math.Min(_sites.Count, (block + 1) * Lanes); row++)
                 Half(j, block)[(row * Lanes) + (row % Lanes)] = 1;
             _cholesky.Solve(Half(j, block), _cholesky.Blocks);
         }

@@ -9,6 +9,8 @@ internal sealed class ObservedOperator(BlackBox box, Observations data) : IOpera
 
     public SparseMatrix Functionals { get; } = box.Observe(data);
 
+    public Lock Gate { get; } = box.Gate;
+
     public int Size => data.Count;
 
     /// <summary>The diagonal of R.</summary>
@@ -16,8 +18,8 @@ internal sealed class ObservedOperator(BlackBox box, Observations data) : IOpera
 
     public void SetParameters(ReadOnlySpan<double> values)
     {
-        box.Family.SetParameters(values[..^1]);
-        _nugget = values[^1];
+        box.Family.SetParameters(NuggetLast.Field(values));
+        _nugget = NuggetLast.Nugget(values);
     }
 
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)

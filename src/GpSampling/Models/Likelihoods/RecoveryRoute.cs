@@ -43,6 +43,7 @@ internal sealed class RecoveryRoute : IRoute
         _cancellation = cancellation;
         _free = [.. Enumerable.Range(0, _parameters.Length).Where(i => !_parameters[i].IsFixed)];
         _values = Array.ConvertAll(_parameters, parameter => parameter.Value!.Value);
+        using Lock.Scope alone = _covariance.Gate.EnterScope();
         _covariance.SetParameters(_values);
 
         // The plan must also serve the values that tuning moves to, so it is made for a tighter tolerance.
@@ -68,13 +69,17 @@ internal sealed class RecoveryRoute : IRoute
     }
 
     /// <summary>The larger error of the factor at the given values.</summary>
-    public double Error(ReadOnlySpan<double> values) =>
-        Accumulate(values, false, new double[_layout.Length])
+    public double Error(ReadOnlySpan<double> values)
+    {
+        using Lock.Scope alone = _covariance.Gate.EnterScope();
+        return Accumulate(values, false, new double[_layout.Length])
             ? _factor.Check(_covariance, _workspace).Error
             : double.PositiveInfinity;
+    }
 
     public bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
+        using Lock.Scope alone = _covariance.Gate.EnterScope();
         values.CopyTo(_values);
         try
         {

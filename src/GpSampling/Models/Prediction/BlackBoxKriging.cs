@@ -13,7 +13,7 @@ internal sealed class BlackBoxKriging : IKriging
     private readonly double[] _values;
     private readonly Factor _factor;
     private readonly Workspace _workspace;
-    private readonly Lock _oneAtATime = new();
+
     private Factor? _prior;
 
     public BlackBoxKriging(Observations data, BlackBox box, FitOptions options)
@@ -22,6 +22,7 @@ internal sealed class BlackBoxKriging : IKriging
         _options = options;
         _covariance = new ObservedOperator(box, data);
         _values = [.. box.Parameters.Select(parameter => parameter.Value!.Value)];
+        using Lock.Scope alone = _covariance.Gate.EnterScope();
         _covariance.SetParameters(_values);
         _factor = Prior.Recover(data.Sites, _covariance, options.Tolerance, options.Recovery);
         _workspace = _factor.CreateWorkspace(options.Team);
@@ -31,7 +32,7 @@ internal sealed class BlackBoxKriging : IKriging
 
     public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
     {
-        lock (_oneAtATime)
+        lock (_covariance.Gate)
         {
             _covariance.SetParameters(_values);
             SparseMatrix wanted = Functionals(targets);
@@ -61,7 +62,7 @@ internal sealed class BlackBoxKriging : IKriging
 
     public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise)
     {
-        lock (_oneAtATime)
+        lock (_covariance.Gate)
         {
             _covariance.SetParameters(_values);
             _prior ??= Prior.Recover(_box.Sites, _box.Family, _options.Tolerance, _options.Recovery);

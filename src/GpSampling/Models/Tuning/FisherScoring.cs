@@ -11,6 +11,7 @@ internal sealed record Optimum(double[] Values, double LogLikelihood, double[] I
 /// </summary>
 internal sealed class FisherScoring(Likelihood likelihood, double enough, CancellationToken cancellation)
 {
+    // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
     private const int MostRetreats = 12;
     private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
@@ -71,8 +72,10 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
             double gain =
                 (retreat == 0 ? next?.Optimum.LogLikelihood ?? double.NegativeInfinity : likelihood.Evaluate(values))
                 - here.Optimum.LogLikelihood;
-            if (gain > 0.05 * share * slope && gain > 0 && (next ??= Evaluate(values)) is not null)
-                return next;
+            // Armijo's rule: a step must gain a twentieth of what its slope promises.
+            bool sufficient = gain > 0.05 * share * slope && gain > 0;
+            if (sufficient && (next ?? Evaluate(values)) is { } accepted)
+                return accepted;
 
             // The top of the parabola through what is known, kept within a sensible share.
             share *=

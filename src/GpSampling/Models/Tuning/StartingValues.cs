@@ -16,7 +16,7 @@ internal static class StartingValues
         double variance = problem.Design.Variance > 0 ? problem.Design.Variance : 1;
         bool axes = problem.Kernel?.Components.Any(component => component.Lengths > 1) ?? false;
         return (
-            from byAxis in (bool[])(axes ? [false, true] : [false])
+            from byAxis in (bool[])(axes ? [true, false] : [false])
             from length in s_lengths
             from share in s_nuggetShares
             select Guess(byAxis, length, share)
@@ -40,11 +40,11 @@ internal static class StartingValues
                             1e-10 * variance,
                             1e10 * variance
                         ),
-                        Role.Length => Settle(
+                        Role.Length => Length(
                             parameter,
-                            length * Math.Pow(8, -component) * (byAxis && box.Half[axis] > 0 ? 2 * box.Half[axis] : extent),
-                            1e-9 * extent,
-                            1e4 * extent
+                            component,
+                            axis,
+                            length * Math.Pow(8, -component) * (byAxis ? Side(component, axis) : extent)
                         ),
                         Role.Nugget => Settle(parameter, variance * share, 0, double.PositiveInfinity),
                         Role.Nu => Settle(parameter, 1, 0.05, 20),
@@ -59,6 +59,19 @@ internal static class StartingValues
                     };
                 }),
             ];
+        }
+
+        // What a length is measured against: its own axis if it has one, since axes may have units of their own.
+        double Side(int component, int axis) =>
+            problem.Kernel!.Components[component].Lengths > 1 && box.Half[axis] > 0 ? 2 * box.Half[axis] : extent;
+
+        Parameter Length(Parameter parameter, int component, int axis, double guess)
+        {
+            bool turned = problem.Kernel?.Components[component].Angles > 0;
+            double side = problem.Kernel is null ? extent : Side(component, axis);
+            double lower = 1e-9 * side;
+            double upper = 1e4 * (turned ? extent : side);
+            return Settle(parameter, Math.Clamp(guess, lower, upper), lower, upper);
         }
 
         Parameter Settle(Parameter parameter, double guess, double? lower, double? upper)

@@ -9,6 +9,8 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
     private const double Enough = 1e-5;
     private const double EnoughForLargeData = 1e-3;
     private const double EnoughForAStart = 0.02;
+
+    // Up to here an evaluation takes milliseconds, so extra starts and steps are free.
     private const int SmallData = 5000;
     private const int MostPlans = 3;
     private int _evaluations;
@@ -65,44 +67,15 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         return [.. parameters.Select(parameter => parameter.IsFixed ? parameter : parameter with { Value = free[next++] })];
     }
 
-    /// <summary>The root of the diagonal of the inverse information, over the parameters that are inside their bounds and identified.</summary>
-    private static Dictionary<string, double> StandardErrors(Parameter[] free, double[] information)
-    {
-        List<int> kept = [.. Enumerable.Range(0, free.Length).Where(j => !AtBound(free[j]))];
-        while (true)
-        {
-            double[] matrix = [.. kept.SelectMany(j => kept.Select(k => information[(j * free.Length) + k]))];
-            if (SmallMatrix.Cholesky(matrix, kept.Count, least: 1e-12) is int lost and >= 0)
-            {
-                kept.RemoveAt(lost);
-                continue;
-            }
-
-            return kept.Index()
-                .ToDictionary(
-                    entry => free[entry.Item].Name,
-                    entry =>
-                    {
-                        double[] unit = new double[kept.Count];
-                        unit[entry.Index] = 1;
-                        SmallMatrix.Solve(matrix, kept.Count, unit);
-                        return Math.Sqrt(unit.Sum(x => x * x));
-                    }
-                );
-        }
-    }
-
-    private static bool AtBound(Parameter parameter) => parameter.Value == parameter.Lower || parameter.Value == parameter.Upper;
-
     /// <summary>A start, and then the same with ever larger nuggets: the cheap likelihood may allow one at which the real one is singular.</summary>
     private IEnumerable<Parameter[]> WithGrowingNugget(Parameter[] start)
     {
         yield return start;
-        Parameter nugget = start[^1];
+        Parameter nugget = start.Nugget();
         for (double share = 1e-13; share < 1 && !nugget.IsFixed; share *= 100)
         {
             if (share * problem.Design.Variance is double value && value > nugget.Value && !(value > nugget.Upper))
-                yield return [.. start[..^1], nugget with { Value = value }];
+                yield return NuggetLast.Join(start.Field(), nugget with { Value = value });
         }
     }
 
@@ -155,10 +128,10 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         {
             LogLikelihood = optimum.LogLikelihood,
             Parameters = parameters.ToDictionary(parameter => parameter.Name, parameter => parameter.Value!.Value),
-            StandardErrors = StandardErrors(free, optimum.Information),
+            StandardErrors = StandardErrors.From(free, optimum.Information),
             Trend = problem.Design.InOwnUnits(optimum.Trend.Correction),
             Converged = optimum.Converged,
-            AtBounds = [.. free.Where(AtBound).Select(parameter => parameter.Name)],
+            AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
             Evaluations = _evaluations,
             Method = problem.Options.Method,
             Seconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
