@@ -4,6 +4,14 @@ namespace GpSampling.Cli.Tests;
 
 public class FactorCommandTests : CliTest
 {
+    [Fact]
+    public void AnInternalErrorIsNotTheUsers()
+    {
+        Assert.Equal(1, App.ExitCode(Xunit.Record.Exception(() => Array.Empty<int>().Max()), default));
+        Assert.Equal(1, App.ExitCode(Xunit.Record.Exception(() => new List<int>()[3]), default));
+        Assert.Equal(2, App.ExitCode(Xunit.Record.Exception(() => Sites.Grid(0)), default));
+    }
+
     private const string Matern = "--kernel matern --nu 0.5 --length 0.2";
 
     [Theory]

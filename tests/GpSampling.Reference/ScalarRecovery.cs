@@ -2,6 +2,7 @@ namespace GpSampling.Reference;
 
 /// <summary>
 /// Algorithm 1 as the paper prints it: one colour at a time, on sparse columns, in scalar code.
+/// With adaptive probes it is the deflated algorithm of docs/architecture.md.
 /// It borrows a plan's basis, colours and owners, so that its factor can be compared value by value.
 /// </summary>
 public sealed class ScalarRecovery
@@ -54,7 +55,13 @@ public sealed class ScalarRecovery
                     weights[Owner(member, earlier)] += this[member, Owner(member, earlier)] * probe[member];
             }
 
+            bool deflated = _plan.Options.Probing == Probing.Adaptive;
+            List<int> earlierPanels = deflated ? finished.FindAll(column => Panel(column) < Panel(color.First())) : [];
+            if (deflated)
+                Deflate(probe, earlierPanels);
             double[] residual = Observe(covariance, probe);
+            if (deflated)
+                SolveFinished(residual, weights, earlierPanels);
             foreach (int column in finished.Where(column => weights[column] != 0))
             {
                 int[] rows = _rows[column];
@@ -79,6 +86,30 @@ public sealed class ScalarRecovery
 
         return logDeterminant;
     }
+
+    /// <summary>Z_E = −L_EE⁻ᵀ L_REᵀ M for the columns E of earlier panels, by back substitution.</summary>
+    private void Deflate(double[] probe, List<int> finished)
+    {
+        foreach (int column in Enumerable.Reverse(finished))
+        {
+            double sum = _rows[column].Zip(_values[column], (row, value) => value * probe[row]).Sum();
+            probe[column] = -sum / this[column, column];
+        }
+    }
+
+    /// <summary>X = L_EE⁻¹ Y_E, by forward substitution. It takes the place of L_REᵀ M.</summary>
+    private void SolveFinished(double[] response, double[] weights, List<int> finished)
+    {
+        double[] rest = [.. response];
+        foreach (int column in finished)
+        {
+            weights[column] = rest[column] / this[column, column];
+            for (int i = 0; i < _rows[column].Length; i++)
+                rest[_rows[column][i]] -= _values[column][i] * weights[column];
+        }
+    }
+
+    private int Panel(int column) => _layout.PlainColorOf(column) / TileKernels.PanelWidth;
 
     private int Owner(int row, int color) =>
         _plan.Pattern.Owners[_layout[row / _layout.BlockSize].Owner(color, row % _layout.BlockSize)];

@@ -2,26 +2,22 @@ namespace GpSampling.Tests;
 
 public class CompactTests
 {
-    [Theory]
-    [InlineData(1, 1)]
-    [InlineData(2, 2)]
-    [InlineData(1, 30)]
-    [InlineData(2, 45)]
-    [InlineData(3, 64)]
-    public void WithAllNeighborsItIsExactAtEveryWidth(int dimension, int count)
+    public static IEnumerable<object[]> Sizes => Plans.AtEveryWidth([1, 1], [2, 2], [1, 30], [2, 45], [3, 64]);
+
+    [SkippableTheory]
+    [MemberData(nameof(Sizes))]
+    public void WithAllNeighborsItIsExactAtEveryWidth(int dimension, int count, SimdWidth width)
     {
+        Plans.SkipUnlessInHardware(width);
         Sites sites = Problems.RandomSites(count, dimension);
         DenseOperator covariance = DenseOperator.Matern(sites, 1.5, 0.3, nugget: 0.01);
         using var plan = CompactPlan.Create(sites, new() { Neighbors = 100 });
         using Factor factor = plan.CreateFactor();
-        foreach (SimdWidth width in Plans.Widths)
-        {
-            using Workspace workspace = plan.CreateWorkspace(simd: width);
-            plan.Fill(Kernel.Matern(1.5, 0.3).WithNugget(0.01), factor, workspace);
-            Near.Equal(covariance.Matrix, factor.Dense(FactorOperation.Covariance), 1e-11);
-            plan.Fill(covariance, factor, workspace);
-            Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 1e-10);
-        }
+        using Workspace workspace = plan.CreateWorkspace(simd: width);
+        plan.Fill(Kernel.Matern(1.5, 0.3).WithNugget(0.01), factor, workspace);
+        Near.Equal(covariance.Matrix, factor.Dense(FactorOperation.Covariance), 1e-11);
+        plan.Fill(covariance, factor, workspace);
+        Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 1e-10);
     }
 
     [Fact]
@@ -33,7 +29,7 @@ public class CompactTests
         double whitened = Truth.WhitenedError(compact, covariance);
         Assert.InRange(Math.Max(whitened, Truth.OperatorError(compact, covariance)), 0, 0.01);
         Assert.InRange(compact.Report.WhitenedError.Value / whitened, 0.95, 2);
-        Assert.InRange(compact.Report.StoredValues, 1, 80 * compact.Count);
+        Assert.InRange(compact.Report.StoredValues, 1, 61 * compact.Count);
     }
 
     [Fact]

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.Intrinsics.X86;
 using MathNet.Numerics.Distributions;
 
 namespace GpSampling.Tests;
@@ -40,6 +41,24 @@ public class ExecutionTests
                 2e-15
             );
         }
+    }
+
+    [SkippableTheory]
+    [InlineData("EnableAVX512", "1", "True True True")]
+    [InlineData("EnableAVX512", "0", "False True True")]
+    [InlineData("EnableAVX", "0", "False False True")]
+    [InlineData("EnableHWIntrinsic", "0", "False False False")]
+    public void EveryPathOfTheNormalsGivesTheSameNumbers(string setting, string value, string path)
+    {
+        Skip.If(path == "True True True" && !Avx512F.IsSupported, "This processor has no AVX-512.");
+        Skip.If(path == "False True True" && !Avx2.IsSupported, "This processor has no AVX2.");
+        var harness = new ProcessStartInfo("dotnet", [Checkout.Assembly("GpSampling.Harness"), "normals"]);
+        harness.Environment[$"DOTNET_{setting}"] = value;
+        string[] lines = Checkout.Run(harness).Output.Split('\n', StringSplitOptions.TrimEntries);
+        double[] expected = new double[2100];
+        Normals.Fill(9, 4, expected);
+        Assert.Equal(path, lines[0]);
+        Near.Equal(expected, lines[1].Split(' ').Select(double.Parse), 1e-15);
     }
 
     [Fact]

@@ -4,10 +4,13 @@ public class FactorTests
 {
     public static TheoryData<string> Kinds => ["points", "haar", "compact", "haar-single", "compact-single"];
 
-    [Theory]
-    [MemberData(nameof(Kinds))]
-    public void EveryOperationAgreesWithTheDenseSquareRoot(string kind)
+    public static IEnumerable<object[]> KindsAndWidths => Plans.AtEveryWidth([.. (IEnumerable<object[]>)Kinds]);
+
+    [SkippableTheory]
+    [MemberData(nameof(KindsAndWidths))]
+    public void EveryOperationAgreesWithTheDenseSquareRoot(string kind, SimdWidth width)
     {
+        Plans.SkipUnlessInHardware(width);
         using Factor factor = Plans.Example(kind);
         Matrix root = factor.Dense(FactorOperation.Sqrt);
         Matrix inverse = root.Inverse();
@@ -21,23 +24,16 @@ public class FactorTests
             covariance,
             inverse.TransposeThisAndMultiply(inverse),
         ];
-        foreach (SimdWidth width in Plans.Widths)
+        using Workspace workspace = factor.CreateWorkspace(simd: width);
+        foreach (
+            (FactorOperation operation, int count) in Enum.GetValues<FactorOperation>()
+                .SelectMany(operation => new[] { (operation, 1), (operation, 21) })
+        )
         {
-            using Workspace workspace = factor.CreateWorkspace(simd: width);
-            foreach (
-                (FactorOperation operation, int count) in Enum.GetValues<FactorOperation>()
-                    .SelectMany(operation => new[] { (operation, 1), (operation, 21) })
-            )
-            {
-                double[] x = Problems.Gaussian(count * factor.Count);
-                double[] y = new double[x.Length];
-                factor.Apply(operation, x, y, workspace);
-                Near.Equal(
-                    (expected[(int)operation] * Matrix.Build.Dense(factor.Count, count, x)).ToColumnMajorArray(),
-                    y,
-                    1e-11
-                );
-            }
+            double[] x = Problems.Gaussian(count * factor.Count);
+            double[] y = new double[x.Length];
+            factor.Apply(operation, x, y, workspace);
+            Near.Equal((expected[(int)operation] * Matrix.Build.Dense(factor.Count, count, x)).ToColumnMajorArray(), y, 1e-11);
         }
 
         double[] fields = Problems.Gaussian(3 * factor.Count);

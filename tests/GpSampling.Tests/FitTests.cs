@@ -90,6 +90,24 @@ public class FitTests
         );
     }
 
+    [Theory]
+    [InlineData(200)]
+    [InlineData(2400)]
+    public void EachAxisMayHaveItsOwnUnit(int count)
+    {
+        Sites sites = Problems.RandomSites(count, 2);
+        using Factor prior = Prior.FromKernel(sites, Kernel.Matern(1.5).WithAxes([0.1, 0.3]).WithNugget(0.01), 0.05);
+        var milliseconds = Sites.FromPoints(
+            [.. sites.Coordinates.ToArray().Select((x, i) => i % 2 == 0 ? x / 100 : 1.7e12 + (3e10 * x))],
+            2
+        );
+        Kernel kernel = Kernel.Matern(1.5).WithAnisotropy(2).WithNugget();
+        using var plain = GpModel.Fit(new Observations(sites, prior.Sample(1)), kernel);
+        using var timed = GpModel.Fit(new Observations(milliseconds, prior.Sample(1)), kernel);
+        Assert.Equal(plain.Report.LogLikelihood, timed.Report.LogLikelihood, 0.05);
+        Near.Equal(plain.Report.Parameters["lengthY"], timed.Report.Parameters["lengthY"] / 3e10, 0.01);
+    }
+
     [Fact]
     public void FixedAndBoundedParametersAreRespectedAndReported()
     {

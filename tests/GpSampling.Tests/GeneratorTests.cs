@@ -1,5 +1,6 @@
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp;
+using Microsoft.CodeAnalysis.CSharp.Syntax;
 
 namespace GpSampling.Tests;
 
@@ -33,6 +34,34 @@ public class GeneratorTests
                 """
             )
         );
+
+    /// <summary>To accept a change, read the difference and rename the received file.</summary>
+    [Theory]
+    [InlineData("Vector512")]
+    [InlineData("Vector256")]
+    [InlineData("Vector128")]
+    [InlineData("Scalar")]
+    public void GeneratedCodeMatchesItsSnapshot(string width)
+    {
+        GeneratorDriverRunResult result = Compiler
+            .Driver()
+            .RunGenerators(Compiler.Parse("[GpKernels(Dimension = 2, BlockSize = 4)] partial struct K;"))
+            .GetRunResult();
+        string code = string.Concat(
+            Assert
+                .Single(result.GeneratedTrees)
+                .GetRoot()
+                .DescendantNodes()
+                .OfType<ClassDeclarationSyntax>()
+                .Where(type => type.Identifier.Text.StartsWith(width, StringComparison.Ordinal))
+                .Select(type => type.ToFullString())
+        );
+        string path = Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Snapshots", width);
+        string expected = File.ReadAllText(path + ".verified.txt");
+        if (code != expected)
+            File.WriteAllText(path + ".received.txt", code);
+        Assert.Equal(expected, code);
+    }
 
     [Fact]
     public void AnUnrelatedEditEmitsNothingAgain()

@@ -3,6 +3,33 @@ namespace GpSampling.Tests;
 public class OperatorTests
 {
     [Theory]
+    [InlineData(1e-200, 1)]
+    [InlineData(1e200, 1)]
+    [InlineData(1, 1e290)]
+    [InlineData(1e-160, 1e-290)]
+    public void ConjugateGradientsWorkAtAnyScale(double load, double stiffness)
+    {
+        SparseMatrix matrix = Problems.Laplacian(8, 2, rough: true);
+        double[] f = Problems.Gaussian(64);
+        double[] expected = new Fem.DirectSolver(matrix).Times(f);
+        System.Numerics.Tensors.TensorPrimitives.Multiply(matrix.Values, stiffness, matrix.Values);
+        Near.Equal(
+            expected.Select(u => u * (load / stiffness)),
+            Operators.FromPrecision(matrix).Times([.. f.Select(x => x * load)]),
+            1e-8
+        );
+    }
+
+    [Fact]
+    public void ConjugateGradientsNeverCallANaNConverged()
+    {
+        SparseMatrix matrix = Problems.Laplacian(8, 2, rough: true);
+        IOperator solver = Operators.FromPrecision(matrix);
+        matrix.Values[1] = double.NaN;
+        Assert.Throws<NotConvergedException>(() => solver.Times(Problems.Gaussian(64)));
+    }
+
+    [Theory]
     [InlineData(new[] { 23 }, false)]
     [InlineData(new[] { 7, 12 }, false)]
     [InlineData(new[] { 7, 16 }, true)]

@@ -5,15 +5,26 @@ namespace GpSampling.Tests;
 
 public class RecoveryTests
 {
-    [Theory]
-    [InlineData(1, Basis.Points)]
-    [InlineData(2, Basis.Haar)]
-    [InlineData(4, Basis.Points)]
-    [InlineData(8, Basis.Haar)]
-    [InlineData(8, Basis.Points)]
-    [InlineData(16, Basis.Haar)]
-    public void BatchRecoveryIsThePapersAlgorithmAtEveryWidth(int blockSize, Basis basis)
+    public static IEnumerable<object[]> Layouts =>
+        Plans.AtEveryWidth(
+            [1, Basis.Points, Probing.Batch],
+            [2, Basis.Haar, Probing.Batch],
+            [4, Basis.Points, Probing.Batch],
+            [8, Basis.Haar, Probing.Batch],
+            [8, Basis.Points, Probing.Batch],
+            [16, Basis.Haar, Probing.Batch],
+            [1, Basis.Haar, Probing.Adaptive],
+            [4, Basis.Points, Probing.Adaptive],
+            [8, Basis.Points, Probing.Adaptive],
+            [8, Basis.Haar, Probing.Adaptive],
+            [16, Basis.Points, Probing.Adaptive]
+        );
+
+    [SkippableTheory]
+    [MemberData(nameof(Layouts))]
+    public void RecoveryMatchesItsScalarTwinAtEveryWidth(int blockSize, Basis basis, Probing probing, SimdWidth width)
     {
+        Plans.SkipUnlessInHardware(width);
         DenseOperator covariance = DenseOperator.From(new DirectSolver(Problems.Laplacian(27, 2, rough: true)));
         using RecoveryPlan plan = Plans.Create(
             Sites.PeriodicGrid(27, 27),
@@ -21,29 +32,26 @@ public class RecoveryTests
             {
                 Rho = 5.7,
                 Basis = basis,
-                Probing = Probing.Batch,
+                Probing = probing,
             },
             blockSize
         );
         var twin = new ScalarRecovery(plan);
         double logDeterminant = twin.Run(covariance);
         Assert.False(plan.IsExact);
-        foreach (SimdWidth width in Plans.Widths)
-        {
-            using var factor = (RecoveredFactor)plan.Recover(covariance, width);
-            Assert.Equal(width.Available(), factor.Report.Simd);
-            Near.Equal(logDeterminant, factor.LogDeterminant, 1e-11);
-            var entries = (
-                from row in Enumerable.Range(0, plan.Layout.Rows)
-                let tile = plan.Layout[row / blockSize]
-                from color in Enumerable.Range(0, plan.Signs[row] == 0 ? 0 : tile.Width)
-                select (
-                    Twin: twin[row, plan.Pattern.Owners[tile.Owner(color, row % blockSize)]],
-                    Ours: factor.Matrix.AllValues[tile.Value(color, row % blockSize)]
-                )
-            ).ToArray();
-            Near.Equal(entries.Select(entry => entry.Twin), entries.Select(entry => entry.Ours), 1e-9);
-        }
+        using var factor = (RecoveredFactor)plan.Recover(covariance, width);
+        Assert.Equal(width, factor.Report.Simd);
+        Near.Equal(logDeterminant, factor.LogDeterminant, 1e-11);
+        var entries = (
+            from row in Enumerable.Range(0, plan.Layout.Rows)
+            let tile = plan.Layout[row / blockSize]
+            from color in Enumerable.Range(0, plan.Signs[row] == 0 ? 0 : tile.Width)
+            select (
+                Twin: twin[row, plan.Pattern.Owners[tile.Owner(color, row % blockSize)]],
+                Ours: factor.Matrix.AllValues[tile.Value(color, row % blockSize)]
+            )
+        ).ToArray();
+        Near.Equal(entries.Select(entry => entry.Twin), entries.Select(entry => entry.Ours), 1e-9);
     }
 
     [Fact]
@@ -115,7 +123,8 @@ public class RecoveryTests
         DenseOperator covariance = DenseOperator.Matern(sites, nu, 0.2, nugget);
         using Factor factor = Prior.Recover(sites, covariance);
         Assert.InRange(Math.Max(Truth.WhitenedError(factor, covariance), Truth.OperatorError(factor, covariance)), 0, 0.01);
-        Assert.InRange(factor.Report.Probes, 1, clustered ? 2100 : 900);
+        // Clusters end at the exact factor, within the limit of 2N in all.
+        Assert.InRange(factor.Report.TotalProbes, 1, clustered ? 6000 : 1900);
     }
 
     [Theory]

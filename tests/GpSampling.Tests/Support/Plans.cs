@@ -4,6 +4,16 @@ internal static class Plans
 {
     public static readonly SimdWidth[] Widths = [SimdWidth.Scalar, SimdWidth.Vector128, SimdWidth.Vector256, SimdWidth.Vector512];
 
+    /// <summary>Each row of arguments with each width after it.</summary>
+    public static IEnumerable<object[]> AtEveryWidth(params object[][] rows) =>
+        from row in rows
+        from width in Widths
+        select (object[])[.. row, width];
+
+    /// <summary>A narrower width would run in place of a missing one, and pass for it.</summary>
+    public static void SkipUnlessInHardware(SimdWidth width) =>
+        Skip.If(width.Available() != width, $"This processor has no {width}.");
+
     /// <summary>Block sizes other than 8 are declared for two dimensions.</summary>
     public static RecoveryPlan Create(Sites sites, RecoveryOptions options, int blockSize = 8) =>
         (sites.Dimension, blockSize) switch
