@@ -9,10 +9,10 @@ const int Draws = 1000;
 using var team = new WorkerTeam();
 string path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName() + ".gpf");
 
-// At the workbench: recover a prior with this program's own kernels, halve its bytes, and save it.
+// At the workbench: recover a prior from its solver, halve its bytes, and save it.
 var grid = Sites.PeriodicGrid(Side, Side);
 var solver = new MaternSpde(grid, nu: 1, length: 0.2, team: team);
-using (Factor recovered = Prior.Recover<Plane16>(grid, solver, tolerance: 0.01, new RecoveryOptions { Team = team }))
+using (Factor recovered = Prior.FromSolver(grid, solver, tolerance: 0.01, new SolverOptions { Team = team }))
 using (Factor small = recovered.ToSinglePrecision())
     small.Save(path);
 
@@ -53,13 +53,9 @@ double variance = squares / Draws / prior.Count;
 double expected = prior.Entry(0, 0);
 Console.WriteLine($"SIMD path        {workspace.Simd} on {workspace.Threads} threads");
 Console.WriteLine(
-    $"factor           {prior.Report.Probes} probes, {file.Length / 1e6:F1} MB, whitened error {prior.Report.WhitenedError:G2}"
+    $"factor           {prior.Report.TotalProbes} solves, {file.Length / 1e6:F1} MB, whitened error {prior.Report.WhitenedError:G2}"
 );
 Console.WriteLine($"samples a second {Draws / Stopwatch.GetElapsedTime(start).TotalSeconds:F0}");
 Console.WriteLine($"variance         {variance:F3}, expected {expected:F3}");
 Console.WriteLine($"bytes allocated  {allocated}");
 return allocated == 0 && Math.Abs((variance / expected) - 1) < 0.1 ? 0 : 1;
-
-/// <summary>The generator fills this struct with kernels for two dimensions and supernodes of 16.</summary>
-[GpKernels(Dimension = 2, BlockSize = 16)]
-internal readonly partial struct Plane16;

@@ -11,19 +11,18 @@ string path = args.FirstOrDefault() ?? "samples.png";
 var solver = new DirectSolver(RoughLaplacian());
 void Solve(ReadOnlySpan<double> load, Span<double> solution) => solver.Apply(load, solution, 1);
 
-using Factor prior = Prior.Recover(Sites.PeriodicGrid(Side, Side), Solve, tolerance: 0.01);
+using Factor prior = Prior.FromSolver(Sites.PeriodicGrid(Side, Side), Solve, tolerance: 0.01);
 
 FactorReport report = prior.Report;
+double own = report.PlanSeconds + report.RecoverySeconds + report.CheckSeconds;
 Console.WriteLine(
     $"""
     sites            {prior.Count:N0}
-    probes           {report.Probes} ({report.TotalProbes} with trials and checks)
+    solves           {report.TotalProbes}, with all trials and checks ({report.Method})
     whitened error   {report.WhitenedError:G2}
     operator error   {report.OperatorError:G2}
     log-determinant  {prior.LogDeterminant:F1}
-    seconds          {report.OracleSeconds:F1} in the solver, {report.PlanSeconds
-        + report.RecoverySeconds
-        + report.CheckSeconds:F1} in the library ({report.Simd}, {report.Threads} threads)
+    seconds          {report.OracleSeconds:F1} in the solver, {own:F1} in the library ({report.Simd}, {report.Threads} threads)
     """
 );
 

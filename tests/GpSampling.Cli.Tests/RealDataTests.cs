@@ -10,17 +10,21 @@ public class RealDataTests(ITestOutputHelper output) : CliTest
     private const double BracketLogDeterminant = 22793.5501;
 
     [DataFact]
-    public void TheBracketIsRecoveredWithinItsBudget()
+    public void TheBracketIsRecoveredWithinItsBudgets()
     {
-        JsonNode report = Succeed("factor --points %bracket-sites.npy --precision %bracket-stiffness.mtx --out ~f.gpf");
-        using Factor factor = FactorFile.Open(Folder["f.gpf"]);
         var truth = new DirectSolver(MatrixMarket.Read(Words("%bracket-stiffness.mtx")[0], 9785));
-        double whitened = Truth.WhitenedError(factor, truth);
-        Assert.InRange((int)report["probes"], 1, 1500);
-        Assert.InRange((int)report["totalProbes"], 1, 4500);
-        Assert.InRange(Math.Max(whitened, Truth.OperatorError(factor, truth)), 0, 0.01);
-        Assert.InRange((double)report["whitenedError"] / whitened, 0.5, 2);
-        Assert.Equal(BracketLogDeterminant, factor.LogDeterminant, 2e-4 * 9785);
+        foreach ((string method, int budget) in new[] { ("auto", 208), ("recovery", 2100) })
+        {
+            JsonNode report = Succeed(
+                $"factor --mesh %bracket.msh --dirichlet boundary1,boundary2 --method {method} --out ~{method}.gpf"
+            );
+            using Factor factor = FactorFile.Open(Folder[$"{method}.gpf"]);
+            double whitened = Truth.WhitenedError(factor, truth);
+            Assert.InRange((int)report["totalProbes"], 1, budget);
+            Assert.InRange(Math.Max(whitened, Truth.OperatorError(factor, truth)), 0, 0.01);
+            Assert.InRange((double)report["whitenedError"] / whitened, 0.8, 1.25);
+            Assert.Equal(BracketLogDeterminant, factor.LogDeterminant, 2e-4 * 9785);
+        }
     }
 
     [DataFact]

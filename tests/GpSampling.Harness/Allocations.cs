@@ -86,6 +86,14 @@ internal static class Allocations
             });
         }
 
+        using (var plan = RegressionPlan.Create(grid, new MaternSpde(grid, 0.7, 0.2), 0.05, new() { Team = team }))
+        {
+            using Factor factor = plan.CreateFactor();
+            using Workspace workspace = plan.CreateWorkspace();
+            Measure("regress", () => plan.Recover(spde, factor, workspace));
+            Use("use-regression", factor, workspace);
+        }
+
         var data = new Observations(Problems.RandomSites(300, 2), one.AsSpan(0, 300));
         foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Compact, FitMethod.Recovery])
         {

@@ -48,6 +48,7 @@ public partial class DocumentationTests
             "Planning",
             "Factors",
             "Recovery",
+            "Regression",
             "Storage",
             "Models",
         ];

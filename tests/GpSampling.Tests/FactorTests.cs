@@ -2,7 +2,8 @@ namespace GpSampling.Tests;
 
 public class FactorTests
 {
-    public static TheoryData<string> Kinds => ["points", "haar", "compact", "haar-single", "compact-single"];
+    public static TheoryData<string> Kinds =>
+        ["points", "haar", "compact", "haar-single", "compact-single", "regression", "averages", "averages-single"];
 
     public static IEnumerable<object[]> KindsAndWidths => Plans.AtEveryWidth([.. (IEnumerable<object[]>)Kinds]);
 

@@ -1,3 +1,4 @@
+using GpSampling.Generators;
 using Microsoft.CodeAnalysis;
 using Microsoft.CodeAnalysis.CSharp;
 using Microsoft.CodeAnalysis.CSharp.Syntax;
@@ -43,15 +44,22 @@ public class GeneratorTests
     [InlineData("Scalar")]
     public void GeneratedCodeMatchesItsSnapshot(string width)
     {
-        GeneratorDriverRunResult result = Compiler
-            .Driver()
-            .RunGenerators(Compiler.Parse("[GpKernels(Dimension = 2, BlockSize = 4)] partial struct K;"))
+        const string Source = """
+[GpKernels(Dimension = 2, BlockSize = 4)] partial struct K;
+namespace GpSampling
+{
+    class KernelContractAttribute(params int[] sizes) : Attribute;
+    [KernelContract(4)] partial class FitKernels;
+    [KernelContract] partial class RowKernels;
+}
+""";
+        GeneratorDriverRunResult result = CSharpGeneratorDriver
+            .Create(new KernelGenerator(), new ContractGenerator())
+            .RunGenerators(Compiler.Parse(Source))
             .GetRunResult();
         string code = string.Concat(
-            Assert
-                .Single(result.GeneratedTrees)
-                .GetRoot()
-                .DescendantNodes()
+            result
+                .GeneratedTrees.SelectMany(tree => tree.GetRoot().DescendantNodes())
                 .OfType<ClassDeclarationSyntax>()
                 .Where(type => type.Identifier.Text.StartsWith(width, StringComparison.Ordinal))
                 .Select(type => type.ToFullString())

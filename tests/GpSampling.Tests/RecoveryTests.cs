@@ -89,26 +89,25 @@ public class RecoveryTests
         });
 
     [Theory]
-    [InlineData("rough", 700)]
-    [InlineData("smooth", 900)]
-    [InlineData("fractional", 640)]
-    [InlineData("matern1/2", 450)]
-    [InlineData("matern3/2", 1100)]
-    [InlineData("matern5/2", 1300)]
-    public void TheDefaultToleranceIsMetWithinTheProbeBudget(string problem, int probes)
+    [InlineData("rough", 256, 600)]
+    [InlineData("smooth", 256, 1400)]
+    [InlineData("fractional", 64, 770)]
+    [InlineData("matern-1/2", 64, 400)]
+    [InlineData("matern-3/2", 64, 1100)]
+    [InlineData("matern-5/2", 64, 1900)]
+    public void TheDefaultToleranceIsMetWithinTheProbeBudget(string problem, int side, int solves)
     {
-        (Sites sites, IOperator covariance, double logDeterminant) = Problem(problem);
+        (Sites sites, IOperator covariance, Func<double> logDeterminant, _) = StandardProblems.Create(problem, side);
         int calls = 0;
         using Factor factor = Prior.Recover(sites, new Watched(covariance, count => calls += count));
         double whitened = Truth.WhitenedError(factor, covariance);
         double relative = Truth.OperatorError(factor, covariance);
-        Assert.InRange(factor.Report.Probes, 1, probes);
-        Assert.InRange(calls, 1, 3 * probes);
+        Assert.InRange(calls, 1, solves);
         Assert.Equal(calls, factor.Report.TotalProbes);
         Assert.InRange(Math.Max(whitened, relative), 0, 0.01);
         Assert.InRange(factor.Report.WhitenedError.Value / whitened, 0.8, 1.25);
         Assert.InRange(factor.Report.OperatorError.Value / relative, 0.8, 1.25);
-        Assert.Equal(logDeterminant, factor.LogDeterminant, 2e-4 * sites.Count);
+        Assert.Equal(logDeterminant(), factor.LogDeterminant, 2e-4 * sites.Count);
     }
 
     [Theory]
@@ -196,25 +195,6 @@ public class RecoveryTests
         var layout = new TileLayout(8, [.. Enumerable.Range(0, 201).Select(color => color * 5000)], 200, 16);
         Assert.Equal(64L * 5000 * 200 * 201 / 2, layout.Values);
         Assert.Equal(layout.Values, layout[layout.Tiles - 1].Value(1600));
-    }
-
-    private static (Sites, IOperator, double) Problem(string name)
-    {
-        if (name == "rough")
-        {
-            SparseMatrix precision = Problems.Laplacian(256, 2, rough: true);
-            return (Sites.PeriodicGrid(256, 256), new DirectSolver(precision), Truth.LogDeterminantOfInverse(precision));
-        }
-
-        if (name is "smooth" or "fractional")
-        {
-            SpectralOperator spectral = name == "smooth" ? SpectralOperator.Smooth(256) : SpectralOperator.Fractional(64, 2, 0.5);
-            return (spectral.Sites, spectral, spectral.LogDeterminant);
-        }
-
-        Sites sites = Problems.RandomSites(4096, 2);
-        DenseOperator dense = DenseOperator.Matern(sites, (name[6] - '0') / 2.0, 0.2, name[6] == '5' ? 1e-4 : 0);
-        return (sites, dense, dense.LogDeterminant);
     }
 
     private static Gen<T> Pick<T>(params T[] choices) => Gen.Int[0, choices.Length - 1].Select(i => choices[i]);

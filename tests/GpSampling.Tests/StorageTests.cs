@@ -7,7 +7,8 @@ public sealed class StorageTests : IDisposable
 {
     private readonly Scratch _folder = new();
 
-    public static TheoryData<string> Fixtures => ["v1-haar.gpf", "v1-points-single.gpf", "v1-compact.gpf", "v1.gpp", "v1.gpm"];
+    public static TheoryData<string> Fixtures =>
+        ["v1-haar.gpf", "v1-points-single.gpf", "v1-compact.gpf", "v2-averages.gpf", "v1.gpp", "v1.gpm"];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);
 
@@ -62,7 +63,7 @@ public sealed class StorageTests : IDisposable
         string Refusal(byte[] bytes) => Assert.Throws<InvalidDataException>(() => Use(name, bytes)).Message;
         Assert.All([0, 5, 30, 64, good.Length / 2, good.Length - 1], length => Assert.Contains(name, Refusal(good[..length])));
         Assert.Contains("truncated", Refusal(good[..^8]));
-        Assert.Contains("newer format version 2", Refusal([.. good[..8], 2, .. good[9..]]));
+        Assert.Contains("newer format version 9", Refusal([.. good[..8], 9, .. good[9..]]));
         for (int at = 0; at < good.Length; at += 1 + (good.Length / 150))
             Assert.Contains(name, Refusal([.. good[..at], (byte)(good[at] ^ (1 << (at % 8))), .. good[(at + 1)..]]));
     }

@@ -4,17 +4,29 @@ namespace GpSampling.Generators.Emitters;
 
 /// <summary>
 /// In-place sweeps over the rows of a compact factor, for one vector or a bundle of them.
-/// Both sum in the same two chains, so a sample has the same bits either way.
+/// Both sum in the same two chains, so a sample has the same bits either way. Ragged rows differ in length.
 /// </summary>
-internal sealed class SweepEmitter(CodeWriter code, Simd simd)
+internal sealed class SweepEmitter(CodeWriter code, Simd simd, bool ragged) : IContractEmitter
 {
-    public void Emit()
+    public void EmitFor(int size) => throw new NotSupportedException("Sweeps have no size.");
+
+    public void EmitShared()
     {
         foreach (bool transposed in new[] { false, true })
         {
             Sweep(transposed, "Sweep", Scalar, 1);
             Sweep(transposed, "SweepBundle", simd, BundleWidth);
         }
+    }
+
+    /// <summary>Rows that descend while their entries ascend defeat the hardware's own prefetcher.</summary>
+    private void PrefetchRows(string ascending)
+    {
+        code.Line($"nint ahead = {ascending} ? 512 : -512;");
+        code.Open("for (nuint line = 0; line <= k; line += 8)");
+        code.Line($"Prefetch(ref {At("row", "line")}, ahead * sizeof(double));");
+        code.Line($"Prefetch(ref {At("near", "line")}, ahead * sizeof(int));");
+        code.Close();
     }
 
     private void Sweep(bool transposed, string name, Simd across, int width)
@@ -26,17 +38,25 @@ internal sealed class SweepEmitter(CodeWriter code, Simd simd)
             "ReadOnlySpan<double> values",
             "ReadOnlySpan<int> neighbors",
             "int first",
-            "int count",
+            ragged ? "ReadOnlySpan<long> starts" : "int count",
             "Span<double> x",
             "bool solve"
         );
-        code.Line("nuint k = (nuint)(neighbors.Length / count);");
+        code.Line(ragged ? "int count = starts.Length - 1;" : "nuint k = (nuint)(neighbors.Length / count);");
         code.Open("for (int step = 0; step < count; step++)");
         code.Line($"nuint i = (nuint)({(transposed ? "!solve" : "solve")} ? step : count - 1 - step);");
-        code.Line($"ref double row = ref {At("values0", "i * (k + 1)")};");
-        code.Line($"ref int near = ref {At("neighbors0", "i * k")};");
+        if (ragged)
+        {
+            code.Line($"nuint at = (nuint)({At("starts0", "i")} - starts0);");
+            code.Line($"nuint k = (nuint)({At("starts0", "i + 1")} - {At("starts0", "i")} - 1);");
+        }
+
+        code.Line($"ref double row = ref {At("values0", ragged ? "at" : "i * (k + 1)")};");
+        code.Line($"ref int near = ref {At("neighbors0", ragged ? "at" : "i * k")};");
         code.Line($"ref double own = ref {At("x0", $"((nuint)first + i) * {width}")};");
         code.Line($"double pivot = {At("row", "k")};");
+        if (ragged)
+            PrefetchRows(transposed ? "!solve" : "solve");
         string Neighbor(string j) => At("x0", $"(nuint)(uint){At("near", j)} * {width}");
         string Own(int p) => across.Load("own", p * across.Lanes);
         if (transposed)

@@ -42,6 +42,6 @@ internal sealed class ApplyVerb : Verb
         double[] output = new double[input.Values.Length];
         factor.Apply(Call.Choose<FactorOperation>(call.Get(_operation)), input.Values, output, workspace);
         ArrayFile.Write(path, input with { Values = output });
-        return new JsonObject { ["sites"] = factor.Count, ["count"] = output.Length / factor.Count };
+        return new JsonObject { ["sites"] = factor.Sites.Count, ["count"] = output.Length / factor.Count };
     }
 }

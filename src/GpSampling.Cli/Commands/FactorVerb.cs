@@ -13,86 +13,188 @@ internal sealed class FactorVerb : Verb
     private readonly Option<double?> _tolerance;
     private readonly Option<string?> _method;
     private readonly Option<string?> _probing;
+    private readonly Option<string?> _loads;
+    private readonly Option<string?> _responses;
     private readonly Option<int?> _neighbors;
+    private readonly Option<int?> _maxSolves;
+    private readonly Option<int?> _unknowns;
 
     public FactorVerb()
-        : base("factor", "Build and save a factor of a covariance.", readsTables: true)
+        : base(
+            "factor",
+            "Build and save a factor of a covariance. For a solver, --method auto needs the fewest solves.",
+            readsTables: true
+        )
     {
         _sites = new(this);
         _source = new(this);
-        _tolerance = Option<double?>("--tol", "The bound on both errors. Default: 0.01, or none with --rho or --neighbors.");
+        _loads = Option<string?>("--loads", "Loads that you already have, one a row.");
+        _responses = Option<string?>("--responses", "Their responses, one a row.");
+        _tolerance = Option<double?>(
+            "--tol",
+            "The bound on both errors. Default: 0.01, or none with --rho, --neighbors or --loads."
+        );
         _method = Choice(
             "--method",
-            "Default: compact for a kernel, else recovery, unless another option implies one.",
+            "auto is the cheapest that meets the tolerance. Default: compact for a kernel, else recovery, unless another option implies one.",
+            "auto",
+            "regression",
             "recovery",
             "compact"
         );
+        _maxSolves = Option<int?>("--max-solves", "A budget for all trials and checks. It implies --method auto.");
+        _unknowns = Option<int?>(
+            "--unknowns",
+            "Unknowns at each site, next to each other in a vector. It implies --method auto."
+        );
         _probing = Choice("--probing", "Default: adaptive.", "adaptive", "batch");
         _neighbors = Option<int?>("--neighbors", "Neighbours per site of a compact factor.");
-        _plan = new(this, needsRho: false);
+        _plan = new(this);
         _output = new(this);
     }
 
-    public override JsonObject Execute(Call call) => _output.Save(call, call.Get(_tolerance), () =>
+    private Option[] RecoveryOnly => [_plan.Rho, _plan.Supernodes, _plan.Rank, _probing];
+
+    public override JsonObject Execute(Call call) => _output.Save(call, call.Get(_tolerance), () => Build(call));
+
+    /// <summary>Ends a solver's process once it has given a factor, or has failed to.</summary>
+    private static Factor Finishing(IOperator? source, Func<Factor> build)
+    {
+        try
         {
-            (Sites sites, FemSpace? space) = _sites.Read(call);
-            (Kernel? kernel, IOperator? source) = _source.Read(call, sites, space);
-            using var solver = source as SolverProcess;
-            Option[] recoveryOnly = [_plan.Rho, _plan.Basis, _plan.Supernodes, _plan.Rank, _probing];
-            double tolerance = call.Get(_tolerance)
-                ?? (call.Has(_plan.Rho) || call.Has(_neighbors) ? double.PositiveInfinity : FactorOutput.DefaultTolerance);
-            Factor Recover(double within)
-            {
-                try
-                {
-                    Factor factor = Prior.Recover(
-                        sites,
-                        source ?? new KernelOperator(sites, kernel!, team: call.Team),
-                        within,
-                        _plan.Read(call, Call.Choose<Probing>(call.Get(_probing))),
-                        call,
-                        call.Cancellation
-                    );
-                    solver?.Finish();
-                    return factor;
-                }
-                catch (GpSamplingException error) when (error is not MemoryLimitException)
-                {
-                    // Answers that were out of step look like a bad matrix, and the solver is the better cause to name.
-                    solver?.Finish();
-                    throw;
-                }
-            }
+            Factor factor = build();
+            (source as SolverProcess)?.Finish();
+            return factor;
+        }
+        catch (GpSamplingException error) when (error is not MemoryLimitException)
+        {
+            // Answers that were out of step look like a bad matrix, and the solver is the better cause to name.
+            (source as SolverProcess)?.Finish();
+            throw;
+        }
+    }
 
-            if (
-                (
-                    call.Get(_method)
-                    ?? (call.Has(_neighbors) || (kernel is not null && !recoveryOnly.Any(call.Has)) ? "compact" : "recovery")
-                ) == "recovery"
-            )
-            {
-                call.Refuse("without --method compact", _neighbors);
-                return Recover(tolerance);
-            }
+    private Factor Build(Call call)
+    {
+        (Sites sites, FemSpace? space) = _sites.Read(call);
+        var options = new SolverOptions
+        {
+            Method = call.Get(_method) == "regression" ? SolverMethod.Regression : SolverMethod.Auto,
+            Basis = Call.Choose<Basis>(call.Get(_plan.Basis)),
+            UnknownsPerSite = call.Get(_unknowns) ?? 1,
+            MaxSolves = call.Get(_maxSolves),
+            MaxBytes = _plan.Memory.Read(call),
+            Team = call.Team,
+        };
+        if (options.UnknownsPerSite is < 1 or > 8)
+            throw new ArgumentException("--unknowns must be from 1 to 8.");
+        if (call.Has(_loads) || call.Has(_responses))
+            return FromPairs(call, sites, options);
 
-            var options = new CompactOptions
-            {
-                Neighbors = call.Get(_neighbors),
-                MaxBytes = _plan.Memory.Read(call),
-                Team = call.Team,
-            };
-            if (kernel is not null || source is ICovarianceEntries)
-            {
-                call.Refuse("without --method recovery", recoveryOnly);
-                return kernel is null
-                    ? Prior.FromEntries(sites, (ICovarianceEntries)source!, tolerance, options, call.Cancellation)
-                    : Prior.FromKernel(sites, kernel, tolerance, options, call.Cancellation);
-            }
-
-            // Only products are at hand, so entries come from a recovered factor, which gets a third of the tolerance.
-            using Factor recovered = Recover(
-                call.Has(_plan.Rho) ? tolerance : (call.Get(_tolerance) ?? FactorOutput.DefaultTolerance) / 3
+        (Kernel? kernel, IOperator? source) = _source.Read(call, sites.Count * options.UnknownsPerSite, space);
+        using var solver = source as SolverProcess;
+        if (kernel is not null)
+            call.Refuse("to a kernel", _unknowns);
+        IOperator Products() => source ?? new KernelOperator(sites, kernel!, team: call.Team);
+        bool sizeIsGiven = call.Has(_plan.Rho) || call.Has(_neighbors);
+        double tolerance = call.Get(_tolerance) ?? (sizeIsGiven ? double.PositiveInfinity : FactorOutput.DefaultTolerance);
+        Factor Recover(double within) =>
+            Finishing(source, () =>
+                Prior.Recover(
+                    sites,
+                    Products(),
+                    within,
+                    _plan.Read(call, Call.Choose<Probing>(call.Get(_probing))),
+                    call,
+                    call.Cancellation
+                )
             );
-            return Prior.Compress(recovered, tolerance * 2 / 3, options, call.Cancellation);
-        });
+
+        var compact = new CompactOptions
+        {
+            Neighbors = call.Get(_neighbors),
+            MaxBytes = options.MaxBytes,
+            Team = call.Team,
+        };
+        string method = call.Get(_method) ?? ImpliedMethod(call, kernel is not null);
+        if (method is "auto" or "regression")
+        {
+            call.Refuse($"with --method {method}", [_neighbors, .. RecoveryOnly]);
+            Factor? direct =
+                method == "auto" && kernel is not null && !call.Has(_maxSolves) && !call.Has(_plan.Basis)
+                    ? TryCompact(call, sites, kernel, tolerance, compact)
+                    : null;
+            return direct
+                ?? Finishing(source, () => Prior.FromSolver(sites, Products(), tolerance, options, call, call.Cancellation));
+        }
+
+        call.Refuse("without --method auto or regression", _maxSolves, _unknowns);
+        if (method == "recovery")
+        {
+            call.Refuse("without --method compact", _neighbors);
+            return Recover(tolerance);
+        }
+
+        if (kernel is not null || source is ICovarianceEntries)
+        {
+            call.Refuse("without --method recovery", [_plan.Basis, .. RecoveryOnly]);
+            return kernel is null
+                ? Prior.FromEntries(sites, (ICovarianceEntries)source!, tolerance, compact, call.Cancellation)
+                : Prior.FromKernel(sites, kernel, tolerance, compact, call.Cancellation);
+        }
+
+        // Only products are at hand, so entries come from a recovered factor, which gets a third of the tolerance.
+        using Factor recovered = Recover(
+            call.Has(_plan.Rho) ? tolerance : (call.Get(_tolerance) ?? FactorOutput.DefaultTolerance) / 3
+        );
+        return Prior.Compress(recovered, tolerance * 2 / 3, compact, call.Cancellation);
+    }
+
+    /// <summary>A formula needs no products at all, unless a large nugget defeats its compact factor.</summary>
+    private static Factor? TryCompact(Call call, Sites sites, Kernel kernel, double tolerance, CompactOptions options)
+    {
+        try
+        {
+            return Prior.FromKernel(sites, kernel, tolerance, options, call.Cancellation);
+        }
+        catch (ToleranceNotMetException)
+        {
+            return null;
+        }
+    }
+
+    private string ImpliedMethod(Call call, bool isKernel)
+    {
+        if (call.Has(_maxSolves) || call.Has(_unknowns))
+            return "auto";
+        return call.Has(_neighbors) || (isKernel && !call.Has(_plan.Basis) && !RecoveryOnly.Any(call.Has))
+            ? "compact"
+            : "recovery";
+    }
+
+    private Factor FromPairs(Call call, Sites sites, SolverOptions options)
+    {
+        if (!call.Has(_loads) || !call.Has(_responses) || call.Get(_method) is "recovery" or "compact")
+            throw new ArgumentException("--loads and --responses go together, and only with regression.");
+        call.Refuse("with --loads", [_neighbors, _maxSolves, .. RecoveryOnly, .. _source.All]);
+        int size = sites.Count * options.UnknownsPerSite;
+        double[] Read(Option<string?> option)
+        {
+            NumberArray array = ArrayFile.Read(call.Get(option)!, call.Dialect);
+            return array.Columns == size
+                ? array.Values
+                : throw new InvalidDataException(
+                    $"{call.Get(option)} has shape {array.ShapeText}, but needs one vector of {size} numbers a row."
+                );
+        }
+
+        return Prior.FromPairs(
+            sites,
+            Read(_loads),
+            Read(_responses),
+            call.Get(_tolerance) ?? double.PositiveInfinity,
+            options,
+            call.Cancellation
+        );
+    }
 }

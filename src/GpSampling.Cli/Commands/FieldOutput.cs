@@ -25,17 +25,23 @@ internal sealed class FieldOutput(Verb verb)
             return;
         }
 
+        int unknowns = shape[^1] / sites.Count;
+        if (kind == ".png" && unknowns > 1)
+            throw new ArgumentException("A .png holds one unknown a site. Write .npy, .csv or .vtu.");
         if (kind == ".png" && shape is [> 1, _])
             throw new ArgumentException("A .png holds one sample. Use --count 1, and choose it with --first.");
+        IEnumerable<double[]> Components(double[] field) =>
+            Enumerable.Range(0, unknowns).Select(unknown => field.Where((_, i) => i % unknowns == unknown).ToArray());
+        string Name(int field) => unknowns == 1 ? name(field) : $"{name(field / unknowns)}_{(field % unknowns) + 1}";
         List<double[]> fields = [];
-        produce(values => fields.AddRange(values.ToArray().Chunk(sites.Count)));
+        produce(values => fields.AddRange(values.ToArray().Chunk(shape[^1]).SelectMany(Components)));
         if (kind == ".png")
             Map.Write(path, sites, fields[0]);
         else
             Vtk.Write(
                 path,
                 sites,
-                fields.Index().ToDictionary(field => name(field.Index), field => field.Item),
+                fields.Index().ToDictionary(field => Name(field.Index), field => field.Item),
                 call.Get(_mesh) is { } mesh ? Mesh.ReadGmsh(mesh) : null
             );
     }

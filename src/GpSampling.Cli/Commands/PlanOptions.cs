@@ -4,13 +4,19 @@ using System.Text.RegularExpressions;
 namespace GpSampling.Cli;
 
 /// <summary>The options that shape a recovery plan.</summary>
-internal sealed class PlanOptions(Verb verb, bool needsRho)
+internal sealed class PlanOptions(Verb verb)
 {
-    public Option<double?> Rho { get; } =
-        verb.Option<double?>("--rho", "How far a column reaches, in spacings of its level.", needsRho);
+    public Option<double?> Rho { get; } = verb.Option<double?>("--rho", "How far a column reaches, in spacings of its level.");
 
     public Option<string?> Basis { get; } =
-        verb.Choice("--basis", "The basis. With --rho, auto means points, or haar for batch probes.", "auto", "haar", "points");
+        verb.Choice(
+            "--basis",
+            "The basis. With --rho, auto means points, or haar for batch probes. Regression has points and averages.",
+            "auto",
+            "haar",
+            "points",
+            "averages"
+        );
 
     public Option<string?> Supernodes { get; } =
         verb.Choice("--supernodes", "Algorithm 2 of the paper. Default: off, which needs fewer probes.", "on", "off");

@@ -9,12 +9,23 @@ internal sealed class ProbesVerb : Verb
     private readonly SiteOptions _sites;
     private readonly PlanOptions _plan;
     private readonly Option<string> _out;
+    private readonly Option<string?> _method;
+    private readonly Option<int?> _count;
+    private readonly Option<int?> _unknowns;
 
     public ProbesVerb()
         : base("probes", "Write batch probes, for a solver that runs elsewhere.", readsTables: true)
     {
         _sites = new(this);
-        _plan = new(this, needsRho: true);
+        _method = Choice(
+            "--method",
+            "regression writes white loads, and needs far fewer. Default: recovery, or regression with --count.",
+            "regression",
+            "recovery"
+        );
+        _count = Option<int?>("--count", "The loads for regression: about 110 to 140 in 2-D, and 200 to 300 in 3-D.");
+        _unknowns = Option<int?>("--unknowns", "For regression: the unknowns at each site.");
+        _plan = new(this);
         _out = Option<string>("--out", "A folder without probes or responses.", required: true);
     }
 
@@ -23,13 +34,16 @@ internal sealed class ProbesVerb : Verb
     public override JsonObject Execute(Call call)
     {
         string folder = call.Get(_out)!;
-        if (
-            Directory.Exists(folder)
-            && (File.Exists(Path.Combine(folder, PlanName)) || Directory.EnumerateFiles(folder, "response-*.npy").Any())
-        )
+        string[] inUse = [PlanName, LoadFolder.Name, "response-*.npy"];
+        if (Directory.Exists(folder) && inUse.Any(pattern => Directory.EnumerateFiles(folder, pattern).Any()))
             throw new ArgumentException(
                 $"'{folder}' already holds a plan or responses, which new probes would not match. Choose another folder."
             );
+        if ((call.Get(_method) ?? (call.Has(_count) ? "regression" : "recovery")) == "regression")
+            return WriteLoads(call, folder);
+        call.Refuse("without --method regression", _count, _unknowns);
+        if (!call.Has(_plan.Rho))
+            throw new ArgumentException("Give --rho, or --method regression with --count.");
         using var plan = RecoveryPlan.Create(_sites.Read(call).Sites, _plan.Read(call, Probing.Batch));
         Directory.CreateDirectory(folder);
         plan.ExportProbes(
@@ -49,6 +63,34 @@ internal sealed class ProbesVerb : Verb
             ["rho"] = Report.Number(plan.Options.Rho),
             ["probes"] = plan.Probes,
             ["storedValues"] = plan.StoredValues,
+        };
+    }
+
+    private JsonObject WriteLoads(Call call, string folder)
+    {
+        const int Fewest = 28;
+        call.Refuse("with --method regression", _plan.Rho, _plan.Basis, _plan.Supernodes, _plan.Rank);
+        var loads = new LoadFolder(_sites.Read(call).Sites, call.Get(_unknowns) ?? 1, call.Get(_count) ?? 0);
+        if (loads.Count is < Fewest or > 4096 || loads.Unknowns is < 1 or > 8)
+            throw new ArgumentException(
+                $"--method regression needs a --count from {Fewest} to 4096, and --unknowns from 1 to 8."
+            );
+        Directory.CreateDirectory(folder);
+        double[] load = new double[loads.Sites.Count * loads.Unknowns];
+        for (int number = 0; number < loads.Count; number++)
+        {
+            // A load depends on its number alone, so a larger count starts with the same ones.
+            call.Cancellation.ThrowIfCancellationRequested();
+            Normals.Fill(seed: 0x10AD5, number, load);
+            ArrayFile.Write(Path.Combine(folder, FileName("probe", number)), new NumberArray(load, load.Length));
+        }
+
+        loads.Write(folder);
+        return new JsonObject
+        {
+            ["sites"] = loads.Sites.Count,
+            ["method"] = "regression",
+            ["probes"] = loads.Count,
         };
     }
 }

@@ -8,68 +8,108 @@ internal sealed class RecoverVerb : Verb
     private const int MostNamed = 20;
     private readonly Argument<string> _folder;
     private readonly MemoryOption _memory;
+    private readonly Option<double?> _tolerance;
     private readonly FactorOutput _output;
 
     public RecoverVerb()
         : base("recover", "Recover a factor from the responses to written probes.")
     {
         _folder = Argument("folder", "The folder of the probes, with response-00000.npy and so on.");
+        _tolerance = Option<double?>("--tol", "For regression: fail if an estimated error is above this.");
         _memory = new(this);
         _output = new(this);
     }
 
-    public override JsonObject Execute(Call call) => _output.Save(call, null, () =>
+    public override JsonObject Execute(Call call) =>
+        _output.Save(call, call.Get(_tolerance), () => Build(call, call.Get(_folder)));
+
+    private static Action<int, Span<double>> Reader(string folder, string kind) =>
+        (number, vector) =>
         {
-            string folder = call.Get(_folder);
-            using RecoveryPlan plan = PlanFile.Open(Path.Combine(folder, ProbesVerb.PlanName), call.Team);
-            if (plan.Bytes > _memory.Read(call))
-                throw new ArgumentException($"The plan needs {plan.Bytes / 1e6:N1} MB, which is over --max-memory.");
-            void Read(int number, Span<double> response)
-            {
-                string path = Path.Combine(folder, ProbesVerb.FileName("response", number));
-                NumberArray array = File.Exists(path) ? Npy.Read(path) : throw new InvalidDataException($"{path} is missing.");
-                if (
-                    array.Values.Length != response.Length
-                    || !array.Shape.Contains(response.Length)
-                    || !array.Values.All(double.IsFinite)
-                )
-                    throw new InvalidDataException(
-                        $"{path} must hold {response.Length} finite numbers{(array.Values.All(double.IsFinite) ? $", but has shape {array.ShapeText}" : "")}."
-                    );
-                array.Values.CopyTo(response);
-            }
-
-            // All faults are named at once, so that one more round of jobs is enough.
-            List<string> faults = [];
-            double[] scratch = new double[plan.Sites.Count];
-            for (int number = 0; number < plan.Probes; number++)
-            {
-                try
-                {
-                    Read(number, scratch);
-                }
-                catch (InvalidDataException fault)
-                {
-                    faults.Add(fault.Message);
-                }
-            }
-
-            if (faults.Count > 0)
+            string path = Path.Combine(folder, ProbesVerb.FileName(kind, number));
+            NumberArray array = File.Exists(path) ? Npy.Read(path) : throw new InvalidDataException($"{path} is missing.");
+            if (array.Values.Length != vector.Length || !array.Shape.Contains(vector.Length))
                 throw new InvalidDataException(
-                    $"Redo {faults.Count} of {plan.Probes} responses, and keep the others. {string.Join(" ", faults.Take(MostNamed))}{(faults.Count > MostNamed ? " And more." : "")}"
+                    $"{path} must hold {vector.Length} finite numbers, but has shape {array.ShapeText}."
                 );
+            if (!array.Values.All(double.IsFinite))
+                throw new InvalidDataException($"{path} must hold {vector.Length} finite numbers.");
+            array.Values.CopyTo(vector);
+        };
+
+    /// <summary>All faults are named at once, so that one more round of jobs is enough.</summary>
+    private static void RequireAll(Action<int, Span<double>> read, int count, int size)
+    {
+        List<string> faults = [];
+        double[] scratch = new double[size];
+        for (int number = 0; number < count; number++)
+        {
             try
             {
-                Factor factor = plan.RecoverFromResponses(Read, call, call.Cancellation);
-                if (!plan.IsExact)
-                    call.Warn("the errors are not measured, since that takes probes that depend on the factor.");
-                return factor;
+                read(number, scratch);
             }
-            catch (InvalidResponseException bad)
+            catch (InvalidDataException fault)
             {
-                throw new InvalidDataException(
-                    $"{bad.Message} Redo {string.Join(", ", bad.Probes.Select(number => ProbesVerb.FileName("response", number)))}, and keep the others."
-                );
+                faults.Add(fault.Message);
             }
-        });
+        }
+
+        string more = faults.Count > MostNamed ? " And more." : "";
+        if (faults.Count > 0)
+            throw new InvalidDataException(
+                $"Redo {faults.Count} of {count} responses, and keep the others. {string.Join(" ", faults.Take(MostNamed))}{more}"
+            );
+    }
+
+    private Factor Build(Call call, string folder)
+    {
+        try
+        {
+            return File.Exists(Path.Combine(folder, LoadFolder.Name)) ? Regress(call, folder) : Recover(call, folder);
+        }
+        catch (InvalidResponseException bad)
+        {
+            string files = string.Join(", ", bad.Probes.Select(number => ProbesVerb.FileName("response", number)));
+            throw new InvalidDataException($"{bad.Message} Redo {files}, and keep the others.");
+        }
+    }
+
+    private Factor Regress(Call call, string folder)
+    {
+        (Sites sites, int unknowns, int count) = LoadFolder.Read(folder);
+        if (unknowns is < 1 or > 8 || count is < 1 or > 4096)
+            throw new InvalidDataException($"{Path.Combine(folder, LoadFolder.Name)} is damaged: its counts are not valid.");
+        RequireAll(Reader(folder, "response"), count, sites.Count * unknowns);
+        var options = new SolverOptions
+        {
+            UnknownsPerSite = unknowns,
+            MaxBytes = _memory.Read(call),
+            Team = call.Team,
+        };
+        double tolerance = call.Get(_tolerance) ?? double.PositiveInfinity;
+        return Prior.FromPairs(
+            sites,
+            count,
+            Reader(folder, "probe"),
+            Reader(folder, "response"),
+            tolerance,
+            options,
+            call.Cancellation
+        );
+    }
+
+    private Factor Recover(Call call, string folder)
+    {
+        call.Refuse("to the probes of recovery, whose errors cannot be estimated", _tolerance);
+        using RecoveryPlan plan = PlanFile.Open(Path.Combine(folder, ProbesVerb.PlanName), call.Team);
+        if (plan.Bytes > _memory.Read(call))
+            throw new ArgumentException($"The plan needs {plan.Bytes / 1e6:N1} MB, which is over --max-memory.");
+        RequireAll(Reader(folder, "response"), plan.Probes, plan.Sites.Count);
+        Factor factor = plan.RecoverFromResponses(Reader(folder, "response"), call, call.Cancellation);
+        if (!plan.IsExact)
+            call.Warn(
+                "the errors are not measured, since that takes probes that depend on the factor. Regression estimates them."
+            );
+        return factor;
+    }
 }

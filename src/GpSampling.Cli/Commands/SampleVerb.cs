@@ -53,7 +53,7 @@ internal sealed class SampleVerb : Verb
         );
         return new JsonObject
         {
-            ["sites"] = factor.Count,
+            ["sites"] = factor.Sites.Count,
             ["count"] = count,
             ["threads"] = workspace.Threads,
             ["simd"] = Report.Name(workspace.Simd),

@@ -42,8 +42,11 @@ internal sealed class SourceOptions(Verb verb)
     );
     private readonly KernelOptions _kernel = new(verb);
 
+    public Option[] All =>
+        [_covariance, _precision, _solver, _solverArguments, _solverTimeout, _operator, _potential, _robin, .. _kernel.All];
+
     /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
-    public (Kernel? Kernel, IOperator? Operator) Read(Call call, Sites sites, FemSpace? space)
+    public (Kernel? Kernel, IOperator? Operator) Read(Call call, int size, FemSpace? space)
     {
         int sources = new Option[] { _covariance, _precision, _solver, _kernel.Name, _operator }.Count(call.Has);
         if (sources > 1 || (space is null && (sources == 0 || call.Has(_operator))))
@@ -59,16 +62,16 @@ internal sealed class SourceOptions(Verb verb)
         bool spde = call.Get(_operator) == "spde";
         call.Refuse("without --kernel", [.. _kernel.All.Except(spde ? [_kernel.Length, _kernel.Variance] : [])]);
         if (call.Get(_covariance) is { } covariance)
-            return (null, ReadCovariance(call, covariance, sites.Count));
+            return (null, ReadCovariance(call, covariance, size));
         if (call.Get(_precision) is { } precision)
-            return (null, new DirectSolver(MatrixMarket.Read(precision, sites.Count)));
+            return (null, new DirectSolver(MatrixMarket.Read(precision, size)));
         if (call.Get(_solver) is { } solver)
             return (
                 null,
                 new SolverProcess(
                     solver,
                     call.Get(_solverArguments) ?? [],
-                    sites.Count,
+                    size,
                     call.Get(_solverTimeout) ?? 600,
                     call.Cancellation
                 )

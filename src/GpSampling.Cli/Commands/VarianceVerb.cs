@@ -19,6 +19,6 @@ internal sealed class VarianceVerb : Verb
     {
         using Factor factor = FactorFile.Open(call.Get(_file));
         _output.Write(call, factor.Sites, [factor.Count], _ => "variance", emit => emit(factor.Variances(call.Team)));
-        return new JsonObject { ["sites"] = factor.Count };
+        return new JsonObject { ["sites"] = factor.Sites.Count };
     }
 }

@@ -64,9 +64,10 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
     {
         if (!showProgress)
             return;
+        string rho = value.Rho > 0 ? $", rho {value.Rho:G3}" : "";
         int filled = BarWidth * value.Done / value.Total;
         error.Write(
-            $"\r[{new string('#', filled)}{new string('.', BarWidth - filled)}] {value.Done}/{value.Total} probes, rho {value.Rho:G3}    "
+            $"\r[{new string('#', filled)}{new string('.', BarWidth - filled)}] {value.Done}/{value.Total} probes{rho}    "
         );
         _barIsShown = true;
         if (value.Done == value.Total)

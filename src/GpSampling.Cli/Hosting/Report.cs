@@ -11,7 +11,8 @@ internal static class Report
         FactorReport report = factor.Report;
         return new JsonObject
         {
-            ["sites"] = factor.Count,
+            ["sites"] = factor.Sites.Count,
+            ["unknowns"] = factor.UnknownsPerSite,
             ["method"] = Name(report.Method),
             ["basis"] = Name(report.Basis),
             ["rho"] = Number(report.Rho),
@@ -24,6 +25,7 @@ internal static class Report
             ["whitenedError"] = Number(report.WhitenedError),
             ["whitenedErrorIsEstimate"] = report.WhitenedErrorIsEstimate,
             ["operatorError"] = Number(report.OperatorError),
+            ["operatorErrorIsEstimate"] = report.OperatorErrorIsEstimate,
             ["roundingError"] = Number(report.RoundingError),
             ["threads"] = report.Threads,
             ["simd"] = Name(report.Simd),

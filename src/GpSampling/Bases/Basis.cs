@@ -11,4 +11,7 @@ public enum Basis
 
     /// <summary>The sites themselves in maximin order. Much better for smooth fields and free boundaries.</summary>
     Points = 2,
+
+    /// <summary>For regression only: local averages and their differences, in maximin order. They suit rough fields and large nuggets.</summary>
+    Averages = 3,
 }

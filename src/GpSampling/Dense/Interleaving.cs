@@ -92,6 +92,42 @@ internal static class Interleaving
         }
     }
 
+    /// <summary>Turns up to eight rows of a table into the columns of a slab. Spare columns get zero. The length is a multiple of 4.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void Columns(Region<double> table, int length, ReadOnlySpan<int> rows, Span<double> slab)
+    {
+        const int Width = TileKernels.BundleWidth;
+        Debug.Assert(length % 4 == 0 && slab.Length == length * Width);
+        if (rows.Length < Width)
+            slab.Clear();
+        int column = 0;
+        for (; Avx.IsSupported && column + 4 <= rows.Length; column += 4)
+        {
+            ref double a = ref table[(long)rows[column] * length];
+            ref double b = ref table[(long)rows[column + 1] * length];
+            ref double c = ref table[(long)rows[column + 2] * length];
+            ref double d = ref table[(long)rows[column + 3] * length];
+            for (int i = 0; i < length; i += 4)
+                Transpose(
+                    ref Unsafe.Add(ref a, i),
+                    ref Unsafe.Add(ref b, i),
+                    ref Unsafe.Add(ref c, i),
+                    ref Unsafe.Add(ref d, i),
+                    ref Cell(slab, i, Width, column),
+                    ref Cell(slab, i + 1, Width, column),
+                    ref Cell(slab, i + 2, Width, column),
+                    ref Cell(slab, i + 3, Width, column)
+                );
+        }
+
+        for (; column < rows.Length; column++)
+        {
+            ReadOnlySpan<double> row = table[(long)rows[column] * length, length];
+            for (int i = 0; i < length; i++)
+                Cell(slab, i, Width, column) = row[i];
+        }
+    }
+
     /// <summary>Asks for a cache line of four rows of the next run, which lie where no hardware can guess.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static unsafe void Prefetch(Span<double> rows, ReadOnlySpan<int> map, int site, int lanes, int lane)

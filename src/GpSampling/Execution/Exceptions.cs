@@ -25,12 +25,17 @@ public sealed class NotPositiveDefiniteException : GpSamplingException
         ) { }
 }
 
-/// <summary>Truncation errors swamped a pivot. A larger ρ is the cure.</summary>
+/// <summary>Truncation errors swamped a pivot. A larger ρ, or more loads, is the cure.</summary>
 public sealed class BreakdownException : GpSamplingException
 {
     internal BreakdownException(int site, double rho)
         : base($"Recovery met an unusable pivot near site {site} at rho = {rho:G4}. Use a larger rho, or adaptive probes.") =>
         Site = site;
+
+    internal BreakdownException(int site)
+        : base(
+            $"Regression found a variance that is not positive near site {site}. Use more loads, or plan again with this solver."
+        ) => Site = site;
 
     /// <summary>The site at which the failed column lies.</summary>
     public int Site { get; }

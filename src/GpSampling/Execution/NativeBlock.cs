@@ -73,6 +73,13 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
     public Region<T> As<T>()
         where T : unmanaged => new(handle, _length / sizeof(T));
 
+    /// <summary>Hands the first bytes of an allocated block back to the system, where it can. Their contents are lost.</summary>
+    public void Discard(long bytes)
+    {
+        if (bytes >= 2 * HugePage && OperatingSystem.IsLinux())
+            _ = Advise((void*)handle, (nuint)(bytes / HugePage * HugePage), advice: 4);
+    }
+
     /// <summary>Keeps <paramref name="other"/> alive for as long as this block lives.</summary>
     public NativeBlock Holding(NativeBlock other)
     {

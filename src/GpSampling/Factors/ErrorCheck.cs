@@ -8,14 +8,11 @@ internal static class ErrorCheck
     // Each probe averages N squares, so eight pin the error to a few percent. Twelve Lanczos steps do the same for a norm.
     public const int WhitenedProbes = 8;
     public const int LanczosSteps = 12;
+    public const int LeastLanczosSteps = 5;
     public const int Probes = WhitenedProbes + LanczosSteps;
     private const ulong Seed = 0x5EED_C0DE_2021_0001;
 
     /// <summary>The errors, and the probes and seconds that they cost. A low-rank factor has no whitened error.</summary>
-    /// <param name="factor">What is measured.</param>
-    /// <param name="covariance">The truth.</param>
-    /// <param name="workspace">Null to borrow one.</param>
-    /// <param name="giveUpAbove">A whitened error above this makes the operator error not worth its probes.</param>
     public static FactorReport Measure(
         Factor factor,
         IOperator covariance,
@@ -24,34 +21,37 @@ internal static class ErrorCheck
     )
     {
         var meter = new Meter();
-        int size = factor.Count;
-        double? whitened =
-            factor.Rank < size
-                ? null
-                : Whitened(
-                    size,
-                    (x, y) => factor.Apply(FactorOperation.WhitenTransposed, x, y, workspace),
-                    (x, y) => meter.Apply(ref covariance, x, y),
-                    (x, y) => factor.Apply(FactorOperation.Whiten, x, y, workspace),
-                    symmetric: true
-                );
-        double? relative = null;
-        if (!(whitened > giveUpAbove))
-        {
-            void Approximate(ReadOnlySpan<double> x, Span<double> y) => factor.Apply(FactorOperation.Covariance, x, y, workspace);
-            double error = Norm(size, Difference(size, (x, y) => meter.Apply(ref covariance, x, y), Approximate), LanczosSteps);
-            relative = error / Norm(size, Approximate, LanczosSteps / 2);
-        }
-
-        return meter.AsCheck() with
-        {
-            WhitenedError = whitened,
-            OperatorError = relative,
-        };
+        void Truth(ReadOnlySpan<double> x, Span<double> y) => meter.Apply(ref covariance, x, y);
+        double? whitened = factor.Rank < factor.Count ? null : Whitened(factor, Truth, workspace).Error;
+        double? relative = whitened > giveUpAbove ? null : Operator(factor, Truth, workspace);
+        return meter.AsCheck() with { WhitenedError = whitened, OperatorError = relative };
     }
 
-    /// <summary>‖left · middle · right − I‖_F / √N, from random vectors: E‖Az‖² = ‖A‖_F².</summary>
-    public static double Whitened(int size, VectorProduct right, VectorProduct middle, VectorProduct left, bool symmetric)
+    public static (double Error, double Trace) Whitened(Factor factor, VectorProduct truth, Workspace? workspace) =>
+        Whitened(
+            factor.Count,
+            (x, y) => factor.Apply(FactorOperation.WhitenTransposed, x, y, workspace),
+            truth,
+            (x, y) => factor.Apply(FactorOperation.Whiten, x, y, workspace),
+            symmetric: true
+        );
+
+    /// <summary>‖SSᵀ − Θ‖₂ / ‖Θ‖₂. An error that is below <paramref name="clearlyBelow"/> after a few steps is measured no further.</summary>
+    public static double Operator(Factor factor, VectorProduct truth, Workspace? workspace, double clearlyBelow = 0)
+    {
+        void Approximate(ReadOnlySpan<double> x, Span<double> y) => factor.Apply(FactorOperation.Covariance, x, y, workspace);
+        double size = Norm(factor.Count, Approximate, clearlyBelow > 0 ? LeastLanczosSteps - 1 : LanczosSteps / 2);
+        return Norm(factor.Count, Difference(factor.Count, truth, Approximate), LanczosSteps, clearlyBelow * size) / size;
+    }
+
+    /// <summary>‖left · middle · right − I‖_F / √N, from random vectors: E‖Az‖² = ‖A‖_F². Likewise the mean of its diagonal.</summary>
+    public static (double Error, double Trace) Whitened(
+        int size,
+        VectorProduct right,
+        VectorProduct middle,
+        VectorProduct left,
+        bool symmetric
+    )
     {
         using var block = NativeBlock.Allocate(3L * WhitenedProbes * size * sizeof(double));
         int length = WhitenedProbes * size;
@@ -84,7 +84,10 @@ internal static class ErrorCheck
                 throw new NotSymmetricException(skew);
         }
 
-        return double.IsNaN(error) ? double.PositiveInfinity : error;
+        return (
+            double.IsNaN(error) ? double.PositiveInfinity : error,
+            TensorPrimitives.Dot<double>(z, x) / TensorPrimitives.SumOfSquares<double>(z)
+        );
     }
 
     public static VectorProduct Difference(int size, VectorProduct first, VectorProduct second)
@@ -99,7 +102,7 @@ internal static class ErrorCheck
     }
 
     /// <summary>The spectral norm of a symmetric operator, by Lanczos iteration. It approaches the truth from below.</summary>
-    public static double Norm(int size, VectorProduct product, int steps)
+    public static double Norm(int size, VectorProduct product, int steps, double clearlyBelow = 0)
     {
         double[] previous = new double[size];
         double[] current = new double[size];
@@ -120,6 +123,12 @@ internal static class ErrorCheck
             tridiagonal[step * (steps + 1)] = alpha;
             if (step > 0)
                 tridiagonal[(step * (steps + 1)) - 1] = tridiagonal[(step * (steps + 1)) - steps] = beta;
+            if (
+                step + 1 == LeastLanczosSteps
+                && SmallMatrix.Norm(tridiagonal.ToArray(), steps, new double[steps * steps]) < clearlyBelow
+            )
+                break;
+
             TensorPrimitives.MultiplyAdd<double>(current, -alpha, next, next);
             TensorPrimitives.MultiplyAdd<double>(previous, -beta, next, next);
             beta = Length(next);

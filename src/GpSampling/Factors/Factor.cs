@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using CommunityToolkit.HighPerformance;
 using CommunityToolkit.HighPerformance.Buffers;
 
@@ -24,19 +25,18 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     // The calls that are reading the values, or Filling.
     private int _users;
 
-    private protected Factor(Sites sites, int unknownsPerSite, int rank, NativeBlock memory)
+    private protected Factor(Sites sites, int rank, NativeBlock memory)
     {
-        UnknownsPerSite = unknownsPerSite;
         Sites = sites;
         Rank = rank;
         Memory = memory;
     }
 
     /// <summary>The sites.</summary>
-    public Sites Sites { get; }
+    public Sites Sites { get; private set; }
 
     /// <summary>The unknowns at each site, such as 2 for plane elasticity. They stand next to each other in a vector.</summary>
-    public int UnknownsPerSite { get; }
+    public int UnknownsPerSite { get; private set; } = 1;
 
     /// <summary>The length of a vector, N: the number of sites times <see cref="UnknownsPerSite"/>.</summary>
     public int Count => Sites.Count * UnknownsPerSite;
@@ -201,7 +201,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     public Factor ToSinglePrecision()
     {
         using Access access = Use();
-        Factor single = Narrow();
+        Factor single = Narrow().On(Sites, UnknownsPerSite);
         single.Complete(Report);
         FactorReport rounding = double.IsFinite(single._logDeterminant)
             ? ErrorCheck.Measure(single, AsOperator(), null)
@@ -239,6 +239,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
             WhitenedError = check.WhitenedError,
             OperatorError = check.OperatorError,
             WhitenedErrorIsEstimate = false,
+            OperatorErrorIsEstimate = false,
         };
     }
 
@@ -255,6 +256,15 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     }
 
     internal abstract long ScratchDoubles(int threads);
+
+    /// <summary>A factor is built on one place for each unknown, perhaps in a stretched space. This gives a new one the user's sites.</summary>
+    internal Factor On(Sites sites, int unknownsPerSite)
+    {
+        Debug.Assert(sites.Count * unknownsPerSite == Count);
+        Sites = sites;
+        UnknownsPerSite = unknownsPerSite;
+        return this;
+    }
 
     /// <summary>The covariance matrix of a few sites. A recovered factor works in <paramref name="scratch"/>, if there is enough.</summary>
     internal void Entries(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch)

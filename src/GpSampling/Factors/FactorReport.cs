@@ -1,6 +1,6 @@
 namespace GpSampling;
 
-/// <summary>How a factor represents its covariance.</summary>
+/// <summary>How a factor was found.</summary>
 public enum FactorMethod
 {
     /// <summary>A sparse Cholesky factor, recovered from products.</summary>
@@ -8,12 +8,15 @@ public enum FactorMethod
 
     /// <summary>A sparse inverse Cholesky factor on nearest neighbours, built from entries.</summary>
     Compact = 1,
+
+    /// <summary>A sparse inverse Cholesky factor on nearest neighbours, fitted to loads and their responses.</summary>
+    Regression = 2,
 }
 
 /// <summary>How a factor was made and how accurate it is. It is saved with the factor.</summary>
 public readonly record struct FactorReport
 {
-    /// <summary>Recovered or compact.</summary>
+    /// <summary>How the factor was found.</summary>
     public FactorMethod Method { get; internal init; }
 
     /// <summary>The basis in which the factor is triangular.</summary>
@@ -22,7 +25,7 @@ public readonly record struct FactorReport
     /// <summary>The ρ of a recovered factor.</summary>
     public double? Rho { get; internal init; }
 
-    /// <summary>The neighbours per site of a compact factor.</summary>
+    /// <summary>The neighbours per site of a compact factor, and the most that any row has for regression.</summary>
     public int? Neighbors { get; internal init; }
 
     /// <summary>The probes of the final plan.</summary>
@@ -37,11 +40,14 @@ public readonly record struct FactorReport
     /// <summary>‖S⁻¹ΘS⁻ᵀ − I‖_F / √N, which weighs every direction alike. Null where not measured.</summary>
     public double? WhitenedError { get; internal init; }
 
-    /// <summary>Whether <see cref="WhitenedError"/> was estimated from sampled columns, and not measured by products.</summary>
+    /// <summary>Whether <see cref="WhitenedError"/> was estimated from sampled columns or from residuals, and not measured by products.</summary>
     public bool WhitenedErrorIsEstimate { get; internal init; }
 
     /// <summary>‖SSᵀ − Θ‖₂ / ‖Θ‖₂, which sees the large scales. Null where not measured.</summary>
     public double? OperatorError { get; internal init; }
+
+    /// <summary>Whether <see cref="OperatorError"/> was estimated from given pairs, and not measured by products.</summary>
+    public bool OperatorErrorIsEstimate { get; internal init; }
 
     /// <summary>The whitened error that single-precision storage adds. Null in double precision.</summary>
     public double? RoundingError { get; internal init; }

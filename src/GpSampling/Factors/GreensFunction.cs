@@ -22,6 +22,7 @@ public sealed class GreensFunction
     public static GreensFunction PiecewiseConstant(Factor factor)
     {
         ArgumentNullException.ThrowIfNull(factor);
+        Require.Between(factor.UnknownsPerSite, 1, 1);
         var tree = KdTree.Over(factor.Sites, WorkerTeam.Shared);
         return new GreensFunction(factor.Sites, (x, y) => factor.Entry(tree.Nearest(x).Id, tree.Nearest(y).Id));
     }
@@ -33,6 +34,7 @@ public sealed class GreensFunction
     public static GreensFunction Projected(Factor factor, int boxes, int degree)
     {
         ArgumentNullException.ThrowIfNull(factor);
+        Require.Between(factor.UnknownsPerSite, 1, 1);
         Sites grid = Sites.RequireGrid(factor.Sites);
         double wanted = Math.Pow(
             (double)Require.Between(boxes, 1, MostCoefficients) * (Require.Between(degree, 0, 7) + 1),

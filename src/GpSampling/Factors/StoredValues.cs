@@ -5,6 +5,8 @@ namespace GpSampling;
 /// <summary>A factor's values, in double or single precision. Arithmetic is in double precision either way.</summary>
 internal readonly record struct StoredValues(Region<byte> Bytes, bool IsSingle)
 {
+    private const int Piece = 1024;
+
     public long Length => Bytes.Length / (IsSingle ? sizeof(float) : sizeof(double));
 
     public Region<double> Doubles => Bytes.Cast<double>();
@@ -23,20 +25,24 @@ internal readonly record struct StoredValues(Region<byte> Bytes, bool IsSingle)
     /// <summary>A copy in single precision, in one block with a copy of the factor's indices.</summary>
     public (NativeBlock Block, Region<int> Indices, StoredValues Values) Narrow(Region<int> indices)
     {
-        const int Piece = 1024;
         var block = NativeBlock.Allocate((Region<int>.Padded(indices.Length) + Length) * sizeof(float));
         Region<int> rest = block.As<int>();
         Region<int> copied = Region<int>.Take(ref rest, indices.Length);
         for (long start = 0; start < indices.Length; start += Piece)
             indices[start, (int)Math.Min(Piece, indices.Length - start)]
                 .CopyTo(copied[start, (int)Math.Min(Piece, indices.Length - start)]);
+        return (block, copied, NarrowInto(rest.Cast<float>()));
+    }
+
+    public StoredValues NarrowInto(Region<float> target)
+    {
         Span<double> room = stackalloc double[Piece];
         for (long start = 0; start < Length; start += Piece)
         {
-            Span<float> narrow = rest.Cast<float>()[start, (int)Math.Min(Piece, Length - start)];
+            Span<float> narrow = target[start, (int)Math.Min(Piece, Length - start)];
             TensorPrimitives.ConvertChecked(Read(start, narrow.Length, room), narrow);
         }
 
-        return (block, copied, new StoredValues(rest.Cast<byte>(), IsSingle: true));
+        return new StoredValues(target.Cast<byte>(), IsSingle: true);
     }
 }

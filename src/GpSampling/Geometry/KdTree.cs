@@ -122,6 +122,44 @@ internal sealed class KdTree
         return (id, squared);
     }
 
+    /// <summary>Lists the items with an id below <paramref name="bound"/> inside a ball, in no order, until the list is full. Returns their number.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public int Within(in Point center, double squaredRadius, int bound, Span<int> ids, Span<double> squared)
+    {
+        Span<int> pending = stackalloc int[32];
+        Metric metric = Metric;
+        int found = 0;
+        pending[0] = 1;
+        for (int top = 1; top > 0; )
+        {
+            top--;
+            int node = pending[top];
+            if (_leastId[node] >= bound || metric.Squared(center, Boxes[node]) >= squaredRadius)
+                continue;
+            if (node < FirstLeaf)
+            {
+                pending[top] = (2 * node) + 1;
+                pending[top + 1] = 2 * node;
+                top += 2;
+                continue;
+            }
+
+            (int start, int end) = Range(node);
+            foreach (ref readonly Item item in Items.AsSpan(start..end))
+            {
+                // Writing always and counting sometimes avoids a branch that cannot be predicted.
+                double distance = metric.Squared(center, item.Point);
+                ids[found] = item.Id;
+                squared[found] = distance;
+                found += (distance < squaredRadius) & (item.Id < bound) ? 1 : 0;
+                if (found == ids.Length)
+                    return found;
+            }
+        }
+
+        return found;
+    }
+
     /// <summary>Counts the items with an id below <paramref name="bound"/> inside a ball. It may stop once past <paramref name="enough"/>.</summary>
     public int Count(in Point center, double squaredRadius, int bound, int enough, int node = 1)
     {

@@ -158,6 +158,19 @@ public sealed class Sites
     /// <summary>The width of a grid's cells. The first centre lies half a cell from the origin.</summary>
     internal double Spacing(int axis) => 2 * _coordinates[axis];
 
+    /// <summary>Each site once for each of its unknowns.</summary>
+    internal Sites Repeat(int times) =>
+        times == 1 ? this : Subset([.. Enumerable.Range(0, Count * times).Select(unknown => unknown / times)]);
+
+    /// <summary>The sites with each axis multiplied by a factor.</summary>
+    internal Sites Stretch(double[] factors) =>
+        new(
+            [.. _coordinates.Select((x, i) => x * factors[i % Dimension])],
+            Dimension,
+            [.. _periods.Zip(factors, (period, factor) => period * factor)],
+            []
+        );
+
     internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
 
     internal Point PointAt(int site) => Metric.Wrap(Point.From(this[site]));

@@ -6,7 +6,97 @@ namespace GpSampling;
 /// </summary>
 public static class Prior
 {
-    /// <summary>Recovers a factor of a covariance from products with it.</summary>
+    /// <summary>
+    /// Builds a factor from a solver by the cheapest method that meets the tolerance: typically about a hundred solves,
+    /// at any size. Both errors are measured, and the report says which method ran.
+    /// </summary>
+    /// <param name="sites">Where the unknowns lie.</param>
+    /// <param name="solver">The product with the covariance, which must be symmetric positive definite.</param>
+    /// <param name="tolerance">The bound on the whitened and the operator error.</param>
+    /// <param name="options">The method, the unknowns at a site, and limits on solves and memory.</param>
+    /// <param name="progress">Told after each block of solves.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    public static Factor FromSolver(
+        Sites sites,
+        IOperator solver,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    ) => MethodChoice.Run(sites, solver, tolerance, options ?? new(), progress, cancellation);
+
+    /// <inheritdoc cref="FromSolver(Sites, IOperator, double, SolverOptions?, IProgress{RecoveryProgress}?, CancellationToken)"/>
+    public static Factor FromSolver(
+        Sites sites,
+        VectorProduct solver,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        IProgress<RecoveryProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
+    {
+        options ??= new();
+        return FromSolver(
+            sites,
+            Operators.FromFunction(options.Validate(sites, tolerance), solver),
+            tolerance,
+            options,
+            progress,
+            cancellation
+        );
+    }
+
+    /// <summary>
+    /// Builds a factor by regression from loads f and responses Θf that you already have, each one vector after another.
+    /// Independent normals, as from <see cref="Normals.Fill(ulong, long, Span{double})"/>, are good loads. Both errors are estimates.
+    /// </summary>
+    public static Factor FromPairs(
+        Sites sites,
+        ReadOnlyMemory<double> loads,
+        ReadOnlyMemory<double> responses,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        int size = (options ?? new()).Validate(sites, tolerance);
+        int count = Require.Vectors(loads.Length, size, nameof(loads));
+        Require.Length(responses.Length, loads.Length, nameof(responses));
+        return FromPairs(
+            sites,
+            count,
+            (number, load) => loads.Span.Slice(number * size, size).CopyTo(load),
+            (number, response) => responses.Span.Slice(number * size, size).CopyTo(response),
+            tolerance,
+            options,
+            cancellation
+        );
+    }
+
+    /// <summary>The same for <paramref name="count"/> pairs that are read one at a time, by number. Each is read several times.</summary>
+    public static Factor FromPairs(
+        Sites sites,
+        int count,
+        Action<int, Span<double>> readLoad,
+        Action<int, Span<double>> readResponse,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        ArgumentNullException.ThrowIfNull(readLoad);
+        ArgumentNullException.ThrowIfNull(readResponse);
+        options ??= new();
+        int size = options.Validate(sites, tolerance);
+        return new PairRegression(size, Require.Between(count, 1, 1 << 14), readLoad, readResponse).Run(
+            sites,
+            tolerance,
+            options,
+            cancellation
+        );
+    }
+
+    /// <summary>Recovers a factor from products by the paper's method. <c>FromSolver</c> usually needs a tenth of the solves and memory.</summary>
     /// <param name="sites">Where the operator's unknowns lie.</param>
     /// <param name="covariance">A symmetric positive definite operator.</param>
     /// <param name="tolerance">The bound on both errors. For a low-rank factor it only guides ρ, since the rank sets the error.</param>
@@ -129,7 +219,7 @@ public static class Prior
         using Factor.Access access = factor.Use(inverse: true);
         using Workspace workspace = factor.CreateWorkspace(options?.Team);
         Factor compact = NeighborSearch.ForEntries(
-            factor.Sites,
+            factor.Sites.Repeat(factor.UnknownsPerSite),
             factor,
             factor.AsOperator(workspace),
             tolerance,
@@ -147,7 +237,8 @@ public static class Prior
             OperatorError = added.OperatorError + source.OperatorError,
             WhitenedErrorIsEstimate = source.WhitenedErrorIsEstimate,
             Warning = source.Warning,
+            OperatorErrorIsEstimate = source.OperatorErrorIsEstimate,
         };
-        return compact;
+        return compact.On(factor.Sites, factor.UnknownsPerSite);
     }
 }

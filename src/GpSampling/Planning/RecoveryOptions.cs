@@ -49,6 +49,8 @@ public sealed record RecoveryOptions
             throw Require.OutOfRange(nameof(Rho), $"Rho must be positive, but is {rho}.");
         if (!Enum.IsDefined(Basis) || !Enum.IsDefined(Probing))
             throw Require.OutOfRange("options", $"The basis {Basis} or the probing {Probing} does not exist.");
+        if (Basis == Basis.Averages)
+            throw Require.OutOfRange(nameof(Basis), $"Averages are a basis of regression. For rough fields, recovery has Haar.");
         Require.Between(Rank ?? 1, 1, int.MaxValue, nameof(Rank));
     }
 }

@@ -1,5 +1,3 @@
-using System.Numerics.Tensors;
-
 namespace GpSampling;
 
 /// <summary>The search for a tolerance, applied to a covariance.</summary>
@@ -15,18 +13,26 @@ internal static class CovarianceSearch
         RecoveryOptions options,
         KernelFamily kernels,
         IProgress<RecoveryProgress>? progress,
-        CancellationToken cancellation
+        CancellationToken cancellation,
+        SearchHistory history = default
     )
     {
         ArgumentNullException.ThrowIfNull(covariance);
         Operators.RequireSize(covariance.Size, sites);
-        var search = new ToleranceSearch(sites, tolerance, options, kernels, factors: 1);
+        var search = new ToleranceSearch(sites, tolerance, options, kernels, factors: 1, history);
         FactorReport? copying = null;
         Trial Attempt(RecoveryPlan plan, double giveUpAbove)
         {
-            if (sites.Count < SmallestChecked && copying is null && plan.IsExact && options.Rank is null && options.Rho is null)
+            if (
+                sites.Count < SmallestChecked
+                && copying is null
+                && plan.IsExact
+                && options.Rank is null
+                && options.Rho is null
+                && history.Spent.TotalProbes == 0
+            )
                 (covariance, copying) = Copy(covariance, options.Team);
-            if (search.Spent.TotalProbes == 0)
+            if (search.Spent.TotalProbes == history.Spent.TotalProbes)
                 search.Spend(RequireSymmetry(sites, covariance, search, options.Team ?? WorkerTeam.Shared));
             return new Trial((RecoveredFactor)plan.CreateFactor().DisposeOnFailure(factor => Fill(plan, factor, giveUpAbove)));
         }
@@ -73,7 +79,7 @@ internal static class CovarianceSearch
         return (Operators.FromMatrix(size, columns, team), meter.AsCheck());
     }
 
-    /// <summary>Two random probes see asymmetry at all scales, before it can pass for a breakdown: x₁ᵀΘx₂ − x₂ᵀΘx₁ has the mean square ‖Θ − Θᵀ‖_F².</summary>
+    /// <summary>Spends two probes on seeing asymmetry, before it can pass for a breakdown.</summary>
     private static FactorReport RequireSymmetry(Sites sites, IOperator covariance, ToleranceSearch search, WorkerTeam team)
     {
         var meter = new Meter();
@@ -82,14 +88,9 @@ internal static class CovarianceSearch
         double[] y = new double[2 * size];
         Normals.Fill(seed: 1, index: 0, x);
         meter.Apply(ref covariance, x, y);
-        TensorPrimitives.Divide(y, Math.Abs(TensorPrimitives.MaxMagnitude<double>(y)), y);
+        Plausibility.RequireSymmetry(x, y);
         search.Doubt = () => Plausibility.Doubt(sites, x.AsSpan(0, size), y.AsSpan(0, size), team);
-        double gap =
-            TensorPrimitives.Dot<double>(x.AsSpan(0, size), y.AsSpan(size))
-            - TensorPrimitives.Dot<double>(x.AsSpan(size), y.AsSpan(0, size));
-        return Math.Abs(gap) / TensorPrimitives.Norm<double>(y) is > CholeskyRecovery.MostAsymmetry and double asymmetry
-            ? throw new NotSymmetricException(asymmetry)
-            : meter.AsCheck();
+        return meter.AsCheck();
     }
 
     private sealed class Trial(RecoveredFactor factor) : ITrial

@@ -191,13 +191,15 @@ public sealed class LuFactor : IDisposable, ITrial
         Report = plan.Describe(meter, (plan.Options.Team ?? WorkerTeam.Shared).Threads, SimdWidth.Widest.Available()) with
         {
             StoredValues = 2 * plan.StoredValues,
-            WhitenedError = ErrorCheck.Whitened(
-                Count,
-                (x, y) => _upper.Apply(FactorOperation.WhitenTransposed, x, y),
-                truth,
-                (x, y) => _lower.Apply(FactorOperation.Whiten, x, y),
-                symmetric: false
-            ),
+            WhitenedError = ErrorCheck
+                .Whitened(
+                    Count,
+                    (x, y) => _upper.Apply(FactorOperation.WhitenTransposed, x, y),
+                    truth,
+                    (x, y) => _lower.Apply(FactorOperation.Whiten, x, y),
+                    symmetric: false
+                )
+                .Error,
             OperatorError =
                 Norm(
                     ErrorCheck.Difference(Count, truth, approximate),

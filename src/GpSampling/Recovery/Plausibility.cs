@@ -12,6 +12,18 @@ internal static class Plausibility
     private const int MostPairs = 2048;
     private const double Noticeable = 0.1;
 
+    /// <summary>Two white loads see asymmetry at all scales: x₁ᵀΘx₂ − x₂ᵀΘx₁ has the mean square ‖Θ − Θᵀ‖_F².</summary>
+    public static void RequireSymmetry(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses)
+    {
+        int size = loads.Length / 2;
+        double[] y = responses.ToArray();
+        TensorPrimitives.Divide(y, Math.Abs(TensorPrimitives.MaxMagnitude(responses)), y);
+        double gap = TensorPrimitives.Dot(loads[..size], y.AsSpan(size)) - TensorPrimitives.Dot(loads[size..], y.AsSpan(0, size));
+        double asymmetry = Math.Abs(gap) / TensorPrimitives.Norm<double>(y);
+        if (asymmetry > CholeskyRecovery.MostAsymmetry)
+            throw new NotSymmetricException(asymmetry);
+    }
+
     /// <summary>A sentence that names the doubt, or null.</summary>
     public static string? Doubt(Sites sites, ReadOnlySpan<double> load, ReadOnlySpan<double> response, WorkerTeam team)
     {

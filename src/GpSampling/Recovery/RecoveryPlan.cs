@@ -168,7 +168,7 @@ public sealed class RecoveryPlan : IDisposable
     {
         ArgumentNullException.ThrowIfNull(read);
         MemoryLimitException.ThrowIfOver(Bytes, Options.MaxBytes);
-        ResponseAudit.Run(this, read);
+        ResponseAudit.Run(Sites.Count, Probes, ExportProbes, read);
         int next = 0;
         using Workspace workspace = CreateWorkspace();
         return CreateFactor()

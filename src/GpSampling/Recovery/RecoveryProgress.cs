@@ -1,6 +1,6 @@
 namespace GpSampling;
 
-/// <summary>How far a recovery has come. A search for a tolerance runs one recovery for each ρ that it tries.</summary>
+/// <summary>How far a recovery has come. A search for a tolerance runs one recovery for each ρ that it tries. Regression has no ρ, and reports 0.</summary>
 /// <param name="Done">The probes answered in this recovery.</param>
 /// <param name="Total">The probes of its plan.</param>
 /// <param name="Rho">Its ρ.</param>

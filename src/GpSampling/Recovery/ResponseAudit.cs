@@ -12,15 +12,20 @@ internal static class ResponseAudit
     private const int Mixtures = 8;
     private const double MostMismatch = 1e-4;
 
-    public static void Run(RecoveryPlan plan, Action<int, Span<double>> read)
+    /// <summary>Checks the responses to <paramref name="count"/> probes, which <paramref name="forEachProbe"/> lists with their numbers.</summary>
+    public static void Run(
+        int size,
+        int count,
+        Action<Action<int, ReadOnlySpan<double>>> forEachProbe,
+        Action<int, Span<double>> read
+    )
     {
-        int size = plan.Sites.Count;
         double[] response = new double[size];
         double[] mixed = new double[Mixtures * size];
         double[] answers = new double[Mixtures * size];
         double[] weights = new double[Mixtures];
-        double[] mismatch = new double[plan.Probes];
-        plan.ExportProbes(
+        double[] mismatch = new double[count];
+        forEachProbe(
             (number, probe) =>
             {
                 read(number, response);
@@ -44,7 +49,7 @@ internal static class ResponseAudit
 
         double mixedSize = TensorPrimitives.Norm<double>(mixed) / Math.Sqrt(size);
         double answerSize = TensorPrimitives.Norm<double>(answers) / Math.Sqrt(size);
-        plan.ExportProbes(
+        forEachProbe(
             (number, probe) =>
             {
                 read(number, response);
@@ -64,9 +69,9 @@ internal static class ResponseAudit
             return;
         int[] suspects =
         [
-            .. Enumerable.Range(0, plan.Probes).Where(i => mismatch[i] > 0.4 * worst).OrderByDescending(i => mismatch[i]),
+            .. Enumerable.Range(0, count).Where(i => mismatch[i] > 0.4 * worst).OrderByDescending(i => mismatch[i]),
         ];
-        if (suspects.Length <= Math.Max(4, plan.Probes / 10))
+        if (suspects.Length <= Math.Max(4, count / 10))
             throw new InvalidResponseException(
                 suspects,
                 "does not agree with the other responses, as a symmetric operator's would"

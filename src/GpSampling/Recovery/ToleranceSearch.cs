@@ -10,6 +10,9 @@ internal interface ITrial : IDisposable
     RecoveredFactor Lower { get; }
 }
 
+/// <summary>What another method has spent and reached before a search starts, and the budget of products for both.</summary>
+internal readonly record struct SearchHistory(FactorReport Spent, double? BestError, int? Budget);
+
 /// <summary>
 /// Finds ρ and the basis for a tolerance. Errors fall exponentially in ρ, so it starts low, where a trial is cheap,
 /// and extrapolates. The other basis gets one trial if the pivots show a field that suits it, or if the first stalls.
@@ -19,7 +22,15 @@ internal interface ITrial : IDisposable
 /// <param name="options">What is not searched for.</param>
 /// <param name="kernels">The specialisation.</param>
 /// <param name="factors">1 for a covariance, 2 for LU.</param>
-internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOptions options, KernelFamily kernels, int factors)
+/// <param name="history">What came before.</param>
+internal sealed class ToleranceSearch(
+    Sites sites,
+    double tolerance,
+    RecoveryOptions options,
+    KernelFamily kernels,
+    int factors,
+    SearchHistory history = default
+)
 {
     // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
     private const double Margin = 0.95;
@@ -35,13 +46,13 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         "That is for the exact factor, so the operator's own noise or rounding sets the limit.";
 
     private readonly Dictionary<Basis, Supernodes> _supernodes = [];
-    private double _best = double.PositiveInfinity;
+    private double _best = history.BestError ?? double.PositiveInfinity;
 
     /// <summary>Runs one recovery and its check, and calls <see cref="Spend"/> even if it throws.</summary>
     public delegate ITrial Attempt(RecoveryPlan plan, double giveUpAbove);
 
     /// <summary>The probes and seconds of all trials so far.</summary>
-    public FactorReport Spent { get; private set; }
+    public FactorReport Spent { get; private set; } = history.Spent;
 
     /// <summary>Says why the operator is suspect, if it is. It is asked only when the search goes badly.</summary>
     public Func<string?> Doubt { get; set; } = () => null;
@@ -153,6 +164,13 @@ internal sealed class ToleranceSearch(Sites sites, double tolerance, RecoveryOpt
         exact = plan.IsExact;
         rough = false;
         Spend(new FactorReport { PlanSeconds = plan.Seconds });
+        int total = Spent.TotalProbes + plan.Probes + (sites.Count < ErrorCheck.Probes + 2 ? 0 : ErrorCheck.Probes + 2);
+        if (total > history.Budget)
+            throw new ToleranceNotMetException(
+                tolerance,
+                _best,
+                $"The budget of {history.Budget} solves is spent: the next trial would bring them to {total}."
+            );
         ITrial trial;
         try
         {

@@ -3,43 +3,45 @@ namespace GpSampling;
 /// <summary>The sections of a factor file. The kernels check no bounds, so every index is checked here.</summary>
 internal static class FactorFormat
 {
+    /// <summary>How a factor is stored, which is apart from how it was found. In version 1 the method decided it.</summary>
+    private enum Layout
+    {
+        Tiles = 0,
+        EqualRows = 1,
+        RaggedRows = 2,
+    }
+
     public static SectionWriter Write(Factor factor)
     {
         var file = new SectionWriter();
-        FactorReport r = factor.Report;
-        file.Add<long>(
-            (long)r.Method,
-            (long)r.Basis,
-            r.Probes,
-            r.TotalProbes,
-            r.WhitenedErrorIsEstimate ? 1 : 0,
-            r.Threads,
-            (long)r.Simd
-        );
-        file.Add(
-            r.Rho ?? double.NaN,
-            r.WhitenedError ?? double.NaN,
-            r.OperatorError ?? double.NaN,
-            r.RoundingError ?? double.NaN,
-            r.PlanSeconds,
-            r.OracleSeconds,
-            r.RecoverySeconds,
-            r.CheckSeconds
-        );
+        FactorReport report = factor.Report;
+        file.Add(Counts.Of(report));
+        file.Add(Measures.Of(report));
         file.Add(factor.Sites);
+        Layout layout = factor switch
+        {
+            RecoveredFactor => Layout.Tiles,
+            CompactFactor => Layout.EqualRows,
+            _ => Layout.RaggedRows,
+        };
+        file.Add(new Shape(layout, factor.UnknownsPerSite, report.OperatorErrorIsEstimate ? 1 : 0));
+        file.Add(report.Warning ?? "");
         if (factor is RecoveredFactor recovered)
         {
-            file.Add(recovered.Matrix.AllValues.IsSingle ? 4 : 8);
+            file.Add(BytesEach(recovered.Matrix.AllValues));
             PatternFormat.Write(file, recovered.Pattern);
             file.Add(recovered.Matrix.AllValues.Bytes);
         }
-        else
+        else if (factor is CompactFactor compact)
         {
-            var compact = (CompactFactor)factor;
-            file.Add(compact.Values.IsSingle ? 4 : 8, compact.Neighbors);
+            file.Add(new EqualRows(BytesEach(compact.Values), compact.Neighbors));
             file.Add(compact.RowOfSite);
             file.Add(compact.Graph.Cast<byte>());
             file.Add(compact.Values.Bytes);
+        }
+        else
+        {
+            RaggedFormat.Write(file, (RaggedFactor)factor);
         }
 
         return file;
@@ -47,72 +49,149 @@ internal static class FactorFormat
 
     public static Factor Read(SectionReader file, NativeBlock memory)
     {
-        long[] counts = file.NextArray<long>(7);
-        double[] reals = file.NextArray<double>(8);
+        Counts counts = file.NextStruct<Counts>();
+        Measures measures = file.NextStruct<Measures>();
         Sites sites = file.NextSites();
+        Shape shape = file.Version > 1 ? file.NextStruct<Shape>() : new Shape((Layout)counts.Method, 1, 0);
+        string warning = file.Version > 1 ? file.NextText() : "";
+        file.Check(counts.AreValid && Enum.IsDefined(shape.Layout), "its report is not valid");
         file.Check(
-            counts[0] is 0 or 1 && counts[1] is 1 or 2 && counts.All(count => count is >= 0 and <= int.MaxValue),
-            "its report is not valid"
+            shape.Unknowns is >= 1 and <= FitKernels.Width && (long)sites.Count * shape.Unknowns <= Sites.MaxCount,
+            "its unknowns are not valid"
         );
-        double? Optional(int i) => double.IsNaN(reals[i]) ? null : reals[i];
-        (Factor factor, StoredValues values) =
-            counts[0] == 0 ? ReadRecovered(file, sites, memory) : ReadCompact(file, sites, memory);
-        Span<double> room = stackalloc double[1024];
-        for (long start = 0; start < values.Length; start += room.Length)
-            file.Check(
-                Require.IndexOfNonFinite(values.Read(start, (int)Math.Min(room.Length, values.Length - start), room)) < 0,
-                "a value is not finite"
+
+        Sites places = sites.Repeat(shape.Unknowns);
+        Factor factor = shape.Layout switch
+        {
+            Layout.Tiles => ReadTiles(file, places, memory),
+            Layout.EqualRows => ReadEqualRows(file, places, memory),
+            _ => RaggedFormat.Read(file, places, memory),
+        };
+        factor
+            .On(sites, shape.Unknowns)
+            .Complete(
+                new FactorReport
+                {
+                    Method = (FactorMethod)counts.Method,
+                    Basis = (Basis)counts.Basis,
+                    Probes = (int)counts.Probes,
+                    TotalProbes = (int)counts.TotalProbes,
+                    WhitenedErrorIsEstimate = counts.IsEstimate != 0,
+                    OperatorErrorIsEstimate = shape.OperatorErrorIsEstimate != 0,
+                    Threads = (int)counts.Threads,
+                    Simd = (SimdWidth)counts.Simd,
+                    Neighbors = (factor as CompactFactor)?.Neighbors ?? (factor as RaggedFactor)?.MostNeighbors,
+                    StoredValues = (factor as SweptFactor)?.Values.Length ?? ((RecoveredFactor)factor).Matrix.AllValues.Length,
+                    Rho = Optional(measures.Rho),
+                    WhitenedError = Optional(measures.WhitenedError),
+                    OperatorError = Optional(measures.OperatorError),
+                    RoundingError = Optional(measures.RoundingError),
+                    PlanSeconds = measures.Plan,
+                    OracleSeconds = measures.Oracle,
+                    RecoverySeconds = measures.Recovery,
+                    CheckSeconds = measures.Check,
+                    Warning = warning.Length > 0 ? warning : null,
+                }
             );
-        factor.Complete(
-            new FactorReport
-            {
-                Method = (FactorMethod)counts[0],
-                Basis = (Basis)counts[1],
-                Probes = (int)counts[2],
-                TotalProbes = (int)counts[3],
-                WhitenedErrorIsEstimate = counts[4] != 0,
-                Threads = (int)counts[5],
-                Simd = (SimdWidth)counts[6],
-                Neighbors = (factor as CompactFactor)?.Neighbors,
-                StoredValues = values.Length,
-                Rho = Optional(0),
-                WhitenedError = Optional(1),
-                OperatorError = Optional(2),
-                RoundingError = Optional(3),
-                PlanSeconds = reals[4],
-                OracleSeconds = reals[5],
-                RecoverySeconds = reals[6],
-                CheckSeconds = reals[7],
-            }
-        );
-        file.Check(factor.Rank < sites.Count || double.IsFinite(factor.LogDeterminant), "a pivot is not usable");
+        file.Check(factor.Rank < factor.Count || double.IsFinite(factor.LogDeterminant), "a pivot is not usable");
         return factor;
     }
 
-    private static (Factor, StoredValues) ReadRecovered(SectionReader file, Sites sites, NativeBlock memory)
-    {
-        int bytesEach = file.NextArray<int>(1)[0];
-        Pattern pattern = PatternFormat.Read(file, sites);
-        StoredValues values = ReadValues(file, bytesEach, pattern.Layout.Values);
-        return (new RecoveredFactor(sites, memory, pattern, values), values);
-    }
+    /// <summary>A file writes NaN for a number that is absent.</summary>
+    public static double? Optional(double value) => double.IsNaN(value) ? null : value;
 
-    private static (Factor, StoredValues) ReadCompact(SectionReader file, Sites sites, NativeBlock memory)
-    {
-        int[] header = file.NextArray<int>(2);
-        int[] rowOfSite = PatternFormat.ReadRows(file, sites.Count, sites.Count);
-        int neighbors = header[1];
-        file.Check(neighbors is >= 1 and <= NeighborGraph.MaxNeighbors, "its number of neighbours is not valid");
-        Region<int> graph = file.Next<int>((long)sites.Count * neighbors);
-        for (int row = 0; row < sites.Count; row++)
-            file.Check(!graph[(long)row * neighbors, neighbors].ContainsAnyExceptInRange(0, row), "a neighbour is out of range");
-        StoredValues values = ReadValues(file, header[0], (long)sites.Count * (neighbors + 1));
-        return (new CompactFactor(sites, memory, rowOfSite, neighbors, graph, values), values);
-    }
+    public static int BytesEach(StoredValues values) => values.IsSingle ? sizeof(float) : sizeof(double);
 
-    private static StoredValues ReadValues(SectionReader file, int bytesEach, long count)
+    public static StoredValues ReadValues(SectionReader file, int bytesEach, long count)
     {
         file.Check(bytesEach is 4 or 8, "its precision is not valid");
-        return new StoredValues(file.Next<byte>(count * bytesEach), IsSingle: bytesEach == 4);
+        var values = new StoredValues(file.Next<byte>(count * bytesEach), IsSingle: bytesEach == 4);
+        Span<double> room = stackalloc double[1024];
+        for (long start = 0; start < count; start += room.Length)
+            file.Check(
+                Require.IndexOfNonFinite(values.Read(start, (int)Math.Min(room.Length, count - start), room)) < 0,
+                "a value is not finite"
+            );
+        return values;
+    }
+
+    private static RecoveredFactor ReadTiles(SectionReader file, Sites places, NativeBlock memory)
+    {
+        int bytesEach = file.NextStruct<int>();
+        Pattern pattern = PatternFormat.Read(file, places.Count);
+        return new RecoveredFactor(places, memory, pattern, ReadValues(file, bytesEach, pattern.Layout.Values));
+    }
+
+    private static CompactFactor ReadEqualRows(SectionReader file, Sites places, NativeBlock memory)
+    {
+        (int bytesEach, int neighbors) = file.NextStruct<EqualRows>();
+        int[] rowOfSite = PatternFormat.ReadRows(file, places.Count, places.Count);
+        file.Check(neighbors is >= 1 and <= NeighborGraph.MaxNeighbors, "its number of neighbours is not valid");
+        Region<int> graph = file.Next<int>((long)places.Count * neighbors);
+        for (int row = 0; row < places.Count; row++)
+            file.Check(!graph[(long)row * neighbors, neighbors].ContainsAnyExceptInRange(0, row), "a neighbour is out of range");
+        return new CompactFactor(
+            places,
+            memory,
+            rowOfSite,
+            neighbors,
+            graph,
+            ReadValues(file, bytesEach, (long)places.Count * (neighbors + 1))
+        );
+    }
+
+    private readonly record struct Shape(Layout Layout, int Unknowns, int OperatorErrorIsEstimate);
+
+    private readonly record struct EqualRows(int BytesEach, int Neighbors);
+
+    private readonly record struct Counts(
+        long Method,
+        long Basis,
+        long Probes,
+        long TotalProbes,
+        long IsEstimate,
+        long Threads,
+        long Simd
+    )
+    {
+        public bool AreValid =>
+            Method is >= 0 and <= 2
+            && Basis is >= 1 and <= 3
+            && (ulong)(Probes | TotalProbes | IsEstimate | Threads | Simd) <= int.MaxValue;
+
+        public static Counts Of(in FactorReport report) =>
+            new(
+                (long)report.Method,
+                (long)report.Basis,
+                report.Probes,
+                report.TotalProbes,
+                report.WhitenedErrorIsEstimate ? 1 : 0,
+                report.Threads,
+                (long)report.Simd
+            );
+    }
+
+    private readonly record struct Measures(
+        double Rho,
+        double WhitenedError,
+        double OperatorError,
+        double RoundingError,
+        double Plan,
+        double Oracle,
+        double Recovery,
+        double Check
+    )
+    {
+        public static Measures Of(in FactorReport report) =>
+            new(
+                report.Rho ?? double.NaN,
+                report.WhitenedError ?? double.NaN,
+                report.OperatorError ?? double.NaN,
+                report.RoundingError ?? double.NaN,
+                report.PlanSeconds,
+                report.OracleSeconds,
+                report.RecoverySeconds,
+                report.CheckSeconds
+            );
     }
 }

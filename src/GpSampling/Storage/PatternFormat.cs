@@ -7,7 +7,7 @@ internal static class PatternFormat
     {
         TileLayout layout = pattern.Layout;
         BasisTransform transform = pattern.Transform;
-        file.Add(pattern.Rank, layout.BlockSize, layout.Colors, layout.NearColors);
+        file.Add(new Header(pattern.Rank, layout.BlockSize, layout.Colors, layout.NearColors));
         file.Add(layout.FirstTile);
         file.Add(transform.RowOfSite);
         file.Add(transform.Rotations.SelectMany(rotation => new[] { rotation.First, rotation.Second }).ToArray());
@@ -15,33 +15,29 @@ internal static class PatternFormat
         file.Add(pattern.Owners.Cast<byte>());
     }
 
-    public static Pattern Read(SectionReader file, Sites sites)
+    public static Pattern Read(SectionReader file, int unknowns)
     {
-        int[] header = file.NextArray<int>(4);
+        (int rank, int blockSize, int colors, int nearColors) = file.NextStruct<Header>();
         int[] firstTile = file.NextArray<int>();
-        int rank = header[0];
-        int blockSize = header[1];
-        int colors = header[2];
-        int nearColors = header[3];
         KernelFamily kernels = KernelFamily.ForBlockSize(blockSize) ?? throw file.Damaged("its block size is not valid");
         file.Check(
             colors >= 1
                 && colors < firstTile.Length
                 && nearColors >= 0
                 && rank >= 1
-                && rank <= sites.Count
-                && (rank < sites.Count || colors == firstTile.Length - 1)
+                && rank <= unknowns
+                && (rank < unknowns || colors == firstTile.Length - 1)
                 && firstTile[0] == 0
                 && firstTile.Zip(firstTile.Skip(1)).All(pair => pair.First < pair.Second)
-                && firstTile[^1] <= sites.Count
+                && firstTile[^1] <= unknowns
                 && (long)firstTile[^1] * blockSize * TileKernels.PanelWidth <= int.MaxValue,
             "its layout is not valid"
         );
         var layout = new TileLayout(blockSize, firstTile, colors, nearColors);
-        int[] rowOfSite = ReadRows(file, sites.Count, layout.Rows);
+        int[] rowOfSite = ReadRows(file, unknowns, layout.Rows);
         int[] pairs = file.NextArray<int>();
         double[] weights = file.NextArray<double>(pairs.Length);
-        file.Check(pairs.Length == 0 || pairs.Length == 2 * (sites.Count - 1), "its basis is not valid");
+        file.Check(pairs.Length == 0 || pairs.Length == 2 * (unknowns - 1), "its basis is not valid");
         var rotations = new Rotation[pairs.Length / 2];
         for (int i = 0; i < rotations.Length; i++)
             rotations[i] = new Rotation(pairs[2 * i], pairs[(2 * i) + 1], weights[2 * i], weights[(2 * i) + 1]);
@@ -104,4 +100,6 @@ internal static class PatternFormat
 
         return true;
     }
+
+    private readonly record struct Header(int Rank, int BlockSize, int Colors, int NearColors);
 }

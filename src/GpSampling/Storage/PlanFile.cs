@@ -9,7 +9,7 @@ public static class PlanFile
         ArgumentNullException.ThrowIfNull(plan);
         using NativeBlock.Lease lease = plan.Memory.Acquire(plan);
         var file = new SectionWriter();
-        file.Add((int)plan.Options.Basis, (int)plan.Options.Probing, plan.Options.Supernodes ? 1 : 0, plan.Options.Rank ?? 0);
+        file.Add(new Choices(plan.Options.Basis, plan.Options.Probing, plan.Options.Supernodes ? 1 : 0, plan.Options.Rank ?? 0));
         file.Add(plan.Options.Rho!.Value);
         file.Add(plan.Sites);
         file.Add(plan.LevelRanks.ToArray());
@@ -25,21 +25,25 @@ public static class PlanFile
     public static RecoveryPlan Open(string path, WorkerTeam? team = null) =>
         SectionReader.Adopt(SectionReader.Map(path), FileKind.Plan, $"'{path}'", (file, memory) =>
         {
-            int[] choices = file.NextArray<int>(4);
+            Choices choices = file.NextStruct<Choices>();
             double rho = file.NextArray<double>(1)[0];
             Sites sites = file.NextSites();
             int[] levels = file.NextArray<int>();
-            Pattern pattern = PatternFormat.Read(file, sites);
+            Pattern pattern = PatternFormat.Read(file, sites.Count);
             sbyte[] signs = file.NextArray<sbyte>(pattern.Layout.Rows);
             TileLayout layout = pattern.Layout;
-            file.Check(choices[0] is 1 or 2 && choices[1] is 0 or 1 && choices[3] >= 0 && rho > 0, "its options are not valid");
+            file.Check(
+                choices.Basis is Basis.Haar or Basis.Points && Enum.IsDefined(choices.Probing) && choices.Rank >= 0 && rho > 0,
+                "its options are not valid"
+            );
 
             // Exactly the first rows that hold a site are probed, and they reach into the last colour.
             int probed = 0;
             for (int row = 0; row < signs.Length; row++)
             {
                 bool site = pattern.Transform.SiteOfRow[row] >= 0;
-                bool column = site && probed++ < pattern.Rank;
+                bool column = site && probed < pattern.Rank;
+                probed += site ? 1 : 0;
                 file.Check(
                     (column ? signs[row] is 1 or -1 : signs[row] == 0)
                         && (!column || layout.ColorOf(row / layout.BlockSize) < layout.Colors),
@@ -55,12 +59,14 @@ public static class PlanFile
             var options = new RecoveryOptions
             {
                 Rho = rho,
-                Basis = (Basis)choices[0],
-                Probing = (Probing)choices[1],
-                Supernodes = choices[2] != 0,
-                Rank = choices[3] > 0 ? choices[3] : null,
+                Basis = choices.Basis,
+                Probing = choices.Probing,
+                Supernodes = choices.Supernodes != 0,
+                Rank = choices.Rank > 0 ? choices.Rank : null,
                 Team = team,
             };
             return new RecoveryPlan(sites, options, pattern, memory, signs, levels, seconds: 0);
         });
+
+    private readonly record struct Choices(Basis Basis, Probing Probing, int Supernodes, int Rank);
 }

@@ -18,6 +18,7 @@ internal sealed class SectionReader
         long length = DeclaredLength(bytes[0, (int)Math.Min(bytes.Length, FileKind.Alignment)], kind, name);
         if (length != bytes.Length)
             throw WrongLength(name, length, bytes.Length);
+        Version = (int)MemoryMarshal.Read<long>(bytes[sizeof(ulong), sizeof(long)]);
         var hash = new XxHash3();
         for (long start = 0, end = length - sizeof(ulong); start < end; start += Piece)
             hash.Append(bytes[start, (int)Math.Min(Piece, end - start)]);
@@ -27,6 +28,9 @@ internal sealed class SectionReader
         );
         _rest = bytes.Slice(FileKind.Alignment, length - FileKind.Alignment - sizeof(ulong));
     }
+
+    /// <summary>The version of the format that the file was written in.</summary>
+    public int Version { get; }
 
     /// <summary>Reads something that goes on living in the file's memory, and frees that memory if the file is refused.</summary>
     public static T Adopt<T>(NativeBlock memory, FileKind kind, string name, Func<SectionReader, NativeBlock, T> read)
@@ -107,6 +111,10 @@ internal sealed class SectionReader
         Check(section.Length <= Array.MaxLength, "a section is too long");
         return section.Span.ToArray();
     }
+
+    /// <summary>A section that holds one struct.</summary>
+    public T NextStruct<T>()
+        where T : unmanaged => Next<T>(1)[0];
 
     public string NextText() => Encoding.UTF8.GetString(NextArray<byte>());
 

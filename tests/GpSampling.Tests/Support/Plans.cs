@@ -48,6 +48,26 @@ internal static class Plans
             return wide.ToSinglePrecision();
         }
 
+        if (kind is "regression" or "averages")
+        {
+            // The second has two unknowns at a site.
+            Sites places = kind == "averages" ? Problems.RandomSites((count + 1) / 2, 2) : sites;
+            int unknowns = kind == "averages" ? 2 : 1;
+            DenseOperator covariance = DenseOperator.Matern(
+                places.Repeat(unknowns),
+                0.5,
+                0.3,
+                nugget: kind == "averages" ? 1 : 0
+            );
+            var options = new SolverOptions
+            {
+                Method = SolverMethod.Regression,
+                UnknownsPerSite = unknowns,
+                Basis = kind == "averages" ? Basis.Averages : Basis.Points,
+            };
+            return Prior.FromSolver(places, covariance, 0.05, options);
+        }
+
         return kind == "compact"
             ? Prior.FromKernel(sites, Kernel.Exponential(0.3), double.PositiveInfinity, new() { Neighbors = 9 })
             : Prior.Recover(

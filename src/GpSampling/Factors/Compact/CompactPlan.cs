@@ -85,7 +85,7 @@ public sealed class CompactPlan : IDisposable
         int threads = (team ?? _team ?? WorkerTeam.Shared).Threads;
         return new Workspace(
             Math.Max(
-                CompactFactor.ScratchDoubles(Sites.Count, threads),
+                SweptFactor.ScratchDoubles(Sites.Count, threads),
                 threads * Math.Max(Size(0).Doubles, Size(3 + (2 * Kernel.MaxComponents)).Doubles)
             ),
             team ?? _team,

@@ -2,7 +2,7 @@ namespace GpSampling;
 
 /// <summary>S = W L P, where P permutes sites into rows, L is sparse and triangular, and W is the orthogonal basis.</summary>
 internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern pattern, StoredValues values)
-    : Factor(sites, 1, pattern.Rank, memory)
+    : Factor(sites, pattern.Rank, memory)
 {
     public Pattern Pattern => pattern;
 
@@ -103,7 +103,7 @@ internal sealed class RecoveredFactor(Sites sites, NativeBlock memory, Pattern p
     private protected override Factor Narrow()
     {
         (NativeBlock block, Region<int> owners, StoredValues narrow) = Matrix.AllValues.Narrow(pattern.Owners);
-        return new RecoveredFactor(Sites, block, pattern with { Owners = owners }, narrow);
+        return new RecoveredFactor(Sites.Repeat(UnknownsPerSite), block, pattern with { Owners = owners }, narrow);
     }
 
     /// <summary>Sampling is bound by memory at 16 vectors, so two blocks share one pass over L.</summary>
