@@ -5,11 +5,13 @@ var sections = new Dictionary<string, Action>
     ["limits"] = Limits.Print,
     ["kernels"] = KernelBenchmarks.Run,
     ["recovery"] = RecoverySpeed.Run,
-    ["scaling"] = RecoverySpeed.Scaling,
+    ["scaling"] = SolverSpeed.Scaling,
     ["planning"] = RecoverySpeed.Planning,
-    ["probes"] = ProbeCounts.Run,
+    ["solves"] = SolverSpeed.Solves,
+    ["threads"] = SolverSpeed.Threads,
+    ["blocks"] = BlockSizes.Run,
     ["compact"] = CompactSpeed.Run,
-    ["peers"] = CompactSpeed.AgainstDirectSolvers,
+    ["peers"] = SolverSpeed.AgainstCholmod,
     ["targets"] = Targets.Run,
     ["huge"] = () => Console.Write(Child.Run("past-2^31") + Child.Run("ten-million")),
 };
@@ -30,8 +32,8 @@ switch (args)
     case ["satellite"] when Checkout.Data is not null:
         Satellite.Run();
         return 0;
-    case ["child", "recovery", string side]:
-        RecoverySpeed.AtSize(int.Parse(side, null));
+    case ["child", ("auto" or "recovery") and string method, string problem, string side]:
+        SolverSpeed.Job(method, problem, int.Parse(side, null));
         return 0;
     case ["child", "past-2^31"]:
         RecoverySpeed.PastTwoToThe31();

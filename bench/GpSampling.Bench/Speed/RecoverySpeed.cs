@@ -1,5 +1,3 @@
-using System.Globalization;
-
 namespace GpSampling.Bench;
 
 /// <summary>Recovery and sampling of (200 − Δ)⁻², which up to a constant is the Matérn SPDE with ν = 1 and length 0.1.</summary>
@@ -41,76 +39,6 @@ internal static class RecoverySpeed
         Console.WriteLine(
             $"all variances {Measure.Best(2, () => factor.Variances()):F2} s; one entry {1e6 * Measure.Best(1000, () => factor.Entry(5, 40_000)):F0} µs"
         );
-    }
-
-    /// <summary>Each size in a fresh process, and their plot.</summary>
-    public static void Scaling()
-    {
-        double[][] rows =
-        [
-            .. ((int[])[64, 128, 256, 512, 1024]).Select(side =>
-            {
-                string[] lines = Child.Run("recovery", $"{side}").Split('\n', StringSplitOptions.RemoveEmptyEntries);
-                Console.WriteLine(string.Join('\n', lines[..^1]));
-                return Array.ConvertAll(lines[^1].Split(' '), text => double.Parse(text, CultureInfo.InvariantCulture));
-            }),
-        ];
-        Series Line(string label, int column) =>
-            new(label, Array.ConvertAll(rows, row => row[0]), Array.ConvertAll(rows, row => row[column]));
-        Charts.Save(
-            "scaling.png",
-            new Chart(
-                "Time, without the operator's",
-                "sites",
-                "seconds",
-                [Line("plan", 1), Line("recovery", 2)],
-                LogX: true,
-                ScottPlot.Alignment.UpperLeft
-            ),
-            new Chart(
-                "Memory",
-                "sites",
-                "GB",
-                [Line("peak of the process", 3), Line("plan, factor, workspace", 4)],
-                LogX: true,
-                ScottPlot.Alignment.UpperLeft
-            )
-        );
-    }
-
-    public static void AtSize(int side)
-    {
-        var grid = Sites.PeriodicGrid(side, side);
-        var covariance = new MaternSpde(grid, 1, 0.1);
-        FactorReport found;
-        using (Factor searched = Prior.Recover(grid, covariance))
-            found = searched.Report;
-        long peak = Measure.PeakBytes;
-        using var plan = RecoveryPlan.Create(grid, new() { Rho = found.Rho, Basis = found.Basis });
-        using var factor = (RecoveredFactor)plan.CreateFactor();
-        using Workspace workspace = plan.CreateWorkspace();
-
-        // The system's cost of handing out fresh pages is paid once for each factor, and is timed apart.
-        Region<double> values = factor.Matrix.AllValues.Doubles;
-        double paging = Measure.Best(1, () =>
-            WorkerTeam.Shared.For((int)(values.Length >> 12), 256, (start, end, _) =>
-                values[(long)start << 12, (end - start) << 12].Clear()
-            )
-        );
-        double seconds = Enumerable
-            .Range(0, side > 256 ? 1 : 4)
-            .Min(_ =>
-            {
-                plan.Recover(covariance, factor, workspace);
-                return factor.Report.RecoverySeconds;
-            });
-        double dgemm = OpenBlas.Dgemm();
-        Console.WriteLine(
-            $"{side}²: m = {plan.Probes} of {found.TotalProbes}, error {found.Error:G2}; plan {plan.Seconds:F2} s, paging {paging:F2} s, recovery {seconds:F2} s, {Rate(plan, seconds) / dgemm:P0} of dgemm ({dgemm:F0}); peak {peak / 1e9:F2} GB, {(double)peak / grid.Count / plan.Probes:F2} bytes per N·m"
-        );
-        if (side > 512)
-            PrintSampling(factor, workspace, dgemm);
-        Console.WriteLine($"{grid.Count} {plan.Seconds} {seconds} {peak / 1e9} {plan.Bytes / 1e9}");
     }
 
     public static void Planning()
