@@ -12,6 +12,7 @@ var sections = new Dictionary<string, Action>
     ["blocks"] = BlockSizes.Run,
     ["compact"] = CompactSpeed.Run,
     ["peers"] = SolverSpeed.AgainstCholmod,
+    ["posterior"] = ModelSpeed.Posterior,
     ["targets"] = Targets.Run,
     ["huge"] = () => Console.Write(Child.Run("past-2^31") + Child.Run("ten-million")),
 };
@@ -34,6 +35,9 @@ switch (args)
         return 0;
     case ["child", ("auto" or "recovery") and string method, string problem, string side]:
         SolverSpeed.Job(method, problem, int.Parse(side, null));
+        return 0;
+    case ["child", "noisy", string count]:
+        ModelSpeed.Noisy(int.Parse(count, null));
         return 0;
     case ["child", "past-2^31"]:
         RecoverySpeed.PastTwoToThe31();

@@ -60,6 +60,7 @@ public sealed class ContractGenerator : IIncrementalGenerator
         contract switch
         {
             "FitKernels" => new FitEmitter(code, simd),
+            "EliminationKernels" => new EliminationEmitter(code, simd),
             "RowKernels" => new SweepEmitter(code, simd, ragged: true),
             _ => throw new ArgumentException($"No emitter implements {contract}.", nameof(contract)),
         };

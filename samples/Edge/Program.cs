@@ -1,11 +1,15 @@
 using System;
 using System.Diagnostics;
 using System.IO;
+using System.Linq;
 using System.Runtime;
 using GpSampling;
 
 const int Side = 48;
 const int Draws = 1000;
+const int Rounds = 30;
+const int SensorCount = 200;
+const double NoiseSd = 0.2;
 using var team = new WorkerTeam();
 string path = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName() + ".gpf");
 
@@ -21,41 +25,64 @@ byte[] file = File.ReadAllBytes(path);
 File.Delete(path);
 using Factor prior = FactorFile.Open(file);
 using Workspace workspace = prior.CreateWorkspace(new byte[prior.GetWorkspaceBytes(team.Threads)], team);
-double[] field = new double[prior.Count];
-prior.Sample(seed: 7, index: 0, field, workspace);
+double[] field = prior.Sample(seed: 7);
 
-// The runtime's finalizer thread allocates a little after a collection, and the count below is over all threads.
-GC.Collect();
-GC.WaitForPendingFinalizers();
+// Sensors read the field at fixed places. Each round brings new readings, and the map and its variances are redrawn.
+var random = new Random(1);
+SparseMatrix sensors = Sensors.AtPoints(
+    grid,
+    Sites.FromPoints([.. Enumerable.Range(0, 2 * SensorCount).Select(_ => random.NextDouble())], 2)
+);
+double[] readings = new double[SensorCount];
+double[] noise = new double[SensorCount];
+double[] variances = new double[prior.Count];
+using var posterior = Posterior.Create(prior, sensors, readings, [NoiseSd * NoiseSd], new PosteriorOptions { Team = team });
 
-// Without NativeAOT the JIT allocates too while it recompiles hot code, so a loop that it disturbed is run again.
-double squares;
-long start;
-long allocated;
-long compiled;
-do
+double squaredScores = 0;
+(double sampleSeconds, long sampleBytes) = Measure(Draws, index => prior.Sample(seed: 7, index, field, workspace));
+(double mapSeconds, long mapBytes) = Measure(Rounds, round =>
 {
-    squares = 0;
-    start = Stopwatch.GetTimestamp();
-    compiled = JitInfo.GetCompiledMethodCount();
-    long before = GC.GetTotalAllocatedBytes(precise: true);
-    for (int index = 0; index < Draws; index++)
-    {
-        prior.Sample(seed: 7, index, field, workspace);
-        foreach (double value in field)
-            squares += value * value;
-    }
+    prior.Sample(seed: 8, round, field, workspace);
+    sensors.Apply(field, readings, 1);
+    Normals.Fill(seed: 9, round, noise);
+    for (int i = 0; i < SensorCount; i++)
+        readings[i] += NoiseSd * noise[i];
 
-    allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
-} while (allocated > 0 && JitInfo.GetCompiledMethodCount() > compiled);
+    posterior.Update(readings, [NoiseSd * NoiseSd]);
+    posterior.Variances(variances);
 
-double variance = squares / Draws / prior.Count;
-double expected = prior.Entry(0, 0);
+    squaredScores = round == 0 ? 0 : squaredScores;
+    for (int i = 0; i < field.Length; i++)
+        squaredScores += Math.Pow(field[i] - posterior.Mean[i], 2) / variances[i];
+});
+
+double calibration = squaredScores / Rounds / prior.Count;
 Console.WriteLine($"SIMD path        {workspace.Simd} on {workspace.Threads} threads");
 Console.WriteLine(
     $"factor           {prior.Report.TotalProbes} solves, {file.Length / 1e6:F1} MB, whitened error {prior.Report.WhitenedError:G2}"
 );
-Console.WriteLine($"samples a second {Draws / Stopwatch.GetElapsedTime(start).TotalSeconds:F0}");
-Console.WriteLine($"variance         {variance:F3}, expected {expected:F3}");
-Console.WriteLine($"bytes allocated  {allocated}");
-return allocated == 0 && Math.Abs((variance / expected) - 1) < 0.1 ? 0 : 1;
+Console.WriteLine($"samples a second {Draws / sampleSeconds:F0}");
+Console.WriteLine($"maps a second    {Rounds / mapSeconds:F0}, with squared errors of {calibration:F2} times their variances");
+Console.WriteLine($"bytes allocated  {sampleBytes + mapBytes}");
+return sampleBytes + mapBytes == 0 && Math.Abs(calibration - 1) < 0.1 ? 0 : 1;
+
+// The time of a loop, and the bytes that it allocates on all threads.
+static (double Seconds, long Bytes) Measure(int count, Action<int> step)
+{
+    // The runtime's finalizer thread allocates a little after a collection.
+    GC.Collect();
+    GC.WaitForPendingFinalizers();
+    while (true)
+    {
+        long start = Stopwatch.GetTimestamp();
+        long compiled = JitInfo.GetCompiledMethodCount();
+        long before = GC.GetTotalAllocatedBytes(precise: true);
+        for (int i = 0; i < count; i++)
+            step(i);
+        long allocated = GC.GetTotalAllocatedBytes(precise: true) - before;
+
+        // Without NativeAOT the JIT allocates too while it recompiles hot code, so a loop that it disturbed is run again.
+        if (allocated == 0 || JitInfo.GetCompiledMethodCount() == compiled)
+            return (Stopwatch.GetElapsedTime(start).TotalSeconds, allocated);
+    }
+}

@@ -18,7 +18,7 @@ var family = new BlackBox(grid, solver, [new("variance", 0.5), new("length", 0.1
 using var model = GpModel.Fit(new Observations(grid.Subset(cells), values), family);
 
 FitReport fit = model.Report;
-Console.WriteLine($"{Count:N0} observations, {fit.Evaluations} evaluations, {fit.Seconds:F1} s, converged: {fit.Converged}");
+Console.WriteLine($"{Count:N0} observations, {fit.Solves:N0} solves, {fit.Seconds:F1} s, converged: {fit.Converged}");
 foreach ((string name, double log) in names.Zip(truth))
     Console.WriteLine($"{name, -9} {fit.Parameters[name]:F4} ± {fit.StandardErrors[name]:F4}   drawn with {Math.Exp(log):F4}");
 

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using System.Text.Json.Nodes;
 using System.Text.RegularExpressions;
 
 namespace GpSampling.Cli;
@@ -57,6 +58,9 @@ internal static partial class App
         return BadInput;
     }
 
+    /// <summary>A message on one line, without the name of a parameter in the code.</summary>
+    public static string Plain(Exception failure) => ParameterName().Replace(failure.Message, "").ReplaceLineEndings(" ");
+
     private static int Execute(
         Verb verb,
         ParseResult parsed,
@@ -69,17 +73,21 @@ internal static partial class App
         try
         {
             using var call = new Call(parsed, error, showProgress, cancellation);
-            Report.Print(verb.Execute(call), parsed.GetValue(Verb.Json), output);
+            JsonObject report = verb.Execute(call);
+            call.ClearBar();
+            Report.Print(report, parsed.GetValue(Verb.Json), output);
             return 0;
         }
         catch (Exception failure)
         {
             int code = ExitCode(failure, cancellation);
-            string message =
-                code == Interrupted ? "Interrupted."
-                : code == InternalError ? $"Internal error, and no fault of your input. Please report it: {failure}"
-                : failure is OutOfMemoryException ? "Out of memory. Ask for less accuracy, or for fewer vectors at a time."
-                : ParameterName().Replace(failure.Message, "").ReplaceLineEndings(" ");
+            string message = (code, failure) switch
+            {
+                (Interrupted, _) => "Interrupted.",
+                (InternalError, _) => $"Internal error, and no fault of your input. Please report it: {failure}",
+                (_, OutOfMemoryException) => "Out of memory. Ask for less accuracy, or for fewer vectors at a time.",
+                _ => Plain(failure),
+            };
             error.WriteLine($"gpsample: {message}");
             return code;
         }

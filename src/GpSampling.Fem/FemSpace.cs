@@ -30,6 +30,9 @@ public sealed class FemSpace
     /// <summary>Where the unknowns lie.</summary>
     public Sites Sites { get; }
 
+    /// <summary>The mesh's nodes that are no unknowns, by number.</summary>
+    public IEnumerable<int> FixedNodes => Enumerable.Range(0, _unknownOfNode.Length).Where(node => _unknownOfNode[node] < 0);
+
     /// <summary>The stiffness matrix ∫ a ∇u·∇v.</summary>
     /// <param name="conductivity">a. Null for 1.</param>
     public SparseMatrix Stiffness(Coefficient? conductivity = null) => Laplace(conductivity);
@@ -56,6 +59,21 @@ public sealed class FemSpace
                     robin?.SelectMany(term => Entries(Facets(term.Key), term.Value, facet => facet.Mass(lumped: false))) ?? []
                 )
         );
+
+    /// <summary>The matrix that takes the unknowns to the function's values at some points, for observations and targets between the nodes.</summary>
+    /// <exception cref="ArgumentException">A point lies outside the mesh.</exception>
+    public SparseMatrix Interpolation(Sites points)
+    {
+        ArgumentNullException.ThrowIfNull(points);
+        Require.Length(points.Dimension, Sites.Dimension, "each point");
+        var finder = new CellFinder(Mesh);
+        IEnumerable<(int, int, double)> entries =
+            from point in Enumerable.Range(0, points.Count)
+            from corner in finder.Corners(points[point], point)
+            where _unknownOfNode[corner.Node] >= 0
+            select (point, _unknownOfNode[corner.Node], corner.Weight);
+        return SparseMatrix.FromEntries(points.Count, Sites.Count, [.. entries]);
+    }
 
     private SparseMatrix Assemble(IEnumerable<(int, int, double)> entries) =>
         SparseMatrix.FromEntries(Sites.Count, Sites.Count, [.. entries]);

@@ -10,17 +10,19 @@ internal sealed class Simplex
 {
     private readonly double[] _factor;
     private readonly int _order;
+    private readonly double[][] _edges;
 
     public Simplex(Sites nodes, int[] corners)
     {
         Corners = corners;
         _order = corners.Length - 1;
         Center = new double[nodes.Dimension];
-        double[][] edges = new double[_order][];
+        double[][] edges = [.. corners.Skip(1).Select(_ => new double[nodes.Dimension])];
+        _edges = edges;
         for (int i = 0; i < corners.Length; i++)
             TensorPrimitives.MultiplyAdd(nodes[corners[i]], 1.0 / corners.Length, Center, Center);
         for (int i = 0; i < _order; i++)
-            TensorPrimitives.Subtract(nodes[corners[i + 1]], nodes[corners[0]], edges[i] = new double[nodes.Dimension]);
+            TensorPrimitives.Subtract(nodes[corners[i + 1]], nodes[corners[0]], edges[i]);
         _factor = [.. edges.SelectMany(a => edges.Select(b => TensorPrimitives.Dot<double>(a, b)))];
         if (SmallMatrix.Cholesky(_factor, _order) >= 0)
             throw Require.Invalid(
@@ -36,29 +38,37 @@ internal sealed class Simplex
 
     public double Volume { get; }
 
+    /// <summary>Each φᵢ at a point's projection onto this simplex's space, and the point's distance from there in units of an edge.</summary>
+    public (double[] Weights, double Distance) Locate(ReadOnlySpan<double> point)
+    {
+        double[] offset = new double[point.Length];
+        TensorPrimitives.Subtract(point, Center, offset);
+        double[] along = Array.ConvertAll(_edges, edge => TensorPrimitives.Dot<double>(edge, offset));
+        SmallMatrix.Solve(_factor, _order, along);
+        SmallMatrix.SolveTransposed(_factor, _order, along);
+        for (int i = 0; i < _order; i++)
+            TensorPrimitives.MultiplyAdd<double>(_edges[i], -along[i], offset, offset);
+
+        double atCenter = 1.0 / Corners.Length;
+        return (
+            [atCenter - along.Sum(), .. along.Select(share => atCenter + share)],
+            TensorPrimitives.Norm<double>(offset) / _factor[0]
+        );
+    }
+
     /// <summary>∫ ∇φᵢ·∇φⱼ, row after row.</summary>
     public double[] Stiffness()
     {
+        // The first corner's function is 1 less all the others.
         double[][] gradients =
         [
-            .. Enumerable
-                .Range(-1, _order + 1)
-                .Select(corner =>
-                {
-                    double[] gradient =
-                    [
-                        .. Enumerable
-                            .Range(0, _order)
-                            .Select(i =>
-                                corner < 0 ? -1.0
-                                : i == corner ? 1
-                                : 0
-                            ),
-                    ];
-                    SmallMatrix.Solve(_factor, _order, gradient);
-                    return gradient;
-                }),
+            [.. Enumerable.Repeat(-1.0, _order)],
+            .. _edges.Select(_ => new double[_order]),
         ];
+        for (int corner = 1; corner <= _order; corner++)
+            gradients[corner][corner - 1] = 1;
+        foreach (double[] gradient in gradients)
+            SmallMatrix.Solve(_factor, _order, gradient);
         return [.. gradients.SelectMany(a => gradients.Select(b => Volume * TensorPrimitives.Dot<double>(a, b)))];
     }
 

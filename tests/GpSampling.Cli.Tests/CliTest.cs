@@ -17,12 +17,14 @@ public abstract class CliTest : IDisposable
             : word[0] == '%' ? Path.Combine(Checkout.Data, word[1..])
             : word);
 
-    protected JsonNode Succeed(string line, params string[] more)
+    protected JsonNode Succeed(string line, params string[] more) => Warned(line, more).Report;
+
+    protected (JsonNode Report, string Warnings) Warned(string line, params string[] more)
     {
         using StringWriter output = new();
         using StringWriter error = new();
         Assert.True(App.Run([.. Words(line), "--json", .. more], output, error) == 0, error.ToString());
-        return JsonNode.Parse(output.ToString());
+        return (JsonNode.Parse(output.ToString()), error.ToString());
     }
 
     /// <summary>Checks the exit code, and that the only output is one line of error, which it returns.</summary>

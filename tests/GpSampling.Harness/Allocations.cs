@@ -92,10 +92,24 @@ internal static class Allocations
             using Workspace workspace = plan.CreateWorkspace();
             Measure("regress", () => plan.Recover(spde, factor, workspace));
             Use("use-regression", factor, workspace);
+
+            using var posterior = Posterior.Create(
+                factor,
+                Sensors.AtPoints(grid, Problems.RandomSites(300, 2)),
+                one.AsSpan(0, 300),
+                [0.1],
+                new() { Team = team }
+            );
+            Measure("posterior", () =>
+            {
+                posterior.Update(one.AsSpan(300, 300), [0.2]);
+                posterior.Variances(result.AsSpan(0, grid.Count));
+                posterior.Sample(1, 0, result);
+            });
         }
 
         var data = new Observations(Problems.RandomSites(300, 2), one.AsSpan(0, 300));
-        foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Compact, FitMethod.Recovery])
+        foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Compact, FitMethod.Recovery, FitMethod.Posterior])
         {
             using var likelihood = Likelihood.Create(
                 data,
@@ -111,6 +125,25 @@ internal static class Allocations
             double nu = 1;
             Measure($"likelihood-{method}", () =>
                 likelihood.Evaluate([1, 0.1, nu += 0.1, 0.5], result.AsSpan(0, 4), result.AsSpan(4, 16))
+            );
+        }
+
+        var box = new BlackBox(grid, spde, [new("variance", 1), new("length", 0.2), new("nu", 1) { IsFixed = true }]);
+        using (var likelihood = Likelihood.Create(data, box, new() { Team = team }))
+            Measure("likelihood-Regression", () => likelihood.Evaluate([1, 0.22, 0.5], result.AsSpan(0, 3), result.AsSpan(3, 9)));
+
+        Kernel known = kernel.Fix("variance", 1).Fix("length");
+        foreach ((int rows, double nugget) in ((int, double)[])[(300, 1), (2100, 1), (2100, 0)])
+        {
+            var many = new Observations(Problems.RandomSites(rows, 1), block.AsSpan(0, rows));
+            using var model = GpModel.Fit(
+                many,
+                known.With("nu", nugget + 0.5).WithNugget(nugget).Fix("nugget"),
+                new() { Team = team }
+            );
+            using PredictionWorkspace workspace = model.CreateWorkspace();
+            Measure($"predict-{model.Report.PredictionMethod}", () =>
+                model.Predict(one.AsSpan(0, 200), result.AsSpan(0, 200), result.AsSpan(200, 200), workspace)
             );
         }
 

@@ -12,6 +12,12 @@ public static class MockSolver
     {
         using var input = new BinaryReader(Console.OpenStandardInput());
         using Stream output = Console.OpenStandardOutput();
+        if (behavior == "spde")
+            return ServeSpde(
+                input,
+                output,
+                arguments.Select(word => word.Split('=')).ToDictionary(word => word[0], word => double.Parse(word[1], null))
+            );
         if (arguments is [string note, .. string[] words])
             File.WriteAllLines(note, [$"{Environment.ProcessId}", .. words]);
         for (int request = 0; input.ReadBytes(sizeof(int)) is { Length: sizeof(int) } header; request++)
@@ -39,6 +45,22 @@ public static class MockSolver
                 );
                 output.Flush();
             }
+        }
+
+        return 0;
+    }
+
+    /// <summary>A Matérn field of the given variance and length on the same grid.</summary>
+    private static int ServeSpde(BinaryReader input, Stream output, Dictionary<string, double> values)
+    {
+        var spde = new MaternSpde(Sites.PeriodicGrid(32, 32), 1, values["length"], values["variance"]);
+        while (input.ReadBytes(sizeof(int)) is { Length: sizeof(int) } header)
+        {
+            int count = BitConverter.ToInt32(header);
+            double[] answers = new double[count * spde.Size];
+            spde.Apply(MemoryMarshal.Cast<byte, double>(input.ReadBytes(answers.Length * sizeof(double))), answers, count);
+            output.Write(MemoryMarshal.AsBytes<double>(answers));
+            output.Flush();
         }
 
         return 0;

@@ -57,21 +57,23 @@ public sealed class DenseOperator(int size, double[] entries) : IOperator, ICova
         return From(size, (i, j) => columns[(j * size) + i]);
     }
 
-    /// <summary>Matérn with ν = 1/2, 3/2 or 5/2, from the textbook formulas.</summary>
     public static DenseOperator Matern(Sites sites, double nu, double length, double nugget = 0, double variance = 1) =>
         From(sites.Count, (i, j) =>
-        {
-            double x = Math.Sqrt(2 * nu) * TensorPrimitives.Distance(sites[i], sites[j]) / length;
-            return (
-                    variance
-                    * Math.Exp(-x)
-                    * (
-                        nu == 0.5 ? 1
-                        : nu == 1.5 ? 1 + x
-                        : 1 + x + (x * x / 3)
-                    )
-                ) + (i == j ? nugget : 0);
-        });
+            (variance * MaternCorrelation(nu, TensorPrimitives.Distance(sites[i], sites[j]) / length)) + (i == j ? nugget : 0)
+        );
+
+    /// <summary>Matérn with ν = 1/2, 3/2 or 5/2, from the textbook formulas.</summary>
+    public static double MaternCorrelation(double nu, double distance)
+    {
+        double x = Math.Sqrt(2 * nu) * distance;
+        return Math.Exp(-x)
+            * nu switch
+            {
+                0.5 => 1,
+                1.5 => 1 + x,
+                _ => 1 + x + (x * x / 3),
+            };
+    }
 
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {

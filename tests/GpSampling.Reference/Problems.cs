@@ -25,6 +25,33 @@ public static class Problems
         );
     }
 
+    /// <summary>Sites of a named shape: line, square, cube, stations (40 of them), tracks (5 of them), clusters, or gap (a square with a hole).</summary>
+    public static Sites Shaped(string shape, int count) =>
+        shape switch
+        {
+            "line" => RandomSites(count, 1),
+            "square" => RandomSites(count, 2),
+            "cube" => RandomSites(count, 3),
+            "stations" => RandomSites(40, 2).Subset([.. Enumerable.Range(0, count).Select(row => row % 40)]),
+            "tracks" => Sites.FromPoints(
+                [.. Enumerable.Range(0, count).SelectMany(row => new[] { (row / 5) * 5.0 / count, 0.1 + (0.2 * (row % 5)) })],
+                2
+            ),
+            "clusters" => ClusteredSites(count, 2),
+            "gap" => Sites.FromPoints(
+                [
+                    .. RandomSites(2 * count, 2)
+                        .Coordinates.ToArray()
+                        .Chunk(2)
+                        .Where(x => double.Hypot(x[0] - 0.5, x[1] - 0.4) > 0.3)
+                        .Take(count)
+                        .SelectMany(x => x),
+                ],
+                2
+            ),
+            _ => throw new ArgumentException($"There is no shape '{shape}'.", nameof(shape)),
+        };
+
     /// <summary>−∇·a∇ + 1 + potential·U[0,1] on a periodic grid. The conductivity a is 1, or if rough, 1e-4 + U[0,1] on each edge.</summary>
     public static SparseMatrix Laplacian(int side, int dimension, bool rough, double potential = 1)
     {

@@ -49,6 +49,7 @@ public partial class DocumentationTests
             "Factors",
             "Recovery",
             "Regression",
+            "Posteriors",
             "Storage",
             "Models",
         ];

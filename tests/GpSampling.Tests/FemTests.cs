@@ -31,6 +31,21 @@ public sealed class FemTests : IDisposable
     }
 
     [Fact]
+    public void InterpolationReproducesALinearFunctionAndNamesAPointOutside()
+    {
+        // The function vanishes on the left, where the nodes are fixed.
+        var space = new FemSpace(Meshes.Square(7), "left");
+        Sites points = Problems.RandomSites(100, 2);
+        double[] found = new double[100];
+        space.Interpolation(points).Apply([.. space.Sites.Coordinates.ToArray().Chunk(2).Select(x => 3 * x[0])], found, 1);
+        Near.Equal(points.Coordinates.ToArray().Chunk(2).Select(x => 3 * x[0]), found, 1e-12);
+        Assert.Contains(
+            "Point 1",
+            Assert.Throws<ArgumentException>(() => space.Interpolation(Sites.FromPoints([1, 1, 1.01, 0.5], 2))).Message
+        );
+    }
+
+    [Fact]
     public void ATetrahedronHasTheTextbookMatrices()
     {
         var space = new FemSpace(new Mesh(Sites.FromPoints([0, 0, 0, 1, 0, 0, 0, 1, 0, 0, 0, 1], 3), [0, 2, 1, 3], 4));

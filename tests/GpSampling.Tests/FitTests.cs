@@ -104,7 +104,9 @@ public class FitTests
         Kernel kernel = Kernel.Matern(1.5).WithAnisotropy(2).WithNugget();
         using var plain = GpModel.Fit(new Observations(sites, prior.Sample(1)), kernel);
         using var timed = GpModel.Fit(new Observations(milliseconds, prior.Sample(1)), kernel);
-        Assert.Equal(plain.Report.LogLikelihood, timed.Report.LogLikelihood, 0.05);
+
+        // Large data are ordered anew for each fit, and the approximation depends a little on the order.
+        Assert.Equal(plain.Report.LogLikelihood, timed.Report.LogLikelihood, count > 2000 ? 0.2 : 1e-3);
         Near.Equal(plain.Report.Parameters["lengthY"], timed.Report.Parameters["lengthY"] / 3e10, 0.01);
     }
 

@@ -51,6 +51,7 @@ namespace GpSampling
     class KernelContractAttribute(params int[] sizes) : Attribute;
     [KernelContract(4)] partial class FitKernels;
     [KernelContract] partial class RowKernels;
+                [KernelContract] partial class EliminationKernels;
 }
 """;
         GeneratorDriverRunResult result = CSharpGeneratorDriver

@@ -123,9 +123,12 @@ public class PredictionTests
             1e-10
         );
         Assert.InRange(model.CrossValidate(3).Coverage, 0.9, 0.99);
-        Assert.Contains(
-            "not one of the black box's sites",
-            Assert.Throws<ArgumentException>(() => model.Predict(Sites.Grid(3, 3))).Message
+
+        // The corner of four cells gets their mean.
+        Assert.Equal(
+            model.Predict(grid.Subset([0, 1, 32, 33])).Mean.Average(),
+            model.Predict(Sites.FromPoints([1 / 32.0, 1 / 32.0], 2)).Mean[0],
+            1e-12
         );
     }
 

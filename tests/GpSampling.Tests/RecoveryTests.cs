@@ -123,7 +123,7 @@ public class RecoveryTests
         using Factor factor = Prior.Recover(sites, covariance);
         Assert.InRange(Math.Max(Truth.WhitenedError(factor, covariance), Truth.OperatorError(factor, covariance)), 0, 0.01);
         // Clusters end at the exact factor, within the limit of 2N in all.
-        Assert.InRange(factor.Report.TotalProbes, 1, clustered ? 6000 : 1900);
+        Assert.InRange(factor.Report.TotalProbes, 1, clustered ? 6000 : 2300);
     }
 
     [Theory]

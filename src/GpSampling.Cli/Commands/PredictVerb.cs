@@ -56,11 +56,15 @@ internal sealed class PredictVerb : Verb
         );
         Sites sites = SiteOptions.Make(places, columns.LonLat);
 
+        SparseMatrix? functionals = StoredMesh.Of(model)?.Interpolation(sites);
+
         var clock = Stopwatch.StartNew();
-        Prediction prediction = model.Predict(sites, covariates, replicate);
+        Prediction prediction = model.Predict(sites, covariates, replicate, functionals, call, call.Cancellation);
+        if (prediction.Warning is { } warning)
+            call.Warn(warning);
         double predicting = clock.Elapsed.TotalSeconds;
         double[]? samples = call.Get(_samples) is { } count
-            ? model.Sample(sites, count, call.Get(_seed), covariates: covariates, replicate: replicate)
+            ? model.Sample(sites, count, call.Get(_seed), first: 0, covariates, replicate, functionals, call.Cancellation)
             : null;
         var seconds = new JsonObject
         {
@@ -95,6 +99,8 @@ internal sealed class PredictVerb : Verb
         return new JsonObject
         {
             ["sites"] = sites.Count,
+            ["predictionError"] = Report.Number(prediction.Error),
+            ["limitedByRounding"] = prediction.LimitedByRounding,
             ["scores"] = truth?.Any(double.IsFinite) == true ? Report.Of(prediction.Score(truth)) : null,
             ["seconds"] = seconds,
         };

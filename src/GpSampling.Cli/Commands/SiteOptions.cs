@@ -3,8 +3,8 @@ using GpSampling.Fem;
 
 namespace GpSampling.Cli;
 
-/// <summary>The options that say where the sites are.</summary>
-internal sealed class SiteOptions(Verb verb)
+/// <summary>The options that say where the sites are. Beside a table of data, the names of the coordinates are that table's.</summary>
+internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
 {
     private readonly Option<string?> _grid = verb.Option<string?>(
         "--grid",
@@ -16,11 +16,10 @@ internal sealed class SiteOptions(Verb verb)
         "The period of each axis, or 0 where it has none, such as 1,0. A grid's are 1 or 0."
     );
     private readonly Option<string?> _points = verb.Option<string?>("--points", "A .npy or text file of shape (N, d).");
-    private readonly Option<string?> _coords = verb.Option<string?>("--coords", "The columns of --points that hold coordinates.");
-    private readonly Option<bool> _lonLat = verb.Option<bool>(
-        "--lonlat",
-        "The points are longitude and latitude in degrees. Lengths are then chords in km."
-    );
+    private readonly Option<string?> _coords = data?.Coords
+        ?? verb.Option<string?>("--coords", "The columns of --points that hold coordinates.");
+    private readonly Option<bool> _lonLat = data?.LonLat
+        ?? verb.Option<bool>("--lonlat", "The points are longitude and latitude in degrees. Lengths are then chords in km.");
     private readonly Option<string?> _mesh = verb.Option<string?>(
         "--mesh",
         "A Gmsh 2.2 or 4.1 text file. The sites are its nodes."
@@ -30,13 +29,20 @@ internal sealed class SiteOptions(Verb verb)
         "Groups of the mesh whose nodes are fixed at zero, and so are no sites."
     );
 
-    public static Sites Make(NumberArray coordinates, bool lonLat, double[]? periods = null) =>
-        coordinates.Columns > 3 || (lonLat && coordinates.Columns != 2)
-            ? throw new InvalidDataException(
+    public Option[] All => [_grid, _periodic, _periods, _points, _mesh, _dirichlet];
+
+    private Option[] OwnCoords => data is null ? [_coords] : [];
+
+    public static Sites Make(NumberArray coordinates, bool lonLat, double[]? periods = null)
+    {
+        if (coordinates.Columns > 3 || (lonLat && coordinates.Columns != 2))
+            throw new InvalidDataException(
                 $"The sites have shape {coordinates.ShapeText}, but need one row each, with {(lonLat ? "longitude and latitude" : "1 to 3 coordinates")}. Choose the columns with --coords."
-            )
-        : lonLat ? Sites.FromLongitudeLatitude(coordinates.Values)
-        : Sites.FromPoints(coordinates.Values, coordinates.Columns, periods);
+            );
+        return lonLat
+            ? Sites.FromLongitudeLatitude(coordinates.Values)
+            : Sites.FromPoints(coordinates.Values, coordinates.Columns, periods);
+    }
 
     public (Sites Sites, FemSpace? Space) Read(Call call)
     {
@@ -44,7 +50,7 @@ internal sealed class SiteOptions(Verb verb)
             throw new ArgumentException("Give exactly one of --grid, --points and --mesh.");
         if (call.Get(_mesh) is { } mesh)
         {
-            call.Refuse("to a mesh", _periodic, _periods, _coords, _lonLat);
+            call.Refuse("to a mesh", [_periodic, _periods, _lonLat, .. OwnCoords]);
             var space = new FemSpace(Mesh.ReadGmsh(mesh), call.Names(_dirichlet));
             return (space.Sites, space);
         }
@@ -60,7 +66,7 @@ internal sealed class SiteOptions(Verb verb)
             return (Make(points, call.Get(_lonLat), Periods(points.Columns)), null);
         }
 
-        call.Refuse("to a grid", _coords);
+        call.Refuse("to a grid", OwnCoords);
         int[] shape = Array.ConvertAll(call.Get(_grid)!.Split('x', 'X', '×'), side =>
             int.TryParse(side, out int cells)
                 ? cells
@@ -81,21 +87,29 @@ internal sealed class SiteOptions(Verb verb)
     {
         if (ArrayFile.Extension(path) == ".npy")
         {
-            call.Refuse("to a .npy file", _coords);
+            call.Refuse("to a .npy file", OwnCoords);
             return Npy.Read(path);
         }
 
         Table table = Table.Read(path, call.Dialect);
-        int[] columns = call.Has(_coords) ? table.Require(call.Names(_coords)) : [.. Enumerable.Range(0, table.Columns)];
+        bool named =
+            call.Has(_coords)
+            && (
+                data is null
+                || table.Columns != call.Names(_coords).Length
+                || call.Names(_coords).All(name => table.Names?.Contains(name) == true)
+            );
+        int[] columns = named ? table.Require(call.Names(_coords)) : AllColumns(table, path);
+        return new NumberArray(table.Numbers(columns, allowMissing: false), table.Rows, columns.Length);
+    }
+
+    private static int[] AllColumns(Table table, string path)
+    {
         int[] axes = [.. "xyz".Select(axis => table.Find($"{axis}")).OfType<int>()];
-        if (!call.Has(_coords) && axes.Length >= 2 && axes.Length < table.Columns)
+        if (axes.Length >= 2 && axes.Length < table.Columns)
             throw new InvalidDataException(
                 $"{path} has the columns {string.Join(", ", table.Names!)}. Say which are coordinates with --coords."
             );
-        return new NumberArray(
-            table.Numbers(!call.Has(_coords) && axes.Length == table.Columns ? axes : columns, allowMissing: false),
-            table.Rows,
-            columns.Length
-        );
+        return axes.Length == table.Columns ? axes : [.. Enumerable.Range(0, table.Columns)];
     }
 }

@@ -14,18 +14,7 @@ internal sealed class SourceOptions(Verb verb)
         "--precision",
         "A Matrix Market file whose inverse is the covariance."
     );
-    private readonly Option<string?> _solver = verb.Option<string?>(
-        "--solver",
-        "A program that multiplies by the covariance, over its standard input and output."
-    );
-    private readonly Option<string[]> _solverArguments = verb.Option<string[]>(
-        "--solver-arg",
-        "One argument of the solver. Repeat it for more."
-    );
-    private readonly Option<double?> _solverTimeout = verb.Option<double?>(
-        "--solver-timeout",
-        "Seconds that the solver may stay silent. Default: 600."
-    );
+    private readonly ProgramOptions _program = new(verb);
     private readonly Option<string?> _operator = verb.Choice(
         "--operator",
         "On a mesh: the inverse Laplacian (the default), or the Matérn SPDE with --length and --variance.",
@@ -43,18 +32,28 @@ internal sealed class SourceOptions(Verb verb)
     private readonly KernelOptions _kernel = new(verb);
 
     public Option[] All =>
-        [_covariance, _precision, _solver, _solverArguments, _solverTimeout, _operator, _potential, _robin, .. _kernel.All];
+        [
+            _covariance,
+            _precision,
+            _program.Solver,
+            _program.Arguments,
+            _program.Timeout,
+            _operator,
+            _potential,
+            _robin,
+            .. _kernel.All,
+        ];
 
     /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
     public (Kernel? Kernel, IOperator? Operator) Read(Call call, int size, FemSpace? space)
     {
-        int sources = new Option[] { _covariance, _precision, _solver, _kernel.Name, _operator }.Count(call.Has);
+        int sources = new Option[] { _covariance, _precision, _program.Solver, _kernel.Name, _operator }.Count(call.Has);
         if (sources > 1 || (space is null && (sources == 0 || call.Has(_operator))))
             throw new ArgumentException(
                 "Give exactly one of --covariance, --precision, --kernel and --solver, or with --mesh, --operator."
             );
-        if (!call.Has(_solver))
-            call.Refuse("without --solver", _solverArguments, _solverTimeout);
+        if (!call.Has(_program.Solver))
+            call.Refuse("without --solver", _program.Arguments, _program.Timeout);
         if (sources == 1 && call.Get(_operator) != "laplace")
             call.Refuse("without --operator laplace", _potential, _robin);
         if (call.Has(_kernel.Name))
@@ -65,17 +64,8 @@ internal sealed class SourceOptions(Verb verb)
             return (null, ReadCovariance(call, covariance, size));
         if (call.Get(_precision) is { } precision)
             return (null, new DirectSolver(MatrixMarket.Read(precision, size)));
-        if (call.Get(_solver) is { } solver)
-            return (
-                null,
-                new SolverProcess(
-                    solver,
-                    call.Get(_solverArguments) ?? [],
-                    size,
-                    call.Get(_solverTimeout) ?? 600,
-                    call.Cancellation
-                )
-            );
+        if (call.Has(_program.Solver))
+            return (null, _program.Start(call, size));
         return (null, spde ? Spde(call, space!) : InverseLaplacian(call, space!));
     }
 

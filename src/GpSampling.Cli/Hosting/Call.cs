@@ -6,7 +6,8 @@ namespace GpSampling.Cli;
 /// <summary>One run of a command: its arguments, threads and terminal.</summary>
 internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgress, CancellationToken cancellation)
     : IDisposable,
-        IProgress<RecoveryProgress>
+        IProgress<RecoveryProgress>,
+        IProgress<ModelProgress>
 {
     private const int BarWidth = 30;
     private bool _barIsShown;
@@ -74,13 +75,21 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
             ClearBar();
     }
 
+    public void Report(ModelProgress value)
+    {
+        if (!showProgress)
+            return;
+        error.Write($"\r{$"{value.Stage} {value.Done}{(value.Total is { } total ? $"/{total}" : "")}", -BarWidth}");
+        _barIsShown = true;
+    }
+
     public void Dispose()
     {
         ClearBar();
         Team.Dispose();
     }
 
-    private void ClearBar()
+    public void ClearBar()
     {
         if (_barIsShown)
             error.Write($"\r{new string(' ', BarWidth + 44)}\r");

@@ -39,6 +39,32 @@ internal static class Report
         };
     }
 
+    public static JsonObject Of(GpModel model)
+    {
+        FitReport fit = model.Report;
+        JsonObject ByName(IReadOnlyDictionary<string, double> numbers) =>
+            new(
+                fit.Parameters.Keys.Select(name => KeyValuePair.Create(name, Number(numbers.GetValueOrDefault(name, double.NaN))))
+            );
+        return new JsonObject
+        {
+            ["observations"] = model.Observations.Count,
+            ["leftOut"] = model.Observations.LeftOut,
+            ["method"] = Name(fit.Method),
+            ["logLikelihood"] = fit.LogLikelihood,
+            ["parameters"] = ByName(fit.Parameters),
+            ["standardErrors"] = ByName(fit.StandardErrors),
+            ["trend"] = new JsonArray([.. fit.Trend.Select(value => Number(value))]),
+            ["converged"] = fit.Converged,
+            ["atBounds"] = new JsonArray([.. fit.AtBounds.Select(name => (JsonNode)name)]),
+            ["evaluations"] = fit.Evaluations,
+            ["solves"] = fit.Solves > 0 ? fit.Solves : null,
+            ["predictionMethod"] = fit.PredictionMethod is { } method ? Name(method) : null,
+            ["predictionError"] = Number(fit.PredictionError),
+            ["seconds"] = new JsonObject { ["total"] = fit.Seconds },
+        };
+    }
+
     public static JsonObject Of(Scores scores) =>
         new()
         {

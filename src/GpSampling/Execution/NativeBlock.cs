@@ -40,6 +40,13 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
         return new NativeBlock(start, bytes, () => NativeMemory.AlignedFree(start));
     }
 
+    public static NativeBlock Copy(ReadOnlySpan<byte> bytes)
+    {
+        NativeBlock copy = Allocate(bytes.Length);
+        bytes.CopyTo(copy.As<byte>().Span);
+        return copy;
+    }
+
     public static NativeBlock Pin(ReadOnlyMemory<byte> memory)
     {
         MemoryHandle pin = memory.Pin();

@@ -26,6 +26,7 @@ public sealed unsafe class WorkerTeam : IDisposable
     private void* _job;
     private delegate* <void*, int, int, void> _invoke;
     private ExceptionDispatchInfo? _failure;
+    private CancellationToken _cancellation;
     private int _count;
     private int _next;
     private int _inside;
@@ -92,13 +93,19 @@ public sealed unsafe class WorkerTeam : IDisposable
         where TJob : IJob, allows ref struct
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
+        CancellationToken cancellation = Interruption.Current;
         if (!parallel || count < 2 || Threads == 1 || Interlocked.Exchange(ref _busy, 1) != 0)
         {
             for (int item = 0; item < count; item++)
+            {
+                cancellation.ThrowIfCancellationRequested();
                 job.Run(item, 0);
+            }
+
             return;
         }
 
+        _cancellation = cancellation;
         _job = Unsafe.AsPointer(ref job);
         _invoke = &Invoke<TJob>;
         _count = count;
@@ -136,8 +143,12 @@ public sealed unsafe class WorkerTeam : IDisposable
     {
         try
         {
+            using var interruption = new Interruption(_cancellation);
             for (int item = Claim(); item < _count; item = Claim())
+            {
+                _cancellation.ThrowIfCancellationRequested();
                 _invoke(_job, item, worker);
+            }
         }
         catch (Exception error)
         {

@@ -84,17 +84,18 @@ internal sealed class DenseCholesky : IDisposable
     }
 
     /// <summary>Factors the matrix, 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
-    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise)
+    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise, bool withNugget = true)
     {
         Region<double> x = _values.As<double>().Slice(0, BlockLength);
         Span<double> entries = stackalloc double[Lanes];
         LogDeterminant = 0;
         for (int first = 0; first < Order; first += Lanes)
         {
+            Interruption.Check();
             Evaluate(kernel, sites, Math.Min(sites.Count, first + Lanes), sites, first, x[0, (first + Lanes) * Lanes]);
             for (int row = first; row < first + Lanes; row++)
                 entries[row - first] = x[(row * Lanes) + row - first] +=
-                    row < sites.Count ? kernel.Nugget + (noise?[row] ?? 0) : 1;
+                    row < sites.Count ? (withNugget ? kernel.Nugget : 0) + (noise?[row] ?? 0) : 1;
             _lower.Solve(x, first / Tile, _engine);
             for (int lane = 0; lane < Lanes; lane += Tile)
             {
@@ -127,8 +128,11 @@ internal sealed class DenseCholesky : IDisposable
     /// <summary>Applies L⁻¹ to the rows of a block that lie in the first <paramref name="blocks"/> blocks, on the calling thread.</summary>
     public void Solve(Region<double> block, int blocks) => _lower.Solve(block, blocks * Lanes / Tile, _engine);
 
-    /// <summary>Applies L⁻¹ to whole columns. Each result has <see cref="Order"/> elements.</summary>
-    public void Whiten(double[][] columns, double[][] whitened, Region<double> block)
+    /// <summary>Applies L⁻ᵀ to a block.</summary>
+    public void SolveTransposed(Region<double> block) => _lower.SolveTransposed(block, Order / Tile, _engine);
+
+    /// <summary>Applies L⁻¹ to whole columns. Each result has <see cref="Order"/> elements. With <paramref name="transposed"/> it is L⁻ᵀ.</summary>
+    public void Whiten(double[][] columns, double[][] whitened, Region<double> block, bool transposed = false)
     {
         for (int first = 0; first < columns.Length; first += Lanes)
         {
@@ -140,7 +144,10 @@ internal sealed class DenseCholesky : IDisposable
                     rows[(i * Lanes) + column - first] = columns[column][i];
             }
 
-            Solve(block, Blocks);
+            if (transposed)
+                SolveTransposed(block);
+            else
+                Solve(block, Blocks);
             for (int column = first; column < Math.Min(columns.Length, first + Lanes); column++)
             {
                 for (int i = 0; i < Order; i++)

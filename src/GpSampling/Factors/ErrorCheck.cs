@@ -102,12 +102,22 @@ internal static class ErrorCheck
     }
 
     /// <summary>The spectral norm of a symmetric operator, by Lanczos iteration. It approaches the truth from below.</summary>
-    public static double Norm(int size, VectorProduct product, int steps, double clearlyBelow = 0)
+    public static double Norm(int size, VectorProduct product, int steps, double clearlyBelow = 0) =>
+        Norm(new double[size], new double[size], new double[size], product, steps, clearlyBelow);
+
+    /// <summary>The same in three vectors of scratch, without allocating.</summary>
+    public static double Norm(
+        Span<double> previous,
+        Span<double> current,
+        Span<double> next,
+        VectorProduct product,
+        int steps,
+        double clearlyBelow = 0
+    )
     {
-        double[] previous = new double[size];
-        double[] current = new double[size];
-        double[] next = new double[size];
-        double[] tridiagonal = new double[steps * steps];
+        int size = current.Length;
+        Span<double> tridiagonal = stackalloc double[steps * steps];
+        previous.Clear();
         Normals.Fill(Seed, WhitenedProbes, current);
 
         // Covariances peak near the constant vector, so the start leans towards it.
@@ -123,19 +133,26 @@ internal static class ErrorCheck
             tridiagonal[step * (steps + 1)] = alpha;
             if (step > 0)
                 tridiagonal[(step * (steps + 1)) - 1] = tridiagonal[(step * (steps + 1)) - steps] = beta;
-            if (
-                step + 1 == LeastLanczosSteps
-                && SmallMatrix.Norm(tridiagonal.ToArray(), steps, new double[steps * steps]) < clearlyBelow
-            )
+            if (step + 1 == LeastLanczosSteps && Norm(tridiagonal, steps) < clearlyBelow)
                 break;
 
             TensorPrimitives.MultiplyAdd<double>(current, -alpha, next, next);
             TensorPrimitives.MultiplyAdd<double>(previous, -beta, next, next);
             beta = Length(next);
-            (previous, current, next) = (current, next, previous);
+            Span<double> oldest = previous;
+            previous = current;
+            current = next;
+            next = oldest;
         }
 
-        return SmallMatrix.Norm(tridiagonal, steps, new double[steps * steps]);
+        return Norm(tridiagonal, steps);
+    }
+
+    private static double Norm(ReadOnlySpan<double> matrix, int order)
+    {
+        Span<double> copy = stackalloc double[matrix.Length];
+        matrix.CopyTo(copy);
+        return SmallMatrix.Norm(copy, order, stackalloc double[matrix.Length]);
     }
 
     /// <summary>The Euclidean length, safe from overflow and underflow.</summary>

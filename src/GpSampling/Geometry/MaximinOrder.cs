@@ -80,6 +80,8 @@ internal sealed class MaximinOrder
         Debug.Assert(_gap[position] != Taken, "A site is ordered once.");
         Sites[_count] = Tree.Items[position].Id;
         Parents[_count] = _nearest[position];
+        if (_count % 4096 == 0)
+            Interruption.Check();
         _gap[position] = Taken;
         Shrink(1, Tree.Items[position].Point, position);
         _count++;

@@ -171,6 +171,36 @@ public sealed class Sites
             []
         );
 
+    /// <summary>The distinct places among the sites, in the order in which they first appear, and the place of each site.</summary>
+    internal (Sites Places, int[] PlaceOfSite) Distinct()
+    {
+        var seen = new Dictionary<int, int>(Count, new SamePlace(this));
+        List<int> firsts = [];
+        int[] placeOfSite = new int[Count];
+        for (int site = 0; site < Count; site++)
+        {
+            if (seen.TryAdd(site, firsts.Count))
+                firsts.Add(site);
+            placeOfSite[site] = seen[site];
+        }
+
+        return (firsts.Count == Count ? this : Subset([.. firsts]), placeOfSite);
+    }
+
+    /// <summary>The least and the largest coordinate along an axis.</summary>
+    internal (double Least, double Most) Range(int axis)
+    {
+        double least = double.PositiveInfinity;
+        double most = double.NegativeInfinity;
+        for (int at = axis; at < _coordinates.Length; at += Dimension)
+        {
+            least = Math.Min(least, _coordinates[at]);
+            most = Math.Max(most, _coordinates[at]);
+        }
+
+        return (least, most);
+    }
+
     internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
 
     internal Point PointAt(int site) => Metric.Wrap(Point.From(this[site]));
@@ -179,5 +209,34 @@ public sealed class Sites
     {
         if (count is < 1 or > MaxCount)
             throw Require.OutOfRange("sites", $"There must be from 1 to {MaxCount:N0} sites, but there are {count:N0}.");
+    }
+
+    private sealed class SamePlace(Sites sites) : IEqualityComparer<int>
+    {
+        public bool Equals(int first, int second)
+        {
+            for (int axis = 0; axis < sites.Dimension; axis++)
+            {
+                if (Wrapped(first, axis) != Wrapped(second, axis))
+                    return false;
+            }
+
+            return true;
+        }
+
+        public int GetHashCode(int site)
+        {
+            var hash = default(HashCode);
+            for (int axis = 0; axis < sites.Dimension; axis++)
+                hash.Add(Wrapped(site, axis));
+            return hash.ToHashCode();
+        }
+
+        private double Wrapped(int site, int axis)
+        {
+            double x = sites._coordinates[(site * sites.Dimension) + axis];
+            double period = sites._periods[axis];
+            return period > 0 ? x - (period * Math.Floor(x / period)) : x;
+        }
     }
 }

@@ -7,6 +7,8 @@ public sealed class BlackBox
 {
     private static readonly ConditionalWeakTable<IOperatorFamily, Lock> s_gates = [];
 
+    private readonly CountedFamily _counted;
+
     /// <summary>Describes the family.</summary>
     /// <param name="sites">Where the operator's unknowns lie.</param>
     /// <param name="family">The operator. Tuning and prediction set its parameters as they go, so nothing else may use it meanwhile.</param>
@@ -19,7 +21,7 @@ public sealed class BlackBox
         ArgumentNullException.ThrowIfNull(parameters);
         Operators.RequireSize(family.Size, sites);
         Sites = sites;
-        Family = family;
+        _counted = family as CountedFamily ?? new CountedFamily(family);
         Parameters = NuggetLast.Join(
             parameters.Select(p =>
                 p.Value is null
@@ -40,47 +42,34 @@ public sealed class BlackBox
 
     internal Sites Sites { get; }
 
-    internal IOperatorFamily Family { get; }
+    internal IOperatorFamily Family => _counted;
+
+    /// <summary>The vectors sent through this box and those made from it by <see cref="With"/>.</summary>
+    internal int Solves => _counted.Solves;
 
     /// <summary>Held from setting the family's parameters until its last product, since models, folds and other boxes may share it.</summary>
-    internal Lock Gate => s_gates.GetValue(Family, _ => new Lock());
+    internal Lock Gate => s_gates.GetValue(_counted.Inner, _ => new Lock());
+
+    /// <summary>The same box, with a count of its own.</summary>
+    internal BlackBox Recounted() => new(Sites, _counted.Inner, Parameters.Field(), Parameters.Nugget());
 
     internal BlackBox With(IReadOnlyList<Parameter> parameters) => new(Sites, Family, parameters.Field(), parameters.Nugget());
 
-    /// <summary>The matrix H that picks the given places out of the operator's sites.</summary>
-    internal SparseMatrix Select(Sites places)
+    private sealed class CountedFamily(IOperatorFamily inner) : IOperatorFamily
     {
-        if (places == Sites)
-            return SparseMatrix.FromEntries(
-                Sites.Count,
-                Sites.Count,
-                [.. Enumerable.Range(0, Sites.Count).Select(i => (i, i, 1.0))]
-            );
-        Require.Length(places.Dimension, Sites.Dimension, "each site");
-        KdTree tree = KdTree.Over(Sites, WorkerTeam.Shared);
-        return SparseMatrix.FromEntries(
-            places.Count,
-            Sites.Count,
-            [
-                .. Enumerable
-                    .Range(0, places.Count)
-                    .Select(i =>
-                    {
-                        (int site, double squared) = tree.Nearest(Sites.Metric.Wrap(places.PointAt(i)));
-                        return Math.Sqrt(squared) <= 1e-7 * tree.Boxes[1].Radius
-                            ? (i, site, 1.0)
-                            : throw Require.Invalid(
-                                "sites",
-                                $"Site {i} is not one of the black box's sites. Give functionals that interpolate to it."
-                            );
-                    }),
-            ]
-        );
-    }
+        public IOperatorFamily Inner => inner;
 
-    internal SparseMatrix Observe(Observations data)
-    {
-        Require.Length(data.Functionals?.ColumnCount ?? Sites.Count, Sites.Count, "each functional");
-        return data.Functionals ?? Select(data.Sites);
+        public int Solves { get; private set; }
+
+        public int Size => inner.Size;
+
+        public void SetParameters(ReadOnlySpan<double> values) => inner.SetParameters(values);
+
+        public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+        {
+            Interruption.Check();
+            Solves += count;
+            inner.Apply(input, output, count);
+        }
     }
 }

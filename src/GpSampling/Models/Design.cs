@@ -79,26 +79,17 @@ internal sealed class Design
     /// <summary>The variance of the least-squares residuals, or 0 if they are only rounding.</summary>
     public double Variance { get; }
 
-    /// <summary>The trend columns at other sites.</summary>
-    public double[][] At(Sites sites, ReadOnlySpan<double> covariates)
+    /// <summary>Writes the trend columns at one site, without allocating.</summary>
+    public void At(ReadOnlySpan<double> site, ReadOnlySpan<double> covariates, Span<double> columns)
     {
-        Require.Length(covariates.Length, (long)sites.Count * _covariates, nameof(covariates));
-        Require.Finite(covariates);
-        double[][] raw = Raw(sites, covariates.ToArray());
-        return
-        [
-            .. _mixes.Select(mix =>
-            {
-                double[] column = new double[sites.Count];
-                for (int j = 0; j < raw.Length; j++)
-                {
-                    for (int i = 0; i < column.Length; i++)
-                        column[i] += mix[j] * (raw[j][i] - _centers[j]);
-                }
-
-                return column;
-            }),
-        ];
+        Span<double> raw = stackalloc double[_centers.Length];
+        raw.Fill(1);
+        if (_trend == Trend.Linear)
+            site.CopyTo(raw[1..]);
+        covariates.CopyTo(raw[^covariates.Length..]);
+        TensorPrimitives.Subtract(raw, _centers, raw);
+        for (int k = 0; k < Count; k++)
+            columns[k] = TensorPrimitives.Dot<double>(_mixes[k], raw);
     }
 
     /// <summary>The coefficients in the data's units, from their correction to <see cref="LeastSquares"/>.</summary>

@@ -16,7 +16,8 @@ public enum Trend
 /// <summary>How the likelihood is computed.</summary>
 public enum FitMethod
 {
-    /// <summary>For a kernel, exact up to 2,000 observations and compact beyond. For a black box, recovery.</summary>
+    /// <summary>For a kernel, exact up to 2,000 observations, and beyond them compact or posterior, as measured.
+    /// For a black box, regression, or recovery where that will not do.</summary>
     Auto = 0,
 
     /// <summary>A dense Cholesky factor, for up to 16,384 observations.</summary>
@@ -27,6 +28,12 @@ public enum FitMethod
 
     /// <summary>A factor recovered from products, on one fixed plan.</summary>
     Recovery = 3,
+
+    /// <summary>A kernel's compact factor without the noise, and the posterior factor that the data make of it.</summary>
+    Posterior = 4,
+
+    /// <summary>The same with a prior factor from a solver, by regression on fixed loads.</summary>
+    Regression = 5,
 }
 
 /// <summary>The choices of a likelihood and of a fit.</summary>
@@ -46,10 +53,19 @@ public sealed record FitOptions
     /// <summary>The neighbours of the compact likelihood.</summary>
     public int Neighbors { get; init; } = 30;
 
-    /// <summary>The observations behind each prediction of a compact model.</summary>
+    /// <summary>The fewest observations behind each prediction of a compact model.</summary>
     public int PredictionNeighbors { get; init; } = 63;
 
-    /// <summary>The tolerance of the recovered factor.</summary>
+    /// <summary>
+    /// The error that predictions should stay within, in standard deviations of the mean. A third of it bounds the share by which
+    /// a standard deviation is off. The method of prediction is chosen by measuring this.
+    /// </summary>
+    public double PredictionTolerance { get; init; } = 0.1;
+
+    /// <summary>Told of each step of a fit.</summary>
+    public IProgress<ModelProgress>? Progress { get; init; }
+
+    /// <summary>The tolerance of a black box's factor.</summary>
     public double Tolerance { get; init; } = 0.01;
 
     /// <summary>The most bytes that a plan may take. Null for what the process may use.</summary>
@@ -57,6 +73,9 @@ public sealed record FitOptions
 
     /// <summary>The threads that do the work, also in predictions. Null for all cores.</summary>
     public WorkerTeam? Team { get; init; }
+
+    /// <summary>Whether the method was left to the library, which may then change it.</summary>
+    internal bool IsAutomatic { get; init; }
 
     internal WorkerTeam Workers => Team ?? WorkerTeam.Shared;
 
@@ -68,19 +87,25 @@ public sealed record FitOptions
         Require.Between(Neighbors, 1, NeighborGraph.MaxNeighbors);
         Require.Between(PredictionNeighbors, 1, NeighborGraph.MaxNeighbors);
         ToleranceSearch.RequireTolerance(Tolerance);
+        ToleranceSearch.RequireTolerance(PredictionTolerance);
         if (!Enum.IsDefined(Trend) || !Enum.IsDefined(Method))
             throw Require.OutOfRange("options", $"The trend {Trend} or the method {Method} does not exist.");
-        if (blackBox ? Method is FitMethod.Exact or FitMethod.Compact : data.Functionals is not null)
+        if (blackBox ? Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior : data.Functionals is not null)
             throw new ArgumentException(
-                "A black box works only with the recovery method, and functionals only with a black box."
+                "A black box works only with the regression and recovery methods, and functionals only with a black box."
+            );
+        if (!blackBox && Method == FitMethod.Regression)
+            throw new ArgumentException(
+                "Regression is for a black box. For a kernel, the posterior method does the same without solves."
             );
         if (Method == FitMethod.Exact)
             Require.Between(data.Count, 1, 16384, "the number of observations for the exact method");
         return this with
         {
+            IsAutomatic = IsAutomatic || Method == FitMethod.Auto,
             Method =
                 Method != FitMethod.Auto ? Method
-                : blackBox ? FitMethod.Recovery
+                : blackBox ? FitMethod.Regression
                 : data.Count <= MostExact ? FitMethod.Exact
                 : FitMethod.Compact,
         };

@@ -29,6 +29,18 @@ public sealed record FitReport
     /// <summary>How the likelihood was computed.</summary>
     public FitMethod Method { get; internal init; }
 
+    /// <summary>How predictions are made. Null for a large model from a file of version 1, which measures that on first use.</summary>
+    public PredictionMethod? PredictionMethod { get; internal init; }
+
+    /// <summary>The measured error of predictions, as <see cref="FitOptions.PredictionTolerance"/> counts it. Null where it is not measured.</summary>
+    public double? PredictionError { get; internal init; }
+
+    /// <summary>The vectors that were sent to a black box, with all trials and checks.</summary>
+    public int Solves { get; internal init; }
+
+    /// <summary>What the user should know about the fit, or null.</summary>
+    public string? Warning { get; internal init; }
+
     /// <summary>The time that the fit took.</summary>
     public double Seconds { get; internal init; }
 }

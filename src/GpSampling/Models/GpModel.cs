@@ -1,62 +1,53 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>A Gaussian process tuned to observations. It predicts, draws conditional samples and saves itself, for any number of threads at once.</summary>
 public sealed class GpModel : IDisposable
 {
     private readonly Lock _gate = new();
-    private Posterior? _posterior;
+    private (Predictor Predictor, Approximation How)? _ready;
     private bool _disposed;
 
-    internal GpModel(
-        Problem problem,
-        Parameter[] parameters,
-        TrendEstimate trend,
-        FitReport report,
-        IReadOnlyDictionary<string, string>? labels = null
-    )
+    internal GpModel(ModelState state, FitReport report, Predictor? predictor, IReadOnlyDictionary<string, string>? labels = null)
     {
-        Problem = problem;
-        Parameters = parameters;
-        Trend = trend;
-        Report = report;
-        Kernel = problem.Kernel?.With(parameters);
+        State = state;
         Labels = labels?.ToDictionary() ?? [];
+        _ready = predictor is null ? null : (predictor, state.How!.Value);
+        Report = report with
+        {
+            PredictionMethod = state is { Kernel: null, Prior: null } ? PredictionMethod.Solver : state.How?.Method,
+            PredictionError = state.How?.Error,
+            Warning = Forecast.Warning(state.How?.Error ?? 0, state.Problem.Options),
+        };
     }
 
     /// <summary>The tuned values, their standard errors, and how the search ended.</summary>
     public FitReport Report { get; }
 
     /// <summary>The kernel at its tuned values. Null for a black box.</summary>
-    public Kernel? Kernel { get; }
+    public Kernel? Kernel => State.Kernel;
 
     /// <summary>The data.</summary>
-    public Observations Observations => Problem.Data;
+    public Observations Observations => State.Problem.Data;
 
     /// <summary>Any text to be saved with the model, such as names of columns or units.</summary>
     public IDictionary<string, string> Labels { get; }
 
-    internal Problem Problem { get; }
-
-    internal Parameter[] Parameters { get; }
-
-    internal TrendEstimate Trend { get; }
+    internal ModelState State { get; }
 
     /// <summary>Made on first use. A failure is not kept, since a solver may work the next time.</summary>
-    private Posterior Posterior
+    private (Predictor Predictor, Approximation How) Ready
     {
         get
         {
             using Lock.Scope alone = _gate.EnterScope();
             ObjectDisposedException.ThrowIf(_disposed, this);
-            return _posterior ??= new Posterior(Problem, Trend, CreateKriging(), Parameters.Nugget().Value!.Value);
+            return _ready ??= State.CreatePredictor();
         }
     }
 
     /// <summary>Tunes a kernel's free parameters by maximum likelihood. If all are fixed, it only conditions on the data.</summary>
-    /// <param name="observations">The data.</param>
-    /// <param name="kernel">The formula. Its values are starting values, and those left out are guessed.</param>
-    /// <param name="options">Null for a constant trend, and the exact or compact method by size.</param>
-    /// <param name="cancellation">Looked at before each step.</param>
     public static GpModel Fit(
         Observations observations,
         Kernel kernel,
@@ -65,14 +56,10 @@ public sealed class GpModel : IDisposable
     )
     {
         ArgumentNullException.ThrowIfNull(kernel);
-        return Fit(new Problem(observations, kernel, null, options), cancellation);
+        return Fit(observations, kernel, null, options, cancellation);
     }
 
     /// <summary>Tunes a black box's free parameters by maximum likelihood, through products alone.</summary>
-    /// <param name="observations">The data.</param>
-    /// <param name="blackBox">The family, which the model goes on using for predictions.</param>
-    /// <param name="options">Null for a constant trend and a tolerance of 0.01.</param>
-    /// <param name="cancellation">Looked at before each block of probes.</param>
     public static GpModel Fit(
         Observations observations,
         BlackBox blackBox,
@@ -81,26 +68,45 @@ public sealed class GpModel : IDisposable
     )
     {
         ArgumentNullException.ThrowIfNull(blackBox);
-        return Fit(new Problem(observations, null, blackBox, options), cancellation);
+        return Fit(observations, null, blackBox, options, cancellation);
     }
 
     /// <summary>Loads a <c>.gpm</c> file. It predicts the same bits as the model that was saved.</summary>
     /// <param name="path">The file.</param>
     /// <param name="kernel">Needed if the kernel holds your own code, which no file can: the same formula, with any values.</param>
-    /// <param name="blackBox">Needed for a model of a black box.</param>
+    /// <param name="blackBox">Needed for a black box that was fitted by the recovery method.</param>
     /// <param name="team">The threads for predictions. Null for all cores.</param>
     /// <exception cref="InvalidDataException">The file is not whole, or is too new.</exception>
-    public static GpModel Load(string path, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null)
+    public static GpModel Load(string path, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null) =>
+        ModelFormat.Read(SectionReader.Map(path), $"'{path}'", kernel, blackBox, team);
+
+    /// <summary>Copies a model out of a stream, and leaves the stream just after it.</summary>
+    public static GpModel Load(Stream stream, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null)
     {
-        using NativeBlock memory = SectionReader.Map(path);
-        return ModelFormat.Read(new SectionReader(memory.As<byte>(), FileKind.Model, $"'{path}'"), kernel, blackBox, team);
+        ArgumentNullException.ThrowIfNull(stream);
+        return ModelFormat.Read(SectionReader.Copy(stream, FileKind.Model, "The stream"), "The stream", kernel, blackBox, team);
     }
 
+    /// <summary>Copies a model out of a file's bytes.</summary>
+    public static GpModel Load(
+        ReadOnlySpan<byte> bytes,
+        Kernel? kernel = null,
+        BlackBox? blackBox = null,
+        WorkerTeam? team = null
+    ) => ModelFormat.Read(NativeBlock.Copy(bytes), "The data", kernel, blackBox, team);
+
     /// <summary>Saves the model with its data, atomically.</summary>
-    public void Save(string path) => AtomicFile.Write(path, stream => ModelFormat.Write(this).WriteTo(stream, FileKind.Model));
+    public void Save(string path) => AtomicFile.Write(path, Save);
+
+    /// <summary>Writes the model with its data to a stream, which need not be seekable.</summary>
+    public void Save(Stream stream)
+    {
+        ArgumentNullException.ThrowIfNull(stream);
+        ModelFormat.Write(this, stream);
+    }
 
     /// <summary>The posterior mean and standard deviation. A site's result does not depend on the other sites.</summary>
-    /// <param name="sites">Where to predict. For a black box, some of its own sites; each costs two products.</param>
+    /// <param name="sites">Where to predict. For a black box, some of its own sites, or any points inside its grid.</param>
     /// <param name="covariates">As in the observations, row after row.</param>
     /// <param name="replicate">Which of the replicated fields.</param>
     /// <param name="functionals">For a black box: what to predict in place of the field at each site.</param>
@@ -109,10 +115,65 @@ public sealed class GpModel : IDisposable
         ReadOnlySpan<double> covariates = default,
         int replicate = 0,
         SparseMatrix? functionals = null
-    ) => Posterior.Predict(Target(sites, functionals), covariates, replicate);
+    ) => Predict(sites, covariates, replicate, functionals, null, default);
+
+    /// <summary>The same, with progress and cancellation.</summary>
+    public Prediction Predict(
+        Sites sites,
+        ReadOnlySpan<double> covariates,
+        int replicate,
+        SparseMatrix? functionals,
+        IProgress<ModelProgress>? progress,
+        CancellationToken cancellation
+    )
+    {
+        using var interruption = new Interruption(cancellation);
+        return new Forecast(State, Ready, sites, covariates, replicate, functionals).Predict(progress);
+    }
+
+    /// <summary>Makes the scratch memory for one thread's predictions into its own spans.</summary>
+    public PredictionWorkspace CreateWorkspace(WorkerTeam? team = null) =>
+        new(Ready.Predictor, team ?? State.Problem.Options.Workers);
+
+    /// <summary>Predicts into the caller's spans without allocating, unless the method is <see cref="PredictionMethod.Solver"/>.</summary>
+    /// <param name="coordinates">The sites, one after another. It is faster if near ones follow each other.</param>
+    /// <param name="mean">Gets the means.</param>
+    /// <param name="sd">Gets the standard deviations of the field. Leave it empty for the means alone, which are much cheaper.</param>
+    /// <param name="workspace">From <see cref="CreateWorkspace"/>.</param>
+    /// <param name="covariates">Each site's covariates, if the model has any.</param>
+    /// <param name="replicate">Which of the replicated fields, from 0.</param>
+    /// <returns>The number of sites where rounding decides the standard deviation.</returns>
+    public int Predict(
+        ReadOnlySpan<double> coordinates,
+        Span<double> mean,
+        Span<double> sd,
+        PredictionWorkspace workspace,
+        ReadOnlySpan<double> covariates = default,
+        int replicate = 0
+    )
+    {
+        Require.Length(coordinates.Length, (long)mean.Length * Observations.Sites.Dimension, nameof(coordinates));
+        Require.Length(sd.IsEmpty ? mean.Length : sd.Length, mean.Length, nameof(sd));
+        Require.Finite(coordinates);
+        Require.Apart(coordinates, mean);
+        Require.Apart(coordinates, sd);
+        Require.Apart(mean, sd);
+        Forecast.Validate(Observations, mean.Length, covariates, replicate);
+        var request = new PredictionRequest
+        {
+            Coordinates = coordinates,
+            Covariates = covariates,
+            Replicate = replicate,
+            Means = mean,
+            Variances = sd,
+        };
+        int limited = Owner(workspace).Predict(request, workspace);
+        TensorPrimitives.Sqrt(sd, sd);
+        return limited;
+    }
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
-    /// <param name="sites">Where to draw. For a black box, some of its own sites.</param>
+    /// <param name="sites">Where to draw.</param>
     /// <param name="count">The number of samples.</param>
     /// <param name="seed">Chooses the stream.</param>
     /// <param name="first">The number of the first sample in that stream.</param>
@@ -127,59 +188,41 @@ public sealed class GpModel : IDisposable
         ReadOnlySpan<double> covariates = default,
         int replicate = 0,
         SparseMatrix? functionals = null
+    ) => Sample(sites, count, seed, first, covariates, replicate, functionals, default);
+
+    /// <summary>The same, with cancellation.</summary>
+    public double[] Sample(
+        Sites sites,
+        int count,
+        ulong seed,
+        long first,
+        ReadOnlySpan<double> covariates,
+        int replicate,
+        SparseMatrix? functionals,
+        CancellationToken cancellation
     )
     {
-        Targets targets = Target(sites, functionals);
-        ArgumentOutOfRangeException.ThrowIfNegative(first);
-        return Posterior.Sample(
-            targets,
-            covariates,
-            replicate,
-            new Noise(seed, (ulong)first, Require.Between(count, 1, Array.MaxLength / sites.Count))
-        );
+        using var interruption = new Interruption(cancellation);
+        return new Forecast(State, Ready, sites, covariates, replicate, functionals).Sample(seed, first, count);
     }
 
     /// <summary>Predicts each of some random folds from the others, with the parameters as tuned.</summary>
-    public Scores CrossValidate(int folds = 10, ulong seed = 0)
-    {
-        Require.Between(folds, 2, Math.Max(2, Observations.Count));
-        double[] keys = new double[Observations.Count];
-        int[] assigned = [.. Enumerable.Range(0, keys.Length).Select(i => i % folds)];
-        Normals.Fill(seed, 0, keys);
-        Array.Sort(keys, assigned);
-        return CrossValidate(assigned);
-    }
+    public Scores CrossValidate(int folds = 10, ulong seed = 0) => CrossValidate(folds, seed, null, default);
+
+    /// <summary>The same, with progress and cancellation.</summary>
+    public Scores CrossValidate(int folds, ulong seed, IProgress<ModelProgress>? progress, CancellationToken cancellation) =>
+        CrossValidate(CrossValidation.RandomFolds(Observations.Count, folds, seed), progress, cancellation);
 
     /// <summary>Predicts each fold from the other rows, with the parameters as tuned. Spatial blocks test the filling of gaps.</summary>
     /// <param name="folds">A fold for each row that was kept. A row with a negative one is never held out.</param>
-    public Scores CrossValidate(ReadOnlySpan<int> folds)
-    {
-        Require.Length(folds.Length, Observations.Count, nameof(folds));
-        int[] foldOf = folds.ToArray();
-        int[] rows = [.. Enumerable.Range(0, folds.Length)];
-        Parameter[] tuned = [.. Parameters.Select(parameter => parameter with { IsFixed = true })];
-        List<(double, double)> cases = [];
-        foreach (int fold in foldOf.Where(fold => fold >= 0).Distinct())
-        {
-            Observations held = Observations.Subset([.. rows.Where(row => foldOf[row] == fold)]);
-            Observations kept = Observations.Subset([.. rows.Where(row => foldOf[row] != fold)]);
-            using GpModel model = Fit(new Problem(kept, Kernel?.With(tuned), Problem.Box?.With(tuned), Problem.Options), default);
-            for (int replicate = 0; replicate < held.Replicates; replicate++)
-            {
-                Prediction prediction = model.Predict(held.Sites, held.Covariates, replicate, held.Functionals);
-                cases.AddRange(
-                    prediction.Mean.Select(
-                        (mean, i) =>
-                            (
-                                held.Values[(replicate * held.Count) + i] - mean,
-                                double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0))
-                            )
-                    )
-                );
-            }
-        }
+    public Scores CrossValidate(ReadOnlySpan<int> folds) => CrossValidate(folds, null, default);
 
-        return Scores.Of(cases);
+    /// <summary>The same, with progress and cancellation.</summary>
+    public Scores CrossValidate(ReadOnlySpan<int> folds, IProgress<ModelProgress>? progress, CancellationToken cancellation)
+    {
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        using var interruption = new Interruption(cancellation);
+        return CrossValidation.Run(State, folds.ToArray(), progress);
     }
 
     /// <summary>Frees the memory.</summary>
@@ -187,33 +230,27 @@ public sealed class GpModel : IDisposable
     {
         using Lock.Scope alone = _gate.EnterScope();
         _disposed = true;
-        _posterior?.Dispose();
+        _ready?.Predictor.Dispose();
+        State.Prior?.Dispose();
     }
 
-    private static GpModel Fit(Problem problem, CancellationToken cancellation)
+    private static GpModel Fit(
+        Observations observations,
+        Kernel? kernel,
+        BlackBox? box,
+        FitOptions? options,
+        CancellationToken cancellation
+    )
     {
-        (Parameter[] parameters, TrendEstimate trend, FitReport report) = new Tuner(problem, cancellation).Run();
-        return new GpModel(problem, parameters, trend, report);
+        using var interruption = new Interruption(cancellation);
+        return new Problem(observations, kernel, box, options).WithFallback(problem => new Tuner(problem).Run());
     }
 
-    private Targets Target(Sites sites, SparseMatrix? functionals)
+    private Predictor Owner(PredictionWorkspace workspace)
     {
-        ArgumentNullException.ThrowIfNull(sites);
-        Require.Length(functionals?.RowCount ?? sites.Count, sites.Count, nameof(functionals));
-        if (functionals is not null && Kernel is not null)
-            throw new ArgumentException("Functionals work only with a black box.", nameof(functionals));
-
-        // The targets wrap around as the observations do, whatever they say themselves.
-        bool alike = sites.Dimension != Observations.Sites.Dimension || sites.Periods.SequenceEqual(Observations.Sites.Periods);
-        return new Targets(
-            alike ? sites : Sites.FromPoints(sites.Coordinates, sites.Dimension, Observations.Sites.Periods),
-            functionals
-        );
+        ArgumentNullException.ThrowIfNull(workspace);
+        return workspace.Owner == Ready.Predictor
+            ? workspace.Owner
+            : throw new ArgumentException("The workspace was not created by this model.", nameof(workspace));
     }
-
-    private IKriging CreateKriging() =>
-        Kernel is null ? new BlackBoxKriging(Observations, Problem.Box!.With(Parameters), Problem.Options)
-        : Report.Method == FitMethod.Exact || (Report.Method == FitMethod.Recovery && Observations.Count <= FitOptions.MostExact)
-            ? new ExactKriging(Observations, Kernel, Problem.Options)
-        : new LocalKriging(Observations, Kernel, Problem.Options);
 }

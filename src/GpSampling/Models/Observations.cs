@@ -87,6 +87,20 @@ public sealed class Observations
 
     internal SparseMatrix? Functionals { get; }
 
+    /// <summary>H, with a black box's sites as its columns.</summary>
+    internal SparseMatrix On(Sites sites)
+    {
+        Require.Length(Functionals?.ColumnCount ?? sites.Count, sites.Count, "each functional");
+        return Functionals ?? Sensors.AtPoints(sites, Sites);
+    }
+
+    /// <summary>The diagonal of R⁻¹, where R is the nugget plus the known noise. Noise below <paramref name="rounding"/> counts as that.</summary>
+    internal void Precisions(double nugget, double rounding, Span<double> precisions)
+    {
+        for (int row = 0; row < precisions.Length; row++)
+            precisions[row] = 1 / Math.Max(nugget + (Noise?[row] ?? 0), rounding);
+    }
+
     internal Observations Subset(int[] rows) =>
         new(
             Sites.Subset(rows),
@@ -99,13 +113,14 @@ public sealed class Observations
     /// <summary>Without a nugget, two noiseless rows at one place make the covariance singular.</summary>
     internal void RequireDistinctSites()
     {
-        var seen = new Dictionary<Point, int>();
+        int[] placeOf = Sites.Distinct().PlaceOfSite;
+        var seen = new Dictionary<int, int>();
         for (int i = 0; i < Count && Functionals is null; i++)
         {
-            if (!(Noise?[i] > 0) && !seen.TryAdd(Sites.PointAt(i), i))
+            if (!(Noise?[i] > 0) && !seen.TryAdd(placeOf[i], i))
                 throw Require.Invalid(
                     "observations",
-                    $"Rows {Rows[seen[Sites.PointAt(i)]] + 1} and {Rows[i] + 1} (counting from 1) have the same site. Add a nugget, or average them."
+                    $"Rows {Rows[seen[placeOf[i]]] + 1} and {Rows[i] + 1} (counting from 1) have the same site. Add a nugget, or average them."
                 );
         }
     }

@@ -1,22 +1,31 @@
 namespace GpSampling;
 
 /// <summary>Data, a kernel or a black box, and options, checked against each other.</summary>
-internal sealed class Problem
+internal sealed record Problem
 {
-    public Problem(Observations observations, Kernel? kernel, BlackBox? box, FitOptions? options)
+    private readonly Lazy<(Sites Places, int[] PlaceOfSite)> _distinct;
+
+    /// <summary>Takes a kernel, a box, or the parameters of a box whose prior factor is known.</summary>
+    public Problem(
+        Observations observations,
+        Kernel? kernel,
+        BlackBox? box,
+        FitOptions? options,
+        IReadOnlyList<Parameter>? known = null
+    )
     {
         ArgumentNullException.ThrowIfNull(observations);
         Data = observations;
-        Kernel = kernel;
-        Box = box;
-        Options = (options ?? new()).For(observations, box is not null);
+        Box = box?.Recounted();
+        Options = (options ?? new()).For(observations, blackBox: kernel is null);
+        _distinct = new(observations.Sites.Distinct);
 
         // Every model has a nugget, if only one that is fixed at zero.
-        if (kernel is { Nugget: null })
-            Kernel = kernel.WithNugget(0).Fix("nugget");
+        Kernel = kernel is { Nugget: null } ? kernel.WithNugget(0).Fix("nugget") : kernel;
+        Parameters = known ?? Kernel?.Parameters ?? Box!.Parameters;
         kernel?.RequireValidOn(observations.Sites);
         Design = new Design(observations, Options.Trend);
-        if (!Parameters.Any(parameter => parameter.Role == Role.Nugget && !(parameter.IsFixed && parameter.Value == 0)))
+        if (Parameters.Nugget() is { IsFixed: true, Value: 0 })
             observations.RequireDistinctSites();
         if (Design.Variance == 0 && Design.Freedom > 0 && Parameters.Any(parameter => !parameter.IsFixed))
             throw new ArgumentException(
@@ -31,11 +40,34 @@ internal sealed class Problem
 
     public BlackBox? Box { get; }
 
-    public FitOptions Options { get; }
+    public FitOptions Options { get; init; }
 
     public Design Design { get; }
 
-    public IReadOnlyList<Parameter> Parameters => Kernel?.Parameters ?? Box!.Parameters;
+    public IReadOnlyList<Parameter> Parameters { get; }
+
+    /// <summary>The distinct sites of the data.</summary>
+    public Sites Places => _distinct.Value.Places;
+
+    public int[] PlaceOfRow => _distinct.Value.PlaceOfSite;
+
+    /// <summary>The size of a variance in the data's units.</summary>
+    public double Scale => Design.Variance > 0 ? Design.Variance : 1;
+
+    public Problem By(FitMethod method) => this with { Options = Options with { Method = method } };
+
+    /// <summary>Does some work, and again by recovery if regression was the library's choice and does not meet the tolerance.</summary>
+    public T WithFallback<T>(Func<Problem, T> work)
+    {
+        try
+        {
+            return work(this);
+        }
+        catch (ToleranceNotMetException) when (Options is { IsAutomatic: true, Method: FitMethod.Regression })
+        {
+            return work(By(FitMethod.Recovery));
+        }
+    }
 
     /// <summary>The black box at these parameters, or the kernel hidden in one.</summary>
     public BlackBox AsBlackBox(IReadOnlyList<Parameter> parameters)
@@ -43,12 +75,28 @@ internal sealed class Problem
         if (Box is not null)
             return Box.With(parameters);
         Kernel kernel = Kernel!.With(parameters);
-        Kernel field = new(kernel.Components, kernel.Terms, null);
         return new BlackBox(
             Data.Sites,
-            new KernelOperator(Data.Sites, field, team: Options.Team),
-            field.Parameters,
+            new KernelOperator(Data.Sites, kernel.Field, team: Options.Team),
+            kernel.Field.Parameters,
             kernel.Nugget
         );
     }
+
+    /// <summary>Prior factors on a pattern that is found at these parameters.</summary>
+    public PriorFamily CreatePriorFamily(Parameter[] parameters)
+    {
+        // Smooth kernels gain from twice the neighbours, which few sites can afford.
+        const int FewSites = 10_000;
+        if (Box is not null)
+            return new SolverPrior(Box.With(parameters), Data.On(Box.Sites), Options);
+        Kernel kernel = Kernel!.With(parameters);
+        int neighbors = Math.Max(Options.Neighbors, Places.Count <= FewSites ? 63 : 0);
+        MemoryLimitException.ThrowIfOver(Places.Count * ((24L * neighbors) + 512), Options.MaxBytes);
+        return new KernelPrior(kernel, Places, IndexFor(kernel), PlaceOfRow, neighbors, Options.Workers);
+    }
+
+    /// <summary>The distinct sites in maximin order, in the space in which a kernel is isotropic.</summary>
+    public SiteIndex IndexFor(Kernel kernel) =>
+        SiteIndex.Create(KernelEvaluator.At(kernel, Places).Straighten(Places), Options.Workers);
 }

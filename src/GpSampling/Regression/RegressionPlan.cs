@@ -121,7 +121,8 @@ public sealed class RegressionPlan : IDisposable
         double tolerance,
         SolverOptions options,
         bool mayGiveWay,
-        CancellationToken cancellation
+        CancellationToken cancellation,
+        Action<Factor>? inspect = null
     )
     {
         options.Validate(sites, tolerance);
@@ -129,6 +130,7 @@ public sealed class RegressionPlan : IDisposable
         Operators.RequireSize(typical.Size, sites, options.UnknownsPerSite);
         using var search = new RegressionSearch(sites, typical, tolerance, options, null, cancellation);
         using Factor factor = search.Run(mayGiveWay) ?? throw search.Unmet(search.Reason);
+        inspect?.Invoke(factor);
         return new RegressionPlan(sites, options, search, factor.Report);
     }
 

@@ -12,7 +12,7 @@ public static class FactorFile
         ArgumentNullException.ThrowIfNull(factor);
         ArgumentNullException.ThrowIfNull(stream);
         using Factor.Access access = factor.Use();
-        FactorFormat.Write(factor).WriteTo(stream, FileKind.Factor);
+        FactorFormat.Write(factor, new SectionWriter()).WriteTo(stream, FileKind.Factor);
     }
 
     /// <summary>Maps a file into memory. Nothing may write into the file until the factor is disposed.</summary>
@@ -30,12 +30,7 @@ public static class FactorFile
     }
 
     /// <summary>Copies a factor out of a file's bytes.</summary>
-    public static Factor Load(ReadOnlySpan<byte> bytes)
-    {
-        var copy = NativeBlock.Allocate(bytes.Length);
-        bytes.CopyTo(copy.As<byte>().Span);
-        return Read(copy, "The data");
-    }
+    public static Factor Load(ReadOnlySpan<byte> bytes) => Read(NativeBlock.Copy(bytes), "The data");
 
     private static Factor Read(NativeBlock memory, string name) =>
         SectionReader.Adopt(memory, FileKind.Factor, name, FactorFormat.Read);

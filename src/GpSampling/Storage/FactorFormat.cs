@@ -11,9 +11,8 @@ internal static class FactorFormat
         RaggedRows = 2,
     }
 
-    public static SectionWriter Write(Factor factor)
+    public static SectionWriter Write(Factor factor, SectionWriter file)
     {
-        var file = new SectionWriter();
         FactorReport report = factor.Report;
         file.Add(Counts.Of(report));
         file.Add(Measures.Of(report));

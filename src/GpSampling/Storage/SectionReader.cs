@@ -92,6 +92,19 @@ internal sealed class SectionReader
 
     public InvalidDataException Damaged(string reason) => new($"{_name} is damaged: {reason}. Restore it, or make it again.");
 
+    /// <summary>What would be a bad argument from a caller is damage when it comes from a file.</summary>
+    public T Guarded<T>(Func<T> read)
+    {
+        try
+        {
+            return read();
+        }
+        catch (ArgumentException error)
+        {
+            throw Damaged($"it holds an impossible value ({error.Message})");
+        }
+    }
+
     /// <summary>The next section, in place. It must have <paramref name="count"/> elements, if that is given.</summary>
     public Region<T> Next<T>(long? count = null)
         where T : unmanaged

@@ -41,21 +41,11 @@ internal sealed class ComponentEvaluator
     /// <summary>The geometric mean of its lengths.</summary>
     public double MeanLength { get; private set; }
 
-    /// <summary>Moves sites to where this component is isotropic.</summary>
-    public Sites Straighten(Sites sites)
+    /// <summary>Moves a site to where this component is isotropic.</summary>
+    public void Straighten(ReadOnlySpan<double> site, Span<double> moved)
     {
-        if (_lengths == 1)
-            return sites;
-        double[] moved = new double[sites.Coordinates.Length];
-        double[] periods = new double[_dimension];
         for (int axis = 0; axis < _dimension; axis++)
-        {
-            periods[axis] = sites.Periods[axis] * Math.Abs(_maps[4 * axis]);
-            for (int site = 0; site < sites.Count; site++)
-                moved[(site * _dimension) + axis] = TensorPrimitives.Dot(_maps.AsSpan(3 * axis, _dimension), sites[site]);
-        }
-
-        return Sites.FromPoints(moved, _dimension, periods);
+            moved[axis] = _lengths == 1 ? site[axis] : TensorPrimitives.Dot(_maps.AsSpan(3 * axis, _dimension), site);
     }
 
     public void Set(ReadOnlySpan<double> all)

@@ -37,6 +37,9 @@ public sealed class Kernel
 
     internal Parameter? Nugget { get; }
 
+    /// <summary>The kernel without its nugget.</summary>
+    internal Kernel Field => new(Components, Terms, null);
+
     /// <summary>The sum of two kernels. At most one may have a nugget.</summary>
     public static Kernel operator +(Kernel left, Kernel right)
     {

@@ -65,7 +65,26 @@ internal sealed class KernelEvaluator
     }
 
     /// <summary>The sites in coordinates where near means strongly correlated: those in which the shortest component is isotropic.</summary>
-    public Sites Straighten(Sites sites) => _components.MinBy(component => component.MeanLength)!.Straighten(sites);
+    public Sites Straighten(Sites sites)
+    {
+        int dimension = sites.Dimension;
+        double[] moved = new double[sites.Coordinates.Length];
+        for (int site = 0; site < sites.Count; site++)
+            Straighten(sites[site], moved.AsSpan(site * dimension, dimension));
+
+        // Periodic sites are never turned, so their periods scale as they do.
+        double[] periods = new double[dimension];
+        Straighten(sites.Periods, periods);
+        return Sites.FromPoints(moved, dimension, periods);
+    }
+
+    public void Straighten(ReadOnlySpan<double> site, Span<double> moved)
+    {
+        ComponentEvaluator shortest = _components[0];
+        foreach (ComponentEvaluator component in _components)
+            shortest = component.MeanLength < shortest.MeanLength ? component : shortest;
+        shortest.Straighten(site, moved);
+    }
 
     /// <summary>Sets all parameters, the fixed ones too.</summary>
     public void Set(ReadOnlySpan<double> values)

@@ -31,6 +31,13 @@ public sealed record Parameter(string Name, double? Value)
             _ => value > 0 || !IsPositive,
         };
 
+    /// <summary>A step for a difference, which stays within the bounds. <paramref name="unit"/> is the scale of a parameter that may be 0.</summary>
+    internal double Step(double value, double relative, double unit)
+    {
+        double step = relative * Math.Max(Math.Abs(value), IsPositive ? 0 : unit);
+        return Admits(value + step) && !(value + step > Upper) ? step : -step;
+    }
+
     internal Parameter Validated()
     {
         foreach (

@@ -5,29 +5,26 @@ namespace GpSampling;
 /// <summary>What a kernel needs to know of each site, as columns: its coordinates, and then its local scales.</summary>
 internal sealed class SiteTable
 {
+    private readonly Func<ReadOnlySpan<double>, double>[] _scales;
+
     /// <summary>Tabulates the sites, in the given order if there is one.</summary>
     public SiteTable(Kernel kernel, Sites sites, int[]? order = null)
     {
         Dimension = sites.Dimension;
         Count = sites.Count;
-        Func<ReadOnlySpan<double>, double>[] scales =
-        [
-            .. kernel.Components.Select(component => component.LocalScale).OfType<Func<ReadOnlySpan<double>, double>>(),
-        ];
-        Columns = [.. Enumerable.Range(0, Dimension + scales.Length).Select(_ => new double[Count])];
+        _scales = [.. kernel.Components.Select(component => component.LocalScale).OfType<Func<ReadOnlySpan<double>, double>>()];
+        Columns = [.. Enumerable.Range(0, Dimension + _scales.Length).Select(_ => new double[Count])];
         for (int row = 0; row < Count; row++)
-        {
-            ReadOnlySpan<double> site = sites[order?[row] ?? row];
-            for (int column = 0; column < Columns.Length; column++)
-                Columns[column][row] =
-                    column < Dimension ? site[column] : Require.Positive(scales[column - Dimension](site), "the local scale");
-        }
+            Set(row, sites[order?[row] ?? row]);
     }
 
-    private SiteTable(SiteTable like)
+    /// <summary>A blank table for the same kernel, to be filled with <see cref="Set"/>.</summary>
+    public SiteTable(SiteTable like, int count)
     {
         Dimension = like.Dimension;
-        Columns = Array.ConvertAll(like.Columns, _ => Array.Empty<double>());
+        Count = count;
+        _scales = like._scales;
+        Columns = Array.ConvertAll(like.Columns, _ => new double[count]);
     }
 
     public int Dimension { get; }
@@ -36,7 +33,24 @@ internal sealed class SiteTable
 
     public double[][] Columns { get; }
 
-    public static SiteTable Empty(SiteTable like) => new(like);
+    public void Set(int row, ReadOnlySpan<double> site)
+    {
+        for (int axis = 0; axis < Dimension; axis++)
+            Columns[axis][row] = site[axis];
+        for (int i = 0; i < _scales.Length; i++)
+            Columns[Dimension + i][row] = Require.Positive(_scales[i](site), "the local scale");
+    }
+
+    /// <summary>The kernel between a row and itself.</summary>
+    public double Variance(KernelEvaluator kernel, int row)
+    {
+        const int Fewest = TileKernels.BundleWidth;
+        var pairs = new Pairs(stackalloc double[kernel.Columns * Fewest], Fewest, Fewest);
+        Span<double> values = stackalloc double[Fewest];
+        Pair(row, 1, this, row, pairs);
+        kernel.Evaluate(pairs, values);
+        return values[0];
+    }
 
     /// <summary>Pairs consecutive rows of this table with one row of another. The chunk's remaining pairs are harmless leftovers.</summary>
     public void Pair(int start, int length, SiteTable other, int row, in Pairs pairs)

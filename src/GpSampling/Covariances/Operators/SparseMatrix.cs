@@ -122,6 +122,28 @@ public sealed class SparseMatrix : IOperator
     /// <summary>The place of an entry in <see cref="Values"/>, or a negative number.</summary>
     internal int Find(int row, int column) => Array.BinarySearch(_columns, _starts[row], _starts[row + 1] - _starts[row], column);
 
+    internal ReadOnlySpan<int> ColumnsOf(int row) => _columns.AsSpan(_starts[row].._starts[row + 1]);
+
+    internal ReadOnlySpan<double> ValuesOf(int row) => _values.AsSpan(_starts[row].._starts[row + 1]);
+
+    /// <summary>The matrix whose rows each pick one column.</summary>
+    internal static SparseMatrix Picking(int[] columns, int columnCount) =>
+        new(columnCount, [.. Enumerable.Range(0, columns.Length + 1)], columns, [.. Enumerable.Repeat(1.0, columns.Length)]);
+
+    /// <summary>The same matrix with each column moved to a new place.</summary>
+    internal SparseMatrix MoveColumns(int[] placeOfColumn)
+    {
+        var moved = new SparseMatrix(
+            ColumnCount,
+            _starts,
+            Array.ConvertAll(_columns, column => placeOfColumn[column]),
+            [.. _values]
+        );
+        for (int row = 0; row < RowCount; row++)
+            Array.Sort(moved._columns, moved._values, _starts[row], _starts[row + 1] - _starts[row]);
+        return moved;
+    }
+
     internal double Dot(int row, ReadOnlySpan<double> vector)
     {
         double sum = 0;

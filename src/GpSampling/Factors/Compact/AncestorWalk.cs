@@ -47,7 +47,13 @@ internal ref struct AncestorWalk
         (int)Math.Min(int.MaxValue - 7, IndexDoubles(rows) + ((long)rows * width));
 
     /// <summary>The covariance matrix of some unknowns, or its diagonal.</summary>
-    public static void Entries(SweptFactor factor, ReadOnlySpan<int> sites, Span<double> result, bool diagonalOnly)
+    public static void Entries(
+        SweptFactor factor,
+        ReadOnlySpan<int> sites,
+        Span<double> result,
+        bool diagonalOnly,
+        double negligible = NegligibleForEntries
+    )
     {
         int width = (int)Region<double>.Padded(sites.Length);
         using var scratch = SpanOwner<double>.Allocate((int)IndexDoubles(factor.Count) + (1024 * width));
@@ -55,7 +61,7 @@ internal ref struct AncestorWalk
         for (int lane = 0; lane < sites.Length; lane++)
             walk.At(factor.RowOfSite[sites[lane]])[lane] = 1;
         Span<double> variances = stackalloc double[width];
-        walk.Run(NegligibleForEntries, variances, diagonalOnly ? default : result, sites.Length);
+        walk.Run(negligible, variances, diagonalOnly ? default : result, sites.Length);
         if (diagonalOnly)
             variances[..sites.Length].CopyTo(result);
     }

@@ -4,7 +4,12 @@ using System.Runtime.CompilerServices;
 namespace GpSampling;
 
 /// <summary>The sites behind a bundle's rows: the observed ones, which carry noise, and after them any that are predicted.</summary>
-internal sealed record BundleSites(SiteTable Observed, double[]? Noise = null, SiteTable? Predicted = null);
+internal sealed record BundleSites(
+    SiteTable Observed,
+    double[]? Noise = null,
+    SiteTable? Predicted = null,
+    bool WithNugget = true
+);
 
 /// <summary>
 /// One thread's memory for eight sites at a time, one in each lane. Each lane holds the covariance matrix of some
@@ -120,7 +125,8 @@ internal readonly struct Bundle
         for (int i = 0; i < rows.Length; i++)
         {
             if ((uint)rows[i] < (uint)observed)
-                matrix[Entry(i / Width, i / Width) + (i % Width)] += kernel.Nugget + (sites.Noise?[rows[i]] ?? 0);
+                matrix[Entry(i / Width, i / Width) + (i % Width)] +=
+                    (sites.WithNugget ? kernel.Nugget : 0) + (sites.Noise?[rows[i]] ?? 0);
         }
 
         MaskUnused();
@@ -192,14 +198,82 @@ internal readonly struct Bundle
         _kernels.BundleSolveTransposed(Matrix, Order, vector);
     }
 
-    /// <summary>The weights of the neighbours in the site's conditional mean. Returns the conditional standard deviations in the last place.</summary>
-    public void Weights(Span<double> vector)
+    /// <summary>
+    /// Factors the matrices, and writes the weights of the neighbours in the site's conditional mean, with its
+    /// conditional variance in the last place. A neighbour that keeps less than <paramref name="redundant"/> of its variance gets no weight.
+    /// </summary>
+    public void Weights(Span<double> vector, double redundant)
     {
-        Matrix[Entry(Order - 1, 0)..].CopyTo(vector);
+        Span<double> lastRow = Matrix[Entry(Order - 1, 0)..];
+        Span<double> prior = stackalloc double[Width];
+        lastRow[Last..].CopyTo(prior);
+        _kernels.BundleCholesky(Matrix, Order, redundant);
+        lastRow.CopyTo(vector);
+        FinishWeights(vector, prior);
+    }
+
+    /// <summary>After <see cref="Factor"/>, the same for other sites with the same neighbours: row l of a table in lane l.</summary>
+    /// <returns>A bit for each lane in which rounding decides the variance, which is then its rounding error.</returns>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public int WeightsFor(SiteTable targets, KernelEvaluator kernel, Span<double> vector)
+    {
+        int length = Order * Width;
+        var all = new Pairs(_pairs.Span, length, length);
+        for (int column = 0; column < targets.Columns.Length; column++)
+        {
+            ReadOnlySpan<double> own = targets.Columns[column];
+            Span<double> members = _coordinates[column * length, length];
+            own[..Width].CopyTo(members[Last..]);
+            if (column < targets.Dimension)
+            {
+                Span<double> differences = all.Difference(column);
+                for (int i = 0; i < length; i++)
+                    differences[i] = members[i] - own[i % Width];
+            }
+            else
+            {
+                for (int i = 0; i < length; i++)
+                    all.SetScales(column, targets.Dimension, i, members[i], own[i % Width]);
+            }
+        }
+
+        for (int start = 0; start < length; start += Pairs.Chunk)
+            kernel.Evaluate(new Pairs(_pairs.Span[start..], length, Math.Min(Pairs.Chunk, length - start)), vector[start..]);
+        Span<double> prior = stackalloc double[Width];
+        vector[Last..].CopyTo(prior);
+        Span<int> rows = Rows;
+        for (int i = 0; i < length; i++)
+            vector[i] = rows[i] < 0 ? 0 : vector[i];
+        Solve(vector);
+        return FinishWeights(vector, prior);
+    }
+
+    /// <summary>Turns a lane of <see cref="Weights"/> into a row of U: −b/√d for each neighbour, and then 1/√d.</summary>
+    public void ToRow(ReadOnlySpan<double> weights, int lane, Span<double> row)
+    {
+        double pivot = 1 / Math.Sqrt(weights[Last + lane]);
+        for (int j = 0; j < row.Length - 1; j++)
+            row[j] = -pivot * weights[Last - ((row.Length - 1 - j) * Width) + lane];
+        row[^1] = pivot;
+    }
+
+    /// <summary>Turns L⁻¹k into the weights, with the variance that they leave in the last place.</summary>
+    private int FinishWeights(Span<double> vector, ReadOnlySpan<double> prior)
+    {
+        Span<double> explained = stackalloc double[Width];
+        Span<double> squaredWeights = stackalloc double[Width];
         vector[Last..].Clear();
+        LaneSums.Dot(vector, vector, explained);
         _kernels.BundleSolveTransposed(Matrix, Order, vector);
+        LaneSums.Dot(vector, vector, squaredWeights);
+        int limited = 0;
         for (int lane = 0; lane < Width; lane++)
-            vector[Last + lane] = Precision(lane) > 0 ? 1 / Precision(lane) : 0;
+        {
+            vector[Last + lane] = RoundedVariance.Of(prior[lane], explained[lane], squaredWeights[lane], out bool isLimited);
+            limited |= isLimited ? 1 << lane : 0;
+        }
+
+        return limited;
     }
 
     private static int Entry(int row, int column) => ((row * (row + 1) / 2) + column) * Width;

@@ -29,6 +29,8 @@ internal sealed class CompactFactor(
         return values.Read((long)row * (neighbors + 1), neighbors + 1, room);
     }
 
+    public override ReadOnlySpan<int> NeighborsOf(int row) => graph[(long)row * neighbors, neighbors].TrimStart(row);
+
     public override double Pivot(int row) => values[((row + 1L) * (neighbors + 1)) - 1];
 
     public override void Sweep(Region<double> x, int lanes, bool solve, bool transposed, SimdWidth simd) =>

@@ -72,6 +72,21 @@ internal sealed class RaggedFactor(
         return new RaggedFactor(sites, block, rowOfSite, pattern, new StoredValues(bytes, IsSingle: false), averages);
     }
 
+    /// <summary>A factor on the same memory, which lives until both are disposed.</summary>
+    public RaggedFactor Share()
+    {
+        var copy = new RaggedFactor(
+            Sites.Repeat(UnknownsPerSite),
+            NativeBlock.Allocate(0).Holding(Memory),
+            RowOfSite,
+            pattern,
+            values,
+            averages
+        );
+        copy.On(Sites, UnknownsPerSite).Complete(Report);
+        return copy;
+    }
+
     /// <summary>The values of a row, to be written. Double precision only.</summary>
     public Span<double> ValuesOf(int row) => values.Doubles[pattern.Starts[row], pattern.Length(row)];
 
@@ -87,6 +102,8 @@ internal sealed class RaggedFactor(
             Span<double> part = values.Doubles[pattern.Starts[start], (int)(pattern.Starts[end] - pattern.Starts[start])];
             TensorPrimitives.Multiply(part, 1 / Math.Sqrt(variance), part);
         });
+
+    public override ReadOnlySpan<int> NeighborsOf(int row) => pattern[row][..^1];
 
     public override double Pivot(int row) => values[pattern.Starts[row + 1] - 1];
 

@@ -26,6 +26,9 @@ internal abstract class SweptFactor(Sites sites, NativeBlock memory, int[] rowOf
     /// <summary>A row of U: a value for each neighbour, and then the pivot. A row that lists itself as a neighbour has zero there.</summary>
     public abstract ReadOnlySpan<double> Row(int row, Span<double> room, out ReadOnlySpan<int> near);
 
+    /// <summary>The neighbours of a row, without any padding. Their values are those just before the pivot.</summary>
+    public abstract ReadOnlySpan<int> NeighborsOf(int row);
+
     /// <summary>1/√dᵢ, where dᵢ is the variance of a row given its neighbours.</summary>
     public abstract double Pivot(int row);
 

@@ -52,11 +52,7 @@ internal sealed class ExactRoute : IRoute
             return false;
         sums[Statistics.LogDeterminant] = _cholesky.LogDeterminant;
         _cholesky.Whiten(_columns, _whitened, Scratch(0, 0));
-        for (int a = 0; a < _columns.Length; a++)
-        {
-            for (int b = _layout.FirstPartner(a); b <= a; b++)
-                sums[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(_whitened[a], _whitened[b]);
-        }
+        _layout.AddProducts(sums, _whitened);
 
         if (derivatives)
         {

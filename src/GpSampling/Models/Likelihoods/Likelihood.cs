@@ -4,7 +4,7 @@ namespace GpSampling;
 /// The log-likelihood as a function of the free parameters, with the trend profiled out, for any optimiser to drive.
 /// An evaluation allocates nothing. It serves one thread at a time.
 /// </summary>
-public sealed class Likelihood : IDisposable
+public sealed class Likelihood : IDisposable, IObjective
 {
     private readonly Statistics _layout;
     private readonly int _values;
@@ -20,7 +20,7 @@ public sealed class Likelihood : IDisposable
     private int _busy;
     private bool _disposed;
 
-    private Likelihood(
+    internal Likelihood(
         Observations data,
         Design design,
         IReadOnlyList<Parameter> parameters,
@@ -53,6 +53,8 @@ public sealed class Likelihood : IDisposable
     /// <summary>After an evaluation, the trend: its correction to least squares, and the Cholesky factor of that correction's precision.</summary>
     internal TrendEstimate Trend => new([.. _weights[..^1].Select(weight => -weight)], [.. _gram]);
 
+    TrendEstimate IObjective.Trend => Trend;
+
     /// <summary>The likelihood of a kernel formula.</summary>
     /// <param name="observations">The data.</param>
     /// <param name="kernel">Values left out get rough guesses.</param>
@@ -61,7 +63,7 @@ public sealed class Likelihood : IDisposable
     {
         ArgumentNullException.ThrowIfNull(kernel);
         var problem = new Problem(observations, kernel, null, options);
-        return Create(problem, StartingValues.Candidates(problem).First(), problem.Options, default);
+        return Create(problem, StartingValues.Candidates(problem).First(), problem.Options);
     }
 
     /// <summary>The likelihood of a black box. Its plan is found once, at the starting values.</summary>
@@ -72,7 +74,7 @@ public sealed class Likelihood : IDisposable
     {
         ArgumentNullException.ThrowIfNull(blackBox);
         var problem = new Problem(observations, null, blackBox, options);
-        return Create(problem, StartingValues.Candidates(problem).First(), problem.Options, default);
+        return problem.WithFallback(attempt => Create(attempt, StartingValues.Candidates(attempt).First(), attempt.Options));
     }
 
     /// <summary>Evaluates the log-likelihood. It is −∞ where the covariance does not exist or cannot be factored, so that an optimiser steps back.</summary>
@@ -100,7 +102,7 @@ public sealed class Likelihood : IDisposable
                 admitted
                 && Route.Accumulate(_all, !gradient.IsEmpty || !information.IsEmpty, _sums)
                 && Require.IndexOfNonFinite(_sums) < 0
-                && SolveTrend()
+                && _layout.SolveTrend(_sums, _replicates, _gram, _weights)
             )
             {
                 for (int j = 0; j < gradient.Length; j++)
@@ -131,12 +133,8 @@ public sealed class Likelihood : IDisposable
         Volatile.Write(ref _busy, 0);
     }
 
-    internal static Likelihood Create(
-        Problem problem,
-        Parameter[] parameters,
-        FitOptions options,
-        CancellationToken cancellation
-    ) => new(problem.Data, problem.Design, parameters, options, layout => options.Method switch
+    internal static Likelihood Create(Problem problem, Parameter[] parameters, FitOptions options) =>
+        new(problem.Data, problem.Design, parameters, options, layout => options.Method switch
             {
                 FitMethod.Exact => new ExactRoute(
                     problem.Data,
@@ -152,34 +150,16 @@ public sealed class Likelihood : IDisposable
                     layout,
                     options
                 ),
-                _ => new RecoveryRoute(
+                FitMethod.Recovery => new RecoveryRoute(
                     problem.Data,
                     problem.Design,
                     problem.AsBlackBox(parameters),
                     layout,
                     options,
-                    cancellation
+                    Interruption.Current
                 ),
+                _ => new PosteriorRoute(problem, problem.CreatePriorFamily(parameters), parameters, layout),
             });
-
-    /// <summary>Generalised least squares. The weights become (−β, 1), so that C·weights is the residual.</summary>
-    private bool SolveTrend()
-    {
-        int p = _design.Count;
-        for (int a = 0; a < p; a++)
-        {
-            _weights[a] = -_replicates * _sums[_layout.Pair(p, a)];
-            for (int b = 0; b <= a; b++)
-                _gram[(a * p) + b] = _replicates * _sums[_layout.Pair(a, b)];
-        }
-
-        _weights[p] = 1;
-        if (SmallMatrix.Cholesky(_gram, p) >= 0)
-            return false;
-        SmallMatrix.Solve(_gram, p, _weights.AsSpan(0, p));
-        SmallMatrix.SolveTransposed(_gram, p, _weights.AsSpan(0, p));
-        return true;
-    }
 
     private double Value()
     {
@@ -222,4 +202,12 @@ public sealed class Likelihood : IDisposable
 }
 
 /// <summary>The trend in the design's columns: its correction to least squares, and the Cholesky factor of that correction's precision.</summary>
-internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFactor);
+internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFactor)
+{
+    /// <summary>Whether it is a finite estimate of so many coefficients.</summary>
+    public bool IsValid(int p) =>
+        Correction.Length == p
+        && PrecisionFactor.Length == p * p
+        && Require.IndexOfNonFinite([.. Correction, .. PrecisionFactor]) < 0
+        && Enumerable.Range(0, p).All(a => PrecisionFactor[a * (p + 1)] > 0);
+}

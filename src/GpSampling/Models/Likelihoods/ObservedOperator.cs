@@ -7,7 +7,7 @@ internal sealed class ObservedOperator(BlackBox box, Observations data) : IOpera
     private readonly double[] _fields = new double[TileKernels.PanelWidth * box.Sites.Count];
     private double _nugget;
 
-    public SparseMatrix Functionals { get; } = box.Observe(data);
+    public SparseMatrix Functionals { get; } = data.On(box.Sites);
 
     public Lock Gate { get; } = box.Gate;
 

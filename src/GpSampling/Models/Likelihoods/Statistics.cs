@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -22,6 +24,38 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
 
     /// <summary>The place in a group of a pair of columns with b ≤ a.</summary>
     public int Pair(int a, int b) => a <= Trend ? 2 + (a * (a + 1) / 2) + b : Deviations;
+
+    /// <summary>Adds the inner products of whitened columns to a group.</summary>
+    public void AddProducts(Span<double> group, double[][] whitened)
+    {
+        for (int a = 0; a < Columns; a++)
+        {
+            for (int b = FirstPartner(a); b <= a; b++)
+                group[Pair(a, b)] += TensorPrimitives.Dot<double>(whitened[a], whitened[b]);
+        }
+    }
+
+    /// <summary>
+    /// Generalised least squares on a group. The weights become (−β, 1), so that C·weights is the residual, and the
+    /// gram the Cholesky factor of β's precision. Returns false if that does not exist.
+    /// </summary>
+    public bool SolveTrend(ReadOnlySpan<double> group, int replicates, Span<double> gram, Span<double> weights)
+    {
+        int p = Trend;
+        for (int a = 0; a < p; a++)
+        {
+            weights[a] = -replicates * group[Pair(p, a)];
+            for (int b = 0; b <= a; b++)
+                gram[(a * p) + b] = replicates * group[Pair(a, b)];
+        }
+
+        weights[p] = 1;
+        if (SmallMatrix.Cholesky(gram, p) >= 0)
+            return false;
+        SmallMatrix.Solve(gram, p, weights[..p]);
+        SmallMatrix.SolveTransposed(gram, p, weights[..p]);
+        return true;
+    }
 
     public int Derivative(int parameter) => (1 + parameter) * Group;
 

@@ -3,7 +3,7 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>Kriging through products alone. A recovered factor of K preconditions the solves with it.</summary>
-internal sealed class BlackBoxKriging : IKriging
+internal sealed class BlackBoxKriging : Kriging
 {
     private const int Block = TileKernels.PanelWidth;
     private const int MostIterations = 100;
@@ -14,9 +14,10 @@ internal sealed class BlackBoxKriging : IKriging
     private readonly Factor _factor;
     private readonly Workspace _workspace;
 
+    private readonly double[][] _fields;
     private Factor? _prior;
 
-    public BlackBoxKriging(Observations data, BlackBox box, FitOptions options)
+    public BlackBoxKriging(Observations data, Design design, BlackBox box, FitOptions options)
     {
         _box = box;
         _options = options;
@@ -26,78 +27,72 @@ internal sealed class BlackBoxKriging : IKriging
         _covariance.SetParameters(_values);
         _factor = Prior.Recover(data.Sites, _covariance, options.Tolerance, options.Recovery);
         _workspace = _factor.CreateWorkspace(options.Team);
+        _fields = Smooth(design.Columns);
     }
 
     private int Size => _covariance.Size;
 
-    public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
+    public override IKrigingWorker CreateWorker() => new Worker(this);
+
+    /// <summary>The posterior's deviations from its mean, by Matheron's rule: a prior sample, less what its own noisy observations predict.</summary>
+    public double[] Fluctuations(Targets targets, Noise noise)
     {
-        lock (_covariance.Gate)
-        {
-            _covariance.SetParameters(_values);
-            SparseMatrix wanted = Functionals(targets);
-            for (int first = 0; first < variances?.Length; first += Block)
-                Variances(wanted, first, variances.AsSpan(first, Math.Min(Block, variances.Length - first)));
-            return
-            [
-                .. columns
-                    .Chunk(Block)
-                    .SelectMany(group =>
-                    {
-                        double[] predicted = new double[group.Length * wanted.RowCount];
-                        wanted.Apply(
-                            _covariance.Spread(
-                                _covariance.Functionals,
-                                Solve([.. group.SelectMany(column => column)]),
-                                group.Length
-                            ),
-                            predicted,
-                            group.Length
-                        );
-                        return predicted.Chunk(wanted.RowCount);
-                    }),
-            ];
-        }
+        using Lock.Scope alone = _covariance.Gate.EnterScope();
+        _covariance.SetParameters(_values);
+        _prior ??= Prior.Recover(_box.Sites, _box.Family, _options.Tolerance, _options.Recovery);
+        double[] fields = new double[checked(noise.Count * _prior.Count)];
+        using (Workspace workspace = _prior.CreateWorkspace(_options.Team))
+            _prior.Sample(noise.Seed, (long)noise.First, fields, workspace);
+
+        double[] seen = new double[noise.Count * Size];
+        double[] errors = new double[seen.Length];
+        _covariance.Functionals.Apply(fields, seen, noise.Count);
+        noise.Substream(2).Fill(errors, _options.Workers);
+        for (int i = 0; i < seen.Length; i++)
+            seen[i] += Math.Sqrt(_covariance.Noise(i % Size)) * errors[i];
+        TensorPrimitives.Subtract<double>(fields, [.. Smooth([.. seen.Chunk(Size)]).SelectMany(field => field)], fields);
+
+        SparseMatrix wanted = targets.Functionals ?? Sensors.AtPoints(_box.Sites, targets.Sites);
+        double[] samples = new double[noise.Count * wanted.RowCount];
+        wanted.Apply(fields, samples, noise.Count);
+        return samples;
     }
 
-    public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise)
-    {
-        lock (_covariance.Gate)
-        {
-            _covariance.SetParameters(_values);
-            _prior ??= Prior.Recover(_box.Sites, _box.Family, _options.Tolerance, _options.Recovery);
-            double[] fields = new double[checked(noise.Count * _prior.Count)];
-            using (Workspace workspace = _prior.CreateWorkspace(_options.Team))
-                _prior.Sample(noise.Seed, (long)noise.First, fields, workspace);
-            double[][] Observe(SparseMatrix functionals)
-            {
-                double[] seen = new double[noise.Count * functionals.RowCount];
-                functionals.Apply(fields, seen, noise.Count);
-                return [.. seen.Chunk(functionals.RowCount)];
-            }
-
-            return Matheron.Condition(
-                this,
-                targets,
-                Observe(Functionals(targets)),
-                Observe(_covariance.Functionals),
-                _covariance.Noise,
-                noise
-            );
-        }
-    }
-
-    public void Dispose()
+    public override void Dispose()
     {
         _workspace.Dispose();
         _factor.Dispose();
         _prior?.Dispose();
     }
 
-    private SparseMatrix Functionals(Targets targets)
+    /// <summary>ΘHᵀK⁻¹c, the whole field that each column predicts.</summary>
+    private double[][] Smooth(double[][] columns) =>
+        [
+            .. columns
+                .Chunk(Block)
+                .SelectMany(group =>
+                    _covariance
+                        .Spread(_covariance.Functionals, Solve([.. group.SelectMany(column => column)]), group.Length)
+                        .ToArray()
+                        .Chunk(_box.Sites.Count)
+                ),
+        ];
+
+    private void Predict(in TargetBatch batch)
     {
-        Require.Length(targets.Functionals?.ColumnCount ?? _box.Sites.Count, _box.Sites.Count, "each functional");
-        return targets.Functionals ?? _box.Select(targets.Sites);
+        List<double> coordinates = [];
+        for (int lane = 0; lane < batch.Count; lane++)
+            coordinates.AddRange(batch[lane]);
+        SparseMatrix wanted = batch.Functionals?.SelectRows(batch.Numbers.ToArray())
+            ?? Sensors.AtPoints(_box.Sites, Sites.FromPoints([.. coordinates], batch.Dimension));
+        for (int lane = 0; lane < batch.Count; lane++)
+            batch.Weigh(lane, wanted.ColumnsOf(lane), wanted.ValuesOf(lane), _fields);
+        if (batch.Variances.IsEmpty)
+            return;
+        using Lock.Scope alone = _covariance.Gate.EnterScope();
+        _covariance.SetParameters(_values);
+        for (int first = 0; first < batch.Count; first += Block)
+            Variances(wanted, first, batch.Variances.Slice(first, Math.Min(Block, batch.Count - first)));
     }
 
     /// <summary>
@@ -148,7 +143,7 @@ internal sealed class BlackBoxKriging : IKriging
                 rz[v] = next;
             }
 
-            if (rz.Zip(goal).All(pair => pair.First <= pair.Second))
+            if (rz.Zip(goal).All(pair => pair.First <= pair.Second && double.IsFinite(pair.First)))
                 return x;
             if (iteration == MostIterations)
                 throw new NotConvergedException(iteration, 1e-10 * Math.Sqrt(rz.Sum() / goal.Sum()));
@@ -163,4 +158,15 @@ internal sealed class BlackBoxKriging : IKriging
     }
 
     private Span<double> Of(double[] block, int vector) => block.AsSpan(vector * Size, Size);
+
+    private sealed class Worker(BlackBoxKriging owner) : IKrigingWorker
+    {
+        public int Predict(in TargetBatch batch)
+        {
+            owner.Predict(batch);
+            return 0;
+        }
+
+        public void Dispose() { }
+    }
 }

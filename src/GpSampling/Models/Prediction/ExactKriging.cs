@@ -1,63 +1,129 @@
 namespace GpSampling;
 
-/// <summary>Kriging from all observations, through a dense factor.</summary>
-internal sealed class ExactKriging : IKriging
+/// <summary>Kriging from all observations, through a dense factor L of their covariance.</summary>
+internal sealed class ExactKriging : Kriging
 {
     private const int Lanes = DenseCholesky.Lanes;
-    private readonly Observations _data;
-    private readonly Kernel _kernel;
-    private readonly FitOptions _options;
-    private readonly KernelEvaluator _evaluator;
+
+    private readonly MergedData _data;
     private readonly SiteTable _observed;
     private readonly DenseCholesky _cholesky;
 
-    public ExactKriging(Observations data, Kernel kernel, FitOptions options)
+    // L⁻¹c and Σ⁻¹c for each column c.
+    private readonly double[][] _whitened;
+    private readonly double[][] _solved;
+
+    private ExactKriging(MergedData data, Kernel kernel, WorkerTeam team)
     {
         _data = data;
-        _kernel = kernel;
-        _options = options;
-        _evaluator = KernelEvaluator.At(kernel, data.Sites);
+        Evaluator = KernelEvaluator.At(kernel.Field, data.Sites);
         _observed = new SiteTable(kernel, data.Sites);
-        _cholesky = new DenseCholesky(data.Count, options.Workers);
-        if (_cholesky.Factor(_evaluator, _observed, data.Noise) is int row and >= 0)
-            throw new NotPositiveDefiniteException(
-                $"the observations before row {data.Rows[row] + 1} (counting from 1) determine it"
-            );
+        _cholesky = new DenseCholesky(data.Sites.Count, team);
+        _whitened = Array.ConvertAll(data.Columns, _ => new double[_cholesky.Order]);
+        _solved = Array.ConvertAll(data.Columns, _ => new double[_cholesky.Order]);
     }
 
-    public double[][] Predict(Targets targets, double[][] columns, double[]? variances)
+    public KernelEvaluator Evaluator { get; }
+
+    /// <summary>The rows of a block from <see cref="Project"/>.</summary>
+    public int Order => _cholesky.Order;
+
+    /// <summary>Returns null if the covariance cannot be factored, and then the site at which that showed.</summary>
+    public static ExactKriging? TryCreate(MergedData data, Kernel kernel, WorkerTeam team, out int lostSite)
     {
-        var table = new SiteTable(_kernel, targets.Sites);
-        int count = targets.Sites.Count;
-        int length = _cholesky.BlockLength;
-        using NativeBlock.Lease lease = _cholesky.Acquire();
-        using var scratch = NativeBlock.Allocate((long)_options.Workers.Threads * length * sizeof(double));
-        double[][] whitened = Array.ConvertAll(columns, _ => new double[_cholesky.Order]);
-        double[][] results = Array.ConvertAll(columns, _ => new double[count]);
-        _cholesky.Whiten(columns, whitened, scratch.As<double>().Slice(0, length));
-        double prior = _kernel.Covariance(_data.Sites[0], _data.Sites[0]);
-        _options.Workers.For(count, Lanes, (start, end, worker) =>
+        int lost = -1;
+        ExactKriging kriging = new ExactKriging(data, kernel, team).DisposeOnFailure(made => lost = made.Factor());
+        lostSite = lost;
+        if (lost < 0)
+            return kriging;
+        kriging.Dispose();
+        return null;
+    }
+
+    public override IKrigingWorker CreateWorker() => new Worker(this);
+
+    public override bool AddStatistics(Span<double> group, in Statistics layout)
+    {
+        group[Statistics.LogDeterminant] += _cholesky.LogDeterminant;
+        layout.AddProducts(group, _whitened);
+        _data.AddWithin(group, layout);
+        return true;
+    }
+
+    /// <summary>Fills a block with L⁻¹k for 16 consecutive targets.</summary>
+    public void Project(SiteTable targets, int first, Region<double> block)
+    {
+        DenseCholesky.Evaluate(Evaluator, _observed, _observed.Count, targets, first, block.Span);
+        _cholesky.Solve(block, _cholesky.Blocks);
+    }
+
+    public override void Dispose() => _cholesky.Dispose();
+
+    private int Factor()
+    {
+        int lost = _cholesky.Factor(Evaluator, _observed, _data.Noise);
+        if (lost >= 0)
+            return lost;
+        using var scratch = NativeBlock.Allocate((long)_cholesky.BlockLength * sizeof(double));
+        _cholesky.Whiten(_data.Columns, _whitened, scratch.As<double>());
+        _cholesky.Whiten(_whitened, _solved, scratch.As<double>(), transposed: true);
+        return -1;
+    }
+
+    private sealed class Worker(ExactKriging owner) : IKrigingWorker
+    {
+        private readonly SiteTable _targets = new(owner._observed, Lanes);
+        private readonly NativeBlock _block = NativeBlock.Allocate((long)owner._cholesky.BlockLength * sizeof(double));
+
+        public int Predict(in TargetBatch batch)
         {
-            Region<double> block = scratch.As<double>().Slice((long)worker * length, length);
-            Span<double> sums = stackalloc double[Lanes];
-            DenseCholesky.Evaluate(_evaluator, _observed, _observed.Count, table, start, block.Span);
-            _cholesky.Solve(block, _cholesky.Blocks);
-            for (int column = 0; column < columns.Length; column++)
+            using NativeBlock.Lease lease = owner._cholesky.Acquire();
+            Region<double> block = _block.As<double>();
+            int limited = 0;
+            for (int first = 0; first < batch.Count; first += Lanes)
             {
-                LaneSums.Weigh(block.Span, whitened[column], sums);
-                sums[..(end - start)].CopyTo(results[column].AsSpan(start));
+                int count = Math.Min(Lanes, batch.Count - first);
+                for (int lane = 0; lane < Lanes; lane++)
+                    _targets.Set(lane, batch[first + Math.Min(lane, count - 1)]);
+                DenseCholesky.Evaluate(owner.Evaluator, owner._observed, owner._observed.Count, _targets, 0, block.Span);
+                for (int c = 0; c < batch.Columns.Length; c++)
+                    LaneSums.Weigh(block.Span, owner._solved[batch.Columns[c]], batch.Smoothed.Slice((c * Batch) + first, Lanes));
+                if (!batch.Variances.IsEmpty)
+                    limited += Variances(block, batch.Variances.Slice(first, count));
             }
 
-            // At an observed site without noise the difference is zero, and rounding may leave it on either side.
-            LaneSums.Dot(block.Span, block.Span, sums);
-            for (int i = start; i < end && variances is not null; i++)
-                variances[i] = Math.Max(0, prior - sums[i - start]);
-        });
-        return results;
+            return limited;
+        }
+
+        public void Dispose() => _block.Dispose();
+
+        /// <summary>k(t, t) − ‖L⁻¹k‖². The weights, which bound its rounding error, cost as much again, so they are found only when that matters.</summary>
+        private int Variances(Region<double> block, Span<double> variances)
+        {
+            Span<double> explained = stackalloc double[Lanes];
+            Span<double> squaredWeights = stackalloc double[Lanes];
+            owner._cholesky.Solve(block, owner._cholesky.Blocks);
+            LaneSums.Dot(block.Span, block.Span, explained);
+            bool haveWeights = false;
+            int limited = 0;
+            for (int lane = 0; lane < variances.Length; lane++)
+            {
+                double prior = _targets.Variance(owner.Evaluator, lane);
+                variances[lane] = prior - explained[lane];
+                if (variances[lane] > RoundedVariance.Safe * prior)
+                    continue;
+                if (!haveWeights)
+                {
+                    owner._cholesky.SolveTransposed(block);
+                    LaneSums.Dot(block.Span, block.Span, squaredWeights);
+                    haveWeights = true;
+                }
+
+                variances[lane] = RoundedVariance.Of(prior, explained[lane], squaredWeights[lane], out bool isLimited);
+                limited += isLimited ? 1 : 0;
+            }
+
+            return limited;
+        }
     }
-
-    public double[][] Fluctuations(Targets targets, double[]? variances, Noise noise) =>
-        new KernelSampler(this, _data, _kernel, _options, targets).Draw(variances!, noise, local: false);
-
-    public void Dispose() => _cholesky.Dispose();
 }

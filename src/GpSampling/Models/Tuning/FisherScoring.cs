@@ -2,6 +2,19 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
+/// <summary>A log-likelihood to be maximised.</summary>
+internal interface IObjective
+{
+    /// <summary>The free parameters.</summary>
+    IReadOnlyList<Parameter> Parameters { get; }
+
+    /// <summary>The trend at the last evaluation.</summary>
+    TrendEstimate Trend { get; }
+
+    /// <summary>The value, or −∞. The gradient and the information are filled unless they are empty.</summary>
+    double Evaluate(ReadOnlySpan<double> values, Span<double> gradient = default, Span<double> information = default);
+}
+
 /// <summary>Where a search ended.</summary>
 internal sealed record Optimum(double[] Values, double LogLikelihood, double[] Information, bool Converged, TrendEstimate Trend);
 
@@ -9,7 +22,7 @@ internal sealed record Optimum(double[] Values, double LogLikelihood, double[] I
 /// Newton's method with the Fisher information for curvature, within bounds. Scales move in their logarithms. The nugget
 /// moves as it is, so that it can reach zero. A secant update mends the curvature where the model does not fit the data.
 /// </summary>
-internal sealed class FisherScoring(Likelihood likelihood, double enough, CancellationToken cancellation)
+internal sealed class FisherScoring(IObjective likelihood, double enough, Action? onStep = null)
 {
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
@@ -26,6 +39,7 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
         State? before = null;
         for (int iteration = 0; iteration < MostSteps; iteration++)
         {
+            onStep?.Invoke();
             (double[] step, double promised) = Step(here, here.Curvature);
             if (promised < enough)
                 return here.Optimum with { Converged = true };
@@ -45,7 +59,7 @@ internal sealed class FisherScoring(Likelihood likelihood, double enough, Cancel
 
     private State? Evaluate(double[] values)
     {
-        cancellation.ThrowIfCancellationRequested();
+        Interruption.Check();
         double[] gradient = new double[Count];
         double[] information = new double[Count * Count];
         double value = likelihood.Evaluate(values, gradient, information);

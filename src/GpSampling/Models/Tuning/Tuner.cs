@@ -2,50 +2,100 @@ using System.Diagnostics;
 
 namespace GpSampling;
 
-/// <summary>The course of a fit: find a start on a cheap likelihood, climb the real one, and report.</summary>
-internal sealed class Tuner(Problem problem, CancellationToken cancellation)
+/// <summary>The course of a fit: find a start on a cheap likelihood, climb the real one, choose how to predict, and report.</summary>
+internal sealed class Tuner(Problem problem)
 {
-    // Gains of log-likelihood that are not worth another step.
+    // Gains of log-likelihood that are not worth another step. A step through a solver costs hundreds of solves.
     private const double Enough = 1e-5;
     private const double EnoughForLargeData = 1e-3;
-    private const double EnoughForAStart = 0.02;
+    private const double EnoughForASolver = 4e-3;
 
-    // Up to here an evaluation takes milliseconds, so extra starts and steps are free.
-    private const int SmallData = 5000;
     private const int MostPlans = 3;
+
+    private readonly long _start = Stopwatch.GetTimestamp();
     private int _evaluations;
+    private int _steps;
 
-    public (Parameter[] Parameters, TrendEstimate Trend, FitReport Report) Run()
+    public GpModel Run()
     {
-        long start = Stopwatch.GetTimestamp();
         Parameter[] parameters = StartingValues.Candidates(problem).First();
-        bool informative = problem.Design.Freedom > 0;
-        bool anyFree = parameters.Any(parameter => !parameter.IsFixed);
-        if (!informative)
+        if (problem.Design.Freedom <= 0)
             parameters = [.. parameters.Select(parameter => parameter with { IsFixed = true })];
-        else if (anyFree && problem.Kernel is not null)
-            parameters = FindStart();
+        else if (problem.Kernel is not null && parameters.Any(parameter => !parameter.IsFixed))
+            parameters = StartSearch.Run(problem, ref _evaluations);
+        return problem.Options.Method is FitMethod.Recovery or FitMethod.Regression
+            ? ThroughProducts(parameters)
+            : ThroughFormula(parameters);
+    }
 
+    public static NotPositiveDefiniteException Singular() =>
+        new($"the observations' covariance cannot be factored at the starting values");
+
+    public static double[] FreeValues(Parameter[] parameters) =>
+        [.. parameters.Where(parameter => !parameter.IsFixed).Select(parameter => parameter.Value!.Value)];
+
+    public static Parameter[] Moved(Parameter[] parameters, double[] free)
+    {
+        var values = new Queue<double>(free);
+        return [.. parameters.Select(parameter => parameter.IsFixed ? parameter : parameter with { Value = values.Dequeue() })];
+    }
+
+    private GpModel ThroughFormula(Parameter[] parameters)
+    {
+        Problem used = problem;
+        Optimum optimum = Climb(used, ref parameters) ?? throw Singular();
+        PredictionChoice Choice() => new(used, problem.Kernel!.With(parameters), () => optimum.Trend);
+        problem.Options.Progress?.Report(new ModelProgress("check", 0, null));
+
+        PredictionChoice choice = Choice();
+        (Predictor Predictor, Approximation How)? local = null;
+        if (problem.Options is { IsAutomatic: true, Method: FitMethod.Compact })
+        {
+            // The compact likelihood is local kriging of each row from those before it, so it is as good as that.
+            local = choice.MeasureLocal();
+            bool accurate =
+                local.Value.How.Error <= problem.Options.PredictionTolerance && problem.Places.Count == problem.Data.Count;
+            if (!accurate && choice.IsNoisy)
+            {
+                bool anyFree = parameters.Any(parameter => !parameter.IsFixed);
+                if ((anyFree ? Climb(problem.By(FitMethod.Posterior), ref parameters) : optimum) is { } better)
+                {
+                    used = problem.By(FitMethod.Posterior);
+                    optimum = better;
+                    choice = Choice();
+                    local = null;
+                }
+            }
+        }
+
+        (Predictor predictor, Approximation how) = choice.Choose(local);
+
+        // Asked for by name, the compact likelihood is also the one that is reported.
+        if (predictor.LogLikelihood is { } value && (problem.Options.IsAutomatic || used.Options.Method != FitMethod.Compact))
+            optimum = optimum with { LogLikelihood = value, Trend = predictor.Trend };
+        return Finish(used, parameters, optimum, how, predictor, null);
+    }
+
+    /// <summary>A plan made at the start may be too coarse for where the search ends, and is then made again there.</summary>
+    private GpModel ThroughProducts(Parameter[] parameters)
+    {
         for (int plans = 1; ; plans++)
         {
-            using var likelihood = Likelihood.Create(problem, parameters, problem.Options, cancellation);
-            bool cheap = problem.Options.Method != FitMethod.Recovery && problem.Data.Count <= SmallData;
-            Optimum optimum = WithGrowingNugget(parameters)
-                .Select(from => Climb(likelihood, from, cheap ? Enough : EnoughForLargeData))
-                .FirstOrDefault(found => found is not null)
-                ?? throw Singular();
-            _evaluations += likelihood.Evaluations;
-            parameters = Moved(parameters, optimum.Values);
+            using var likelihood = Likelihood.Create(problem, parameters, problem.Options);
+            var solver = (likelihood.Route as PosteriorRoute)?.Family as SolverPrior;
+            if (solver is not null)
+                parameters = WithoutSolves(likelihood, parameters, solver);
+            Optimum optimum = Climb(likelihood, ref parameters, solver is null ? EnoughForLargeData : EnoughForASolver)
+                ?? throw Unfactorable();
 
-            // A plan made at the start may be too coarse for where the search ended.
-            double error = (likelihood.Route as RecoveryRoute)?.Error([.. parameters.Select(parameter => parameter.Value!.Value)])
-                ?? 0;
+            double[] values = [.. parameters.Select(parameter => parameter.Value!.Value)];
+            RaggedFactor? prior = solver?.Finish(NuggetLast.Field(values));
+            double error = (likelihood.Route as RecoveryRoute)?.Error(values) ?? prior?.Report.Error ?? double.PositiveInfinity;
             if (error <= problem.Options.Tolerance)
-                return (
-                    parameters,
-                    optimum.Trend,
-                    Describe(parameters, optimum with { Converged = optimum.Converged && (informative || !anyFree) }, start)
-                );
+                return prior is null
+                    ? Finish(problem, parameters, optimum, null, null, null)
+                    : WithPrior(parameters, optimum, prior);
+            prior?.Dispose();
             if (plans == MostPlans)
                 throw new ToleranceNotMetException(
                     problem.Options.Tolerance,
@@ -55,16 +105,66 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         }
     }
 
-    private static NotPositiveDefiniteException Singular() =>
-        new($"the observations' covariance cannot be factored at the starting values");
+    private GpSamplingException Unfactorable() =>
+        problem.Options.Method == FitMethod.Regression
+            ? new ToleranceNotMetException(
+                problem.Options.Tolerance,
+                double.PositiveInfinity,
+                "The posterior cannot be factored at the starting values. Allow for a nugget, or use the recovery method."
+            )
+            : Singular();
 
-    private static double[] FreeValues(Parameter[] parameters) =>
-        [.. parameters.Where(parameter => !parameter.IsFixed).Select(parameter => parameter.Value!.Value)];
-
-    private static Parameter[] Moved(Parameter[] parameters, double[] free)
+    private GpModel WithPrior(Parameter[] parameters, Optimum optimum, RaggedFactor prior)
     {
-        int next = 0;
-        return [.. parameters.Select(parameter => parameter.IsFixed ? parameter : parameter with { Value = free[next++] })];
+        var kriging = new FieldKriging(problem, prior, parameters.Nugget().Value!.Value);
+        var predictor = Predictor.Create(problem, kriging, () => optimum.Trend);
+        Optimum final = optimum with
+        {
+            LogLikelihood = predictor.LogLikelihood ?? optimum.LogLikelihood,
+            Trend = predictor.Trend,
+        };
+        return Finish(
+            problem,
+            parameters,
+            final,
+            new Approximation(PredictionMethod.Posterior, Error: kriging.Error),
+            predictor,
+            prior
+        );
+    }
+
+    /// <summary>Tunes the nugget and any parameter that only scales, which costs no solves, so that the dear steps start well.</summary>
+    private static Parameter[] WithoutSolves(Likelihood likelihood, Parameter[] parameters, SolverPrior solver)
+    {
+        bool[] costless = [.. solver.Powers.Select(power => power != 0), true];
+        var route = (PosteriorRoute)likelihood.Route;
+        route.Skips = index => !costless[index];
+        Optimum? found = new FisherScoring(likelihood, StartSearch.EnoughForAStart).Maximize(FreeValues(parameters));
+        route.Skips = null;
+        return found is null ? parameters : Moved(parameters, found.Values);
+    }
+
+    private Optimum? Climb(Problem on, ref Parameter[] parameters)
+    {
+        using var likelihood = Likelihood.Create(on, parameters, on.Options);
+        bool cheap = on.Options.Method != FitMethod.Posterior && on.Data.Count <= StartSearch.SmallData;
+        return Climb(likelihood, ref parameters, cheap ? Enough : EnoughForLargeData);
+    }
+
+    private Optimum? Climb(Likelihood likelihood, ref Parameter[] parameters, double enough)
+    {
+        void Step()
+        {
+            _steps++;
+            problem.Options.Progress?.Report(new ModelProgress("search", _steps, null));
+        }
+
+        Optimum? optimum = WithGrowingNugget(parameters)
+            .Select(from => new FisherScoring(likelihood, enough, Step).Maximize(FreeValues(from)))
+            .FirstOrDefault(found => found is not null);
+        _evaluations += likelihood.Evaluations;
+        parameters = optimum is null ? parameters : Moved(parameters, optimum.Values);
+        return optimum;
     }
 
     /// <summary>A start, and then the same with ever larger nuggets: the cheap likelihood may allow one at which the real one is singular.</summary>
@@ -79,62 +179,30 @@ internal sealed class Tuner(Problem problem, CancellationToken cancellation)
         }
     }
 
-    private Optimum? Climb(Likelihood likelihood, Parameter[] start, double enough) =>
-        new FisherScoring(likelihood, enough, cancellation).Maximize(FreeValues(start));
-
-    /// <summary>Tries a grid of guesses, and climbs from the best few, since a small data set can have several maxima.</summary>
-    private Parameter[] FindStart()
-    {
-        int count = problem.Data.Count;
-        FitOptions cheap = problem.Options with
-        {
-            Method = count <= 300 ? FitMethod.Exact : FitMethod.Compact,
-            Neighbors = Math.Min(problem.Options.Neighbors, count <= SmallData ? 27 : 11),
-        };
-        Parameter[] best = StartingValues.Candidates(problem).First();
-        using (var likelihood = Likelihood.Create(problem, best, cheap, cancellation))
-        {
-            Optimum? Search(bool overrule) =>
-                StartingValues
-                    .Candidates(problem, overrule)
-                    .Select(candidate => (Start: candidate, Value: likelihood.Evaluate(FreeValues(candidate))))
-                    .OrderByDescending(trial => trial.Value)
-                    .Take(
-                        count <= 300 ? 6
-                        : count <= SmallData ? 3
-                        : 1
-                    )
-                    .Select(trial => Climb(likelihood, trial.Start, count <= 300 ? Enough : EnoughForAStart))
-                    .MaxBy(found => found?.LogLikelihood ?? double.NegativeInfinity);
-            best = Moved(best, (Search(overrule: false) ?? Search(overrule: true) ?? throw Singular()).Values);
-            _evaluations += likelihood.Evaluations;
-        }
-
-        // Neighbours follow the anisotropy, so they are chosen again now that it is roughly known.
-        if (cheap.Method == FitMethod.Compact && problem.Kernel!.Components.Any(component => component.Lengths > 1))
-        {
-            using var likelihood = Likelihood.Create(problem, best, cheap, cancellation);
-            best = Climb(likelihood, best, EnoughForAStart) is { } again ? Moved(best, again.Values) : best;
-            _evaluations += likelihood.Evaluations;
-        }
-
-        return best;
-    }
-
-    private FitReport Describe(Parameter[] parameters, Optimum optimum, long start)
+    private GpModel Finish(
+        Problem used,
+        Parameter[] parameters,
+        Optimum optimum,
+        Approximation? how,
+        Predictor? predictor,
+        RaggedFactor? prior
+    )
     {
         Parameter[] free = [.. parameters.Where(parameter => !parameter.IsFixed)];
-        return new FitReport
+        bool tooFewRows = problem.Design.Freedom <= 0 && problem.Parameters.Any(parameter => !parameter.IsFixed);
+        var report = new FitReport
         {
             LogLikelihood = optimum.LogLikelihood,
             Parameters = parameters.ToDictionary(parameter => parameter.Name, parameter => parameter.Value!.Value),
             StandardErrors = StandardErrors.From(free, optimum.Information),
             Trend = problem.Design.InOwnUnits(optimum.Trend.Correction),
-            Converged = optimum.Converged,
+            Converged = optimum.Converged && !tooFewRows,
             AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
             Evaluations = _evaluations,
-            Method = problem.Options.Method,
-            Seconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
+            Solves = problem.Box?.Solves ?? 0,
+            Method = used.Options.Method,
+            Seconds = Stopwatch.GetElapsedTime(_start).TotalSeconds,
         };
+        return new GpModel(new ModelState(used, parameters, optimum.Trend, how, prior), report, predictor);
     }
 }

@@ -1,0 +1,67 @@
+namespace GpSampling;
+
+/// <summary>What is predicted: the field at some sites, or for a black box, functionals of it.</summary>
+internal sealed record Targets(Sites Sites, SparseMatrix? Functionals = null);
+
+/// <summary>Up to <see cref="Kriging.Batch"/> targets, and where their results go.</summary>
+internal readonly ref struct TargetBatch
+{
+    /// <summary>The coordinates of all targets, of which this batch takes some.</summary>
+    public required ReadOnlySpan<double> Coordinates { get; init; }
+
+    public required int Dimension { get; init; }
+
+    /// <summary>The target in each lane.</summary>
+    public required ReadOnlySpan<int> Numbers { get; init; }
+
+    /// <summary>The design's columns that are to be predicted.</summary>
+    public required ReadOnlySpan<int> Columns { get; init; }
+
+    /// <summary>Gets the prediction of the i-th of those for each lane, from place i · <see cref="Kriging.Batch"/>.</summary>
+    public required Span<double> Smoothed { get; init; }
+
+    /// <summary>Gets the variance of each lane. It is empty if only means are wanted.</summary>
+    public required Span<double> Variances { get; init; }
+
+    public SparseMatrix? Functionals { get; init; }
+
+    /// <summary>Whether all lanes use the neighbours of the first, so that their results differ smoothly.</summary>
+    public bool SharesNeighbors { get; init; }
+
+    public int Count => Numbers.Length;
+
+    public ReadOnlySpan<double> this[int lane] => Coordinates.Slice(Numbers[lane] * Dimension, Dimension);
+
+    /// <summary>Sets a lane's predictions to weighted sums of some rows of the columns.</summary>
+    public void Weigh(int lane, ReadOnlySpan<int> rows, ReadOnlySpan<double> weights, double[][] columns)
+    {
+        for (int c = 0; c < Columns.Length; c++)
+        {
+            double[] column = columns[Columns[c]];
+            double sum = 0;
+            for (int i = 0; i < rows.Length; i++)
+                sum += weights[i] * column[rows[i]];
+            Smoothed[(c * Kriging.Batch) + lane] = sum;
+        }
+    }
+}
+
+/// <summary>One thread's scratch for predictions.</summary>
+internal interface IKrigingWorker : IDisposable
+{
+    /// <summary>Predicts a batch. A target's result does not depend on the others. Returns how many variances rounding decides.</summary>
+    int Predict(in TargetBatch batch);
+}
+
+/// <summary>Kriging of a design's columns with a known mean of zero. <see cref="Predictor"/> adds the trend.</summary>
+internal abstract class Kriging : IDisposable
+{
+    public const int Batch = AncestorWalk.Batch;
+
+    public abstract IKrigingWorker CreateWorker();
+
+    /// <summary>Adds the sums of a likelihood to a group, if this method has them. They are then more accurate than those of tuning.</summary>
+    public virtual bool AddStatistics(Span<double> group, in Statistics layout) => false;
+
+    public abstract void Dispose();
+}

@@ -1,0 +1,152 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>Targets, and the spans that their predictions go to. Any output but the means may be empty.</summary>
+internal readonly ref struct PredictionRequest
+{
+    public required ReadOnlySpan<double> Coordinates { get; init; }
+
+    public required Span<double> Means { get; init; }
+
+    public ReadOnlySpan<double> Covariates { get; init; }
+
+    public int Replicate { get; init; }
+
+    public SparseMatrix? Functionals { get; init; }
+
+    /// <summary>The variances, with the trend's part unless <see cref="Loadings"/> takes that.</summary>
+    public Span<double> Variances { get; init; }
+
+    /// <summary>For each target, the weights of the independent normals that stand for the trend's uncertainty.</summary>
+    public Span<double> Loadings { get; init; }
+
+    /// <summary>The targets to predict, best with near ones in a row. Empty for all, as they come.</summary>
+    public ReadOnlySpan<int> Order { get; init; }
+
+    public bool SharesNeighbors { get; init; }
+}
+
+/// <summary>
+/// Universal kriging. With weights w, the mean is wᵀy + uᵀβ for u = x − Xᵀw, the part of the trend that the
+/// neighbours do not carry, and the uncertainty of β adds uᵀ Cov(β) u to the variance.
+/// </summary>
+internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate trend, double? logLikelihood) : IDisposable
+{
+    public Problem Problem => problem;
+
+    public Kriging Kriging => kriging;
+
+    public TrendEstimate Trend => trend;
+
+    /// <summary>The log-likelihood by the kriging's own method, if it has one.</summary>
+    public double? LogLikelihood => logLikelihood;
+
+    /// <summary>Takes the trend from the kriging's own sums where it has them, and else as given.</summary>
+    public static Predictor Create(Problem problem, Kriging kriging, Func<TrendEstimate> otherwise)
+    {
+        using var likelihood = new Likelihood(problem.Data, problem.Design, [], problem.Options, layout => new KrigingRoute(
+            kriging,
+            layout
+        ));
+        double value = likelihood.Evaluate([]);
+        return double.IsFinite(value)
+            ? new Predictor(problem, kriging, likelihood.Trend, value)
+            : new Predictor(problem, kriging, otherwise(), null);
+    }
+
+    /// <summary>Predicts without allocating. Returns the number of targets whose variance rounding decides.</summary>
+    public int Predict(in PredictionRequest request, PredictionWorkspace workspace)
+    {
+        int count = request.Order.IsEmpty ? request.Means.Length : request.Order.Length;
+        workspace.Enter();
+        try
+        {
+            workspace.Team.Run(
+                WorkerTeam.Chunks(count, Kriging.Batch),
+                new Job(this, request, count, workspace),
+                parallel: kriging is not BlackBoxKriging
+            );
+            return workspace.Limited;
+        }
+        finally
+        {
+            workspace.Leave();
+        }
+    }
+
+    public void Dispose() => kriging.Dispose();
+
+    private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker)
+    {
+        // The trend's columns, the mean residual, and with replicates that one's deviation from it.
+        int p = problem.Design.Count;
+        Span<int> columns = stackalloc int[problem.Data.Replicates > 1 ? p + 2 : p + 1];
+        for (int c = 0; c < columns.Length; c++)
+            columns[c] = c <= p ? c : c + request.Replicate;
+        Span<double> smoothed = stackalloc double[columns.Length * Kriging.Batch];
+        Span<double> variances = stackalloc double[request.Variances.IsEmpty ? 0 : Kriging.Batch];
+        var batch = new TargetBatch
+        {
+            Coordinates = request.Coordinates,
+            Dimension = problem.Data.Sites.Dimension,
+            Numbers = numbers,
+            Columns = columns,
+            Smoothed = smoothed,
+            Variances = variances,
+            Functionals = request.Functionals,
+            SharesNeighbors = request.SharesNeighbors,
+        };
+        int limited = worker.Predict(batch);
+
+        Span<double> u = stackalloc double[p];
+        int covariates = problem.Data.CovariateCount;
+        for (int lane = 0; lane < numbers.Length; lane++)
+        {
+            int target = numbers[lane];
+            problem.Design.At(batch[lane], request.Covariates.Slice(target * covariates, covariates), u);
+            double mean = 0;
+            for (int c = p; c < columns.Length; c++)
+                mean += smoothed[(c * Kriging.Batch) + lane];
+            for (int a = 0; a < p; a++)
+            {
+                mean += u[a] * problem.Design.LeastSquares[a];
+                u[a] -= smoothed[(a * Kriging.Batch) + lane];
+                mean += u[a] * trend.Correction[a];
+            }
+
+            request.Means[target] = mean;
+            SmallMatrix.Solve(trend.PrecisionFactor, p, u);
+            if (!request.Loadings.IsEmpty)
+                u.CopyTo(request.Loadings[(target * p)..]);
+            if (!variances.IsEmpty)
+                request.Variances[target] =
+                    variances[lane] + (request.Loadings.IsEmpty ? TensorPrimitives.SumOfSquares<double>(u) : 0);
+        }
+
+        return limited;
+    }
+
+    private readonly ref struct Job(Predictor predictor, PredictionRequest request, int count, PredictionWorkspace workspace)
+        : IJob
+    {
+        private readonly PredictionRequest _request = request;
+
+        public void Run(int item, int worker)
+        {
+            int first = item * Kriging.Batch;
+            Span<int> numbers = stackalloc int[Math.Min(Kriging.Batch, count - first)];
+            for (int lane = 0; lane < numbers.Length; lane++)
+                numbers[lane] = _request.Order.IsEmpty ? first + lane : _request.Order[first + lane];
+            Interlocked.Add(ref workspace.Limited, predictor.Predict(_request, numbers, workspace.Workers[worker]));
+        }
+    }
+
+    private sealed class KrigingRoute(Kriging kriging, Statistics layout) : IRoute
+    {
+        public bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums) =>
+            kriging.AddStatistics(sums, layout);
+
+        public void Dispose() { }
+    }
+}

@@ -1,0 +1,76 @@
+namespace GpSampling;
+
+/// <summary>
+/// Fixed places at which two ways of predicting are compared: half of them beside observations, and half spread over the
+/// data's box and a margin around it, which finds the gaps.
+/// </summary>
+internal sealed class TrialTargets
+{
+    private const int Count = 96;
+    private const double Margin = 0.05;
+
+    private readonly Problem _problem;
+    private readonly double[] _coordinates;
+    private readonly double[] _covariates;
+
+    public TrialTargets(Problem problem)
+    {
+        _problem = problem;
+        Sites sites = problem.Data.Sites;
+        int dimension = sites.Dimension;
+        int covariates = problem.Data.CovariateCount;
+        _coordinates = new double[Count * dimension];
+        _covariates = new double[Count * covariates];
+        Normals.Fill(seed: 9, index: 0, _coordinates);
+        (double Least, double Most)[] ranges = [.. Enumerable.Range(0, dimension).Select(sites.Range)];
+        double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension);
+        for (int target = 0; target < Count; target++)
+        {
+            int row = (int)(target * 0.6180339887 % 1 * sites.Count);
+            problem.Data.Covariates.AsSpan(row * covariates, covariates).CopyTo(_covariates.AsSpan(target * covariates));
+            for (int axis = 0; axis < dimension; axis++)
+            {
+                // The low digits of a normal number are as good as uniform.
+                ref double x = ref _coordinates[(target * dimension) + axis];
+                double uniform = Math.Abs(1e6 * x) % 1;
+                double side = ranges[axis].Most - ranges[axis].Least;
+                x =
+                    target < Count / 2
+                        ? sites[row][axis] + (0.5 * x * spacing * side)
+                        : ranges[axis].Least + (side * ((uniform * (1 + (2 * Margin))) - Margin));
+            }
+        }
+    }
+
+    public Answers Ask(Predictor predictor)
+    {
+        var answers = new Answers(new double[Count], new double[Count]);
+        using var workspace = new PredictionWorkspace(predictor, _problem.Options.Workers);
+        predictor.Predict(
+            new PredictionRequest
+            {
+                Coordinates = _coordinates,
+                Covariates = _covariates,
+                Means = answers.Means,
+                Variances = answers.Variances,
+            },
+            workspace
+        );
+        return answers;
+    }
+
+    internal sealed record Answers(double[] Means, double[] Variances)
+    {
+        /// <summary>The worst difference from better answers: of a mean in standard deviations, or three times that of a standard deviation, as a share.</summary>
+        public double ErrorAgainst(Answers better) =>
+            Enumerable
+                .Range(0, Count)
+                .Max(i =>
+                {
+                    double sd = Math.Sqrt(better.Variances[i]);
+                    double error =
+                        Math.Max(Math.Abs(Means[i] - better.Means[i]), 3 * Math.Abs(Math.Sqrt(Variances[i]) - sd)) / sd;
+                    return double.IsNaN(error) ? double.PositiveInfinity : error;
+                });
+    }
+}

@@ -1,0 +1,38 @@
+namespace GpSampling;
+
+/// <summary>Conditions a given prior factor, whose own neighbours may be too few for a posterior.</summary>
+internal static class FieldConditioning
+{
+    /// <summary>Beyond this a row costs more than a thousand of the usual ones.</summary>
+    public const int MostWidth = 400;
+
+    /// <summary>The narrowest conditioner that meets a tolerance on the variances, or else the best.</summary>
+    /// <param name="prior">A prior in the basis of points.</param>
+    /// <param name="functionals">H, with the unknowns as its columns.</param>
+    /// <param name="precisions">The diagonal of R⁻¹.</param>
+    /// <param name="scale">Multiplies the prior's covariance.</param>
+    /// <param name="tolerance">The share by which a variance may be off.</param>
+    /// <param name="team">The threads.</param>
+    public static Conditioner Find(
+        SweptFactor prior,
+        SparseMatrix functionals,
+        double[] precisions,
+        double scale,
+        double tolerance,
+        WorkerTeam team
+    )
+    {
+        SparseMatrix observed = functionals.MoveColumns(prior.RowOfSite);
+        var index = new Lazy<SiteIndex>(() =>
+            SiteIndex.InOrder(prior.Sites.Repeat(prior.UnknownsPerSite), SiteIndex.Invert(prior.RowOfSite), team)
+        );
+        Conditioner Create(int width)
+        {
+            var conditioner = new Conditioner(prior, observed, width, () => index.Value, team) { Scale = scale };
+            precisions.CopyTo(conditioner.Precisions, 0);
+            return conditioner;
+        }
+
+        return Conditioner.Widen(Create, usual: (int)Math.Max(24, prior.Values.Length / prior.Count), MostWidth, tolerance);
+    }
+}

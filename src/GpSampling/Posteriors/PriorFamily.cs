@@ -1,0 +1,55 @@
+namespace GpSampling;
+
+/// <summary>
+/// Prior factors of one pattern, as a function of the field's parameters. A factor is filled again only if a parameter has
+/// changed that does more than scale it.
+/// </summary>
+internal abstract class PriorFamily(double[] reference) : IDisposable
+{
+    private readonly double[] _wanted = new double[reference.Length];
+    private readonly double[][] _filled = [Unknown(reference.Length), Unknown(reference.Length)];
+
+    /// <summary>The factor at the last values, apart from <see cref="Scale"/>.</summary>
+    public RaggedFactor Current => Factors[Slot];
+
+    /// <summary>Multiplies the covariance of <see cref="Current"/>.</summary>
+    public double Scale { get; private set; } = 1;
+
+    /// <summary>The power with which each parameter only scales the covariance, or 0 if it does more.</summary>
+    public double[] Powers { get; } = new double[reference.Length];
+
+    /// <summary>One factor, or two where a fill is dear, so that trial values leave the first as it is.</summary>
+    protected abstract RaggedFactor[] Factors { get; }
+
+    private int Slot { get; set; }
+
+    /// <summary>Returns false if there is no factor at these values.</summary>
+    public bool Set(ReadOnlySpan<double> values, bool isTrial = false)
+    {
+        Scale = 1;
+        for (int j = 0; j < values.Length; j++)
+        {
+            _wanted[j] = Powers[j] == 0 ? values[j] : reference[j];
+            Scale *= Powers[j] == 0 ? 1 : Math.Pow(values[j] / reference[j], Powers[j]);
+        }
+
+        Slot = 0;
+        if (Current.IsUsable && _wanted.SequenceEqual(_filled[0]))
+            return true;
+        Slot = isTrial ? Factors.Length - 1 : 0;
+        Array.Fill(_filled[Slot], double.NaN);
+        if (!Fill(_wanted, Current))
+            return false;
+        _wanted.CopyTo(_filled[Slot], 0);
+        return true;
+    }
+
+    /// <summary>The narrowest conditioner of the current factor that meets a tolerance on the variances, or else the best.</summary>
+    public abstract Conditioner Condition(double[] precisions, double tolerance);
+
+    public abstract void Dispose();
+
+    protected abstract bool Fill(ReadOnlySpan<double> values, RaggedFactor factor);
+
+    private static double[] Unknown(int count) => [.. Enumerable.Repeat(double.NaN, count)];
+}

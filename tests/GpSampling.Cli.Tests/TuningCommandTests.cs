@@ -1,0 +1,60 @@
+using System.Text.Json.Nodes;
+
+namespace GpSampling.Cli.Tests;
+
+public class TuningCommandTests : CliTest
+{
+    private const string Fit = "fit ~d.csv --coords x,y --value v --grid 32x32 --periodic --out ~m.gpm --solver dotnet";
+    private static readonly string[] s_solver =
+    [
+        "--solver-arg",
+        Checkout.Assembly("GpSampling.Harness"),
+        "--solver-arg",
+        "solver",
+        "--solver-arg",
+        "spde",
+    ];
+
+    [Fact]
+    public void AProgramIsTunedAsTheLibraryWouldAndThenNeededNoMore()
+    {
+        var grid = Sites.PeriodicGrid(32, 32);
+        Sites places = Problems.RandomSites(500, 2);
+        using Factor prior = Prior.FromSolver(grid, new MaternSpde(grid, 1, 0.12, 2), 0.01);
+        double[] values = new double[500];
+        Sensors.AtPoints(grid, places).Apply(prior.Sample(1), values, 1);
+        values = [.. values.Zip(Problems.Gaussian(500), (field, noise) => field + (0.3 * noise))];
+        File.WriteAllLines(Folder["d.csv"], ["x,y,v", .. values.Select((value, i) => $"{places[i][0]},{places[i][1]},{value}")]);
+
+        JsonNode report = Succeed(Fit + " --tune variance=1,length=0.15", s_solver);
+        var box = new BlackBox(
+            grid,
+            new MaternSpde(grid, 1, 0.1),
+            [new("variance", 1), new("length", 0.15), new("nu", 1) { IsFixed = true }]
+        );
+        using var model = GpModel.Fit(new Observations(places, values), box);
+        Assert.Equal(["variance", "length", "nugget"], report["parameters"].AsObject().Select(entry => entry.Key));
+        Assert.Equal(model.Report.Solves, (int)report["solves"]);
+        Assert.Equal(model.Report.LogLikelihood, (double)report["logLikelihood"], 1e-6);
+
+        Assert.InRange((double)Succeed("predict ~m.gpm --at ~d.csv --out ~p.npy")["predictionError"], 0, 0.1);
+        Assert.Equal(model.Predict(places).Sd[7], Read("p.npy").Values[(7 * 5) + 3], 1e-6);
+        Assert.Contains("no parameter 'range'", Fail(2, Fit + " --tune variance=1,length=0.15 --fix range", s_solver));
+        Assert.Contains("exited with code", Fail(4, Fit + " --tune variance=1", s_solver));
+    }
+
+    [Fact]
+    public void AFoldThatCannotBePredictedLeavesTheReport()
+    {
+        File.WriteAllLines(
+            Folder["d.csv"],
+            ["x,v,rare", .. Problems.Gaussian(40).Select((value, i) => $"{i},{value},{(i == 7 ? 1 : 0)}")]
+        );
+        (JsonNode report, string warnings) = Warned(
+            "fit ~d.csv --coords x --value v --covariates rare --kernel exponential --folds 5 --out ~m.gpm"
+        );
+        Assert.Matches("Fold [0-4]", warnings);
+        Assert.Null(report["crossValidation"]);
+        Assert.Equal(40, (int)report["observations"]);
+    }
+}
