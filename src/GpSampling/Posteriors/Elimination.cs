@@ -1,3 +1,4 @@
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 
 namespace GpSampling;
@@ -49,6 +50,14 @@ internal static class Elimination
             double g = 1 + (d * mu);
             if (!(g > 0 && double.IsFinite(g)))
                 return double.NaN;
+
+            // A row that no observation has reached is the prior's, and passes nothing on.
+            if (!values.ContainsAnyExcept(0.0))
+            {
+                TensorPrimitives.Divide(priorRow[..^1], Math.Sqrt(scale), values);
+                values[^1] = 1 / Math.Sqrt(d);
+                continue;
+            }
 
             // The update is αbᵀ + βcᵀ, with α = (μb + c)/g and the posterior weights β.
             double shrink = 1 / g;

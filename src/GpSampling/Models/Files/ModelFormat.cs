@@ -193,7 +193,9 @@ internal static class ModelFormat
             Enum.IsDefined(How.Method)
             && How.Neighbors is >= 0 and <= NeighborGraph.MaxNeighbors
             && How.Width is >= 0 and <= FieldConditioning.MostWidth
-            && How.Surroundings is >= 0 and <= NeighborGraph.MaxNeighbors
+            && How.Surroundings >= 0
+            && How.Surroundings <= How.FarSurroundings
+            && How.FarSurroundings <= NeighborGraph.MaxNeighbors
             && (
                 HasPrior != 0
                 || How.Method == PredictionMethod.Exact

@@ -21,11 +21,13 @@ public enum PredictionMethod
 /// <param name="Neighbors">The neighbours of each row of a kernel's prior factor.</param>
 /// <param name="Width">The width of the posterior's pattern.</param>
 /// <param name="Surroundings">The sites behind each prediction.</param>
+/// <param name="FarSurroundings">The same for a target that is far from all sites.</param>
 /// <param name="Error">The error, as <see cref="FitOptions.PredictionTolerance"/> counts it.</param>
 internal readonly record struct Approximation(
     PredictionMethod Method,
     int Neighbors = 0,
     int Width = 0,
     int Surroundings = 0,
+    int FarSurroundings = 0,
     double Error = 0
 );

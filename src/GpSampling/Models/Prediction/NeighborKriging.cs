@@ -21,7 +21,7 @@ internal sealed class NeighborKriging : Kriging
     private readonly ColumnMeans? _means;
 
     /// <summary>Local kriging.</summary>
-    public NeighborKriging(MergedData data, Kernel kernel, SiteIndex index, int neighbors)
+    public NeighborKriging(MergedData data, Kernel kernel, SiteIndex index)
     {
         double[] ByRank(double[] column) => Array.ConvertAll(index.Order, site => column[site]);
         _data = data;
@@ -30,18 +30,10 @@ internal sealed class NeighborKriging : Kriging
         _noise = ByRank(data.Noise);
         _columns = Array.ConvertAll(data.Columns, ByRank);
         Index = index;
-        Neighbors = Math.Min(neighbors, index.Count);
     }
 
     /// <summary>Kriging through a factored conditioner and its solved columns. It takes over the prior and the conditioner.</summary>
-    public NeighborKriging(
-        MergedData data,
-        Kernel kernel,
-        KernelPrior prior,
-        Conditioner conditioner,
-        ColumnMeans means,
-        int neighbors
-    )
+    public NeighborKriging(MergedData data, Kernel kernel, KernelPrior prior, Conditioner conditioner, ColumnMeans means)
     {
         _data = data;
         _kernel = KernelEvaluator.At(kernel.Field, data.Sites);
@@ -51,13 +43,19 @@ internal sealed class NeighborKriging : Kriging
         _conditioner = conditioner;
         _means = means;
         Index = prior.Index;
-        Neighbors = Math.Min(neighbors, Index.Count);
     }
 
     public SiteIndex Index { get; }
 
-    /// <summary>The sites behind each prediction.</summary>
-    public int Neighbors { get; }
+    /// <summary>The sites behind a prediction among the sites, and behind one far from them. Workers keep those that they were made with.</summary>
+    public (int Near, int Far) Sizes { get; set; }
+
+    public bool IsFar(ReadOnlySpan<double> target)
+    {
+        Span<double> anchor = stackalloc double[target.Length];
+        Anchor(target, anchor);
+        return Surroundings.IsFar(Index, anchor);
+    }
 
     public override IKrigingWorker CreateWorker() => new Worker(this);
 
@@ -76,6 +74,13 @@ internal sealed class NeighborKriging : Kriging
         _prior?.Dispose();
     }
 
+    /// <summary>The point whose surroundings a target gets.</summary>
+    private void Anchor(ReadOnlySpan<double> target, Span<double> anchor)
+    {
+        _kernel.Straighten(target, anchor);
+        Surroundings.Snap(Index, anchor);
+    }
+
     private sealed class Worker : IKrigingWorker
     {
         private const int Width = Bundle.Width;
@@ -83,7 +88,10 @@ internal sealed class NeighborKriging : Kriging
         private readonly NeighborKriging _owner;
         private readonly BundleSites _sites;
         private readonly NativeBlock _memory;
-        private readonly Bundle _bundle;
+        private readonly Bundle _nearBundle;
+        private readonly Bundle _farBundle;
+        private readonly int _near;
+        private readonly int _far;
         private readonly Region<double> _walk;
         private readonly int[] _ranks;
         private readonly double[] _weights;
@@ -93,13 +101,17 @@ internal sealed class NeighborKriging : Kriging
         {
             _owner = owner;
             _sites = new BundleSites(owner._table, owner._noise, new SiteTable(owner._table, Width));
-            var size = new BundleSize(owner.Neighbors, owner._kernel.Columns, Gradients: 0, Vectors: 1);
+            _near = Math.Min(owner.Sizes.Near, owner.Index.Count);
+            _far = Math.Min(owner.Sizes.Far, owner.Index.Count);
+            var size = new BundleSize(_far, owner._kernel.Columns, Gradients: 0, Vectors: 1);
             long walk = owner._conditioner is null ? 0 : AncestorWalk.ScratchDoubles(owner.Index.Count, Batch);
             _memory = NativeBlock.Allocate((size.Doubles + walk) * sizeof(double));
-            _bundle = size.At(_memory.As<double>(), 0, KernelFamily.ForDimension(owner._table.Dimension).Widest);
+            TileKernels kernels = KernelFamily.ForDimension(owner._table.Dimension).Widest;
+            _nearBundle = (size with { Neighbors = _near }).At(_memory.As<double>(), 0, kernels);
+            _farBundle = size.At(_memory.As<double>(), 0, kernels);
             _walk = _memory.As<double>().Slice(size.Doubles, walk);
-            _ranks = new int[Batch * owner.Neighbors];
-            _weights = new double[Batch * owner.Neighbors];
+            _ranks = new int[Batch * _far];
+            _weights = new double[Batch * _far];
         }
 
         public int Predict(in TargetBatch batch)
@@ -126,9 +138,9 @@ internal sealed class NeighborKriging : Kriging
 
         public void Dispose() => _memory.Dispose();
 
-        private Span<int> Ranks(int lane) => _ranks.AsSpan(lane * _owner.Neighbors, _counts[lane]);
+        private Span<int> Ranks(int lane) => _ranks.AsSpan(lane * _far, _counts[lane]);
 
-        private Span<double> Weights(int lane) => _weights.AsSpan(lane * _owner.Neighbors, _counts[lane]);
+        private Span<double> Weights(int lane) => _weights.AsSpan(lane * _far, _counts[lane]);
 
         /// <summary>Finds w and d for every target. Returns a bit for each whose d is decided by rounding.</summary>
         private uint WeighAll(in TargetBatch batch, Span<double> left)
@@ -137,34 +149,47 @@ internal sealed class NeighborKriging : Kriging
             int dimension = batch.Dimension;
             Span<double> anchors = stackalloc double[Batch * dimension];
             Span<uint> cells = stackalloc uint[Batch];
+            uint far = 0;
             int count = 0;
             for (int lane = 0; lane < batch.Count; lane++)
             {
                 Span<double> anchor = anchors.Slice(count * dimension, dimension);
-                _owner._kernel.Straighten(batch[batch.SharesNeighbors ? 0 : lane], anchor);
-                Surroundings.Snap(_owner.Index, anchor);
+                _owner.Anchor(batch[batch.SharesNeighbors ? 0 : lane], anchor);
                 int cell = 0;
                 while (!anchors.Slice(cell * dimension, dimension).SequenceEqual(anchor))
                     cell++;
                 cells[cell] |= 1u << lane;
                 if (cell < count)
                     continue;
-                _counts[lane] = Surroundings.Choose(
-                    _owner.Index,
-                    anchor,
-                    _ranks.AsSpan(lane * _owner.Neighbors, _owner.Neighbors)
-                );
+                bool isFar = _far > _near && Surroundings.IsFar(_owner.Index, anchor);
+                far |= isFar ? 1u << lane : 0;
+                _counts[lane] = Surroundings.Choose(_owner.Index, anchor, _ranks.AsSpan(lane * _far, isFar ? _far : _near));
                 count++;
+            }
+
+            return WeighSome(batch, cells[..count], ~far, _nearBundle, left)
+                | WeighSome(batch, cells[..count], far, _farBundle, left);
+        }
+
+        /// <summary>Weighs the cells whose leader has its bit set.</summary>
+        private uint WeighSome(in TargetBatch batch, ReadOnlySpan<uint> cells, uint leaders, in Bundle bundle, Span<double> left)
+        {
+            Span<uint> chosen = stackalloc uint[cells.Length];
+            int count = 0;
+            foreach (uint cell in cells)
+            {
+                chosen[count] = cell;
+                count += (int)(leaders >> (int)uint.TrailingZeroCount(cell) & 1);
             }
 
             uint limited = 0;
             for (int first = 0; first < count; first += Width)
-                limited |= Weigh(batch, cells[first..Math.Min(count, first + Width)], left);
+                limited |= Weigh(batch, chosen[first..Math.Min(count, first + Width)], bundle, left);
             return limited;
         }
 
         /// <summary>Factors the surroundings of up to eight cells, one in each lane, and then takes one target from each in turn.</summary>
-        private uint Weigh(in TargetBatch batch, Span<uint> cells, Span<double> left)
+        private uint Weigh(in TargetBatch batch, Span<uint> cells, in Bundle bundle, Span<double> left)
         {
             SiteTable targets = _sites.Predicted!;
             Span<int> leaders = stackalloc int[Width];
@@ -172,18 +197,18 @@ internal sealed class NeighborKriging : Kriging
             {
                 leaders[i] = (int)uint.TrailingZeroCount(cells[Math.Min(i, cells.Length - 1)]);
                 targets.Set(i, batch[leaders[i]]);
-                _bundle.Set(i, Ranks(leaders[i]), _owner.Index.Count + i);
+                bundle.Set(i, Ranks(leaders[i]), _owner.Index.Count + i);
             }
 
-            _bundle.Evaluate(_sites, _owner._kernel);
-            _bundle.Factor(_owner._conditioner is null ? RedundantObservation : KernelPrior.Redundant);
-            Span<double> all = _bundle.Vector(0);
+            bundle.Evaluate(_sites, _owner._kernel);
+            bundle.Factor(_owner._conditioner is null ? RedundantObservation : KernelPrior.Redundant);
+            Span<double> all = bundle.Vector(0);
             uint limited = 0;
             while (cells.ContainsAnyExcept(0u))
             {
                 for (int i = 0; i < cells.Length; i++)
                     targets.Set(i, batch[cells[i] == 0 ? leaders[i] : (int)uint.TrailingZeroCount(cells[i])]);
-                int rounded = _bundle.WeightsFor(targets, _owner._kernel, all);
+                int rounded = bundle.WeightsFor(targets, _owner._kernel, all);
                 for (int i = 0; i < cells.Length; i++)
                 {
                     if (cells[i] == 0)
@@ -194,8 +219,8 @@ internal sealed class NeighborKriging : Kriging
                     Ranks(leaders[i]).CopyTo(Ranks(lane));
                     Span<double> weights = Weights(lane);
                     for (int j = 0; j < weights.Length; j++)
-                        weights[j] = all[_bundle.Last - ((weights.Length - j) * Width) + i];
-                    left[lane] = all[_bundle.Last + i];
+                        weights[j] = all[bundle.Last - ((weights.Length - j) * Width) + i];
+                    left[lane] = all[bundle.Last + i];
                     limited |= (uint)(rounded >> i & 1) << lane;
                 }
             }

@@ -15,8 +15,12 @@ internal sealed class PredictionChoice
     /// <summary>This share of the data's variance is far below the rounding of any variance, so it stands for no noise at all.</summary>
     public const double NoNoise = 1e-20;
 
-    // The neighbours of the prior's rows, and the sites behind each prediction.
-    private static readonly (int Neighbors, int Surroundings)[] s_rungs = [(31, 63), (63, 127), (127, 255)];
+    // The sites behind the predictions against which fewer are judged.
+    private const int Reference = 511;
+
+    // The neighbours of the prior's rows, and the sites behind each prediction, that are tried in turn.
+    private static readonly int[] s_rungs = [31, 63, 127];
+    private static readonly int[] s_sizes = [63, 127, 255];
 
     private readonly Problem _problem;
     private readonly Kernel _kernel;
@@ -47,7 +51,7 @@ internal sealed class PredictionChoice
         chosen.Method switch
         {
             PredictionMethod.Exact => Exact(out int lost) ?? throw Singular(lost),
-            PredictionMethod.Local => Local(chosen.Surroundings),
+            PredictionMethod.Local => Local(chosen.Surroundings, chosen.FarSurroundings),
             _ => Factored(chosen, widen: false).Predictor
                 ?? throw new NotPositiveDefiniteException($"its posterior factor breaks down"),
         };
@@ -56,12 +60,13 @@ internal sealed class PredictionChoice
     public (Predictor Predictor, Approximation How) MeasureLocal()
     {
         int neighbors = _problem.Options.PredictionNeighbors;
-        Predictor local = Local(neighbors);
-        double error =
-            neighbors >= Count
-                ? 0
-                : _targets.Value.Ask(local).ErrorAgainst(_targets.Value.Ask(Local(Math.Max(255, 2 * neighbors))));
-        return (local, new Approximation(PredictionMethod.Local, Surroundings: neighbors, Error: error));
+        int many = Math.Max(255, 2 * neighbors);
+        Predictor local = Local(neighbors, neighbors);
+        double error = neighbors >= Count ? 0 : Ask(local, many).ErrorOf(Ask(local, neighbors));
+        return (
+            local,
+            new Approximation(PredictionMethod.Local, Surroundings: neighbors, FarSurroundings: neighbors, Error: error)
+        );
     }
 
     /// <summary>The cheapest that meets the tolerance, or else the best.</summary>
@@ -105,68 +110,78 @@ internal sealed class PredictionChoice
             ? Predictor.Create(_problem, kriging, _trend)
             : null;
 
-    private Predictor Local(int neighbors) =>
-        new(_problem, new NeighborKriging(_data, _kernel, _index.Value, neighbors), _trend(), null);
+    private Predictor Local(int near, int far) =>
+        new(_problem, new NeighborKriging(_data, _kernel, _index.Value) { Sizes = (near, far) }, _trend(), null);
+
+    /// <summary>Sets the sites behind each prediction, and predicts the trial targets.</summary>
+    private TrialTargets.Answers Ask(Predictor predictor, int surroundings)
+    {
+        ((NeighborKriging)predictor.Kriging).Sizes = (surroundings, surroundings);
+        return _targets.Value.Ask(predictor);
+    }
+
+    /// <summary>Sets the fewest sites behind a prediction that keep within an allowance, for near and for far targets, and adds their error.</summary>
+    private (Predictor, Approximation) Narrow(Predictor predictor, Approximation how, double allowance)
+    {
+        var kriging = (NeighborKriging)predictor.Kriging;
+        int least = _problem.Options.PredictionNeighbors;
+        int[] sizes = [least, .. s_sizes.Where(size => size > least)];
+        TrialTargets.Answers best = Ask(predictor, Math.Max(Reference, 2 * least));
+        Dictionary<int, Lazy<TrialTargets.Answers>> answers = sizes.ToDictionary(
+            size => size,
+            size => new Lazy<TrialTargets.Answers>(() => Ask(predictor, size))
+        );
+        double Error(int size, bool far) =>
+            best.ErrorOf(answers[size].Value, target => kriging.IsFar(_targets.Value[target]) == far);
+
+        int near = sizes.FirstOrDefault(size => Error(size, far: false) <= allowance, sizes[^1]);
+        int far = sizes.FirstOrDefault(size => size >= near && Error(size, far: true) <= allowance, sizes[^1]);
+        double error = Math.Max(Error(near, far: false), Error(far, far: true));
+        kriging.Sizes = (near, far);
+        return (predictor, how with { Surroundings = near, FarSurroundings = far, Error = double.Hypot(how.Error, error) });
+    }
 
     /// <summary>Without noise there is nothing for a posterior factor to add, and only more neighbours can help.</summary>
-    private (Predictor, Approximation)? WidenLocal()
-    {
-        if (AffordsExact(CheapExact) && Exact(out _) is { } exact)
-            return (exact, new Approximation(PredictionMethod.Exact));
-        TrialTargets.Answers widest = _targets.Value.Ask(Local(511));
-        (Predictor Predictor, Approximation How)? found = null;
-        foreach (int neighbors in ((int[])[127, 255]).Where(neighbors => neighbors > _problem.Options.PredictionNeighbors))
-        {
-            Predictor local = Local(neighbors);
-            found = (
-                local,
-                new Approximation(
-                    PredictionMethod.Local,
-                    Surroundings: neighbors,
-                    Error: _targets.Value.Ask(local).ErrorAgainst(widest)
-                )
-            );
-            if (found.Value.How.Error <= Tolerance)
-                break;
-        }
-
-        return found;
-    }
+    private (Predictor, Approximation)? WidenLocal() =>
+        AffordsExact(CheapExact) && Exact(out _) is { } exact
+            ? (exact, new Approximation(PredictionMethod.Exact))
+            : Narrow(Local(1, 1), new Approximation(PredictionMethod.Local), Tolerance);
 
     /// <summary>Posterior factors of growing size. The difference between two in a row is the error of the first, and bounds that of the second.</summary>
     private (Predictor, Approximation)? Climb()
     {
-        (Predictor Predictor, Approximation How, TrialTargets.Answers Answers)? last = null;
+        // The trial targets are few, so each of the two errors must clear the tolerance by far.
+        double allowance = Tolerance / 2;
+        (Predictor Predictor, Approximation How, TrialTargets.Answers Answers)? kept = null;
         double gap = double.PositiveInfinity;
-        foreach ((int neighbors, int surroundings) in s_rungs)
+        foreach (int neighbors in s_rungs)
         {
             bool tooLarge = Count * 40L * neighbors > MemoryLimitException.Allowed(_problem.Options.MaxBytes);
-            if (tooLarge || (neighbors == s_rungs[^1].Neighbors && AffordsExact(CheapExact)))
+            if (tooLarge || (neighbors == s_rungs[^1] && AffordsExact(CheapExact)))
                 break;
-            var wanted = new Approximation(
-                PredictionMethod.Posterior,
-                neighbors,
-                Surroundings: Math.Max(surroundings, _problem.Options.PredictionNeighbors)
-            );
-            if (Factored(wanted, widen: true) is not (Predictor predictor, Approximation how))
+            if (
+                Factored(new Approximation(PredictionMethod.Posterior, neighbors), widen: true)
+                is not
+                (Predictor predictor, Approximation how)
+            )
                 continue;
-            TrialTargets.Answers answers = _targets.Value.Ask(predictor);
-            gap = last?.Answers.ErrorAgainst(answers) ?? gap;
-
-            // The trial targets are few, so the cheaper one must clear the tolerance by far.
-            if (last is { } cheaper && Math.Max(2 * gap, cheaper.How.Error) <= Tolerance)
+            TrialTargets.Answers answers = Ask(predictor, s_sizes[^1]);
+            gap = kept is null ? gap : answers.ErrorOf(kept.Value.Answers);
+            if (gap <= allowance && kept?.How.Error <= Tolerance)
             {
                 predictor.Dispose();
-                return (cheaper.Predictor, cheaper.How with { Error = Math.Max(gap, cheaper.How.Error) });
+                break;
             }
 
-            last?.Predictor.Dispose();
-            last = (predictor, how, answers);
+            kept?.Predictor.Dispose();
+            kept = (predictor, how, answers);
             if (Math.Max(gap, how.Error) <= Tolerance)
                 break;
         }
 
-        return last is { } final ? (final.Predictor, final.How with { Error = Math.Max(gap, final.How.Error) }) : null;
+        return kept is { } final
+            ? Narrow(final.Predictor, final.How with { Error = Math.Max(gap, final.How.Error) }, allowance)
+            : null;
     }
 
     /// <summary>Kriging through a posterior factor, or null if that breaks down. The error is the factor's own.</summary>
@@ -184,7 +199,10 @@ internal sealed class PredictionChoice
         prior.Set(_kernel.Field.Values());
         Conditioner conditioner = widen ? prior.Condition(precisions, Tolerance / 1.5) : prior.Condition(precisions, how.Width);
         var means = new ColumnMeans(conditioner, _data.Columns);
-        var kriging = new NeighborKriging(_data, _kernel, prior, conditioner, means, how.Surroundings);
+        var kriging = new NeighborKriging(_data, _kernel, prior, conditioner, means)
+        {
+            Sizes = (how.Surroundings, how.FarSurroundings),
+        };
         if ((widen ? double.IsFinite(conditioner.Error) : conditioner.Factor()) && means.Solve())
             return (
                 Predictor.Create(_problem, kriging, _trend),

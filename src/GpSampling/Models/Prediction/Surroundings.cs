@@ -15,6 +15,9 @@ internal static class Surroundings
     private const int GapWitness = 12;
     private const double GapRatio = 2.2;
 
+    // By chance that ratio is this small for one in 600 targets among random sites. It always is from four spacings outside them.
+    private const double FarRatio = 1.5;
+
     // The shares of the room for the nearest sites and for a gap's rim. The subsets get the rest. Of the splits measured on
     // clouds, holes and tracks, this one left the smallest worst error.
     private const double NearShare = 0.2;
@@ -61,6 +64,16 @@ internal static class Surroundings
         Add(nearest[..found], chosen, ref count);
 
         return count;
+    }
+
+    /// <summary>Whether a point is so deep in a gap, or so far outside the sites, that it may need more of them than others do.</summary>
+    public static bool IsFar(SiteIndex index, ReadOnlySpan<double> point)
+    {
+        Span<int> ranks = stackalloc int[GapWitness];
+        Span<double> squared = stackalloc double[GapWitness];
+        return point.Length <= 3
+            && index.Nearest(point, index.Count, ranks, squared) == GapWitness
+            && squared[^1] < FarRatio * FarRatio * squared[0];
     }
 
     /// <summary>

@@ -42,6 +42,9 @@ internal sealed class TrialTargets
         }
     }
 
+    public ReadOnlySpan<double> this[int target] =>
+        _coordinates.AsSpan(target * _problem.Places.Dimension, _problem.Places.Dimension);
+
     public Answers Ask(Predictor predictor)
     {
         var answers = new Answers(new double[Count], new double[Count]);
@@ -61,16 +64,19 @@ internal sealed class TrialTargets
 
     internal sealed record Answers(double[] Means, double[] Variances)
     {
-        /// <summary>The worst difference from better answers: of a mean in standard deviations, or three times that of a standard deviation, as a share.</summary>
-        public double ErrorAgainst(Answers better) =>
+        /// <summary>The worst error of rougher answers: of a mean in standard deviations, or three times that of a standard deviation, as a share.</summary>
+        public double ErrorOf(Answers rough, Func<int, bool>? among = null) =>
             Enumerable
                 .Range(0, Count)
-                .Max(i =>
+                .Where(among ?? (_ => true))
+                .Select(i =>
                 {
-                    double sd = Math.Sqrt(better.Variances[i]);
+                    double sd = Math.Sqrt(Variances[i]);
                     double error =
-                        Math.Max(Math.Abs(Means[i] - better.Means[i]), 3 * Math.Abs(Math.Sqrt(Variances[i]) - sd)) / sd;
+                        Math.Max(Math.Abs(rough.Means[i] - Means[i]), 3 * Math.Abs(Math.Sqrt(rough.Variances[i]) - sd)) / sd;
                     return double.IsNaN(error) ? double.PositiveInfinity : error;
-                });
+                })
+                .DefaultIfEmpty()
+                .Max();
     }
 }

@@ -27,6 +27,11 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
     private const int MostRetreats = 12;
+
+    // The quadratic model often sends a nugget to zero that is only too large. So it must fall to a quarter twice before it may.
+    private const double Fall = 0.25;
+    private const int FallsBeforeZero = 2;
+
     private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
 
     private int Count => _parameters.Count;
@@ -37,19 +42,27 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         if (Evaluate(start) is not { } here)
             return null;
         State? before = null;
+        int falls = 0;
         for (int iteration = 0; iteration < MostSteps; iteration++)
         {
             onStep?.Invoke();
-            (double[] step, double promised) = Step(here, here.Curvature);
+            double promised = Step(here, here.Curvature, cautious: false).Gain;
             if (promised < enough)
                 return here.Optimum with { Converged = true };
-            if (before is not null)
-                step = Step(here, Secant(here, before)).Step;
+            double[] step = Step(
+                here,
+                before is null ? here.Curvature : Secant(here, before),
+                cautious: falls < FallsBeforeZero
+            ).Step;
+            bool fell = step.Where((move, j) => _parameters[j].Role == Role.Nugget && move <= (Fall - 1) * here.Position[j])
+                .Any();
+            falls = fell ? falls + 1 : 0;
 
             State? next = Climb(here, step);
             if (next is null && before is null)
                 return here.Optimum with { Converged = promised < 100 * enough };
-            (before, here) = next is null ? (null, here) : (here, next);
+            before = next is null ? null : here;
+            here = next ?? here;
         }
 
         return here.Optimum;
@@ -82,10 +95,12 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         for (int retreat = 0; retreat < MostRetreats; retreat++)
         {
             double[] values = [.. step.Select((move, j) => Unscaled(j, here.Position[j] + (share * move)))];
+
+            // A whole step is mostly taken, so its derivatives are found at once.
             State? next = retreat == 0 ? Evaluate(values) : null;
-            double gain =
-                (retreat == 0 ? next?.Optimum.LogLikelihood ?? double.NegativeInfinity : likelihood.Evaluate(values))
-                - here.Optimum.LogLikelihood;
+            double value = retreat > 0 ? likelihood.Evaluate(values) : next?.Optimum.LogLikelihood ?? double.NegativeInfinity;
+            double gain = value - here.Optimum.LogLikelihood;
+
             // Armijo's rule: a step must gain a twentieth of what its slope promises.
             bool sufficient = gain > 0.05 * share * slope && gain > 0;
             if (sufficient && (next ?? Evaluate(values)) is { } accepted)
@@ -112,19 +127,23 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         };
 
     /// <summary>The maximum of the quadratic model in a box, by projected Gauss-Seidel, and the gain that it promises.</summary>
-    private (double[] Step, double Gain) Step(State here, double[] curvature)
+    private (double[] Step, double Gain) Step(State here, double[] curvature, bool cautious)
     {
         double[] step = new double[Count];
         double[] least = new double[Count];
         double[] most = new double[Count];
         for (int j = 0; j < Count; j++)
         {
-            double reach =
-                _parameters[j].IsPositive ? 1.5
-                : _parameters[j].Role == Role.Angle ? 0.5
-                : double.MaxValue;
+            double reach = _parameters[j] switch
+            {
+                { IsPositive: true } => 1.5,
+                { Role: Role.Angle } => 0.5,
+                _ => double.MaxValue,
+            };
             least[j] = _parameters[j].Lower is { } lower ? Math.Clamp(Scaled(j, lower) - here.Position[j], -reach, 0) : -reach;
             most[j] = _parameters[j].Upper is { } upper ? Math.Clamp(Scaled(j, upper) - here.Position[j], 0, reach) : reach;
+            if (cautious && _parameters[j].Role == Role.Nugget)
+                least[j] = Math.Max(least[j], (Fall - 1) * here.Position[j]);
         }
 
         double gain = 0;
@@ -138,7 +157,7 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
                 double target = stiffness > 0 ? Math.Clamp(step[j] + (pull / stiffness), least[j], most[j]) : 0;
                 double move = target - step[j];
                 step[j] = target;
-                gain = gain + (move * (pull - (stiffness * move / 2)));
+                gain += move * (pull - (stiffness * move / 2));
             }
 
             if (gain - before <= 1e-13 * gain)
