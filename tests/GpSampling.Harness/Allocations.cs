@@ -132,6 +132,24 @@ internal static class Allocations
         using (var likelihood = Likelihood.Create(data, box, new() { Team = team }))
             Measure("likelihood-Regression", () => likelihood.Evaluate([1, 0.22, 0.5], result.AsSpan(0, 3), result.AsSpan(3, 9)));
 
+        var counts = new Observations(data.Sites, [.. one.Take(300).Select(z => Math.Floor(Math.Exp(z)))]);
+        foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Posterior])
+        {
+            using var likelihood = Likelihood.Create(
+                counts,
+                kernel,
+                new()
+                {
+                    Family = ResponseFamily.NegativeBinomial(),
+                    Method = method,
+                    Team = team,
+                }
+            );
+            Measure($"laplace-{method}", () =>
+                likelihood.Evaluate([1, 0.1, 0.1, 3, 0.2], result.AsSpan(0, 5), result.AsSpan(5, 25))
+            );
+        }
+
         Kernel known = kernel.Fix("variance", 1).Fix("length");
         foreach ((int rows, double nugget) in ((int, double)[])[(300, 1), (2100, 1), (2100, 0)])
         {

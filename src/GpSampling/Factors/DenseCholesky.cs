@@ -96,7 +96,15 @@ internal sealed class DenseCholesky : IDisposable
             for (int row = first; row < first + Lanes; row++)
                 entries[row - first] = x[(row * Lanes) + row - first] +=
                     row < sites.Count ? (withNugget ? kernel.Nugget : 0) + (noise?[row] ?? 0) : 1;
-            _lower.Solve(x, first / Tile, _engine);
+            for (int tile = 0; tile < first / Tile; tile++)
+            {
+                Subtract(tile, x);
+                _engine.Kernels.SolveBlock(
+                    _lower.Values(tile, 0, (tile + 1) * Tile)[(tile * Tile * Tile)..],
+                    _lower.Rows(x, tile, Lanes)
+                );
+            }
+
             for (int lane = 0; lane < Lanes; lane += Tile)
             {
                 int start = first + lane;
@@ -106,7 +114,7 @@ internal sealed class DenseCholesky : IDisposable
                 Span<double> diagonal = values[(start * Tile)..];
                 for (int column = 0; column < start; column++)
                     x[(column * Lanes) + lane, Tile].CopyTo(values[(column * Tile)..]);
-                _lower.AddTile(tile, 0, start, x.Span, rows, -1, _engine);
+                Subtract(tile, x);
                 for (int column = 0; column < Tile; column++)
                     rows.Slice((column * Lanes) + lane, Tile).CopyTo(diagonal[(column * Tile)..]);
                 int failed = _engine.Kernels.Cholesky(diagonal);
@@ -162,5 +170,18 @@ internal sealed class DenseCholesky : IDisposable
     {
         _values.Dispose();
         _owners.Dispose();
+    }
+
+    /// <summary>
+    /// Takes from a tile's rows what the earlier columns explain. A long sum is rounded at its full size at every term, which
+    /// can make a nearly singular matrix singular. So the first columns, which explain most, are taken out a few at a time.
+    /// </summary>
+    private void Subtract(int tile, Region<double> x)
+    {
+        for (int from = 0, to; from < tile * Tile; from = to)
+        {
+            to = Math.Min(tile * Tile, from < 8 * Tile ? from + Tile : 4 * from);
+            _lower.AddTile(tile, from, to, x.Span, _lower.Rows(x, tile, Lanes), -1, _engine);
+        }
     }
 }

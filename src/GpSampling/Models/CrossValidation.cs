@@ -16,10 +16,10 @@ internal static class CrossValidation
 
     public static Scores Run(ModelState state, int[] foldOf, IProgress<ModelProgress>? progress)
     {
-        Observations data = state.Problem.Data;
+        Observations data = state.Problem.Given;
         Require.Length(foldOf.Length, data.Count, "folds");
         int[] folds = [.. foldOf.Where(fold => fold >= 0).Distinct()];
-        List<(double, double)> cases = [];
+        List<ScoredCase> cases = [];
         foreach ((int done, int fold) in folds.Index())
         {
             Observations held = data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] == fold)]);
@@ -29,8 +29,10 @@ internal static class CrossValidation
                 Prediction prediction = model.Predict(held.Sites, held.Covariates, replicate, held.Functionals);
                 for (int i = 0; i < held.Count; i++)
                     cases.Add(
-                        (
-                            held.Values[(replicate * held.Count) + i] - prediction.Mean[i],
+                        new ScoredCase(
+                            held.Values[(replicate * held.Count) + i],
+                            held.Sizes?[i] ?? 1,
+                            prediction.Mean[i],
                             double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0))
                         )
                     );
@@ -39,12 +41,12 @@ internal static class CrossValidation
             progress?.Report(new ModelProgress("fold", done + 1, folds.Length));
         }
 
-        return Scores.Of(cases);
+        return Scores.Of(cases, state.Problem.Response?.Family);
     }
 
     private static GpModel Without(ModelState state, int[] foldOf, int fold)
     {
-        Observations data = state.Problem.Data;
+        Observations data = state.Problem.Given;
         try
         {
             return state.Condition(data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] != fold)]));
@@ -53,7 +55,7 @@ internal static class CrossValidation
         {
             throw Require.Invalid(
                 "folds",
-                $"Fold {fold} (from 0) cannot be predicted: it holds the only rows that tell a covariate's effect. Without it: {error.Message}"
+                $"Fold {fold} (from 0) cannot be predicted: the other rows do not determine the trend. {error.Message}"
             );
         }
     }

@@ -39,7 +39,7 @@ internal sealed class Design
                     continue;
                 throw Require.Invalid(
                     "covariates",
-                    $"Covariate {j - raw.Length + _covariates + 1} (counting from 1) is constant or collinear with the trend and the covariates before it. Leave it out."
+                    $"{data.CovariateName(j - raw.Length + _covariates)} is constant or collinear with the trend and the covariates before it. Leave it out."
                 );
             }
 
@@ -103,6 +103,23 @@ internal sealed class Design
         return coefficients;
     }
 
+    /// <summary>The standard errors of the coefficients in the data's units, from the Cholesky factor of the correction's precision.</summary>
+    public double[] StandardErrors(double[] precisionFactor)
+    {
+        double Error(int j)
+        {
+            bool isIntercept = j == 0 && _trend != Trend.None;
+            double[] loadings =
+            [
+                .. _mixes.Select(mix => isIntercept ? mix[0] - TensorPrimitives.Dot<double>(mix, _centers) : mix[j]),
+            ];
+            SmallMatrix.Solve(precisionFactor, Count, loadings);
+            return TensorPrimitives.Norm<double>(loadings);
+        }
+
+        return [.. Enumerable.Range(0, _centers.Length).Select(Error)];
+    }
+
     /// <summary>Gram-Schmidt, twice, since once leaves too much behind when little remains.</summary>
     private static double[] RemoveParts(double[] column, List<double[]> basis)
     {
@@ -117,7 +134,8 @@ internal sealed class Design
         return parts;
     }
 
-    private double[][] Raw(Sites sites, double[] covariates)
+    /// <summary>The trend's columns in their own units.</summary>
+    public double[][] Raw(Sites sites, double[] covariates)
     {
         double[] Column(Func<int, double> value) => [.. Enumerable.Range(0, sites.Count).Select(value)];
         return

@@ -44,6 +44,9 @@ public sealed record FitOptions
     /// <summary>The trend, whose coefficients are profiled out.</summary>
     public Trend Trend { get; init; }
 
+    /// <summary>How the data depend on the trend and the field. Null for Gaussian data.</summary>
+    public ResponseFamily? Family { get; init; }
+
     /// <summary>Restricted maximum likelihood, which allows for the estimated trend.</summary>
     public bool Reml { get; init; }
 
@@ -98,16 +101,23 @@ public sealed record FitOptions
             throw new ArgumentException(
                 "Regression is for a black box. For a kernel, the posterior method does the same without solves."
             );
-        if (Method == FitMethod.Exact)
+        bool laplace = Family is { NeedsLaplace: true };
+        if (laplace && (Reml || Method == FitMethod.Recovery))
+            throw new ArgumentException("Restricted likelihood and the recovery method are for Gaussian data only.");
+        if (Family is null && data.Sizes is not null)
+            throw new ArgumentException("An exposure or trials need a family, such as Poisson or binomial.");
+        if (Method == FitMethod.Exact && !IsAutomatic)
             Require.Between(data.Count, 1, 16384, "the number of observations for the exact method");
         return this with
         {
             IsAutomatic = IsAutomatic || Method == FitMethod.Auto,
-            Method =
-                Method != FitMethod.Auto ? Method
-                : blackBox ? FitMethod.Regression
-                : data.Count <= MostExact ? FitMethod.Exact
-                : FitMethod.Compact,
+            Method = Method switch
+            {
+                FitMethod.Auto when blackBox => FitMethod.Regression,
+                FitMethod.Auto when (laplace ? data.Sites.Distinct().Places.Count : data.Count) <= MostExact => FitMethod.Exact,
+                FitMethod.Auto or FitMethod.Compact => laplace ? FitMethod.Posterior : FitMethod.Compact,
+                _ => Method,
+            },
         };
     }
 }

@@ -17,6 +17,9 @@ public sealed record FitReport
     /// <summary>The coefficients in the data's units: the intercept, any slopes along the axes, and the covariates.</summary>
     public IReadOnlyList<double> Trend { get; internal init; } = [];
 
+    /// <summary>The standard errors of those coefficients, for known parameters.</summary>
+    public IReadOnlyList<double> TrendErrors { get; internal init; } = [];
+
     /// <summary>Whether no step within the bounds promises a noticeable gain.</summary>
     public bool Converged { get; internal init; }
 

@@ -16,6 +16,10 @@ public sealed class GpModel : IDisposable
         _ready = predictor is null ? null : (predictor, state.How!.Value);
         Report = report with
         {
+            Parameters = state.AllParameters.ByName(),
+            Trend = state.Problem.Design.InOwnUnits(state.Trend.Correction),
+            TrendErrors = state.Problem.Design.StandardErrors(state.Trend.PrecisionFactor),
+            Method = state.Problem.Options.Method,
             PredictionMethod = state is { Kernel: null, Prior: null } ? PredictionMethod.Solver : state.How?.Method,
             PredictionError = state.How?.Error,
             Warning = Forecast.Warning(state.How?.Error ?? 0, state.Problem.Options),
@@ -29,7 +33,10 @@ public sealed class GpModel : IDisposable
     public Kernel? Kernel => State.Kernel;
 
     /// <summary>The data.</summary>
-    public Observations Observations => State.Problem.Data;
+    public Observations Observations => State.Problem.Given;
+
+    /// <summary>The family at its tuned values. Null for Gaussian data.</summary>
+    public ResponseFamily? Family => State.Problem.Response?.Family;
 
     /// <summary>Any text to be saved with the model, such as names of columns or units.</summary>
     public IDictionary<string, string> Labels { get; }
@@ -94,6 +101,20 @@ public sealed class GpModel : IDisposable
         BlackBox? blackBox = null,
         WorkerTeam? team = null
     ) => ModelFormat.Read(NativeBlock.Copy(bytes), "The data", kernel, blackBox, team);
+
+    /// <summary>Copies a model whose family is your own out of a stream. No file can hold that code, so pass it again, with any values.</summary>
+    public static GpModel LoadWithFamily(Stream stream, ResponseFamily family, Kernel? kernel = null, WorkerTeam? team = null)
+    {
+        ArgumentNullException.ThrowIfNull(stream);
+        return ModelFormat.Read(
+            SectionReader.Copy(stream, FileKind.Model, "The stream"),
+            "The stream",
+            kernel,
+            null,
+            team,
+            family
+        );
+    }
 
     /// <summary>Saves the model with its data, atomically.</summary>
     public void Save(string path) => AtomicFile.Write(path, Save);
@@ -243,7 +264,7 @@ public sealed class GpModel : IDisposable
     )
     {
         using var interruption = new Interruption(cancellation);
-        return new Problem(observations, kernel, box, options).WithFallback(problem => new Tuner(problem).Run());
+        return Tuner.Fit(new Problem(observations, kernel, box, options));
     }
 
     private Predictor Owner(PredictionWorkspace workspace)

@@ -16,6 +16,9 @@ internal sealed record ModelState(
 {
     public Kernel? Kernel { get; } = Problem.Kernel?.With(Parameters);
 
+    /// <summary>The covariance's parameters, and then any of the family.</summary>
+    public Parameter[] AllParameters => [.. Parameters, .. Problem.Response?.Family.Parameters ?? []];
+
     public double Nugget => Parameters.Nugget().Value!.Value;
 
     public (Predictor Predictor, Approximation How) CreatePredictor()
@@ -39,24 +42,43 @@ internal sealed record ModelState(
         );
     }
 
-    /// <summary>A model of other data at the same parameters. It shares the prior factor, and so costs no solves.</summary>
+    /// <summary>The problem of other data, from these parameters or held at them. The method is left to the library again if it was before.</summary>
+    public Problem For(Observations data, bool isFixed)
+    {
+        Parameter[] Held(IEnumerable<Parameter> parameters) => isFixed ? parameters.AllFixed() : [.. parameters];
+        ResponseFamily? family = Problem.Response?.Family;
+        FitOptions options = Problem.Options with
+        {
+            Progress = isFixed ? null : Problem.Options.Progress,
+            Family = family?.With(Held(family.Parameters)),
+            Method = Problem.Options.IsAutomatic && Kernel is not null ? FitMethod.Auto : Problem.Options.Method,
+        };
+        if (isFixed && Prior is not null)
+            return new Problem(data, null, Problem.Box, options, Held(Parameters)) { KnownPrior = Prior };
+        return (Kernel ?? (object?)Problem.Box) is null
+            ? throw new InvalidOperationException("Tuning needs the black box. Pass it to Load.")
+            : new Problem(data, Kernel?.With(Held(Parameters)), Problem.Box?.With(Held(Parameters)), options);
+    }
+
+    /// <summary>A model of other data at the same parameters. It shares any prior factor, and so costs no solves.</summary>
     public GpModel Condition(Observations data)
     {
-        Parameter[] tuned = [.. Parameters.Select(parameter => parameter with { IsFixed = true })];
-        FitOptions options = Problem.Options with { Progress = null };
-        if (Prior is null)
-            return new Tuner(new Problem(data, Kernel?.With(tuned), Problem.Box?.With(tuned), options)).Run();
+        Problem problem = For(data, isFixed: true);
+        if (problem.NeedsLaplace || (Prior is null && problem.Options.Method != FitMethod.Exact))
+            return Tuner.Fit(problem, isWarm: true);
 
-        var state = new ModelState(new Problem(data, null, Problem.Box, options, tuned), tuned, Trend, null, Prior.Share());
+        // These predictors find the trend and the likelihood themselves.
+        var record = new FitRecord(problem);
+        var state = new ModelState(problem, [.. problem.Parameters], Trend, null, Prior?.Share());
         (Predictor predictor, Approximation how) = state.CreatePredictor();
-        var report = new FitReport
-        {
-            LogLikelihood = predictor.LogLikelihood!.Value,
-            Parameters = tuned.ToDictionary(parameter => parameter.Name, parameter => parameter.Value!.Value),
-            Trend = state.Problem.Design.InOwnUnits(predictor.Trend.Correction),
-            Converged = true,
-            Method = options.Method,
-        };
-        return new GpModel(state with { Trend = predictor.Trend, How = how }, report, predictor);
+        var optimum = new Optimum(
+            [],
+            predictor.LogLikelihood ?? throw Tuner.Singular(),
+            [],
+            [],
+            Converged: true,
+            predictor.Trend
+        );
+        return record.Finish(state with { Trend = predictor.Trend, How = how }, optimum, predictor);
     }
 }

@@ -76,16 +76,52 @@ public sealed class Observations
     /// <summary>The covariates of each row.</summary>
     public int CovariateCount { get; }
 
+    /// <summary>A name for each covariate, which messages then use. Null to count them.</summary>
+    public IReadOnlyList<string>? CovariateNames { get; init; }
+
     /// <summary>The original number of each row.</summary>
     internal int[] Rows { get; }
 
-    internal double[] Values { get; }
+    /// <summary>The exposure or the trials of each row.</summary>
+    internal double[]? Sizes { get; private set; }
+
+    internal bool SizesAreTrials { get; private set; }
+
+    internal double[] Values { get; private set; }
 
     internal double[] Covariates { get; }
 
-    internal double[]? Noise { get; }
+    internal double[]? Noise { get; private set; }
 
     internal SparseMatrix? Functionals { get; }
+
+    /// <summary>The same rows, each with a positive factor on its mean, such as the time or the area over which it was counted.</summary>
+    public Observations WithExposure(ReadOnlySpan<double> exposure) =>
+        WithSizes(Kept(exposure, nameof(exposure)), areTrials: false);
+
+    /// <summary>The same rows, each with its number of trials, for the binomial family.</summary>
+    public Observations WithTrials(ReadOnlySpan<double> trials) => WithSizes(Kept(trials, nameof(trials)), areTrials: true);
+
+    internal string CovariateName(int index) =>
+        CovariateNames?.ElementAtOrDefault(index) is { } name
+            ? $"The covariate '{name}'"
+            : $"Covariate {index + 1} (counting from 1)";
+
+    internal Observations WithSizes(double[]? sizes, bool areTrials)
+    {
+        var copy = (Observations)MemberwiseClone();
+        copy.Sizes = sizes;
+        copy.SizesAreTrials = areTrials;
+        return copy;
+    }
+
+    internal Observations WithValues(double[] values, double[]? noise)
+    {
+        var copy = (Observations)MemberwiseClone();
+        copy.Values = values;
+        copy.Noise = noise;
+        return copy;
+    }
 
     /// <summary>H, with a black box's sites as its columns.</summary>
     internal SparseMatrix On(Sites sites)
@@ -102,13 +138,47 @@ public sealed class Observations
     }
 
     internal Observations Subset(int[] rows) =>
-        new(
+        new Observations(
             Sites.Subset(rows),
             [.. Enumerable.Range(0, Replicates).SelectMany(replicate => rows.Select(row => Values[(replicate * Count) + row]))],
             [.. rows.SelectMany(row => Covariates[(row * CovariateCount)..((row + 1) * CovariateCount)])],
             Noise is null ? [] : Array.ConvertAll(rows, row => Noise[row]),
             Functionals?.SelectRows(rows)
-        );
+        )
+        {
+            CovariateNames = CovariateNames,
+        }.WithSizes(Sizes is null ? null : Array.ConvertAll(rows, row => Sizes[row]), SizesAreTrials);
+
+    /// <summary>These rows, and then some more of the same kind.</summary>
+    internal Observations Concat(Observations more)
+    {
+        Require.Length(more.Sites.Dimension, Sites.Dimension, "each new site");
+        Require.Length(more.Replicates, Replicates, "the replicates of the new rows");
+        Require.Length(more.CovariateCount, CovariateCount, "the covariates of each new row");
+        if (
+            more.Functionals?.ColumnCount != Functionals?.ColumnCount
+            || more.Sizes is null != Sizes is null
+            || more.SizesAreTrials != SizesAreTrials
+        )
+            throw new ArgumentException(
+                "The new rows must have functionals, an exposure or trials just as the old ones do.",
+                nameof(more)
+            );
+        double[] noise = (Noise ?? more.Noise) is null
+            ? []
+            : [.. Noise ?? new double[Count], .. more.Noise ?? new double[more.Count]];
+        return new Observations(
+            Sites.Concat(more.Sites),
+            [.. Values.Chunk(Count).Zip(more.Values.Chunk(more.Count), Enumerable.Concat).SelectMany(field => field)],
+            [.. Covariates, .. more.Covariates],
+            noise,
+            Functionals?.Above(more.Functionals!)
+        )
+        {
+            CovariateNames = CovariateNames,
+            LeftOut = LeftOut + more.LeftOut,
+        }.WithSizes(Sizes is null ? null : [.. Sizes, .. more.Sizes!], SizesAreTrials);
+    }
 
     /// <summary>Without a nugget, two noiseless rows at one place make the covariance singular.</summary>
     internal void RequireDistinctSites()
@@ -123,5 +193,20 @@ public sealed class Observations
                     $"Rows {Rows[seen[placeOf[i]]] + 1} and {Rows[i] + 1} (counting from 1) have the same site. Add a nugget, or average them."
                 );
         }
+    }
+
+    /// <summary>The sizes of the rows that were kept, from one for each row that was given.</summary>
+    private double[] Kept(ReadOnlySpan<double> sizes, string name)
+    {
+        Require.Length(sizes.Length, Count + LeftOut, name);
+        double[] all = sizes.ToArray();
+        return Array.ConvertAll(Rows, row =>
+            all[row] > 0 && double.IsFinite(all[row])
+                ? all[row]
+                : throw Require.Invalid(
+                    name,
+                    $"Row {row + 1} (counting from 1) has {all[row]} as its {name}, which must be positive."
+                )
+        );
     }
 }

@@ -15,7 +15,8 @@ internal sealed record Problem
     )
     {
         ArgumentNullException.ThrowIfNull(observations);
-        Data = observations;
+        Response = options?.Family is { } family ? new Response(family, observations) : null;
+        Data = Response?.Linked() ?? observations;
         Box = box?.Recounted();
         Options = (options ?? new()).For(observations, blackBox: kernel is null);
         _distinct = new(observations.Sites.Distinct);
@@ -24,17 +25,35 @@ internal sealed record Problem
         Kernel = kernel is { Nugget: null } ? kernel.WithNugget(0).Fix("nugget") : kernel;
         Parameters = known ?? Kernel?.Parameters ?? Box!.Parameters;
         kernel?.RequireValidOn(observations.Sites);
-        Design = new Design(observations, Options.Trend);
+        Design = new Design(Data, Options.Trend);
+        if (Response?.Family.Parameters.FirstOrDefault(own => Parameters.Any(other => other.Name == own.Name)) is { } twice)
+            throw new ArgumentException($"The family and the covariance both have a parameter '{twice.Name}'. Rename one.");
+        if (NeedsLaplace)
+            return;
         if (Parameters.Nugget() is { IsFixed: true, Value: 0 })
             observations.RequireDistinctSites();
-        if (Design.Variance == 0 && Design.Freedom > 0 && Parameters.Any(parameter => !parameter.IsFixed))
+        if (Design.Variance == 0 && Design.Freedom > 0 && Parameters.AnyFree())
             throw new ArgumentException(
                 "The values are constant, or lie exactly on the trend, so they say nothing of a covariance. Check the column, or fix all parameters.",
                 nameof(observations)
             );
     }
 
-    public Observations Data { get; }
+    /// <summary>Gaussian data. With a family they stand in for the real ones, on the scale of the linear predictor.</summary>
+    public Observations Data { get; private init; }
+
+    /// <summary>The data as they were given.</summary>
+    public Observations Given => Response?.Data ?? Data;
+
+    public Response? Response { get; private init; }
+
+    public bool NeedsLaplace => Response is { Family.NeedsLaplace: true };
+
+    /// <summary>The trend's correction, if Laplace's approximation has settled it. Kriging would find another.</summary>
+    public double[]? KnownTrend { get; private init; }
+
+    /// <summary>A black box's prior factor at its fixed parameters, if it is known already.</summary>
+    public RaggedFactor? KnownPrior { get; init; }
 
     public Kernel? Kernel { get; }
 
@@ -42,7 +61,7 @@ internal sealed record Problem
 
     public FitOptions Options { get; init; }
 
-    public Design Design { get; }
+    public Design Design { get; private init; }
 
     public IReadOnlyList<Parameter> Parameters { get; }
 
@@ -56,6 +75,19 @@ internal sealed record Problem
 
     public Problem By(FitMethod method) => this with { Options = Options with { Method = method } };
 
+    /// <summary>The Gaussian problem whose posterior is Laplace's approximation, with the trend as a function of the new design.</summary>
+    public Problem Linearized(Observations pseudo, ResponseFamily tuned, Func<Design, double[]> correction)
+    {
+        var design = new Design(pseudo, Options.Trend);
+        return this with
+        {
+            Data = pseudo,
+            Design = design,
+            Response = Response! with { Family = tuned },
+            KnownTrend = correction(design),
+        };
+    }
+
     /// <summary>Does some work, and again by recovery if regression was the library's choice and does not meet the tolerance.</summary>
     public T WithFallback<T>(Func<Problem, T> work)
     {
@@ -63,7 +95,7 @@ internal sealed record Problem
         {
             return work(this);
         }
-        catch (ToleranceNotMetException) when (Options is { IsAutomatic: true, Method: FitMethod.Regression })
+        catch (ToleranceNotMetException) when (Options is { IsAutomatic: true, Method: FitMethod.Regression } && !NeedsLaplace)
         {
             return work(By(FitMethod.Recovery));
         }
@@ -88,6 +120,8 @@ internal sealed record Problem
     {
         // Smooth kernels gain from twice the neighbours, which few sites can afford.
         const int FewSites = 10_000;
+        if (KnownPrior is not null)
+            return new FixedPrior(KnownPrior, Data.On(KnownPrior.Sites), parameters, Options.Workers);
         if (Box is not null)
             return new SolverPrior(Box.With(parameters), Data.On(Box.Sites), Options);
         Kernel kernel = Kernel!.With(parameters);

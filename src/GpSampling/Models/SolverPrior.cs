@@ -89,7 +89,7 @@ internal sealed class SolverPrior : PriorFamily
         }
     }
 
-    private static double[] Values(BlackBox box) => [.. box.Parameters.Field().Select(parameter => parameter.Value!.Value)];
+    private static double[] Values(BlackBox box) => box.Parameters.Field().Values();
 
     /// <summary>Moves each free parameter in turn, and sees whether the response to one load, which reaches all scales, is only multiplied.</summary>
     private void FindPowers(Factor factor)

@@ -14,9 +14,6 @@ internal sealed class Conditioner : IDisposable
     private const int VectorsPerWorker = 4;
     private const int MostIterations = 300;
 
-    // The mean's error enters a likelihood through rᵀQ⁻¹r, which must stay far below what differences in a parameter resolve.
-    private const double Converged = 1e-13;
-
     // The widths that are tried in turn, as multiples of the prior's.
     private static readonly double[] s_widening = [1.5, 2.5, 4, 6.5, 10];
 
@@ -61,6 +58,9 @@ internal sealed class Conditioner : IDisposable
 
     /// <summary>After <see cref="FactorAndMeasure"/>, ‖Ũ⁻ᵀQŨ⁻¹ − I‖₂. No variance from the factor is off by a larger share.</summary>
     public double Error { get; private set; } = double.PositiveInfinity;
+
+    /// <summary>The share of the energy at which rᵀQ⁻¹r counts as zero. It must stay far below what differences in a parameter resolve.</summary>
+    public double Converged { get; set; } = 1e-13;
 
     public int Count => Prior.Count;
 
@@ -166,6 +166,15 @@ internal sealed class Conditioner : IDisposable
         TensorPrimitives.Multiply(z.Span, Math.Sqrt(Scale), z.Span);
         Prior.Sweep(z, 1, solve: true, transposed: true, _simd);
         return z.Span;
+    }
+
+    /// <summary>sHΘHᵀv.</summary>
+    public void MultiplyByPrior(ReadOnlySpan<double> v, Span<double> product)
+    {
+        Span<double> z = Spread(v, worker: 0);
+        TensorPrimitives.Multiply(z, Math.Sqrt(Scale), z);
+        Prior.Sweep(Vector(0, 3), 1, solve: true, transposed: false, _simd);
+        Observed.Apply(z, product, 1);
     }
 
     /// <summary>yᵀ(HΘHᵀ + R)⁻¹y = ‖Ux‖²/s + ‖y − Hx‖² under R⁻¹, at the posterior mean x. An error in x enters at second order.</summary>

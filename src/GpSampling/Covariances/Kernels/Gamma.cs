@@ -4,6 +4,7 @@ namespace GpSampling;
 internal static class Gamma
 {
     private const double Large = 20;
+    private static readonly double[] s_logFactorials = [.. Enumerable.Range(0, 256).Select(n => n < 2 ? 0 : Log(n + 1))];
 
     public static double Log(double x)
     {
@@ -14,6 +15,9 @@ internal static class Gamma
         double series = ((1.0 / 12) - (y * ((1.0 / 360) - (y * ((1.0 / 1260) - (y * ((1.0 / 1680) - (y / 1188)))))))) / x;
         return ((x - 0.5) * Math.Log(x)) - x + (0.5 * Math.Log(2 * Math.PI)) + series - Math.Log(product);
     }
+
+    /// <summary>ln n! for a whole number.</summary>
+    public static double LogFactorial(double n) => n < s_logFactorials.Length ? s_logFactorials[(int)n] : Log(n + 1);
 
     public static double Digamma(double x)
     {

@@ -141,14 +141,7 @@ public sealed class Kernel
     /// <summary>Keeps tuning from changing a parameter.</summary>
     /// <param name="name">The parameter.</param>
     /// <param name="value">Its value. Null for the one that it has.</param>
-    public Kernel Fix(string name, double? value = null) =>
-        Change(name, parameter =>
-            parameter with
-            {
-                IsFixed = true,
-                Value = value ?? parameter.Value ?? throw Require.Invalid(name, $"{name} needs a value to be fixed at."),
-            }
-        );
+    public Kernel Fix(string name, double? value = null) => Change(name, parameter => parameter.FixedAt(value));
 
     /// <summary>Lets tuning change a parameter, within bounds if they are given.</summary>
     public Kernel Free(string name, double? lower = null, double? upper = null) =>
@@ -226,10 +219,5 @@ public sealed class Kernel
     private Kernel Map(Converter<Component, Component> change) => new(Array.ConvertAll(Components, change), Terms, Nugget);
 
     private Kernel Change(string name, Func<Parameter, Parameter> change) =>
-        Parameters.Any(parameter => parameter.Name == name)
-            ? With([.. Parameters.Select(parameter => parameter.Name == name ? change(parameter) : parameter)])
-            : throw Require.Invalid(
-                nameof(name),
-                $"The kernel has no parameter '{name}'. It has {string.Join(", ", Parameters.Select(parameter => parameter.Name))}."
-            );
+        With(Parameter.Change(Parameters, name, change, "kernel"));
 }

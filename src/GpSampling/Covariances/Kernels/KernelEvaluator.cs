@@ -56,10 +56,7 @@ internal sealed class KernelEvaluator
     /// <summary>An evaluator at the kernel's own values.</summary>
     public static KernelEvaluator At(Kernel kernel, Sites sites)
     {
-        var evaluator = new KernelEvaluator(
-            kernel.With([.. kernel.Parameters.Select(parameter => parameter with { IsFixed = true })]),
-            sites
-        );
+        var evaluator = new KernelEvaluator(kernel.With(kernel.Parameters.AllFixed()), sites);
         evaluator.Set(kernel.Values());
         return evaluator;
     }

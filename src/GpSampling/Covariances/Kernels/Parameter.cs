@@ -21,6 +21,29 @@ public sealed record Parameter(string Name, double? Value)
 
     internal bool IsAtBound => Value == Lower || Value == Upper;
 
+    /// <summary>A list with one parameter changed. The owner names the list in an error.</summary>
+    internal static Parameter[] Change(
+        IReadOnlyList<Parameter> all,
+        string name,
+        Func<Parameter, Parameter> change,
+        string owner
+    ) =>
+        all.Any(parameter => parameter.Name == name)
+            ? [.. all.Select(parameter => parameter.Name == name ? change(parameter) : parameter)]
+            : throw Require.Invalid(
+                nameof(name),
+                $"The {owner} has no parameter '{name}'. It has {string.Join(", ", all.Select(parameter => parameter.Name).DefaultIfEmpty("none"))}."
+            );
+
+    internal Parameter FixedAt(double? value) =>
+        this with
+        {
+            IsFixed = true,
+            Value = value ?? Value ?? throw Require.Invalid(Name, $"{Name} needs a value to be fixed at."),
+        };
+
+    internal string Describe() => Value is { } value ? FormattableString.Invariant($"{Name} {value:G4}") : $"{Name} ?";
+
     /// <summary>Whether the covariance exists at a value.</summary>
     internal bool Admits(double value) =>
         double.IsFinite(value)

@@ -167,17 +167,21 @@ public sealed class SparseMatrix : IOperator
             AddRow(row, input[row], output);
     }
 
-    internal SparseMatrix SelectRows(int[] rows) =>
+    internal SparseMatrix SelectRows(int[] rows) => FromEntries(rows.Length, ColumnCount, [.. Entries(rows, firstNumber: 0)]);
+
+    /// <summary>These rows, and then those of another matrix.</summary>
+    internal SparseMatrix Above(SparseMatrix other) =>
         FromEntries(
-            rows.Length,
+            RowCount + other.RowCount,
             ColumnCount,
-            [
-                .. rows.SelectMany(
-                    (row, number) =>
-                        Enumerable
-                            .Range(_starts[row], _starts[row + 1] - _starts[row])
-                            .Select(i => (number, _columns[i], _values[i]))
-                ),
-            ]
+            [.. Entries(Enumerable.Range(0, RowCount), 0), .. other.Entries(Enumerable.Range(0, other.RowCount), RowCount)]
+        );
+
+    private IEnumerable<(int, int, double)> Entries(IEnumerable<int> rows, int firstNumber) =>
+        rows.SelectMany(
+            (row, number) =>
+                Enumerable
+                    .Range(_starts[row], _starts[row + 1] - _starts[row])
+                    .Select(i => (firstNumber + number, _columns[i], _values[i]))
         );
 }

@@ -27,6 +27,13 @@ internal sealed record KernelFormat(KernelFormat.Shape[] Components, int[] Terms
         file.Add(Terms);
     }
 
+    public void WriteInputs(SectionWriter file)
+    {
+        _ = Terms;
+    }
+
+    public KernelFormat ReadInputs(SectionReader file) => this;
+
     public bool Describes(Kernel? kernel) =>
         Of(kernel) is var other && other.Components.SequenceEqual(Components) && other.Terms.SequenceEqual(Terms);
 

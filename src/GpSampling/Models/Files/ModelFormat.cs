@@ -2,7 +2,7 @@ namespace GpSampling;
 
 /// <summary>
 /// The sections of a model file. It holds the data and the tuned values, from which predictions are rebuilt.
-/// Version 2 adds how to predict, and a black box's prior factor with the names of its parameters.
+/// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
 /// </summary>
 internal static class ModelFormat
 {
@@ -10,7 +10,7 @@ internal static class ModelFormat
     {
         var file = new SectionWriter();
         ModelState state = model.State;
-        Observations data = model.Observations;
+        Observations data = state.Problem.Data;
         FitOptions options = state.Problem.Options;
         FitReport report = model.Report;
         file.Add(
@@ -49,6 +49,8 @@ internal static class ModelFormat
                 report.Solves
             )
         );
+        ResponseFormat.Of(state.Problem.Response, report).Write(file);
+        KernelFormat.Of(model.Kernel).WriteInputs(file);
         if (state.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -61,13 +63,27 @@ internal static class ModelFormat
     }
 
     /// <summary>Reads a model, and frees the memory. A prior factor in it keeps that alive for itself.</summary>
-    public static GpModel Read(NativeBlock memory, string name, Kernel? ownKernel, BlackBox? box, WorkerTeam? team)
+    public static GpModel Read(
+        NativeBlock memory,
+        string name,
+        Kernel? ownKernel,
+        BlackBox? box,
+        WorkerTeam? team,
+        ResponseFamily? family = null
+    )
     {
         using (memory)
-            return Read(new SectionReader(memory.As<byte>(), FileKind.Model, name), memory, ownKernel, box, team);
+            return Read(new SectionReader(memory.As<byte>(), FileKind.Model, name), memory, ownKernel, box, team, family);
     }
 
-    private static GpModel Read(SectionReader file, NativeBlock memory, Kernel? ownKernel, BlackBox? box, WorkerTeam? team)
+    private static GpModel Read(
+        SectionReader file,
+        NativeBlock memory,
+        Kernel? ownKernel,
+        BlackBox? box,
+        WorkerTeam? team,
+        ResponseFamily? ownFamily
+    )
     {
         Counts counts = file.NextStruct<Counts>();
         Measures measures = file.NextStruct<Measures>();
@@ -83,6 +99,10 @@ internal static class ModelFormat
                 ? file.NextStruct<Choices>()
                 : new Choices { PredictionTolerance = new FitOptions().PredictionTolerance };
         file.Check(choices.AreValid && stored.Length > 0, "its method of prediction is not valid");
+
+        ResponseFormat storedResponse = file.Version > 1 ? ResponseFormat.Read(file) : ResponseFormat.Gaussian;
+        Response? response = storedResponse.ToResponse(file, data, ownFamily);
+        shape = file.Version > 1 ? shape.ReadInputs(file) : shape;
 
         Kernel? kernel = shape.ToKernel(file);
         bool lacksCode = kernel is null
@@ -106,6 +126,7 @@ internal static class ModelFormat
             Parameter[] parameters = [.. named.Zip(stored, (parameter, numbers) => numbers.Apply(parameter).Validated())];
             var options = new FitOptions
             {
+                Family = response?.Family,
                 Trend = counts.Trend,
                 Reml = counts.Reml != 0,
                 Method = counts.Method,
@@ -118,35 +139,32 @@ internal static class ModelFormat
             };
             BlackBox? usable = kernel is null && box?.Parameters.Count == parameters.Length ? box : null;
             var problem = new Problem(
-                data,
+                response?.Data ?? data,
                 kernel?.With(parameters),
                 prior is null ? usable?.With(parameters) : usable,
                 options,
                 parameters
             );
             file.Check(trend.IsValid(problem.Design.Count), "its trend is not valid");
+            problem = problem.NeedsLaplace ? problem.Linearized(data, response!.Family, _ => trend.Correction) : problem;
+            var state = new ModelState(problem, parameters, trend, choices.IsChosen != 0 ? choices.How : null, prior);
+            (string Name, StoredParameter Numbers)[] all =
+            [
+                .. state.AllParameters.Select(parameter => parameter.Name).Zip(stored.Concat(storedResponse.Parameters)),
+            ];
             var report = new FitReport
             {
                 LogLikelihood = measures.LogLikelihood,
-                Parameters = parameters.ToDictionary(parameter => parameter.Name, parameter => parameter.Value!.Value),
-                StandardErrors = parameters
-                    .Zip(stored)
-                    .Where(pair => !double.IsNaN(pair.Second.StandardError))
-                    .ToDictionary(pair => pair.First.Name, pair => pair.Second.StandardError),
-                Trend = problem.Design.InOwnUnits(trend.Correction),
+                StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError))
+                    .ToDictionary(p => p.Name, p => p.Numbers.StandardError),
                 Converged = counts.Converged != 0,
-                AtBounds = [.. parameters.Where((_, i) => stored[i].IsAtBound != 0).Select(parameter => parameter.Name)],
+                AtBounds = [.. all.Where(p => p.Numbers.IsAtBound != 0).Select(p => p.Name)],
                 Evaluations = counts.Evaluations,
                 Solves = choices.Solves,
-                Method = problem.Options.Method,
+
                 Seconds = measures.Seconds,
             };
-            return new GpModel(
-                new ModelState(problem, parameters, trend, choices.IsChosen != 0 ? choices.How : null, prior),
-                report,
-                null,
-                labels
-            );
+            return new GpModel(state, report, null, labels);
         });
     }
 
@@ -201,35 +219,5 @@ internal static class ModelFormat
                 || How.Method == PredictionMethod.Exact
                 || (How.Surroundings > 0 && (How.Neighbors > 0 || How.Method == PredictionMethod.Local))
             );
-    }
-
-    /// <summary>NaN stands for a bound or a standard error that is absent.</summary>
-    private readonly record struct StoredParameter(
-        double Value,
-        double Lower,
-        double Upper,
-        double StandardError,
-        double IsFixed,
-        double IsAtBound
-    )
-    {
-        public static StoredParameter Of(Parameter parameter, FitReport report) =>
-            new(
-                parameter.Value!.Value,
-                parameter.Lower ?? double.NaN,
-                parameter.Upper ?? double.NaN,
-                report.StandardErrors.GetValueOrDefault(parameter.Name, double.NaN),
-                parameter.IsFixed ? 1 : 0,
-                report.AtBounds.Contains(parameter.Name) ? 1 : 0
-            );
-
-        public Parameter Apply(Parameter parameter) =>
-            parameter with
-            {
-                Value = Value,
-                Lower = FactorFormat.Optional(Lower),
-                Upper = FactorFormat.Optional(Upper),
-                IsFixed = IsFixed != 0,
-            };
     }
 }

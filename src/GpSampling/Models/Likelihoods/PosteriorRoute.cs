@@ -13,7 +13,7 @@ internal sealed class PosteriorRoute : IRoute
     public const double LeastNoise = 1e-12;
 
     // The mean is refined and the log-determinant errs at second order, so the likelihood can take a rougher factor than a map.
-    private const double PatternTolerance = 0.1;
+    public const double PatternTolerance = 0.1;
     private const double RelativeStep = 5e-4;
 
     private readonly Observations _data;
@@ -39,7 +39,7 @@ internal sealed class PosteriorRoute : IRoute
         _layout = layout;
         _variance = problem.Scale;
         _free = [.. Enumerable.Range(0, parameters.Length).Where(i => !parameters[i].IsFixed)];
-        _values = [.. parameters.Select(parameter => parameter.Value!.Value)];
+        _values = parameters.Values();
         _gram = new double[layout.Trend * layout.Trend];
         _weights = new double[layout.Trend + 1];
         _steps = new double[_free.Length];

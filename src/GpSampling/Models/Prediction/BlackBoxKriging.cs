@@ -22,7 +22,7 @@ internal sealed class BlackBoxKriging : Kriging
         _box = box;
         _options = options;
         _covariance = new ObservedOperator(box, data);
-        _values = [.. box.Parameters.Select(parameter => parameter.Value!.Value)];
+        _values = box.Parameters.Values();
         using Lock.Scope alone = _covariance.Gate.EnterScope();
         _covariance.SetParameters(_values);
         _factor = Prior.Recover(data.Sites, _covariance, options.Tolerance, options.Recovery);

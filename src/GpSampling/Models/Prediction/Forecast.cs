@@ -76,7 +76,7 @@ internal sealed class Forecast
         int limited = Run(Nearby(), means, variances, [], progress);
         string? rounding = limited > 0 ? $"rounding decides sd at {limited} sites, where it is an upper bound." : null;
         string warning = string.Join(" Also, ", new[] { Warning(_how.Error, _state.Problem.Options), rounding }.OfType<string>());
-        return new Prediction(means, variances, _state.Nugget)
+        return new Prediction(means, variances, _state.Nugget, _state.Problem.Response?.Family)
         {
             Error = double.IsNaN(_how.Error) ? null : _how.Error,
             LimitedByRounding = limited,

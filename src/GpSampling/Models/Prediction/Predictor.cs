@@ -45,14 +45,18 @@ internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate 
     /// <summary>Takes the trend from the kriging's own sums where it has them, and else as given.</summary>
     public static Predictor Create(Problem problem, Kriging kriging, Func<TrendEstimate> otherwise)
     {
-        using var likelihood = new Likelihood(problem.Data, problem.Design, [], problem.Options, layout => new KrigingRoute(
-            kriging,
-            layout
-        ));
+        using var likelihood = new GaussianLikelihood(
+            problem.Data,
+            problem.Design,
+            [],
+            problem.Options,
+            layout => new KrigingRoute(kriging, layout)
+        );
         double value = likelihood.Evaluate([]);
-        return double.IsFinite(value)
-            ? new Predictor(problem, kriging, likelihood.Trend, value)
-            : new Predictor(problem, kriging, otherwise(), null);
+        if (!double.IsFinite(value))
+            return new Predictor(problem, kriging, otherwise(), null);
+        TrendEstimate trend = likelihood.Trend;
+        return new Predictor(problem, kriging, trend with { Correction = problem.KnownTrend ?? trend.Correction }, value);
     }
 
     /// <summary>Predicts without allocating. Returns the number of targets whose variance rounding decides.</summary>

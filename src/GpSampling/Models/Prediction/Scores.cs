@@ -1,42 +1,88 @@
 namespace GpSampling;
 
-/// <summary>How well Gaussian predictions match observations that they did not see.</summary>
+/// <summary>How well predictions match observations that they did not see.</summary>
 public readonly record struct Scores
 {
-    /// <summary>The root mean square error.</summary>
+    /// <summary>The root mean square error, on the data's scale.</summary>
     public double Rmse { get; private init; }
 
     /// <summary>The mean absolute error.</summary>
     public double Mae { get; private init; }
 
-    /// <summary>The mean continuous ranked probability score, which also rewards honest uncertainty. Lower is better.</summary>
+    /// <summary>The mean continuous ranked probability score, which also rewards honest uncertainty. Lower is better. NaN unless the data are Gaussian.</summary>
     public double Crps { get; private init; }
 
-    /// <summary>The share of observations inside the central 95% interval.</summary>
+    /// <summary>The share of observations inside the central 95% interval. NaN unless the data are Gaussian or log-normal.</summary>
     public double Coverage { get; private init; }
 
-    internal static Scores Of(IEnumerable<(double Error, double Sd)> cases)
+    /// <summary>The mean of minus the log of the predicted density or probability. Lower is better.</summary>
+    public double LogScore { get; private init; }
+
+    /// <summary>The scores that exist, on one line.</summary>
+    public override string ToString()
     {
-        (double Error, double Sd)[] known = [.. cases.Where(c => !double.IsNaN(c.Error)).Select(c => (Math.Abs(c.Error), c.Sd))];
-        return known.Length == 0
+        (string Name, double Value)[] all =
+        [
+            ("RMSE", Rmse),
+            ("MAE", Mae),
+            ("CRPS", Crps),
+            ("coverage", Coverage),
+            ("log score", LogScore),
+        ];
+        return string.Join(
+            ", ",
+            all.Where(score => !double.IsNaN(score.Value))
+                .Select(score => FormattableString.Invariant($"{score.Name} {score.Value:G4}"))
+        );
+    }
+
+    internal static Scores Of(IEnumerable<ScoredCase> cases, ResponseFamily? family)
+    {
+        double[] parameters = family?.Values() ?? [];
+        Scores[] each =
+        [
+            .. cases
+                .Where(c => !double.IsNaN(c.Value))
+                .Select(c => family is null ? Gaussian(c.Value - c.Mean, c.Sd) : Of(c, family, parameters)),
+        ];
+        return each.Length == 0
             ? throw new ArgumentException("There is no observation to score.")
             : new Scores
             {
-                Rmse = Math.Sqrt(known.Average(c => c.Error * c.Error)),
-                Mae = known.Average(c => c.Error),
-                Crps = known.Average(c =>
-                    c.Error < 9 * c.Sd ? c.Sd * StandardCrps(c.Error / c.Sd) : c.Error - (c.Sd / Math.Sqrt(Math.PI))
-                ),
-                Coverage = known.Average(c => c.Error <= 1.959963984540054 * c.Sd ? 1 : 0),
+                Rmse = Math.Sqrt(each.Average(one => one.Mae * one.Mae)),
+                Mae = each.Average(one => one.Mae),
+                Crps = each.Average(one => one.Crps),
+                Coverage = each.Average(one => one.Coverage),
+                LogScore = each.Average(one => one.LogScore),
             };
     }
 
-    /// <summary>z(2Φ(z) − 1) + 2φ(z) − 1/√π, with Φ(z) − ½ = φ(z)·(z + z³/3 + z⁵/15 + …).</summary>
-    private static double StandardCrps(double z)
+    /// <summary>With z = error/sd, the CRPS is sd · (z(2Φ(z) − 1) + 2φ(z) − 1/√π).</summary>
+    private static Scores Gaussian(double error, double sd)
     {
-        double series = 0;
-        for (double term = z, n = 3; term > 1e-17 * series; term *= z * z / n, n += 2)
-            series += term;
-        return (2 * Math.Exp(-z * z / 2) / Math.Sqrt(2 * Math.PI) * ((z * series) + 1)) - (1 / Math.Sqrt(Math.PI));
+        double z = error == 0 ? 0 : Math.Abs(error) / sd;
+        return new Scores
+        {
+            Mae = Math.Abs(error),
+            Crps =
+                (Math.Abs(error) * ((2 * StandardNormal.Below(z)) - 1))
+                + (sd * ((2 * StandardNormal.Density(z)) - (1 / Math.Sqrt(Math.PI)))),
+            Coverage = z <= StandardNormal.Interval ? 1 : 0,
+            LogScore = Math.Log(sd) - StandardNormal.LogDensity(z),
+        };
     }
+
+    private static Scores Of(ScoredCase c, ResponseFamily family, double[] parameters) =>
+        (c.Size > 0 ? family.Response.Fault(c.Value, c.Size) : "has no positive size") is { } fault
+            ? throw Require.Invalid("observed", $"The observation {c.Value} {fault}.")
+            : new Scores
+            {
+                Mae = Math.Abs(c.Value - (c.Size * ResponseScale.Mean(family, c.Mean, c.Sd))),
+                Crps = double.NaN,
+                Coverage = family.NeedsLaplace ? double.NaN : Gaussian(Math.Log(c.Value / c.Size) - c.Mean, c.Sd).Coverage,
+                LogScore = -ResponseScale.LogDensity(family, parameters, c.Value, c.Size, c.Mean, c.Sd),
+            };
 }
+
+/// <summary>An observation with its exposure or trials, and the prediction of its linear predictor, nugget included.</summary>
+internal readonly record struct ScoredCase(double Value, double Size, double Mean, double Sd);

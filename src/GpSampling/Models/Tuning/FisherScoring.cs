@@ -2,31 +2,28 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>A log-likelihood to be maximised.</summary>
-internal interface IObjective
-{
-    /// <summary>The free parameters.</summary>
-    IReadOnlyList<Parameter> Parameters { get; }
-
-    /// <summary>The trend at the last evaluation.</summary>
-    TrendEstimate Trend { get; }
-
-    /// <summary>The value, or −∞. The gradient and the information are filled unless they are empty.</summary>
-    double Evaluate(ReadOnlySpan<double> values, Span<double> gradient = default, Span<double> information = default);
-}
-
 /// <summary>Where a search ended.</summary>
-internal sealed record Optimum(double[] Values, double LogLikelihood, double[] Information, bool Converged, TrendEstimate Trend);
+internal sealed record Optimum(
+    double[] Values,
+    double LogLikelihood,
+    double[] Gradient,
+    double[] Information,
+    bool Converged,
+    TrendEstimate Trend
+);
 
 /// <summary>
 /// Newton's method with the Fisher information for curvature, within bounds. Scales move in their logarithms. The nugget
-/// moves as it is, so that it can reach zero. A secant update mends the curvature where the model does not fit the data.
+/// moves as it is, so that it can reach zero. Secant updates mend the curvature where the model does not fit the data.
 /// </summary>
 internal sealed class FisherScoring(IObjective likelihood, double enough, Action? onStep = null)
 {
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
     private const int MostRetreats = 12;
+
+    // Older steps saw the curvature of another place.
+    private const int MostSecants = 6;
 
     // The quadratic model often sends a nugget to zero that is only too large. So it must fall to a quarter twice before it may.
     private const double Fall = 0.25;
@@ -41,7 +38,7 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
     {
         if (Evaluate(start) is not { } here)
             return null;
-        State? before = null;
+        List<State> earlier = [];
         int falls = 0;
         for (int iteration = 0; iteration < MostSteps; iteration++)
         {
@@ -49,19 +46,15 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
             double promised = Step(here, here.Curvature, cautious: false).Gain;
             if (promised < enough)
                 return here.Optimum with { Converged = true };
-            double[] step = Step(
-                here,
-                before is null ? here.Curvature : Secant(here, before),
-                cautious: falls < FallsBeforeZero
-            ).Step;
+            double[] step = Step(here, Secants(here, earlier), cautious: falls < FallsBeforeZero).Step;
             bool fell = step.Where((move, j) => _parameters[j].Role == Role.Nugget && move <= (Fall - 1) * here.Position[j])
                 .Any();
             falls = fell ? falls + 1 : 0;
 
             State? next = Climb(here, step);
-            if (next is null && before is null)
+            if (next is null && earlier.Count == 0)
                 return here.Optimum with { Converged = promised < 100 * enough };
-            before = next is null ? null : here;
+            earlier = next is null ? [] : [.. earlier.TakeLast(MostSecants - 1), here];
             here = next ?? here;
         }
 
@@ -80,7 +73,7 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         return !double.IsFinite(value)
             ? null
             : new State(
-                new Optimum(values, value, information, Converged: false, likelihood.Trend),
+                new Optimum(values, value, gradient, information, Converged: false, likelihood.Trend),
                 [.. values.Select((x, j) => Scaled(j, x))],
                 [.. gradient.Select((g, j) => g * units[j])],
                 [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])]
@@ -167,22 +160,28 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         return (step, gain);
     }
 
-    /// <summary>A BFGS update of the information with the last step, where that step saw a curvature within reason.</summary>
-    private double[] Secant(State here, State before)
+    /// <summary>The information, mended by the last steps in turn.</summary>
+    private double[] Secants(State here, List<State> earlier) =>
+        earlier
+            .Zip(earlier.Skip(1).Append(here))
+            .Aggregate(here.Curvature, (curvature, step) => Secant(curvature, step.Second, step.First));
+
+    /// <summary>A BFGS update with one step, where that step was short and saw a curvature within reason.</summary>
+    private double[] Secant(double[] curvature, State here, State before)
     {
         double[] s = [.. here.Position.Zip(before.Position, (a, b) => a - b)];
         double[] y = [.. before.Gradient.Zip(here.Gradient, (a, b) => a - b)];
-        double[] hs = [.. here.Curvature.Chunk(Count).Select(row => TensorPrimitives.Dot<double>(row, s))];
+        double[] hs = [.. curvature.Chunk(Count).Select(row => TensorPrimitives.Dot<double>(row, s))];
         double seen = TensorPrimitives.Dot<double>(s, y);
         double expected = TensorPrimitives.Dot<double>(s, hs);
         return seen > 0.01 * expected && expected is > 0 and < 20
             ?
             [
-                .. here.Curvature.Select(
+                .. curvature.Select(
                     (entry, i) => entry + (y[i / Count] * y[i % Count] / seen) - (hs[i / Count] * hs[i % Count] / expected)
                 ),
             ]
-            : here.Curvature;
+            : curvature;
     }
 
     private sealed record State(Optimum Optimum, double[] Position, double[] Gradient, double[] Curvature);

@@ -23,31 +23,31 @@ internal static class StartSearch
         };
         FitOptions cheap = problem.Options with { Method = method, Neighbors = Math.Min(problem.Options.Neighbors, neighbors) };
         int steps = 0;
-        Optimum? Climb(Likelihood likelihood, Parameter[] start) =>
+        Optimum? Climb(GaussianLikelihood likelihood, Parameter[] start) =>
             new FisherScoring(likelihood, enough, () =>
                 cheap.Progress?.Report(new ModelProgress("start", ++steps, null))
-            ).Maximize(Tuner.FreeValues(start));
+            ).Maximize(start.FreeValues());
 
         Parameter[] best = StartingValues.Candidates(problem).First();
-        using (var likelihood = Likelihood.Create(problem, best, cheap))
+        using (var likelihood = GaussianLikelihood.Create(problem, best, cheap))
         {
             Optimum? Search(bool overrule) =>
                 StartingValues
                     .Candidates(problem, overrule)
-                    .Select(candidate => (Start: candidate, Value: likelihood.Evaluate(Tuner.FreeValues(candidate))))
+                    .Select(candidate => (Start: candidate, Value: likelihood.Evaluate(candidate.FreeValues())))
                     .OrderByDescending(trial => trial.Value)
                     .Take(starts)
                     .Select(trial => Climb(likelihood, trial.Start))
                     .MaxBy(found => found?.LogLikelihood ?? double.NegativeInfinity);
-            best = Tuner.Moved(best, (Search(overrule: false) ?? Search(overrule: true) ?? throw Tuner.Singular()).Values);
+            best = best.Moved((Search(overrule: false) ?? Search(overrule: true) ?? throw Tuner.Singular()).Values);
             evaluations += likelihood.Evaluations;
         }
 
         // Neighbours follow the anisotropy, so they are chosen again now that it is roughly known.
         if (method == FitMethod.Compact && problem.Kernel!.Components.Any(component => component.Lengths > 1))
         {
-            using var likelihood = Likelihood.Create(problem, best, cheap);
-            best = Climb(likelihood, best) is { } again ? Tuner.Moved(best, again.Values) : best;
+            using var likelihood = GaussianLikelihood.Create(problem, best, cheap);
+            best = Climb(likelihood, best) is { } again ? best.Moved(again.Values) : best;
             evaluations += likelihood.Evaluations;
         }
 

@@ -1,28 +1,39 @@
-using System.Diagnostics;
-
 namespace GpSampling;
 
 /// <summary>The course of a fit: find a start on a cheap likelihood, climb the real one, choose how to predict, and report.</summary>
-internal sealed class Tuner(Problem problem)
+internal sealed class Tuner(Problem problem, bool isWarm)
 {
     // Gains of log-likelihood that are not worth another step. A step through a solver costs hundreds of solves.
-    private const double Enough = 1e-5;
-    private const double EnoughForLargeData = 1e-3;
-    private const double EnoughForASolver = 4e-3;
+    public const double Enough = 1e-5;
+    public const double EnoughForLargeData = 1e-3;
+    public const double EnoughForASolver = 4e-3;
 
-    private const int MostPlans = 3;
+    public const int MostPlans = 3;
 
-    private readonly long _start = Stopwatch.GetTimestamp();
-    private int _evaluations;
-    private int _steps;
+    private readonly FitRecord _record = new(problem);
 
-    public GpModel Run()
+    /// <summary>Fits any problem. A warm one starts from its own values, with no search for others.</summary>
+    public static GpModel Fit(Problem problem, bool isWarm = false) =>
+        problem.WithFallback(attempt =>
+            attempt.NeedsLaplace ? new LaplaceTuner(attempt, isWarm).Run() : new Tuner(attempt, isWarm).Run()
+        );
+
+    public static ToleranceNotMetException Wandering(Problem problem, double error) =>
+        new(
+            problem.Options.Tolerance,
+            error,
+            "The parameters keep moving to where the plan is too coarse. Start nearer, or bound them."
+        );
+
+    private GpModel Run()
     {
         Parameter[] parameters = StartingValues.Candidates(problem).First();
+        int evaluations = 0;
         if (problem.Design.Freedom <= 0)
-            parameters = [.. parameters.Select(parameter => parameter with { IsFixed = true })];
-        else if (problem.Kernel is not null && parameters.Any(parameter => !parameter.IsFixed))
-            parameters = StartSearch.Run(problem, ref _evaluations);
+            parameters = parameters.AllFixed();
+        else if (problem.Kernel is not null && parameters.AnyFree() && !isWarm)
+            parameters = StartSearch.Run(problem, ref evaluations);
+        _record.Evaluations += evaluations;
         return problem.Options.Method is FitMethod.Recovery or FitMethod.Regression
             ? ThroughProducts(parameters)
             : ThroughFormula(parameters);
@@ -30,15 +41,6 @@ internal sealed class Tuner(Problem problem)
 
     public static NotPositiveDefiniteException Singular() =>
         new($"the observations' covariance cannot be factored at the starting values");
-
-    public static double[] FreeValues(Parameter[] parameters) =>
-        [.. parameters.Where(parameter => !parameter.IsFixed).Select(parameter => parameter.Value!.Value)];
-
-    public static Parameter[] Moved(Parameter[] parameters, double[] free)
-    {
-        var values = new Queue<double>(free);
-        return [.. parameters.Select(parameter => parameter.IsFixed ? parameter : parameter with { Value = values.Dequeue() })];
-    }
 
     private GpModel ThroughFormula(Parameter[] parameters)
     {
@@ -57,7 +59,7 @@ internal sealed class Tuner(Problem problem)
                 local.Value.How.Error <= problem.Options.PredictionTolerance && problem.Places.Count == problem.Data.Count;
             if (!accurate && choice.IsNoisy)
             {
-                bool anyFree = parameters.Any(parameter => !parameter.IsFixed);
+                bool anyFree = parameters.AnyFree();
                 if ((anyFree ? Climb(problem.By(FitMethod.Posterior), ref parameters) : optimum) is { } better)
                 {
                     used = problem.By(FitMethod.Posterior);
@@ -81,14 +83,14 @@ internal sealed class Tuner(Problem problem)
     {
         for (int plans = 1; ; plans++)
         {
-            using var likelihood = Likelihood.Create(problem, parameters, problem.Options);
+            using var likelihood = GaussianLikelihood.Create(problem, parameters, problem.Options);
             var solver = (likelihood.Route as PosteriorRoute)?.Family as SolverPrior;
             if (solver is not null)
                 parameters = WithoutSolves(likelihood, parameters, solver);
             Optimum optimum = Climb(likelihood, ref parameters, solver is null ? EnoughForLargeData : EnoughForASolver)
                 ?? throw Unfactorable();
 
-            double[] values = [.. parameters.Select(parameter => parameter.Value!.Value)];
+            double[] values = parameters.Values();
             RaggedFactor? prior = solver?.Finish(NuggetLast.Field(values));
             double error = (likelihood.Route as RecoveryRoute)?.Error(values) ?? prior?.Report.Error ?? double.PositiveInfinity;
             if (error <= problem.Options.Tolerance)
@@ -97,11 +99,7 @@ internal sealed class Tuner(Problem problem)
                     : WithPrior(parameters, optimum, prior);
             prior?.Dispose();
             if (plans == MostPlans)
-                throw new ToleranceNotMetException(
-                    problem.Options.Tolerance,
-                    error,
-                    "The parameters keep moving to where the plan is too coarse. Start nearer, or bound them."
-                );
+                throw Wandering(problem, error);
         }
     }
 
@@ -134,36 +132,30 @@ internal sealed class Tuner(Problem problem)
     }
 
     /// <summary>Tunes the nugget and any parameter that only scales, which costs no solves, so that the dear steps start well.</summary>
-    private static Parameter[] WithoutSolves(Likelihood likelihood, Parameter[] parameters, SolverPrior solver)
+    private static Parameter[] WithoutSolves(GaussianLikelihood likelihood, Parameter[] parameters, SolverPrior solver)
     {
         bool[] costless = [.. solver.Powers.Select(power => power != 0), true];
         var route = (PosteriorRoute)likelihood.Route;
         route.Skips = index => !costless[index];
-        Optimum? found = new FisherScoring(likelihood, StartSearch.EnoughForAStart).Maximize(FreeValues(parameters));
+        Optimum? found = new FisherScoring(likelihood, StartSearch.EnoughForAStart).Maximize(parameters.FreeValues());
         route.Skips = null;
-        return found is null ? parameters : Moved(parameters, found.Values);
+        return found is null ? parameters : parameters.Moved(found.Values);
     }
 
     private Optimum? Climb(Problem on, ref Parameter[] parameters)
     {
-        using var likelihood = Likelihood.Create(on, parameters, on.Options);
+        using var likelihood = GaussianLikelihood.Create(on, parameters, on.Options);
         bool cheap = on.Options.Method != FitMethod.Posterior && on.Data.Count <= StartSearch.SmallData;
         return Climb(likelihood, ref parameters, cheap ? Enough : EnoughForLargeData);
     }
 
-    private Optimum? Climb(Likelihood likelihood, ref Parameter[] parameters, double enough)
+    private Optimum? Climb(GaussianLikelihood likelihood, ref Parameter[] parameters, double enough)
     {
-        void Step()
-        {
-            _steps++;
-            problem.Options.Progress?.Report(new ModelProgress("search", _steps, null));
-        }
-
         Optimum? optimum = WithGrowingNugget(parameters)
-            .Select(from => new FisherScoring(likelihood, enough, Step).Maximize(FreeValues(from)))
+            .Select(from => new FisherScoring(likelihood, enough, _record.Step).Maximize(from.FreeValues()))
             .FirstOrDefault(found => found is not null);
-        _evaluations += likelihood.Evaluations;
-        parameters = optimum is null ? parameters : Moved(parameters, optimum.Values);
+        _record.Evaluations += likelihood.Evaluations;
+        parameters = optimum is null ? parameters : parameters.Moved(optimum.Values);
         return optimum;
     }
 
@@ -186,23 +178,5 @@ internal sealed class Tuner(Problem problem)
         Approximation? how,
         Predictor? predictor,
         RaggedFactor? prior
-    )
-    {
-        Parameter[] free = [.. parameters.Where(parameter => !parameter.IsFixed)];
-        bool tooFewRows = problem.Design.Freedom <= 0 && problem.Parameters.Any(parameter => !parameter.IsFixed);
-        var report = new FitReport
-        {
-            LogLikelihood = optimum.LogLikelihood,
-            Parameters = parameters.ToDictionary(parameter => parameter.Name, parameter => parameter.Value!.Value),
-            StandardErrors = StandardErrors.From(free, optimum.Information),
-            Trend = problem.Design.InOwnUnits(optimum.Trend.Correction),
-            Converged = optimum.Converged && !tooFewRows,
-            AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
-            Evaluations = _evaluations,
-            Solves = problem.Box?.Solves ?? 0,
-            Method = used.Options.Method,
-            Seconds = Stopwatch.GetElapsedTime(_start).TotalSeconds,
-        };
-        return new GpModel(new ModelState(used, parameters, optimum.Trend, how, prior), report, predictor);
-    }
+    ) => _record.Finish(new ModelState(used, parameters, optimum.Trend, how, prior), optimum, predictor);
 }

@@ -1,0 +1,15 @@
+namespace GpSampling;
+
+/// <summary>A family with one member: a factor that is known already, and that it does not own.</summary>
+internal sealed class FixedPrior(RaggedFactor factor, SparseMatrix functionals, Parameter[] parameters, WorkerTeam team)
+    : PriorFamily(parameters.Field().Values())
+{
+    protected override RaggedFactor[] Factors { get; } = [factor];
+
+    public override Conditioner Condition(double[] precisions, double tolerance) =>
+        FieldConditioning.Find(Current, functionals, precisions, Scale, tolerance, team);
+
+    public override void Dispose() { }
+
+    protected override bool Fill(ReadOnlySpan<double> values, RaggedFactor factor) => true;
+}
