@@ -61,6 +61,7 @@ public sealed class ContractGenerator : IIncrementalGenerator
         {
             "FitKernels" => new FitEmitter(code, simd),
             "EliminationKernels" => new EliminationEmitter(code, simd),
+            "DistanceKernels" => new DistanceEmitter(code, simd),
             "RowKernels" => new SweepEmitter(code, simd, ragged: true),
             _ => throw new ArgumentException($"No emitter implements {contract}.", nameof(contract)),
         };

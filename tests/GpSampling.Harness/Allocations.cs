@@ -132,6 +132,19 @@ internal static class Allocations
         using (var likelihood = Likelihood.Create(data, box, new() { Team = team }))
             Measure("likelihood-Regression", () => likelihood.Evaluate([1, 0.22, 0.5], result.AsSpan(0, 3), result.AsSpan(3, 9)));
 
+        Kernel wide = (Kernel.Matern(2.5).WithAnisotropy(5) + Kernel.Periodic(0.3).On(1) + Kernel.Linear()).WithNugget();
+        using (
+            var likelihood = Likelihood.Create(
+                new Observations(Problems.RandomSites(300, 5), one.AsSpan(0, 300)),
+                wide,
+                new() { Method = FitMethod.Compact, Team = team }
+            )
+        )
+        {
+            double[] start = likelihood.Parameters.Values();
+            Measure("many-inputs", () => likelihood.Evaluate(start, result.AsSpan(0, start.Length)));
+        }
+
         var counts = new Observations(data.Sites, [.. one.Take(300).Select(z => Math.Floor(Math.Exp(z)))]);
         foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Posterior])
         {
@@ -163,6 +176,7 @@ internal static class Allocations
             Measure($"predict-{model.Report.PredictionMethod}", () =>
                 model.Predict(one.AsSpan(0, 200), result.AsSpan(0, 200), result.AsSpan(200, 200), workspace)
             );
+            Measure("gradient", () => model.Gradient([0.3], result.AsSpan(0, 1), result.AsSpan(1, 1), workspace));
         }
 
         Measure("control", () => GC.KeepAlive(new byte[100]));

@@ -51,7 +51,8 @@ namespace GpSampling
     class KernelContractAttribute(params int[] sizes) : Attribute;
     [KernelContract(4)] partial class FitKernels;
     [KernelContract] partial class RowKernels;
-                [KernelContract] partial class EliminationKernels;
+    [KernelContract] partial class EliminationKernels;
+    [KernelContract(4)] partial class DistanceKernels;
 }
 """;
         GeneratorDriverRunResult result = CSharpGeneratorDriver

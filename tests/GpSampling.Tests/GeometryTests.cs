@@ -11,11 +11,11 @@ public class GeometryTests
     [Fact]
     public void NeighborsAreTheNearestPredecessors()
     {
-        var order = new MaximinOrder(s_mixed, WorkerTeam.Shared);
-        using var graph = new NeighborGraph(s_mixed, order, 7, WorkerTeam.Shared);
+        var order = SiteIndex.Create(s_mixed, WorkerTeam.Shared);
+        using var graph = new NeighborGraph(order, 7, WorkerTeam.Shared);
         for (int row = 7; row < s_mixed.Count; row++)
             Assert.Equal(
-                Enumerable.Range(0, row).OrderBy(other => Distance(order.Sites[row], order.Sites[other])).Take(7).Reverse(),
+                Enumerable.Range(0, row).OrderBy(other => Distance(order.Order[row], order.Order[other])).Take(7).Reverse(),
                 graph[row].ToArray()
             );
     }

@@ -41,7 +41,10 @@ internal sealed class KernelFamily
         {
             1 => Of<Line8>(),
             2 => Of<Plane8>(),
-            _ => Of<Space8>(),
+            3 => Of<Space8>(),
+
+            // More dimensions go an axis at a time.
+            _ => Of<Line8>(),
         };
 
     /// <summary>Kernels for a finished factor, which needs no distances and so no particular dimension.</summary>

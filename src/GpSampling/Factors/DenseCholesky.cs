@@ -99,10 +99,7 @@ internal sealed class DenseCholesky : IDisposable
             for (int tile = 0; tile < first / Tile; tile++)
             {
                 Subtract(tile, x);
-                _engine.Kernels.SolveBlock(
-                    _lower.Values(tile, 0, (tile + 1) * Tile)[(tile * Tile * Tile)..],
-                    _lower.Rows(x, tile, Lanes)
-                );
+                _engine.Kernels.SolveBlock(Diagonal(tile), _lower.Rows(x, tile, Lanes));
             }
 
             for (int lane = 0; lane < Lanes; lane += Tile)
@@ -139,6 +136,26 @@ internal sealed class DenseCholesky : IDisposable
     /// <summary>Applies L⁻ᵀ to a block.</summary>
     public void SolveTransposed(Region<double> block) => _lower.SolveTransposed(block, Order / Tile, _engine);
 
+    /// <summary>Fills a block with 16 columns of (LLᵀ)⁻¹, from their diagonal down. The rows above play no part in those.</summary>
+    public void InverseColumns(int block, Region<double> x)
+    {
+        int first = block * Lanes;
+        x.Span.Clear();
+        for (int lane = 0; lane < Lanes; lane++)
+            x[((first + lane) * Lanes) + lane] = 1;
+        for (int tile = first / Tile; tile < Order / Tile; tile++)
+        {
+            _lower.AddTile(tile, first, tile * Tile, x.Span, _lower.Rows(x, tile, Lanes), -1, _engine);
+            _engine.Kernels.SolveBlock(Diagonal(tile), _lower.Rows(x, tile, Lanes));
+        }
+
+        for (int tile = (Order / Tile) - 1; tile >= first / Tile; tile--)
+        {
+            _engine.Kernels.SolveBlockTransposed(Diagonal(tile), _lower.Rows(x, tile, Lanes));
+            _lower.AddTile(tile, first, tile * Tile, x.Span, _lower.Rows(x, tile, Lanes), -1, _engine, transposed: true);
+        }
+    }
+
     /// <summary>Applies L⁻¹ to whole columns. Each result has <see cref="Order"/> elements. With <paramref name="transposed"/> it is L⁻ᵀ.</summary>
     public void Whiten(double[][] columns, double[][] whitened, Region<double> block, bool transposed = false)
     {
@@ -171,6 +188,8 @@ internal sealed class DenseCholesky : IDisposable
         _values.Dispose();
         _owners.Dispose();
     }
+
+    private Span<double> Diagonal(int tile) => _lower.Values(tile, tile * Tile, (tile + 1) * Tile);
 
     /// <summary>
     /// Takes from a tile's rows what the earlier columns explain. A long sum is rounded at its full size at every term, which

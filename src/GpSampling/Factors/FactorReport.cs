@@ -76,6 +76,21 @@ public readonly record struct FactorReport
     /// <summary>The larger of the errors that were measured.</summary>
     internal double Error => Math.Max(WhitenedError ?? 0, OperatorError ?? 0);
 
+    /// <summary>A summary for people, on one line.</summary>
+    public override string ToString()
+    {
+        static string Said(double? error, bool isEstimate) =>
+            error is null ? "not measured" : FormattableString.Invariant($"{(isEstimate ? "about " : "")}{error:G2}");
+        double own = PlanSeconds + RecoverySeconds + CheckSeconds;
+        return FormattableString.Invariant(
+                $"{Method} factor of {StoredValues:N0} values from {TotalProbes:N0} solves: whitened error {Said(WhitenedError, WhitenedErrorIsEstimate)}, "
+            )
+            + FormattableString.Invariant(
+                $"operator error {Said(OperatorError, OperatorErrorIsEstimate)}, {own:F2} s and {OracleSeconds:F2} s in the solver"
+            )
+            + (Warning is null ? "" : $". Warning: {Warning}");
+    }
+
     /// <summary>Adds the probes and seconds of earlier work.</summary>
     internal FactorReport After(in FactorReport earlier) =>
         this with

@@ -44,6 +44,23 @@ internal sealed class KdTree
     /// <summary>The tree of some sites, with their numbers as ids.</summary>
     public static KdTree Over(Sites sites, WorkerTeam team) => new(Item.Number(sites), sites.Metric, team);
 
+    /// <summary>Puts an item into a sorted list of the nearest, and returns the squared distance that the next must beat.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    public static double Insert(int id, double distance, Span<int> ids, Span<double> squared, ref int found)
+    {
+        found = Math.Min(found + 1, ids.Length);
+        int at = found - 1;
+        for (; at > 0 && squared[at - 1] > distance; at--)
+        {
+            squared[at] = squared[at - 1];
+            ids[at] = ids[at - 1];
+        }
+
+        squared[at] = distance;
+        ids[at] = id;
+        return found == ids.Length ? squared[found - 1] : double.PositiveInfinity;
+    }
+
     /// <summary>The stretch of <see cref="Items"/> under a node.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public (int Start, int End) Range(int node)
@@ -95,18 +112,8 @@ internal sealed class KdTree
             foreach (ref readonly Item item in Items.AsSpan(start..end))
             {
                 double distance = metric.Squared(point, item.Point);
-                if (!((distance < reach) & (item.Id < bound)))
-                    continue;
-                int at = found < ids.Length ? found++ : found - 1;
-                for (; at > 0 && squared[at - 1] > distance; at--)
-                {
-                    squared[at] = squared[at - 1];
-                    ids[at] = ids[at - 1];
-                }
-                squared[at] = distance;
-                ids[at] = item.Id;
-                if (found == ids.Length)
-                    reach = squared[found - 1];
+                if ((distance < reach) & (item.Id < bound))
+                    reach = Insert(item.Id, distance, ids, squared, ref found);
             }
         }
 

@@ -1,10 +1,13 @@
 namespace GpSampling;
 
-/// <summary>Where the elements of a vector lie: N points in one, two or three dimensions. Immutable.</summary>
+/// <summary>Where the elements of a vector lie: N points with up to 32 coordinates. Grids and solvers have up to three. Immutable.</summary>
 public sealed class Sites
 {
     /// <summary>The most sites there can be, so that a block of 16 vectors fits a span.</summary>
     internal const int MaxCount = 100_000_000;
+
+    internal const int MostInputs = 32;
+    internal const int MostForSolvers = 3;
 
     private const double LargestCoordinate = 1e150;
     private readonly double[] _coordinates;
@@ -82,13 +85,17 @@ public sealed class Sites
 
     /// <summary>Sites anywhere: scattered, clustered or repeated.</summary>
     /// <param name="coordinates">N × <paramref name="dimension"/> numbers, site after site. They are copied.</param>
-    /// <param name="dimension">1, 2 or 3.</param>
+    /// <param name="dimension">From 1 to 32.</param>
     /// <param name="periods">The period of each axis, or 0 where it has none. Empty if none has.</param>
     public static Sites FromPoints(ReadOnlySpan<double> coordinates, int dimension, ReadOnlySpan<double> periods = default)
     {
         Validate(coordinates, dimension, periods);
         return new Sites(coordinates.ToArray(), dimension, periods.IsEmpty ? new double[dimension] : periods.ToArray(), []);
     }
+
+    /// <summary>A site for each row of a matrix, with the periods of its columns if any has one.</summary>
+    public static Sites FromPoints(RowMatrix points, ReadOnlySpan<double> periods = default) =>
+        FromPoints(points.Values, points.Columns, periods);
 
     /// <summary>Places on a sphere, as three-dimensional sites, so that distances are chords.</summary>
     /// <param name="longitudeLatitude">Pairs of longitude and latitude, in degrees.</param>
@@ -115,6 +122,23 @@ public sealed class Sites
         return new Sites(coordinates, 3, new double[3], []);
     }
 
+    /// <summary>Each site with the coordinates of another set after its own, such as a time after a place on the sphere.</summary>
+    public Sites Beside(Sites others)
+    {
+        ArgumentNullException.ThrowIfNull(others);
+        Require.Length(others.Count, Count, nameof(others));
+        return FromPoints(
+            [
+                .. _coordinates
+                    .Chunk(Dimension)
+                    .Zip(others._coordinates.Chunk(others.Dimension), Enumerable.Concat)
+                    .SelectMany(site => site),
+            ],
+            Dimension + others.Dimension,
+            [.. _periods, .. others._periods]
+        );
+    }
+
     /// <summary>The sites with the given numbers, in that order.</summary>
     public Sites Subset(ReadOnlySpan<int> sites)
     {
@@ -127,7 +151,7 @@ public sealed class Sites
 
     internal static void Validate(ReadOnlySpan<double> coordinates, int dimension, ReadOnlySpan<double> periods)
     {
-        Require.Between(dimension, 1, 3);
+        Require.Between(dimension, 1, MostInputs);
         if (coordinates.Length % dimension != 0)
             throw Require.Invalid(
                 nameof(coordinates),
@@ -203,7 +227,15 @@ public sealed class Sites
 
     internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
 
-    internal Point PointAt(int site) => Metric.Wrap(Point.From(this[site]));
+    internal Point PointAt(int site) =>
+        Dimension <= MostForSolvers
+            ? Metric.Wrap(Point.From(this[site]))
+            : throw Require.Invalid(
+                "sites",
+                $"The sites have {Dimension} coordinates, but solvers work in up to three dimensions. Kernels take up to {MostInputs}."
+            );
+
+    internal bool AreOnePlace(int first, int second) => new SamePlace(this).Equals(first, second);
 
     private static void RequireCount(double count)
     {

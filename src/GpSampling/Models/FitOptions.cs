@@ -65,6 +65,12 @@ public sealed record FitOptions
     /// </summary>
     public double PredictionTolerance { get; init; } = 0.1;
 
+    /// <summary>
+    /// A kernel whose lengths and angles order the targets of large conditional samples. Models with the same ordering give nearby
+    /// fields for one seed and nearby parameters. Null for the model's own kernel. It is not saved.
+    /// </summary>
+    public Kernel? Ordering { get; init; }
+
     /// <summary>Told of each step of a fit.</summary>
     public IProgress<ModelProgress>? Progress { get; init; }
 

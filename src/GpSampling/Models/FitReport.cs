@@ -46,4 +46,34 @@ public sealed record FitReport
 
     /// <summary>The time that the fit took.</summary>
     public double Seconds { get; internal init; }
+
+    /// <summary>A summary for people, with a line for each parameter and coefficient.</summary>
+    public override string ToString()
+    {
+        static string Line(string name, double value, double error, string note = "") =>
+            FormattableString.Invariant($"  {name, -12} {value:G5}")
+            + (double.IsNaN(error) ? "" : FormattableString.Invariant($" ± {error:G2}"))
+            + note;
+        string solves = Solves > 0 ? $", {Solves} solves" : "";
+        IEnumerable<string?> lines =
+        [
+            FormattableString.Invariant(
+                $"Log-likelihood {LogLikelihood:F3} ({Method}, {(Converged ? "converged" : "not converged")}, {Evaluations} evaluations{solves}, {Seconds:F2} s)"
+            ),
+            .. Parameters.Select(p =>
+                Line(
+                    p.Key,
+                    p.Value,
+                    StandardErrors.GetValueOrDefault(p.Key, double.NaN),
+                    AtBounds.Contains(p.Key) ? " (at a bound)" : ""
+                )
+            ),
+            .. Trend.Select((value, a) => Line($"trend{a}", value, a < TrendErrors.Count ? TrendErrors[a] : double.NaN)),
+            PredictionError > 0
+                ? FormattableString.Invariant($"Predictions are within about {PredictionError:G2} sd ({PredictionMethod}).")
+                : null,
+            Warning is null ? null : $"Warning: {Warning}",
+        ];
+        return string.Join(Environment.NewLine, lines.OfType<string>());
+    }
 }

@@ -7,6 +7,7 @@ public sealed class GpModel : IDisposable
 {
     private readonly Lock _gate = new();
     private (Predictor Predictor, Approximation How)? _ready;
+    private double[]? _steps;
     private bool _disposed;
 
     internal GpModel(ModelState state, FitReport report, Predictor? predictor, IReadOnlyDictionary<string, string>? labels = null)
@@ -22,7 +23,10 @@ public sealed class GpModel : IDisposable
             Method = state.Problem.Options.Method,
             PredictionMethod = state is { Kernel: null, Prior: null } ? PredictionMethod.Solver : state.How?.Method,
             PredictionError = state.How?.Error,
-            Warning = Forecast.Warning(state.How?.Error ?? 0, state.Problem.Options),
+            Warning = Forecast.Join(
+                Forecast.Warning(state.How?.Error ?? 0, state.Problem.Options),
+                state.Problem.ConstantInputWarning()
+            ),
         };
     }
 
@@ -138,6 +142,10 @@ public sealed class GpModel : IDisposable
         SparseMatrix? functionals = null
     ) => Predict(sites, covariates, replicate, functionals, null, default);
 
+    /// <summary>The same at the rows of a matrix, with a row of covariates for each if the model has any.</summary>
+    public Prediction Predict(RowMatrix points, RowMatrix covariates = default) =>
+        Predict(Sites.FromPoints(points), covariates.For(points.Rows, nameof(covariates)));
+
     /// <summary>The same, with progress and cancellation.</summary>
     public Prediction Predict(
         Sites sites,
@@ -153,8 +161,11 @@ public sealed class GpModel : IDisposable
     }
 
     /// <summary>Makes the scratch memory for one thread's predictions into its own spans.</summary>
-    public PredictionWorkspace CreateWorkspace(WorkerTeam? team = null) =>
-        new(Ready.Predictor, team ?? State.Problem.Options.Workers);
+    public PredictionWorkspace CreateWorkspace(WorkerTeam? team = null)
+    {
+        _steps ??= Slopes.Steps(State);
+        return new(Ready.Predictor, team ?? State.Problem.Options.Workers);
+    }
 
     /// <summary>Predicts into the caller's spans without allocating, unless the method is <see cref="PredictionMethod.Solver"/>.</summary>
     /// <param name="coordinates">The sites, one after another. It is faster if near ones follow each other.</param>
@@ -191,6 +202,43 @@ public sealed class GpModel : IDisposable
         int limited = Owner(workspace).Predict(request, workspace);
         TensorPrimitives.Sqrt(sd, sd);
         return limited;
+    }
+
+    /// <summary>Predicts at one point, and writes the derivatives of the mean and of the standard deviation in each input. It does not allocate.</summary>
+    public (double Mean, double Sd) Gradient(
+        ReadOnlySpan<double> point,
+        Span<double> meanGradient,
+        Span<double> sdGradient,
+        PredictionWorkspace workspace,
+        ReadOnlySpan<double> covariates = default
+    )
+    {
+        Require.Length(point.Length, Observations.Sites.Dimension, nameof(point));
+        Require.Length(meanGradient.Length, point.Length, nameof(meanGradient));
+        Require.Length(sdGradient.Length, point.Length, nameof(sdGradient));
+        Require.Finite(point);
+        Require.Apart(point, meanGradient);
+        Require.Apart(point, sdGradient);
+        Forecast.Validate(Observations, 1, covariates, 0);
+        _ = Owner(workspace);
+        return Slopes.At(point, covariates, _steps!, meanGradient, sdGradient, workspace);
+    }
+
+    /// <summary>A new model with further observations and the same parameters. It tunes nothing but the trend, and costs no solves.</summary>
+    public GpModel Add(Observations more, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(more);
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        using var interruption = new Interruption(cancellation);
+        return Labelled(State.Condition(Observations.Concat(more)));
+    }
+
+    /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same.</summary>
+    public GpModel Refit(Observations? observations = null, CancellationToken cancellation = default)
+    {
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        using var interruption = new Interruption(cancellation);
+        return Labelled(Tuner.Fit(State.For(observations ?? Observations, isFixed: false), isWarm: true));
     }
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
@@ -255,6 +303,9 @@ public sealed class GpModel : IDisposable
         State.Prior?.Dispose();
     }
 
+    /// <summary>Hands this model's predictor over to one with a state that predicts the same.</summary>
+    internal GpModel WithState(ModelState state) => new(state, Report, _ready?.Predictor);
+
     private static GpModel Fit(
         Observations observations,
         Kernel? kernel,
@@ -265,6 +316,13 @@ public sealed class GpModel : IDisposable
     {
         using var interruption = new Interruption(cancellation);
         return Tuner.Fit(new Problem(observations, kernel, box, options));
+    }
+
+    private GpModel Labelled(GpModel model)
+    {
+        foreach ((string key, string value) in Labels)
+            model.Labels[key] = value;
+        return model;
     }
 
     private Predictor Owner(PredictionWorkspace workspace)

@@ -14,7 +14,7 @@ internal sealed record ModelState(
     RaggedFactor? Prior
 )
 {
-    public Kernel? Kernel { get; } = Problem.Kernel?.With(Parameters);
+    public Kernel? Kernel => Problem.Kernel?.With(Parameters);
 
     /// <summary>The covariance's parameters, and then any of the family.</summary>
     public Parameter[] AllParameters => [.. Parameters, .. Problem.Response?.Family.Parameters ?? []];
@@ -63,7 +63,14 @@ internal sealed record ModelState(
     /// <summary>A model of other data at the same parameters. It shares any prior factor, and so costs no solves.</summary>
     public GpModel Condition(Observations data)
     {
-        Problem problem = For(data, isFixed: true);
+        // The parameters stay free for a later fit.
+        GpModel model = Hold(For(data, isFixed: true));
+        ResponseFamily? family = Problem.Response?.Family;
+        return model.WithState(model.State with { Parameters = Parameters, Problem = model.State.Problem.WithFamily(family) });
+    }
+
+    private GpModel Hold(Problem problem)
+    {
         if (problem.NeedsLaplace || (Prior is null && problem.Options.Method != FitMethod.Exact))
             return Tuner.Fit(problem, isWarm: true);
 

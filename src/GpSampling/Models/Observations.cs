@@ -61,6 +61,16 @@ public sealed class Observations
         Functionals = functionals?.SelectRows(Rows);
     }
 
+    /// <summary>Copies measurements whose sites, and any covariates, are the rows of matrices.</summary>
+    public Observations(
+        RowMatrix points,
+        ReadOnlySpan<double> values,
+        RowMatrix covariates = default,
+        ReadOnlySpan<double> noiseVariances = default
+    )
+        : this(Sites.FromPoints(points), values, covariates.For(points.Rows, nameof(covariates)), noiseVariances) =>
+        Require.Length(values.Length, points.Rows, nameof(values));
+
     /// <summary>The sites of the rows that were kept.</summary>
     public Sites Sites { get; }
 

@@ -73,6 +73,24 @@ internal sealed record Problem
     /// <summary>The size of a variance in the data's units.</summary>
     public double Scale => Design.Variance > 0 ? Design.Variance : 1;
 
+    /// <summary>Names an input that never varies, if a length for it alone is to be tuned.</summary>
+    public string? ConstantInputWarning()
+    {
+        bool IsConstant(int axis) => Data.Sites.Range(axis) is var (least, most) && least == most;
+        IEnumerable<int> constant =
+            from component in Kernel?.Components ?? []
+            where component.IsRadial && Data.Count > 1
+            from axes in component.Inputs(Data.Sites.Dimension).GroupBy(component.LengthOf)
+            where !component.Parameters[1 + axes.Key].IsFixed && axes.All(IsConstant)
+            select axes.First();
+        return constant
+            .Select(axis => $"input {axis} (from 0) is constant, so the data say nothing of its length.")
+            .FirstOrDefault();
+    }
+
+    public Problem WithFamily(ResponseFamily? family) =>
+        family is null ? this : this with { Response = Response! with { Family = family } };
+
     public Problem By(FitMethod method) => this with { Options = Options with { Method = method } };
 
     /// <summary>The Gaussian problem whose posterior is Laplace's approximation, with the trend as a function of the new design.</summary>
@@ -131,6 +149,14 @@ internal sealed record Problem
     }
 
     /// <summary>The distinct sites in maximin order, in the space in which a kernel is isotropic.</summary>
-    public SiteIndex IndexFor(Kernel kernel) =>
-        SiteIndex.Create(KernelEvaluator.At(kernel, Places).Straighten(Places), Options.Workers);
+    public SiteIndex IndexFor(Kernel kernel) => CompactPlan.Order(Places, kernel, Options.Workers);
+
+    /// <summary>Some sites in a kernel's space, in the order in which a seed's noise goes to them.</summary>
+    public SiteIndex SamplingIndex(Sites sites, Kernel kernel)
+    {
+        SiteIndex ordered = CompactPlan.Order(sites, Options.Ordering ?? kernel, Options.Workers);
+        return Options.Ordering is null
+            ? ordered
+            : SiteIndex.InOrder(KernelEvaluator.At(kernel, sites).Space.Map(sites), ordered.Order, Options.Workers);
+    }
 }

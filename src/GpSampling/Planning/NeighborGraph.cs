@@ -7,20 +7,21 @@ internal sealed class NeighborGraph : IDisposable
 {
     public const int MaxNeighbors = 255;
 
-    public NeighborGraph(Sites sites, MaximinOrder order, int neighbors, WorkerTeam team)
+    public NeighborGraph(SiteIndex index, int neighbors, WorkerTeam team)
     {
-        SiteOfRow = order.Sites;
-        Neighbors = Fit(neighbors, sites.Count);
-        Memory = NativeBlock.Allocate((long)sites.Count * Neighbors * sizeof(int));
-        team.For(sites.Count, 512, (start, end, _) =>
+        SiteOfRow = index.Order;
+        Neighbors = Fit(neighbors, index.Count);
+        Memory = NativeBlock.Allocate((long)index.Count * Neighbors * sizeof(int));
+        int[] visit = index.SpatialRanks;
+        team.For(index.Count, 512, (start, end, _) =>
         {
             Span<double> squared = stackalloc double[Neighbors];
-            foreach (Item item in order.Tree.Items.AsSpan(start..end))
+            foreach (int row in visit.AsSpan(start..end))
             {
-                Span<int> found = this[item.Id];
-                found[order.Tree.Nearest(item.Point, item.Id, found, squared)..].Fill(item.Id);
+                Span<int> found = this[row];
+                found[index.Nearest(index.Space[SiteOfRow[row]], row, found, squared)..].Fill(row);
                 found.Reverse();
-                Debug.Assert(!found.ContainsAnyExceptInRange(0, item.Id), "Neighbours are predecessors.");
+                Debug.Assert(!found.ContainsAnyExceptInRange(0, row), "Neighbours are predecessors.");
             }
         });
     }

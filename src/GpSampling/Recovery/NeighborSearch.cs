@@ -20,9 +20,11 @@ internal static class NeighborSearch
         bool products = sites.Count <= (KernelOperator.UsesFft(sites, kernel) ? MostGridSites : MostDirectSites);
         return Run(
             sites,
-            KernelEvaluator.At(kernel, sites).Straighten(sites),
             tolerance,
-            options,
+            options with
+            {
+                Ordering = options.Ordering ?? kernel,
+            },
             products ? new KernelOperator(sites, kernel, team: options.Team) : null,
             (plan, factor, workspace) => plan.Fill(kernel, factor, workspace, cancellation),
             (plan, factor, _, team) => SampledError.FromKernel(factor, plan.Graph, kernel, team)
@@ -39,7 +41,6 @@ internal static class NeighborSearch
     ) =>
         Run(
             sites,
-            sites,
             tolerance,
             options,
             products,
@@ -49,12 +50,11 @@ internal static class NeighborSearch
 
     private static CompactFactor Run(
         Sites sites,
-        Sites straightened,
         double tolerance,
         CompactOptions options,
         IOperator? products,
         Action<CompactPlan, Factor, Workspace> fill,
-        Func<CompactPlan, CompactFactor, MaximinOrder, WorkerTeam, double> estimate
+        Func<CompactPlan, CompactFactor, SiteIndex, WorkerTeam, double> estimate
     )
     {
         ToleranceSearch.RequireTolerance(tolerance);
@@ -63,7 +63,7 @@ internal static class NeighborSearch
         MemoryLimitException.ThrowIfOver(CompactPlan.BytesFor(sites.Count, neighbors), options.MaxBytes);
         long start = Stopwatch.GetTimestamp();
         WorkerTeam team = options.Team ?? WorkerTeam.Shared;
-        var order = new MaximinOrder(straightened, team);
+        SiteIndex order = CompactPlan.Order(sites, options.Ordering, team);
         var spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
         double best = double.PositiveInfinity;
         double previous = double.PositiveInfinity;

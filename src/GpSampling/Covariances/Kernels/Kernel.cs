@@ -18,7 +18,7 @@ public sealed class Kernel
         Nugget = nugget;
         Parameters = NuggetLast.Join(
             components.SelectMany(
-                (component, i) => component.Parameters.Select(p => i == 0 ? p : p with { Name = p.Name + (char)('1' + i) })
+                (component, i) => component.Parameters.Select(p => i == 0 ? p : p with { Name = Numbered(p.Name, i) })
             ),
             nugget
         );
@@ -27,6 +27,7 @@ public sealed class Kernel
     /// <summary>
     /// For each component <c>variance</c>, <c>length</c> (or <c>lengthX</c>, <c>lengthY</c>, <c>lengthZ</c> and <c>angle</c>, <c>dip</c>, <c>roll</c>)
     /// and <c>nu</c> or <c>alpha</c>; then <c>nugget</c>. From the second component on, names end in its number: <c>length2</c>.
+    /// With more than three axes, or on chosen inputs, several lengths are named by their inputs: <c>length_0</c>, <c>length2_0</c>.
     /// </summary>
     public IReadOnlyList<Parameter> Parameters { get; }
 
@@ -88,6 +89,13 @@ public sealed class Kernel
     public static Kernel Spherical(double? length = null, double? variance = null) =>
         Single(Component.Create(Family.Spherical, length, variance));
 
+    /// <summary>exp(−2 sin²(πr / period) / length²) on one input, as in scikit-learn. The length has no unit.</summary>
+    public static Kernel Periodic(double? period = null, double? length = null, double? variance = null) =>
+        Single(Component.Create(Family.Periodic, length, variance, period));
+
+    /// <summary>variance · x·x′: a random slope along each input, through the origin.</summary>
+    public static Kernel Linear(double? variance = null) => Single(Component.Create(Family.Linear, null, variance));
+
     /// <summary>Your own correlation function, with a length and a variance like any other.</summary>
     public static Kernel Custom<TCorrelation>(TCorrelation correlation, double? length = null, double? variance = null)
         where TCorrelation : struct, ICorrelation =>
@@ -96,26 +104,59 @@ public sealed class Kernel
     /// <summary>Adds independent noise of this variance to each observation.</summary>
     public Kernel WithNugget(double? variance = null) => new(Components, Terms, NuggetParameter(variance));
 
+    /// <summary>Lets the kernel read only some inputs, counted from 0. Space × time is <c>a.On(0, 1) * b.On(2)</c>.</summary>
+    public Kernel On(params int[] inputs) => OnGroups(inputs);
+
+    /// <summary>The same, with one length for each group of inputs. One for a sphere and one for time is <c>OnGroups([0, 1, 2], [3])</c>.</summary>
+    public Kernel OnGroups(params int[][] groups)
+    {
+        ArgumentNullException.ThrowIfNull(groups);
+        return Map(component => component.On(groups));
+    }
+
+    /// <summary>Names each length after its input: <c>length_0</c> becomes <c>length_depth</c>.</summary>
+    public Kernel WithInputNames(params string[] names)
+    {
+        ArgumentNullException.ThrowIfNull(names);
+        Parameter Named(Parameter parameter) =>
+            Enumerable.Range(0, names.Length).FirstOrDefault(input => parameter.Name == $"length_{input}", -1)
+                is int input
+                    and >= 0
+                ? parameter with
+                {
+                    Name = $"length_{names[input]}",
+                }
+                : parameter;
+        Kernel named = Map(component => component with { Parameters = Array.ConvertAll(component.Parameters, Named) });
+        return named.Parameters.DistinctBy(parameter => parameter.Name).Count() == Parameters.Count
+            ? named
+            : throw new ArgumentException("Two inputs have the same name.", nameof(names));
+    }
+
     /// <summary>Gives every component a length for each axis.</summary>
-    /// <param name="lengths">Two or three lengths.</param>
+    /// <param name="lengths">One for each input, and at least two.</param>
     /// <param name="angles">Empty, or in radians: one in 2-D, anticlockwise from x to the first axis; in 3-D that, then a turn about the new y, then one about the new x.</param>
     public Kernel WithAxes(ReadOnlySpan<double> lengths, ReadOnlySpan<double> angles = default)
     {
         double?[] given = Array.ConvertAll(lengths.ToArray(), length => (double?)length);
         double[] turns = angles.ToArray();
-        return Map(component => component.WithAxes(given, turns));
+        return Map(component => component.IsRadial ? component.WithAxes(given, turns) : component);
     }
 
     /// <summary>Gives every component a length for each axis, each starting at its present length, for tuning to pull apart.</summary>
-    /// <param name="dimension">2 or 3.</param>
-    /// <param name="rotated">Whether the axes may also turn.</param>
+    /// <param name="dimension">The number of inputs, from 2 to 32.</param>
+    /// <param name="rotated">Whether the axes may also turn, which two or three can.</param>
     public Kernel WithAnisotropy(int dimension, bool rotated = false) =>
         Map(component =>
-            component.WithAxes(
-                [.. Enumerable.Repeat(component.Parameters[1].Value, Require.Between(dimension, 2, 3))],
-                new double[rotated ? (2 * dimension) - 3 : 0]
-            )
-        );
+        {
+            int inputs = component.Inputs(Require.Between(dimension, 2, Sites.MostInputs)).Length;
+            return component.IsRadial && inputs > 1
+                ? component.WithAxes(
+                    [.. Enumerable.Repeat(component.Parameters[1].Value, inputs)],
+                    new double[rotated ? (2 * inputs) - 3 : 0]
+                )
+                : component;
+        });
 
     /// <summary>Lets lengths vary in space, by Paciorek's construction, which keeps the variance and stays positive definite.</summary>
     /// <param name="scale">A positive factor on the lengths at given coordinates. It is called once for each site.</param>
@@ -123,9 +164,9 @@ public sealed class Kernel
     {
         ArgumentNullException.ThrowIfNull(scale);
         return Map(component =>
-            component.Family == Family.Spherical
+            component.Family == Family.Spherical || !component.IsRadial
                 ? throw new ArgumentException(
-                    "The spherical kernel does not stay positive definite with varying lengths. Use Matérn.",
+                    $"The {component.Family} kernel does not stay positive definite with varying lengths. Use Matérn.",
                     nameof(scale)
                 )
                 : component with
@@ -161,28 +202,22 @@ public sealed class Kernel
         return values[0];
     }
 
+    /// <summary>The formula with its values.</summary>
+    public override string ToString() =>
+        string.Join(
+            " + ",
+            Terms
+                .Select(term => string.Join(" × ", Components.Where((_, i) => (term >> i & 1) == 1)))
+                .Concat(Nugget is null ? [] : [Nugget.Describe()])
+        );
+
+    /// <summary>The most features that a kernel may have: a local scale for each component, and one linear component.</summary>
+    internal static int MostFeatures(int dimension) => MaxComponents + dimension;
+
     internal static Parameter NuggetParameter(double? variance) =>
         new Parameter("nugget", variance) { Role = Role.Nugget, IsPositive = false }.Validated();
 
-    internal void RequireValidOn(Sites sites)
-    {
-        foreach (Component component in Components)
-        {
-            if (component.Lengths > 1 && component.Lengths != sites.Dimension)
-                throw Require.Invalid(
-                    "kernel",
-                    $"The kernel has {component.Lengths} lengths, but the sites have dimension {sites.Dimension}."
-                );
-            if (
-                sites.Periods.ContainsAnyExcept(0)
-                && (component.Angles > 0 || component.LocalScale is not null || component.Family == Family.Spherical)
-            )
-                throw Require.Invalid(
-                    "kernel",
-                    $"Rotation, local scales and the spherical kernel are not positive definite on periodic sites."
-                );
-        }
-    }
+    internal void RequireValidOn(Sites sites) => Array.ForEach(Components, component => component.RequireValidOn(sites));
 
     /// <summary>All values, which must be set. Only a variance has a default, which is 1.</summary>
     internal double[] Values() =>
@@ -213,6 +248,9 @@ public sealed class Kernel
         );
         return new Kernel(components, Terms, Nugget is null ? null : Take(Nugget));
     }
+
+    private static string Numbered(string name, int component) =>
+        name.Insert(name.IndexOf('_') is int at and >= 0 ? at : name.Length, $"{component + 1}");
 
     private static Kernel Single(Component component) => new([component], [1], null);
 

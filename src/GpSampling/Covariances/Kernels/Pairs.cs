@@ -1,8 +1,8 @@
 namespace GpSampling;
 
 /// <summary>
-/// A chunk of pairs of sites, as columns: the differences along each axis, and then for each component with local
-/// scales the ratio of its two scales and the mean of their squares.
+/// A chunk of pairs of sites, as columns: the differences along each axis, and then for each
+/// <i>feature</i>, which is a function of one site, its values at both.
 /// </summary>
 internal readonly ref struct Pairs(Span<double> columns, int stride = Pairs.Chunk, int count = Pairs.Chunk)
 {
@@ -13,20 +13,23 @@ internal readonly ref struct Pairs(Span<double> columns, int stride = Pairs.Chun
 
     public int Count => count;
 
+    /// <summary>All columns, <see cref="Stride"/> apart.</summary>
+    public Span<double> Columns => _columns;
+
+    public int Stride => stride;
+
     public static int Doubles(int columns) => columns * Chunk;
 
     public Span<double> Difference(int axis) => _columns.Slice(axis * stride, count);
 
-    /// <summary>Column <paramref name="column"/> of a <see cref="SiteTable"/> that holds scales becomes these two.</summary>
-    public Span<double> Overlap(int column, int dimension) => Difference((2 * column) - dimension);
+    /// <summary>A feature at the first site of each pair. Its number is its column in a <see cref="SiteTable"/>.</summary>
+    public Span<double> First(int column, int dimension) => Difference((2 * column) - dimension);
 
-    public Span<double> MeanSquare(int column, int dimension) => Difference((2 * column) - dimension + 1);
+    public Span<double> Second(int column, int dimension) => Difference((2 * column) - dimension + 1);
 
-    /// <summary>Records two local scales a and b as (a² + b²)/2, and ab over that.</summary>
-    public void SetScales(int column, int dimension, int pair, double a, double b)
+    public void SetFeature(int column, int dimension, int pair, double first, double second)
     {
-        double mean = ((a * a) + (b * b)) / 2;
-        Overlap(column, dimension)[pair] = a * b / mean;
-        MeanSquare(column, dimension)[pair] = mean;
+        First(column, dimension)[pair] = first;
+        Second(column, dimension)[pair] = second;
     }
 }

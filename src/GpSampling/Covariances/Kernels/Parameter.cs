@@ -95,4 +95,11 @@ internal enum Role
     Nu,
     Alpha,
     Nugget,
+    Period,
+
+    /// <summary>The periodic kernel's length, which has no unit.</summary>
+    Smoothness,
+
+    /// <summary>An entry of the root of a matrix between standardised outputs.</summary>
+    Loading,
 }

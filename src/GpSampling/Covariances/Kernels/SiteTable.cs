@@ -2,18 +2,18 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>What a kernel needs to know of each site, as columns: its coordinates, and then its local scales.</summary>
+/// <summary>What a kernel needs to know of each site, as columns: its coordinates, and then its features.</summary>
 internal sealed class SiteTable
 {
-    private readonly Func<ReadOnlySpan<double>, double>[] _scales;
+    private readonly Func<ReadOnlySpan<double>, double>[] _features;
 
     /// <summary>Tabulates the sites, in the given order if there is one.</summary>
     public SiteTable(Kernel kernel, Sites sites, int[]? order = null)
     {
         Dimension = sites.Dimension;
         Count = sites.Count;
-        _scales = [.. kernel.Components.Select(component => component.LocalScale).OfType<Func<ReadOnlySpan<double>, double>>()];
-        Columns = [.. Enumerable.Range(0, Dimension + _scales.Length).Select(_ => new double[Count])];
+        _features = [.. kernel.Components.SelectMany(component => component.Features(sites.Dimension))];
+        Columns = [.. Enumerable.Range(0, Dimension + _features.Length).Select(_ => new double[Count])];
         for (int row = 0; row < Count; row++)
             Set(row, sites[order?[row] ?? row]);
     }
@@ -23,7 +23,7 @@ internal sealed class SiteTable
     {
         Dimension = like.Dimension;
         Count = count;
-        _scales = like._scales;
+        _features = like._features;
         Columns = Array.ConvertAll(like.Columns, _ => new double[count]);
     }
 
@@ -37,8 +37,8 @@ internal sealed class SiteTable
     {
         for (int axis = 0; axis < Dimension; axis++)
             Columns[axis][row] = site[axis];
-        for (int i = 0; i < _scales.Length; i++)
-            Columns[Dimension + i][row] = Require.Positive(_scales[i](site), "the local scale");
+        for (int i = 0; i < _features.Length; i++)
+            Columns[Dimension + i][row] = _features[i](site);
     }
 
     /// <summary>The kernel between a row and itself.</summary>
@@ -64,7 +64,7 @@ internal sealed class SiteTable
         for (int column = Dimension; column < Columns.Length; column++)
         {
             for (int i = 0; i < pairs.Count; i++)
-                pairs.SetScales(column, Dimension, i, i < length ? Columns[column][start + i] : 1, other.Columns[column][row]);
+                pairs.SetFeature(column, Dimension, i, i < length ? Columns[column][start + i] : 1, other.Columns[column][row]);
         }
     }
 }

@@ -119,5 +119,5 @@ public sealed class KernelOperator : IOperatorFamily, IBlockWork
     }
 
     internal static bool UsesFft(Sites sites, Kernel kernel) =>
-        !sites.Shape.IsEmpty && kernel.Components.All(component => component.LocalScale is null);
+        !sites.Shape.IsEmpty && kernel.Components.All(component => !component.Features(sites.Dimension).Any());
 }

@@ -107,10 +107,11 @@ internal readonly struct Bundle
             }
 
             if (column >= dimension)
-                PairScales(column, dimension, gathered);
+                PairFeature(column, dimension, gathered);
         }
 
-        _kernels.Differences(_coordinates.Span, Order, _pairs.Span);
+        for (int axis = 0; axis < dimension; axis += _kernels.Dimension)
+            _kernels.Differences(_coordinates.Span[(axis * rows.Length)..], Order, _pairs.Span[(axis * matrix.Length)..]);
         for (int start = 0; start < matrix.Length; start += Pairs.Chunk)
         {
             var pairs = new Pairs(_pairs.Span[start..], matrix.Length, Math.Min(Pairs.Chunk, matrix.Length - start));
@@ -233,7 +234,7 @@ internal readonly struct Bundle
             else
             {
                 for (int i = 0; i < length; i++)
-                    all.SetScales(column, targets.Dimension, i, members[i], own[i % Width]);
+                    all.SetFeature(column, targets.Dimension, i, members[i], own[i % Width]);
             }
         }
 
@@ -278,13 +279,13 @@ internal readonly struct Bundle
 
     private static int Entry(int row, int column) => ((row * (row + 1) / 2) + column) * Width;
 
-    private void PairScales(int column, int dimension, ReadOnlySpan<double> scales)
+    private void PairFeature(int column, int dimension, ReadOnlySpan<double> values)
     {
         var all = new Pairs(_pairs.Span, Matrix.Length, Matrix.Length);
         for (int i = 0, pair = 0; i < Order; i++)
         {
             for (int at = 0; at < (i + 1) * Width; at++)
-                all.SetScales(column, dimension, pair++, scales[(i * Width) + (at % Width)], scales[at]);
+                all.SetFeature(column, dimension, pair++, values[(i * Width) + (at % Width)], values[at]);
         }
     }
 

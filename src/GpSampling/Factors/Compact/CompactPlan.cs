@@ -14,7 +14,7 @@ public sealed class CompactPlan : IDisposable
     private readonly double _seconds;
     private Binding? _binding;
 
-    internal CompactPlan(Sites sites, MaximinOrder? order, CompactOptions options)
+    internal CompactPlan(Sites sites, SiteIndex? order, CompactOptions options)
     {
         long start = Stopwatch.GetTimestamp();
         Sites = sites;
@@ -30,7 +30,7 @@ public sealed class CompactPlan : IDisposable
         );
         MemoryLimitException.ThrowIfOver(Bytes, options.MaxBytes);
         WorkerTeam team = _team ?? WorkerTeam.Shared;
-        Graph = new NeighborGraph(sites, order ?? new MaximinOrder(sites, team), Neighbors, team);
+        Graph = new NeighborGraph(order ?? Order(sites, options.Ordering, team), Neighbors, team);
         _rowOfSite = new int[sites.Count];
         for (int row = 0; row < sites.Count; row++)
             _rowOfSite[Graph.SiteOfRow[row]] = row;
@@ -86,7 +86,7 @@ public sealed class CompactPlan : IDisposable
         return new Workspace(
             Math.Max(
                 SweptFactor.ScratchDoubles(Sites.Count, threads),
-                threads * Math.Max(Size(0).Doubles, Size(3 + (2 * Kernel.MaxComponents)).Doubles)
+                threads * Math.Max(Size(0).Doubles, Size(Sites.Dimension + (2 * Kernel.MostFeatures(Sites.Dimension))).Doubles)
             ),
             team ?? _team,
             simd
@@ -142,6 +142,9 @@ public sealed class CompactPlan : IDisposable
     /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
     public void Dispose() => Graph.Dispose();
 
+    internal static SiteIndex Order(Sites sites, Kernel? kernel, WorkerTeam team) =>
+        SiteIndex.Create(kernel is null ? sites : KernelEvaluator.At(kernel, sites).Space.Map(sites), team);
+
     internal static long BytesFor(int sites, int neighbors) =>
         sites * (((neighbors + 1L) * (sizeof(double) + sizeof(int))) + 128);
 
@@ -150,7 +153,7 @@ public sealed class CompactPlan : IDisposable
     {
         int site = graph.SiteOfRow[row];
         int nearest = graph.SiteOfRow[graph[row][^1]];
-        return site != nearest && sites.Metric.Squared(sites.PointAt(site), sites.PointAt(nearest)) == 0
+        return site != nearest && sites.AreOnePlace(site, nearest)
             ? new NotPositiveDefiniteException(
                 $"sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place"
             )

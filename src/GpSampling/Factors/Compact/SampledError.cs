@@ -47,21 +47,14 @@ internal static class SampledError
     /// From how far a site's conditional variance drops with four times the neighbours: the KL divergence is the sum of
     /// half the log ratios, and about N·e²/4. It misses what lies beyond those neighbours, so it errs low.
     /// </summary>
-    public static double FromEntries(CompactFactor factor, MaximinOrder order, ICovarianceEntries source, WorkerTeam team) =>
+    public static double FromEntries(CompactFactor factor, SiteIndex order, ICovarianceEntries source, WorkerTeam team) =>
         Average(factor.Count, 256, team, (row, _) =>
         {
             int[] members = new int[(4 * factor.Neighbors) + 1];
-            int count =
-                1
-                + order.Tree.Nearest(
-                    factor.Sites.PointAt(order.Sites[row]),
-                    row,
-                    members.AsSpan(..^1),
-                    new double[members.Length]
-                );
+            int count = 1 + order.Nearest(order.Space[order.Order[row]], row, members.AsSpan(..^1), new double[members.Length]);
             members[count - 1] = row;
             double[] matrix = new double[count * count];
-            source.Submatrix(Array.ConvertAll(members[..count], member => order.Sites[member]), matrix);
+            source.Submatrix(Array.ConvertAll(members[..count], member => order.Order[member]), matrix);
             double precision = factor.Values[((row + 1L) * (factor.Neighbors + 1)) - 1];
             return SmallMatrix.Cholesky(matrix, count) < 0
                 ? Math.Max(0, -4 * Math.Log(precision * matrix[^1]))

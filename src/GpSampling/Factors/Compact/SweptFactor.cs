@@ -84,7 +84,7 @@ internal abstract class SweptFactor(Sites sites, NativeBlock memory, int[] rowOf
     private protected override void Diagonal(double[] variances, WorkerTeam team)
     {
         // Sites that lie close together share nearly all their ancestors.
-        int[] order = Array.ConvertAll(KdTree.Over(Sites.Repeat(UnknownsPerSite), team).Items, item => item.Id);
+        int[] order = SiteIndex.InOrder(Sites.Repeat(UnknownsPerSite), [.. Enumerable.Range(0, Count)], team).SpatialRanks;
         team.For(Count, AncestorWalk.Batch, (start, end, _) =>
         {
             Span<double> found = stackalloc double[end - start];

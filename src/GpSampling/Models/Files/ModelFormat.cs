@@ -50,7 +50,7 @@ internal static class ModelFormat
             )
         );
         ResponseFormat.Of(state.Problem.Response, report).Write(file);
-        KernelFormat.Of(model.Kernel).WriteInputs(file);
+        KernelFormat.Of(model.Kernel).WriteDetails(file);
         if (state.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -102,7 +102,7 @@ internal static class ModelFormat
 
         ResponseFormat storedResponse = file.Version > 1 ? ResponseFormat.Read(file) : ResponseFormat.Gaussian;
         Response? response = storedResponse.ToResponse(file, data, ownFamily);
-        shape = file.Version > 1 ? shape.ReadInputs(file) : shape;
+        shape = file.Version > 1 ? shape.ReadDetails(file) : shape;
 
         Kernel? kernel = shape.ToKernel(file);
         bool lacksCode = kernel is null
@@ -114,7 +114,7 @@ internal static class ModelFormat
             );
         kernel = (shape.HasCode ? ownKernel : kernel)?.WithNugget();
         IReadOnlyList<Parameter> named =
-            choices.HasPrior != 0 ? ReadNames(file, stored.Length) : kernel?.Parameters ?? box!.Parameters;
+            choices.HasPrior != 0 ? ReadNames(file, stored.Length, box) : kernel?.Parameters ?? box!.Parameters;
         file.Check(
             stored.Length == named.Count && (kernel is null || choices.HasPrior == 0),
             "its parameters do not match its kernel"
@@ -168,13 +168,15 @@ internal static class ModelFormat
         });
     }
 
-    private static Parameter[] ReadNames(SectionReader file, int count)
+    private static Parameter[] ReadNames(SectionReader file, int count, BlackBox? box)
     {
         Parameter[] named =
         [
             .. Enumerable.Range(0, count).Select(_ => new Parameter(file.NextText(), null) { IsPositive = false }),
         ];
-        return NuggetLast.Join(named.Field(), named.Nugget() with { Role = Role.Nugget });
+        return box?.Parameters.Count == count
+            ? [.. box.Parameters]
+            : NuggetLast.Join(named.Field(), named.Nugget() with { Role = Role.Nugget });
     }
 
     private static RaggedFactor ReadPrior(SectionReader file, NativeBlock memory) =>

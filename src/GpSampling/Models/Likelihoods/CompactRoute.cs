@@ -33,8 +33,7 @@ internal sealed class CompactRoute : IRoute
         _kernel = new KernelEvaluator(kernel, data.Sites);
         MemoryLimitException.ThrowIfOver(data.Count * ((4L * options.Neighbors) + 256), options.MaxBytes);
         _graph = new NeighborGraph(
-            data.Sites,
-            new MaximinOrder(KernelEvaluator.At(kernel, data.Sites).Straighten(data.Sites), _team),
+            SiteIndex.Create(KernelEvaluator.At(kernel, data.Sites).Space.Map(data.Sites), _team),
             options.Neighbors,
             _team
         );

@@ -47,11 +47,18 @@ internal sealed class GaussianLikelihood : IObjective
     /// <summary>After an evaluation, the trend: its correction to least squares, and the Cholesky factor of that correction's precision.</summary>
     public TrendEstimate Trend => new([.. _weights[..^1].Select(weight => -weight)], [.. _gram]);
 
-    public static GaussianLikelihood Create(Problem problem, Parameter[] parameters, FitOptions options)
+    public static GaussianLikelihood Create(Problem problem, Parameter[] parameters, FitOptions options, bool needsFisher = false)
     {
         IRoute Route(Statistics layout) =>
             options.Method switch
             {
+                FitMethod.Exact when !needsFisher && InverseRoute.Suits(problem.Data, options, layout.Free) => new InverseRoute(
+                    problem.Data,
+                    problem.Design,
+                    problem.Kernel!.With(parameters),
+                    layout,
+                    options
+                ),
                 FitMethod.Exact => new ExactRoute(
                     problem.Data,
                     problem.Design,

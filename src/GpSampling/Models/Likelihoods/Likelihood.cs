@@ -15,7 +15,7 @@ public sealed class Likelihood : IDisposable
     {
         _objective = problem.NeedsLaplace
             ? Laplace(problem)
-            : GaussianLikelihood.Create(problem, StartingValues.Candidates(problem).First(), problem.Options);
+            : GaussianLikelihood.Create(problem, StartingValues.Candidates(problem).First(), problem.Options, needsFisher: true);
         _logJacobian = problem.Response?.LogJacobian ?? 0;
     }
 

@@ -68,6 +68,9 @@ internal sealed class Forecast
             )
             : null;
 
+    public static string? Join(string? warning, string? another) =>
+        warning is null || another is null ? warning ?? another : $"{warning} Also, {another}";
+
     public Prediction Predict(IProgress<ModelProgress>? progress)
     {
         double[] means = new double[Count];
@@ -75,12 +78,11 @@ internal sealed class Forecast
 
         int limited = Run(Nearby(), means, variances, [], progress);
         string? rounding = limited > 0 ? $"rounding decides sd at {limited} sites, where it is an upper bound." : null;
-        string warning = string.Join(" Also, ", new[] { Warning(_how.Error, _state.Problem.Options), rounding }.OfType<string>());
         return new Prediction(means, variances, _state.Nugget, _state.Problem.Response?.Family)
         {
             Error = double.IsNaN(_how.Error) ? null : _how.Error,
             LimitedByRounding = limited,
-            Warning = warning.Length > 0 ? warning : null,
+            Warning = Join(Warning(_how.Error, _state.Problem.Options), rounding),
         };
     }
 

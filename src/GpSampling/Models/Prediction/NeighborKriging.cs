@@ -52,7 +52,7 @@ internal sealed class NeighborKriging : Kriging
 
     public bool IsFar(ReadOnlySpan<double> target)
     {
-        Span<double> anchor = stackalloc double[target.Length];
+        Span<double> anchor = stackalloc double[Index.Space.Dimension];
         Anchor(target, anchor);
         return Surroundings.IsFar(Index, anchor);
     }
@@ -77,7 +77,7 @@ internal sealed class NeighborKriging : Kriging
     /// <summary>The point whose surroundings a target gets.</summary>
     private void Anchor(ReadOnlySpan<double> target, Span<double> anchor)
     {
-        _kernel.Straighten(target, anchor);
+        _kernel.Space.Map(target, anchor);
         Surroundings.Snap(Index, anchor);
     }
 
@@ -146,7 +146,7 @@ internal sealed class NeighborKriging : Kriging
         private uint WeighAll(in TargetBatch batch, Span<double> left)
         {
             // Each cell is a set of targets, as bits, and is led by the first of them.
-            int dimension = batch.Dimension;
+            int dimension = _owner.Index.Space.Dimension;
             Span<double> anchors = stackalloc double[Batch * dimension];
             Span<uint> cells = stackalloc uint[Batch];
             uint far = 0;

@@ -9,6 +9,9 @@ internal sealed class PredictionChoice
     /// <summary>A dense factor of this many sites takes 1 GB and half a minute.</summary>
     public const int MostExact = 16384;
 
+    /// <summary>In more dimensions a posterior factor needs a pattern that costs more than a dense factor.</summary>
+    public const int MostPosteriorAxes = 4;
+
     // Up to here a dense factor costs less than the largest posterior factor and its check.
     private const int CheapExact = 8192;
 
@@ -40,7 +43,8 @@ internal sealed class PredictionChoice
         _targets = new(() => new TrialTargets(problem));
     }
 
-    public bool IsNoisy => _data.IsNoisy;
+    /// <summary>Without noise a posterior factor adds nothing.</summary>
+    public bool SuitsPosterior => _data.IsNoisy && _index.Value.Space.Dimension <= MostPosteriorAxes;
 
     private int Count => _data.Sites.Count;
 
@@ -82,7 +86,7 @@ internal sealed class PredictionChoice
         (Predictor Predictor, Approximation How) best = measuredLocal ?? MeasureLocal();
         if (best.How.Error <= Tolerance)
             return best;
-        Keep(ref best, IsNoisy ? Climb() : WidenLocal());
+        Keep(ref best, SuitsPosterior ? Climb() : WidenLocal());
         if (best.How.Error > Tolerance && lost < 0 && AffordsExact(MostExact) && Exact(out _) is { } exact)
             Keep(ref best, (exact, new Approximation(PredictionMethod.Exact)));
         return best;
@@ -141,7 +145,7 @@ internal sealed class PredictionChoice
         return (predictor, how with { Surroundings = near, FarSurroundings = far, Error = double.Hypot(how.Error, error) });
     }
 
-    /// <summary>Without noise there is nothing for a posterior factor to add, and only more neighbours can help.</summary>
+    /// <summary>Where a posterior factor does not suit, only more neighbours can help.</summary>
     private (Predictor, Approximation)? WidenLocal() =>
         AffordsExact(CheapExact) && Exact(out _) is { } exact
             ? (exact, new Approximation(PredictionMethod.Exact))

@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -23,6 +25,7 @@ internal sealed class TrialTargets
         _covariates = new double[Count * covariates];
         Normals.Fill(seed: 9, index: 0, _coordinates);
         (double Least, double Most)[] ranges = [.. Enumerable.Range(0, dimension).Select(sites.Range)];
+        double? radius = SphereRadius(sites);
         double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension);
         for (int target = 0; target < Count; target++)
         {
@@ -39,6 +42,8 @@ internal sealed class TrialTargets
                         ? sites[row][axis] + (0.5 * x * spacing * side)
                         : ranges[axis].Least + (side * ((uniform * (1 + (2 * Margin))) - Margin));
             }
+
+            Settle(_coordinates.AsSpan(target * dimension, dimension), sites[row], radius);
         }
     }
 
@@ -60,6 +65,29 @@ internal sealed class TrialTargets
             workspace
         );
         return answers;
+    }
+
+    /// <summary>The radius of the sphere on which the first three coordinates of all sites lie, if they do.</summary>
+    private static double? SphereRadius(Sites sites)
+    {
+        double Radius(int site) => TensorPrimitives.Norm(sites[site][..3]);
+        return
+            sites.Dimension >= 3
+            && Enumerable.Range(0, sites.Count).All(site => Math.Abs(Radius(site) - Radius(0)) < 1e-9 * Radius(0))
+            ? Radius(0)
+            : null;
+    }
+
+    /// <summary>Moves a target to where someone could ask for it: onto the data's sphere, and to an output that exists.</summary>
+    private void Settle(Span<double> target, ReadOnlySpan<double> observed, double? radius)
+    {
+        if (radius is { } onSphere)
+            TensorPrimitives.Multiply<double>(target[..3], onSphere / TensorPrimitives.Norm<double>(target[..3]), target[..3]);
+        if (_problem.Kernel!.Components.Any(component => component.Outputs > 0))
+        {
+            target[^2] = observed[^2];
+            target[^1] = -1;
+        }
     }
 
     internal sealed record Answers(double[] Means, double[] Variances)

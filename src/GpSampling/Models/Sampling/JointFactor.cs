@@ -10,16 +10,16 @@ internal static class JointFactor
         Sites targets,
         int neighbors,
         double tolerance,
-        double scale,
-        WorkerTeam team
+        Problem problem
     )
     {
+        WorkerTeam team = problem.Options.Workers;
         (Sites places, int[] placeOf) = data.Sites.Concat(targets).Distinct();
-        SiteIndex index = SiteIndex.Create(KernelEvaluator.At(kernel, places).Straighten(places), team);
+        SiteIndex index = problem.SamplingIndex(places, kernel);
         using var prior = new KernelPrior(kernel, places, index, placeOf[..data.Sites.Count], neighbors, team);
         prior.Set(kernel.Field.Values());
         using Conditioner conditioner = prior.Condition(
-            Array.ConvertAll(data.Noise, noise => 1 / Math.Max(noise, PredictionChoice.NoNoise * scale)),
+            Array.ConvertAll(data.Noise, noise => 1 / Math.Max(noise, PredictionChoice.NoNoise * problem.Scale)),
             tolerance
         );
         return conditioner.Error <= tolerance

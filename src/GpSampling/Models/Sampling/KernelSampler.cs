@@ -55,11 +55,11 @@ internal sealed class KernelSampler(
 
     private IEnumerable<Func<TargetFactor?>> Candidates()
     {
-        bool noisy = _data.IsNoisy;
+        bool noisy = _data.IsNoisy && KernelEvaluator.At(kernel, targets).Space.Dimension <= PredictionChoice.MostPosteriorAxes;
         SiteIndex Index() => (predictor.Kriging as NeighborKriging)?.Index ?? _problem.IndexFor(kernel);
         double tolerance = _problem.Options.PredictionTolerance;
         if (how.Method == PredictionMethod.Local || !noisy)
-            yield return () => SequentialFactor.Create(_data, Index(), kernel, targets, 63, Team);
+            yield return () => SequentialFactor.Create(_data, Index(), kernel, targets, 63, _problem);
         if (noisy)
             yield return () =>
                 JointFactor.TryCreate(
@@ -68,13 +68,12 @@ internal sealed class KernelSampler(
                     targets,
                     Math.Max(how.Neighbors, _data.Sites.Count + targets.Count <= 100_000 ? 63 : 31),
                     tolerance / 1.5,
-                    _problem.Scale,
-                    Team
+                    _problem
                 );
         if (how.Method == PredictionMethod.Local || !noisy)
-            yield return () => SequentialFactor.Create(_data, Index(), kernel, targets, 191, Team);
+            yield return () => SequentialFactor.Create(_data, Index(), kernel, targets, 191, _problem);
         if (noisy && _data.Sites.Count > PredictionChoice.MostExact)
-            yield return () => JointFactor.TryCreate(_data, kernel, targets, 127, tolerance / 1.5, _problem.Scale, Team);
+            yield return () => JointFactor.TryCreate(_data, kernel, targets, 127, tolerance / 1.5, _problem);
     }
 
     private bool Matches(TargetFactor factor)

@@ -11,6 +11,10 @@ internal static class PivotedSampler
     // The share of a variance that may be left over. No correlation is off by more.
     private const double LeftOver = 1e-3;
 
+    // Pivots are taken in one order for all parameters, so that a seed's field moves little when they do. One with less
+    // than this share of the largest variance left must wait, or it would magnify rounding.
+    private const double LeastPivot = 0.01;
+
     private const int Lanes = DenseCholesky.Lanes;
     private const long MostValues = 1 << 28;
     private const int MostRank = 8192;
@@ -47,9 +51,11 @@ internal static class PivotedSampler
             .. Enumerable.Range(0, count).Select(target => 16 * SmallMatrix.Epsilon * table.Variance(kriging.Evaluator, target)),
         ];
         double[] own = new double[kriging.Order + most];
-        int rank = 0;
-        for (int pivot = Next(whole, left, rounding); pivot >= 0; pivot = Next(whole, left, rounding))
+        int[] order = SiteIndex.Create(targets, team).Order;
+        List<int> pivots = [];
+        for (int pivot = Next(order, whole, left, rounding); pivot >= 0; pivot = Next(order, whole, left, rounding))
         {
+            int rank = pivots.Count;
             if (rank == most)
                 return null;
             int known = kriging.Order + rank;
@@ -80,31 +86,27 @@ internal static class PivotedSampler
                     }
                 }
             });
-            rank++;
+            pivots.Add(pivot);
         }
 
-        return Multiply(all, stride, kriging.Order, rank, left, noise, team);
+        return Multiply(all, stride, kriging.Order, pivots, left, noise, team);
     }
 
-    /// <summary>The target with the most variance left among those that still lack some, or −1.</summary>
-    private static int Next(double[] whole, double[] left, double[] rounding)
+    /// <summary>The first target that still lacks variance and has enough of it to be a pivot, or −1.</summary>
+    private static int Next(int[] order, double[] whole, double[] left, double[] rounding)
     {
-        int best = -1;
-        for (int target = 0; target < left.Length; target++)
-        {
-            bool lacking = left[target] > Math.Max(LeftOver * whole[target], rounding[target]);
-            if (lacking && (best < 0 || left[target] > left[best]))
-                best = target;
-        }
-
-        return best;
+        bool Lacks(int target) => left[target] > Math.Max(LeftOver * whole[target], rounding[target]);
+        double most = 0;
+        foreach (int target in order)
+            most = Lacks(target) ? Math.Max(most, left[target]) : most;
+        return order.FirstOrDefault(target => Lacks(target) && left[target] >= LeastPivot * most, -1);
     }
 
     private static double[] Multiply(
         Region<double> all,
         long stride,
         int first,
-        int rank,
+        List<int> pivots,
         double[] left,
         Noise noise,
         WorkerTeam team
@@ -115,16 +117,17 @@ internal static class PivotedSampler
         double[] deviations = Array.ConvertAll(left, Math.Sqrt);
         team.For(noise.Count, 1, (sample, _, _) =>
         {
-            double[] z = new double[rank];
             Span<double> field = samples.AsSpan(sample * count, count);
             Span<double> sums = stackalloc double[Lanes];
-            noise.Fill(sample, z);
-            noise.Substream(2).Fill(sample, field);
+
+            // Each target has one normal number, for its column if it is a pivot and else for what it has left.
+            noise.Fill(sample, field);
+            double[] z = [.. pivots.Select(pivot => samples[(sample * count) + pivot])];
             TensorPrimitives.Multiply(field, deviations, field);
             for (int start = 0; start < count; start += Lanes)
             {
                 Span<double> part = field.Slice(start, Math.Min(Lanes, count - start));
-                LaneSums.Weigh(all[(start / Lanes * stride) + (first * Lanes), rank * Lanes], z, sums);
+                LaneSums.Weigh(all[(start / Lanes * stride) + (first * Lanes), z.Length * Lanes], z, sums);
                 TensorPrimitives.Add(part, sums[..part.Length], part);
             }
         });

@@ -14,11 +14,12 @@ internal static class SequentialFactor
         Kernel kernel,
         Sites targets,
         int neighbors,
-        WorkerTeam team
+        Problem problem
     )
     {
+        WorkerTeam team = problem.Options.Workers;
         var evaluator = KernelEvaluator.At(kernel.Field, targets);
-        SiteIndex index = SiteIndex.Create(evaluator.Straighten(targets), team);
+        SiteIndex index = problem.SamplingIndex(targets, kernel);
         var sites = new BundleSites(
             new SiteTable(kernel, data.Sites, observed.Order),
             Array.ConvertAll(observed.Order, site => data.Noise[site]),

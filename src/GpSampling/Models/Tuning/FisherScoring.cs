@@ -23,13 +23,16 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
     private const int MostRetreats = 12;
 
     // Older steps saw the curvature of another place.
-    private const int MostSecants = 6;
+    private const int MostSecants = 3;
 
     // The quadratic model often sends a nugget to zero that is only too large. So it must fall to a quarter twice before it may.
     private const double Fall = 0.25;
     private const int FallsBeforeZero = 2;
 
     private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
+
+    /// <summary>Whether periods stay where they are. Until the other parameters are near, a step can throw one off its narrow peak.</summary>
+    public bool HoldsPeriods { get; init; }
 
     private int Count => _parameters.Count;
 
@@ -129,8 +132,9 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         {
             double reach = _parameters[j] switch
             {
+                { Role: Role.Period } when HoldsPeriods => 0,
                 { IsPositive: true } => 1.5,
-                { Role: Role.Angle } => 0.5,
+                { Role: Role.Angle or Role.Loading } => 0.5,
                 _ => double.MaxValue,
             };
             least[j] = _parameters[j].Lower is { } lower ? Math.Clamp(Scaled(j, lower) - here.Position[j], -reach, 0) : -reach;

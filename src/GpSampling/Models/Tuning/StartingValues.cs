@@ -1,92 +1,154 @@
 namespace GpSampling;
 
 /// <summary>Guesses and default bounds, scaled by the data, so that a fit does not depend on its units.</summary>
-internal static class StartingValues
+internal sealed class StartingValues
 {
     private static readonly double[] s_lengths = [0.1, 0.3, 0.03, 0.01, 0.003];
     private static readonly double[] s_nuggetShares = [0.2, 0.01, 0.7];
+
+    private readonly Problem _problem;
+    private readonly bool _overrule;
+    private readonly Component[] _components;
+    private readonly double[] _sides;
+    private readonly Dictionary<int, double[]> _periods = [];
+
+    private StartingValues(Problem problem, bool overrule)
+    {
+        _problem = problem;
+        _overrule = overrule;
+        _components = problem.Kernel?.Components ?? [];
+        _sides =
+        [
+            .. Enumerable
+                .Range(0, problem.Data.Sites.Dimension)
+                .Select(problem.Data.Sites.Range)
+                .Select(range => range.Most - range.Least),
+        ];
+    }
 
     /// <summary>Complete sets of parameters to start from, the most ordinary first.</summary>
     /// <param name="problem">The problem.</param>
     /// <param name="overrule">Whether to guess even the free values that the user gave.</param>
     public static IEnumerable<Parameter[]> Candidates(Problem problem, bool overrule = false)
     {
-        Box box = Box.Around(Item.Number(problem.Data.Sites));
-        double extent = box.Radius > 0 ? 2 * box.Radius : 1;
-        double variance = problem.Design.Variance > 0 ? problem.Design.Variance : 1;
-        bool axes = problem.Kernel?.Components.Any(component => component.Lengths > 1) ?? false;
+        var values = new StartingValues(problem, overrule);
+        bool axes = values._components.Any(component => component.Lengths > 1);
+        bool periodic = values._components.Any(component => component.Family == Family.Periodic);
         return (
             from byAxis in (bool[])(axes ? [true, false] : [false])
+            from peak in Enumerable.Range(0, periodic ? Periodogram.Peaks : 1)
             from length in s_lengths
             from share in s_nuggetShares
-            select Guess(byAxis, length, share)
+            select values.Guess(new Choice(byAxis, peak, length, share))
         ).DistinctBy(parameters => string.Join(' ', parameters.Select(parameter => parameter.Value)));
-
-        Parameter[] Guess(bool byAxis, double length, double share)
-        {
-            // Each further component starts eight times shorter than the one before, so that they can take different scales.
-            int component = -1;
-            int axis = 0;
-            return
-            [
-                .. problem.Parameters.Select(parameter =>
-                {
-                    (component, axis) = parameter.Role == Role.Variance ? (component + 1, -1) : (component, axis + 1);
-                    return parameter.Role switch
-                    {
-                        Role.Variance => Settle(
-                            parameter,
-                            variance * (1 - share) / (problem.Kernel?.Terms.Length ?? 1),
-                            1e-10 * variance,
-                            1e10 * variance
-                        ),
-                        Role.Length => Length(
-                            parameter,
-                            component,
-                            axis,
-                            length * Math.Pow(8, -component) * (byAxis ? Side(component, axis) : extent)
-                        ),
-                        Role.Nugget => Settle(parameter, variance * share, 0, double.PositiveInfinity),
-                        Role.Nu => Settle(parameter, 1, 0.05, 20),
-                        Role.Alpha => Settle(parameter, 1, 1e-3, 1e4),
-                        _ when parameter.IsPositive => Settle(
-                            parameter,
-                            parameter.Value!.Value,
-                            1e-8 * parameter.Value.Value,
-                            1e8 * parameter.Value.Value
-                        ),
-                        _ => Settle(parameter, parameter.Value!.Value, null, null),
-                    };
-                }),
-            ];
-        }
-
-        // What a length is measured against: its own axis if it has one, since axes may have units of their own.
-        double Side(int component, int axis) =>
-            problem.Kernel!.Components[component].Lengths > 1 && box.Half[axis] > 0 ? 2 * box.Half[axis] : extent;
-
-        Parameter Length(Parameter parameter, int component, int axis, double guess)
-        {
-            bool turned = problem.Kernel?.Components[component].Angles > 0;
-            double side = problem.Kernel is null ? extent : Side(component, axis);
-            double lower = 1e-9 * side;
-            double upper = 1e4 * (turned ? extent : side);
-            return Settle(parameter, Math.Clamp(guess, lower, upper), lower, upper);
-        }
-
-        Parameter Settle(Parameter parameter, double guess, double? lower, double? upper)
-        {
-            double value =
-                parameter.Value is { } given && (parameter.IsFixed || !overrule)
-                    ? given
-                    : Math.Clamp(guess, parameter.Lower ?? double.MinValue, parameter.Upper ?? double.MaxValue);
-            return parameter with
-            {
-                Value = value,
-                Lower = (parameter.IsPositive && parameter.Lower == 0 ? null : parameter.Lower)
-                    ?? (lower > value ? value : lower),
-                Upper = parameter.Upper ?? (upper < value ? value : upper),
-            };
-        }
     }
+
+    private Parameter[] Guess(Choice choice)
+    {
+        (int Component, int Place)[] owners =
+        [
+            .. _components.SelectMany((component, i) => component.Parameters.Select((_, place) => (i, place))),
+        ];
+        return
+        [
+            .. _problem.Parameters.Select(
+                (parameter, i) =>
+                    Guess(parameter, choice, owners.ElementAtOrDefault(i).Component, owners.ElementAtOrDefault(i).Place)
+            ),
+        ];
+    }
+
+    private Parameter Guess(Parameter parameter, Choice choice, int component, int place) =>
+        parameter.Role switch
+        {
+            Role.Variance => Variance(parameter, choice, component),
+            Role.Length => Length(parameter, choice, component, place - 1),
+            Role.Period => Period(parameter, choice, _components[component].Inputs(_sides.Length)[0]),
+            Role.Nugget => Settle(parameter, _problem.Scale * choice.NuggetShare, 0, double.PositiveInfinity),
+            Role.Nu => Settle(parameter, 1, 0.05, 20),
+            Role.Alpha => Settle(parameter, 1, 1e-3, 1e4),
+            Role.Smoothness => Settle(parameter, 1, 1e-2, 1e3),
+            _ when parameter.IsPositive => Settle(
+                parameter,
+                parameter.Value!.Value,
+                1e-8 * parameter.Value.Value,
+                1e8 * parameter.Value.Value
+            ),
+            _ => Settle(parameter, parameter.Value!.Value, null, null),
+        };
+
+    /// <summary>The terms share what the nugget leaves. A term with a linear component grows with the square of its inputs.</summary>
+    private Parameter Variance(Parameter parameter, Choice choice, int component)
+    {
+        int[] terms = _problem.Kernel?.Terms ?? [1];
+        int term = Array.Find(terms, bits => (bits >> component & 1) == 1);
+        double unit = _problem.Scale;
+        foreach (Component linear in _components.Where((other, i) => other.Family == Family.Linear && (term >> i & 1) == 1))
+        {
+            double squares = linear
+                .Inputs(_sides.Length)
+                .Select(_problem.Data.Sites.Range)
+                .Sum(range => Math.Pow(double.MaxMagnitude(range.Least, range.Most), 2));
+            unit /= squares > 0 ? squares : 1;
+        }
+
+        return Settle(parameter, unit * (1 - choice.NuggetShare) / terms.Length, 1e-10 * unit, 1e10 * unit);
+    }
+
+    private Parameter Length(Parameter parameter, Choice choice, int number, int place)
+    {
+        Component? component = _components.ElementAtOrDefault(number);
+        int[] inputs = component?.Inputs(_sides.Length) ?? [.. Enumerable.Range(0, _sides.Length)];
+        double extent = Extent(inputs, otherwise: 1);
+
+        // A length is measured against its own axes, which may have units of their own.
+        double side = Extent(inputs.Where(axis => (component?.LengthOf(axis) ?? place) == place), extent);
+
+        // Each further component on the same inputs starts eight times shorter, so that they can take different scales.
+        int earlier = _components
+            .Take(number)
+            .Count(other => other.IsRadial && other.Inputs(_sides.Length).Intersect(inputs).Any());
+
+        // Sites lie farther apart in more dimensions.
+        double guess = choice.Length * Math.Pow(8, -earlier) * Math.Max(1, inputs.Length / 3.0) * (choice.ByAxis ? side : extent);
+        double lower = 1e-9 * side;
+        double upper = 1e4 * (component?.Angles > 0 ? extent : side);
+        return Settle(parameter, Math.Clamp(guess, lower, upper), lower, upper);
+    }
+
+    private Parameter Period(Parameter parameter, Choice choice, int axis)
+    {
+        double side = Extent([axis], otherwise: 1);
+        if (parameter.Value is { } given && (parameter.IsFixed || !_overrule))
+            return Settle(parameter, given, 1e-9 * side, 1e4 * side);
+        if (!_periods.ContainsKey(axis))
+            _periods[axis] = Periodogram.Periods(_problem, axis);
+        return Settle(
+            parameter,
+            _periods[axis].ElementAtOrDefault(choice.Peak) is > 0 and double period ? period : side / 2,
+            1e-9 * side,
+            1e4 * side
+        );
+    }
+
+    /// <summary>The diagonal of the data's box along some axes, unless that is 0.</summary>
+    private double Extent(IEnumerable<int> axes, double otherwise) =>
+        axes.Select(axis => _sides[axis]).Aggregate(0.0, double.Hypot) is > 0 and double extent ? extent : otherwise;
+
+    private Parameter Settle(Parameter parameter, double guess, double? lower, double? upper)
+    {
+        double value =
+            parameter.Value is { } given && (parameter.IsFixed || !_overrule)
+                ? given
+                : Math.Clamp(guess, parameter.Lower ?? double.MinValue, parameter.Upper ?? double.MaxValue);
+        double? ownLower = parameter.IsPositive && parameter.Lower == 0 ? null : parameter.Lower;
+        return parameter with
+        {
+            Value = value,
+            Lower = ownLower ?? (lower > value ? value : lower),
+            Upper = parameter.Upper ?? (upper < value ? value : upper),
+        };
+    }
+
+    private readonly record struct Choice(bool ByAxis, int Peak, double Length, double NuggetShare);
 }

@@ -57,7 +57,7 @@ internal sealed class Tuner(Problem problem, bool isWarm)
             local = choice.MeasureLocal();
             bool accurate =
                 local.Value.How.Error <= problem.Options.PredictionTolerance && problem.Places.Count == problem.Data.Count;
-            if (!accurate && choice.IsNoisy)
+            if (!accurate && choice.SuitsPosterior)
             {
                 bool anyFree = parameters.AnyFree();
                 if ((anyFree ? Climb(problem.By(FitMethod.Posterior), ref parameters) : optimum) is { } better)
@@ -72,10 +72,40 @@ internal sealed class Tuner(Problem problem, bool isWarm)
 
         (Predictor predictor, Approximation how) = choice.Choose(local);
 
+        // Where no approximation could predict, none will have tuned well either.
+        bool polishes =
+            problem.Options.IsAutomatic && used.Options.Method != FitMethod.Exact && problem.Data.Count <= StartSearch.SmallData;
+        if (
+            how.Method == PredictionMethod.Exact
+            && polishes
+            && problem.Places.Count > FitOptions.MostExact
+            && parameters.AnyFree()
+        )
+        {
+            Parameter[] polished = parameters;
+            if (Climb(problem.By(FitMethod.Exact), ref polished) is { } exact)
+            {
+                predictor.Dispose();
+                return Exactly(polished, exact);
+            }
+        }
+
         // Asked for by name, the compact likelihood is also the one that is reported.
         if (predictor.LogLikelihood is { } value && (problem.Options.IsAutomatic || used.Options.Method != FitMethod.Compact))
             optimum = optimum with { LogLikelihood = value, Trend = predictor.Trend };
         return Finish(used, parameters, optimum, how, predictor, null);
+    }
+
+    private GpModel Exactly(Parameter[] parameters, Optimum optimum)
+    {
+        var state = new ModelState(
+            problem.By(FitMethod.Exact),
+            parameters,
+            optimum.Trend,
+            new Approximation(PredictionMethod.Exact),
+            null
+        );
+        return _record.Finish(state, optimum, state.CreatePredictor().Predictor);
     }
 
     /// <summary>A plan made at the start may be too coarse for where the search ends, and is then made again there.</summary>

@@ -9,6 +9,7 @@ internal sealed class KernelEvaluator
 {
     private readonly Parameter[] _parameters;
     private readonly ComponentEvaluator[] _components;
+    private readonly Range[] _ranges;
     private readonly int[] _terms;
     private readonly Sites _sites;
     private readonly bool _hasNugget;
@@ -24,23 +25,33 @@ internal sealed class KernelEvaluator
         _hasNugget = kernel.Nugget is not null;
         _hasProducts = !_terms.All(int.IsPow2);
         _components = new ComponentEvaluator[kernel.Components.Length];
-        int scales = 0;
-        for (int i = 0, first = 0; i < _components.Length; first += kernel.Components[i++].Parameters.Length)
+        _ranges = new Range[_components.Length];
+        int features = 0;
+        int first = 0;
+        foreach ((int i, Component component) in kernel.Components.Index())
         {
-            Component component = kernel.Components[i];
-            _components[i] = new ComponentEvaluator(
-                component,
-                sites.Dimension,
-                first,
-                component.LocalScale is null ? -1 : sites.Dimension + scales++
-            );
+            _components[i] = ComponentEvaluator.Create(component, sites.Dimension, sites.Dimension + features);
+            _ranges[i] = first..(first + component.Parameters.Length);
+            first += component.Parameters.Length;
+            features += component.Features(sites.Dimension).Count();
         }
 
-        Columns = sites.Dimension + (2 * scales);
-        Slots = new int[_parameters.Length];
-        for (int i = 0; i < Slots.Length; i++)
-            Slots[i] = _parameters[i].IsFixed || _parameters[i].Role == Role.Nugget ? -1 : Gradients++;
+        Columns =
+            sites.Dimension
+            + (
+                2
+                * Require.Between(features, 0, Kernel.MostFeatures(sites.Dimension), "the number of inputs in linear components")
+            );
+        Space = new NeighborSpace(kernel, _components, sites.Dimension);
+        int[] varied =
+        [
+            .. Enumerable.Range(0, _parameters.Length).Where(i => !_parameters[i].IsFixed && _parameters[i].Role != Role.Nugget),
+        ];
+        Gradients = varied.Length;
+        Slots = [.. _parameters.Select((_, i) => Array.IndexOf(varied, i))];
     }
+
+    public NeighborSpace Space { get; }
 
     /// <summary>The columns of the <see cref="Pairs"/> that it takes.</summary>
     public int Columns { get; }
@@ -61,28 +72,6 @@ internal sealed class KernelEvaluator
         return evaluator;
     }
 
-    /// <summary>The sites in coordinates where near means strongly correlated: those in which the shortest component is isotropic.</summary>
-    public Sites Straighten(Sites sites)
-    {
-        int dimension = sites.Dimension;
-        double[] moved = new double[sites.Coordinates.Length];
-        for (int site = 0; site < sites.Count; site++)
-            Straighten(sites[site], moved.AsSpan(site * dimension, dimension));
-
-        // Periodic sites are never turned, so their periods scale as they do.
-        double[] periods = new double[dimension];
-        Straighten(sites.Periods, periods);
-        return Sites.FromPoints(moved, dimension, periods);
-    }
-
-    public void Straighten(ReadOnlySpan<double> site, Span<double> moved)
-    {
-        ComponentEvaluator shortest = _components[0];
-        foreach (ComponentEvaluator component in _components)
-            shortest = component.MeanLength < shortest.MeanLength ? component : shortest;
-        shortest.Straighten(site, moved);
-    }
-
     /// <summary>Sets all parameters, the fixed ones too.</summary>
     public void Set(ReadOnlySpan<double> values)
     {
@@ -93,8 +82,8 @@ internal sealed class KernelEvaluator
                 throw Require.OutOfRange(nameof(values), $"{_parameters[i].Name} cannot be {values[i]}.");
         }
 
-        foreach (ComponentEvaluator component in _components)
-            component.Set(values);
+        for (int i = 0; i < _components.Length; i++)
+            _components[i].Set(values[_ranges[i]]);
         Nugget = _hasNugget ? NuggetLast.Nugget(values) : 0;
     }
 
@@ -123,21 +112,26 @@ internal sealed class KernelEvaluator
 
         if (_components.Length == 1)
         {
-            _components[0].Evaluate(pairs, values, gradients, stride, Slots);
+            _components[0].Evaluate(pairs, values, new Derivatives(gradients, Slots.AsSpan(_ranges[0]), stride, count));
             return;
         }
 
         Span<double> parts = stackalloc double[(_components.Length + 1) * Pairs.Chunk];
         Span<double> weight = parts.Slice(_components.Length * count, count);
         for (int i = 0; i < _components.Length; i++)
-            _components[i].Evaluate(pairs, parts.Slice(i * count, count), gradients, stride, Slots);
+            _components[i]
+                .Evaluate(
+                    pairs,
+                    parts.Slice(i * count, count),
+                    new Derivatives(gradients, Slots.AsSpan(_ranges[i]), stride, count)
+                );
         SumOfProducts(parts, values, without: 0);
 
         // The product rule: a component's derivatives are weighted by whatever multiplies it.
         for (int i = 0; i < _components.Length && !gradients.IsEmpty && _hasProducts; i++)
         {
             SumOfProducts(parts, weight, without: 1 << i);
-            foreach (int slot in Slots.AsSpan(_components[i].Parameters))
+            foreach (int slot in Slots.AsSpan(_ranges[i]))
             {
                 if (slot >= 0)
                     TensorPrimitives.Multiply<double>(
