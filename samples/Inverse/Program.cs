@@ -1,5 +1,5 @@
 using GpSampling;
-using GpSampling.Cli;
+using Samples;
 
 // A Bayesian inverse problem. A solver is the prior of a field, and 300 noisy sensors each see its mean over a small disc.
 const int Side = 128;

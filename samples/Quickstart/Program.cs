@@ -1,6 +1,6 @@
 using GpSampling;
-using GpSampling.Cli;
 using GpSampling.Fem;
+using Samples;
 
 const int Side = 256;
 const int Panels = 3;

@@ -42,7 +42,10 @@ internal static partial class App
         }
 
         // An argument that starts with @ is text, and not a file of further arguments.
-        ParseResult result = root.Parse(arguments, new ParserConfiguration { ResponseFileTokenReplacer = null });
+        ParseResult result = root.Parse(
+            BindSolverArguments(arguments),
+            new ParserConfiguration { ResponseFileTokenReplacer = null }
+        );
         if (result.Errors.Count == 0)
             return result.Invoke(
                 new InvocationConfiguration
@@ -61,6 +64,20 @@ internal static partial class App
     /// <summary>A message on one line, without the name of a parameter in the code.</summary>
     public static string Plain(Exception failure) => ParameterName().Replace(failure.Message, "").ReplaceLineEndings(" ");
 
+    /// <summary>Ties each --solver-arg to the word after it, which the parser might otherwise take for an option of ours.</summary>
+    private static List<string> BindSolverArguments(string[] arguments)
+    {
+        List<string> bound = [];
+        for (int i = 0; i < arguments.Length; i++)
+        {
+            bool ties = arguments[i] == "--solver-arg" && arguments.ElementAtOrDefault(i + 1) is ['-' or '/', ..];
+            bound.Add(ties ? $"--solver-arg={arguments[i + 1]}" : arguments[i]);
+            i += ties ? 1 : 0;
+        }
+
+        return bound;
+    }
+
     private static int Execute(
         Verb verb,
         ParseResult parsed,
@@ -74,6 +91,8 @@ internal static partial class App
         {
             using var call = new Call(parsed, error, showProgress, cancellation);
             JsonObject report = verb.Execute(call);
+            foreach ((int i, Table table) in call.Tables.Index())
+                report[i == 0 ? "read" : $"read{i + 1}"] = table.Report();
             call.ClearBar();
             Report.Print(report, parsed.GetValue(Verb.Json), output);
             return 0;

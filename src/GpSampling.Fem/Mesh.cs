@@ -1,3 +1,5 @@
+using System.IO.Compression;
+
 namespace GpSampling.Fem;
 
 /// <summary>A mesh of triangles, in the plane or on a surface, or of tetrahedra, with named groups of elements. Immutable.</summary>
@@ -42,17 +44,39 @@ public sealed class Mesh
     /// <summary>The names of the groups. A Gmsh group without a name goes by its number.</summary>
     public IReadOnlyCollection<string> Groups => _groups.Keys;
 
+    /// <summary>What its file held that is not honoured, or null.</summary>
+    public string? Warning { get; internal init; }
+
     internal IEnumerable<int[]> AllCells => _cells.Chunk(NodesPerCell);
 
-    /// <summary>Reads a Gmsh text file of version 2.2 or 4.1. Nodes are ordered by their tags, and a flat mesh in z becomes two-dimensional.</summary>
+    /// <summary>Reads a Gmsh file of version 2.2 or 4.1: text or binary, and perhaps under gzip. Nodes are ordered by their tags, and a flat mesh in z becomes two-dimensional.</summary>
     /// <exception cref="InvalidDataException">The message gives the line and the cause.</exception>
     public static Mesh ReadGmsh(string path)
     {
-        using var reader = new StreamReader(path);
-        return new GmshReader(reader, path).Read();
+        byte[] bytes = File.ReadAllBytes(path);
+        bytes = bytes is [0x1F, 0x8B, ..] ? Unzip(bytes, path) : bytes;
+        using var stream = new MemoryStream(bytes);
+        return BinaryGmshReader.Holds(bytes.AsSpan(0, Math.Min(bytes.Length, 24)))
+            ? new BinaryGmshReader(new BinaryReader(stream), path).Read()
+            : new GmshReader(new StreamReader(stream), path).Read();
     }
 
     internal List<int[]> Group(string name) =>
         _groups.GetValueOrDefault(name)
         ?? throw Require.Invalid("group", $"The mesh has no group '{name}'. It has: {string.Join(", ", Groups)}.");
+
+    private static byte[] Unzip(byte[] bytes, string path)
+    {
+        using var zipped = new GZipStream(new MemoryStream(bytes), CompressionMode.Decompress);
+        using var plain = new MemoryStream();
+        try
+        {
+            zipped.CopyTo(plain);
+            return plain.ToArray();
+        }
+        catch (InvalidDataException error)
+        {
+            throw new InvalidDataException($"{path}: its gzip data are damaged or cut short.", error);
+        }
+    }
 }

@@ -38,6 +38,14 @@ public abstract class CliTest : IDisposable
         return Assert.Single(error.ToString().Split('\n', StringSplitOptions.RemoveEmptyEntries));
     }
 
+    /// <summary>Runs another program, which must succeed, and returns what it printed.</summary>
+    protected static string Output(string program, params string[] arguments)
+    {
+        (int code, string output, string error) = Checkout.Run(program, arguments);
+        Assert.True(code == 0, output + error);
+        return output;
+    }
+
     private protected NumberArray Read(string name) => ArrayFile.Read(Folder[name], new());
 
     protected void Write(string name, double[] values, params int[] shape) =>
@@ -48,6 +56,18 @@ public abstract class CliTest : IDisposable
 public sealed class DataFactAttribute : FactAttribute
 {
     public DataFactAttribute() => Skip = Checkout.Data is null ? "GPSAMPLING_DATA is not set." : null;
+}
+
+/// <summary>A test that needs the system's Python with some modules.</summary>
+public sealed class PythonFactAttribute : FactAttribute
+{
+    public const string Python = "/usr/bin/python3";
+
+    public PythonFactAttribute(string modules) =>
+        Skip =
+            File.Exists(Python) && Checkout.Run(Python, "-c", $"import {modules}").Code == 0
+                ? null
+                : $"Python with {modules} is not installed.";
 }
 
 /// <summary>A test that needs a Unix program.</summary>

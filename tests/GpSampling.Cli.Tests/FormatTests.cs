@@ -31,7 +31,7 @@ public class FormatTests : CliTest
         foreach (Encoding encoding in encodings)
         {
             File.WriteAllText(Folder["t.csv"], encoding == Encoding.Latin1 ? text.Replace('\u2212', '-') : text, encoding);
-            Table table = Table.Read(Folder["t.csv"], new());
+            using Table table = Table.Read(Folder["t.csv"], new());
             Assert.Equal(s_expected, table.Numbers(table.Require(["x", "y", "höhe m"]), allowMissing: true));
         }
     }

@@ -33,7 +33,7 @@ internal sealed class ApplyVerb : Verb
     {
         string path = call.Output(_out, ArrayFile.Extensions);
         using Factor factor = FactorFile.Open(call.Get(_file));
-        NumberArray input = ArrayFile.Read(call.Get(_in)!, call.Dialect);
+        NumberArray input = call.ReadArray(call.Get(_in)!);
         if (input.Columns != factor.Count && !(input.Columns == 1 && input.Values.Length == factor.Count))
             throw new InvalidDataException(
                 $"{call.Get(_in)} has shape {input.ShapeText}, but the factor needs ({factor.Count},) or (k, {factor.Count})."

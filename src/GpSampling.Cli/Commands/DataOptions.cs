@@ -3,48 +3,190 @@ using GpSampling.Fem;
 
 namespace GpSampling.Cli;
 
+/// <summary>A table's measurements, with NaN where one is missing.</summary>
+internal sealed record Measurements(
+    ModelColumns Columns,
+    Inputs Inputs,
+    double[] Places,
+    double[][] Values,
+    double[] Covariates,
+    double[] Noise,
+    double[] Sizes
+)
+{
+    public Sites Sites { get; } = Inputs.ToSites(Places);
+
+    public bool SizesAreTrials { get; init; }
+
+    /// <summary>The name of an input that never varies, or null.</summary>
+    public string? ConstantInput() =>
+        Inputs
+            .Names.Where(
+                (_, input) =>
+                    Sites.Count > 1
+                    && Places.Where((_, i) => i % Inputs.Names.Length == input).All(value => value == Places[input])
+            )
+            .FirstOrDefault();
+
+    /// <summary>The rows with nothing missing.</summary>
+    public int[] CompleteRows()
+    {
+        int width = Covariates.Length / Sites.Count;
+        bool IsComplete(int row) =>
+            !Values.Append(Noise).Append(Sizes).Any(column => double.IsNaN(column.ElementAtOrDefault(row)))
+            && !Covariates.Skip(row * width).Take(width).Any(double.IsNaN);
+        return [.. Enumerable.Range(0, Sites.Count).Where(IsComplete)];
+    }
+
+    /// <summary>On a mesh, each is interpolated from the nodes.</summary>
+    public Observations ToObservations(FemSpace? space)
+    {
+        double[] values =
+        [
+            .. Values.SelectMany(column =>
+                column.Select((value, row) => double.IsNaN(Sizes.ElementAtOrDefault(row)) ? double.NaN : value)
+            ),
+        ];
+        var data = new Observations(Sites, values, Covariates, Noise, space?.Interpolation(Sites))
+        {
+            CovariateNames = Columns.CovariateNames(),
+        };
+        if (Sizes.Length == 0)
+            return data;
+        return SizesAreTrials ? data.WithTrials(Sizes) : data.WithExposure(Sizes);
+    }
+}
+
 /// <summary>The options that say which columns of a table hold the measurements.</summary>
 internal sealed class DataOptions(Verb verb)
 {
+    private const int MostLevels = 100;
+
     private readonly Option<string?> _value = verb.Option<string?>(
         "--value",
-        "The column of the values, or several for replicated fields.",
+        "The column of the values, or several for replicated fields or for --cokrige.",
         required: true
     );
-    private readonly Option<string?> _covariates = verb.Option<string?>("--covariates", "Columns that enter the trend.");
+    private readonly Option<string?> _covariates = verb.Option<string?>(
+        "--covariates",
+        "Columns that enter the trend. One of text is categorical."
+    );
+    private readonly Option<string?> _categorical = verb.Option<string?>(
+        "--categorical",
+        "Further covariates that are categorical, though they may look like numbers."
+    );
     private readonly Option<string?> _noise = verb.Option<string?>(
         "--noise",
         "A column of known noise variances, added to the nugget."
     );
+    private readonly Option<string?> _exposure = verb.Option<string?>(
+        "--exposure",
+        "A column that multiplies the mean, such as the time of a count."
+    );
+    private readonly Option<string?> _trials = verb.Option<string?>(
+        "--trials",
+        "The column of a binomial's trials. Default: 1 in each row."
+    );
 
     public Option<string?> Coords { get; } =
-        verb.Option<string?>("--coords", "The columns of the coordinates, by name or by number from 1.", required: true);
+        verb.Option<string?>(
+            "--coords",
+            "The columns of up to 32 coordinates, by name or by number from 1. ISO dates count in days.",
+            required: true
+        );
 
     public Option<bool> LonLat { get; } =
-        verb.Option<bool>("--lonlat", "The coordinates are longitude and latitude in degrees. Lengths are then chords in km.");
+        verb.Option<bool>(
+            "--lonlat",
+            "The first two coordinates are longitude and latitude in degrees. Lengths are then chords in km."
+        );
 
-    /// <summary>The measurements. On a mesh they are interpolated from its nodes.</summary>
-    public (Observations Data, ModelColumns Columns) Read(Call call, Table table, FemSpace? space)
+    /// <summary>The options that only a single output takes.</summary>
+    public Option[] ForOneOutput => [_noise, _exposure, _trials];
+
+    public Measurements Read(Call call, Table table)
     {
-        int[] coordinates = table.Require(call.Names(Coords));
-        int[] values = table.Require(call.Names(_value));
+        if (call.Has(_exposure))
+            call.Refuse("with --exposure", _trials);
+        ModelColumns columns = ReadColumns(call, table);
+        int[] coordinates = table.Require(columns.Coordinates);
+        int[] values = table.Require(columns.Values);
+        Inputs inputs = Inputs.Of(table, coordinates, columns.LonLat);
         if (
             coordinates.Length == 0
             || values.Length == 0
             || coordinates.Concat(values).Distinct().Count() < coordinates.Length + values.Length
         )
             throw new ArgumentException("--coords and --value must name different columns.");
-        Sites sites = SiteOptions.Make(
-            new NumberArray(table.Numbers(coordinates, allowMissing: false), table.Rows, coordinates.Length),
-            call.Get(LonLat)
-        );
-        var data = new Observations(
-            sites,
-            [.. values.SelectMany(column => table.Numbers([column], allowMissing: true))],
-            table.Numbers(table.Require(call.Names(_covariates)), allowMissing: true),
-            table.Numbers(table.Require(call.Names(_noise)), allowMissing: true),
-            space?.Interpolation(sites)
-        );
-        return (data, new ModelColumns(call.Names(Coords), call.Names(_covariates), call.Names(_value), call.Get(LonLat)));
+
+        double[] Column(int column)
+        {
+            double[] numbers = table.Numbers([column], allowMissing: true);
+            return numbers.All(double.IsNaN)
+                ? throw new InvalidDataException($"{table.Path}: {table.Describe(column)} has no values.")
+                : numbers;
+        }
+
+        double[] Optional(string? name) => name is null ? [] : Column(table.Require([name])[0]);
+        return new Measurements(
+            columns with
+            {
+                Dates = inputs.Dates,
+            },
+            inputs,
+            table.Numbers(coordinates, allowMissing: false),
+            Array.ConvertAll(values, Column),
+            columns.ReadCovariates(table, table.Require(columns.Covariates), allowMissing: true),
+            Optional(call.Get(_noise)),
+            Optional(columns.Size)
+        )
+        {
+            SizesAreTrials = call.Has(_trials),
+        };
+    }
+
+    private static string[] Levels(Table table, int column)
+    {
+        string?[] texts = table.Texts(column);
+        string[] levels = [.. texts.OfType<string>().Distinct().Order(StringComparer.Ordinal)];
+        if (levels.Length > 0 && levels.All(level => NumberText.IsLocalDate(level)))
+            throw new InvalidDataException(
+                $"{table.Path}: {table.Describe(column)} holds dates such as '{levels[0]}', which read two ways. Write them as year-month-day."
+            );
+        return levels.Length is >= 2 and <= MostLevels
+            ? levels
+            : throw new InvalidDataException(
+                $"{table.Path}: {table.Describe(column)} has {levels.Length} different values, but a categorical covariate needs 2 to {MostLevels}."
+            );
+    }
+
+    private ModelColumns ReadColumns(Call call, Table table)
+    {
+        string[] Names(Option<string?> option) => table.Rejoin(call.Names(option));
+        string[] coordinates = Names(Coords);
+        if (call.Get(LonLat) && Inputs.AreSwapped(table, table.Require(coordinates)))
+            coordinates = [coordinates[1], coordinates[0], .. coordinates[2..]];
+        string[] covariates = [.. Names(_covariates), .. Names(_categorical).Except(Names(_covariates))];
+        string? size = call.Get(_exposure) ?? call.Get(_trials);
+        IEnumerable<string> all = coordinates.Union(covariates).Union(Names(_value)).Union(size is null ? [] : [size]);
+        int ColumnOf(string name) => table.Require([name])[0];
+
+        // Words with digits in front, such as 1.234,5 or 12 m, are more likely numbers in an odd form than categories.
+        bool IsCategorical(string name) =>
+            Names(_categorical).Contains(name)
+            || (
+                table.IsText(ColumnOf(name))
+                && !table
+                    .Texts(ColumnOf(name))
+                    .All(text => text is null || (char.IsAsciiDigit(text[0]) && !NumberText.IsLocalDate(text)))
+            );
+        return new ModelColumns(coordinates, covariates, Names(_value), call.Get(LonLat))
+        {
+            Size = size,
+            Width = table.Columns,
+            Levels = covariates.Where(IsCategorical).Distinct().ToDictionary(name => name, name => Levels(table, ColumnOf(name))),
+            HeaderNames = all.Where(name => table.Names is not null && table.FindName(name) is null)
+                .ToDictionary(name => name, name => table.Names![ColumnOf(name)]),
+        };
     }
 }

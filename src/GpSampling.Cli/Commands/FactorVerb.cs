@@ -76,7 +76,7 @@ internal sealed class FactorVerb : Verb
 
     private Factor Build(Call call)
     {
-        (Sites sites, FemSpace? space) = _sites.Read(call);
+        (Sites sites, FemSpace? space, Inputs inputs) = _sites.Read(call);
         var options = new SolverOptions
         {
             Method = call.Get(_method) == "regression" ? SolverMethod.Regression : SolverMethod.Auto,
@@ -91,7 +91,7 @@ internal sealed class FactorVerb : Verb
         if (call.Has(_loads) || call.Has(_responses))
             return FromPairs(call, sites, options);
 
-        (Kernel? kernel, IOperator? source) = _source.Read(call, sites.Count * options.UnknownsPerSite, space);
+        (Kernel? kernel, IOperator? source) = _source.Read(call, sites.Count * options.UnknownsPerSite, space, inputs);
         using var solver = source as SolverProcess;
         if (kernel is not null)
             call.Refuse("to a kernel", _unknowns);
@@ -180,7 +180,7 @@ internal sealed class FactorVerb : Verb
         int size = sites.Count * options.UnknownsPerSite;
         double[] Read(Option<string?> option)
         {
-            NumberArray array = ArrayFile.Read(call.Get(option)!, call.Dialect);
+            NumberArray array = call.ReadArray(call.Get(option)!);
             return array.Columns == size
                 ? array.Values
                 : throw new InvalidDataException(

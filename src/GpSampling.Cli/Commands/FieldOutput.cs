@@ -6,16 +6,23 @@ namespace GpSampling.Cli;
 /// <summary>The options of the commands that write fields: as arrays, as a picture, or for ParaView.</summary>
 internal sealed class FieldOutput(Verb verb)
 {
-    private readonly Option<string> _out = verb.Option<string>("--out", "A .npy, .csv, .png or .vtu file.", required: true);
+    private readonly Option<string> _out = verb.Option<string>(
+        "--out",
+        "A .npy, .csv, .png or .vtu file, or on a grid .tif or .asc.",
+        required: true
+    );
     private readonly Option<string?> _mesh = verb.Option<string?>(
         "--mesh",
         "For .vtu: the mesh that the sites came from. Without it, bare points."
     );
 
+    private readonly RasterOutput _raster = new(verb);
+
     /// <summary>Writes fields of shape (N) or (k, N), which <paramref name="produce"/> hands over a few at a time.</summary>
     public void Write(Call call, Sites sites, int[] shape, Func<int, string> name, Action<Action<ReadOnlySpan<double>>> produce)
     {
-        string path = call.Output(_out, [.. ArrayFile.Extensions, ".png", ".vtu"]);
+        string path = call.Output(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions, ".png", ".vtu"]);
+        _raster.Check(call, path);
         string kind = ArrayFile.Extension(path);
         if (kind != ".vtu")
             call.Refuse("unless --out ends in .vtu", _mesh);
@@ -35,14 +42,24 @@ internal sealed class FieldOutput(Verb verb)
         string Name(int field) => unknowns == 1 ? name(field) : $"{name(field / unknowns)}_{(field % unknowns) + 1}";
         List<double[]> fields = [];
         produce(values => fields.AddRange(values.ToArray().Chunk(shape[^1]).SelectMany(Components)));
+        Band[] bands = [.. fields.Select((field, i) => new Band(Name(i), field))];
         if (kind == ".png")
-            Map.Write(path, sites, fields[0]);
-        else
+            MapPlot.Write(path, Chart.Of(sites), bands[0]);
+        else if (kind == ".vtu")
             Vtk.Write(
                 path,
                 sites,
-                fields.Index().ToDictionary(field => Name(field.Index), field => field.Item),
-                call.Get(_mesh) is { } mesh ? Mesh.ReadGmsh(mesh) : null
+                bands.ToDictionary(band => band.Name, band => band.Values),
+                call.Get(_mesh) is { } mesh ? SiteOptions.ReadMesh(call, mesh) : null
             );
+        else
+            WriteRaster(call, sites, bands);
+    }
+
+    private void WriteRaster(Call call, Sites sites, Band[] bands)
+    {
+        var chart = Chart.Of(sites);
+        Raster? onGlobe = chart.IsLonLat ? Raster.TryOf(chart.X, chart.Y!) : null;
+        _raster.Write(call, _out, onGlobe ?? Raster.Of(sites.Coordinates.ToArray(), sites.Dimension), bands, chart.IsLonLat);
     }
 }

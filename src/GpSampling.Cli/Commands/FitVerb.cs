@@ -16,6 +16,8 @@ internal sealed class FitVerb : Verb
     private readonly Option<string?> _trend;
     private readonly Option<string?> _method;
     private readonly Option<bool> _reml;
+    private readonly Option<bool> _cokrige;
+    private readonly Option<string> _plot;
     private readonly Option<int?> _neighbors;
     private readonly Option<int?> _predictionNeighbors;
     private readonly Option<int?> _folds;
@@ -56,6 +58,8 @@ internal sealed class FitVerb : Verb
         );
         _tolerance = Option<double?>("--tol", "The tolerance of a factor that is recovered from products. Default: 0.01.");
         _folds = Option<int?>("--folds", "Also cross-validate with this many random folds.");
+        _cokrige = Option<bool>("--cokrige", "The values are correlated outputs, and not replicates.");
+        _plot = Option<string>("--plot", "Draw the variogram and the cross-validated residuals into a .png file.");
         _memory = new(this);
         _out = Option<string>("--out", "The .gpm file to write.", required: true);
     }
@@ -63,37 +67,73 @@ internal sealed class FitVerb : Verb
     public override JsonObject Execute(Call call)
     {
         string path = call.Output(_out);
-        bool bySolver = call.Has(_program.Solver);
-        if (!bySolver)
+        string? plot = call.OptionalOutput(_plot, ".png");
+        if (!call.Has(_program.Solver))
             call.Refuse("without --solver", [_tuning.Tune, _program.Arguments, _program.Timeout, .. _sites.All]);
-        (Sites? field, FemSpace? space) = bySolver ? _sites.Read(call) : (null, null);
-        (Observations data, ModelColumns columns) = _data.Read(call, Table.Read(call.Get(_table), call.Dialect), space);
-        using GpModel model = field is null
-            ? GpModel.Fit(data, _tuning.ReadKernel(call, data.Sites.Dimension), ReadOptions(call), call.Cancellation)
-            : FitSolver(call, data, field);
-        columns.Store(model);
-        if (space is not null)
-            StoredMesh.Store(space, model);
-        model.Save(path);
+        FitOptions options = ReadOptions(call);
+        Measurements measured = _data.Read(call, call.ReadTable(call.Get(_table)));
+        if (call.Get(_cokrige))
+            return Cokrige(call, measured, options, path);
 
-        if (data.LeftOut > 0)
-            call.Warn($"{data.LeftOut} rows with a missing value were left out.");
-        if (!model.Report.Converged)
-            call.Warn("the fit did not converge. The data may be too few for this kernel; fix or bound some parameters.");
-        if (model.Report.Warning is { } warning)
-            call.Warn(warning);
-        JsonObject report = Report.Of(model);
+        using GpModel model = call.Has(_program.Solver)
+            ? FitSolver(call, measured, options)
+            : GpModel.Fit(measured.ToObservations(null), ReadKernel(call, measured, options), options, call.Cancellation);
+        measured.Columns.Store(model.Labels);
+        model.Save(path);
+        if (model.Observations.LeftOut > 0)
+            call.Warn($"{model.Observations.LeftOut} rows with a missing value were left out.");
+        JsonObject report = Describe(call, model.Report, model.Observations.Count, model.Observations.LeftOut, measured, options);
         if (call.Get(_folds) is { } folds)
-            report["crossValidation"] = CrossValidate(call, model, folds);
+            report["crossValidation"] = Folded(call, () =>
+                Report.Of(model.CrossValidate(folds, seed: 0, call, call.Cancellation))
+            );
+        if (plot is not null)
+            FitPlot.Write(
+                plot,
+                model,
+                measured,
+                Folded(call, () =>
+                    model.HeldOut(call.Get(_folds) ?? Math.Min(5, model.Observations.Count), seed: 0, call, call.Cancellation)
+                )
+            );
         return report;
     }
 
+    private static JsonObject Describe(
+        Call call,
+        FitReport fit,
+        int observations,
+        int leftOut,
+        Measurements measured,
+        FitOptions options
+    )
+    {
+        if (!fit.Converged)
+            call.Warn("the fit did not converge. The data may be too few for this kernel; fix or bound some parameters.");
+        if (measured.ConstantInput() is { } name)
+            call.Warn($"the input '{name}' is constant.");
+        if (fit.Warning is { } warning)
+            call.Warn(warning);
+        IEnumerable<string> slopes = options.Trend == Trend.Linear ? measured.Inputs.AxisNames : [];
+        string[] terms =
+        [
+            .. options.Trend == Trend.None ? [] : slopes.Prepend("intercept"),
+            .. measured.Columns.CovariateNames(),
+        ];
+        string[] names =
+            terms.Length == fit.Trend.Count
+                ? terms
+                : [.. from value in measured.Columns.Values from term in terms select $"{value}:{term}"];
+        return Report.Of(fit, observations, leftOut, names);
+    }
+
     /// <summary>A fold that cannot be predicted must not cost the user the report of a good fit.</summary>
-    private static JsonObject? CrossValidate(Call call, GpModel model, int folds)
+    private static T? Folded<T>(Call call, Func<T> work)
+        where T : class
     {
         try
         {
-            return Report.Of(model.CrossValidate(folds, seed: 0, call, call.Cancellation));
+            return work();
         }
         catch (ArgumentException error) when (error is { ParamName: "folds" } and not ArgumentOutOfRangeException)
         {
@@ -102,16 +142,63 @@ internal sealed class FitVerb : Verb
         }
     }
 
-    private GpModel FitSolver(Call call, Observations data, Sites field)
+    /// <summary>The kernel. A constant coordinate may be a line in the plane. Among more inputs it is a wrong column.</summary>
+    private Kernel ReadKernel(Call call, Measurements measured, FitOptions options)
+    {
+        Inputs inputs = measured.Inputs;
+        return inputs.Names.Length > 3 && measured.ConstantInput() is { } name
+            ? throw new InvalidDataException(
+                $"The input '{name}' is constant, so the data say nothing of its length. Leave it out."
+            )
+            : _tuning.ReadKernel(call, inputs, options.Family);
+    }
+
+    private JsonObject Cokrige(Call call, Measurements measured, FitOptions options, string path)
+    {
+        call.Refuse("with --cokrige", [_program.Solver, _folds, _plot, .. _data.ForOneOutput]);
+        int rows = measured.Sites.Count;
+        double[][] values =
+        [
+            .. Enumerable.Range(0, rows).Select(row => Array.ConvertAll(measured.Values, column => column[row])),
+        ];
+        double[][] covariates = [.. measured.Covariates.Chunk(Math.Max(1, measured.Covariates.Length / rows))];
+        using var model = CokrigingModel.Fit(
+            measured.Sites,
+            values,
+            ReadKernel(call, measured, options),
+            options,
+            covariates,
+            call.Cancellation
+        );
+        measured.Columns.Store(model.Labels);
+        model.Save(path);
+        JsonObject report = Describe(call, model.Report, model.Count, (rows * model.Outputs) - model.Count, measured, options);
+        report["fieldCovariance"] = new JsonArray([.. model.FieldCovariance.Select(Report.Numbers)]);
+        report["nuggetCovariance"] = new JsonArray([.. model.NuggetCovariance.Select(Report.Numbers)]);
+        return report;
+    }
+
+    private GpModel FitSolver(Call call, Measurements measured, FitOptions options)
     {
         // Only regression leaves a factor in the model, from which it predicts without the solver.
         call.Refuse("with --solver", _method, _neighbors, _predictionNeighbors);
-        Parameter[] parameters = _tuning.ReadParameters(call);
+        (Sites field, FemSpace? space, _) = _sites.Read(call);
+        Parameter[] parameters = _tuning.ReadParameters(call, options.Family);
         string[] names = [.. parameters[..^1].Select(parameter => parameter.Name)];
         using var solver = new SolverFamily(field.Count, names, words => _program.Start(call, field.Count, words));
         var box = new BlackBox(field, solver, parameters[..^1], parameters[^1]);
-        var model = GpModel.Fit(data, box, ReadOptions(call) with { Method = FitMethod.Regression }, call.Cancellation);
+        var model = GpModel.Fit(
+            measured.ToObservations(space),
+            box,
+            options with
+            {
+                Method = FitMethod.Regression,
+            },
+            call.Cancellation
+        );
         solver.Finish();
+        if (space is not null)
+            StoredMesh.Store(space, model);
         return model;
     }
 
@@ -120,6 +207,7 @@ internal sealed class FitVerb : Verb
         var defaults = new FitOptions();
         return new FitOptions
         {
+            Family = _tuning.ReadFamily(call),
             Trend = Call.Choose<Trend>(call.Get(_trend)),
             Reml = call.Get(_reml),
             Method = Call.Choose<FitMethod>(call.Get(_method)),

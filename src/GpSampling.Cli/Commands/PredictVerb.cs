@@ -7,64 +7,66 @@ namespace GpSampling.Cli;
 internal sealed class PredictVerb : Verb
 {
     private readonly Argument<string> _model;
-    private readonly Option<string> _at;
+    private readonly TargetOptions _targets;
+    private readonly RasterOutput _raster;
     private readonly Option<string> _out;
     private readonly Option<string> _samplesOut;
     private readonly Option<string> _meanPicture;
     private readonly Option<string> _sdPicture;
-    private readonly Option<string?> _coords;
+    private readonly Option<string?> _output;
     private readonly Option<int?> _samples;
     private readonly Option<int?> _replicate;
+    private readonly Option<double?> _exceed;
+    private readonly Option<bool> _responseScale;
     private readonly Option<ulong> _seed;
 
     public PredictVerb()
         : base("predict", "Predict from a fitted model.", readsTables: true)
     {
         _model = Argument("model", "A .gpm file.");
-        _at = Option<string>(
-            "--at",
-            "The sites, with the model's coordinates and covariates. If it has the value column too, the prediction is scored.",
+        _targets = new(this);
+        _out = Option<string>(
+            "--out",
+            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc.",
             required: true
         );
-        _coords = Option<string?>("--coords", "The columns of the coordinates, if their names differ from the data's.");
-        _out = Option<string>("--out", "A .csv or .npy file: the coordinates, mean, sd and sd_obs.", required: true);
+        _raster = new(this);
+        _exceed = Option<double?>("--exceed", "Also write the probability that the response lies above this level.");
         _samples = Option<int?>("--samples", "Also draw this many conditional samples of the field.");
         _seed = Option<ulong>("--seed", "Chooses their stream. Default: 0.");
         _samplesOut = Option<string>("--samples-out", "A .npy or .csv file for them.");
+        _responseScale = Option<bool>("--samples-as-response", "Take those samples to the data's scale.");
         _meanPicture = Option<string>("--mean-png", "Draw a map of the mean.");
         _sdPicture = Option<string>("--sd-png", "Draw a map of the standard deviation.");
         _replicate = Option<int?>("--replicate", "Which of the replicated fields, from 1. Default: 1.");
+        _output = Option<string?>(
+            "--output",
+            "Which co-kriged output gives mean, sd, the maps and the scores. Default: the first."
+        );
     }
 
     public override JsonObject Execute(Call call)
     {
-        string path = call.Output(_out, ArrayFile.Extensions);
+        string path = call.Output(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions]);
         if (call.Has(_samples) != call.Has(_samplesOut))
             throw new ArgumentException("--samples and --samples-out go together.");
-        string? Optional(Option<string> option, params string[] extensions) =>
-            call.Has(option) ? call.Output(option, extensions) : null;
-        string? samplesPath = Optional(_samplesOut, ArrayFile.Extensions);
-        string? meanPath = Optional(_meanPicture, ".png");
-        string? sdPath = Optional(_sdPicture, ".png");
-        using var model = GpModel.Load(call.Get(_model), team: call.Team);
-        ModelColumns columns = ModelColumns.Of(model);
-        int replicate = (call.Get(_replicate) ?? 1) - 1;
-        (NumberArray places, double[] covariates, double[]? truth) = ReadTargets(
-            call,
-            columns,
-            columns.Values.ElementAtOrDefault(replicate)
-        );
-        Sites sites = SiteOptions.Make(places, columns.LonLat);
-
-        SparseMatrix? functionals = StoredMesh.Of(model)?.Interpolation(sites);
+        string? samplesPath = call.OptionalOutput(_samplesOut, ArrayFile.Extensions);
+        string? meanPath = call.OptionalOutput(_meanPicture, ".png");
+        string? sdPath = call.OptionalOutput(_sdPicture, ".png");
+        _raster.Check(call, path);
+        using var model = new SavedModel(GpModel.Load(call.Get(_model), team: call.Team));
+        if (samplesPath is null || model.Inner.Family is null)
+            call.Refuse("without --samples from a model with a family", _responseScale);
+        int chosen = Choose(call, model);
+        Inputs inputs = model.Columns.ToInputs();
+        TargetRows targets = _targets.Read(call, model.Columns, model.Columns.Values.ElementAtOrDefault(chosen));
+        Sites sites = inputs.ToSites(targets.Places);
 
         var clock = Stopwatch.StartNew();
-        Prediction prediction = model.Predict(sites, covariates, replicate, functionals, call, call.Cancellation);
-        if (prediction.Warning is { } warning)
-            call.Warn(warning);
+        (Prediction prediction, List<Band> bands) = model.Predict(call, sites, targets.Covariates, chosen, call.Get(_exceed));
         double predicting = clock.Elapsed.TotalSeconds;
         double[]? samples = call.Get(_samples) is { } count
-            ? model.Sample(sites, count, call.Get(_seed), first: 0, covariates, replicate, functionals, call.Cancellation)
+            ? model.Sample(call, sites, targets.Covariates, chosen, count, call.Get(_seed))
             : null;
         var seconds = new JsonObject
         {
@@ -72,72 +74,70 @@ internal sealed class PredictVerb : Verb
             ["sampling"] = samples is null ? null : clock.Elapsed.TotalSeconds - predicting,
         };
 
-        double[] rows =
-        [
-            .. places
-                .Values.Chunk(places.Columns)
-                .SelectMany(
-                    (place, i) => (double[])[.. place, prediction.Mean[i], prediction.Sd[i], prediction.ObservationSd[i]]
-                ),
-        ];
-        string[] names =
-        [
-            .. columns.Coordinates.Select((name, axis) => name.All(char.IsAsciiDigit) ? $"{"xyz"[axis]}" : name),
-            "mean",
-            "sd",
-            "sd_obs",
-        ];
-        ArrayFile.Write(path, new NumberArray(rows, sites.Count, names.Length), names);
+        if (RasterOutput.Takes(path))
+            _raster.Write(call, _out, targets.Raster ?? Raster.Of(targets.Places, inputs.Names.Length), bands, inputs.LonLat);
+        else
+            WriteTable(path, inputs, targets.Places, bands);
+        samples = call.Get(_responseScale) ? Array.ConvertAll(samples!, model.Inner.Family!.InverseLink) : samples;
         if (samples is not null)
             ArrayFile.Write(samplesPath!, new NumberArray(samples, samples.Length / sites.Count, sites.Count));
-        foreach ((string? picture, double[] field) in new[] { (meanPath, prediction.Mean), (sdPath, prediction.Sd) })
-        {
-            if (picture is not null)
-                Map.Write(picture, SiteOptions.Make(places, lonLat: false), field);
-        }
+        foreach (
+            (string? picture, Band band) in new[] { (meanPath, bands[0]), (sdPath, bands[1]) }.Where(wanted =>
+                wanted.Item1 is not null
+            )
+        )
+            MapPlot.Write(picture!, Chart.Of(inputs, targets.Places), band, Chart.Of(model.Inner.Observations.Sites, inputs));
 
         return new JsonObject
         {
             ["sites"] = sites.Count,
             ["predictionError"] = Report.Number(prediction.Error),
             ["limitedByRounding"] = prediction.LimitedByRounding,
-            ["scores"] = truth?.Any(double.IsFinite) == true ? Report.Of(prediction.Score(truth)) : null,
+            ["scores"] = targets.Truth?.Any(double.IsFinite) == true ? Score(call, prediction, targets) : null,
             ["seconds"] = seconds,
         };
     }
 
-    private (NumberArray Places, double[] Covariates, double[]? Truth) ReadTargets(Call call, ModelColumns columns, string? value)
+    /// <summary>Values that the family cannot have must not cost the user the prediction's report.</summary>
+    private static JsonObject? Score(Call call, Prediction prediction, TargetRows targets)
     {
-        string path = call.Get(_at)!;
-        string[] coordinates = call.Has(_coords) ? call.Names(_coords) : columns.Coordinates;
-        if (coordinates.Length != columns.Coordinates.Length)
-            throw new ArgumentException($"--coords must name {columns.Coordinates.Length} columns, as the model has.");
-        Table? table = ArrayFile.Extension(path) == ".npy" ? null : Table.Read(path, call.Dialect);
+        try
+        {
+            return Report.Of(prediction.Score(targets.Truth, targets.Sizes));
+        }
+        catch (ArgumentException error) when (error.ParamName == "observed")
+        {
+            call.Warn($"no scores. {App.Plain(error)}");
+            return null;
+        }
+    }
 
-        // Without names, the columns are the coordinates and then those covariates that are not coordinates themselves.
-        string[] covariates =
-        [
-            .. columns.Covariates.Select(name =>
-                Array.IndexOf(columns.Coordinates, name) is int axis and >= 0 ? coordinates[axis] : name
-            ),
-        ];
-        string[] needed = [.. coordinates.Union(covariates)];
-        bool named =
-            table is not null
-            && (table.Names is not null || (table.Columns != needed.Length && needed.All(name => table.Find(name) is not null)));
-        NumberArray all = named
-            ? new NumberArray(table!.Numbers(table.Require(needed), allowMissing: false), table.Rows, needed.Length)
-            : ArrayFile.Read(path, call.Dialect);
-        if (all.Columns != needed.Length)
-            throw new InvalidDataException(
-                $"{path} has no header and shape {all.ShapeText}, but needs the {needed.Length} columns {string.Join(", ", needed)}."
+    private static void WriteTable(string path, Inputs inputs, double[] places, List<Band> bands)
+    {
+        string[] names = [.. inputs.Names, .. bands.Select(band => band.Name)];
+        ArrayFile.Write(
+            path,
+            [bands[0].Values.Length, names.Length],
+            names,
+            emit =>
+            {
+                foreach ((int row, double[] place) in places.Chunk(inputs.Names.Length).Index())
+                    emit([.. place, .. bands.Select(band => band.Values[row])]);
+            },
+            inputs.Dates
+        );
+    }
+
+    private int Choose(Call call, SavedModel model)
+    {
+        if (call.Get(_output) is not { } name)
+            return (call.Get(_replicate) ?? 1) - 1;
+        call.Refuse("with --output", _replicate);
+        int place = Array.FindIndex(model.Columns.Values, value => Table.Loose(model.Columns.NameOf(value)) == Table.Loose(name));
+        return place >= 0
+            ? place
+            : throw new ArgumentException(
+                $"The model has no output '{name}'. It has: {string.Join(", ", model.Columns.Values)}."
             );
-        double[] Pick(string[] names) =>
-            [.. all.Values.Chunk(needed.Length).SelectMany(row => names.Select(name => row[Array.IndexOf(needed, name)]))];
-        double[]? truth =
-            named && value is not null && !value.All(char.IsAsciiDigit) && table!.Find(value) is { } column
-                ? table.Numbers([column], allowMissing: true)
-                : null;
-        return (new NumberArray(Pick(coordinates), all.Shape[0], coordinates.Length), Pick(covariates), truth);
     }
 }

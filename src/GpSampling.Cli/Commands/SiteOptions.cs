@@ -15,15 +15,12 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
         "--periods",
         "The period of each axis, or 0 where it has none, such as 1,0. A grid's are 1 or 0."
     );
-    private readonly Option<string?> _points = verb.Option<string?>("--points", "A .npy or text file of shape (N, d).");
+    private readonly Option<string?> _points = verb.Option<string?>("--points", "A .npy file or a table, of shape (N, d).");
     private readonly Option<string?> _coords = data?.Coords
         ?? verb.Option<string?>("--coords", "The columns of --points that hold coordinates.");
     private readonly Option<bool> _lonLat = data?.LonLat
         ?? verb.Option<bool>("--lonlat", "The points are longitude and latitude in degrees. Lengths are then chords in km.");
-    private readonly Option<string?> _mesh = verb.Option<string?>(
-        "--mesh",
-        "A Gmsh 2.2 or 4.1 text file. The sites are its nodes."
-    );
+    private readonly Option<string?> _mesh = verb.Option<string?>("--mesh", "A Gmsh 2.2 or 4.1 file. The sites are its nodes.");
     private readonly Option<string?> _dirichlet = verb.Option<string?>(
         "--dirichlet",
         "Groups of the mesh whose nodes are fixed at zero, and so are no sites."
@@ -33,26 +30,23 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
 
     private Option[] OwnCoords => data is null ? [_coords] : [];
 
-    public static Sites Make(NumberArray coordinates, bool lonLat, double[]? periods = null)
+    public static Mesh ReadMesh(Call call, string path)
     {
-        if (coordinates.Columns > 3 || (lonLat && coordinates.Columns != 2))
-            throw new InvalidDataException(
-                $"The sites have shape {coordinates.ShapeText}, but need one row each, with {(lonLat ? "longitude and latitude" : "1 to 3 coordinates")}. Choose the columns with --coords."
-            );
-        return lonLat
-            ? Sites.FromLongitudeLatitude(coordinates.Values)
-            : Sites.FromPoints(coordinates.Values, coordinates.Columns, periods);
+        Mesh mesh = Mesh.ReadGmsh(path);
+        if (mesh.Warning is { } warning)
+            call.Warn(warning);
+        return mesh;
     }
 
-    public (Sites Sites, FemSpace? Space) Read(Call call)
+    public (Sites Sites, FemSpace? Space, Inputs Inputs) Read(Call call)
     {
         if (new Option[] { _grid, _points, _mesh }.Count(call.Has) != 1)
             throw new ArgumentException("Give exactly one of --grid, --points and --mesh.");
         if (call.Get(_mesh) is { } mesh)
         {
             call.Refuse("to a mesh", [_periodic, _periods, _lonLat, .. OwnCoords]);
-            var space = new FemSpace(Mesh.ReadGmsh(mesh), call.Names(_dirichlet));
-            return (space.Sites, space);
+            var space = new FemSpace(ReadMesh(call, mesh), call.Names(_dirichlet));
+            return (space.Sites, space, Inputs.Unnamed(space.Sites.Dimension));
         }
 
         call.Refuse("without --mesh", _dirichlet);
@@ -62,8 +56,8 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
             call.Has(_periods) ? call.Numbers(_periods) : [.. Enumerable.Repeat(call.Get(_periodic) ? 1.0 : 0, dimension)];
         if (call.Get(_points) is { } path)
         {
-            NumberArray points = ReadPoints(call, path);
-            return (Make(points, call.Get(_lonLat), Periods(points.Columns)), null);
+            (double[] points, Inputs inputs) = ReadPoints(call, path);
+            return (inputs.ToSites(points, Periods(inputs.Names.Length)), null, inputs);
         }
 
         call.Refuse("to a grid", OwnCoords);
@@ -79,19 +73,22 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
                     period is 0 or 1 ? period == 1 : throw new ArgumentException("A grid's periods are 1 or 0.")
                 )
             ),
-            null
+            null,
+            Inputs.Unnamed(shape.Length)
         );
     }
 
-    private NumberArray ReadPoints(Call call, string path)
+    private (double[] Points, Inputs Inputs) ReadPoints(Call call, string path)
     {
-        if (ArrayFile.Extension(path) == ".npy")
+        bool lonLat = call.Get(_lonLat);
+        if (ArrayFile.IsNumPy(path))
         {
             call.Refuse("to a .npy file", OwnCoords);
-            return Npy.Read(path);
+            NumberArray array = ArrayFile.ReadNumPy(path);
+            return (array.Values, Inputs.Unnamed(array.Columns, lonLat));
         }
 
-        Table table = Table.Read(path, call.Dialect);
+        Table table = call.ReadTable(path);
         bool named =
             call.Has(_coords)
             && (
@@ -99,16 +96,21 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
                 || table.Columns != call.Names(_coords).Length
                 || call.Names(_coords).All(name => table.Names?.Contains(name) == true)
             );
-        int[] columns = named ? table.Require(call.Names(_coords)) : AllColumns(table, path);
-        return new NumberArray(table.Numbers(columns, allowMissing: false), table.Rows, columns.Length);
+        if (lonLat && !named && table.Columns != 2)
+            throw new InvalidDataException(
+                $"{path} has {table.Columns} columns. Say which are longitude and latitude with --coords."
+            );
+        int[] columns = named ? table.Require(table.Rejoin(call.Names(_coords))) : AllColumns(table, path);
+        columns = lonLat && Inputs.AreSwapped(table, columns) ? [columns[1], columns[0], .. columns[2..]] : columns;
+        return (table.Numbers(columns, allowMissing: false), Inputs.Of(table, columns, lonLat));
     }
 
     private static int[] AllColumns(Table table, string path)
     {
         int[] axes = [.. "xyz".Select(axis => table.Find($"{axis}")).OfType<int>()];
-        if (axes.Length >= 2 && axes.Length < table.Columns)
+        if (table.Columns > 3 || (axes.Length >= 2 && axes.Length < table.Columns))
             throw new InvalidDataException(
-                $"{path} has the columns {string.Join(", ", table.Names!)}. Say which are coordinates with --coords."
+                $"{path} has {(table.Names is null ? $"{table.Columns} columns" : $"the columns {string.Join(", ", table.Names)}")}. Say which are coordinates with --coords."
             );
         return axes.Length == table.Columns ? axes : [.. Enumerable.Range(0, table.Columns)];
     }

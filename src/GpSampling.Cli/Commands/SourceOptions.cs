@@ -8,11 +8,11 @@ internal sealed class SourceOptions(Verb verb)
 {
     private readonly Option<string?> _covariance = verb.Option<string?>(
         "--covariance",
-        "The covariance matrix: .npy, .mtx or text."
+        "The covariance matrix: .npy, .npz, .mtx or text."
     );
     private readonly Option<string?> _precision = verb.Option<string?>(
         "--precision",
-        "A Matrix Market file whose inverse is the covariance."
+        "A Matrix Market or SciPy .npz file whose inverse is the covariance."
     );
     private readonly ProgramOptions _program = new(verb);
     private readonly Option<string?> _operator = verb.Choice(
@@ -45,7 +45,7 @@ internal sealed class SourceOptions(Verb verb)
         ];
 
     /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
-    public (Kernel? Kernel, IOperator? Operator) Read(Call call, int size, FemSpace? space)
+    public (Kernel? Kernel, IOperator? Operator) Read(Call call, int size, FemSpace? space, Inputs inputs)
     {
         int sources = new Option[] { _covariance, _precision, _program.Solver, _kernel.Name, _operator }.Count(call.Has);
         if (sources > 1 || (space is null && (sources == 0 || call.Has(_operator))))
@@ -57,23 +57,30 @@ internal sealed class SourceOptions(Verb verb)
         if (sources == 1 && call.Get(_operator) != "laplace")
             call.Refuse("without --operator laplace", _potential, _robin);
         if (call.Has(_kernel.Name))
-            return (_kernel.Read(call), null);
+            return (_kernel.Read(call, inputs), null);
         bool spde = call.Get(_operator) == "spde";
         call.Refuse("without --kernel", [.. _kernel.All.Except(spde ? [_kernel.Length, _kernel.Variance] : [])]);
         if (call.Get(_covariance) is { } covariance)
             return (null, ReadCovariance(call, covariance, size));
         if (call.Get(_precision) is { } precision)
-            return (null, new DirectSolver(MatrixMarket.Read(precision, size)));
+            return (null, new DirectSolver(ReadSparse(precision, size)));
         if (call.Has(_program.Solver))
             return (null, _program.Start(call, size));
         return (null, spde ? Spde(call, space!) : InverseLaplacian(call, space!));
     }
 
+    private static SparseMatrix ReadSparse(string path, int size)
+    {
+        using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
+        return archive?.Sparse(size) ?? MatrixMarket.Read(path, size);
+    }
+
     private static IOperator ReadCovariance(Call call, string path, int size)
     {
-        if (ArrayFile.Extension(path) is ".mtx" or ".mm")
-            return MatrixMarket.Read(path, size);
-        NumberArray matrix = ArrayFile.Read(path, call.Dialect);
+        using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
+        if (archive?.IsSparse ?? InputFile.Kind(path) is ".mtx" or ".mm")
+            return ReadSparse(path, size);
+        NumberArray matrix = call.ReadArray(path);
         return matrix.Shape.SequenceEqual([size, size])
             ? Operators.FromMatrix(size, matrix.Values, call.Team)
             : throw new InvalidDataException($"{path} has shape {matrix.ShapeText}, but there are {size} sites.");

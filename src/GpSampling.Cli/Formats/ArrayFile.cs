@@ -20,24 +20,38 @@ internal static class ArrayFile
 
     public static string Extension(string path) => Path.GetExtension(path).ToLowerInvariant();
 
-    public static NumberArray Read(string path, TableDialect dialect)
+    public static bool IsNumPy(string path) => InputFile.Kind(path) is ".npy" or ".npz";
+
+    public static NumberArray ReadNumPy(string path)
     {
-        if (Extension(path) == ".npy")
+        if (InputFile.Kind(path) == ".npy")
             return Npy.Read(path);
-        Table table = Table.Read(path, dialect);
-        return new NumberArray(
-            table.Numbers([.. Enumerable.Range(0, table.Columns)], allowMissing: false),
-            table.Rows,
-            table.Columns
-        );
+        using var archive = new Npz(path);
+        return archive.Dense();
     }
 
-    public static void Write(string path, NumberArray array, string[]? header = null) =>
-        Write(path, array.Shape, header, emit => emit(array.Values));
+    public static NumberArray Read(string path, TableDialect dialect)
+    {
+        if (IsNumPy(path))
+            return ReadNumPy(path);
+        using Table table = Table.Read(path, dialect);
+        return All(table);
+    }
 
-    /// <summary>Writes an array that <paramref name="produce"/> hands over a piece at a time.</summary>
-    public static void Write(string path, int[] shape, string[]? header, Action<Action<ReadOnlySpan<double>>> produce) =>
-        AtomicFile.Write(path, stream =>
+    public static NumberArray All(Table table) =>
+        new(table.Numbers([.. Enumerable.Range(0, table.Columns)], allowMissing: false), table.Rows, table.Columns);
+
+    public static void Write(string path, NumberArray array, string[]? header = null, int[]? dates = null) =>
+        Write(path, array.Shape, header, emit => emit(array.Values), dates);
+
+    /// <summary>Writes an array that <paramref name="produce"/> hands over a piece at a time. In text, some columns may be dates.</summary>
+    public static void Write(
+        string path,
+        int[] shape,
+        string[]? header,
+        Action<Action<ReadOnlySpan<double>>> produce,
+        int[]? dates = null
+    ) => AtomicFile.Write(path, stream =>
         {
             if (Extension(path) == ".npy")
             {
@@ -70,7 +84,11 @@ internal static class ArrayFile
             {
                 foreach (double value in values)
                 {
-                    text.Write(value.ToString("R", CultureInfo.InvariantCulture));
+                    text.Write(
+                        dates?.Contains((int)(written % columns)) == true
+                            ? NumberText.FormatDate(value)
+                            : value.ToString("R", CultureInfo.InvariantCulture)
+                    );
                     written++;
                     text.Write(written % columns == 0 ? '\n' : ',');
                 }

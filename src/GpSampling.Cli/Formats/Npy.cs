@@ -17,10 +17,18 @@ internal static partial class Npy
 
     private static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
 
+    public static bool Holds(Stream stream) => stream.StartsWith(Magic);
+
     public static NumberArray Read(string path)
     {
+        using Stream file = InputFile.Open(path);
+        return Read(file, path);
+    }
+
+    public static NumberArray Read(Stream file, string path)
+    {
         InvalidDataException Error(string cause) => new($"{path}: {cause}.");
-        using FileStream file = File.OpenRead(path);
+
         byte[] start = new byte[12];
         if (
             file.ReadAtLeast(start, start.Length, throwOnEndOfStream: false) < start.Length
@@ -64,9 +72,12 @@ internal static partial class Npy
         double count = sides.Aggregate((a, b) => a * b);
         if (count is < 1 or > 2e9 || count * size != file.Length - file.Position)
             throw Error(
-                count < 1 ? "the array is empty"
-                : count > 2e9 ? "its shape is over the limit of 2e9 elements"
-                : $"its shape needs {count * size} bytes of data, but it has {file.Length - file.Position}"
+                count switch
+                {
+                    < 1 => "the array is empty",
+                    > 2e9 => "its shape is over the limit of 2e9 elements",
+                    _ => $"its shape needs {count * size} bytes of data, but it has {file.Length - file.Position}",
+                }
             );
 
         double[] values = new double[(int)count];

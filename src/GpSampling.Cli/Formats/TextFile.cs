@@ -1,4 +1,6 @@
+using System.Buffers;
 using System.Text;
+using System.Text.Unicode;
 
 namespace GpSampling.Cli;
 
@@ -7,19 +9,54 @@ internal static class TextFile
 {
     public static StreamReader Open(string path)
     {
-        byte[] bytes = File.ReadAllBytes(path);
-
-        // Tables are mostly ASCII, so UTF-16 without a mark shows as zeros in every other byte. Code pages agree
-        // on ASCII, so a wrong guess among them can garble a column's name, which is reported, but never a number.
-        int Zeros(int parity) => bytes.Take(512).Where((value, i) => value == 0 && i % 2 == parity).Count();
-        int many = Math.Min(bytes.Length, 512) / 4;
-        Encoding encoding =
-            Zeros(1) > many ? new UnicodeEncoding(bigEndian: false, byteOrderMark: false)
-            : Zeros(0) > many ? new UnicodeEncoding(bigEndian: true, byteOrderMark: false)
-            : System.Text.Unicode.Utf8.IsValid(bytes) ? Encoding.UTF8
-            : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
-        return new StreamReader(new MemoryStream(bytes), encoding, detectEncodingFromByteOrderMarks: true);
+        Stream stream = InputFile.Open(path);
+        return Open(stream, Detect(stream), leaveOpen: false);
     }
 
-    public static InvalidDataException Error(string path, int line, string cause) => new($"{path}, line {line}: {cause}.");
+    public static StreamReader Open(Stream stream, Encoding encoding, bool leaveOpen)
+    {
+        stream.Position = 0;
+        return new StreamReader(stream, encoding, detectEncodingFromByteOrderMarks: true, 1 << 16, leaveOpen);
+    }
+
+    /// <summary>
+    /// Tables are mostly ASCII, so UTF-16 without a mark shows as zeros in every other byte. Code pages agree on ASCII, so a
+    /// wrong guess among them can garble a column's name, which is reported, but never a number.
+    /// </summary>
+    public static Encoding Detect(Stream stream)
+    {
+        byte[] start = new byte[512];
+        stream.Position = 0;
+        int length = stream.ReadAtLeast(start, start.Length, throwOnEndOfStream: false);
+        bool HasZeros(int parity) => start.Take(length).Where((value, i) => value == 0 && i % 2 == parity).Count() > length / 4;
+        if (HasZeros(0) || HasZeros(1))
+            return new UnicodeEncoding(bigEndian: !HasZeros(1), byteOrderMark: false);
+        return IsUtf8(stream) ? Encoding.UTF8 : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
+    }
+
+    public static InvalidDataException Error(string path, long line, string cause) => new($"{path}, line {line}: {cause}.");
+
+    private static bool IsUtf8(Stream stream)
+    {
+        byte[] bytes = new byte[1 << 15];
+        char[] text = new char[bytes.Length];
+        stream.Position = 0;
+        while (stream.ReadAtLeast(bytes, bytes.Length, throwOnEndOfStream: false) is > 0 and int length)
+        {
+            if (
+                Utf8.ToUtf16(
+                    bytes.AsSpan(0, length),
+                    text,
+                    out int used,
+                    out _,
+                    replaceInvalidSequences: false,
+                    isFinalBlock: length < bytes.Length
+                ) == OperationStatus.InvalidData
+            )
+                return false;
+            stream.Position -= length - used;
+        }
+
+        return true;
+    }
 }

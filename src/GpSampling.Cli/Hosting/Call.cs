@@ -10,13 +10,18 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
         IProgress<ModelProgress>
 {
     private const int BarWidth = 30;
+    private const int MostWarnings = 50;
+    private readonly List<Table> _tables = [];
+    private readonly HashSet<string> _outputs = [];
+    private readonly HashSet<string> _warnings = [];
     private bool _barIsShown;
 
     public WorkerTeam Team { get; } = new(parsed.GetValue(Verb.Threads));
 
     public CancellationToken Cancellation => cancellation;
 
-    public TableDialect Dialect => new(Get(Verb.Delimiter), Get(Verb.Decimal));
+    /// <summary>The tables that were read.</summary>
+    public IReadOnlyList<Table> Tables => _tables;
 
     public static T Choose<T>(string? name, T fallback = default)
         where T : struct, Enum => name is null ? fallback : Enum.Parse<T>(name.Replace("-", ""), ignoreCase: true);
@@ -33,9 +38,26 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
     public double[] Numbers(Option<string?> option) => Array.ConvertAll(Names(option), text => Number(text, option));
 
     public static double Number(string text, Option option) =>
-        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value)
+        double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out double value) && !double.IsNaN(value)
             ? value
             : throw new ArgumentException($"{option.Name} needs numbers, but got '{text}'.");
+
+    /// <summary>Opens a table, which lasts as long as the call.</summary>
+    public Table ReadTable(string path)
+    {
+        bool? hasHeader = Has(Verb.Header) ? Get(Verb.Header) == "yes" : null;
+        _tables.Add(
+            Table.Read(
+                path,
+                new TableDialect(Get(Verb.Delimiter), Get(Verb.Decimal), hasHeader, Names(Verb.Missing), Get(Verb.Sheet)),
+                Warn
+            )
+        );
+        return _tables[^1];
+    }
+
+    public NumberArray ReadArray(string path) =>
+        ArrayFile.IsNumPy(path) ? ArrayFile.ReadNumPy(path) : ArrayFile.All(ReadTable(path));
 
     /// <summary>An output path, checked before any work is done.</summary>
     public string Output(Option<string> option, params string[] extensions)
@@ -43,9 +65,32 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
         string path = Get(option)!;
         if (Directory.Exists(path) || !Directory.Exists(Path.GetDirectoryName(Path.GetFullPath(path))))
             throw new ArgumentException($"{option.Name} '{path}' must be a file in a folder that exists.");
+        Claim(option, path);
         return extensions.Length == 0 || extensions.Contains(ArrayFile.Extension(path))
             ? path
             : throw new ArgumentException($"{option.Name} '{path}' must end in {string.Join(" or ", extensions)}.");
+    }
+
+    public string? OptionalOutput(Option<string> option, params string[] extensions) =>
+        Has(option) ? Output(option, extensions) : null;
+
+    /// <summary>Refuses to write a file that any other word of the command line names, or that is one of the arrays and plans in a folder that it names.</summary>
+    public void Claim(Option<string> option, string path)
+    {
+        static IEnumerable<string> Files(string word) =>
+            Directory.Exists(word)
+                ? Directory.EnumerateFiles(word).Where(file => ArrayFile.Extension(file) is ".npy" or ".gpp" or ".json")
+                : [word];
+        IEnumerable<string> others = parsed
+            .CommandResult.Children.Where(result => result != parsed.GetResult(option))
+            .SelectMany(result => result.Tokens)
+            .SelectMany(token => Files(token.Value));
+        if (File.Exists(path) && others.FirstOrDefault(other => InputFile.AreSame(path, other)) is { } input)
+            throw new ArgumentException(
+                $"{option.Name} '{path}' would write over '{input}', which this command also names as an input or output. Choose another name."
+            );
+        if (!_outputs.Add(Path.GetFullPath(path)))
+            throw new ArgumentException($"'{path}' is named for two outputs.");
     }
 
     /// <summary>An option that would have no effect is an error, so that nobody believes it had one.</summary>
@@ -58,7 +103,8 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
     public void Warn(string message)
     {
         ClearBar();
-        error.WriteLine($"gpsample: warning: {message}");
+        if (_warnings.Count < MostWarnings && _warnings.Add(message))
+            error.WriteLine($"gpsample: warning: {message.ReplaceLineEndings(" ")}");
     }
 
     public void Report(RecoveryProgress value)
@@ -87,6 +133,7 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
     {
         ClearBar();
         Team.Dispose();
+        _tables.ForEach(table => table.Dispose());
     }
 
     public void ClearBar()

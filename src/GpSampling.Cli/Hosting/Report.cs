@@ -39,22 +39,23 @@ internal static class Report
         };
     }
 
-    public static JsonObject Of(GpModel model)
+    public static JsonObject Of(FitReport fit, int observations, int leftOut, string[] trendNames)
     {
-        FitReport fit = model.Report;
         JsonObject ByName(IReadOnlyDictionary<string, double> numbers) =>
             new(
                 fit.Parameters.Keys.Select(name => KeyValuePair.Create(name, Number(numbers.GetValueOrDefault(name, double.NaN))))
             );
         return new JsonObject
         {
-            ["observations"] = model.Observations.Count,
-            ["leftOut"] = model.Observations.LeftOut,
+            ["observations"] = observations,
+            ["leftOut"] = leftOut,
             ["method"] = Name(fit.Method),
             ["logLikelihood"] = fit.LogLikelihood,
             ["parameters"] = ByName(fit.Parameters),
             ["standardErrors"] = ByName(fit.StandardErrors),
-            ["trend"] = new JsonArray([.. fit.Trend.Select(value => Number(value))]),
+            ["trend"] = Numbers(fit.Trend),
+            ["trendErrors"] = Numbers(fit.TrendErrors),
+            ["trendNames"] = new JsonArray([.. trendNames.Select(name => (JsonNode)name)]),
             ["converged"] = fit.Converged,
             ["atBounds"] = new JsonArray([.. fit.AtBounds.Select(name => (JsonNode)name)]),
             ["evaluations"] = fit.Evaluations,
@@ -68,16 +69,19 @@ internal static class Report
     public static JsonObject Of(Scores scores) =>
         new()
         {
-            ["rmse"] = scores.Rmse,
-            ["mae"] = scores.Mae,
-            ["crps"] = scores.Crps,
-            ["coverage"] = scores.Coverage,
+            ["rmse"] = Number(scores.Rmse),
+            ["mae"] = Number(scores.Mae),
+            ["crps"] = Number(scores.Crps),
+            ["coverage"] = Number(scores.Coverage),
+            ["logScore"] = Number(scores.LogScore),
         };
 
     public static string Name(Enum value) => value.ToString().ToLowerInvariant();
 
     /// <summary>JSON has no infinity or NaN.</summary>
     public static JsonNode? Number(double? value) => value is { } number && double.IsFinite(number) ? number : null;
+
+    public static JsonArray Numbers(IEnumerable<double> values) => new([.. values.Select(value => Number(value))]);
 
     public static void Print(JsonObject report, bool json, TextWriter output)
     {
@@ -103,6 +107,7 @@ internal static class Report
     private static string Text(JsonNode? value, bool precise) =>
         value switch
         {
+            JsonArray { Count: > 0 } rows when rows[0] is JsonArray => string.Join("; ", rows.Select(row => Text(row, precise))),
             JsonArray list => string.Join(", ", list.Select(item => Text(item, precise))),
             JsonValue number when number.GetValueKind() == JsonValueKind.Number && number.TryGetValue(out double real) => precise
                 ? $"{real:G10}"

@@ -38,7 +38,7 @@ internal sealed class SolverProcess : IOperator, IDisposable
         try
         {
             _process = Process.Start(
-                new ProcessStartInfo(program, arguments)
+                new ProcessStartInfo(OnPath(program) ?? program, arguments)
                 {
                     RedirectStandardInput = true,
                     RedirectStandardOutput = true,
@@ -114,6 +114,28 @@ internal sealed class SolverProcess : IOperator, IDisposable
         Kill();
         _process.WaitForExit(s_grace);
         _process.Dispose();
+    }
+
+    /// <summary>Looks a bare name up as a shell does. .NET would try the current folder first.</summary>
+    private static string? OnPath(string program)
+    {
+        static bool Runs(string file) =>
+            File.Exists(file)
+            && (
+                OperatingSystem.IsWindows()
+                || (
+                    File.GetUnixFileMode(file)
+                    & (UnixFileMode.UserExecute | UnixFileMode.GroupExecute | UnixFileMode.OtherExecute)
+                ) != 0
+            );
+        string name = OperatingSystem.IsWindows() && !Path.HasExtension(program) ? program + ".exe" : program;
+        string[] folders = Environment
+            .GetEnvironmentVariable("PATH")
+            ?.Split(Path.PathSeparator, StringSplitOptions.RemoveEmptyEntries)
+            ?? [];
+        return program == Path.GetFileName(program)
+            ? folders.Select(folder => Path.GetFullPath(Path.Combine(folder, name))).FirstOrDefault(Runs)
+            : null;
     }
 
     private bool Ended(Task task, TimeSpan patience) => Task.WaitAny([task], (int)patience.TotalMilliseconds, _cancellation) == 0;

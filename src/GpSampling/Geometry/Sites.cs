@@ -227,13 +227,20 @@ public sealed class Sites
 
     internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
 
-    internal Point PointAt(int site) =>
-        Dimension <= MostForSolvers
-            ? Metric.Wrap(Point.From(this[site]))
-            : throw Require.Invalid(
+    internal Point PointAt(int site)
+    {
+        RequireSpace();
+        return Metric.Wrap(Point.From(this[site]));
+    }
+
+    internal void RequireSpace()
+    {
+        if (Dimension > MostForSolvers)
+            throw Require.Invalid(
                 "sites",
                 $"The sites have {Dimension} coordinates, but solvers work in up to three dimensions. Kernels take up to {MostInputs}."
             );
+    }
 
     internal bool AreOnePlace(int first, int second) => new SamePlace(this).Equals(first, second);
 

@@ -40,10 +40,13 @@ public sealed class CokrigingModel : IDisposable
     public FitReport Report { get; }
 
     /// <summary>B, row after row.</summary>
-    public double[][] FieldCovariance => Matrix(Family.Outputs);
+    public double[][] FieldCovariance => Matrix(GpSampling.Family.Outputs);
 
     /// <summary>N, row after row. It is zero for a kernel without a nugget.</summary>
-    public double[][] NuggetCovariance => Matrix(Family.OutputNoise);
+    public double[][] NuggetCovariance => Matrix(GpSampling.Family.OutputNoise);
+
+    /// <summary>Log-normal, or null for Gaussian data.</summary>
+    public ResponseFamily? Family => IsLog ? ResponseFamily.LogNormal : null;
 
     /// <summary>Any text to be saved with the model.</summary>
     public IDictionary<string, string> Labels => _model.Labels;
@@ -131,7 +134,7 @@ public sealed class CokrigingModel : IDisposable
             [.. inner.Mean.Select(mean => mean * scale)],
             [.. inner.Sd.Select(sd => Math.Pow(sd * scale, 2))],
             NuggetCovariance[output][output],
-            IsLog ? ResponseFamily.LogNormal : null
+            Family
         )
         {
             Error = inner.Error,
@@ -203,7 +206,7 @@ public sealed class CokrigingModel : IDisposable
         ];
         int field = 1 << own.Length;
         var joint = new Kernel(
-            [.. own, Component.Between(Family.Outputs, outputs, 1 - NuggetShare)],
+            [.. own, Component.Between(GpSampling.Family.Outputs, outputs, 1 - NuggetShare)],
             [.. kernel.Terms.Select(term => term | field)],
             null
         );
@@ -213,7 +216,7 @@ public sealed class CokrigingModel : IDisposable
                 nameof(kernel)
             );
         return kernel.Nugget is { IsFixed: false }
-            ? joint + new Kernel([Component.Between(Family.OutputNoise, outputs, NuggetShare)], [1], null)
+            ? joint + new Kernel([Component.Between(GpSampling.Family.OutputNoise, outputs, NuggetShare)], [1], null)
             : joint;
     }
 

@@ -14,34 +14,58 @@ internal static class CrossValidation
         return assigned;
     }
 
-    public static Scores Run(ModelState state, int[] foldOf, IProgress<ModelProgress>? progress)
+    public static Scores Run(ModelState state, int[] foldOf, IProgress<ModelProgress>? progress) =>
+        Scores.Of(Cases(state, foldOf, progress).Select(held => held.Case), state.Problem.Response?.Family);
+
+    /// <summary>Every row of the first field, as predicted without its fold. A row's known noise counts in its standard deviation.</summary>
+    public static Prediction HeldOut(ModelState state, int[] foldOf, IProgress<ModelProgress>? progress)
+    {
+        var cases = Cases(state, foldOf, progress).DistinctBy(held => held.Row).OrderBy(held => held.Row).ToArray();
+        var prediction = new Prediction(
+            [.. cases.Select(held => held.Case.Mean)],
+            [.. cases.Select(held => held.Sd * held.Sd)],
+            state.Nugget,
+            state.Problem.Response?.Family
+        );
+        cases.Select(held => held.Case.Sd).ToArray().CopyTo(prediction.ObservationSd, 0);
+        return prediction;
+    }
+
+    private static List<(int Row, double Sd, ScoredCase Case)> Cases(
+        ModelState state,
+        int[] foldOf,
+        IProgress<ModelProgress>? progress
+    )
     {
         Observations data = state.Problem.Given;
         Require.Length(foldOf.Length, data.Count, "folds");
         int[] folds = [.. foldOf.Where(fold => fold >= 0).Distinct()];
-        List<ScoredCase> cases = [];
+        List<(int, double, ScoredCase)> cases = [];
         foreach ((int done, int fold) in folds.Index())
         {
-            Observations held = data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] == fold)]);
+            int[] rows = [.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] == fold)];
+            Observations held = data.Subset(rows);
             using GpModel model = Without(state, foldOf, fold);
             for (int replicate = 0; replicate < held.Replicates; replicate++)
             {
                 Prediction prediction = model.Predict(held.Sites, held.Covariates, replicate, held.Functionals);
                 for (int i = 0; i < held.Count; i++)
+                {
+                    double sd = double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0));
                     cases.Add(
-                        new ScoredCase(
-                            held.Values[(replicate * held.Count) + i],
-                            held.Sizes?[i] ?? 1,
-                            prediction.Mean[i],
-                            double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0))
+                        (
+                            rows[i],
+                            prediction.Sd[i],
+                            new ScoredCase(held.Values[(replicate * held.Count) + i], held.Sizes?[i] ?? 1, prediction.Mean[i], sd)
                         )
                     );
+                }
             }
 
             progress?.Report(new ModelProgress("fold", done + 1, folds.Length));
         }
 
-        return Scores.Of(cases, state.Problem.Response?.Family);
+        return cases;
     }
 
     private static GpModel Without(ModelState state, int[] foldOf, int fold)

@@ -191,6 +191,7 @@ public sealed class RecoveryPlan : IDisposable
         ArgumentNullException.ThrowIfNull(sites);
         ArgumentNullException.ThrowIfNull(options);
         options.Validate();
+        sites.RequireSpace();
         if (kernels.Dimension != sites.Dimension)
             throw Require.Invalid(
                 nameof(sites),

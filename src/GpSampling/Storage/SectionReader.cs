@@ -40,7 +40,7 @@ internal sealed class SectionReader
         return result!;
     }
 
-    /// <summary>Maps a file. Renaming another file over it later is safe; writing into it is not.</summary>
+    /// <summary>Maps a file. Writing into it later is not safe. Renaming another over it is, but Windows refuses that.</summary>
     public static NativeBlock Map(string path)
     {
         using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.Read | FileShare.Delete);

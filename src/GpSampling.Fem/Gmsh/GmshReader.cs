@@ -5,13 +5,9 @@ namespace GpSampling.Fem;
 /// <summary>Parses Gmsh's text formats 2.2 and 4.1. Nothing is allocated from a count in the file, only from lines that are there.</summary>
 internal sealed class GmshReader(TextReader reader, string name)
 {
-    private readonly SortedDictionary<long, double[]> _nodes = [];
-    private readonly Dictionary<(int Dimension, long Tag), string> _names = [];
-    private readonly Dictionary<(int Dimension, long Tag), long[]> _groupsOfEntity = [];
-    private readonly List<(long[] Nodes, long[] Groups, int Line)> _elements = [];
+    private readonly MeshBuilder _mesh = new((line, cause) => new(FormattableString.Invariant($"{name}, line {line}: {cause}.")));
     private string[] _fields = [];
     private string _text = "";
-    private int _line;
 
     public Mesh Read()
     {
@@ -20,16 +16,18 @@ internal sealed class GmshReader(TextReader reader, string name)
         Next();
         bool old = _fields[0] is "2.2" or "2.1" or "2";
         if (!(old || _fields[0] == "4.1") || Integer(1) != 0)
-            throw Error("only the text formats 2.2 and 4.1 are read; save the mesh as ASCII in one of them");
+            throw Error("only the formats 2.2 and 4.1 are read; save the mesh in one of them");
         Expect("$EndMeshFormat");
         while (Advance())
         {
             string section = _fields[0].StartsWith('$') ? _fields[0][1..] : throw Error("a section should start here");
+            _mesh.IsPeriodic |= section == "Periodic";
             Action? read = section switch
             {
                 "PhysicalNames" => ReadNames,
                 "Entities" => ReadEntities,
                 "Nodes" => old ? ReadOldNodes : ReadNodes,
+                "ParametricNodes" => ReadOldNodes,
                 "Elements" => old ? ReadOldElements : ReadElements,
                 "PartitionedEntities" => throw Error("partitioned meshes are not read; save it unpartitioned"),
                 _ => null,
@@ -44,16 +42,10 @@ internal sealed class GmshReader(TextReader reader, string name)
             }
         }
 
-        return Build();
+        return _mesh.Build();
     }
 
-    private void ReadNames() => Repeat(Integer(0), () =>
-        {
-            int open = _text.IndexOf('"');
-            int close = _text.LastIndexOf('"');
-            _names[((int)Integer(0), Integer(1))] =
-                close > open ? _text[(open + 1)..close] : throw Error("a name in quotes is missing");
-        });
+    private void ReadNames() => Repeat(Integer(0), () => _mesh.AddName(_text));
 
     private void ReadEntities()
     {
@@ -61,7 +53,7 @@ internal sealed class GmshReader(TextReader reader, string name)
         {
             int at = dimension == 0 ? 4 : 7;
             Repeat(count, () =>
-                _groupsOfEntity[(dimension, Integer(0))] = Array.ConvertAll(Integers(at + 1, Integer(at)), tag =>
+                _mesh.GroupsOfEntity[(dimension, Integer(0))] = Array.ConvertAll(Integers(at + 1, Integer(at)), tag =>
                     tag < 0 ? -tag : tag
                 )
             );
@@ -89,71 +81,19 @@ internal sealed class GmshReader(TextReader reader, string name)
 
     private void ReadElements() => Repeat(Integer(0), () =>
         {
-            long[] groups = _groupsOfEntity.GetValueOrDefault(((int)Integer(0), Integer(1)), []);
+            long[] groups = _mesh.GroupsOfEntity.GetValueOrDefault(((int)Integer(0), Integer(1)), []);
             long type = Integer(2);
             Repeat(Integer(3), () => AddElement(type, 1, groups));
         });
 
-    private void AddNode(long tag, int at)
-    {
-        if (!_nodes.TryAdd(tag, [Real(at), Real(at + 1), Real(at + 2)]))
-            throw Error($"node {tag} is defined twice");
-    }
+    private void AddNode(long tag, int at) => _mesh.AddNode(tag, [Real(at), Real(at + 1), Real(at + 2)]);
 
     private void AddElement(long type, int at, long[] groups)
     {
-        int nodes = type switch
-        {
-            15 => 1,
-            1 => 2,
-            2 => 3,
-            4 => 4,
-            _ => throw Error($"element type {type} is not supported; mesh with first-order triangles or tetrahedra"),
-        };
-        _elements.Add(
-            at + nodes == _fields.Length
-                ? (Integers(at, nodes), groups, _line)
-                : throw Error($"this element should have {nodes} nodes")
-        );
-    }
-
-    private Mesh Build()
-    {
-        int nodesPerCell = _elements.Select(element => element.Nodes.Length).DefaultIfEmpty().Max();
-        if (nodesPerCell < 3)
-            throw Error("the file has no triangles or tetrahedra");
-        Dictionary<long, int> numbers = _nodes.Keys.Index().ToDictionary(node => node.Item, node => node.Index);
-        List<int> cells = [];
-        HashSet<string> seen = [];
-        Dictionary<string, List<int[]>> groups = [];
-        foreach ((long[] tags, long[] memberships, int line) in _elements)
-        {
-            _line = line;
-            int[] nodes = Array.ConvertAll(tags, tag =>
-                numbers.TryGetValue(tag, out int number) ? number : throw Error($"node {tag} is not defined")
-            );
-
-            // Format 2.2 repeats an element for each group that it is in.
-            if (nodes.Length == nodesPerCell && seen.Add(string.Join(' ', nodes.Order())))
-                cells.AddRange(nodes);
-            foreach (
-                string group in memberships
-                    .Select(tag => _names.GetValueOrDefault((nodes.Length - 1, tag), tag.ToString(CultureInfo.InvariantCulture)))
-                    .Distinct()
-            )
-            {
-                groups.TryAdd(group, []);
-                groups[group].Add(nodes);
-            }
-        }
-
-        int dimension = nodesPerCell == 3 && _nodes.Values.DistinctBy(node => node[2]).Count() == 1 ? 2 : 3;
-        var sites = Sites.FromPoints([.. _nodes.Values.SelectMany(node => node[..dimension])], dimension);
-        return new Mesh(
-            sites,
-            [.. cells],
-            nodesPerCell,
-            groups.ToDictionary(group => group.Key, group => (IReadOnlyList<int[]>)group.Value)
+        int nodes = _mesh.NodesOf(type);
+        _mesh.AddElement(
+            at + nodes == _fields.Length ? Integers(at, nodes) : throw Error($"this element should have {nodes} nodes"),
+            groups
         );
     }
 
@@ -172,7 +112,7 @@ internal sealed class GmshReader(TextReader reader, string name)
         {
             _text = text;
             _fields = text.Split((char[]?)null, StringSplitOptions.RemoveEmptyEntries);
-            _line = _line + 1;
+            _mesh.Place++;
             if (_fields.Length > 0)
                 return true;
         }
@@ -210,5 +150,5 @@ internal sealed class GmshReader(TextReader reader, string name)
             ? value
             : throw Error($"'{Field(at)}' is not a finite coordinate");
 
-    private InvalidDataException Error(string cause) => new(FormattableString.Invariant($"{name}, line {_line}: {cause}."));
+    private InvalidDataException Error(string cause) => _mesh.Error(cause);
 }

@@ -1,6 +1,6 @@
 using StbImageWriteSharp;
 
-namespace GpSampling.Cli;
+namespace Samples;
 
 /// <summary>Draws values on a raster as a PNG, from dark blue at the least to yellow at the largest. NaN is transparent.</summary>
 internal static class Picture

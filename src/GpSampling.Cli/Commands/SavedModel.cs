@@ -1,0 +1,82 @@
+namespace GpSampling.Cli;
+
+/// <summary>A model from a file, of one output or of several, and the columns that its predictions fill. It takes over the model.</summary>
+internal sealed class SavedModel(GpModel inner) : IDisposable
+{
+    private readonly CokrigingModel? _joint = CokrigingModel.From(inner);
+
+    public GpModel Inner => inner;
+
+    public ModelColumns Columns { get; } = ModelColumns.Of(inner);
+
+    /// <summary>The prediction of one replicate or output, and all columns: its own, and then those of every co-kriged output by name.</summary>
+    public (Prediction Prediction, List<Band> Bands) Predict(
+        Call call,
+        Sites sites,
+        double[] covariates,
+        int chosen,
+        double? level
+    )
+    {
+        if (_joint is not null && (uint)chosen >= (uint)_joint.Outputs)
+            throw new ArgumentException($"The model has {_joint.Outputs} outputs.");
+        Prediction[] outputs =
+        [
+            .. Enumerable
+                .Range(0, _joint?.Outputs ?? 0)
+                .Select(output => _joint!.Predict(sites, output, Rows(covariates, sites), call.Cancellation)),
+        ];
+        Prediction prediction = _joint is null
+            ? inner.Predict(sites, covariates, chosen, Functionals(sites), call, call.Cancellation)
+            : outputs[chosen];
+        if (prediction.Warning is { } warning)
+            call.Warn(warning);
+        IEnumerable<Band> Named(Prediction output, int place) =>
+            Bands(output, level)
+                .Select(band =>
+                    band with
+                    {
+                        Name = $"{band.Name}_{Columns.NameOf(Columns.Values.ElementAtOrDefault(place) ?? $"{place + 1}")}",
+                    }
+                );
+        return (prediction, [.. Bands(prediction, level), .. outputs.SelectMany(Named)]);
+    }
+
+    public double[] Sample(Call call, Sites sites, double[] covariates, int chosen, int count, ulong seed) =>
+        _joint is null
+            ? inner.Sample(sites, count, seed, first: 0, covariates, chosen, Functionals(sites), call.Cancellation)
+            :
+            [
+                .. _joint
+                    .Sample(sites, count, seed, Rows(covariates, sites), call.Cancellation)
+                    .Where((_, i) => i / sites.Count % _joint.Outputs == chosen),
+            ];
+
+    public void Dispose()
+    {
+        _joint?.Dispose();
+        inner.Dispose();
+    }
+
+    private static double[][] Rows(double[] covariates, Sites sites) =>
+        [.. covariates.Chunk(Math.Max(1, covariates.Length / sites.Count))];
+
+    private SparseMatrix? Functionals(Sites sites) => StoredMesh.Of(inner)?.Interpolation(sites);
+
+    private IEnumerable<Band> Bands(Prediction prediction, double? level)
+    {
+        yield return new("mean", prediction.Mean);
+        yield return new("sd", prediction.Sd);
+        yield return new("sd_obs", prediction.ObservationSd);
+        if ((_joint?.Family ?? inner.Family) is not null)
+        {
+            (double[] low, double[] high) = prediction.ResponseInterval();
+            yield return new("response", prediction.Response());
+            yield return new("response_low", low);
+            yield return new("response_high", high);
+        }
+
+        if (level is { } threshold)
+            yield return new("exceedance", prediction.Exceedance(threshold));
+    }
+}

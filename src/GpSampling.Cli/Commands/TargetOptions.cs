@@ -1,0 +1,179 @@
+using System.CommandLine;
+
+namespace GpSampling.Cli;
+
+/// <summary>Where to predict, and any observations there to score.</summary>
+internal sealed record TargetRows(double[] Places, double[] Covariates)
+{
+    public Raster? Raster { get; init; }
+
+    public double[]? Truth { get; init; }
+
+    public double[] Sizes { get; init; } = [];
+}
+
+/// <summary>The options that say where to predict: at the rows of a file, or at the cells of a raster.</summary>
+internal sealed class TargetOptions(Verb verb)
+{
+    private readonly Option<string?> _at = verb.Option<string?>(
+        "--at",
+        "The sites, with the model's coordinates and covariates. If it has the value column too, the prediction is scored."
+    );
+    private readonly Option<string?> _coords = verb.Option<string?>(
+        "--coords",
+        "The columns of the coordinates, if their names differ from the data's."
+    );
+    private readonly Option<string?> _box = verb.Option<string?>(
+        "--box",
+        "XMIN,YMIN,XMAX,YMAX: predict at the centres of a raster's cells, in the first two coordinates."
+    );
+    private readonly Option<double?> _cell = verb.Option<double?>("--cell", "The side of those cells.");
+    private readonly Option<string?> _hold = verb.Option<string?>(
+        "--hold",
+        "With --box: the other inputs and covariates, such as day=2020-06-01,soil=clay."
+    );
+
+    public TargetRows Read(Call call, ModelColumns columns, string? value)
+    {
+        if (call.Has(_at) == call.Has(_box) || call.Has(_box) != call.Has(_cell))
+            throw new ArgumentException("Give either --at, or --box with --cell.");
+        call.Refuse(call.Has(_at) ? "with --at" : "with --box", call.Has(_at) ? _hold : _coords);
+        if (call.Get(_at) is not { } path)
+            return InBox(call, columns);
+        Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path);
+        if (table is not null && call.Has(_coords))
+            columns = Renamed(columns, table.Rejoin(call.Names(_coords)));
+        string[] needed = [.. columns.Coordinates.Union(columns.Covariates)];
+        return table is null
+            ? InOrder(ArrayFile.ReadNumPy(path), path, columns, needed)
+            : InTable(table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value);
+    }
+
+    /// <summary>Covariates that are coordinates too follow them.</summary>
+    private static ModelColumns Renamed(ModelColumns columns, string[] coordinates) =>
+        coordinates.Length == columns.Coordinates.Length
+            ? columns with
+            {
+                Coordinates = coordinates,
+                Covariates =
+                [
+                    .. columns.Covariates.Select(name =>
+                        Array.IndexOf(columns.Coordinates, name) is int axis and >= 0 ? coordinates[axis] : name
+                    ),
+                ],
+                HeaderNames = columns.HeaderNames.Where(entry => !coordinates.Contains(entry.Key)).ToDictionary(),
+            }
+            : throw new ArgumentException($"--coords must name {columns.Coordinates.Length} columns, as the model has.");
+
+    /// <summary>Without names, the columns are the coordinates and then those covariates that are not coordinates themselves.</summary>
+    private static TargetRows InOrder(NumberArray all, string path, ModelColumns columns, string[] needed)
+    {
+        if (all.Columns != needed.Length || columns.Levels.Count > 0)
+            throw new InvalidDataException(
+                $"{path} has shape {all.ShapeText}, but needs the {needed.Length} columns {string.Join(", ", needed)}, and a table if any is categorical."
+            );
+        double[] Pick(string[] names) =>
+            [.. all.Values.Chunk(needed.Length).SelectMany(row => names.Select(name => row[Array.IndexOf(needed, name)]))];
+        return new TargetRows(Pick(columns.Coordinates), Pick(columns.Covariates));
+    }
+
+    private static TargetRows InTable(Table table, ModelColumns columns, Dictionary<string, int> places, string? value)
+    {
+        int[] coordinates = Array.ConvertAll(columns.Coordinates, name => places[name]);
+        foreach (
+            (int input, int column) in coordinates
+                .Index()
+                .Where(entry => table.IsDate(entry.Item) != columns.Dates.Contains(entry.Index) && !table.IsText(entry.Item))
+        )
+            throw new InvalidDataException(
+                $"{table.Path}: {table.Describe(column)} must hold {(columns.Dates.Contains(input) ? "ISO dates" : "numbers")}, as the data did."
+            );
+        double[]? Named(string? name) =>
+            name is not null && table.FindName(columns.NameOf(name)) is { } column
+                ? table.Numbers([column], allowMissing: true)
+                : null;
+        double[]? sizes = columns.Size is null ? [] : Named(columns.Size);
+        return new TargetRows(
+            table.Numbers(coordinates, allowMissing: false),
+            columns.ReadCovariates(table, Array.ConvertAll(columns.Covariates, name => places[name]), allowMissing: false)
+        )
+        {
+            Truth = sizes is null
+                ? null
+                : Named(value)
+                    ?.Select((truth, row) => double.IsNaN(sizes.ElementAtOrDefault(row)) ? double.NaN : truth)
+                    .ToArray(),
+            Sizes = sizes ?? [],
+        };
+    }
+
+    /// <summary>Names come first. Columns that the data had by number are taken so only where the layout leaves no doubt.</summary>
+    private int[] Locate(Call call, Table table, ModelColumns columns, string[] needed)
+    {
+        int?[] byName = Array.ConvertAll(needed, name => table.FindName(columns.NameOf(name)));
+        if (byName.All(column => column is not null))
+            return [.. byName.Select(column => column!.Value)];
+        if (call.Has(_coords) && table.Names is not null)
+            return table.Require(needed.Select(columns.NameOf));
+        bool numbered = needed.All(name => name.All(char.IsAsciiDigit));
+        int?[] byAxis = [.. columns.ToInputs().Names.Select(table.FindName)];
+        if (
+            numbered
+            && needed.Length == byAxis.Length
+            && byAxis.All(column => column is not null)
+            && table.Columns != columns.Width
+        )
+            return [.. byAxis.Select(column => column!.Value)];
+        if (table.Columns == needed.Length && (table.Names is null || numbered) && !(call.Has(_coords) && numbered))
+            return [.. Enumerable.Range(0, needed.Length)];
+        if (numbered && !call.Has(_coords) && columns.Width > 0 && table.Columns != columns.Width)
+            throw new InvalidDataException(
+                $"{table.Path} has {table.Columns} columns, but the data had {columns.Width}. Say which are the coordinates with --coords."
+            );
+        return table.Require(needed);
+    }
+
+    private TargetRows InBox(Call call, ModelColumns columns)
+    {
+        if (columns.Coordinates.Length < 2)
+            throw new ArgumentException("--box needs a model of at least two coordinates. Give --at.");
+        var raster = Raster.Over(call.Numbers(_box), call.Get(_cell)!.Value, call.Warn);
+        Dictionary<string, string> held = [];
+        foreach (string[] parts in call.Names(_hold).Select(text => text.Split('=', 2)))
+            held[Table.Loose(parts[0])] =
+                parts.Length == 2
+                    ? parts[1].Trim()
+                    : throw new ArgumentException($"--hold needs name=value, but got '{parts[0]}'.");
+        string[] others = [.. columns.Coordinates.Union(columns.Covariates).Skip(2).Select(columns.NameOf)];
+        if (!held.Keys.Order().SequenceEqual(others.Select(Table.Loose).Order()))
+            throw new ArgumentException(
+                $"With --box, --hold must give a value for {(others.Length == 0 ? "nothing" : $"each of: {string.Join(", ", others)}")}."
+            );
+
+        double[] Fixed(string name)
+        {
+            string text = held[Table.Loose(columns.NameOf(name))];
+            if (!columns.Levels.TryGetValue(name, out string[]? levels))
+                return [NumberText.TryParseDate(text, out double days) ? days : Call.Number(text, _hold)];
+            return levels.Contains(text)
+                ? [.. levels.Skip(1).Select(level => level == text ? 1 : 0)]
+                : throw new ArgumentException($"--hold has '{text}', but the model knows only {string.Join(", ", levels)}.");
+        }
+
+        Dictionary<string, double[]> constants = columns
+            .Coordinates.Union(columns.Covariates)
+            .Skip(2)
+            .ToDictionary(name => name, Fixed);
+        double[] Columns(string[] names) =>
+            [
+                .. raster
+                    .Centers()
+                    .SelectMany(center =>
+                        names.SelectMany(name =>
+                            constants.GetValueOrDefault(name) ?? [name == columns.Coordinates[0] ? center.X : center.Y]
+                        )
+                    ),
+            ];
+        return new TargetRows(Columns(columns.Coordinates), Columns(columns.Covariates)) { Raster = raster };
+    }
+}
