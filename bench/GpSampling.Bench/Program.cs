@@ -13,6 +13,7 @@ var sections = new Dictionary<string, Action>
     ["compact"] = CompactSpeed.Run,
     ["peers"] = SolverSpeed.AgainstCholmod,
     ["posterior"] = ModelSpeed.Posterior,
+    ["counts"] = () => Console.Write(Child.Run("counts", "1000000")),
     ["targets"] = Targets.Run,
     ["huge"] = () => Console.Write(Child.Run("past-2^31") + Child.Run("ten-million")),
 };
@@ -39,6 +40,12 @@ switch (args)
     case ["child", "noisy", string count]:
         ModelSpeed.Noisy(int.Parse(count, null));
         return 0;
+    case ["child", "counts", string count]:
+        ModelSpeed.Counts(int.Parse(count, null));
+        return 0;
+    case ["models"] when Checkout.Data is not null:
+        RichModels.Run();
+        return 0;
     case ["child", "past-2^31"]:
         RecoverySpeed.PastTwoToThe31();
         return 0;
@@ -47,7 +54,7 @@ switch (args)
         return 0;
     default:
         Console.Error.WriteLine(
-            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | satellite (with GPSAMPLING_DATA)"
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | satellite | models (the last two with GPSAMPLING_DATA)"
         );
         return 2;
 }

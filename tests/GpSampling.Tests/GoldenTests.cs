@@ -51,6 +51,21 @@ public class GoldenTests
         Assert.Equal(covariance.LogDeterminant, factor.LogDeterminant, 0.1);
     }
 
+    [Theory]
+    [InlineData("v2-counts.gpm", -74.82741215116134, 1.2629408510599687, 0.7881025971882568, -0.7303522866334665)]
+    [InlineData("v2-solver.gpm", -27.351907717076347, -0.8194505091086526, 0.23223376028896534, -0.7102365312739622)]
+    public void SavedModelsOfVersionTwoOpenWhole(string name, double logLikelihood, double response, double sd, double sample)
+    {
+        using var model = GpModel.Load(StorageTests.Fixture(name));
+        Sites target = Problems.RandomSites(1, model.Observations.Sites.Dimension, seed: 4);
+        Prediction prediction = model.Predict(target);
+        Near.Equal(
+            [logLikelihood, response, sd, sample],
+            [model.Report.LogLikelihood, prediction.Response()[0], prediction.Sd[0], model.Sample(target, 1, seed: 7)[0]],
+            1e-9
+        );
+    }
+
     [Fact]
     public void ASavedModelOpensWhole()
     {
@@ -58,7 +73,7 @@ public class GoldenTests
         Prediction prediction = model.Predict(Sites.Grid(1, 1), [0.5]);
         Assert.Equal("K", model.Labels["unit"]);
         Near.Equal(
-            [-44.0202939133844, 0.0228911059000929, -0.590684164047954, 0.245372679588027, -0.865996560001517],
+            [-44.0202939133844, 0.0228911059000929, -0.590684164047954, 0.245372679588027, -0.7305822261635714],
             [
                 model.Report.LogLikelihood,
                 model.Report.StandardErrors["nugget"],

@@ -1,8 +1,6 @@
-using System.Globalization;
-
 namespace GpSampling.Bench;
 
-/// <summary>The land-surface temperatures of Heaton et al. (2019). The richer model is chosen on the training cells alone, and scored once.</summary>
+/// <summary>The land-surface temperatures of Heaton et al. (2019). The richer candidates were written down knowing the competition's results. Akaike's criterion on the training cells chooses among them.</summary>
 internal static class Satellite
 {
     public static void Run()
@@ -49,32 +47,15 @@ internal static class Satellite
             .Kernel;
         best = best.Parameters.Aggregate(best, (kernel, parameter) => kernel.Fix(parameter.Name));
 
-        // Gaps of 40 × 40 cells stand in for clouds.
-        int[] gaps =
-        [
-            .. Enumerable
-                .Range(0, sites.Count)
-                .Select(i => ((int)Math.Floor(sites[i][0] / 0.37) + (2 * (int)Math.Floor(sites[i][1] / 0.37))) % 5 == 0 ? 0 : -1),
-        ];
-        int neighbors = ((int[])[63, 127, 255]).MinBy(count =>
-        {
-            using var model = GpModel.Fit(data, best, options with { PredictionNeighbors = count });
-            Scores scores = model.CrossValidate(gaps);
-            Console.WriteLine($"{count} neighbours on held-out training gaps: {scores}");
-            return scores.Crps;
-        });
-        using var chosen = GpModel.Fit(data, best, options with { PredictionNeighbors = neighbors });
-        Console.WriteLine($"chosen, with {neighbors} neighbours, on the test cells: {chosen.Predict(testSites).Score(truth)}");
+        using var chosen = GpModel.Fit(data, best, options);
+        Prediction? map = null;
+        double seconds = Measure.Best(1, () => map = chosen.Predict(testSites));
+        Console.WriteLine($"chosen, on the test cells: means {seconds:F2} s, {map!.Score(truth)}, error {map.Error:G2}");
     }
 
     private static (Sites, double[]) Read(string name)
     {
-        double[][] rows =
-        [
-            .. File.ReadLines(Path.Combine(Checkout.Data!, name))
-                .Skip(1)
-                .Select(line => Array.ConvertAll(line.Split(','), text => double.Parse(text, CultureInfo.InvariantCulture))),
-        ];
+        double[][] rows = RichModels.Read(name);
         return (Sites.FromPoints([.. rows.SelectMany(row => row[..2])], 2), Array.ConvertAll(rows, row => row[2]));
     }
 }

@@ -22,12 +22,28 @@ internal static class ModelSpeed
         double map = Measure.Best(1, () => model.Predict(Sites.Grid((int)Math.Sqrt(count), (int)Math.Sqrt(count))));
         FitReport fit = model.Report;
         Console.WriteLine(
-            $"{count:N0} noisy rows: fit {fit.Seconds:F1} s ({fit.Method}, {fit.Evaluations} evaluations), map {map:F1} s ({model.State.How}), peak {Measure.PeakBytes / 1e9:F2} GB"
+            $"{count:N0} noisy rows: fit {fit.Seconds:F1} s ({fit.Method}, {fit.Evaluations} evaluations), map {map:F1} s (error {fit.PredictionError:G2}), peak {Measure.PeakBytes / 1e9:F2} GB"
         );
     }
 
+    public static void Counts(int count)
+    {
+        Sites sites = Problems.RandomSites(count, 2);
+        var random = new Random(1);
+        double[] counts =
+        [
+            .. Field(sites, 0.05).Select(field => (double)MathNet.Numerics.Distributions.Poisson.Sample(random, Math.Exp(field))),
+        ];
+        using var model = GpModel.Fit(
+            new Observations(sites, counts),
+            Kernel.Exponential(),
+            new() { Family = ResponseFamily.Poisson }
+        );
+        Console.WriteLine($"{model.Report}\n{count:N0} counts, peak {Measure.PeakBytes / 1e9:F2} GB");
+    }
+
     /// <summary>An exponential field of variance 1.</summary>
-    public static double[] Field(Sites sites, double length)
+    private static double[] Field(Sites sites, double length)
     {
         using var plan = CompactPlan.Create(sites, new() { Neighbors = 20 });
         using Factor factor = plan.CreateFactor();

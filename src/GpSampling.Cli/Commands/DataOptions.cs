@@ -119,14 +119,15 @@ internal sealed class DataOptions(Verb verb)
         )
             throw new ArgumentException("--coords and --value must name different columns.");
 
+        InvalidDataException NoValues(int column) => new($"{table.Path}: {table.Describe(column)} has no values.");
         double[] Column(int column)
         {
             double[] numbers = table.Numbers([column], allowMissing: true);
-            return numbers.All(double.IsNaN)
-                ? throw new InvalidDataException($"{table.Path}: {table.Describe(column)} has no values.")
-                : numbers;
+            return numbers.All(double.IsNaN) ? throw NoValues(column) : numbers;
         }
 
+        foreach (int column in table.Require(columns.Covariates).Where(table.IsEmpty))
+            throw NoValues(column);
         double[] Optional(string? name) => name is null ? [] : Column(table.Require([name])[0]);
         return new Measurements(
             columns with
@@ -145,13 +146,31 @@ internal sealed class DataOptions(Verb verb)
         };
     }
 
-    private static string[] Levels(Table table, int column)
+    private static string[] Levels(Call call, Table table, int column)
     {
         string?[] texts = table.Texts(column);
         string[] levels = [.. texts.OfType<string>().Distinct().Order(StringComparer.Ordinal)];
         if (levels.Length > 0 && levels.All(level => NumberText.IsLocalDate(level)))
             throw new InvalidDataException(
                 $"{table.Path}: {table.Describe(column)} holds dates such as '{levels[0]}', which read two ways. Write them as year-month-day."
+            );
+        foreach (
+            string[] alike in levels
+                .GroupBy(Table.Loose)
+                .Select(same => same.ToArray())
+                .Where(same => same.Length > 1 && levels.Length <= MostLevels)
+        )
+            call.Warn(
+                $"{table.Path}: {table.Describe(column)} has the levels '{alike[0]}' and '{alike[1]}', which were kept apart."
+            );
+        foreach (
+            (string level, _) in texts
+                .OfType<string>()
+                .CountBy(text => text)
+                .Where(entry => entry.Value == 1 && levels.Length <= MostLevels)
+        )
+            call.Warn(
+                $"{table.Path}, line {table.LineOf(Array.IndexOf(texts, level))}: the level '{level}' of {table.Describe(column)} is in this row alone. Check its spelling."
             );
         return levels.Length is >= 2 and <= MostLevels
             ? levels
@@ -184,7 +203,10 @@ internal sealed class DataOptions(Verb verb)
         {
             Size = size,
             Width = table.Columns,
-            Levels = covariates.Where(IsCategorical).Distinct().ToDictionary(name => name, name => Levels(table, ColumnOf(name))),
+            Levels = covariates
+                .Where(IsCategorical)
+                .Distinct()
+                .ToDictionary(name => name, name => Levels(call, table, ColumnOf(name))),
             HeaderNames = all.Where(name => table.Names is not null && table.FindName(name) is null)
                 .ToDictionary(name => name, name => table.Names![ColumnOf(name)]),
         };

@@ -70,8 +70,8 @@ internal static class MapPlot
     {
         double Turned(double x) => observed.IsLonLat ? x - (360 * Math.Floor((x - raster.Left) / 360)) : x;
         double[] x = [.. Thinned(observed.X).Select(Turned)];
-        float size = x.Length > MostMarks / 3 ? 2.5f : 4.5f;
-        plot.Add.Markers(x, Thinned(observed.Y!), MarkerShape.FilledCircle, size + 2, Colors.White);
+        float size = x.Length > MostMarks / 3 ? 2 : 4.5f;
+        plot.Add.Markers(x, Thinned(observed.Y!), MarkerShape.FilledCircle, 1.5f * size, Colors.White.WithAlpha(0.7));
         plot.Add.Markers(x, Thinned(observed.Y!), MarkerShape.FilledCircle, size, Colors.Black);
         plot.Title(
             x.Length < observed.X.Length

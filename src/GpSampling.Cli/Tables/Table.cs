@@ -70,10 +70,12 @@ internal sealed class Table : IDisposable
 
     /// <summary>A name whatever its case and spacing.</summary>
     public static string Loose(string name) =>
-        string.Concat(name.Normalize(NormalizationForm.FormC).Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '\'')))
+        string.Concat(name.Normalize(NormalizationForm.FormC).Where(c => !char.IsWhiteSpace(c) && c is not ('_' or '\'' or '"')))
             .ToUpperInvariant();
 
     public bool IsDate(int column) => _body.Facts[column].HasDates;
+
+    public bool IsEmpty(int column) => _body.Facts[column] == default;
 
     /// <summary>Whether a column holds words and no numbers.</summary>
     public bool IsText(int column) => _body.Facts[column] is { HasWords: true, HasNumbers: false, HasDates: false };
