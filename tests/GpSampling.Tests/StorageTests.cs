@@ -8,7 +8,16 @@ public sealed class StorageTests : IDisposable
     private readonly Scratch _folder = new();
 
     public static TheoryData<string> Fixtures =>
-        ["v1-haar.gpf", "v1-points-single.gpf", "v1-compact.gpf", "v2-averages.gpf", "v1.gpp", "v1.gpm"];
+        [
+            "v1-haar.gpf",
+            "v1-points-single.gpf",
+            "v1-compact.gpf",
+            "v2-averages.gpf",
+            "v1.gpp",
+            "v1.gpm",
+            "v2-counts.gpm",
+            "v2-solver.gpm",
+        ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);
 
