@@ -116,7 +116,7 @@ public sealed class Posterior : IDisposable
         Validate(values, noiseVariances, _conditioner.Precisions.Length);
         using Lock.Scope alone = _gate.EnterScope();
         using NativeBlock.Lease lease = _conditioner.Acquire();
-        using Factor.Access access = _conditioner.Prior.Use();
+        using Factor.Access access = _conditioner.PriorFactor.Use();
         _usable = false;
         Invert(noiseVariances, _conditioner.Precisions);
         _conditioner.FactorAndMeasure();
@@ -208,7 +208,7 @@ public sealed class Posterior : IDisposable
         _logLikelihood =
             -0.5 * (_conditioner.Energy(values, _rows) + _conditioner.LogDeterminant() + (used * Math.Log(2 * Math.PI)));
         for (int unknown = 0; unknown < Count; unknown++)
-            _mean[unknown] = _rows[_conditioner.Prior.RowOfSite[unknown]];
+            _mean[unknown] = _rows[_conditioner.PriorFactor.RowOfSite[unknown]];
         _usable = true;
     }
 

@@ -24,7 +24,7 @@ internal sealed class Conditioner : IDisposable
 
     public Conditioner(SweptFactor prior, SparseMatrix observed, int width, Func<SiteIndex> index, WorkerTeam team)
     {
-        Prior = prior;
+        PriorFactor = prior;
         Observed = observed;
         Width = width;
         Team = team;
@@ -35,7 +35,7 @@ internal sealed class Conditioner : IDisposable
     }
 
     /// <summary>The prior. It may be replaced by one of the same pattern.</summary>
-    public SweptFactor Prior { get; set; }
+    public SweptFactor PriorFactor { get; set; }
 
     /// <summary>s.</summary>
     public double Scale { get; set; } = 1;
@@ -62,7 +62,7 @@ internal sealed class Conditioner : IDisposable
     /// <summary>The share of the energy at which rᵀQ⁻¹r counts as zero. It must stay far below what differences in a parameter resolve.</summary>
     public double Converged { get; set; } = 1e-13;
 
-    public int Count => Prior.Count;
+    public int Count => PriorFactor.Count;
 
     /// <summary>Widens the pattern until the error is met, and returns the best that it found, factored if that was possible.</summary>
     /// <param name="create">Makes a conditioner of a width, with its prior and precisions set.</param>
@@ -91,7 +91,7 @@ internal sealed class Conditioner : IDisposable
     {
         using Factor.Access filling = PosteriorFactor.BeginFill();
         LogGain = Elimination.Run(
-            Prior,
+            PriorFactor,
             Scale,
             Observed,
             Precisions,
@@ -154,7 +154,7 @@ internal sealed class Conditioner : IDisposable
     {
         Region<double> z = Vector(worker, 3);
         TensorPrimitives.Multiply(x, 1 / Math.Sqrt(Scale), z.Span);
-        Prior.Sweep(z, 1, solve: false, transposed: false, _simd);
+        PriorFactor.Sweep(z, 1, solve: false, transposed: false, _simd);
         return z.Span;
     }
 
@@ -164,7 +164,7 @@ internal sealed class Conditioner : IDisposable
         Region<double> z = Vector(worker, 3);
         Observed.ApplyTransposed(v, z.Span);
         TensorPrimitives.Multiply(z.Span, Math.Sqrt(Scale), z.Span);
-        Prior.Sweep(z, 1, solve: true, transposed: true, _simd);
+        PriorFactor.Sweep(z, 1, solve: true, transposed: true, _simd);
         return z.Span;
     }
 
@@ -173,7 +173,7 @@ internal sealed class Conditioner : IDisposable
     {
         Span<double> z = Spread(v, worker: 0);
         TensorPrimitives.Multiply(z, Math.Sqrt(Scale), z);
-        Prior.Sweep(Vector(0, 3), 1, solve: true, transposed: false, _simd);
+        PriorFactor.Sweep(Vector(0, 3), 1, solve: true, transposed: false, _simd);
         Observed.Apply(z, product, 1);
     }
 
@@ -212,9 +212,9 @@ internal sealed class Conditioner : IDisposable
     private double Residual(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Region<double> r)
     {
         x.CopyTo(r.Span);
-        Prior.Sweep(r, 1, solve: false, transposed: false, _simd);
+        PriorFactor.Sweep(r, 1, solve: false, transposed: false, _simd);
         double energy = TensorPrimitives.SumOfSquares<double>(r.Span) / Scale;
-        Prior.Sweep(r, 1, solve: false, transposed: true, _simd);
+        PriorFactor.Sweep(r, 1, solve: false, transposed: true, _simd);
         Span<double> residual = r.Span;
         TensorPrimitives.Multiply(residual, -1 / Scale, residual);
         for (int i = 0; i < Precisions.Length; i++)

@@ -39,7 +39,7 @@ internal sealed class SparseLatentField : LatentField
     public override bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
         bool found = Family.Set(values, isTrial);
-        _conditioner.Prior = Family.Current;
+        _conditioner.PriorFactor = Family.Current;
         _conditioner.Scale = Family.Scale;
         return found;
     }

@@ -95,7 +95,7 @@ internal sealed class PosteriorRoute : IRoute
 
     private void Point(ReadOnlySpan<double> values)
     {
-        _conditioner.Prior = Family.Current;
+        _conditioner.PriorFactor = Family.Current;
         _conditioner.Scale = Family.Scale;
         _data.Precisions(NuggetLast.Nugget(values), LeastNoise * _variance, _conditioner.Precisions);
     }

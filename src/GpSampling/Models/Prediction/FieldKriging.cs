@@ -47,7 +47,7 @@ internal sealed class FieldKriging : Kriging
     {
         const int AtOnce = 16;
         RaggedFactor posterior = _conditioner.PosteriorFactor;
-        SparseMatrix wanted = targets.Functionals ?? Sensors.AtPoints(_conditioner.Prior.Sites, targets.Sites);
+        SparseMatrix wanted = targets.Functionals ?? Sensors.AtPoints(_conditioner.PriorFactor.Sites, targets.Sites);
         using Workspace workspace = posterior.CreateWorkspace(_conditioner.Team);
         double[] fields = new double[Math.Min(AtOnce, noise.Count) * posterior.Count];
         double[] samples = new double[noise.Count * wanted.RowCount];
