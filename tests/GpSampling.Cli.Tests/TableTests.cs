@@ -109,7 +109,12 @@ public class TableTests : CliTest
         File.WriteAllBytes(Folder["t.csv.gz"], packed.ToArray());
         Assert.Equal(Problems.Gaussian(5000), Read("t.csv.gz").Values);
         File.WriteAllBytes(Folder["t.csv.gz"], packed.ToArray()[..20_000]);
-        Assert.Contains("cut short", Assert.Throws<InvalidDataException>(() => Read("t.csv.gz")).Message);
+
+        // The check is part of the tool's runtime configuration, so it needs a process of its own.
+        string[] command = Words("factor --points ~t.csv.gz --kernel exponential --length 1 --out ~f.gpf");
+        (int code, _, string error) = Checkout.Run("dotnet", [Checkout.Assembly("gpsample"), .. command]);
+        Assert.Equal(2, code);
+        Assert.Contains("cut short", error);
     }
 
     [Fact]

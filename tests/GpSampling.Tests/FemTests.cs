@@ -1,3 +1,4 @@
+using System.IO.Compression;
 using System.Text;
 using System.Xml.Linq;
 using GpSampling.Fem;
@@ -27,6 +28,22 @@ public sealed class FemTests : IDisposable
             File.WriteAllBytes(_folder["m.msh"], bytes);
             Exception error = Record.Exception(() => Mesh.ReadGmsh(_folder["m.msh"]));
             Assert.True(error is null || (error is InvalidDataException && error.Message.Contains("m.msh, line")), $"{error}");
+        }
+    }
+
+    [Fact]
+    public void AZippedMeshIsReadWholeOrNotAtAll()
+    {
+        using var packed = new MemoryStream();
+        using (var zip = new GZipStream(packed, CompressionLevel.Optimal))
+            zip.Write(Encoding.ASCII.GetBytes(Meshes.SquareAsGmsh(6, "4.1")));
+        byte[] bytes = packed.ToArray();
+        int[] cells = Meshes.Square(6).Cells.ToArray();
+        for (int length = bytes.Length; length > 2; length--)
+        {
+            File.WriteAllBytes(_folder["m.msh.gz"], bytes[..length]);
+            Exception error = Record.Exception(() => Assert.Equal(cells, Mesh.ReadGmsh(_folder["m.msh.gz"]).Cells.ToArray()));
+            Assert.True(error is null || (length < bytes.Length && error is InvalidDataException), $"{length}: {error}");
         }
     }
 

@@ -15,8 +15,7 @@ internal static class InputFile
         if (!stream.StartsWith([0x1F, 0x8B]))
             return stream;
 
-        // Otherwise a file that is cut short would just end early.
-        AppContext.SetSwitch("System.IO.Compression.UseStrictValidation", true);
+        // The project file asks for strict validation, so that a file which is cut short does not just end early.
         try
         {
             return Spool(new GZipStream(stream, CompressionMode.Decompress));
