@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 
 namespace GpSampling.Tests;
 
-/// <summary>Models of more than 2,000 rows against dense kriging, on data where the nearest rows alone mislead.</summary>
+/// <summary>Models on both sides of 2,000 rows against dense kriging, on data where the nearest rows alone mislead.</summary>
 public class AwkwardDataTests
 {
     [Theory]
@@ -16,6 +16,10 @@ public class AwkwardDataTests
     [InlineData("clusters", 2200, 1.5, 0.2, 0.1)]
     [InlineData("gap", 2200, 0.5, 0.3, 0)]
     [InlineData("cube", 2200, 1.5, 0.4, 0.3)]
+    [InlineData("stations", 600, 1.5, 0.2, 1)]
+    [InlineData("tracks", 900, 1.5, 0.3, 0.01)]
+    [InlineData("tracks", 900, 2.5, 0.3, 1e-4)]
+    [InlineData("gap", 700, 1.5, 0.3, 0)]
     public void PredictionsAndSamplesMatchDenseKriging(string shape, int count, double nu, double length, double nugget)
     {
         Sites sites = Problems.Shaped(shape, count);

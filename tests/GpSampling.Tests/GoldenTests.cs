@@ -25,6 +25,16 @@ public class GoldenTests
         Near.Equal([1.00005441532972, 2.48273264966218, -0.516003496392308, -1.18391217059943], [a[0], a[^1], b[0], b[^1]], 1e-9);
     }
 
+    [Fact]
+    public void TheConditionalSamplesOfASmallModelStay()
+    {
+        var data = new Observations(Sites.Grid(12, 11), [.. Enumerable.Range(0, 132).Select(row => Math.Sin(row))]);
+        Kernel kernel = Kernel.Matern(1.5).Fix("variance", 1).Fix("length", 0.2).WithNugget(0.1).Fix("nugget");
+        using var model = GpModel.Fit(data, kernel);
+        double[] fields = model.Sample(Sites.Grid(31, 29), count: 2, seed: 7);
+        Near.Equal([0.336353646214517, -0.575026643630143, -0.862721552463184], [fields[0], fields[500], fields[^1]], 1e-9);
+    }
+
     [Theory]
     [InlineData("v1-haar.gpf", -58.1755757470112, 0.00449164492562645, -0.386383196705416, 1.65461272974741)]
     [InlineData("v1-points-single.gpf", -58.2326023532057, 0.0615006293181561, 0.469613693158511, -1.39741980350515)]
@@ -73,7 +83,7 @@ public class GoldenTests
         Prediction prediction = model.Predict(Sites.Grid(1, 1), [0.5]);
         Assert.Equal("K", model.Labels["unit"]);
         Near.Equal(
-            [-44.0202939133844, 0.0228911059000929, -0.590684164047954, 0.245372679588027, -0.7305822261635714],
+            [-44.0202939133844, 0.0228911059000929, -0.590684164047954, 0.245372679588027, -0.865996560001517],
             [
                 model.Report.LogLikelihood,
                 model.Report.StandardErrors["nugget"],

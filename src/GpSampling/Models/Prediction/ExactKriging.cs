@@ -50,11 +50,30 @@ internal sealed class ExactKriging : Kriging
         return true;
     }
 
-    /// <summary>Fills a block with L⁻¹k for 16 consecutive targets.</summary>
+    /// <summary>Fills a block with k, the covariances of 16 consecutive targets with the observed sites.</summary>
+    public void Covariances(SiteTable targets, int first, Span<double> block) =>
+        DenseCholesky.Evaluate(Evaluator, _observed, _observed.Count, targets, first, block);
+
+    /// <summary>The same with L⁻¹k.</summary>
     public void Project(SiteTable targets, int first, Region<double> block)
     {
-        DenseCholesky.Evaluate(Evaluator, _observed, _observed.Count, targets, first, block.Span);
+        Covariances(targets, first, block.Span);
         _cholesky.Solve(block, _cholesky.Blocks);
+    }
+
+    /// <summary>The same with the kriging weights Σ⁻¹k.</summary>
+    public void Weights(SiteTable targets, int first, Region<double> block)
+    {
+        Project(targets, first, block);
+        _cholesky.SolveTransposed(block);
+    }
+
+    /// <summary>Σ⁻¹c for each column c, padded to <see cref="Order"/>.</summary>
+    public double[][] Solve(double[][] columns)
+    {
+        double[][] solved = Array.ConvertAll(columns, _ => new double[Order]);
+        Solve(columns, whitened: solved, solved);
+        return solved;
     }
 
     public override void Dispose() => _cholesky.Dispose();
@@ -62,12 +81,16 @@ internal sealed class ExactKriging : Kriging
     private int Factor()
     {
         int lost = _cholesky.Factor(Evaluator, _observed, _data.Noise);
-        if (lost >= 0)
-            return lost;
+        if (lost < 0)
+            Solve(_data.Columns, _whitened, _solved);
+        return lost;
+    }
+
+    private void Solve(double[][] columns, double[][] whitened, double[][] solved)
+    {
         using var scratch = NativeBlock.Allocate((long)_cholesky.BlockLength * sizeof(double));
-        _cholesky.Whiten(_data.Columns, _whitened, scratch.As<double>());
-        _cholesky.Whiten(_whitened, _solved, scratch.As<double>(), transposed: true);
-        return -1;
+        _cholesky.Whiten(columns, whitened, scratch.As<double>());
+        _cholesky.Whiten(whitened, solved, scratch.As<double>(), transposed: true);
     }
 
     private sealed class Worker(ExactKriging owner) : IKrigingWorker
@@ -85,7 +108,7 @@ internal sealed class ExactKriging : Kriging
                 int count = Math.Min(Lanes, batch.Count - first);
                 for (int lane = 0; lane < Lanes; lane++)
                     _targets.Set(lane, batch[first + Math.Min(lane, count - 1)]);
-                DenseCholesky.Evaluate(owner.Evaluator, owner._observed, owner._observed.Count, _targets, 0, block.Span);
+                owner.Covariances(_targets, 0, block.Span);
                 for (int c = 0; c < batch.Columns.Length; c++)
                     LaneSums.Weigh(block.Span, owner._solved[batch.Columns[c]], batch.Smoothed.Slice((c * Batch) + first, Lanes));
                 if (!batch.Variances.IsEmpty)

@@ -6,6 +6,7 @@ namespace GpSampling;
 /// </summary>
 internal sealed class MergedData
 {
+    private readonly int[] _placeOfRow;
     private readonly double[][] _within;
     private readonly double _logDeterminant;
 
@@ -14,7 +15,10 @@ internal sealed class MergedData
         int[] placeOf = problem.PlaceOfRow;
         Sites = problem.Places;
         double[] noise = [.. Enumerable.Range(0, placeOf.Length).Select(row => nugget + (problem.Data.Noise?[row] ?? 0))];
+        _placeOfRow = placeOf;
+        RowNoise = noise;
         Noise = noise;
+        Shares = Array.ConvertAll(noise, _ => 1.0);
         IsNoisy = Array.Exists(noise, variance => variance > PosteriorRoute.LeastNoise * problem.Scale);
         Columns = problem.Design.Columns;
         _within = Array.ConvertAll(Columns, _ => Array.Empty<double>());
@@ -24,12 +28,10 @@ internal sealed class MergedData
         // A row without noise outweighs all others at its site. Its own noise then cancels from both sums.
         const double Exact = 1e-30;
         double[] weights = Array.ConvertAll(noise, variance => 1 / Math.Max(variance, Exact * problem.Scale));
-        double[] totals = Sum(weights, placeOf, Sites.Count);
-        double[] shares = [.. weights.Select((weight, row) => weight / totals[placeOf[row]])];
+        double[] totals = Sum(weights);
+        Shares = [.. weights.Select((weight, row) => weight / totals[placeOf[row]])];
         Noise = Array.ConvertAll(totals, total => 1 / total);
-        Columns = Array.ConvertAll(Columns, column =>
-            Sum([.. column.Zip(shares, (value, share) => value * share)], placeOf, Sites.Count)
-        );
+        Columns = Array.ConvertAll(Columns, Merge);
         _within =
         [
             .. problem.Design.Columns.Zip(Columns, (column, means) =>
@@ -47,6 +49,12 @@ internal sealed class MergedData
     /// <summary>The noise variance of each site's mean, with the nugget.</summary>
     public double[] Noise { get; }
 
+    /// <summary>The same for each row.</summary>
+    public double[] RowNoise { get; }
+
+    /// <summary>The weight of each row in its site's mean.</summary>
+    public double[] Shares { get; }
+
     /// <summary>The design's columns, as means at the sites.</summary>
     public double[][] Columns { get; }
 
@@ -57,11 +65,14 @@ internal sealed class MergedData
         layout.AddProducts(group, _within);
     }
 
-    private static double[] Sum(double[] values, int[] placeOf, int places)
+    /// <summary>The sites' means of a value for each row.</summary>
+    public double[] Merge(double[] rows) => Sum([.. rows.Zip(Shares, (value, share) => value * share)]);
+
+    private double[] Sum(double[] rows)
     {
-        double[] sums = new double[places];
-        for (int row = 0; row < values.Length; row++)
-            sums[placeOf[row]] += values[row];
+        double[] sums = new double[Sites.Count];
+        for (int row = 0; row < rows.Length; row++)
+            sums[_placeOfRow[row]] += rows[row];
         return sums;
     }
 }

@@ -1,8 +1,8 @@
 namespace GpSampling;
 
 /// <summary>
-/// Draws the deviations of a kernel model's field from its predicted mean, at distinct targets. Each sparse way to draw
-/// them is a factor whose own variances can be computed, so it is used only if they match the predicted ones.
+/// Draws the deviations of a kernel model's field from its predicted mean, at distinct targets. An approximate way to draw
+/// them is used only if its own variances match the predicted ones. The order in which they are tried decides a seed's field.
 /// </summary>
 internal sealed class KernelSampler(
     Predictor predictor,
@@ -24,17 +24,33 @@ internal sealed class KernelSampler(
 
     private WorkerTeam Team => _problem.Options.Workers;
 
+    private double Tolerance => _problem.Options.PredictionTolerance;
+
+    // In more dimensions neighbours screen too poorly. With a held order, a change of sampler would make a seed's field jump.
+    private bool SuitsMatheron =>
+        targets.Dimension <= Sites.MostForSolvers
+        && _problem.Options.Ordering is null
+        && (_problem.Data.Count <= FitOptions.MostExact || _problem.Options.Method == FitMethod.Exact);
+
     /// <summary>The samples, one after another.</summary>
     public double[] Draw(Noise noise)
     {
         var exact = predictor.Kriging as ExactKriging;
+        if (exact is not null && SuitsMatheron)
+        {
+            // An exact sampler stands by, so this one must do better than the tolerance asks.
+            using var matheron = new MatheronSampler(exact, _data, kernel, targets, _problem);
+            if (ErrorOf(matheron) <= Tolerance / 3)
+                return matheron.Draw(noise, Team);
+        }
+
         if (exact is not null && targets.Count <= FewTargets)
             return PivotedSampler.Draw(exact, kernel, targets, variancesAt, noise, Team)!;
 
         foreach (Func<TargetFactor?> candidate in Candidates())
         {
             using TargetFactor? factor = candidate();
-            if (factor is not null && Matches(factor))
+            if (factor is not null && ErrorOf(factor) <= Tolerance + how.Error)
                 return factor.Draw(noise, Team);
         }
 
@@ -47,7 +63,7 @@ internal sealed class KernelSampler(
             : null;
         return dense
             ?? throw new ToleranceNotMetException(
-                _problem.Options.PredictionTolerance,
+                Tolerance,
                 _bestError,
                 "No sparse factor has the posterior's variances at these targets, and they are too many for a dense one. Sample fewer at a time, or raise the tolerance of predictions."
             );
@@ -57,7 +73,6 @@ internal sealed class KernelSampler(
     {
         bool noisy = _data.IsNoisy && KernelEvaluator.At(kernel, targets).Space.Dimension <= PredictionChoice.MostPosteriorAxes;
         SiteIndex Index() => (predictor.Kriging as NeighborKriging)?.Index ?? _problem.IndexFor(kernel);
-        double tolerance = _problem.Options.PredictionTolerance;
         if (how.Method == PredictionMethod.Local || !noisy)
             yield return () => SequentialFactor.Create(_data, Index(), kernel, targets, 63, _problem);
         if (noisy)
@@ -67,28 +82,29 @@ internal sealed class KernelSampler(
                     kernel,
                     targets,
                     Math.Max(how.Neighbors, _data.Sites.Count + targets.Count <= 100_000 ? 63 : 31),
-                    tolerance / 1.5,
+                    Tolerance / 1.5,
                     _problem
                 );
         if (how.Method == PredictionMethod.Local || !noisy)
             yield return () => SequentialFactor.Create(_data, Index(), kernel, targets, 191, _problem);
         if (noisy && _data.Sites.Count > PredictionChoice.MostExact)
-            yield return () => JointFactor.TryCreate(_data, kernel, targets, 127, tolerance / 1.5, _problem);
+            yield return () => JointFactor.TryCreate(_data, kernel, targets, 127, Tolerance / 1.5, _problem);
     }
 
-    private bool Matches(TargetFactor factor)
+    /// <summary>Three times the worst error of a sampler's standard deviations, as a share.</summary>
+    private double ErrorOf(ITargetSampler sampler)
     {
         // The finest rows come last, and they are where errors that grow from row to row show.
         int stride = WorkerTeam.Chunks(targets.Count, MostChecked);
-        int[] chosen = [.. Enumerable.Range(0, targets.Count).OrderByDescending(factor.RowOf).Where((_, i) => i % stride == 0)];
+        int[] chosen = [.. Enumerable.Range(0, targets.Count).OrderByDescending(sampler.RowOf).Where((_, i) => i % stride == 0)];
         double[] predicted = variancesAt(chosen);
-        double[] own = factor.Variances(chosen, Team);
+        double[] own = sampler.Variances(chosen, Team);
         double rounding = 100 * SmallMatrix.Epsilon * kernel.Covariance(targets[0], targets[0]);
         double error =
             3
             * own.Zip(predicted, (a, b) => Math.Abs(Math.Sqrt((a + rounding) / (b + rounding)) - 1))
                 .Max(value => double.IsNaN(value) ? double.PositiveInfinity : value);
         _bestError = Math.Min(_bestError, error);
-        return error <= _problem.Options.PredictionTolerance + how.Error;
+        return error;
     }
 }

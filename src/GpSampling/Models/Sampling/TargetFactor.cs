@@ -1,11 +1,10 @@
 namespace GpSampling;
 
 /// <summary>A factor whose field, at some of its unknowns, is the targets' deviation from their posterior mean. It owns the factor.</summary>
-internal sealed class TargetFactor(RaggedFactor factor, int[] unknownOfTarget) : IDisposable
+internal sealed class TargetFactor(RaggedFactor factor, int[] unknownOfTarget) : ITargetSampler
 {
     public int RowOf(int target) => factor.RowOfSite[unknownOfTarget[target]];
 
-    /// <summary>The variances that samples have at some targets.</summary>
     public double[] Variances(int[] targets, WorkerTeam team)
     {
         double[] variances = new double[targets.Length];
