@@ -21,7 +21,7 @@ public class RegressionTests
         Matrix u = DenseOperator.Matern(sites, 0.5, 0.05).Matrix.KroneckerProduct(coupling) * f;
 
         WorkerTeam team = WorkerTeam.Shared;
-        var order = new RegressionOrder(sites, unknowns, blockSize, team);
+        var order = new RegressionOrder(sites, KdTree.Over(sites, team), unknowns, blockSize, team);
         var pass = new RegressionPass(new RegressionPattern(order, 24, team), averages ? order.CreateAverages() : null);
         using var memory = NativeBlock.Allocate(8 * ((2 * size * Stride) + pass.ScratchDoubles(Stride, team.Threads)));
         Region<double> rest = memory.As<double>();

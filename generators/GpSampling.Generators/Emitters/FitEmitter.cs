@@ -10,6 +10,10 @@ internal sealed class FitEmitter(CodeWriter code, Simd simd) : IContractEmitter
 {
     private const int W = BundleWidth;
 
+    // Independent sums, which hide the latency of each.
+    private const int Chains = 4;
+    private const string SumOfChains = "(s0 + s1) + (s2 + s3)";
+
     private int Parts => W / simd.Lanes;
 
     public void EmitShared()
@@ -57,9 +61,10 @@ internal sealed class FitEmitter(CodeWriter code, Simd simd) : IContractEmitter
         code.Close();
     }
 
+    /// <summary>Where one register holds a row, the update by a column also sums the products of the next one, in the same order.</summary>
     private void Reflect()
     {
-        const int Chains = 4;
+        bool fused = Parts == 1;
         code.OpenKernel("void", "Reflect", "Span<double> slab", "int columns", "Span<double> triangle", "Span<double> coupling");
         code.Line("nuint end = (nuint)slab.Length;");
         code.Line("triangle.Clear();");
@@ -71,19 +76,13 @@ internal sealed class FitEmitter(CodeWriter code, Simd simd) : IContractEmitter
         code.Line($"nuint top = j * {W};");
         code.Line();
         code.Line("// The products of column j, from row j down, with all columns.");
+        if (fused)
+            code.Open("if (j == 0)");
         code.OpenSteps("lane", W, simd.Lanes);
-        string Term(int c) =>
-            simd.Fma(simd.Splat(At("column", $"i + {c * W}")), simd.Load("slab0", $"i + {c * W} + lane"), $"s{c}");
         code.Each(Chains, c => $"var s{c} = {simd.Zero};");
-        code.Line("nuint i = top;");
-        code.Open($"for (; i + {Chains * W} <= end; i += {Chains * W})");
-        code.Each(Chains, c => $"s{c} = {Term(c)};");
-        code.Close();
-        code.Open($"for (; i < end; i += {W})");
-        code.Line($"s0 = {Term(0)};");
-        code.Close();
-        code.Line(simd.Store("(s0 + s1) + (s2 + s3)", "w", "lane"));
-        code.Close();
+        ForRows("top", rows => code.Each(rows, c => $"s{c} = {simd.Fma(OfColumn(c), OfSlab(c), $"s{c}")};"));
+        code.Line(simd.Store(SumOfChains, "w", "lane"));
+        code.Close(fused ? 2 : 1);
         code.Line();
         code.Line("// v = a − βe and τ = 2/vᵀv. A column of zeros is left alone.");
         code.Line($"double alpha = {At("column", "top")};");
@@ -97,23 +96,58 @@ internal sealed class FitEmitter(CodeWriter code, Simd simd) : IContractEmitter
         code.Line($"var step = products * ({later} * -tau);");
         code.Line(simd.Store($"{simd.Fma(simd.Splat("alpha - beta"), "step", "own")} * {later}", "r", "lane"));
         code.Line(simd.Store($"own - (own * {later})", "slab0", "top + lane"));
-        code.Line($"nuint i = top + {W};");
-        foreach (int rows in new[] { Chains, 1 })
-        {
-            code.Open($"for (; i + {rows * W} <= end; i += {rows * W})");
-            code.Each(rows, c =>
-                $"var a{c} = {simd.Fma(simd.Splat(At("column", $"i + {c * W}")), "step", simd.Load("slab0", $"i + {c * W} + lane"))};"
-            );
-            code.Each(rows, c => simd.Store($"a{c}", "slab0", $"i + {c * W} + lane"));
-            code.Close();
-        }
-
+        if (fused)
+            UpdateAndSum();
+        else
+            Update();
         code.Close();
         code.Line($"{At("column", "top")} = alpha - beta;");
         code.Line($"{At("r", "j")} = beta;");
         code.Line($"{At("w", "j")} = tau;");
         code.Close(2);
     }
+
+    /// <summary>The rows below the top gain their entry of column j times the step.</summary>
+    private void Update() => ForRows($"top + {W}", rows =>
+        {
+            code.Each(rows, c => $"var a{c} = {simd.Fma(OfColumn(c), "step", OfSlab(c))};");
+            code.Each(rows, c => simd.Store($"a{c}", "slab0", $"i + {c * W} + lane"));
+        });
+
+    /// <summary>The same with one load for each row, since loads bound it. The sums go to the next row of the coupling.</summary>
+    private void UpdateAndSum()
+    {
+        string Lane(int c, string index) => simd.Call("ShuffleNative", $"a{c}", index);
+        code.Line($"var here = {simd.Splat("(long)j")};");
+        code.Line($"var next = {simd.Splat($"(long)(j + 1) % {W}")};");
+        code.Each(Chains, c => $"var s{c} = {simd.Zero};");
+        ForRows($"top + {W}", rows =>
+        {
+            code.Each(rows, c => $"var a{c} = {OfSlab(c)};");
+            code.Each(rows, c => $"a{c} = {simd.Fma(Lane(c, "here"), "step", $"a{c}")};");
+            code.Each(rows, c => simd.Store($"a{c}", "slab0", $"i + {c * W} + lane"));
+            code.Each(rows, c => $"s{c} = {simd.Fma(Lane(c, "next"), $"a{c}", $"s{c}")};");
+        });
+        code.Open("if (j + 1 < (nuint)columns)");
+        code.Line(simd.Store(SumOfChains, "w", W));
+        code.Close();
+    }
+
+    /// <summary>Loops over the rows from an offset, a row for each chain at a time and then singly.</summary>
+    private void ForRows(string start, Action<int> body)
+    {
+        code.Line($"nuint i = {start};");
+        foreach (int rows in new[] { Chains, 1 })
+        {
+            code.Open($"for (; i + {rows * W} <= end; i += {rows * W})");
+            body(rows);
+            code.Close();
+        }
+    }
+
+    private string OfColumn(int row) => simd.Splat(At("column", $"i + {row * W}"));
+
+    private string OfSlab(int row) => simd.Load("slab0", $"i + {row * W} + lane");
 
     /// <summary>C −= VY, where Y = TᵀVᵀC comes from yⱼ = τⱼ (vⱼᵀC − Σₖ vⱼᵀvₖ yₖ).</summary>
     private void Apply(string name, params string[] slabs)

@@ -24,7 +24,13 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
             return new Hierarchy(basis, haar.Centers, haar.Sites, Levels(haar.Parents, haar.Cuts), haar.Rotations, tree);
         }
 
-        var order = new MaximinOrder(sites, team);
+        return OfPoints(sites, KdTree.Over(sites, team));
+    }
+
+    /// <summary>The basis of points, which takes over the tree of the sites.</summary>
+    public static Hierarchy OfPoints(Sites sites, KdTree tree)
+    {
+        var order = new MaximinOrder(tree);
         return new Hierarchy(
             Basis.Points,
             Array.ConvertAll(order.Sites, sites.PointAt),

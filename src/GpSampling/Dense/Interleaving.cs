@@ -92,14 +92,18 @@ internal static class Interleaving
         }
     }
 
-    /// <summary>Turns up to eight rows of a table into the columns of a slab. Spare columns get zero. The length is a multiple of 4.</summary>
+    /// <summary>
+    /// Turns rows of a table into the columns of a slab, from <paramref name="firstColumn"/> on. With the first column, spare ones
+    /// get zero. The length is a multiple of 4.
+    /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static void Columns(Region<double> table, int length, ReadOnlySpan<int> rows, Span<double> slab)
+    public static void Columns(Region<double> table, int length, ReadOnlySpan<int> rows, Span<double> slab, int firstColumn = 0)
     {
         const int Width = TileKernels.BundleWidth;
-        Debug.Assert(length % 4 == 0 && slab.Length == length * Width);
-        if (rows.Length < Width)
+        Debug.Assert(length % 4 == 0 && slab.Length == length * Width && firstColumn + rows.Length <= Width);
+        if (firstColumn == 0 && rows.Length < Width)
             slab.Clear();
+        slab = slab[firstColumn..];
         int column = 0;
         for (; Avx.IsSupported && column + 4 <= rows.Length; column += 4)
         {

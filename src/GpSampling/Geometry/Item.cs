@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>A point with its number, to be sorted through space.</summary>
@@ -20,6 +22,7 @@ internal readonly record struct Item(Point Point, int Id)
     }
 
     /// <summary>Moves the <paramref name="count"/> items lowest along an axis to the front. The other axes break ties, so a grid is cut cleanly.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void SelectLowest(Span<Item> items, int axis, int count)
     {
         for (uint random = 1; count > 0 && count < items.Length; )
@@ -37,8 +40,8 @@ internal readonly record struct Item(Point Point, int Id)
                 if (low <= high)
                 {
                     (items[low], items[high]) = (items[high], items[low]);
-                    low = low + 1;
-                    high = high - 1;
+                    low++;
+                    high--;
                 }
             }
 
@@ -72,9 +75,13 @@ internal readonly record struct Item(Point Point, int Id)
         return low > 0 && low < items.Length ? low : items.Length / 2;
     }
 
-    private static bool Before(in Point a, in Point b, int axis) =>
-        a[axis] != b[axis] ? a[axis] < b[axis]
-        : a.X != b.X ? a.X < b.X
-        : a.Y != b.Y ? a.Y < b.Y
-        : a.Z < b.Z;
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static bool Before(in Point a, in Point b, int axis)
+    {
+        if (a[axis] != b[axis])
+            return a[axis] < b[axis];
+        if (a.X != b.X)
+            return a.X < b.X;
+        return a.Y != b.Y ? a.Y < b.Y : a.Z < b.Z;
+    }
 }

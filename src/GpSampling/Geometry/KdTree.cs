@@ -168,6 +168,7 @@ internal sealed class KdTree
     }
 
     /// <summary>Counts the items with an id below <paramref name="bound"/> inside a ball. It may stop once past <paramref name="enough"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public int Count(in Point center, double squaredRadius, int bound, int enough, int node = 1)
     {
         if (enough < 0 || _leastId[node] >= bound || Metric.Squared(center, Boxes[node]) >= squaredRadius)

@@ -20,9 +20,13 @@ internal sealed class MaximinOrder
     private int _count;
 
     public MaximinOrder(Sites sites, WorkerTeam team)
+        : this(KdTree.Over(sites, team)) { }
+
+    /// <summary>Takes over a tree whose ids are the sites' numbers.</summary>
+    public MaximinOrder(KdTree tree)
     {
-        int count = sites.Count;
-        Tree = KdTree.Over(sites, team);
+        int count = tree.Items.Length;
+        Tree = tree;
         Sites = new int[count];
         Parents = new int[count];
         _nearest = new int[count];
@@ -31,7 +35,7 @@ internal sealed class MaximinOrder
         Array.Fill(_gap, double.PositiveInfinity);
         Array.Fill(_widest, double.PositiveInfinity);
 
-        Take(Enumerable.Range(0, count).MinBy(i => sites.Metric.Squared(Tree.Items[i].Point, Tree.Boxes[1].Center)));
+        Take(Enumerable.Range(0, count).MinBy(i => tree.Metric.Squared(Tree.Items[i].Point, Tree.Boxes[1].Center)));
         while (_count < count)
         {
             Sweeps.Add(_count);

@@ -25,6 +25,7 @@ internal readonly record struct Box(Point Center, Point Half)
         : Half.Y > (1 + 1e-6) * Half.X ? 1
         : 0;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static Box Around(ReadOnlySpan<Item> items)
     {
         (double x0, double y0, double z0) = items[0].Point;

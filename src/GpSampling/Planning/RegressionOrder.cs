@@ -11,12 +11,13 @@ internal sealed class RegressionOrder
     private const int PatchesPerLevel = 128;
     private const int MostPatchRows = 1024;
 
-    public RegressionOrder(Sites sites, int unknownsPerSite, int blockSize, WorkerTeam team)
+    /// <summary>Orders the sites, and takes over their tree.</summary>
+    public RegressionOrder(Sites sites, KdTree tree, int unknownsPerSite, int blockSize, WorkerTeam team)
     {
         Unknowns = unknownsPerSite;
         int sitesPerNode = Math.Max(1, blockSize / unknownsPerSite);
         RowsPerNode = sitesPerNode * unknownsPerSite;
-        var supernodes = new Supernodes(sites, Basis.Points, sitesPerNode, team);
+        var supernodes = new Supernodes(sites, Hierarchy.OfPoints(sites, tree), sitesPerNode, team);
         Points = new Point[sites.Count];
         RowOfUnknown = new int[sites.Count * unknownsPerSite];
         int[] rankOf = new int[sites.Count];

@@ -16,10 +16,13 @@ internal sealed class Supernodes
     private readonly int _allowance;
 
     public Supernodes(Sites sites, Basis basis, int blockSize, WorkerTeam team)
+        : this(sites, Hierarchy.Create(sites, basis, team), blockSize, team) { }
+
+    public Supernodes(Sites sites, Hierarchy hierarchy, int blockSize, WorkerTeam team)
     {
         Sites = sites;
         BlockSize = blockSize;
-        Hierarchy = Hierarchy.Create(sites, basis, team);
+        Hierarchy = hierarchy;
         _allowance = (int)(Math.Pow(Surroundings, sites.Dimension) * (sites.Dimension == 3 ? 12 : 6) * blockSize);
         Members = Item.Number(Hierarchy.Centers);
         int[] ends = Hierarchy.LevelEnds;

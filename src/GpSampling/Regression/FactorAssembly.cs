@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -42,19 +43,10 @@ internal static class FactorAssembly
         {
             int row = order.FirstRow(node) + member;
             Span<double> weights = pass.Weights(pairs, node, member);
-            ReadOnlySpan<int> neighbors = pass.Neighbors(node);
 
             // Averages mix the rows of u, so there its sizes say nothing.
             double least = pass.Averages is null ? Negligible * Math.Abs(weights[^1]) * loadSizes[row] : 0;
-            int kept = 1;
-            for (int p = 0; p < weights.Length - 1; p++)
-            {
-                int column = p < neighbors.Length ? neighbors[p] : order.FirstRow(node) + p - neighbors.Length;
-                weights[p] = Math.Abs(weights[p]) * sizes[column] < least ? 0 : weights[p];
-                kept += weights[p] == 0 ? 0 : 1;
-            }
-
-            lengths[row] = kept;
+            lengths[row] = 1 + Prune(weights[..^1], pass.Neighbors(node), order.FirstRow(node), sizes, least);
         });
 
         var factor = RaggedFactor.Allocate(places, order.RowOfUnknown, lengths, pass.Averages);
@@ -92,6 +84,21 @@ internal static class FactorAssembly
             WorkerTeam.Chunks(pass.Pattern.Order.Nodes, NodesPerItem),
             new Job(pass, pairs, factor, firstItem: 0, skipZeros: false)
         );
+
+    /// <summary>Zeroes the weights whose term is below a size, and counts the others.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int Prune(Span<double> weights, ReadOnlySpan<int> neighbors, int firstRow, double[] sizes, double least)
+    {
+        int kept = 0;
+        for (int p = 0; p < weights.Length; p++)
+        {
+            int column = p < neighbors.Length ? neighbors[p] : firstRow + p - neighbors.Length;
+            weights[p] = Math.Abs(weights[p]) * sizes[column] < least ? 0 : weights[p];
+            kept += weights[p] == 0 ? 0 : 1;
+        }
+
+        return kept;
+    }
 
     private static void ForMembers(RegressionPass pass, WorkerTeam team, Action<int, int> visit) =>
         team.For(pass.Pattern.Order.Nodes, NodesPerItem, (start, end, _) =>

@@ -13,14 +13,13 @@ internal static class LearnedMetric
     private const double WorthStretching = 1.6;
 
     /// <summary>A factor for each axis, or null if the sites are better left as they are.</summary>
-    public static double[]? Find(Sites sites, int unknownsPerSite, ReadOnlySpan<double> responses, WorkerTeam team)
+    public static double[]? Find(Sites sites, KdTree tree, int unknownsPerSite, ReadOnlySpan<double> responses)
     {
         int dimension = sites.Dimension;
         if (dimension == 1 || sites.Count <= Neighbors)
             return null;
         int size = sites.Count * unknownsPerSite;
         double scale = 1 / System.Numerics.Tensors.TensorPrimitives.MaxMagnitude(responses);
-        KdTree tree = KdTree.Over(sites, team);
         Span<int> nearest = stackalloc int[Neighbors];
         Span<double> squared = stackalloc double[Neighbors];
         double[] slopes = new double[dimension];

@@ -27,10 +27,15 @@ internal sealed class Regressor : IDisposable
         long start = Stopwatch.GetTimestamp();
         _team = options.Workers;
         _places = sites.Repeat(options.UnknownsPerSite);
-        Sites = LearnedMetric.Find(sites, options.UnknownsPerSite, someResponses, _team) is { } factors
-            ? sites.Stretch(factors)
-            : sites;
-        Order = new RegressionOrder(Sites, options.UnknownsPerSite, BlockSize(_places), _team);
+        Sites = sites;
+        KdTree tree = KdTree.Over(sites, _team);
+        if (LearnedMetric.Find(sites, tree, options.UnknownsPerSite, someResponses) is { } factors)
+        {
+            Sites = sites.Stretch(factors);
+            tree = KdTree.Over(Sites, _team);
+        }
+
+        Order = new RegressionOrder(Sites, tree, options.UnknownsPerSite, BlockSize(_places), _team);
         Spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
     }
 

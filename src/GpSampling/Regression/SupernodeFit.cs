@@ -23,7 +23,7 @@ internal struct SupernodeFit
     private readonly Region<double> _slabs;
     private readonly Region<double> _squares;
 
-    // The members' u and r̃ times the Qᵀ so far, and copies of them for a trial.
+    // Two slabs for the members' u and r̃ times the Qᵀ so far, and two for copies of them in a trial.
     private readonly Region<double> _members;
     private readonly Region<double> _small;
     private int _count;
@@ -52,6 +52,9 @@ internal struct SupernodeFit
     // Column t holds rₜ as a combination of the r̃.
     private readonly Span<double> Mixture => Small(1);
 
+    // Up to four members share one slab for their u and r̃, which halves the work on them.
+    private readonly bool IsPacked => 2 * _count <= Width;
+
     private readonly int SlabLength => _pairs.Stride * Width;
 
     public static long Doubles(int mostNeighbors, int stride) =>
@@ -63,11 +66,14 @@ internal struct SupernodeFit
         Span<int> rows = stackalloc int[count];
         for (int t = 0; t < count; t++)
             rows[t] = firstRow + t;
-        Interleaving.Columns(_pairs.Responses, _pairs.Stride, rows, Member(0));
-        Interleaving.Columns(_pairs.Loads, _pairs.Stride, rows, Member(1));
         _count = count;
         _slabCount = 0;
         _neighbors = 0;
+        Interleaving.Columns(_pairs.Responses, _pairs.Stride, rows, Member(0));
+        if (IsPacked)
+            Interleaving.Columns(_pairs.Loads, _pairs.Stride, rows, Member(0), firstColumn: count);
+        else
+            Interleaving.Columns(_pairs.Loads, _pairs.Stride, rows, Member(1));
     }
 
     /// <summary>Takes in all of a list of neighbours, whose start is what it has already.</summary>
@@ -84,21 +90,22 @@ internal struct SupernodeFit
                 Slab(slab, 0)
             );
 
+        // The members follow the neighbours as one or two more slabs.
+        int all = end + (IsPacked ? 1 : 2);
         for (int slab = 0; slab < end; slab++)
         {
             Span<double> reflectors = Slab(slab, slab);
             Span<double> coupling = Coupling(slab);
-            if (slab >= first)
-            {
+            bool isNew = slab >= first;
+            if (isNew)
                 _kernels.Reflect(reflectors, Math.Min(Width, neighbors.Length - (slab * Width)), Triangle(slab), coupling);
-                _kernels.ApplyToBoth(reflectors, coupling, Member(0)[(slab * Square)..], Member(1)[(slab * Square)..]);
-            }
 
             int later = Math.Max(first, slab + 1);
-            for (; later + 1 < end; later += 2)
-                _kernels.ApplyToBoth(reflectors, coupling, Slab(later, slab), Slab(later + 1, slab));
-            if (later < end)
-                _kernels.Apply(reflectors, coupling, Slab(later, slab));
+            int last = isNew ? all : end;
+            for (; later + 1 < last; later += 2)
+                _kernels.ApplyToBoth(reflectors, coupling, Later(later, slab, end), Later(later + 1, slab, end));
+            if (later < last)
+                _kernels.Apply(reflectors, coupling, Later(later, slab, end));
         }
 
         _slabCount = end;
@@ -111,15 +118,8 @@ internal struct SupernodeFit
     {
         Debug.Assert(Taken + (2 * Width) <= _pairs.Stride);
 
-        // Two more reflections leave u as a triangle, and r̃ as a square above a triangle.
-        Span<double> u = Remainder(Member(0), Member(2));
-        Span<double> r = Remainder(Member(1), Member(3));
         Span<double> upper = Small(2);
-        Span<double> coupling = Small(3);
-        Span<double> tail = Small(4);
-        _kernels.Reflect(u, _count, upper, coupling);
-        _kernels.Apply(u, coupling, r);
-        _kernels.Reflect(r[Square..], _count, tail, coupling);
+        Span<double> r = Triangulate(upper);
 
         Span<double> inner = Inner;
         Span<double> mixture = Mixture;
@@ -132,11 +132,8 @@ internal struct SupernodeFit
             // the part of rₜ in row t gives dₜ, and its part below is the residual.
             double along = r[t * (Width + 1)];
             double across = 0;
-            for (int i = 0; i < Width; i++)
-            {
-                across += tail[(i * Width) + t] * tail[(i * Width) + t];
-                across += i > t ? r[(i * Width) + t] * r[(i * Width) + t] : 0;
-            }
+            for (int at = ((t + 1) * Width) + t; at < r.Length; at += Width)
+                across += r[at] * r[at];
 
             double variance = upper[t * (Width + 1)] * along / ((along * along) + across);
             squaredErrors += across / (along * along) * _pairs.Count / (_pairs.Count - _neighbors - t - 1);
@@ -151,12 +148,10 @@ internal struct SupernodeFit
                 inner[(s * Width) + t] = weight;
 
                 // rₛ += bₜₛ rₜ.
-                for (int at = 0; at < Square; at += Width)
-                {
+                for (int at = 0; at < r.Length; at += Width)
                     r[at + s] += weight * r[at + t];
-                    tail[at + s] += weight * tail[at + t];
+                for (int at = 0; at < _count * Width; at += Width)
                     mixture[at + s] += weight * mixture[at + t];
-                }
             }
         }
 
@@ -171,22 +166,27 @@ internal struct SupernodeFit
         Span<double> weights = Weights;
         Span<double> inner = Inner;
         Span<double> mixture = Mixture;
-        Span<double> ofResponses = Small(2);
-        Span<double> ofLoads = Small(3);
+        Span<double> ofMembers = Small(2, squares: 2);
+        Span<double> ofLoads = ofMembers[(IsPacked ? _count * Width : Square)..];
         Span<double> passed = Small(4);
-        for (int s = 0; s < Width; s++)
+        ofMembers.Clear();
+        passed.Clear();
+        for (int s = 0; s < _count; s++)
         {
-            for (int t = 0; t < Width; t++)
+            ofMembers[s * (Width + 1)] = -1;
+            for (int t = s + 1; t < _count; t++)
+                ofMembers[(s * Width) + t] = inner[(s * Width) + t];
+            for (int t = 0; t < _count; t++)
             {
-                ofResponses[(s * Width) + t] = s < t ? inner[(s * Width) + t] : 0;
                 ofLoads[(s * Width) + t] = mixture[(s * Width) + t] * inner[t * (Width + 1)];
                 passed[(t * Width) + s] = -mixture[(s * Width) + t];
             }
         }
 
-        Member(0)[..weights.Length].CopyTo(weights);
-        _kernels.Subtract(Member(0), ofResponses, weights);
-        _kernels.Subtract(Member(1), ofLoads, weights);
+        weights.Clear();
+        _kernels.Subtract(Member(0), ofMembers[..Square], weights);
+        if (!IsPacked)
+            _kernels.Subtract(Member(1), ofLoads, weights);
         for (int slab = _slabCount - 1; slab >= 0; slab--)
         {
             Span<double> solved = weights.Slice(slab * Square, Square);
@@ -204,6 +204,28 @@ internal struct SupernodeFit
         _kernels.PassOn(onLoads, own, neighbors, ref _pairs.Loads[0], _pairs.Stride);
     }
 
+    /// <summary>Reflects the rows that the neighbours do not span, until u is a triangle and r̃ a square above a triangle. Returns r̃.</summary>
+    private readonly Span<double> Triangulate(Span<double> upper)
+    {
+        Span<double> u = Remainder(Member(0), Member(2));
+        Span<double> coupling = Small(3);
+        Span<double> r = Small(4, squares: 2);
+        if (IsPacked)
+        {
+            // The columns of r̃ move to the front. What follows them in a row is never read.
+            _kernels.Reflect(u, 2 * _count, upper, coupling);
+            upper[_count..].CopyTo(r);
+            return r[..(2 * _count * Width)];
+        }
+
+        Span<double> loads = Remainder(Member(1), Member(3));
+        _kernels.Reflect(u, _count, upper, coupling);
+        _kernels.Apply(u, coupling, loads);
+        _kernels.Reflect(loads[Square..], _count, r[Square..], coupling);
+        loads[..Square].CopyTo(r);
+        return r;
+    }
+
     /// <summary>A copy of the rows that the neighbours do not span, padded to whole squares.</summary>
     private readonly Span<double> Remainder(ReadOnlySpan<double> slab, Span<double> copy)
     {
@@ -218,11 +240,15 @@ internal struct SupernodeFit
     private readonly Span<double> Slab(int slab, int from) =>
         _slabs[((long)slab * SlabLength) + (from * Square), SlabLength - (from * Square)];
 
+    /// <summary>The same, or a slab of the members if it is past those of the neighbours.</summary>
+    private readonly Span<double> Later(int slab, int from, int ofNeighbors) =>
+        slab < ofNeighbors ? Slab(slab, from) : Member(slab - ofNeighbors)[(from * Square)..];
+
     private readonly Span<double> Triangle(int slab) => _squares[2L * slab * Square, Square];
 
     private readonly Span<double> Coupling(int slab) => _squares[((2L * slab) + 1) * Square, Square];
 
     private readonly Span<double> Member(int index) => _members[(long)index * SlabLength, SlabLength];
 
-    private readonly Span<double> Small(int index) => _small[(long)index * Square, Square];
+    private readonly Span<double> Small(int index, int squares = 1) => _small[(long)index * Square, squares * Square];
 }
