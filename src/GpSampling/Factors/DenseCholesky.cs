@@ -8,6 +8,14 @@ internal sealed class DenseCholesky : IDisposable
 {
     public const int Lanes = TileKernels.PanelWidth;
     private const int Tile = KernelFamily.DefaultBlockSize;
+    
+    // More blocks at once would leave too much of the work between them to one thread.
+    private const int MostAtOnce = 8;
+
+    // Below this many rows, a block is done before another thread has taken it up.
+    private const int FewRows = 64;
+
+    private readonly int _atOnce;
     private readonly NativeBlock _values;
     private readonly NativeBlock _owners;
     private readonly TileMatrix _lower;
@@ -17,13 +25,15 @@ internal sealed class DenseCholesky : IDisposable
     {
         Blocks = WorkerTeam.Chunks(count, Lanes);
         var layout = new TileLayout(Tile, [.. Enumerable.Range(0, (Order / Tile) + 1)], Order / Tile, nearColors: 0);
-        _values = NativeBlock.Allocate((layout.Values + BlockLength) * sizeof(double));
+        _atOnce = Math.Min(team.Threads, MostAtOnce);
+        long scratch = (long)_atOnce * BlockLength;
+        _values = NativeBlock.Allocate((scratch + layout.Values) * sizeof(double));
         _owners = NativeBlock.Allocate(layout.Owners * sizeof(int));
         _values.Holding(_owners);
         _lower = new TileMatrix(
             layout,
             _owners.As<int>(),
-            new StoredValues(_values.As<double>().Slice(BlockLength, layout.Values).Cast<byte>(), IsSingle: false)
+            new StoredValues(_values.As<double>().Slice(scratch, layout.Values).Cast<byte>(), IsSingle: false)
         );
         _engine = new Engine(KernelFamily.ForDimension(1).Widest, team, Lanes);
         for (int tile = 0; tile < layout.Tiles; tile++)
@@ -58,18 +68,16 @@ internal sealed class DenseCholesky : IDisposable
         long stride = 0
     )
     {
-        var pairs = new Pairs(stackalloc double[Pairs.Doubles(kernel.Columns)]);
+        Span<double> differences = stackalloc double[Pairs.Doubles(kernel.Columns)];
         int derivatives = stride > 0 ? kernel.Gradients : 0;
         Span<double> values = stackalloc double[(1 + derivatives) * Pairs.Chunk];
         for (int output = 0; output <= derivatives; output++)
             (output == 0 ? block : gradients[(output - 1) * stride, block.Length]).Clear();
         for (int start = 0; start < count; start += Pairs.Chunk)
         {
-            for (
-                int lane = 0, length = Math.Min(Pairs.Chunk, count - start);
-                lane < Math.Min(Lanes, columns.Count - firstColumn);
-                lane++
-            )
+            int length = Math.Min(Pairs.Chunk, count - start);
+            var pairs = new Pairs(differences, count: (int)Region<double>.Padded(length));
+            for (int lane = 0; lane < Math.Min(Lanes, columns.Count - firstColumn); lane++)
             {
                 rows.Pair(start, length, columns, firstColumn + lane, pairs);
                 kernel.Evaluate(pairs, values, values[Pairs.Chunk..], Pairs.Chunk);
@@ -83,47 +91,23 @@ internal sealed class DenseCholesky : IDisposable
         }
     }
 
-    /// <summary>Factors the matrix, 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
+    /// <summary>Factors the matrix, a block of 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
+    /// <remarks>Threads each solve a block against the rows that are finished. One then completes them in turn, so no sum depends on their number.</remarks>
     public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise, bool withNugget = true)
     {
-        Region<double> x = _values.As<double>().Slice(0, BlockLength);
-        Span<double> entries = stackalloc double[Lanes];
         LogDeterminant = 0;
-        for (int first = 0; first < Order; first += Lanes)
+        for (int done = 0; done < Blocks; done += _atOnce)
         {
-            Interruption.Check();
-            Evaluate(kernel, sites, Math.Min(sites.Count, first + Lanes), sites, first, x[0, (first + Lanes) * Lanes]);
-            for (int row = first; row < first + Lanes; row++)
-                entries[row - first] = x[(row * Lanes) + row - first] +=
-                    row < sites.Count ? (withNugget ? kernel.Nugget : 0) + (noise?[row] ?? 0) : 1;
-            for (int tile = 0; tile < first / Tile; tile++)
+            int count = Math.Min(_atOnce, Blocks - done);
+            _engine.Team.Run(count, new StartJob(this, kernel, sites, done), parallel: done * Lanes >= FewRows);
+            for (int item = 0; item < count; item++)
             {
-                Subtract(tile, x);
-                _engine.Kernels.SolveBlock(Diagonal(tile), _lower.Rows(x, tile, Lanes));
-            }
-
-            for (int lane = 0; lane < Lanes; lane += Tile)
-            {
-                int start = first + lane;
-                int tile = start / Tile;
-                Span<double> values = _lower.Values(tile, 0, start + Tile);
-                Span<double> rows = _lower.Rows(x, tile, Lanes);
-                Span<double> diagonal = values[(start * Tile)..];
-                for (int column = 0; column < start; column++)
-                    x[(column * Lanes) + lane, Tile].CopyTo(values[(column * Tile)..]);
-                Subtract(tile, x);
-                for (int column = 0; column < Tile; column++)
-                    rows.Slice((column * Lanes) + lane, Tile).CopyTo(diagonal[(column * Tile)..]);
-                int failed = _engine.Kernels.Cholesky(diagonal);
-                for (int slot = 0; slot < Tile; slot++)
-                {
-                    double pivot = diagonal[slot * (Tile + 1)];
-                    if (slot == failed || pivot * pivot <= TileKernels.LeastPivot * entries[lane + slot])
-                        return start + slot;
-                    LogDeterminant += 2 * Math.Log(pivot);
-                }
-
-                _engine.Kernels.SolveBlock(diagonal, rows);
+                int block = done + item;
+                Region<double> x = Scratch(item);
+                SolveTiles(x, done, block);
+                int lost = Complete(x, block * Lanes, sites.Count, withNugget ? kernel.Nugget : 0, noise);
+                if (lost >= 0)
+                    return lost;
             }
         }
 
@@ -189,6 +173,56 @@ internal sealed class DenseCholesky : IDisposable
         _owners.Dispose();
     }
 
+    private Region<double> Scratch(int item) => _values.As<double>().Slice((long)item * BlockLength, BlockLength);
+
+    /// <summary>Forward substitution, over the rows of some blocks.</summary>
+    private void SolveTiles(Region<double> x, int fromBlock, int toBlock)
+    {
+        for (int tile = fromBlock * Lanes / Tile; tile < toBlock * Lanes / Tile; tile++)
+        {
+            Subtract(tile, x);
+            _engine.Kernels.SolveBlock(Diagonal(tile), _lower.Rows(x, tile, Lanes));
+        }
+    }
+
+    /// <summary>Stores a solved block as rows of L, and factors its square on the diagonal. Returns the row of a lost pivot, or −1.</summary>
+    private int Complete(Region<double> x, int first, int count, double nugget, double[]? noise)
+    {
+        Span<double> entries = stackalloc double[Lanes];
+        for (int lane = 0; lane < Lanes; lane++)
+        {
+            int row = first + lane;
+            x[(row * Lanes) + lane] += row < count ? nugget + (noise?[row] ?? 0) : 1;
+            entries[lane] = x[(row * Lanes) + lane];
+        }
+
+        for (int lane = 0; lane < Lanes; lane += Tile)
+        {
+            int start = first + lane;
+            int tile = start / Tile;
+            Span<double> values = _lower.Values(tile, 0, start + Tile);
+            Span<double> rows = _lower.Rows(x, tile, Lanes);
+            Span<double> diagonal = values[(start * Tile)..];
+            for (int column = 0; column < start; column++)
+                x[(column * Lanes) + lane, Tile].CopyTo(values[(column * Tile)..]);
+            Subtract(tile, x);
+            for (int column = 0; column < Tile; column++)
+                rows.Slice((column * Lanes) + lane, Tile).CopyTo(diagonal[(column * Tile)..]);
+            int failed = _engine.Kernels.Cholesky(diagonal);
+            for (int slot = 0; slot < Tile; slot++)
+            {
+                double pivot = diagonal[slot * (Tile + 1)];
+                if (slot == failed || pivot * pivot <= TileKernels.LeastPivot * entries[lane + slot])
+                    return start + slot;
+                LogDeterminant += 2 * Math.Log(pivot);
+            }
+
+            _engine.Kernels.SolveBlock(diagonal, rows);
+        }
+
+        return -1;
+    }
+
     private Span<double> Diagonal(int tile) => _lower.Values(tile, tile * Tile, (tile + 1) * Tile);
 
     /// <summary>
@@ -201,6 +235,18 @@ internal sealed class DenseCholesky : IDisposable
         {
             to = Math.Min(tile * Tile, from < 8 * Tile ? from + Tile : 4 * from);
             _lower.AddTile(tile, from, to, x.Span, _lower.Rows(x, tile, Lanes), -1, _engine);
+        }
+    }
+
+    /// <summary>Evaluates one of the next blocks, and solves it against the <paramref name="done"/> blocks that are finished.</summary>
+    private readonly struct StartJob(DenseCholesky owner, KernelEvaluator kernel, SiteTable sites, int done) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            int first = (done + item) * Lanes;
+            Region<double> x = owner.Scratch(item);
+            Evaluate(kernel, sites, Math.Min(sites.Count, first + Lanes), sites, first, x[0, (first + Lanes) * Lanes]);
+            owner.SolveTiles(x, 0, done);
         }
     }
 }
