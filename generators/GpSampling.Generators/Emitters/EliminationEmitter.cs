@@ -26,6 +26,7 @@ internal sealed class EliminationEmitter(CodeWriter code, Simd simd) : IContract
         code.Line($"ref double value = ref {At("values", "(nuint)start")};");
         code.Line($"double alpha = {At("factors0", "2 * j")};");
         code.Line($"double beta = {At("factors0", "(2 * j) + 1")};");
+        PrefetchLaterRow();
         code.Line("nuint e = 0;");
         if (simd.Lanes >= 4)
         {
@@ -49,5 +50,16 @@ internal sealed class EliminationEmitter(CodeWriter code, Simd simd) : IContract
         code.Line($"ref double pair = ref {At("pairs0", $"2 * (nuint)(uint){At("column", "e")}")};");
         code.Line(Scalar.Store(Scalar.Fma("beta", At("pair", 1), Scalar.Fma("alpha", "pair", At("value", "e"))), "value", "e"));
         code.Close(3);
+    }
+
+    /// <summary>The neighbours' rows lie all over a large factor. They are about as long as each other.</summary>
+    private void PrefetchLaterRow()
+    {
+        code.Line($"nuint later = (nuint){At("starts", At("neighbors0", "Math.Min(j + 4, (nuint)neighbors.Length - 1)"))};");
+        code.Open("for (nuint line = later; line < later + length; line += 16)");
+        code.Line($"Prefetch(ref {At("columns", "line")}, 0);");
+        code.Line($"Prefetch(ref {At("values", "line")}, 0);");
+        code.Line($"Prefetch(ref {At("values", "line")}, 64);");
+        code.Close();
     }
 }
