@@ -134,6 +134,20 @@ public class FamilyTests
     }
 
     [Fact]
+    public void AKernelTooSmoothForASparseFactorIsFittedDensely()
+    {
+        Sites sites = Problems.RandomSites(2001, 2);
+        var random = new Random(1);
+        double[] field = [.. sites.Coordinates.ToArray().Chunk(2).Select(x => 2 + (Math.Sin(5 * x[0]) * Math.Cos(3 * x[1])))];
+        double[] counts = [.. field.Select(value => (double)Poisson.Sample(random, Math.Exp(value)))];
+        Kernel kernel = Kernel.SquaredExponential().Fix("variance", 1).Fix("length", 0.3);
+        using var model = GpModel.Fit(new Observations(sites, counts), kernel, new() { Family = ResponseFamily.Poisson });
+        Assert.Equal((FitMethod.Exact, true), (model.Report.Method, model.Report.Converged));
+        Prediction prediction = model.Predict(sites);
+        Assert.All(Enumerable.Range(0, sites.Count), i => Assert.Equal(field[i], prediction.Mean[i], 4.5 * prediction.Sd[i]));
+    }
+
+    [Fact]
     public void ASolverIsThePriorOfCounts()
     {
         var grid = Sites.PeriodicGrid(20, 20);

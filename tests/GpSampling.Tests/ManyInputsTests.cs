@@ -257,6 +257,27 @@ public class ManyInputsTests
     }
 
     [Fact]
+    public void OutputsThatShareOneFieldAreTunedInFewSteps()
+    {
+        const int N = 70;
+        double[] loadings = [1, -2, 0.5, 3];
+        Sites sites = Problems.RandomSites(N, 2);
+        Matrix field = Matrix.Build.Dense(4, 4, (i, j) => loadings[i] * loadings[j]);
+        Matrix joint =
+            field.KroneckerProduct(DenseOperator.Matern(sites, 1.5, 0.25).Matrix) + (0.05 * Matrix.Build.DenseIdentity(4 * N));
+        double[] drawn = Problems.Draw(joint);
+        double[][] table = [.. Enumerable.Range(0, N).Select(row => drawn.Where((_, i) => i % N == row).ToArray())];
+        using var model = CokrigingModel.Fit(sites, table, Kernel.Matern(1.5).WithNugget());
+        Assert.True(model.Report.Converged);
+        Assert.InRange(model.Report.Evaluations, 1, 400);
+
+        // A maximum lies above the truth, by about half the 21 parameters.
+        Matrix design = Matrix.Build.Dense(4 * N, 4, (i, output) => i / N == output ? 1 : 0);
+        Assert.InRange(model.Report.LogLikelihood - Truth.LogLikelihood(joint, design, [drawn], false).Item1, 0, 25);
+        Assert.Equal(-2, model.FieldCovariance[0][1] / model.FieldCovariance[0][0], 0.2);
+    }
+
+    [Fact]
     [System.Diagnostics.CodeAnalysis.SuppressMessage("Performance", "CA1814", Justification = "Users hold such arrays.")]
     public void MatricesAreReadByTheirIndices()
     {

@@ -329,7 +329,7 @@ public sealed class CokrigingModel : IDisposable
             [.. trend.Select((value, a) => value * _scales[a * Outputs / trend.Count])];
         HashSet<string> hidden =
         [
-            .. _model.Kernel!.Parameters.Where(p => p.Role is Role.Loading or Role.Nugget).Select(p => p.Name),
+            .. _model.Kernel!.Parameters.Where(p => p.Role is Role.Loading or Role.Pivot or Role.Nugget).Select(p => p.Name),
             "variance",
         ];
         return inner with

@@ -70,7 +70,7 @@ internal sealed record Component(
                 from column in Enumerable.Range(0, row + 1)
                 select new Parameter($"root_{row}_{column}", row == column ? Math.Sqrt(variance) : 0)
                 {
-                    Role = Role.Loading,
+                    Role = row == column ? Role.Pivot : Role.Loading,
                     IsPositive = false,
                 },
             ]

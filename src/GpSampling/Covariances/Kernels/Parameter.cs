@@ -102,4 +102,7 @@ internal enum Role
 
     /// <summary>An entry of the root of a matrix between standardised outputs.</summary>
     Loading,
+
+    /// <summary>Such an entry on the diagonal. It is 0 where the matrix loses rank.</summary>
+    Pivot,
 }

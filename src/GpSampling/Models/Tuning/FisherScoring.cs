@@ -73,14 +73,18 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
         double[] information = new double[Count * Count];
         double value = likelihood.Evaluate(values, gradient, information);
         double[] units = [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
-        return !double.IsFinite(value)
-            ? null
-            : new State(
-                new Optimum(values, value, gradient, information, Converged: false, likelihood.Trend),
-                [.. values.Select((x, j) => Scaled(j, x))],
-                [.. gradient.Select((g, j) => g * units[j])],
-                [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])]
-            );
+        if (!double.IsFinite(value))
+            return null;
+        double[] curvature = [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])];
+
+        RootCurvature.Add(_parameters, values, gradient, curvature);
+
+        return new State(
+            new Optimum(values, value, gradient, information, Converged: false, likelihood.Trend),
+            [.. values.Select((x, j) => Scaled(j, x))],
+            [.. gradient.Select((g, j) => g * units[j])],
+            curvature
+        );
     }
 
     /// <summary>Takes the step, or a part of it if the whole is no better or cannot be evaluated.</summary>
@@ -134,7 +138,7 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
             {
                 { Role: Role.Period } when HoldsPeriods => 0,
                 { IsPositive: true } => 1.5,
-                { Role: Role.Angle or Role.Loading } => 0.5,
+                { Role: Role.Angle or Role.Loading or Role.Pivot } => 0.5,
                 _ => double.MaxValue,
             };
             least[j] = _parameters[j].Lower is { } lower ? Math.Clamp(Scaled(j, lower) - here.Position[j], -reach, 0) : -reach;

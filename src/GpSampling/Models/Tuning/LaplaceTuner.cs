@@ -6,7 +6,10 @@ internal sealed class LaplaceTuner(Problem problem, bool isWarm)
     // Up to this many sites a second start costs under a second.
     private const int FewSites = 500;
 
-    private readonly FitRecord _record = new(problem);
+    // Up to this many sites a dense fit takes about a minute.
+    private const int MostDense = 5000;
+
+    private FitRecord _record = new(problem);
 
     public GpModel Run()
     {
@@ -20,10 +23,16 @@ internal sealed class LaplaceTuner(Problem problem, bool isWarm)
         Summit? best = fitted is null ? null : Climb(fitted);
         if (best is null || problem.Places.Count <= FewSites)
             best = Climb(plain) is { } other && !(best?.Optimum.LogLikelihood >= other.Optimum.LogLikelihood) ? other : best;
+        // A sparse factor needs a field that its neighbours do not determine, as they do under a very smooth kernel.
+        bool sparse = problem.Options.Method == FitMethod.Posterior;
+        if (best is not { Optimum.Converged: true } && sparse && problem.Options.IsAutomatic && problem.Places.Count <= MostDense)
+            return new LaplaceTuner(problem.By(FitMethod.Exact), isWarm) { _record = _record }.Run();
+
+        string advice = sparse ? " For this many sites the kernel may be too smooth: take a Matérn kernel." : "";
         return Finish(
             best
                 ?? throw new NotConvergedException(
-                    $"Newton's search for the mode of the field did not settle. Check the family and the scale of the data, or bound the variance."
+                    $"Newton's search for the mode of the field did not settle. Check the family and the scale of the data, or bound the variance.{advice}"
                 )
         );
     }
@@ -56,7 +65,15 @@ internal sealed class LaplaceTuner(Problem problem, bool isWarm)
             RaggedFactor? prior = solver?.Finish(from.Covariance.Field().Values());
             double error = solver is null ? 0 : prior?.Report.Error ?? double.PositiveInfinity;
             if (error <= problem.Options.Tolerance && (holds || plans == Tuner.MostPlans))
-                return new Summit(from, optimum, PseudoData(likelihood.Mode), prior ?? problem.KnownPrior?.Share());
+                return new Summit(
+                    from,
+                    optimum with
+                    {
+                        Converged = optimum.Converged && holds,
+                    },
+                    PseudoData(likelihood.Mode),
+                    prior ?? problem.KnownPrior?.Share()
+                );
             prior?.Dispose();
             if (plans == Tuner.MostPlans)
                 throw Tuner.Wandering(problem, error);
