@@ -70,6 +70,18 @@ public class PosteriorTests
     }
 
     [Fact]
+    public void APriorThatCompressesPoorlyIsRefusedOrItsErrorIsSaid()
+    {
+        var grid = Sites.Grid(26, 26);
+        using Factor prior = Prior.Recover(grid, DenseOperator.Matern(grid, 1.5, 1, nugget: 2));
+        Posterior Create(double tolerance) =>
+            Posterior.Create(prior, Sensors.AtSites(grid, [3]), [1], [0.1], new() { Tolerance = tolerance });
+        Assert.Contains("noise variances", Assert.Throws<ToleranceNotMetException>(() => Create(0.02)).Message);
+        using Posterior rough = Create(0.3);
+        Assert.InRange(rough.PriorError.Value, 0.01, 0.16);
+    }
+
+    [Fact]
     public void AnUpdateEqualsAFreshStartAndInfiniteNoiseLeavesARowOut()
     {
         using Factor prior = Prior.FromKernel(s_grid, Kernel.Exponential(0.05), 0.05);

@@ -59,8 +59,11 @@ public sealed class Posterior : IDisposable
     /// <summary>The log-density of the observations under the prior and their noise.</summary>
     public double LogLikelihood => _usable ? _logLikelihood : throw Unusable();
 
-    /// <summary>The largest share by which the posterior factor has a standard deviation off, as measured. The prior's own error comes on top.</summary>
+    /// <summary>The largest share by which the posterior factor has a standard deviation off, as measured. <see cref="PriorError"/> comes on top.</summary>
     public double Error => _conditioner.Error / 2;
+
+    /// <summary>The whitened error of the prior factor in use, with any compression. Null if it was not measured.</summary>
+    public double? PriorError => _conditioner.PriorFactor.Report.WhitenedError;
 
     private double Tolerance { get; }
 
@@ -92,9 +95,7 @@ public sealed class Posterior : IDisposable
 
         using var interruption = new Interruption(cancellation);
         using Factor.Access access = prior.Use(inverse: true);
-        Factor? own = prior is SweptFactor { Averages: null }
-            ? null
-            : Prior.Compress(prior, options: new() { Team = options.Team }, cancellation: cancellation);
+        Factor? own = prior is SweptFactor { Averages: null } ? null : Compress(prior, options, cancellation);
 
         // Half the tolerance is left for the updates to come.
         Conditioner conditioner = FieldConditioning.Find(
@@ -166,6 +167,24 @@ public sealed class Posterior : IDisposable
         _conditioner.Dispose();
         _workspace.Dispose();
         _ownPrior?.Dispose();
+    }
+
+    /// <summary>A variance is off by twice the share of its standard deviation, so half the tolerance is on the safe side.</summary>
+    private static Factor Compress(Factor prior, PosteriorOptions options, CancellationToken cancellation)
+    {
+        double tolerance = Math.Max(0.01, options.Tolerance / 2);
+        try
+        {
+            return Prior.Compress(prior, tolerance, new() { Team = options.Team }, cancellation);
+        }
+        catch (ToleranceNotMetException error)
+        {
+            throw new ToleranceNotMetException(
+                2 * tolerance,
+                2 * error.BestError,
+                "The prior must be compressed first, and compresses poorly. If it holds a nugget, move that to the noise variances. Otherwise raise the posterior's tolerance."
+            );
+        }
     }
 
     private static InvalidOperationException Unusable() => new("The posterior is disposed, or its last update failed.");
