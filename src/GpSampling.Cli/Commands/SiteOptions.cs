@@ -52,8 +52,9 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
         call.Refuse("without --mesh", _dirichlet);
         if (call.Get(_lonLat))
             call.Refuse("with --lonlat", _grid, _periodic, _periods);
+        double period = call.Get(_periodic) ? 1 : 0;
         double[] Periods(int dimension) =>
-            call.Has(_periods) ? call.Numbers(_periods) : [.. Enumerable.Repeat(call.Get(_periodic) ? 1.0 : 0, dimension)];
+            call.Has(_periods) ? call.Numbers(_periods) : [.. Enumerable.Repeat(period, dimension)];
         if (call.Get(_points) is { } path)
         {
             (double[] points, Inputs inputs) = ReadPoints(call, path);

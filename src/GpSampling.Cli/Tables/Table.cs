@@ -57,11 +57,10 @@ internal sealed class Table : IDisposable
             bool numeric =
                 NumberText.TryParse(code, decimalComma: false, out double wanted)
                 & NumberText.TryParse(field, field.Contains(','), out double value);
-            if (
-                numeric
-                    ? Math.Abs(value - wanted) <= (Math.Abs(wanted) > 1e15 ? 1e-5 * Math.Abs(wanted) : 0)
-                    : field.SequenceEqual(code)
-            )
+
+            // A huge code has often been through single precision.
+            double slack = Math.Abs(wanted) > 1e15 ? 1e-5 * Math.Abs(wanted) : 0;
+            if (numeric ? Math.Abs(value - wanted) <= slack : field.SequenceEqual(code))
                 return true;
         }
 

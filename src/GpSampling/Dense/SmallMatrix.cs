@@ -52,8 +52,8 @@ internal static class SmallMatrix
         {
             double entry = matrix[i] / scale;
             double gap = entry - (matrix[(i % order * order) + (i / order)] / scale);
-            skew = skew + (gap * gap);
-            size = size + (entry * entry);
+            skew += gap * gap;
+            size += entry * entry;
         }
 
         return size > 0 ? Math.Sqrt(skew / size) : 0;

@@ -31,11 +31,8 @@ internal readonly unsafe struct Region<T>
     /// <summary>Asks for some elements ahead of their use. A prefetch cannot fault, so no bounds are checked.</summary>
     public void Prefetch(long start, int length)
     {
-        for (
-            byte* line = (byte*)(_start + start), end = (byte*)(_start + start + length);
-            Sse.IsSupported && line < end;
-            line += 64
-        )
+        byte* end = (byte*)(_start + start + length);
+        for (byte* line = (byte*)(_start + start); Sse.IsSupported && line < end; line += 64)
             Sse.Prefetch0(line);
     }
 

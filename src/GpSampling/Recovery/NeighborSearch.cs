@@ -75,18 +75,14 @@ internal static class NeighborSearch
             {
                 fill(plan, made, workspace);
                 start = Stopwatch.GetTimestamp();
+                double giveUpAbove = options.Neighbors is null ? tolerance : double.PositiveInfinity;
                 FactorReport check = products is null
                     ? new FactorReport
                     {
                         WhitenedError = estimate(plan, made, order, team),
                         CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
                     }
-                    : ErrorCheck.Measure(
-                        made,
-                        products,
-                        workspace,
-                        options.Neighbors is null ? tolerance : double.PositiveInfinity
-                    );
+                    : ErrorCheck.Measure(made, products, workspace, giveUpAbove);
                 spent = made.Report.After(spent).After(check) with
                 {
                     WhitenedError = check.WhitenedError,

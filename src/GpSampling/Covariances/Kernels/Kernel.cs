@@ -150,12 +150,10 @@ public sealed class Kernel
         Map(component =>
         {
             int inputs = component.Inputs(Require.Between(dimension, 2, Sites.MostInputs)).Length;
-            return component.IsRadial && inputs > 1
-                ? component.WithAxes(
-                    [.. Enumerable.Repeat(component.Parameters[1].Value, inputs)],
-                    new double[rotated ? (2 * inputs) - 3 : 0]
-                )
-                : component;
+            if (!component.IsRadial || inputs < 2)
+                return component;
+            double[] angles = new double[rotated ? (2 * inputs) - 3 : 0];
+            return component.WithAxes([.. Enumerable.Repeat(component.Parameters[1].Value, inputs)], angles);
         });
 
     /// <summary>Lets lengths vary in space, by Paciorek's construction, which keeps the variance and stays positive definite.</summary>

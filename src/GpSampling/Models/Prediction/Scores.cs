@@ -72,16 +72,19 @@ public readonly record struct Scores
         };
     }
 
-    private static Scores Of(ScoredCase c, ResponseFamily family, double[] parameters) =>
-        (c.Size > 0 ? family.Response.Fault(c.Value, c.Size) : "has no positive size") is { } fault
-            ? throw Require.Invalid("observed", $"The observation {c.Value} {fault}.")
-            : new Scores
-            {
-                Mae = Math.Abs(c.Value - (c.Size * ResponseScale.Mean(family, c.Mean, c.Sd))),
-                Crps = double.NaN,
-                Coverage = family.NeedsLaplace ? double.NaN : Gaussian(Math.Log(c.Value / c.Size) - c.Mean, c.Sd).Coverage,
-                LogScore = -ResponseScale.LogDensity(family, parameters, c.Value, c.Size, c.Mean, c.Sd),
-            };
+    private static Scores Of(ScoredCase c, ResponseFamily family, double[] parameters)
+    {
+        string? fault = c.Size > 0 ? family.Response.Fault(c.Value, c.Size) : "has no positive size";
+        if (fault is not null)
+            throw Require.Invalid("observed", $"The observation {c.Value} {fault}.");
+        return new Scores
+        {
+            Mae = Math.Abs(c.Value - (c.Size * ResponseScale.Mean(family, c.Mean, c.Sd))),
+            Crps = double.NaN,
+            Coverage = family.NeedsLaplace ? double.NaN : Gaussian(Math.Log(c.Value / c.Size) - c.Mean, c.Sd).Coverage,
+            LogScore = -ResponseScale.LogDensity(family, parameters, c.Value, c.Size, c.Mean, c.Sd),
+        };
+    }
 }
 
 /// <summary>An observation with its exposure or trials, and the prediction of its linear predictor, nugget included.</summary>
