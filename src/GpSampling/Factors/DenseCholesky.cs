@@ -8,7 +8,7 @@ internal sealed class DenseCholesky : IDisposable
 {
     public const int Lanes = TileKernels.PanelWidth;
     private const int Tile = KernelFamily.DefaultBlockSize;
-    
+
     // More blocks at once would leave too much of the work between them to one thread.
     private const int MostAtOnce = 8;
 
