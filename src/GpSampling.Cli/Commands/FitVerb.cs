@@ -161,7 +161,7 @@ internal sealed class FitVerb : Verb
         [
             .. Enumerable.Range(0, rows).Select(row => Array.ConvertAll(measured.Values, column => column[row])),
         ];
-        double[][] covariates = [.. measured.Covariates.Chunk(Math.Max(1, measured.Covariates.Length / rows))];
+        double[][] covariates = SavedModel.Rows(measured.Covariates, measured.Sites);
         using var model = CokrigingModel.Fit(
             measured.Sites,
             values,

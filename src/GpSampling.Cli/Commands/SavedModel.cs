@@ -58,7 +58,8 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         inner.Dispose();
     }
 
-    private static double[][] Rows(double[] covariates, Sites sites) =>
+    /// <summary>The covariates as a row for each site, as co-kriging takes them.</summary>
+    public static double[][] Rows(double[] covariates, Sites sites) =>
         [.. covariates.Chunk(Math.Max(1, covariates.Length / sites.Count))];
 
     private SparseMatrix? Functionals(Sites sites) => StoredMesh.Of(inner)?.Interpolation(sites);

@@ -66,7 +66,7 @@ internal static class FitPlot
 
     private static void DrawResiduals(Plot plot, double[] predicted, double[] residuals, string unit)
     {
-        double[] Thinned(double[] values) => [.. values.Where((_, i) => i * 0.6180339887 % 1 * values.Length < MostPoints)];
+        double[] Thinned(double[] values) => Array.ConvertAll(EvenSample.Rows(values.Length, MostPoints), row => values[row]);
         plot.Add.Markers(Thinned(predicted), Thinned(residuals), MarkerShape.FilledCircle, 4, Colors.Navy.WithAlpha(0.5));
         plot.Add.HorizontalLine(0, 1, Colors.Crimson);
         Label(plot, "Cross-validated residuals", "predicted", unit);

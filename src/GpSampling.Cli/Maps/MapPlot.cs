@@ -82,7 +82,7 @@ internal static class MapPlot
     }
 
     private static double[] Thinned(double[] values) =>
-        [.. values.Where((_, i) => i * 0.6180339887 % 1 * values.Length < MostMarks)];
+        Array.ConvertAll(EvenSample.Rows(values.Length, MostMarks), row => values[row]);
 
     /// <summary>A raster of about the picture's pixels for scattered sites.</summary>
     private static Raster Around(Chart sites, double squeeze)

@@ -93,7 +93,7 @@ internal sealed class DenseCholesky : IDisposable
 
     /// <summary>Factors the matrix, a block of 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
     /// <remarks>Threads each solve a block against the rows that are finished. One then completes them in turn, so no sum depends on their number.</remarks>
-    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise, bool withNugget = true)
+    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise)
     {
         LogDeterminant = 0;
         for (int done = 0; done < Blocks; done += _atOnce)
@@ -105,7 +105,7 @@ internal sealed class DenseCholesky : IDisposable
                 int block = done + item;
                 Region<double> x = Scratch(item);
                 SolveTiles(x, done, block);
-                int lost = Complete(x, block * Lanes, sites.Count, withNugget ? kernel.Nugget : 0, noise);
+                int lost = Complete(x, block * Lanes, sites.Count, kernel.Nugget, noise);
                 if (lost >= 0)
                     return lost;
             }

@@ -25,7 +25,7 @@ public static class ModelChecks
         ArgumentNullException.ThrowIfNull(model);
         ModelState state = model.State;
         Observations data = state.Problem.Data;
-        int[] rows = [.. Enumerable.Range(0, data.Count).Where(row => row * 0.6180339887 % 1 < (double)MostRows / data.Count)];
+        int[] rows = EvenSample.Rows(data.Count, MostRows);
         Sites sites = data.Sites.Subset(rows);
         Sites space = state.Kernel is null ? sites : KernelEvaluator.At(state.Kernel, sites).Space.Map(sites);
         double reach =

@@ -27,7 +27,7 @@ internal static class LearnedMetric
         int sampled = Math.Min(sites.Count, MostSites);
         for (int sample = 0; sample < sampled; sample++)
         {
-            int site = (int)((sample + (sample * 0.6180339887 % 1)) * sites.Count / sampled);
+            int site = EvenSample.InPart(sample, sampled, sites.Count);
             tree.Nearest(sites.PointAt(site), int.MaxValue, nearest, squared);
             for (int axis = 0; axis < dimension; axis++)
             {

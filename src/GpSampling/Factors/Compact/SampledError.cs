@@ -65,9 +65,7 @@ internal static class SampledError
     private static double Average(int rows, int samples, WorkerTeam team, Func<int, int, double> squaredError)
     {
         double[] found = new double[Math.Min(rows, samples)];
-        team.For(found.Length, 1, (i, _, worker) =>
-            found[i] = squaredError((int)((i + (i * 0.6180339887 % 1)) * rows / found.Length), worker)
-        );
+        team.For(found.Length, 1, (i, _, worker) => found[i] = squaredError(EvenSample.InPart(i, found.Length, rows), worker));
         return Math.Sqrt(found.Average());
     }
 }

@@ -49,33 +49,19 @@ internal sealed class GaussianLikelihood : IObjective
 
     public static GaussianLikelihood Create(Problem problem, Parameter[] parameters, FitOptions options, bool needsFisher = false)
     {
+        Observations data = problem.Data;
+        Design design = problem.Design;
+        Kernel Kernel() => problem.Kernel!.With(parameters);
+        bool Inverts(Statistics layout) => !needsFisher && InverseRoute.Suits(data, options, layout.Free);
         IRoute Route(Statistics layout) =>
             options.Method switch
             {
-                FitMethod.Exact when !needsFisher && InverseRoute.Suits(problem.Data, options, layout.Free) => new InverseRoute(
-                    problem.Data,
-                    problem.Design,
-                    problem.Kernel!.With(parameters),
-                    layout,
-                    options
-                ),
-                FitMethod.Exact => new ExactRoute(
-                    problem.Data,
-                    problem.Design,
-                    problem.Kernel!.With(parameters),
-                    layout,
-                    options
-                ),
-                FitMethod.Compact => new CompactRoute(
-                    problem.Data,
-                    problem.Design,
-                    problem.Kernel!.With(parameters),
-                    layout,
-                    options
-                ),
+                FitMethod.Exact when Inverts(layout) => new InverseRoute(data, design, Kernel(), layout, options),
+                FitMethod.Exact => new ExactRoute(data, design, Kernel(), layout, options),
+                FitMethod.Compact => new CompactRoute(data, design, Kernel(), layout, options),
                 FitMethod.Recovery => new RecoveryRoute(
-                    problem.Data,
-                    problem.Design,
+                    data,
+                    design,
                     problem.AsBlackBox(parameters),
                     layout,
                     options,
@@ -83,7 +69,7 @@ internal sealed class GaussianLikelihood : IObjective
                 ),
                 _ => new PosteriorRoute(problem, problem.CreatePriorFamily(parameters), parameters, layout),
             };
-        return new(problem.Data, problem.Design, parameters, options, Route);
+        return new(data, design, parameters, options, Route);
     }
 
     public double Evaluate(ReadOnlySpan<double> values, Span<double> gradient = default, Span<double> information = default)

@@ -29,7 +29,7 @@ internal sealed class TrialTargets
         double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension);
         for (int target = 0; target < Count; target++)
         {
-            int row = (int)(target * 0.6180339887 % 1 * sites.Count);
+            int row = (int)(EvenSample.Fraction(target) * sites.Count);
             problem.Data.Covariates.AsSpan(row * covariates, covariates).CopyTo(_covariates.AsSpan(target * covariates));
             for (int axis = 0; axis < dimension; axis++)
             {

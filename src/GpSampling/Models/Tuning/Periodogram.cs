@@ -22,7 +22,7 @@ internal static class Periodogram
     {
         Sites sites = problem.Data.Sites;
         (double least, double most) = sites.Range(axis);
-        int[] rows = [.. Enumerable.Range(0, sites.Count).Where(row => row * 0.6180339887 % 1 < (double)MostRows / sites.Count)];
+        int[] rows = EvenSample.Rows(sites.Count, MostRows);
         double[] x = Array.ConvertAll(rows, row => (sites[row][axis] - least) / (most - least));
         int distinct = x.Distinct().Count();
         if (distinct <= 2 * Degree)

@@ -26,7 +26,10 @@ internal static class RootCurvature
             while (first + Place(order, 0) < count && parameters[first + Place(order, 0)].Role == Role.Loading)
                 order++;
             double[] term = PositivePart(MinusTwoG(values.AsSpan(first), gradient.AsSpan(first), order), order);
-            for (int entry = 0; entry < term.Length && TensorPrimitives.IsFiniteAll<double>(term); entry++)
+
+            // A pivot of exactly 0 leaves G unknown.
+            bool known = TensorPrimitives.IsFiniteAll<double>(term);
+            for (int entry = 0; known && entry < term.Length; entry++)
             {
                 (int i, int j) = Math.DivRem(entry, order);
                 for (int k = 0; k <= Math.Min(i, j); k++)
