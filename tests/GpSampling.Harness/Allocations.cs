@@ -108,6 +108,34 @@ internal static class Allocations
             });
         }
 
+        var sparse = new MaternSpde(grid, 1, 0.1, team: team);
+        foreach (
+            int[] held in (int[][])
+                [
+                    [],
+                    [3, 4, 5],
+                ]
+        )
+        {
+            SparseMatrix matrix = Problems.Laplacian(45, 2, rough: true);
+            using var fromMatrix = EliminationPlan.FromPrecision(
+                Sites.PeriodicGrid(45, 45),
+                matrix,
+                options: new() { Team = team, Fixed = held }
+            );
+            using Factor filled = fromMatrix.CreateFactor();
+            using Workspace small = fromMatrix.CreateWorkspace();
+            Measure($"eliminate-matrix-{held.Length}", () => fromMatrix.Fill(matrix, filled, small));
+
+            var options = new SolverOptions { Team = team, Fixed = held };
+            IOperator solver = held.Length == 0 ? sparse : new Fem.DirectSolver(Problems.Dirichlet([40, 50], held));
+            using var plan = EliminationPlan.FromSolver(grid, solver, options: options);
+            using Factor factor = plan.CreateFactor();
+            using Workspace workspace = plan.CreateWorkspace();
+            Measure($"eliminate-solver-{held.Length}", () => plan.Recover(solver, factor, workspace));
+            Use($"use-elimination-{held.Length}", factor, workspace);
+        }
+
         var data = new Observations(Problems.RandomSites(300, 2), one.AsSpan(0, 300));
         foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Compact, FitMethod.Recovery, FitMethod.Posterior])
         {

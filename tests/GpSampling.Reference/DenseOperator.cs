@@ -6,6 +6,9 @@ namespace GpSampling.Reference;
 /// <summary>An explicit matrix. Its products allocate nothing.</summary>
 public sealed class DenseOperator(int size, double[] entries) : IOperator, ICovarianceEntries
 {
+    public DenseOperator(Matrix<double> matrix)
+        : this(matrix.RowCount, matrix.ToRowMajorArray()) { }
+
     public int Size => size;
 
     /// <summary>The vectors multiplied so far.</summary>

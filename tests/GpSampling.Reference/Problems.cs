@@ -72,6 +72,61 @@ public static class Problems
         return SparseMatrix.FromEntries(size, size, [.. entries]);
     }
 
+    /// <summary>−Δ in cells on a grid with zero outside. Some cells may be held at zero too, by rows and columns of the identity.</summary>
+    public static SparseMatrix Dirichlet(int[] shape, params int[] held)
+    {
+        int size = shape.Aggregate((a, b) => a * b);
+        HashSet<int> apart = [.. held];
+        List<(int, int, double)> entries = [];
+        for (int i = 0; i < size; i++)
+        {
+            entries.Add((i, i, apart.Contains(i) ? 1 : 2 * shape.Length));
+            for (int axis = shape.Length - 1, stride = 1; axis >= 0; stride *= shape[axis--])
+            {
+                if (i / stride % shape[axis] < shape[axis] - 1 && !apart.Contains(i) && !apart.Contains(i + stride))
+                    entries.AddRange((i, i + stride, -1), (i + stride, i, -1));
+            }
+        }
+
+        return SparseMatrix.FromEntries(size, size, [.. entries]);
+    }
+
+    /// <summary>A matrix with each entry changed, given its row, column and value.</summary>
+    public static SparseMatrix Changed(this SparseMatrix matrix, Func<int, int, double, double> change) =>
+        SparseMatrix.FromEntries(
+            matrix.RowCount,
+            matrix.ColumnCount,
+            [.. matrix.Entries().Select(entry => (entry.Row, entry.Column, change(entry.Row, entry.Column, entry.Value)))]
+        );
+
+    public static SparseMatrix Shifted(this SparseMatrix matrix, double shift) =>
+        matrix.Changed((row, column, value) => row == column ? value + shift : value);
+
+    /// <summary>The square of a symmetric matrix.</summary>
+    public static SparseMatrix Squared(this SparseMatrix matrix)
+    {
+        List<(int, int, double)> entries = [];
+        foreach ((int row, int middle, double value) in matrix.Entries())
+        {
+            for (int e = matrix.RowStarts[middle]; e < matrix.RowStarts[middle + 1]; e++)
+                entries.Add((row, matrix.Columns[e], value * matrix.Values[e]));
+        }
+
+        return SparseMatrix.FromEntries(matrix.RowCount, matrix.RowCount, [.. entries]);
+    }
+
+    public static IEnumerable<(int Row, int Column, double Value)> Entries(this SparseMatrix matrix)
+    {
+        for (int row = 0; row < matrix.RowCount; row++)
+        {
+            for (int e = matrix.RowStarts[row]; e < matrix.RowStarts[row + 1]; e++)
+                yield return (row, matrix.Columns[e], matrix.Values[e]);
+        }
+    }
+
+    public static Matrix<double> Dense(this SparseMatrix matrix) =>
+        Matrix<double>.Build.DenseOfIndexed(matrix.RowCount, matrix.ColumnCount, matrix.Entries());
+
     /// <summary>−Δ + wind·(∂ₓ + ∂ᵧ/2) + shift on the unit square with zero boundary values. A negative shift makes it Helmholtz's operator.</summary>
     public static Matrix<double> AdvectionDiffusion(int side, double wind, double shift) =>
         Matrix<double>.Build.Dense(side * side, side * side, (i, j) =>

@@ -26,6 +26,10 @@ public static class StandardProblems
             "elasticity" => Inverse(Sites.Grid(side, side), Elasticity(side), unknowns: 2),
             "cube" when int.IsPow2(side) => Spectral(SpectralOperator.Fractional(side, 3, 1)),
             "cube" => Inverse(Sites.PeriodicGrid(side, side, side), Problems.Laplacian(side, 3, rough: false)),
+            "smooth-cube" => Spectral(new SpectralOperator(side, 3, lambda => Math.Pow(200 + lambda, -2))),
+            "box" => Box(new BoxLaplacian(side)),
+            "graded" => Graded(side),
+            "beam" => Beam(side),
             "bracket" => Bracket(),
             _ => throw new ArgumentException($"There is no problem '{name}'.", nameof(name)),
         };
@@ -80,6 +84,55 @@ public static class StandardProblems
         }
 
         return SparseMatrix.FromEntries(2 * side * side, 2 * side * side, [.. entries]);
+    }
+
+    private static StandardProblem Box(BoxLaplacian solver) => new(solver.Sites, solver, () => solver.LogDeterminant);
+
+    /// <summary>P1 elements on a square whose cells shrink a thousandfold towards one corner.</summary>
+    private static StandardProblem Graded(int side)
+    {
+        double[] Place(double x, double y) => [x * Math.Pow(Math.Max(x, y), 1.7), y * Math.Pow(Math.Max(x, y), 1.7)];
+        var space = new FemSpace(Meshes.Square(side, Place), "right");
+        return Inverse(space.Sites, space.Stiffness());
+    }
+
+    /// <summary>A lattice of steel springs to the 14 nearest nodes, four times as long as wide and clamped at one end.</summary>
+    private static StandardProblem Beam(int side)
+    {
+        int[][] steps =
+        [
+            [1, 0, 0],
+            [0, 1, 0],
+            [0, 0, 1],
+            [1, 1, 0],
+            [0, 1, 1],
+            [1, 0, 1],
+            [1, 1, 1],
+        ];
+        int nodes = 4 * side * side * side;
+        List<(int, int, double)> entries = [];
+        for (int node = 0; node < nodes; node++)
+        {
+            foreach (int[] step in steps.Concat(steps.Select(forward => Array.ConvertAll(forward, part => -part))))
+            {
+                int x = (node / (side * side)) + step[0];
+                int y = (node / side % side) + step[1];
+                int z = (node % side) + step[2];
+                for (int pair = 0; pair < 9 && x < 4 * side && (uint)y < side && (uint)z < side; pair++)
+                {
+                    double stiffness = 2e11 * step[pair / 3] * step[pair % 3] / step.Sum(Math.Abs);
+                    entries.Add(((3 * node) + (pair / 3), (3 * node) + (pair % 3), stiffness));
+                    if (x >= 0)
+                        entries.Add(((3 * node) + (pair / 3), (3 * ((((x * side) + y) * side) + z)) + (pair % 3), -stiffness));
+                }
+            }
+        }
+
+        return Inverse(
+            Sites.Grid([4 * side, side, side], [], [4, 1, 1]),
+            SparseMatrix.FromEntries(3 * nodes, 3 * nodes, [.. entries]),
+            3
+        );
     }
 
     private static StandardProblem Bracket()

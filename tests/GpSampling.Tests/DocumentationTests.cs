@@ -49,6 +49,8 @@ public partial class DocumentationTests
             "Factors",
             "Recovery",
             "Regression",
+            "Sparse",
+            "Solvers",
             "Posteriors",
             "Storage",
             "Models",

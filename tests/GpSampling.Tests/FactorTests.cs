@@ -3,7 +3,18 @@ namespace GpSampling.Tests;
 public class FactorTests
 {
     public static TheoryData<string> Kinds =>
-        ["points", "haar", "compact", "haar-single", "compact-single", "regression", "averages", "averages-single"];
+        [
+            "points",
+            "haar",
+            "compact",
+            "haar-single",
+            "compact-single",
+            "regression",
+            "averages",
+            "averages-single",
+            "elimination",
+            "elimination-single",
+        ];
 
     public static IEnumerable<object[]> KindsAndWidths => Plans.AtEveryWidth([.. (IEnumerable<object[]>)Kinds]);
 

@@ -4,6 +4,8 @@ namespace GpSampling.Tests;
 
 public class RegressionTests
 {
+    private static SolverOptions Regression => new() { Method = SolverMethod.Regression };
+
     public static IEnumerable<object[]> Layouts =>
         Plans.AtEveryWidth([1, 1, false], [2, 1, true], [4, 1, false], [8, 1, true], [4, 2, true], [1, 3, false]);
 
@@ -65,7 +67,10 @@ public class RegressionTests
         using Factor factor = Prior.FromSolver(
             problem.Sites,
             new Watched(problem.Covariance, count => calls += count),
-            options: new() { UnknownsPerSite = problem.Unknowns }
+            options: Regression with
+            {
+                UnknownsPerSite = problem.Unknowns,
+            }
         );
         double whitened = Truth.WhitenedError(factor, problem.Covariance);
         Assert.InRange(calls, 1, budget);
@@ -119,7 +124,14 @@ public class RegressionTests
     public void ATightToleranceTurnsToThePapersMethodWithItsUnknowns()
     {
         StandardProblem problem = StandardProblems.Create("elasticity", 22);
-        using Factor factor = Prior.FromSolver(problem.Sites, problem.Covariance, 1e-10, new() { UnknownsPerSite = 2 });
+        using Factor factor = MethodChoice.Run(
+            problem.Sites,
+            problem.Covariance,
+            1e-10,
+            new() { UnknownsPerSite = 2 },
+            null,
+            default
+        );
         Assert.Equal((FactorMethod.Recovery, 2, 484), (factor.Report.Method, factor.UnknownsPerSite, factor.Sites.Count));
         Assert.InRange(factor.Report.TotalProbes, 1, 2 * factor.Count);
         Assert.Equal(problem.LogDeterminant(), factor.LogDeterminant, 1e-7);
@@ -142,9 +154,12 @@ public class RegressionTests
                 value = kind == "single" ? (float)value : scale * value;
         }
 
-        using Factor factor = Prior.FromSolver(Sites.PeriodicGrid(64, 64), Solve);
-        Assert.InRange(factor.Report.TotalProbes, 1, 128);
-        Assert.Equal(Truth.LogDeterminantOfInverse(precision) + (4096 * Math.Log(scale)), factor.LogDeterminant, 2e-4 * 4096);
+        foreach ((SolverMethod method, int solves) in new[] { (SolverMethod.Regression, 128), (SolverMethod.Auto, 32) })
+        {
+            using Factor factor = Prior.FromSolver(Sites.PeriodicGrid(64, 64), Solve, options: new() { Method = method });
+            Assert.InRange(factor.Report.TotalProbes, 1, solves);
+            Assert.Equal(Truth.LogDeterminantOfInverse(precision) + (4096 * Math.Log(scale)), factor.LogDeterminant, 2e-4 * 4096);
+        }
     }
 
     [Fact]
@@ -181,7 +196,7 @@ public class RegressionTests
 
         int calls = 0;
         var spent = Assert.Throws<ToleranceNotMetException>(() =>
-            Prior.FromSolver(grid, new Watched(good, count => calls += count), options: new() { MaxSolves = 70 })
+            Prior.FromSolver(grid, new Watched(good, count => calls += count), options: Regression with { MaxSolves = 70 })
         );
         Assert.Contains("budget", spent.Message);
         Assert.InRange(calls, 40, 70);
@@ -200,7 +215,7 @@ public class RegressionTests
         const int Size = 48 * 48;
         double[] loads = Problems.Gaussian(75 * Size);
         double[] responses = problem.Covariance.Times(loads);
-        using Factor factor = Prior.FromPairs(problem.Sites, loads, responses);
+        using Factor factor = Prior.FromPairs(problem.Sites, loads, responses, options: Regression);
         Assert.True(factor.Report.WhitenedErrorIsEstimate && factor.Report.OperatorErrorIsEstimate);
         Assert.InRange(factor.Report.WhitenedError.Value / Truth.WhitenedError(factor, problem.Covariance), 0.5, 2);
         Assert.InRange(factor.Report.OperatorError.Value / Truth.OperatorError(factor, problem.Covariance), 0.5, 10);
@@ -212,7 +227,8 @@ public class RegressionTests
                         problem.Sites,
                         loads.AsMemory(0, count * Size),
                         responses.AsMemory(0, count * Size),
-                        tolerance
+                        tolerance,
+                        Regression
                     )
                 )
                 .Message;

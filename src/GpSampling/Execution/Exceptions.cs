@@ -14,6 +14,11 @@ public sealed class NotSymmetricException : GpSamplingException
         : base(
             $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, or use LU recovery."
         ) { }
+
+    internal NotSymmetricException(int row, int column, double value, double mirrored)
+        : base(
+            $"The matrix is not symmetric: entry ({row}, {column}), from 0, is {value:G6}, and its mirror image {mirrored:G6}. If only one triangle is stored, add the other."
+        ) { }
 }
 
 /// <summary>The covariance has a direction whose variance is negative, zero or lost in rounding.</summary>
@@ -23,6 +28,9 @@ public sealed class NotPositiveDefiniteException : GpSamplingException
         : base(
             $"The covariance is not positive definite in double precision: {FormattableString.Invariant(evidence)}. Check its sign, or add a nugget if it is very smooth or sites repeat."
         ) { }
+
+    internal NotPositiveDefiniteException(FormattableString cause, string cure)
+        : base($"{FormattableString.Invariant(cause)}. {cure}") { }
 }
 
 /// <summary>Truncation errors swamped a pivot. A larger ρ, or more loads, is the cure.</summary>
@@ -36,6 +44,9 @@ public sealed class BreakdownException : GpSamplingException
         : base(
             $"Regression found a variance that is not positive near site {site}. Use more loads, or plan again with this solver."
         ) => Site = site;
+
+    internal BreakdownException(int site, FormattableString message)
+        : base(message) => Site = site;
 
     /// <summary>The site at which the failed column lies.</summary>
     public int Site { get; }
@@ -60,6 +71,11 @@ public sealed class MemoryLimitException : GpSamplingException
             $"The plan needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy."
         ) => RequiredBytes = required;
 
+    private MemoryLimitException(long required, long limit, double fill)
+        : base(
+            $"The fill is growing past {fill:N0} values an unknown, which needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy. An operator that is not elliptic always fills in."
+        ) => RequiredBytes = required;
+
     /// <summary>What the plan would need. Far over the limit it is an estimate.</summary>
     public long RequiredBytes { get; }
 
@@ -70,6 +86,12 @@ public sealed class MemoryLimitException : GpSamplingException
     {
         if (required > Allowed(limit))
             throw new MemoryLimitException(required, Allowed(limit));
+    }
+
+    internal static void ThrowIfFillIsOver(long required, long limit, double fill)
+    {
+        if (required > limit)
+            throw new MemoryLimitException(required, limit, fill + 1);
     }
 }
 

@@ -20,6 +20,8 @@ internal static class ErrorCheck
         double giveUpAbove = double.PositiveInfinity
     )
     {
+        if (factor is PinnedFactor pinned)
+            return Measure(pinned.Inner, pinned.Unknowns.Restrict(covariance), workspace, giveUpAbove);
         var meter = new Meter();
         void Truth(ReadOnlySpan<double> x, Span<double> y) => meter.Apply(ref covariance, x, y);
         double? whitened = factor.Rank < factor.Count ? null : Whitened(factor, Truth, workspace).Error;

@@ -41,8 +41,17 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>The length of a vector, N: the number of sites times <see cref="UnknownsPerSite"/>.</summary>
     public int Count => Sites.Count * UnknownsPerSite;
 
-    /// <summary>The columns of S that are not zero. Below N, the inverse and the log-determinant do not exist.</summary>
+    /// <summary>The columns of S that are not zero. Below the number of free unknowns, the inverse and the log-determinant do not exist.</summary>
     public int Rank { get; }
+
+    /// <summary>
+    /// The unknowns that are fixed at zero, in ascending order. They are ignored in every input and zero in every output.
+    /// Inverses, densities and the log-determinant are those of the others.
+    /// </summary>
+    public ReadOnlySpan<int> Fixed => FixedUnknowns;
+
+    /// <summary>The solver's sparse matrix, if the factor was made by finding it. A fixed unknown has a row of the identity. It is not saved.</summary>
+    public SparseMatrix? FoundPrecision { get; internal set; }
 
     /// <summary>False until the factor is filled, and after a filling that failed, was cancelled or was disposed.</summary>
     public bool IsUsable => _usable && !Memory.IsDisposed;
@@ -62,6 +71,10 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     }
 
     internal NativeBlock Memory { get; }
+
+    internal bool HasInverse => Rank + Fixed.Length == Count;
+
+    private protected virtual int[] FixedUnknowns => [];
 
     /// <summary>The bytes of a workspace for this factor and a team of <paramref name="threads"/>.</summary>
     public long GetWorkspaceBytes(int threads) => Workspace.BytesFor(ScratchDoubles(Require.Between(threads, 1, int.MaxValue)));
@@ -141,7 +154,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         using Access access = Use(inverse: true);
         Run(FactorOperation.Whiten, vectors, default, densities, workspace);
         foreach (ref double density in densities)
-            density = -0.5 * (density + _logDeterminant + (Count * Math.Log(2 * Math.PI)));
+            density = -0.5 * (density + _logDeterminant + (Rank * Math.Log(2 * Math.PI)));
     }
 
     /// <summary>The entry of SSᵀ between two sites.</summary>
@@ -201,8 +214,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     public Factor ToSinglePrecision()
     {
         using Access access = Use();
-        Factor single = Narrow().On(Sites, UnknownsPerSite);
-        single.Complete(Report);
+        Factor single = Narrowed(this);
         FactorReport rounding = double.IsFinite(single._logDeterminant)
             ? ErrorCheck.Measure(single, AsOperator(), null)
             : default;
@@ -295,7 +307,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>Marks the values as filled.</summary>
     internal void Complete(in FactorReport report)
     {
-        _logDeterminant = Rank == Count ? ComputeLogDeterminant() : 0;
+        _logDeterminant = HasInverse ? ComputeLogDeterminant() : 0;
         Report = report;
         _usable = true;
     }
@@ -311,7 +323,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         }
 
         var access = new Access(this, lease, share: 1);
-        if (_usable && (!inverse || Rank == Count))
+        if (_usable && (!inverse || HasInverse))
             return access;
         access.Dispose();
         throw new InvalidOperationException(
@@ -342,6 +354,24 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     private protected abstract void Diagonal(double[] variances, WorkerTeam team);
 
     private protected abstract Factor Narrow();
+
+    private protected static Factor Narrowed(Factor factor)
+    {
+        Factor single = factor.Narrow().On(factor.Sites, factor.UnknownsPerSite);
+        single.Complete(factor.Report);
+        return single;
+    }
+
+    /// <summary>The product of another factor, in the scratch of a call that is under way.</summary>
+    private protected static void Multiply(
+        Factor other,
+        FactorOperation operation,
+        ReadOnlySpan<double> input,
+        Span<double> output,
+        Span<double> squares,
+        Region<double> scratch,
+        Workspace workspace
+    ) => other.Multiply(operation, input, default, output, squares, scratch, workspace);
 
     private protected static void SumSquares(ReadOnlySpan<double> rows, int lanes, Span<double> squares)
     {

@@ -11,6 +11,9 @@ public enum FactorMethod
 
     /// <summary>A sparse inverse Cholesky factor on nearest neighbours, fitted to loads and their responses.</summary>
     Regression = 2,
+
+    /// <summary>A sparse Cholesky factor of the precision matrix, which was given or was found from solves.</summary>
+    Elimination = 3,
 }
 
 /// <summary>How a factor was made and how accurate it is. It is saved with the factor.</summary>
@@ -25,7 +28,7 @@ public readonly record struct FactorReport
     /// <summary>The ρ of a recovered factor.</summary>
     public double? Rho { get; internal init; }
 
-    /// <summary>The neighbours per site of a compact factor, and the most that any row has for regression.</summary>
+    /// <summary>The neighbours per site of a compact factor, and the most that any row has for regression and elimination.</summary>
     public int? Neighbors { get; internal init; }
 
     /// <summary>The probes of the final plan.</summary>

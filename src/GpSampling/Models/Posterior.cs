@@ -23,7 +23,10 @@ public sealed class Posterior : IDisposable
 
     private readonly Lock _gate = new();
     private readonly Conditioner _conditioner;
+    private readonly Factor _prior;
     private readonly Factor? _ownPrior;
+    private readonly FreeUnknowns _unknowns;
+    private readonly Factor _deviations;
     private readonly Workspace _workspace;
     private readonly int[] _nearby;
     private readonly double[] _rows;
@@ -31,27 +34,26 @@ public sealed class Posterior : IDisposable
     private double _logLikelihood;
     private bool _usable;
 
-    private Posterior(Conditioner conditioner, Factor? ownPrior, double tolerance)
+    private Posterior(Conditioner conditioner, Factor prior, Factor? ownPrior, FreeUnknowns unknowns, double tolerance)
     {
         _conditioner = conditioner;
+        _prior = ownPrior ?? prior;
         _ownPrior = ownPrior;
+        _unknowns = unknowns;
+        _deviations = PinnedFactor.Around(conditioner.PosteriorFactor, unknowns, prior.Sites.Repeat(prior.UnknownsPerSite), 1);
         Tolerance = tolerance;
         int threads = conditioner.Team.Threads;
-        long walks = (long)threads * AncestorWalk.ScratchDoubles(Count, AncestorWalk.Batch);
-        _workspace = new Workspace(
-            Math.Max(walks, SweptFactor.ScratchDoubles(Count, threads)),
-            conditioner.Team,
-            SimdWidth.Widest
-        );
+        long walks = (long)threads * AncestorWalk.ScratchDoubles(conditioner.Count, AncestorWalk.Batch);
+        _workspace = new Workspace(Math.Max(walks, _deviations.ScratchDoubles(threads)), conditioner.Team, SimdWidth.Widest);
         _nearby = SiteIndex
-            .InOrder(conditioner.PosteriorFactor.Sites, [.. Enumerable.Range(0, Count)], conditioner.Team)
+            .InOrder(conditioner.PosteriorFactor.Sites, [.. Enumerable.Range(0, conditioner.Count)], conditioner.Team)
             .SpatialRanks;
-        _rows = new double[Count];
+        _rows = new double[conditioner.Count];
         _mean = new double[Count];
     }
 
     /// <summary>The length of a field.</summary>
-    public int Count => _conditioner.Count;
+    public int Count => _unknowns.Count;
 
     /// <summary>The posterior mean, until the next <see cref="Update"/>.</summary>
     public ReadOnlySpan<double> Mean => _usable ? _mean : throw Unusable();
@@ -63,7 +65,7 @@ public sealed class Posterior : IDisposable
     public double Error => _conditioner.Error / 2;
 
     /// <summary>The whitened error of the prior factor in use, with any compression. Null if it was not measured.</summary>
-    public double? PriorError => _conditioner.PriorFactor.Report.WhitenedError;
+    public double? PriorError => _prior.Report.WhitenedError;
 
     private double Tolerance { get; }
 
@@ -95,19 +97,22 @@ public sealed class Posterior : IDisposable
 
         using var interruption = new Interruption(cancellation);
         using Factor.Access access = prior.Use(inverse: true);
-        Factor? own = prior is SweptFactor { Averages: null } ? null : Compress(prior, options, cancellation);
+        (Factor free, FreeUnknowns unknowns) = PinnedFactor.Open(prior);
+        Factor? own = free is SweptFactor { Averages: null } ? null : Compress(free, options, cancellation);
 
         // Half the tolerance is left for the updates to come.
         Conditioner conditioner = FieldConditioning.Find(
-            (SweptFactor)(own ?? prior),
-            functionals,
+            (SweptFactor)(own ?? free),
+            unknowns.Restrict(functionals, rowsToo: false),
             precisions,
             scale: 1,
             options.Tolerance,
             options.Team ?? WorkerTeam.Shared
         );
         double[] copy = values.ToArray();
-        return new Posterior(conditioner, own, options.Tolerance).DisposeOnFailure(posterior => posterior.Finish(copy));
+        return new Posterior(conditioner, prior, own, unknowns, options.Tolerance).DisposeOnFailure(posterior =>
+            posterior.Finish(copy)
+        );
     }
 
     /// <summary>Conditions again, on new values and noise from the same functionals. It also follows a prior that has been refilled, unless that was compressed.</summary>
@@ -117,7 +122,7 @@ public sealed class Posterior : IDisposable
         Validate(values, noiseVariances, _conditioner.Precisions.Length);
         using Lock.Scope alone = _gate.EnterScope();
         using NativeBlock.Lease lease = _conditioner.Acquire();
-        using Factor.Access access = _conditioner.PriorFactor.Use();
+        using Factor.Access access = _prior.Use();
         _usable = false;
         Invert(noiseVariances, _conditioner.Precisions);
         _conditioner.FactorAndMeasure();
@@ -130,7 +135,11 @@ public sealed class Posterior : IDisposable
         Require.Length(variances.Length, Count, nameof(variances));
         using Lock.Scope alone = _gate.EnterScope();
         using Workspace.Session session = _usable ? _workspace.Enter(0) : throw Unusable();
-        _workspace.Team.Run(WorkerTeam.Chunks(Count, AncestorWalk.Batch), new VarianceJob(this, session.Memory, variances));
+        variances.Clear();
+        _workspace.Team.Run(
+            WorkerTeam.Chunks(_conditioner.Count, AncestorWalk.Batch),
+            new VarianceJob(this, session.Memory, variances)
+        );
     }
 
     /// <summary>All marginal variances, in a new array.</summary>
@@ -146,7 +155,7 @@ public sealed class Posterior : IDisposable
     {
         using Lock.Scope alone = _gate.EnterScope();
         ReadOnlySpan<double> mean = Mean;
-        _conditioner.PosteriorFactor.Sample(seed, index, output, _workspace);
+        _deviations.Sample(seed, index, output, _workspace);
         for (int start = 0; start < output.Length; start += Count)
             TensorPrimitives.Add(output.Slice(start, Count), mean, output.Slice(start, Count));
     }
@@ -226,8 +235,9 @@ public sealed class Posterior : IDisposable
         int used = _conditioner.Precisions.Length - _conditioner.Precisions.AsSpan().Count(0.0);
         _logLikelihood =
             -0.5 * (_conditioner.Energy(values, _rows) + _conditioner.LogDeterminant() + (used * Math.Log(2 * Math.PI)));
-        for (int unknown = 0; unknown < Count; unknown++)
-            _mean[unknown] = _rows[_conditioner.PriorFactor.RowOfSite[unknown]];
+        for (int number = 0; number < _conditioner.Count; number++)
+            _mean[_unknowns.UnknownOf(number)] = _rows[_conditioner.PriorFactor.RowOfSite[number]];
+        _deviations.Complete(default);
         _usable = true;
     }
 
@@ -247,7 +257,7 @@ public sealed class Posterior : IDisposable
             Span<double> found = stackalloc double[Batch];
             walk.Run(NegligibleWeight, found);
             for (int lane = 0; lane < unknowns.Length; lane++)
-                _variances[unknowns[lane]] = found[lane];
+                _variances[owner._unknowns.UnknownOf(unknowns[lane])] = found[lane];
         }
     }
 }

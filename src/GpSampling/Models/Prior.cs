@@ -7,13 +7,13 @@ namespace GpSampling;
 public static class Prior
 {
     /// <summary>
-    /// Builds a factor from a solver by the cheapest method that meets the tolerance: typically about a hundred solves,
-    /// at any size. Both errors are measured, and the report says which method ran.
+    /// Builds a factor from a solver by the cheapest method that meets the tolerance, at any size: a few dozen solves if it
+    /// inverts a sparse matrix, and else about a hundred. Both errors are measured, and the report says which method ran.
     /// </summary>
     /// <param name="sites">Where the unknowns lie.</param>
     /// <param name="solver">The product with the covariance, which must be symmetric positive definite.</param>
     /// <param name="tolerance">The bound on the whitened and the operator error.</param>
-    /// <param name="options">The method, the unknowns at a site, and limits on solves and memory.</param>
+    /// <param name="options">The method, the unknowns at a site, those that are fixed, and limits on solves and memory.</param>
     /// <param name="progress">Told after each block of solves.</param>
     /// <param name="cancellation">Stops the work.</param>
     public static Factor FromSolver(
@@ -23,7 +23,7 @@ public static class Prior
         SolverOptions? options = null,
         IProgress<RecoveryProgress>? progress = null,
         CancellationToken cancellation = default
-    ) => MethodChoice.Run(sites, solver, tolerance, options ?? new(), progress, cancellation);
+    ) => SolverChoice.Run(sites, solver, tolerance, options ?? new(), progress, cancellation);
 
     /// <inheritdoc cref="FromSolver(Sites, IOperator, double, SolverOptions?, IProgress{RecoveryProgress}?, CancellationToken)"/>
     public static Factor FromSolver(
@@ -47,7 +47,7 @@ public static class Prior
     }
 
     /// <summary>
-    /// Builds a factor by regression from loads f and responses Θf that you already have, each one vector after another.
+    /// Builds a factor from loads f and responses Θf that you already have, each one vector after another.
     /// Independent normals, as from <see cref="Normals.Fill(ulong, long, Span{double})"/>, are good loads. Both errors are estimates.
     /// </summary>
     public static Factor FromPairs(
@@ -87,13 +87,36 @@ public static class Prior
         ArgumentNullException.ThrowIfNull(readLoad);
         ArgumentNullException.ThrowIfNull(readResponse);
         options ??= new();
-        int size = options.Validate(sites, tolerance);
-        return new PairRegression(size, Require.Between(count, 1, 1 << 14), readLoad, readResponse).Run(
-            sites,
+        options.Validate(sites, tolerance);
+        return new PairChoice(sites, Require.Between(count, 1, 1 << 14), readLoad, readResponse, options).Run(
             tolerance,
-            options,
             cancellation
         );
+    }
+
+    /// <summary>
+    /// Builds a factor of the inverse of a sparse matrix by elimination, in about linear time and with no solves.
+    /// Both errors are measured against the matrix. Boundary rows with a penalty, or whose columns were kept, are fixed at zero.
+    /// </summary>
+    /// <param name="sites">Where the unknowns lie.</param>
+    /// <param name="precision">Symmetric positive definite, and like an elliptic operator.</param>
+    /// <param name="tolerance">The bound on the whitened and the operator error.</param>
+    /// <param name="options">The unknowns at a site, those that are fixed, and a limit on memory.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    /// <exception cref="GpSamplingException">The subclass names the cause.</exception>
+    public static Factor FromPrecision(
+        Sites sites,
+        SparseMatrix precision,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        options ??= new();
+        using var interruption = new Interruption(cancellation);
+        var given = new GivenMatrix(sites, precision, tolerance, options);
+        using RoundingSearch search = given.CreateSearch(Purpose.Factor);
+        return PinnedFactor.Around(given.Eliminate(search, tolerance), given.Unknowns, sites, options.UnknownsPerSite);
     }
 
     /// <summary>Recovers a factor from products by the paper's method. <c>FromSolver</c> usually needs a tenth of the solves and memory.</summary>
@@ -114,7 +137,7 @@ public static class Prior
     )
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return CovarianceSearch.Run(
+        return RecoveryChoice.Run(
             sites,
             covariance,
             tolerance,
@@ -152,7 +175,7 @@ public static class Prior
         where TKernels : struct, IGpKernels
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return CovarianceSearch.Run(
+        return RecoveryChoice.Run(
             sites,
             covariance,
             tolerance,
@@ -217,6 +240,12 @@ public static class Prior
     {
         ArgumentNullException.ThrowIfNull(factor);
         using Factor.Access access = factor.Use(inverse: true);
+        if (factor is PinnedFactor pinned)
+        {
+            Factor ofFree = Compress(PinnedFactor.Open(pinned).Inner, tolerance, options, cancellation);
+            return PinnedFactor.Around(ofFree, pinned.Unknowns, factor.Sites, factor.UnknownsPerSite);
+        }
+
         using Workspace workspace = factor.CreateWorkspace(options?.Team);
         Factor compact = NeighborSearch.ForEntries(
             factor.Sites.Repeat(factor.UnknownsPerSite),

@@ -2,22 +2,22 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>A black box's prior factors, by regression on fixed loads. It counts every solve.</summary>
+/// <summary>A black box's prior factors, from one plan with fixed loads, so that they are smooth in its parameters.</summary>
 internal sealed class SolverPrior : PriorFamily
 {
     // A parameter only scales if the whitened response keeps its direction this closely, which allows for a solver's noise.
     private const double Parallel = 1e-4;
 
-    // With fewer sites regression always gets there, by taking them all as neighbours.
-    private const int SmallestToGiveWay = 600;
-
     private static readonly double[] s_powers = [1, 2, -1, -2, 0.5, -0.5];
 
     private readonly BlackBox _box;
     private readonly SparseMatrix _functionals;
-    private readonly RegressionPlan _plan;
+    private readonly ISolverPlan _plan;
     private readonly Workspace _workspace;
     private readonly WorkerTeam _team;
+
+    // Where the solver has boundary rows, what the plan fills before it is padded.
+    private readonly PinnedFactor? _pinned;
 
     /// <summary>Finds a plan at the box's own values.</summary>
     public SolverPrior(BlackBox box, SparseMatrix functionals, FitOptions options)
@@ -27,24 +27,27 @@ internal sealed class SolverPrior : PriorFamily
         _functionals = functionals;
         _team = options.Workers;
         using Lock.Scope alone = box.Gate.EnterScope();
-        box.Family.SetParameters(Values(box));
         var choices = new SolverOptions
         {
+            Method = options.IsAutomatic ? SolverMethod.Auto : SolverMethod.Regression,
             Basis = Basis.Points,
             MaxBytes = options.MaxBytes,
             Team = options.Team,
         };
-        _plan = RegressionPlan.Create(
-            box.Sites,
-            box.Family,
-            options.Tolerance,
-            choices,
-            mayGiveWay: box.Sites.Count > SmallestToGiveWay,
-            Interruption.Current,
-            FindPowers
-        );
+        double[] moved = [.. box.Parameters.Field().Select(Moved)];
+        _plan = Plan(Values(box), options.Tolerance, choices, FindPowers);
+        if (!Lasts(_plan, moved))
+        {
+            _plan.Dispose();
+            _plan = Plan(moved, options.Tolerance, choices, inspect: (_, _) => { });
+        }
+
         _workspace = _plan.CreateWorkspace();
-        Factors = [(RaggedFactor)_plan.CreateFactor(), (RaggedFactor)_plan.CreateFactor()];
+        Factor first = _plan.CreateFactor();
+        _pinned = first as PinnedFactor;
+        Factors = _pinned is null
+            ? [(RaggedFactor)first, (RaggedFactor)_plan.CreateFactor()]
+            : [PaddedPrior.Allocate(_pinned), PaddedPrior.Allocate(_pinned)];
     }
 
     protected override RaggedFactor[] Factors { get; }
@@ -62,7 +65,7 @@ internal sealed class SolverPrior : PriorFamily
         factor.Scale(Scale, _team);
         factor.Complete(factor.Report);
         _box.Family.SetParameters(values);
-        factor.Check(_box.Family, _workspace);
+        factor.Report = (_pinned is null ? factor : PaddedPrior.Unpad(factor, _pinned)).Check(_box.Family, _workspace);
         Factors[0] = Factors[1];
         return factor;
     }
@@ -70,6 +73,7 @@ internal sealed class SolverPrior : PriorFamily
     public override void Dispose()
     {
         Array.ForEach(Factors, factor => factor.Dispose());
+        _pinned?.Dispose();
         _workspace.Dispose();
         _plan.Dispose();
     }
@@ -80,10 +84,12 @@ internal sealed class SolverPrior : PriorFamily
         try
         {
             _box.Family.SetParameters(values);
-            _plan.Recover(_box.Family, factor, _workspace, Interruption.Current);
+            _plan.Recover(_box.Family, (Factor?)_pinned ?? factor, _workspace, Interruption.Current);
+            if (_pinned is not null)
+                PaddedPrior.Fill(_pinned, factor);
             return true;
         }
-        catch (GpSamplingException)
+        catch (GpSamplingException error) when (error is not ToleranceNotMetException)
         {
             return false;
         }
@@ -91,9 +97,51 @@ internal sealed class SolverPrior : PriorFamily
 
     private static double[] Values(BlackBox box) => box.Parameters.Field().Values();
 
-    /// <summary>Moves each free parameter in turn, and sees whether the response to one load, which reaches all scales, is only multiplied.</summary>
-    private void FindPowers(Factor factor)
+    /// <summary>A value some way off within a free parameter's bounds, or else its own.</summary>
+    private static double Moved(Parameter parameter)
     {
+        double value = parameter.Value!.Value;
+        double[] steps = parameter.IsPositive
+            ? [1.25 * value, 0.8 * value]
+            : [value + (0.1 * Math.Max(1, Math.Abs(value))), value - (0.1 * Math.Max(1, Math.Abs(value)))];
+        return steps.FirstOrDefault(step => !parameter.IsFixed && !(step > parameter.Upper) && !(step < parameter.Lower), value);
+    }
+
+    private ISolverPlan Plan(double[] values, double tolerance, SolverOptions choices, Action<Factor, FreeUnknowns> inspect)
+    {
+        _box.Family.SetParameters(values);
+        return TuningPlan.Create(_box.Sites, _box.Family, tolerance, choices, inspect);
+    }
+
+    /// <summary>
+    /// Whether a sparse pattern lasts as the parameters move. At round values, such as a whole order or an angle of zero,
+    /// a matrix can be sparser than anywhere near them.
+    /// </summary>
+    private bool Lasts(ISolverPlan plan, double[] moved)
+    {
+        if (
+            plan is not EliminationPlan
+            || moved.Zip(Values(_box), Powers).All(each => each.First == each.Second || each.Third != 0)
+        )
+            return true;
+        using Factor factor = plan.CreateFactor();
+        using Workspace workspace = plan.CreateWorkspace();
+        try
+        {
+            _box.Family.SetParameters(moved);
+            plan.Recover(_box.Family, factor, workspace, Interruption.Current);
+            return true;
+        }
+        catch (GpSamplingException error)
+        {
+            return error is not ToleranceNotMetException;
+        }
+    }
+
+    /// <summary>Moves each free parameter in turn, and sees whether the response to one load, which reaches all scales, is only multiplied.</summary>
+    private void FindPowers(Factor factor, FreeUnknowns unknowns)
+    {
+        IOperator solver = unknowns.Restrict(_box.Family);
         double[] z = new double[factor.Count];
         Normals.Fill(seed: 8, index: 0, z);
         double[] load = factor.Apply(FactorOperation.WhitenTransposed, z);
@@ -101,7 +149,7 @@ internal sealed class SolverPrior : PriorFamily
         {
             _box.Family.SetParameters(values);
             Array.Clear(z);
-            _box.Family.Apply(load, z, 1);
+            solver.Apply(load, z, 1);
             Operators.RequireFinite(z, z.Length, 0);
             return factor.Apply(FactorOperation.Whiten, z);
         }
@@ -109,12 +157,12 @@ internal sealed class SolverPrior : PriorFamily
         double[]? before = null;
         foreach ((int j, Parameter parameter) in _box.Parameters.Field().Index())
         {
-            double ratio = 1.25 * parameter.Value > parameter.Upper ? 0.8 : 1.25;
-            if (parameter.IsFixed || !parameter.IsPositive || ratio * parameter.Value < parameter.Lower)
+            double ratio = Moved(parameter) / parameter.Value!.Value;
+            if (!parameter.IsPositive || ratio == 1)
                 continue;
             before ??= Response(Values(_box));
             double[] moved = Values(_box);
-            moved[j] *= ratio;
+            moved[j] = Moved(parameter);
             double[] after = Response(moved);
             Powers[j] = Array.Find(s_powers, power =>
                 TensorPrimitives.Distance<double>(Array.ConvertAll(before, value => value * Math.Pow(ratio, power)), after)

@@ -31,6 +31,9 @@ public sealed record RecoveryOptions
     /// <summary>Stops after this many columns, and pays only for their probes. Null for full rank.</summary>
     public int? Rank { get; init; }
 
+    /// <summary>Unknowns that are fixed at zero, for <c>Prior.Recover</c>. A plan takes the free sites alone.</summary>
+    public IReadOnlyList<int>? Fixed { get; init; }
+
     /// <summary>The most bytes that plan, factor and workspace may take together. Null for what the process may use.</summary>
     public long? MaxBytes { get; init; }
 
@@ -51,6 +54,11 @@ public sealed record RecoveryOptions
             throw Require.OutOfRange("options", $"The basis {Basis} or the probing {Probing} does not exist.");
         if (Basis == Basis.Averages)
             throw Require.OutOfRange(nameof(Basis), $"Averages are a basis of regression. For rough fields, recovery has Haar.");
+        if (Fixed is { Count: > 0 })
+            throw Require.OutOfRange(
+                nameof(Fixed),
+                $"A recovery plan has no fixed unknowns. Make it on the free sites, or use Prior.Recover."
+            );
         Require.Between(Rank ?? 1, 1, int.MaxValue, nameof(Rank));
     }
 }

@@ -22,6 +22,10 @@ internal sealed class LoadSet(int size) : IDisposable
 
     public int Shaped => Block * _blocks.Count(shape => shape is not null);
 
+    /// <summary>Writes one of the white blocks that every set starts with.</summary>
+    public static void FillWhite(int block, Span<double> loads, WorkerTeam team) =>
+        new Noise(Seed, (ulong)block * Block, Block).Fill(loads, team);
+
     /// <summary>Adds white loads, or loads shaped by a factor, which the set then owns.</summary>
     public void Add(int count, SweptFactor? pilot = null)
     {

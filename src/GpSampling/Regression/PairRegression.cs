@@ -24,6 +24,15 @@ internal sealed class PairRegression(
     private readonly double[] _buffer = new double[Block * size];
     private readonly double[] _lengths = new double[count];
 
+    /// <summary>Checks the pairs, which must come before any use of them, and reports what that cost.</summary>
+    public FactorReport Audit(double tolerance, CancellationToken cancellation)
+    {
+        long start = Stopwatch.GetTimestamp();
+        RequireIndependent(tolerance);
+        ResponseAudit.Run(size, count, receiver => ForEachLoad(receiver, cancellation), readResponse);
+        return new FactorReport { TotalProbes = count, CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
+    }
+
     public Factor Run(Sites sites, double tolerance, SolverOptions options, CancellationToken cancellation)
     {
         if (count < Fewest)
@@ -34,10 +43,6 @@ internal sealed class PairRegression(
             );
         int fitted = count - HeldOut;
         MemoryLimitException.ThrowIfOver(Regressor.BytesFor(size, fitted, shaped: false), options.MaxBytes);
-        long start = Stopwatch.GetTimestamp();
-        RequireIndependent(tolerance);
-        ResponseAudit.Run(size, count, receiver => ForEachLoad(receiver, cancellation), readResponse);
-        var audit = new FactorReport { TotalProbes = count, CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
 
         // Loads get equal lengths, and one common scale keeps the squares of the responses in range.
         ReadOnlySpan<double> firstResponses = Read(readResponse, 0, Block);
@@ -64,7 +69,7 @@ internal sealed class PairRegression(
                         double.PositiveInfinity,
                         $"With {count} loads a variance came out negative. They are too few or too smooth, or the solver is not positive definite."
                     );
-                factor.Report = factor.Report.After(regressor.Spent).After(audit) with
+                factor.Report = factor.Report.After(regressor.Spent) with
                 {
                     WhitenedError = trial.Result.Error,
                     OperatorError = OperatorError(factor, options),

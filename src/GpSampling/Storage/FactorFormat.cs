@@ -9,6 +9,9 @@ internal static class FactorFormat
         Tiles = 0,
         EqualRows = 1,
         RaggedRows = 2,
+
+        /// <summary>The fixed unknowns, and then all sections of the factor of the free ones. From version 3.</summary>
+        Pinned = 3,
     }
 
     public static SectionWriter Write(Factor factor, SectionWriter file)
@@ -21,6 +24,7 @@ internal static class FactorFormat
         {
             RecoveredFactor => Layout.Tiles,
             CompactFactor => Layout.EqualRows,
+            PinnedFactor => Layout.Pinned,
             _ => Layout.RaggedRows,
         };
         file.Add(new Shape(layout, factor.UnknownsPerSite, report.OperatorErrorIsEstimate ? 1 : 0));
@@ -38,6 +42,11 @@ internal static class FactorFormat
             file.Add(compact.Graph.Cast<byte>());
             file.Add(compact.Values.Bytes);
         }
+        else if (factor is PinnedFactor pinned)
+        {
+            file.Add(pinned.Unknowns.Fixed);
+            Write(pinned.Inner, file);
+        }
         else
         {
             RaggedFormat.Write(file, (RaggedFactor)factor);
@@ -46,7 +55,9 @@ internal static class FactorFormat
         return file;
     }
 
-    public static Factor Read(SectionReader file, NativeBlock memory)
+    public static Factor Read(SectionReader file, NativeBlock memory) => Read(file, memory, mayBePinned: true);
+
+    private static Factor Read(SectionReader file, NativeBlock memory, bool mayBePinned)
     {
         Counts counts = file.NextStruct<Counts>();
         Measures measures = file.NextStruct<Measures>();
@@ -59,13 +70,16 @@ internal static class FactorFormat
             "its unknowns are not valid"
         );
 
+        file.Check(mayBePinned || shape.Layout != Layout.Pinned, "its fixed unknowns are not valid");
         Sites places = sites.Repeat(shape.Unknowns);
         Factor factor = shape.Layout switch
         {
             Layout.Tiles => ReadTiles(file, places, memory),
             Layout.EqualRows => ReadEqualRows(file, places, memory),
+            Layout.Pinned => ReadPinned(file, sites, shape.Unknowns, memory),
             _ => RaggedFormat.Read(file, places, memory),
         };
+        Factor stored = (factor as PinnedFactor)?.Inner ?? factor;
         factor
             .On(sites, shape.Unknowns)
             .Complete(
@@ -79,8 +93,8 @@ internal static class FactorFormat
                     OperatorErrorIsEstimate = shape.OperatorErrorIsEstimate != 0,
                     Threads = (int)counts.Threads,
                     Simd = (SimdWidth)counts.Simd,
-                    Neighbors = (factor as CompactFactor)?.Neighbors ?? (factor as RaggedFactor)?.MostNeighbors,
-                    StoredValues = (factor as SweptFactor)?.Values.Length ?? ((RecoveredFactor)factor).Matrix.AllValues.Length,
+                    Neighbors = (stored as CompactFactor)?.Neighbors ?? (stored as RaggedFactor)?.MostNeighbors,
+                    StoredValues = (stored as SweptFactor)?.Values.Length ?? ((RecoveredFactor)stored).Matrix.AllValues.Length,
                     Rho = Optional(measures.Rho),
                     WhitenedError = Optional(measures.WhitenedError),
                     OperatorError = Optional(measures.OperatorError),
@@ -92,7 +106,7 @@ internal static class FactorFormat
                     Warning = warning.Length > 0 ? warning : null,
                 }
             );
-        file.Check(factor.Rank < factor.Count || double.IsFinite(factor.LogDeterminant), "a pivot is not usable");
+        file.Check(!factor.HasInverse || double.IsFinite(factor.LogDeterminant), "a pivot is not usable");
         return factor;
     }
 
@@ -112,6 +126,14 @@ internal static class FactorFormat
                 "a value is not finite"
             );
         return values;
+    }
+
+    private static Factor ReadPinned(SectionReader file, Sites sites, int unknownsPerSite, NativeBlock memory)
+    {
+        FreeUnknowns unknowns = file.Guarded(() => new FreeUnknowns(sites.Count * unknownsPerSite, file.NextArray<int>()));
+        Factor inner = Read(file, memory, mayBePinned: false);
+        file.Check(unknowns.Free?.Length == inner.Count, "its fixed unknowns are not valid");
+        return PinnedFactor.Around(inner, unknowns, sites, unknownsPerSite);
     }
 
     private static RecoveredFactor ReadTiles(SectionReader file, Sites places, NativeBlock memory)
@@ -154,7 +176,7 @@ internal static class FactorFormat
     )
     {
         public bool AreValid =>
-            Method is >= 0 and <= 2
+            Method is >= 0 and <= 3
             && Basis is >= 1 and <= 3
             && (ulong)(Probes | TotalProbes | IsEstimate | Threads | Simd) <= int.MaxValue;
 

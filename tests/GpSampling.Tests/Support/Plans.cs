@@ -48,6 +48,8 @@ internal static class Plans
             return wide.ToSinglePrecision();
         }
 
+        if (kind == "elimination")
+            return Prior.FromPrecision(Sites.Grid(count / 9, 9), Problems.Dirichlet([count / 9, 9]).Squared());
         if (kind is "regression" or "averages")
         {
             // The second has two unknowns at a site.

@@ -7,7 +7,8 @@ public sealed class SparseMatrix : IOperator
     private readonly int[] _columns;
     private readonly double[] _values;
 
-    private SparseMatrix(int columnCount, int[] starts, int[] columns, double[] values)
+    /// <summary>Takes over compressed rows, whose columns are sorted.</summary>
+    internal SparseMatrix(int columnCount, int[] starts, int[] columns, double[] values)
     {
         ColumnCount = columnCount;
         _starts = starts;
@@ -109,12 +110,14 @@ public sealed class SparseMatrix : IOperator
             for (int i = _starts[row]; i < _starts[row + 1]; i++)
             {
                 int column = _columns[i];
+                if (_values[i] == this[column, row])
+                    continue;
                 double scale = Math.Max(
                     Math.Abs(_values[i]),
                     Math.Sqrt(Math.Abs(this[row, row])) * Math.Sqrt(Math.Abs(this[column, column]))
                 );
                 if (Math.Abs(_values[i] - this[column, row]) is double gap && gap > 1e-9 * scale)
-                    throw new NotSymmetricException(gap / scale);
+                    throw new NotSymmetricException(row, column, _values[i], this[column, row]);
             }
         }
     }
@@ -125,6 +128,9 @@ public sealed class SparseMatrix : IOperator
     internal ReadOnlySpan<int> ColumnsOf(int row) => _columns.AsSpan(_starts[row].._starts[row + 1]);
 
     internal ReadOnlySpan<double> ValuesOf(int row) => _values.AsSpan(_starts[row].._starts[row + 1]);
+
+    /// <summary>The same matrix with values of its own.</summary>
+    internal SparseMatrix Copy() => new(ColumnCount, _starts, _columns, [.. _values]);
 
     /// <summary>The matrix whose rows each pick one column.</summary>
     internal static SparseMatrix Picking(int[] columns, int columnCount) =>

@@ -72,6 +72,15 @@ internal sealed class RaggedFactor(
         return new RaggedFactor(sites, block, rowOfSite, pattern, new StoredValues(bytes, IsSingle: false), averages);
     }
 
+    /// <summary>An empty factor with this one's rows.</summary>
+    public RaggedFactor WithSamePattern()
+    {
+        RaggedFactor copy = Allocate(Sites.Repeat(UnknownsPerSite), RowOfSite, Lengths(), averages);
+        for (int row = 0; row < Count; row++)
+            pattern[row].CopyTo(copy.Pattern[row]);
+        return copy;
+    }
+
     /// <summary>A factor on the same memory, which lives until both are disposed.</summary>
     public RaggedFactor Share()
     {
@@ -131,8 +140,7 @@ internal sealed class RaggedFactor(
 
     private protected override Factor Narrow()
     {
-        int[] lengths = [.. Enumerable.Range(0, Count).Select(pattern.Length)];
-        NativeBlock block = RaggedPattern.Allocate(lengths, sizeof(float), out RaggedPattern copy, out Region<byte> bytes);
+        NativeBlock block = RaggedPattern.Allocate(Lengths(), sizeof(float), out RaggedPattern copy, out Region<byte> bytes);
         for (int row = 0; row < Count; row++)
             pattern[row].CopyTo(copy[row]);
         return new RaggedFactor(
@@ -144,6 +152,8 @@ internal sealed class RaggedFactor(
             averages
         );
     }
+
+    private int[] Lengths() => [.. Enumerable.Range(0, Count).Select(pattern.Length)];
 
     [SkipLocalsInit]
     private void Sweep(Span<double> x, int start, int end, int lanes, bool solve, bool transposed, RowKernels kernels)

@@ -4,7 +4,7 @@ namespace GpSampling;
 /// Fixed loads and neighbours for recovery by regression. It is found once, with a typical solver, and then serves any
 /// number of similar ones without allocating. The factor depends smoothly on the solver, as tuning needs.
 /// </summary>
-public sealed class RegressionPlan : IDisposable
+public sealed class RegressionPlan : IDisposable, ISolverPlan
 {
     private const int Block = LoadSet.Block;
 
@@ -13,10 +13,20 @@ public sealed class RegressionPlan : IDisposable
     private readonly LoadSet _loads;
     private readonly double[] _scales;
     private readonly RegressionPass _pass;
+    private readonly FreeUnknowns _unknowns;
+    private readonly FreeUnknowns.RestrictedOperator _restricted;
     private bool _disposed;
 
-    private RegressionPlan(Sites sites, SolverOptions options, RegressionSearch search, FactorReport report)
+    private RegressionPlan(
+        Sites sites,
+        SolverOptions options,
+        FreeUnknowns unknowns,
+        RegressionSearch search,
+        FactorReport report
+    )
     {
+        _unknowns = unknowns;
+        _restricted = new FreeUnknowns.RestrictedOperator(unknowns, Block);
         Sites = sites;
         Report = report;
         _options = options;
@@ -47,19 +57,28 @@ public sealed class RegressionPlan : IDisposable
         double tolerance = 0.01,
         SolverOptions? options = null,
         CancellationToken cancellation = default
-    ) => Create(sites, typical, tolerance, options ?? new(), mayGiveWay: false, cancellation);
+    )
+    {
+        options ??= new();
+        using var interruption = new Interruption(cancellation);
+        using Survey survey = SolverChoice.Begin(sites, typical, tolerance, options, null, cancellation);
+        return From(survey, sites, tolerance, options, mayGiveWay: false);
+    }
 
     /// <summary>Makes an empty factor for a recovery to fill. It may outlive the plan.</summary>
-    public Factor CreateFactor() =>
-        FactorAssembly
-            .Allocate(Sites.Repeat(_options.UnknownsPerSite), _pass, _options.Workers)
-            .On(Sites, _options.UnknownsPerSite);
+    public Factor CreateFactor()
+    {
+        Sites places = _unknowns.Restrict(Sites.Repeat(_options.UnknownsPerSite), 1).Sites;
+        RaggedFactor free = FactorAssembly.Allocate(places, _pass, _options.Workers);
+        return PinnedFactor.Around(free, _unknowns, Sites, _options.UnknownsPerSite);
+    }
 
     /// <summary>Makes a workspace for recoveries with this plan, and for calls on its factors. It holds all loads and responses.</summary>
     public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
     {
         team ??= _options.Workers;
-        return new Workspace(Math.Max(ScratchDoubles(team.Threads), SweptFactor.ScratchDoubles(Size, team.Threads)), team, simd);
+        long ofFactor = PinnedFactor.ScratchAround(_unknowns) + SweptFactor.ScratchDoubles(Size, team.Threads);
+        return new Workspace(Math.Max(ScratchDoubles(team.Threads), ofFactor), team, simd);
     }
 
     /// <summary>
@@ -70,17 +89,16 @@ public sealed class RegressionPlan : IDisposable
     public void Recover(IOperator solver, Factor factor, Workspace workspace, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(solver);
-        ArgumentNullException.ThrowIfNull(factor);
         ArgumentNullException.ThrowIfNull(workspace);
         Operators.RequireSize(solver.Size, Sites, _options.UnknownsPerSite);
-        if (factor is not RaggedFactor { Values.IsSingle: false } target || target.RowOfSite != _pass.Pattern.Order.RowOfUnknown)
-            throw new ArgumentException("The factor was not created by this plan.", nameof(factor));
+        RaggedFactor target = PinnedFactor.TargetOfPlan(factor, _pass.Pattern.Order.RowOfUnknown);
 
         using Lock.Scope alone = _gate.EnterScope();
         ObjectDisposedException.ThrowIf(_disposed, this);
         using Workspace.Session session = workspace.Enter(ScratchDoubles(workspace.Threads));
         using Factor.Access filling = factor.BeginFill();
         var meter = new Meter();
+        solver = _restricted.Of(solver);
         Region<double> rest = session.Memory;
         var pairs = new PairTables(
             Region<double>.Take(ref rest, TableDoubles),
@@ -101,7 +119,9 @@ public sealed class RegressionPlan : IDisposable
 
         PassResult result = _pass.Run(pairs, goal: null, rest, workspace.Team, workspace.Simd, cancellation);
         if (result.FailedRow >= 0)
-            throw new BreakdownException(Array.IndexOf(target.RowOfSite, result.FailedRow) / _options.UnknownsPerSite);
+            throw new BreakdownException(
+                _unknowns.UnknownOf(Array.IndexOf(target.RowOfSite, result.FailedRow)) / _options.UnknownsPerSite
+            );
         FactorAssembly.Fill(_pass, pairs, target, workspace.Team);
         FactorReport report = Regressor.Describe(target, Probes, workspace.Threads, workspace.Simd).After(meter.AsRecovery());
         factor.Complete(report with { WhitenedError = result.Error, WhitenedErrorIsEstimate = true });
@@ -115,23 +135,26 @@ public sealed class RegressionPlan : IDisposable
         _loads.Dispose();
     }
 
-    internal static RegressionPlan Create(
+    internal static RegressionPlan From(
+        Survey survey,
         Sites sites,
-        IOperator typical,
         double tolerance,
         SolverOptions options,
         bool mayGiveWay,
-        CancellationToken cancellation,
         Action<Factor>? inspect = null
     )
     {
-        options.Validate(sites, tolerance);
-        ArgumentNullException.ThrowIfNull(typical);
-        Operators.RequireSize(typical.Size, sites, options.UnknownsPerSite);
-        using var search = new RegressionSearch(sites, typical, tolerance, options, null, cancellation);
+        (Sites free, SolverOptions rest) = SolverChoice.HandOn(survey, sites, options);
+        using var search = new RegressionSearch(free, survey, tolerance, rest, null, Interruption.Current);
         using Factor factor = search.Run(mayGiveWay) ?? throw search.Unmet(search.Reason);
         inspect?.Invoke(factor);
-        return new RegressionPlan(sites, options, search, factor.Report);
+        return new RegressionPlan(
+            sites,
+            options,
+            survey.Unknowns,
+            search,
+            SolverChoice.Account(factor.Report, survey, factor.Report)
+        );
     }
 
     private long ScratchDoubles(int threads) => (2 * TableDoubles) + (2L * Block * Size) + _pass.ScratchDoubles(Probes, threads);

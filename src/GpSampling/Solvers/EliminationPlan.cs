@@ -1,0 +1,232 @@
+using System.Diagnostics;
+
+namespace GpSampling;
+
+/// <summary>
+/// The pattern of an elimination, and the gain by which rounding changed each entry that it kept. It is found once, with a
+/// typical matrix or solver, and then serves similar ones without allocating. The factor depends smoothly on their values,
+/// as tuning needs. The plan holds the scratch of an elimination, so threads that share it take turns.
+/// </summary>
+public sealed class EliminationPlan : IDisposable, ISolverPlan
+{
+    private readonly Lock _gate = new();
+    private readonly SolverOptions _options;
+    private readonly FreeUnknowns _unknowns;
+    private readonly SparseMatrix _matrix;
+    private readonly RoundingSearch _search;
+    private readonly RaggedFactor _typical;
+    private readonly SolverRefit? _refit;
+    private bool _disposed;
+
+    private EliminationPlan(
+        Sites sites,
+        SolverOptions options,
+        FreeUnknowns unknowns,
+        SparseMatrix matrix,
+        RoundingSearch search,
+        RaggedFactor typical,
+        SolverRefit? refit
+    )
+    {
+        Sites = sites;
+        _options = options;
+        _unknowns = unknowns;
+        _matrix = matrix;
+        _search = search;
+        _typical = typical;
+        _refit = refit;
+        Report = typical.Report with { Probes = Probes };
+
+        // A refill's check takes two bundles, where the search's took more.
+        search.Algebra.Dispose();
+        _ = search.Algebra[1];
+    }
+
+    /// <summary>The sites.</summary>
+    public Sites Sites { get; }
+
+    /// <summary>The solves that one recovery needs, or 0 for a plan that was made from a matrix.</summary>
+    public int Probes => _refit?.Probes ?? 0;
+
+    /// <summary>The errors that the typical matrix or solver reached, and what finding the plan cost.</summary>
+    public FactorReport Report { get; }
+
+    /// <summary>The typical solver's factor of the free unknowns, which stays the plan's.</summary>
+    internal RaggedFactor Typical => _typical;
+
+    /// <summary>Whether a refill measures its whitened error.</summary>
+    internal bool Measures { get; set; } = true;
+
+    /// <summary>Plans for matrices with the pattern of a typical one. Store any entry that may be zero there and not later.</summary>
+    /// <exception cref="GpSamplingException">The subclass names the cause.</exception>
+    public static EliminationPlan FromPrecision(
+        Sites sites,
+        SparseMatrix typical,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        options ??= new();
+        using var interruption = new Interruption(cancellation);
+        var given = new GivenMatrix(sites, typical, tolerance, options);
+        RoundingSearch search = given.CreateSearch(Purpose.Plan);
+        RaggedFactor? factor = null;
+        search.DisposeOnFailure(_ => factor = given.Eliminate(search, tolerance));
+        return new EliminationPlan(sites, options, given.Unknowns, given.Matrix.Copy(), search, factor!, refit: null);
+    }
+
+    /// <summary>Finds a typical solver's sparse matrix, and plans for solvers and matrices with its pattern.</summary>
+    /// <exception cref="ToleranceNotMetException">The solver inverts no sparse matrix. A <see cref="RegressionPlan"/> needs none.</exception>
+    public static EliminationPlan FromSolver(
+        Sites sites,
+        IOperator typical,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        options = (options ?? new()) with { Method = SolverMethod.Elimination };
+        using var interruption = new Interruption(cancellation);
+        using Survey survey = SolverChoice.Begin(sites, typical, tolerance, options, null, cancellation);
+        return From(survey, sites, tolerance, options, Purpose.Plan)!;
+    }
+
+    /// <summary>Makes an empty factor for the plan to fill. It may outlive the plan.</summary>
+    public Factor CreateFactor()
+    {
+        using Lock.Scope alone = _gate.EnterScope();
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        return PinnedFactor.Around(_typical.WithSamePattern(), _unknowns, Sites, _options.UnknownsPerSite);
+    }
+
+    /// <summary>Makes a workspace for refills with this plan, and for calls on its factors.</summary>
+    public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
+    {
+        team ??= _options.Workers;
+        long ofFactor = PinnedFactor.ScratchAround(_unknowns) + _typical.ScratchDoubles(team.Threads);
+        return new Workspace(Math.Max(_refit?.ScratchDoubles ?? 0, ofFactor), team, simd);
+    }
+
+    /// <summary>
+    /// Fills a factor from a matrix, without allocating. Its report has the whitened error, and <see cref="Factor.Check"/> measures both.
+    /// </summary>
+    /// <exception cref="ArgumentException">The matrix has an entry outside the plan's pattern.</exception>
+    /// <exception cref="BreakdownException">A pivot was not positive: the matrix is too unlike the typical one, or not positive definite.</exception>
+    public void Fill(SparseMatrix precision, Factor factor, Workspace workspace, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(precision);
+        ArgumentNullException.ThrowIfNull(workspace);
+        RaggedFactor target = PinnedFactor.TargetOfPlan(factor, _typical.RowOfSite);
+        using Lock.Scope alone = _gate.EnterScope();
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        using var interruption = new Interruption(cancellation);
+        using Workspace.Session session = workspace.Enter(0);
+        long start = Stopwatch.GetTimestamp();
+        CopyValues(precision);
+        using Factor.Access filling = factor.BeginFill();
+        FactorReport report = Eliminate(target, workspace, noise: 0);
+        factor.Complete(report with { RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds });
+    }
+
+    /// <summary>As <see cref="Fill"/>, with the matrix that <see cref="Probes"/> solves give.</summary>
+    /// <exception cref="InvalidOperationException">The plan was made from a matrix.</exception>
+    /// <exception cref="ToleranceNotMetException">This solver's matrix has entries outside the plan's pattern.</exception>
+    /// <exception cref="BreakdownException">A pivot was not positive: the solver is too unlike the typical one.</exception>
+    public void Recover(IOperator solver, Factor factor, Workspace workspace, CancellationToken cancellation = default)
+    {
+        ArgumentNullException.ThrowIfNull(solver);
+        ArgumentNullException.ThrowIfNull(workspace);
+        Operators.RequireSize(solver.Size, Sites, _options.UnknownsPerSite);
+        RaggedFactor target = PinnedFactor.TargetOfPlan(factor, _typical.RowOfSite);
+        SolverRefit refit = _refit
+            ?? throw new InvalidOperationException(
+                "The plan was made from a matrix. Make it from a solver, or fill it from a matrix."
+            );
+        using Lock.Scope alone = _gate.EnterScope();
+        ObjectDisposedException.ThrowIf(_disposed, this);
+        using var interruption = new Interruption(cancellation);
+        using Workspace.Session session = workspace.Enter(refit.ScratchDoubles);
+        using Factor.Access filling = factor.BeginFill();
+        var meter = new Meter();
+        double noise = refit.Run(solver, ref meter, session.Memory, workspace);
+        FactorReport report = Eliminate(target, workspace, noise);
+        factor.Complete(report.After(meter.AsRecovery()) with { Probes = Probes, WhitenedErrorIsEstimate = true });
+    }
+
+    /// <summary>Frees the plan's memory.</summary>
+    public void Dispose()
+    {
+        using Lock.Scope alone = _gate.EnterScope();
+        _disposed = true;
+        _search.Dispose();
+        _typical.Dispose();
+        _refit?.Dispose();
+    }
+
+    /// <summary>The plan, or null if the survey shows no sparse matrix and the options allow another method.</summary>
+    internal static EliminationPlan? From(Survey survey, Sites sites, double tolerance, SolverOptions options, Purpose purpose)
+    {
+        var search = new MatrixSearch(sites, survey.Unknowns, survey.Pairs, tolerance, options);
+        RaggedFactor? factor = null;
+        search.DisposeOnFailure(_ => factor = SolverChoice.Eliminate(survey, search, sites, tolerance, options, purpose));
+        if (factor is null)
+        {
+            search.Dispose();
+            return null;
+        }
+
+        factor.Report = SolverChoice.Account(factor.Report, survey, search.Spent);
+        var refit = new SolverRefit(search, survey.Unknowns, survey.Pairs.Count, tolerance, purpose, options.Workers.Threads);
+        return new EliminationPlan(sites, options, survey.Unknowns, search.Matrix!, search.Rounding!, factor, refit);
+    }
+
+    private void CopyValues(SparseMatrix precision)
+    {
+        Require.Length(precision.RowCount, _unknowns.Count, "each column of the matrix");
+        Require.Length(precision.ColumnCount, _unknowns.Count, "each row of the matrix");
+        Require.Finite(precision.Values, "the matrix's values");
+        _matrix.Values.Clear();
+        for (int row = 0; row < _matrix.RowCount; row++)
+        {
+            int unknown = _unknowns.UnknownOf(row);
+            ReadOnlySpan<int> columns = precision.ColumnsOf(unknown);
+            ReadOnlySpan<double> values = precision.ValuesOf(unknown);
+            for (int e = 0; e < columns.Length; e++)
+            {
+                if (values[e] == 0 || _unknowns.NumberOf(columns[e]) is not (int column and >= 0))
+                    continue;
+                int at = _matrix.ColumnsOf(row).IndexOf(column);
+                if (at < 0)
+                    throw Require.Invalid(
+                        nameof(precision),
+                        $"Entry ({unknown}, {columns[e]}) lies outside the plan's pattern. Plan with a matrix that has it."
+                    );
+                _matrix.Values[_matrix.RowStarts[row] + at] = values[e];
+            }
+        }
+
+        _matrix.RequireSymmetric();
+    }
+
+    private FactorReport Eliminate(RaggedFactor target, Workspace workspace, double noise)
+    {
+        _search.Matrix.Read(_matrix, workspace.Team);
+        if (_search.Columns.Repeat(workspace.Team, workspace.Simd) != Outcome.Done)
+        {
+            int unknown = _unknowns.UnknownOf(_search.Matrix.Order.Unknowns[_search.Columns.FailedRow]);
+            throw new BreakdownException(
+                unknown / _options.UnknownsPerSite,
+                $"Elimination met a pivot that is not positive at unknown {unknown}. Plan again with these values, which also tells whether they are positive definite."
+            );
+        }
+
+        Thinning.Fill(_search.Columns, target, workspace.Team);
+        _search.Algebra.Team = workspace.Team;
+        FactorReport report = RoundingSearch.Describe(target, workspace.Threads, workspace.Simd) with
+        {
+            WhitenedError = Measures ? double.Hypot(_search.Check.Whitened(target).Error, noise) : null,
+        };
+        return report;
+    }
+}

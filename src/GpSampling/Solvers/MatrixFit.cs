@@ -1,0 +1,160 @@
+using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
+
+namespace GpSampling;
+
+/// <summary>The values of a symmetric matrix with a known pattern, from pairs. Once it is made, nothing here allocates.</summary>
+/// <remarks>
+/// Each row is fitted alone. The two estimates of an entry are then averaged by their precisions. Responses are smooth, so
+/// a row's sum is known far better than its entries, and the diagonal takes up what the averages changed of it.
+/// </remarks>
+internal sealed class MatrixFit : IDisposable
+{
+    private const int RowsPerItem = 1024;
+
+    private readonly SparseMatrix _matrix;
+    private readonly PairTable _pairs;
+    private readonly byte[] _kinds;
+    private readonly RowFit[] _fits;
+    private readonly NativeBlock _memory;
+    private readonly Region<double> _weights;
+    private readonly Region<double> _variances;
+
+    // By item: the sums of its rows' squared noise and squared amplification.
+    private readonly (double Noise, double Amplification)[] _squares;
+    private int _claimed;
+
+    public MatrixFit(SparseMatrix matrix, PairTable pairs, byte[] kinds, int threads)
+    {
+        _matrix = matrix;
+        _pairs = pairs;
+        _kinds = kinds;
+        _fits = [.. Enumerable.Range(0, threads).Select(_ => new RowFit(pairs, pairs.Count))];
+        _memory = NativeBlock.Allocate(2L * matrix.Values.Length * sizeof(double));
+        _weights = _memory.As<double>().Slice(0, matrix.Values.Length);
+        _variances = _memory.As<double>().Slice(matrix.Values.Length, matrix.Values.Length);
+        _squares = new (double, double)[WorkerTeam.Chunks(matrix.RowCount, RowsPerItem)];
+    }
+
+    /// <summary>The fewest pairs that determine every row of a pattern, with two to show whether it still holds.</summary>
+    public static int PairsFor(SparseMatrix pattern) =>
+        2 + Enumerable.Range(0, pattern.RowCount).Max(row => pattern.ColumnsOf(row).Length);
+
+    /// <summary>Writes the matrix's values. Returns the root mean square of what the rows leave of their loads, and of what rounding alone would.</summary>
+    public (double Noise, double Rounding) Run(WorkerTeam team, SimdWidth simd)
+    {
+        _claimed = 0;
+        team.Run(_fits.Length, new FitJob(this, PursuitKernels.For(simd)));
+        team.Run(_squares.Length, new SymmetryJob(this));
+        double noise = 0;
+        double amplification = 0;
+        foreach ((double Noise, double Amplification) squares in _squares)
+        {
+            noise += squares.Noise;
+            amplification += squares.Amplification;
+        }
+
+        return (Math.Sqrt(noise / _matrix.RowCount), SmallMatrix.Epsilon * Math.Sqrt(amplification / _matrix.RowCount));
+    }
+
+    public void Dispose()
+    {
+        Array.ForEach(_fits, fit => fit.Dispose());
+        _memory.Dispose();
+    }
+
+    /// <summary>An entry that the pairs do not determine is left to its mirror image.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void FitRow(RowFit fit, int row, Span<double> weights, Span<double> variances)
+    {
+        ReadOnlySpan<int> columns = _matrix.ColumnsOf(row);
+        fit.Start(row, columns);
+        for (int e = 0; e < columns.Length; e++)
+            fit.Take(e);
+        fit.Solve(weights[..fit.Count], variances);
+        int start = _matrix.RowStarts[row];
+        _weights[start, columns.Length].Clear();
+        _variances[start, columns.Length].Fill(1e150);
+        for (int term = 0; term < fit.Count; term++)
+        {
+            _weights[start + fit.CandidateOf(term)] = weights[term];
+            _variances[start + fit.CandidateOf(term)] = variances[term];
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Symmetrize(int row)
+    {
+        ReadOnlySpan<Vector512<double>> responses = _pairs.Responses(0).Cast<Vector512<double>>().Span;
+        ReadOnlySpan<int> columns = _matrix.ColumnsOf(row);
+        int start = _matrix.RowStarts[row];
+        Span<double> values = _matrix.Values.Slice(start, columns.Length);
+        double size = Vector512.Dot(responses[row], responses[row]);
+        double change = 0;
+        int diagonal = 0;
+        for (int e = 0; e < columns.Length; e++)
+        {
+            int other = columns[e];
+            if (other == row)
+            {
+                diagonal = e;
+                continue;
+            }
+
+            // Both rows must get the same bits, so the sum starts from the same one.
+            int here = start + e;
+            int there = _matrix.RowStarts[other] + _matrix.ColumnsOf(other).IndexOf(row);
+            int first = Math.Min(here, there);
+            int second = Math.Max(here, there);
+            double share = _variances[first] / (_variances[first] + _variances[second]);
+            double mean = _weights[first] + (share * (_weights[second] - _weights[first]));
+            values[e] = mean * _pairs.Scale;
+
+            // The other response is about this multiple of the row's own: 1 in a smooth field, and far less at a stiff spring.
+            double multiple = Vector512.Dot(responses[other], responses[row]) / size;
+            bool isSmooth = _kinds[other] == _kinds[row] && Math.Abs(multiple - 1) < 0.5;
+            change += (_weights[here] - mean) * (isSmooth ? 1 : multiple);
+        }
+
+        values[diagonal] = (_weights[start + diagonal] + change) * _pairs.Scale;
+    }
+
+    private int EndOf(int item) => Math.Min(_matrix.RowCount, (item + 1) * RowsPerItem);
+
+    /// <summary>One item for each fit, which takes rows until none are left. So any team can run it.</summary>
+    private readonly struct FitJob(MatrixFit owner, PursuitKernels kernels) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            Span<double> weights = stackalloc double[owner._pairs.Count];
+            Span<double> variances = stackalloc double[owner._pairs.Count];
+            RowFit fit = owner._fits[item];
+            fit.Kernels = kernels;
+            for (int part = Claim(); part < owner._squares.Length; part = Claim())
+            {
+                Interruption.Check();
+                double noise = 0;
+                double amplification = 0;
+                for (int row = part * RowsPerItem; row < owner.EndOf(part); row++)
+                {
+                    owner.FitRow(fit, row, weights, variances);
+                    noise += fit.Noise(fit.Count) * fit.Noise(fit.Count);
+                    amplification += fit.Amplification(fit.Count) * fit.Amplification(fit.Count);
+                }
+
+                owner._squares[part] = (noise, amplification);
+            }
+        }
+
+        private int Claim() => Interlocked.Increment(ref owner._claimed) - 1;
+    }
+
+    private readonly struct SymmetryJob(MatrixFit owner) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            for (int row = item * RowsPerItem; row < owner.EndOf(item); row++)
+                owner.Symmetrize(row);
+        }
+    }
+}
