@@ -75,6 +75,15 @@ public sealed class FemSpace
         return SparseMatrix.FromEntries(points.Count, Sites.Count, [.. entries]);
     }
 
+    /// <summary>∮ c φᵢ for each unknown, over the whole boundary.</summary>
+    internal double[] BoundaryMass(Coefficient density)
+    {
+        double[] mass = new double[Sites.Count];
+        foreach ((int row, _, double value) in Entries(Mesh.Boundary(), density, facet => facet.Mass(lumped: true)))
+            mass[row] += value;
+        return mass;
+    }
+
     private SparseMatrix Assemble(IEnumerable<(int, int, double)> entries) =>
         SparseMatrix.FromEntries(Sites.Count, Sites.Count, [.. entries]);
 

@@ -61,6 +61,14 @@ public sealed class Mesh
             : new GmshReader(new StreamReader(stream), path).Read();
     }
 
+    /// <summary>The edges or faces that belong to one cell only.</summary>
+    internal IEnumerable<int[]> Boundary() =>
+        AllCells
+            .SelectMany(cell => cell.Select(opposite => cell.Where(node => node != opposite).Order().ToArray()))
+            .GroupBy(facet => (facet[0], facet[1], facet[^1]))
+            .Where(shared => shared.Count() == 1)
+            .Select(shared => shared.First());
+
     internal List<int[]> Group(string name) =>
         _groups.GetValueOrDefault(name)
         ?? throw Require.Invalid("group", $"The mesh has no group '{name}'. It has: {string.Join(", ", Groups)}.");

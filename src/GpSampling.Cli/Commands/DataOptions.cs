@@ -1,5 +1,4 @@
 using System.CommandLine;
-using GpSampling.Fem;
 
 namespace GpSampling.Cli;
 
@@ -38,8 +37,8 @@ internal sealed record Measurements(
         return [.. Enumerable.Range(0, Sites.Count).Where(IsComplete)];
     }
 
-    /// <summary>On a mesh, each is interpolated from the nodes.</summary>
-    public Observations ToObservations(FemSpace? space)
+    /// <summary>With functionals, each is that sum over a solver's field.</summary>
+    public Observations ToObservations(SparseMatrix? functionals)
     {
         double[] values =
         [
@@ -47,7 +46,7 @@ internal sealed record Measurements(
                 column.Select((value, row) => double.IsNaN(Sizes.ElementAtOrDefault(row)) ? double.NaN : value)
             ),
         ];
-        var data = new Observations(Sites, values, Covariates, Noise, space?.Interpolation(Sites))
+        var data = new Observations(Sites, values, Covariates, Noise, functionals)
         {
             CovariateNames = Columns.CovariateNames(),
         };

@@ -11,6 +11,7 @@ internal sealed class FitVerb : Verb
     private readonly TuningOptions _tuning;
     private readonly ProgramOptions _program;
     private readonly SiteOptions _sites;
+    private readonly FunctionalsOption _functionals;
     private readonly MemoryOption _memory;
     private readonly Option<string> _out;
     private readonly Option<string?> _trend;
@@ -36,6 +37,7 @@ internal sealed class FitVerb : Verb
         _tuning = new(this);
         _program = new(this);
         _sites = new(this, _data);
+        _functionals = new(this, "row of the data");
         _trend = Choice("--trend", "Default: constant.", "constant", "linear", "none");
         _reml = Option<bool>("--reml", "Restricted maximum likelihood.");
         _method = Choice(
@@ -69,7 +71,7 @@ internal sealed class FitVerb : Verb
         string path = call.Output(_out);
         string? plot = call.OptionalOutput(_plot, ".png");
         if (!call.Has(_program.Solver))
-            call.Refuse("without --solver", [_tuning.Tune, _program.Arguments, _program.Timeout, .. _sites.All]);
+            call.Refuse("without --solver", [_tuning.Tune, _program.Arguments, _program.Timeout, _functionals.File, .. _sites.All]);
         FitOptions options = ReadOptions(call);
         Measurements measured = _data.Read(call, call.ReadTable(call.Get(_table)));
         if (call.Get(_cokrige))
@@ -183,12 +185,13 @@ internal sealed class FitVerb : Verb
         // Only regression leaves a factor in the model, from which it predicts without the solver.
         call.Refuse("with --solver", _method, _neighbors, _predictionNeighbors);
         (Sites field, FemSpace? space, _) = _sites.Read(call);
+        SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, field.Count) ?? space?.Interpolation(measured.Sites);
         Parameter[] parameters = _tuning.ReadParameters(call, options.Family);
         string[] names = [.. parameters[..^1].Select(parameter => parameter.Name)];
         using var solver = new SolverFamily(field.Count, names, words => _program.Start(call, field.Count, words));
         var box = new BlackBox(field, solver, parameters[..^1], parameters[^1]);
         var model = GpModel.Fit(
-            measured.ToObservations(space),
+            measured.ToObservations(functionals),
             box,
             options with
             {

@@ -8,6 +8,7 @@ internal sealed class PredictVerb : Verb
 {
     private readonly Argument<string> _model;
     private readonly TargetOptions _targets;
+    private readonly FunctionalsOption _functionals;
     private readonly RasterOutput _raster;
     private readonly Option<string> _out;
     private readonly Option<string> _samplesOut;
@@ -25,6 +26,7 @@ internal sealed class PredictVerb : Verb
     {
         _model = Argument("model", "A .gpm file.");
         _targets = new(this);
+        _functionals = new(this, "target");
         _out = Option<string>(
             "--out",
             "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc.",
@@ -61,6 +63,7 @@ internal sealed class PredictVerb : Verb
         Inputs inputs = model.Columns.ToInputs();
         TargetRows targets = _targets.Read(call, model.Columns, model.Columns.Values.ElementAtOrDefault(chosen));
         Sites sites = inputs.ToSites(targets.Places);
+        model.Use(_functionals.Read(call, sites.Count, sites: null));
 
         var clock = Stopwatch.StartNew();
         (Prediction prediction, List<Band> bands) = model.Predict(call, sites, targets.Covariates, chosen, call.Get(_exceed));

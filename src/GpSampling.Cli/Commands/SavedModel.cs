@@ -4,10 +4,18 @@ namespace GpSampling.Cli;
 internal sealed class SavedModel(GpModel inner) : IDisposable
 {
     private readonly CokrigingModel? _joint = CokrigingModel.From(inner);
+    private SparseMatrix? _functionals;
 
     public GpModel Inner => inner;
 
     public ModelColumns Columns { get; } = ModelColumns.Of(inner);
+
+    /// <summary>Takes the user's own rows for the targets, if there are any.</summary>
+    public void Use(SparseMatrix? functionals) =>
+        _functionals =
+            functionals is null || inner.Kernel is null
+                ? functionals
+                : throw new ArgumentException("--functionals applies only to a model that was fitted with --solver.");
 
     /// <summary>The prediction of one replicate or output, and all columns: its own, and then those of every co-kriged output by name.</summary>
     public (Prediction Prediction, List<Band> Bands) Predict(
@@ -62,7 +70,7 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
     public static double[][] Rows(double[] covariates, Sites sites) =>
         [.. covariates.Chunk(Math.Max(1, covariates.Length / sites.Count))];
 
-    private SparseMatrix? Functionals(Sites sites) => StoredMesh.Of(inner)?.Interpolation(sites);
+    private SparseMatrix? Functionals(Sites sites) => _functionals ?? StoredMesh.Of(inner)?.Interpolation(sites);
 
     private IEnumerable<Band> Bands(Prediction prediction, double? level)
     {

@@ -29,6 +29,12 @@ internal sealed class SourceOptions(Verb verb)
         "--robin",
         "Robin boundaries of the Laplacian, such as wall=2,inlet=0.5."
     );
+    private readonly Option<string?> _boundary = verb.Choice(
+        "--boundary",
+        "Of the SPDE, where the mesh is not fixed. With robin the variance at the edge stays near that inside. Default: neumann.",
+        "neumann",
+        "robin"
+    );
     private readonly KernelOptions _kernel = new(verb);
 
     public Option[] All =>
@@ -41,6 +47,7 @@ internal sealed class SourceOptions(Verb verb)
             _operator,
             _potential,
             _robin,
+            _boundary,
             .. _kernel.All,
         ];
 
@@ -54,6 +61,10 @@ internal sealed class SourceOptions(Verb verb)
             );
         if (!call.Has(_program.Solver))
             call.Refuse("without --solver", _program.Arguments, _program.Timeout);
+        if (call.Get(_operator) == "spde")
+            call.Refuse("to the SPDE, whose Robin boundary is --boundary robin", _robin);
+        else
+            call.Refuse("without --operator spde", _boundary);
         if (sources == 1 && call.Get(_operator) != "laplace")
             call.Refuse("without --operator laplace", _potential, _robin);
         if (call.Has(_kernel.Name))
@@ -86,10 +97,13 @@ internal sealed class SourceOptions(Verb verb)
             : throw new InvalidDataException($"{path} has shape {matrix.ShapeText}, but there are {size} sites.");
     }
 
-    private MeshSpde Spde(Call call, FemSpace space) =>
-        call.Numbers(_kernel.Length) is [double length]
-            ? new MeshSpde(space, length, call.Get(_kernel.Variance) ?? 1)
-            : throw new ArgumentException("--operator spde needs one --length.");
+    private MeshSpde Spde(Call call, FemSpace space)
+    {
+        if (call.Numbers(_kernel.Length) is not [double length])
+            throw new ArgumentException("--operator spde needs one --length.");
+        double variance = call.Get(_kernel.Variance) ?? 1;
+        return call.Get(_boundary) == "robin" ? MeshSpde.WithRobinBoundary(space, length, variance) : new(space, length, variance);
+    }
 
     private DirectSolver InverseLaplacian(Call call, FemSpace space)
     {

@@ -4,7 +4,10 @@ namespace GpSampling.Cli;
 internal static class MatrixMarket
 {
     /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>, so that no header decides what is allocated.</summary>
-    public static SparseMatrix Read(string path, int size)
+    public static SparseMatrix Read(string path, int size) => Read(path, size, size, $"there are {size} sites");
+
+    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says.</summary>
+    public static SparseMatrix Read(string path, int size, int? columns, string reason)
     {
         using StreamReader reader = TextFile.Open(path);
         int line = 1;
@@ -49,15 +52,16 @@ internal static class MatrixMarket
         double[]? counts = Next();
         if (counts?.Length != (sparse ? 3 : 2))
             throw Error($"the numbers of rows{(sparse ? ", columns and entries" : " and columns")} should stand here");
-        if (counts[0] != size || counts[1] != size)
-            throw Error($"the matrix is {counts[0]} x {counts[1]}, but there are {size} sites");
+        int width = columns ?? (int)Math.Max(1, counts[1]);
+        if (counts[0] != size || counts[1] != width || (symmetric && width != size))
+            throw Error($"the matrix is {counts[0]} x {counts[1]}, but {reason}");
 
         List<(int, int, double)> entries = [];
         HashSet<(int, int)> stored = [];
         double expected =
             sparse ? counts[2]
             : symmetric ? size * (size + 1.0) / 2
-            : (double)size * size;
+            : (double)size * width;
         long found = 0;
         int row = -1;
         int column = 0;
@@ -68,8 +72,8 @@ internal static class MatrixMarket
                 throw Error($"there are more than the {expected} entries of the header");
             if (numbers.Length != (sparse ? 3 : 1))
                 throw Error($"an entry should be {(sparse ? "a row, a column and a value" : "one value")}");
-            if (sparse && numbers[..2].Any(index => index < 1 || index > size || !double.IsInteger(index)))
-                throw Error($"rows and columns are whole numbers from 1 to {size}");
+            if (sparse && (numbers[0] > size || numbers[1] > width || numbers[..2].Any(index => index < 1 || !double.IsInteger(index))))
+                throw Error($"rows and columns are whole numbers from 1 to {size}{(width == size ? "" : $" and to {width}")}");
             if (sparse)
             {
                 row = (int)numbers[0] - 1;
@@ -97,7 +101,7 @@ internal static class MatrixMarket
         }
 
         return found == expected
-            ? SparseMatrix.FromEntries(size, size, [.. entries])
+            ? SparseMatrix.FromEntries(size, width, [.. entries])
             : throw Error($"the file ends after {found} of its {expected} entries");
     }
 }

@@ -27,19 +27,23 @@ internal sealed class Npz : IDisposable
             );
 
     /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>. Entries at one place are added, as SciPy does.</summary>
-    public SparseMatrix Sparse(int size)
+    public SparseMatrix Sparse(int size) => Sparse(size, size, $"there are {size} sites");
+
+    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says.</summary>
+    public SparseMatrix Sparse(int size, int? columns, string reason)
     {
         if (!IsSparse)
             throw Error("it holds no sparse matrix. Save one with scipy.sparse.save_npz");
         double[] shape = Array("shape.npy").Values;
-        if (!shape.SequenceEqual([size, size]))
-            throw Error($"the matrix is {string.Join(" x ", shape)}, but there are {size} sites");
+        int width = columns ?? (int)Math.Max(1, shape.LastOrDefault());
+        if (!shape.SequenceEqual([size, width]))
+            throw Error($"the matrix is {string.Join(" x ", shape)}, but {reason}");
         NumberArray data = Array("data.npy");
         string format = Format();
         (double Row, double Column)[] places = format switch
         {
             "csr" => [.. Compressed(size)],
-            "csc" => [.. Compressed(size).Select(place => (place.Minor, place.Major))],
+            "csc" => [.. Compressed(width).Select(place => (place.Minor, place.Major))],
             "coo" => [.. Array("row.npy").Values.Zip(Array("col.npy").Values)],
             "dia" =>
             [
@@ -50,12 +54,12 @@ internal sealed class Npz : IDisposable
             _ => throw Error($"its format '{format}' is not read. Convert it with tocsr()"),
         };
         bool Inside((double Row, double Column) place) =>
-            Math.Min(place.Row, place.Column) >= 0 && Math.Max(place.Row, place.Column) < size;
+            Math.Min(place.Row, place.Column) >= 0 && place.Row < size && place.Column < width;
         if (places.Length != data.Values.Length || (format != "dia" && !places.All(Inside)) || !data.Values.All(double.IsFinite))
             throw Error("its indices do not fit its values, or a value is not finite");
         return SparseMatrix.FromEntries(
             size,
-            size,
+            width,
             [
                 .. places
                     .Zip(data.Values)

@@ -109,7 +109,9 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
 
     public void Report(RecoveryProgress value)
     {
-        if (!showProgress)
+        if (value.Notice is { } notice)
+            Warn(notice);
+        if (!showProgress || value.Notice is not null)
             return;
         string rho = value.Rho > 0 ? $", rho {value.Rho:G3}" : "";
         int filled = BarWidth * value.Done / value.Total;

@@ -45,11 +45,15 @@ public sealed class BreakdownException : GpSamplingException
 public sealed class ToleranceNotMetException : GpSamplingException
 {
     internal ToleranceNotMetException(double tolerance, double bestError, string reason)
-        : base($"The tolerance {tolerance:G3} cannot be met; the best error reached was {bestError:G3}. {reason}") =>
-        BestError = bestError;
+        : base($"The tolerance {tolerance:G3} cannot be met; {Reached(bestError)}. {reason}") => BestError = bestError;
 
     /// <summary>The larger of the two errors for the best factor found, or infinity if none was completed.</summary>
     public double BestError { get; }
+
+    private static string Reached(double error) =>
+        double.IsFinite(error)
+            ? FormattableString.Invariant($"the best error reached was {error:G3}")
+            : "no usable factor was found";
 }
 
 /// <summary>A plan needs more memory than it may use. Nothing large has been allocated.</summary>

@@ -3,29 +3,21 @@ namespace GpSampling;
 /// <summary>Expresses a point by the sites around it, without allocating.</summary>
 internal sealed class Locator(Sites sites)
 {
-    public const int MostCorners = 8;
+    public const int MostCorners = ScatteredWeights.MostSites;
 
-    // A point this close to a site, as a share of a cell or of the whole region, is that site up to the rounding of a file.
+    // A point this close to a site, as a share of a cell, is that site up to the rounding of a file.
     private const double Same = 1e-7;
 
-    private readonly KdTree? _tree = sites.Shape.IsEmpty ? KdTree.Over(sites, WorkerTeam.Shared) : null;
+    private readonly ScatteredWeights? _scattered = sites.Shape.IsEmpty ? new(sites) : null;
 
     /// <summary>Writes the sites and their weights, and returns how many there are. The number names the point in an error.</summary>
     public int Locate(ReadOnlySpan<double> point, int number, Span<int> corners, Span<double> weights)
     {
+        if (_scattered is not null)
+            return _scattered.Find(point, number, corners, weights);
+
         corners[0] = 0;
         weights[0] = 1;
-        if (_tree is not null)
-        {
-            (corners[0], double squared) = _tree.Nearest(sites.Metric.Wrap(Point.From(point)));
-            return Math.Sqrt(squared) <= Same * _tree.Boxes[1].Radius
-                ? 1
-                : throw Require.Invalid(
-                    "sites",
-                    $"Site {number} is not one of the black box's sites. Give functionals that interpolate to it."
-                );
-        }
-
         int count = 1;
         for (int axis = 0; axis < sites.Dimension; axis++)
         {

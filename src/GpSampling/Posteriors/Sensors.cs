@@ -15,8 +15,10 @@ public static class Sensors
 
     /// <summary>
     /// The values at some points. On a grid they are interpolated multilinearly, and held constant over the outer half cell.
-    /// Otherwise each point must be one of the sites. For a mesh, see <c>FemSpace.Interpolation</c>.
+    /// Between scattered sites they come from a plane through the nearest, which is exact for linear fields and at the sites.
+    /// That knows nothing of slits or holes: for a mesh, see <c>FemSpace.Interpolation</c>.
     /// </summary>
+    /// <exception cref="ArgumentException">A point lies outside the grid, or more than a few spacings outside the sites.</exception>
     public static SparseMatrix AtPoints(Sites sites, Sites points)
     {
         ArgumentNullException.ThrowIfNull(sites);

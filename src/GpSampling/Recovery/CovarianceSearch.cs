@@ -3,9 +3,6 @@ namespace GpSampling;
 /// <summary>The search for a tolerance, applied to a covariance.</summary>
 internal static class CovarianceSearch
 {
-    // Below this size the checks alone would cost more than N products, so they run on a copy of the matrix.
-    private const int SmallestChecked = 2 + ErrorCheck.Probes;
-
     public static Factor Run(
         Sites sites,
         IOperator covariance,
@@ -19,18 +16,11 @@ internal static class CovarianceSearch
     {
         ArgumentNullException.ThrowIfNull(covariance);
         Operators.RequireSize(covariance.Size, sites);
-        var search = new ToleranceSearch(sites, tolerance, options, kernels, factors: 1, history);
+        var search = new ToleranceSearch(sites, tolerance, options, kernels, factors: 1, history) { Progress = progress };
         FactorReport? copying = null;
         Trial Attempt(RecoveryPlan plan, double giveUpAbove)
         {
-            if (
-                sites.Count < SmallestChecked
-                && copying is null
-                && plan.IsExact
-                && options.Rank is null
-                && options.Rho is null
-                && history.Spent.TotalProbes == 0
-            )
+            if (history.ChecksOnCopy(sites.Count) && copying is null && plan.IsExact && options is { Rank: null, Rho: null })
                 (covariance, copying) = Copy(covariance, options.Team);
             if (search.Spent.TotalProbes == history.Spent.TotalProbes)
                 search.Spend(RequireSymmetry(sites, covariance, search, options.Team ?? WorkerTeam.Shared));

@@ -8,9 +8,21 @@ namespace GpSampling;
 /// </summary>
 internal static class Plausibility
 {
+    public const string WrongOrder =
+        Preamble
+        + "neighbours do not respond alike. Check that the sites are in the order of its unknowns, with those of one site next to each other.";
+
+    private const string Stiffness =
+        Preamble + "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. Give its inverse, the solver.";
+
+    private const string Preamble = "The operator does not look like a covariance on these sites: ";
+
     // With this many pairs of neighbours, a correlation is known to about 0.02.
     private const int MostPairs = 2048;
     private const double Noticeable = 0.1;
+
+    // Enough to see past the other unknowns of a place, to all those of the places around it.
+    private const int Searched = 64;
 
     /// <summary>Two white loads see asymmetry at all scales: x₁ᵀΘx₂ − x₂ᵀΘx₁ has the mean square ‖Θ − Θᵀ‖_F².</summary>
     public static void RequireSymmetry(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses)
@@ -24,7 +36,33 @@ internal static class Plausibility
             throw new NotSymmetricException(asymmetry);
     }
 
-    /// <summary>A sentence that names the doubt, or null.</summary>
+    /// <summary>‖Θ − Θᵀ‖_F / (√2 ‖Θ‖_F) from all pairs of some white loads. For a noisy solver it is the relative error of a response.</summary>
+    public static double Asymmetry(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, int size)
+    {
+        int count = loads.Length / size;
+        double largest = Math.Abs(TensorPrimitives.MaxMagnitude(responses));
+        double[] response = new double[size];
+        double[,] gram = new double[count, count];
+        double squares = 0;
+        for (int j = 0; j < count; j++)
+        {
+            TensorPrimitives.Divide(responses.Slice(j * size, size), largest, response);
+            squares += TensorPrimitives.SumOfSquares<double>(response);
+            for (int i = 0; i < count; i++)
+                gram[i, j] = TensorPrimitives.Dot(loads.Slice(i * size, size), response);
+        }
+
+        double gaps = 0;
+        for (int i = 0; i < count; i++)
+        {
+            for (int j = 0; j < i; j++)
+                gaps += Math.Pow(gram[i, j] - gram[j, i], 2);
+        }
+
+        return Math.Sqrt(gaps / (count - 1) / squares);
+    }
+
+    /// <summary>A sentence that names the doubt, or null. Several unknowns may share a place.</summary>
     public static string? Doubt(Sites sites, ReadOnlySpan<double> load, ReadOnlySpan<double> response, WorkerTeam team)
     {
         if (sites.Count < 2)
@@ -37,29 +75,31 @@ internal static class Plausibility
         bool nearlyDiagonal = Math.Abs(TensorPrimitives.CosineSimilarity(load, centered)) > 0.97;
         if (nearlyDiagonal || !(correlation < Noticeable))
             return null;
-        string cause =
-            correlation < -Noticeable
-                ? "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. Give its inverse, the solver"
-                : "neighbours do not respond alike. Check that the sites are in the order of its unknowns";
-        return $"The operator does not look like a covariance on these sites: {cause}.";
+        return correlation < -Noticeable ? Stiffness : WrongOrder;
     }
 
+    /// <summary>Compares the k-th unknown of a place with the k-th of the 2d nearest places, since the others may be unrelated to it.</summary>
     private static double NeighborCorrelation(Sites sites, double[] values, WorkerTeam team)
     {
         KdTree tree = KdTree.Over(sites, team);
-        int pairs = Math.Min(MostPairs, sites.Count);
-        double[] own = new double[pairs];
-        double[] beside = new double[pairs];
-        int[] nearest = new int[2];
-        double[] squared = new double[2];
-        for (int pair = 0; pair < pairs; pair++)
+        int sampled = Math.Min(MostPairs, sites.Count);
+        List<double> own = [];
+        List<double> beside = [];
+        int[] nearest = new int[Searched];
+        double[] squared = new double[Searched];
+        for (int sample = 0; sample < sampled; sample++)
         {
-            int site = (int)((long)pair * sites.Count / pairs);
-            tree.Nearest(sites.PointAt(site), int.MaxValue, nearest, squared);
-            own[pair] = values[site];
-            beside[pair] = values[nearest[0] == site ? nearest[1] : nearest[0]];
+            int site = EvenSample.InPart(sample, sampled, sites.Count);
+            int found = tree.Nearest(sites.PointAt(site), int.MaxValue, nearest, squared);
+            int[][] places = [.. nearest.Take(found).GroupBy(sites.PointAt).Select(place => place.Order().ToArray())];
+            int kind = Array.IndexOf(places[0], site);
+            foreach (int[] place in places.Skip(1).Take(2 * sites.Dimension).Where(place => (uint)kind < place.Length))
+            {
+                own.Add(values[site]);
+                beside.Add(values[place[kind]]);
+            }
         }
 
-        return TensorPrimitives.CosineSimilarity<double>(own, beside);
+        return own.Count == 0 ? double.NaN : TensorPrimitives.CosineSimilarity<double>([.. own], [.. beside]);
     }
 }

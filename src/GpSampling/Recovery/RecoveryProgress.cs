@@ -4,4 +4,11 @@ namespace GpSampling;
 /// <param name="Done">The probes answered in this recovery.</param>
 /// <param name="Total">The probes of its plan.</param>
 /// <param name="Rho">Its ρ.</param>
-public readonly record struct RecoveryProgress(int Done, int Total, double Rho);
+public readonly record struct RecoveryProgress(int Done, int Total, double Rho)
+{
+    /// <summary>
+    /// What the user should know before the search goes on, or null: a fault of the solver with its cure, or why the search will
+    /// pass 1,000 solves and how many it expects.
+    /// </summary>
+    public string? Notice { get; init; }
+}

@@ -11,7 +11,20 @@ internal interface ITrial : IDisposable
 }
 
 /// <summary>What another method has spent and reached before a search starts, and the budget of products for both.</summary>
-internal readonly record struct SearchHistory(FactorReport Spent, double? BestError, int? Budget);
+internal readonly record struct SearchHistory(FactorReport Spent, double? BestError, int? Budget)
+{
+    /// <summary>The products that all methods together keep within, by turning to the exact factor in time. Null for 2N.</summary>
+    public int? Limit { get; init; }
+
+    /// <summary>Why the other method gave way.</summary>
+    public string? Reason { get; init; }
+
+    /// <summary>What it found wrong with the operator.</summary>
+    public string? Fault { get; init; }
+
+    /// <summary>Whether checks would pass the limit for so few unknowns, so that they run on a copy of the matrix.</summary>
+    public bool ChecksOnCopy(int size) => Spent.TotalProbes == 0 && size + SolveLimits.Overhead > (Limit ?? 2 * size);
+}
 
 /// <summary>
 /// Finds ρ and the basis for a tolerance. Errors fall exponentially in ρ, so it starts low, where a trial is cheap,
@@ -32,6 +45,8 @@ internal sealed class ToleranceSearch(
     SearchHistory history = default
 )
 {
+    public const string ExactIsNotEnough = "That is for the exact factor, so the operator's own noise or rounding sets the limit.";
+
     // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
     private const double Margin = 0.95;
     private const double Aim = 0.7;
@@ -42,11 +57,10 @@ internal sealed class ToleranceSearch(
 
     // Fewer sites are too few for a correlation between neighbours to mean much.
     private const int SmallestJudged = 400;
-    private const string ExactIsNotEnough =
-        "That is for the exact factor, so the operator's own noise or rounding sets the limit.";
 
     private readonly Dictionary<Basis, Supernodes> _supernodes = [];
     private double _best = history.BestError ?? double.PositiveInfinity;
+    private bool _tried;
 
     /// <summary>Runs one recovery and its check, and calls <see cref="Spend"/> even if it throws.</summary>
     public delegate ITrial Attempt(RecoveryPlan plan, double giveUpAbove);
@@ -56,6 +70,9 @@ internal sealed class ToleranceSearch(
 
     /// <summary>Says why the operator is suspect, if it is. It is asked only when the search goes badly.</summary>
     public Func<string?> Doubt { get; set; } = () => null;
+
+    /// <summary>Who is told before a trial takes the search past <see cref="SolveLimits.Unannounced"/>.</summary>
+    public IProgress<RecoveryProgress>? Progress { get; init; }
 
     // Typical for the fall of ln(error) per unit of ρ, and the ρ at which easy fields meet 0.01, in each dimension.
     private double Decay =>
@@ -154,7 +171,34 @@ internal sealed class ToleranceSearch(
         );
     }
 
-    private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, Doubt() ?? reason);
+    private ToleranceNotMetException Unmet(string reason) => new(tolerance, _best, Fault() ?? reason);
+
+    private string? Fault() => history.Fault ?? Doubt();
+
+    /// <summary>Refuses a trial that would pass the budget or the limit, and gives notice of a dear one.</summary>
+    private void Afford(RecoveryPlan plan, double rho)
+    {
+        int total = Spent.TotalProbes + plan.Probes + (history.ChecksOnCopy(sites.Count) ? 0 : SolveLimits.Overhead);
+        string? refusal =
+            total > history.Budget ? $"The budget of {history.Budget} solves is spent: the next trial would bring them to {total}."
+            : total > history.Limit ? $"The next trial would bring the solves to {total}, well over the {sites.Count} unknowns."
+            : null;
+        if (refusal is not null)
+            throw new ToleranceNotMetException(tolerance, _best, $"{history.Fault ?? history.Reason} {refusal}".TrimStart());
+        if (total <= SolveLimits.Unannounced || options.Rho is not null || Progress is null)
+            return;
+
+        string reason =
+            (double.IsFinite(_best) && _tried ? FormattableString.Invariant($"The error is {_best:G2} after {Spent.TotalProbes:N0} solves.") : null)
+            ?? history.Reason
+            ?? "The paper's method takes several times the solves of the automatic choice.";
+        if (history.Fault is null && _tried && _best > 0.1 && Doubt() is { } doubt)
+            reason = $"{doubt} {reason}";
+        string notice = plan.IsExact
+            ? SolveLimits.OfExact(reason, total)
+            : FormattableString.Invariant($"{reason} Recovery at rho = {rho:G3} will bring the solves to about {total:N0}, and more if that falls short.");
+        Progress.Report(new RecoveryProgress(0, plan.Probes, rho) { Notice = notice });
+    }
 
     /// <summary>The trial if it meets the tolerance. A breakdown counts as an infinite error.</summary>
     private ITrial? Try(Attempt attempt, Basis basis, double rho, out double error, out bool exact, out bool rough)
@@ -164,13 +208,8 @@ internal sealed class ToleranceSearch(
         exact = plan.IsExact;
         rough = false;
         Spend(new FactorReport { PlanSeconds = plan.Seconds });
-        int total = Spent.TotalProbes + plan.Probes + (sites.Count < ErrorCheck.Probes + 2 ? 0 : ErrorCheck.Probes + 2);
-        if (total > history.Budget)
-            throw new ToleranceNotMetException(
-                tolerance,
-                _best,
-                $"The budget of {history.Budget} solves is spent: the next trial would bring them to {total}."
-            );
+        Afford(plan, rho);
+        _tried = true;
         ITrial trial;
         try
         {
@@ -193,7 +232,7 @@ internal sealed class ToleranceSearch(
                     OracleSeconds = 0,
                     RecoverySeconds = 0,
                     CheckSeconds = 0,
-                    Warning = exact && options.Rho is null && sites.Count > SmallestJudged ? Doubt() : null,
+                    Warning = exact && options.Rho is null && sites.Count > SmallestJudged ? Fault() : history.Fault,
                 }
             ).After(Spent);
             return trial;
@@ -204,14 +243,19 @@ internal sealed class ToleranceSearch(
         return null;
     }
 
-    /// <summary>Whether to skip to the exact factor: if it costs little more, or if after this trial it would take the search past 2N.</summary>
+    /// <summary>Whether to skip to the exact factor: if it costs little more, or if after this trial it would leave too few products for it.</summary>
     private bool ExactIsBetter(Blueprint blueprint)
     {
         int probes = Panel.All(blueprint.Layout, blueprint.Signs).Sum(panel => panel.Probes);
 
         // Each of the two runs has its check, and the first may test for symmetry and diagnose a breakdown.
         int overhead = (2 * ErrorCheck.Probes) + 2 + kernels.BlockSize;
-        bool overBudget = options.Rank is null && (Spent.TotalProbes / factors) + probes + overhead > sites.Count;
+        int spent = Spent.TotalProbes / factors;
+        bool overBudget = options.Rank is null && spent + probes + overhead + sites.Count > (history.Limit ?? 2 * sites.Count);
+
+        // No products are set aside for an exact factor that is out of reach.
+        if (history.Limit is not null && (spent + sites.Count > history.Budget || !SolveLimits.ExactFits(sites.Count, options.MaxBytes)))
+            return false;
         return probes < blueprint.Rank && (probes > 0.7 * blueprint.Rank || overBudget);
     }
 

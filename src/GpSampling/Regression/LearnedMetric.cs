@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -12,17 +14,19 @@ internal static class LearnedMetric
     // Slopes of an isotropic medium differ by this much through the shape of its domain and boundary conditions alone.
     private const double WorthStretching = 1.6;
 
+    // A squared slope this much above the one on the site's other side is a jump, across a slit or to a separate part.
+    private const double Jump = 16;
+
     /// <summary>A factor for each axis, or null if the sites are better left as they are.</summary>
     public static double[]? Find(Sites sites, KdTree tree, int unknownsPerSite, ReadOnlySpan<double> responses)
     {
         int dimension = sites.Dimension;
         if (dimension == 1 || sites.Count <= Neighbors)
             return null;
-        int size = sites.Count * unknownsPerSite;
-        double scale = 1 / System.Numerics.Tensors.TensorPrimitives.MaxMagnitude(responses);
+        var slopes = new Slopes(sites, unknownsPerSite, responses);
         Span<int> nearest = stackalloc int[Neighbors];
         Span<double> squared = stackalloc double[Neighbors];
-        double[] slopes = new double[dimension];
+        double[] sums = new double[dimension];
         double[] pairs = new double[dimension];
         int sampled = Math.Min(sites.Count, MostSites);
         for (int sample = 0; sample < sampled; sample++)
@@ -31,45 +35,53 @@ internal static class LearnedMetric
             tree.Nearest(sites.PointAt(site), int.MaxValue, nearest, squared);
             for (int axis = 0; axis < dimension; axis++)
             {
-                if (AlongAxis(sites, site, nearest, squared, axis) is not (int other, double distance))
+                double? ahead = slopes.Along(axis, 1, site, nearest, squared);
+                double? behind = slopes.Along(axis, -1, site, nearest, squared);
+                if (ahead is not double one || behind is not double other)
                     continue;
+                double least = Math.Min(one, other);
+                sums[axis] += Math.Max(one, other) > Jump * least ? least : (one + other) / 2;
                 pairs[axis]++;
-                for (int at = 0; at < responses.Length; at += size)
-                {
-                    for (int unknown = 0; unknown < unknownsPerSite; unknown++)
-                    {
-                        double step =
-                            responses[at + (site * unknownsPerSite) + unknown]
-                            - responses[at + (other * unknownsPerSite) + unknown];
-                        slopes[axis] += Math.Pow(scale * step / distance, 2);
-                    }
-                }
             }
         }
 
-        double[] factors = [.. slopes.Zip(pairs, (sum, count) => Math.Sqrt(sum / count))];
-        bool seenAllOver = pairs.Min() > sampled / 4.0 && factors.All(double.IsNormal);
+        double[] factors = [.. sums.Zip(pairs, (sum, count) => Math.Sqrt(sum / count))];
+        bool seenAllOver = pairs.Min() > sampled / 8.0 && factors.All(double.IsNormal);
         return seenAllOver && factors.Max() > WorthStretching * factors.Min()
             ? Array.ConvertAll(factors, factor => factor / factors.Max())
             : null;
     }
 
-    /// <summary>The nearest neighbour that lies within about 18° of an axis, and its distance.</summary>
-    private static (int Site, double Distance)? AlongAxis(
-        Sites sites,
-        int site,
-        ReadOnlySpan<int> nearest,
-        ReadOnlySpan<double> squared,
-        int axis
-    )
+    private readonly ref struct Slopes(Sites sites, int unknownsPerSite, ReadOnlySpan<double> responses)
     {
-        for (int i = 0; i < nearest.Length; i++)
+        private readonly ReadOnlySpan<double> _responses = responses;
+        private readonly double _scale = 1 / TensorPrimitives.MaxMagnitude(responses);
+
+        /// <summary>The summed squared slopes towards the nearest neighbour within about 18° of one direction of an axis.</summary>
+        public double? Along(int axis, int sign, int site, ReadOnlySpan<int> nearest, ReadOnlySpan<double> squared)
         {
-            double along = Math.Pow(sites[site][axis] - sites[nearest[i]][axis], 2);
-            if (squared[i] > 0 && along > 0.9 * squared[i] && along < 1.01 * squared[i])
-                return (nearest[i], Math.Sqrt(squared[i]));
+            for (int i = 0; i < nearest.Length; i++)
+            {
+                double step = sign * (sites[nearest[i]][axis] - sites[site][axis]);
+                if (step > 0 && step * step > 0.9 * squared[i] && step * step < 1.01 * squared[i])
+                    return SquaredDifference(site, nearest[i]) / squared[i];
+            }
+
+            return null;
         }
 
-        return null;
+        private double SquaredDifference(int site, int other)
+        {
+            double sum = 0;
+            for (int at = 0; at < _responses.Length; at += sites.Count * unknownsPerSite)
+            {
+                ReadOnlySpan<double> own = _responses.Slice(at + (site * unknownsPerSite), unknownsPerSite);
+                ReadOnlySpan<double> beside = _responses.Slice(at + (other * unknownsPerSite), unknownsPerSite);
+                for (int unknown = 0; unknown < unknownsPerSite; unknown++)
+                    sum += Math.Pow(_scale * (own[unknown] - beside[unknown]), 2);
+            }
+
+            return sum;
+        }
     }
 }

@@ -46,6 +46,9 @@ internal sealed class LoadSchedule(Sites sites, int unknownsPerSite, double tole
         return loads * Math.Pow(Math.Min(1, error) / (0.85 * tolerance), 1 / decay);
     }
 
+    /// <summary>Whether an error is no lower than the one before it.</summary>
+    public bool Stalls(double error) => error >= _before?.Error;
+
     /// <summary>Forgets the trend, since loads of another kind follow another one.</summary>
     public void Restart() => _before = null;
 

@@ -17,6 +17,7 @@ internal sealed class LoadSet(int size) : IDisposable
     private const ulong Seed = 0x5EED_10AD_2021_0002;
 
     private readonly List<Shape?> _blocks = [];
+    private int _forgotten;
 
     public int Count => _blocks.Count * Block;
 
@@ -29,10 +30,17 @@ internal sealed class LoadSet(int size) : IDisposable
         _blocks.AddRange(Enumerable.Repeat(shape, count / Block));
     }
 
+    /// <summary>Drops all loads so far, which must be white, since the solver is noisy. Later ones are independent of them.</summary>
+    public void Forget()
+    {
+        _forgotten += _blocks.Count;
+        _blocks.Clear();
+    }
+
     /// <summary>Writes a block of loads, one after another. Shaping them overwrites <paramref name="spare"/>, which is as long.</summary>
     public void Fill(int block, Region<double> loads, Region<double> spare, WorkerTeam team, SimdWidth simd)
     {
-        new Noise(Seed, (ulong)block * Block, Block).Fill(loads.Span, team);
+        new Noise(Seed, (ulong)(_forgotten + block) * Block, Block).Fill(loads.Span, team);
         if (_blocks[block] is not (SweptFactor pilot, double[] gains))
             return;
 

@@ -1,8 +1,14 @@
 namespace GpSampling;
 
-/// <summary>The cheapest way from a solver to a factor: regression, and the paper's recovery where that will not do.</summary>
+/// <summary>
+/// The cheapest way from a solver to a factor: regression while it converges, then the paper's recovery while that leaves
+/// room for the exact factor, and then the exact factor. Together they stay within <see cref="SolveLimits.Most"/>.
+/// </summary>
 internal static class MethodChoice
 {
+    // For an operator that defeats regression and is no covariance on its sites, a larger exact factor is not worth its solves.
+    private const int MostDoubted = 8192;
+
     public static Factor Run(
         Sites sites,
         IOperator solver,
@@ -18,20 +24,32 @@ internal static class MethodChoice
         bool automatic = options.Method == SolverMethod.Auto;
 
         Sites metric = sites;
-        var history = new SearchHistory(default, null, options.MaxSolves);
+        var history = new SearchHistory(default, null, options.MaxSolves) { Limit = SolveLimits.Most(size) };
         var recovery = new RecoveryOptions { MaxBytes = options.MaxBytes, Team = options.Team };
         using (var search = new RegressionSearch(sites, solver, tolerance, options, progress, cancellation))
         {
             // With so few unknowns the exact factor costs about as much.
-            bool few = size < 2 * search.FirstLoads && !(size + ErrorCheck.Probes + 2 > options.MaxSolves);
+            bool few = size < 2 * search.FirstLoads && !(size + SolveLimits.Overhead > options.MaxSolves);
             if (!automatic || !few)
             {
                 if (search.Run(mayGiveWay: automatic) is { } factor)
                     return factor.On(sites, options.UnknownsPerSite);
-                if (!automatic)
+                if (!automatic || (search.IsHopeless && size > MostDoubted))
                     throw search.Unmet(search.Reason);
+
+                int withExact = search.Pairs.Solves + size + SolveLimits.Overhead;
+                if (withExact > history.Limit && !search.Diagnosis.IsNoisy)
+                    return Complete(search, sites, tolerance, options, progress, cancellation).On(sites, options.UnknownsPerSite);
+
                 metric = search.Pairs.Regressor.Sites;
-                history = new SearchHistory(search.Spent, search.BestError, options.MaxSolves);
+                history = history with
+                {
+                    Spent = search.Spent,
+                    BestError = search.BestError,
+                    Reason = search.Reason,
+                    Fault = search.Diagnosis.Fault,
+                    Limit = search.IsHopeless ? Math.Min(withExact, SolveLimits.Most(size)) : history.Limit,
+                };
             }
         }
 
@@ -39,5 +57,44 @@ internal static class MethodChoice
         return CovarianceSearch
             .Run(places, solver, tolerance, recovery, KernelFamily.ForDimension(sites.Dimension), progress, cancellation, history)
             .On(sites, options.UnknownsPerSite);
+    }
+
+    /// <summary>The exact factor, where N new solves would pass the limit.</summary>
+    private static Factor Complete(
+        RegressionSearch search,
+        Sites sites,
+        double tolerance,
+        SolverOptions options,
+        IProgress<RecoveryProgress>? progress,
+        CancellationToken cancellation
+    )
+    {
+        Sites places = sites.Repeat(options.UnknownsPerSite);
+        var completion = new ExactCompletion(search.Pairs, places.Count, tolerance);
+        if (completion.Total > options.MaxSolves)
+            throw search.Unmet(
+                $"{search.Reason} The exact factor would bring the solves to {completion.Total}, over the budget of {options.MaxSolves}."
+            );
+        if (completion.Bytes > MemoryLimitException.Allowed(options.MaxBytes))
+            throw search.Unmet($"{search.Reason} The exact factor would pass the memory limit.");
+        if (completion.Total > SolveLimits.Unannounced)
+            search.Pairs.Tell(SolveLimits.OfExact(search.Reason, completion.Total), completion.Total);
+
+        return completion
+            .Run(places, new RecoveryOptions { MaxBytes = options.MaxBytes, Team = options.Team }, progress, cancellation)
+            .DisposeOnFailure(factor =>
+            {
+                FactorReport report = factor.Report;
+                if (report.Error > tolerance)
+                    throw new ToleranceNotMetException(
+                        tolerance,
+                        Math.Min(search.BestError, report.Error),
+                        ToleranceSearch.ExactIsNotEnough
+                    );
+
+                // The search's clock ran throughout, and the products with the matrix were no solves.
+                report = report with { TotalProbes = 0, PlanSeconds = 0, OracleSeconds = 0, RecoverySeconds = 0 };
+                factor.Report = report.After(search.Spent) with { Warning = search.Diagnosis.Fault };
+            });
     }
 }

@@ -50,7 +50,8 @@ internal sealed class PairRegression(
         void WriteLoads(Region<double> table, int first) => regressor.Copy(Read(readLoad, first, fitted), table, first, scale);
         int neighbors = Math.Min(Regressor.NeighborsFor(fitted), SweptFactor.ValuesPerSweep / 2);
         double goal = 0.5 * Math.Min(tolerance, 0.01);
-        RegressionTrial trial = BasisChoice.Fit(
+        RegressionTrial trial = FirstFit.Run(
+            regressor,
             basis => regressor.Fit(fitted, neighbors, basis, goal, WriteLoads, cancellation),
             options.Basis,
             tolerance

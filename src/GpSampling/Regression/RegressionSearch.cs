@@ -18,15 +18,26 @@ internal sealed class RegressionSearch(
     /// <summary>The solves of a check that goes well.</summary>
     public const int CheckSolves = ErrorCheck.WhitenedProbes + ErrorCheck.LeastLanczosSteps;
 
-    // A fit costs the square of the loads for each of them, so beyond this the paper's method is the cheaper one.
-    private const int MostLoads = 640;
-    private const int MostForcedLoads = 1024;
+    // Regression needs fewer solves than the paper's method, but a fit costs the cube of the loads for each row.
+    private const int MostLoads = 1280;
+    private const int QuickLoads = 384;
+
+    // White loads serve if the error of their fit is this much higher with this share of the neighbours. It is about 2 on
+    // meshes, however graded or slit, and about 1 on scattered sites, where the residuals of coarse scales drown the fine ones.
+    private const double FewerNeighbors = 0.7;
+    private const double WhiteGain = 1.6;
+    private const double NoisyGain = 1.4;
+
+    // Noise leaves the exact factor with an error up to this many times below that of regression.
+    private const double NoiseMargin = 6;
 
     // The measured errors are estimates, so they must clear the tolerance by a little.
     private const double Margin = 0.97;
 
     private readonly LoadSchedule _schedule = new(sites, options.UnknownsPerSite, tolerance);
     private SolverPairs? _pairs;
+    private SolverDiagnosis? _diagnosis;
+    private bool _announced;
     private double _checkSeconds;
 
     // The true error over the estimate. It lies from 0.75 to 1.3, and is highest in 3-D.
@@ -42,6 +53,12 @@ internal sealed class RegressionSearch(
     public RegressionPass? Pass { get; private set; }
 
     public SolverPairs Pairs => _pairs!;
+
+    public SolverDiagnosis Diagnosis => _diagnosis!;
+
+    /// <summary>Whether the operator is no covariance on its sites, and shaped loads too have explained next to nothing.</summary>
+    public bool IsHopeless =>
+        Diagnosis is { Fault: not null, IsNoisy: false } && Pairs.Loads.Shaped > 0 && BestError > SolverDiagnosis.Failure;
 
     /// <summary>Whether the loads have been handed on, and so must outlive the search.</summary>
     public bool KeepLoads { get; set; }
@@ -65,23 +82,27 @@ internal sealed class RegressionSearch(
             );
         MemoryLimitException.ThrowIfOver(Regressor.BytesFor(solver.Size, loads, shaped: false), options.MaxBytes);
         _pairs = new SolverPairs(sites, solver, options, progress, cancellation);
+        _diagnosis = new SolverDiagnosis(sites.Repeat(options.UnknownsPerSite), _pairs, tolerance, options);
         _pairs.Grow(loads, pilot: null);
 
-        RegressionTrial trial = BasisChoice.Fit(basis => Pairs.Fit(basis, RowGoal), options.Basis, tolerance);
+        RegressionTrial trial = FirstFit.Run(Pairs.Regressor, basis => Pairs.Fit(basis, RowGoal), options.Basis, tolerance);
         try
         {
-            while (!Passes(trial, out double error))
+            for (bool first = true; !Passes(trial, out double error); first = false)
             {
-                bool farOff = Pairs.Loads.Shaped == 0 && error > 3 * tolerance && double.IsFinite(trial.Result.Error);
-                Pairs.WhiteIsWeak |= farOff && (error > 0.2 || Spread(trial.Factor) > 0.35);
+                if (first)
+                    Diagnosis.ExamineSites(trial);
+                else if (Diagnosis.IsNoisy && error > 3 * tolerance)
+                    Diagnosis.RequireQuiet(trial, BestError);
 
-                // In 3-D, white loads pass the errors of fine levels on to coarse ones much amplified, so a mixture does best.
-                bool shape = Pairs.Loads.Shaped > 0 || Pairs.WhiteIsWeak || (farOff && sites.Dimension == 3);
+                bool shape = Pairs.Loads.Shaped > 0 || ShouldShape(trial, error, first);
+                if (Pairs.Loads.Shaped == 0 && Diagnosis.IsNoisy)
+                    Pairs.Forget();
                 int next = NextLoads(error, shape, mayGiveWay);
                 if (next == 0)
                 {
-                    SolverDiagnosis.Run(trial, Pairs, tolerance, BestError, options.MaxSolves);
-                    Reason = Pairs.Doubt(sites) ?? Reason;
+                    Diagnosis.RequireQuiet(trial, BestError);
+                    Diagnosis.RequirePositive(trial);
                     trial.Factor.Dispose();
                     return null;
                 }
@@ -102,7 +123,7 @@ internal sealed class RegressionSearch(
         return trial.Factor;
     }
 
-    public ToleranceNotMetException Unmet(string reason) => new(tolerance, BestError, reason);
+    public ToleranceNotMetException Unmet(string reason) => new(tolerance, BestError, $"{_diagnosis?.Fault} {reason}".TrimStart());
 
     public void Dispose()
     {
@@ -125,10 +146,43 @@ internal sealed class RegressionSearch(
         return Math.Sqrt(logs.Average(log => (log - mean) * (log - mean)));
     }
 
+    /// <summary>After a trial of white loads alone, whether the next ones should be shaped.</summary>
+    private bool ShouldShape(RegressionTrial trial, double error, bool first)
+    {
+        if (!double.IsFinite(trial.Result.Error))
+            return false;
+        var gain = new Lazy<double>(() => GainFromNeighbors(trial));
+        if (Diagnosis.MayBeNoisy(trial) && (error > SolverDiagnosis.Failure || gain.Value < NoisyGain))
+            Diagnosis.ExamineNoise(trial);
+
+        bool farOff = error > 3 * tolerance;
+        bool uneven = farOff && error <= SolverDiagnosis.Failure && Spread(trial.Factor) > 0.35;
+        Pairs.WhiteIsWeak =
+            Diagnosis.IsNoisy
+            || (!first && _schedule.Stalls(error))
+            || (farOff && error > SolverDiagnosis.Failure)
+            || (uneven && gain.Value < WhiteGain);
+
+        // In 3-D, white loads pass the errors of fine levels on to coarse ones much amplified, so a mixture does best.
+        return Pairs.WhiteIsWeak || (farOff && sites.Dimension == 3);
+    }
+
+    /// <summary>How much higher the error is with fewer neighbours. It tells, with no solve, whether a fit lacks neighbours or better loads.</summary>
+    private double GainFromNeighbors(RegressionTrial trial)
+    {
+        RegressionTrial lean = Pairs.Fit(trial.Factor.Report.Basis, RowGoal, FewerNeighbors);
+        lean.Factor.Dispose();
+        return trial.Result.FailedRow < 0 && lean.Result.FailedRow < 0 ? lean.Result.Error / trial.Result.Error : 0;
+    }
+
     /// <summary>The loads of the next trial, or 0 with a <see cref="Reason"/> if there should be none.</summary>
     private int NextLoads(double error, bool shape, bool mayGiveWay)
     {
         int loads = Pairs.Loads.Count;
+        int others = Pairs.Solves - loads;
+        bool drowned = Diagnosis.IsNoisy && loads > 0 && error > 2 * tolerance && _schedule.Stalls(1.2 * error);
+        if (drowned && error > NoiseMargin * tolerance)
+            throw Unmet("More solves no longer lower the error.");
         double needed = _schedule.Needed(loads, error);
         if (shape && Pairs.Loads.Shaped == 0)
         {
@@ -136,18 +190,60 @@ internal sealed class RegressionSearch(
             needed = loads + _schedule.FirstShaped;
         }
 
-        int most = mayGiveWay ? Math.Min(MostLoads, solver.Size / 2) : MostForcedLoads;
-        int wanted = LoadSchedule.Whole(
-            Math.Clamp(needed, loads + (2 * LoadSet.Block), Math.Max(1.6 * loads, loads + _schedule.FirstShaped))
-        );
-        int next = WithinBudget(wanted, Pairs.Solves - loads);
-        if (next <= loads)
-            throw Unmet($"The budget of {options.MaxSolves} solves is spent.");
-        if (wanted > most || (mayGiveWay && needed > 2 * most))
-            Reason = $"Regression gains too little from more than {loads} loads. Recovery may do better.";
+        // Errors fall faster than the power that predicts them, so a search gives way only to an estimate well over its limit.
+        int most = LoadLimit(others, mayGiveWay);
+        bool outOfReach = mayGiveWay && needed > Math.Min(2 * most, 1.5 * MostLoads);
+        double step = Math.Clamp(needed, loads + (2 * LoadSet.Block), Math.Max(1.6 * loads, loads + _schedule.FirstShaped));
+        int wanted = LoadSchedule.Whole(step);
+        if (!mayGiveWay || Diagnosis.IsNoisy || needed < 1.1 * most)
+            wanted = Math.Min(wanted, most);
+
+        int next = WithinBudget(wanted, others);
+        string reached = double.IsFinite(BestError)
+            ? FormattableString.Invariant($"Regression is at an error of {BestError:G2} after {Pairs.Solves:N0} solves")
+            : $"Regression has variances that are not positive after {Pairs.Solves} solves";
+        if (IsHopeless || drowned || outOfReach || wanted > most || wanted <= loads)
+            Reason = $"{reached}, and gains too little from more.";
+        else if (next <= loads || next < LoadSchedule.Fewest)
+            throw Unmet(
+                FormattableString.Invariant(
+                    $"The budget of {options.MaxSolves} solves is spent. {reached}, and expects to need {Expected(needed, wanted):N0}."
+                )
+            );
         else if (Regressor.BytesFor(solver.Size, next, shape) > MemoryLimitException.Allowed(options.MaxBytes))
-            Reason = "More loads would pass the memory limit.";
-        return Reason.Length == 0 ? next : 0;
+            Reason = $"{reached}, and more loads would pass the memory limit.";
+        if (Reason.Length > 0)
+            return 0;
+
+        if (!_announced && others + next + ErrorCheck.Probes + SolverDiagnosis.Solves > SolveLimits.Unannounced)
+        {
+            _announced = true;
+            int expected = Expected(Math.Min(needed, most), next);
+            Pairs.Tell(
+                FormattableString.Invariant($"{reached}: this operator couples many sites, or the tolerance is tight. It expects to need {expected:N0}."),
+                expected
+            );
+        }
+
+        return next;
+    }
+
+    /// <summary>All solves, if the search ends with the loads that it expects, or at least with those of its next trial.</summary>
+    private int Expected(double needed, int next) =>
+        Pairs.Solves - Pairs.Loads.Count + Math.Max(next, LoadSchedule.Whole(Math.Min(needed, solver.Size))) + CheckSolves;
+
+    /// <summary>The most loads worth having. The exact factor reuses them, but past N/2 it is much the quicker way on, unless noise spoils it.</summary>
+    private int LoadLimit(int others, bool mayGiveWay)
+    {
+        int size = solver.Size;
+        int exact = LoadSchedule.Whole(size + (2 * LoadSet.Block));
+        int room = SolveLimits.Most(size) - others - ErrorCheck.Probes - SolverDiagnosis.Solves;
+        int most =
+            !mayGiveWay ? exact
+            : Diagnosis.IsNoisy ? Math.Min(exact, room)
+            : room < size + ExactCompletion.Overhead ? 0
+            : Math.Max(size / 2, Math.Min(QuickLoads, size * 3 / 4));
+        return Math.Min(MostLoads, most) / LoadSet.Block * LoadSet.Block;
     }
 
     /// <summary>All time that went neither to the solver, to geometry nor to checks went to the fits.</summary>
@@ -189,6 +285,7 @@ internal sealed class RegressionSearch(
             {
                 WhitenedError = check.WhitenedError,
                 OperatorError = check.OperatorError,
+                Warning = Diagnosis.IsNoisy ? Diagnosis.Fault : null,
             }
         );
         return error <= Margin * tolerance;

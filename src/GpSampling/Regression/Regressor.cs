@@ -14,7 +14,9 @@ internal sealed class Regressor : IDisposable
     // Up to here a pass takes a second or less, so each site gets its own neighbours, which needs the fewest solves.
     private const int FewSites = 20_000;
 
+    private readonly Sites _given;
     private readonly Sites _places;
+    private readonly double[]? _stretch;
     private readonly WorkerTeam _team;
     private NativeBlock _responses = NativeBlock.Allocate(0);
     private RegressionPattern? _pattern;
@@ -27,11 +29,12 @@ internal sealed class Regressor : IDisposable
         long start = Stopwatch.GetTimestamp();
         _team = options.Workers;
         _places = sites.Repeat(options.UnknownsPerSite);
-        Sites = sites;
+        Sites = _given = sites;
         KdTree tree = KdTree.Over(sites, _team);
-        if (LearnedMetric.Find(sites, tree, options.UnknownsPerSite, someResponses) is { } factors)
+        _stretch = LearnedMetric.Find(sites, tree, options.UnknownsPerSite, someResponses);
+        if (_stretch is not null)
         {
-            Sites = sites.Stretch(factors);
+            Sites = sites.Stretch(_stretch);
             tree = KdTree.Over(Sites, _team);
         }
 
@@ -43,9 +46,11 @@ internal sealed class Regressor : IDisposable
     public delegate void LoadWriter(Region<double> table, int firstColumn);
 
     /// <summary>The sites in the learned metric.</summary>
-    public Sites Sites { get; }
+    public Sites Sites { get; private set; }
 
-    public RegressionOrder Order { get; }
+    public bool IsStretched => Sites != _given;
+
+    public RegressionOrder Order { get; private set; }
 
     public Region<double> Responses => _responses.As<double>();
 
@@ -79,6 +84,30 @@ internal sealed class Regressor : IDisposable
                 before.As<double>()[row * old, old].CopyTo(Responses[row * _stride, old]);
         });
     }
+
+    /// <summary>Drops all responses, so that the next <see cref="Reserve"/> starts empty.</summary>
+    public void Forget() => _stride = 0;
+
+    /// <summary>Orders the sites again, in the learned metric or in their own, and moves the responses along.</summary>
+    public void Stretch(bool learned)
+    {
+        if (learned == IsStretched)
+            return;
+        long start = Stopwatch.GetTimestamp();
+        int[] oldRows = Order.RowOfUnknown;
+        Sites = learned ? _given.Stretch(_stretch!) : _given;
+        Order = new RegressionOrder(Sites, KdTree.Over(Sites, _team), Order.Unknowns, BlockSize(_places), _team);
+        _pattern = null;
+        _averages = null;
+        using NativeBlock before = _responses;
+        _responses = NativeBlock.Allocate((long)Order.Rows * _stride * sizeof(double));
+        for (int unknown = 0; unknown < Order.Rows; unknown++)
+            before.As<double>()[(long)oldRows[unknown] * _stride, _stride].CopyTo(ResponsesOf(unknown));
+        Spent = Spent.After(new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds });
+    }
+
+    /// <summary>What all loads gave at one unknown.</summary>
+    public Span<double> ResponsesOf(int unknown) => Responses[(long)Order.RowOfUnknown[unknown] * _stride, _stride];
 
     /// <summary>Copies up to eight vectors into a table.</summary>
     public void Copy(ReadOnlySpan<double> vectors, Region<double> table, int firstColumn, double scale) =>

@@ -12,7 +12,6 @@ internal sealed class SolverPairs : IDisposable
     private readonly NativeBlock _buffers;
     private readonly IProgress<RecoveryProgress>? _progress;
     private readonly CancellationToken _cancellation;
-    private readonly double[] _firstPair;
     private IOperator _solver;
     private Meter _meter = new();
 
@@ -35,11 +34,18 @@ internal sealed class SolverPairs : IDisposable
         Loads.Add(Block);
         Scales.Add(Solve(block: 0));
         Plausibility.RequireSymmetry(Input[0, 2 * _size], Output[0, 2 * _size]);
-        _firstPair = [.. Input[0, _size], .. Output[0, _size]];
+        Asymmetry = Plausibility.Asymmetry(Input.Span, Output.Span, _size);
+        FirstTwo = (Input[0, 2 * _size].ToArray(), Output[0, 2 * _size].ToArray());
         Regressor = new Regressor(sites, options, Output.Span);
     }
 
     public LoadSet Loads { get; }
+
+    /// <summary>The first two loads, and their responses.</summary>
+    public (double[] Loads, double[] Responses) FirstTwo { get; }
+
+    /// <summary>How far the first block is from symmetry, which is the relative noise of a response.</summary>
+    public double Asymmetry { get; }
 
     /// <summary>The weight of each block in the fits. It gives white and shaped loads the same energy fᵀΘf, and keeps squares in range.</summary>
     public List<double> Scales { get; } = [];
@@ -89,21 +95,46 @@ internal sealed class SolverPairs : IDisposable
         }
     }
 
-    public RegressionTrial Fit(Basis basis, double goal)
+    /// <summary>Drops the white loads so far, whose noise would spoil every fit.</summary>
+    public void Forget()
     {
-        int neighbors = Regressor.NeighborsFor(Loads.Count, WhiteIsWeak ? Loads.Count - Loads.Shaped : 0);
+        Loads.Forget();
+        Scales.Clear();
+        Regressor.Forget();
+    }
+
+    /// <summary>Fits all pairs, with a share of the neighbours that they can identify.</summary>
+    public RegressionTrial Fit(Basis basis, double goal, double share = 1)
+    {
+        // With a few more loads than unknowns, a row can take all rows before it, and is exact.
+        int neighbors =
+            Loads.Count >= _size + (2 * Block)
+                ? Loads.Count - (2 * Block)
+                : Regressor.NeighborsFor(Loads.Count, WhiteIsWeak ? Loads.Count - Loads.Shaped : 0);
+        neighbors = Block * Math.Max(1, (int)Math.Round(share * neighbors / Block));
         RegressionTrial trial = Regressor.Fit(Loads.Count, neighbors, basis, goal, WriteLoads, _cancellation);
         _buffers.Discard(_buffers.As<byte>().Length);
         return trial;
     }
 
-    public string? Doubt(Sites sites) =>
-        Plausibility.Doubt(
-            sites.Repeat(_options.UnknownsPerSite),
-            _firstPair.AsSpan(0, _size),
-            _firstPair.AsSpan(_size),
-            _options.Workers
-        );
+    /// <summary>The loads, each with the scale that its response has in the table.</summary>
+    public double[][] ScaledLoads()
+    {
+        List<double[]> loads = [];
+        for (int block = 0; block < Scales.Count; block++)
+        {
+            Loads.Fill(block, Input, Output, _options.Workers, SimdWidth.Widest);
+            TensorPrimitives.Multiply<double>(Input.Span, Scales[block], Input.Span);
+            for (int load = 0; load < Block; load++)
+                loads.Add(Input[(long)load * _size, _size].ToArray());
+        }
+
+        return [.. loads];
+    }
+
+    /// <summary>Gives the user notice of something, with the solves that are expected in all.</summary>
+    public void Tell(string notice, int expected) =>
+        _progress?.Report(new RecoveryProgress(Solves, expected, Rho: 0) { Notice = notice });
 
     /// <summary>Frees all but the loads.</summary>
     public void Dispose()

@@ -1,0 +1,23 @@
+using System.CommandLine;
+
+namespace GpSampling.Cli;
+
+/// <summary>The option with which users say what each row sees of a solver's field, in place of its value at the row's coordinates.</summary>
+internal sealed class FunctionalsOption(Verb verb, string row)
+{
+    public Option<string?> File { get; } =
+        verb.Option<string?>(
+            "--functionals",
+            $"For a solver: a Matrix Market or SciPy .npz file with a row for each {row} and a column for each site, in place of interpolation."
+        );
+
+    /// <summary>The matrix, if one is given. Without a number of sites, the model checks that.</summary>
+    public SparseMatrix? Read(Call call, int rows, int? sites)
+    {
+        if (call.Get(File) is not { } path)
+            return null;
+        string reason = $"it needs a row for each {row}, of which there are {rows}, and a column for each {(sites is null ? "site" : $"of the {sites} sites")}";
+        using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
+        return archive?.Sparse(rows, sites, reason) ?? MatrixMarket.Read(path, rows, sites, reason);
+    }
+}

@@ -1,0 +1,127 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>Interpolates between scattered sites by moving least squares, without allocating.</summary>
+/// <remarks>
+/// A plane is fitted to the nearest sites with the weights wᵢ = (1/dᵢ − 1/R)², where R is the distance of the first site left out.
+/// They are infinite at a site and vanish at R, so the plane's value passes through the sites and is continuous between them.
+/// If the nearest lie along a line or on one side, more are taken.
+/// </remarks>
+internal sealed class ScatteredWeights(Sites sites)
+{
+    public const int MostSites = 256;
+
+    // A point this close to a site, as a share of the whole region, is that site up to the rounding of a file.
+    private const double Same = 1e-7;
+
+    // Σ|weights| is 1 for an average, and grows with the distance outside the sites. This much serves at once.
+    private const double GoodGrowth = 1.6;
+
+    // Failing that, this much is allowed from a few sites, which reaches about three spacings outside them.
+    private const double MostGrowth = 4;
+    private const int FewSites = 48;
+
+    // Sites with less than this share of their width in some direction lie on a line or a plane, and a point may be this far off it.
+    private const double Flat = 1e-5;
+    private const double MostMiss = 0.01;
+
+    private readonly KdTree _tree = KdTree.Over(sites, WorkerTeam.Shared);
+
+    /// <summary>Writes the sites and their weights, and returns how many there are. The number names the point in an error.</summary>
+    public int Find(ReadOnlySpan<double> point, int number, Span<int> corners, Span<double> weights)
+    {
+        Point place = sites.Metric.Wrap(Point.From(point));
+        (corners[0], double squared) = _tree.Nearest(place);
+        weights[0] = 1;
+        if (Math.Sqrt(squared) <= Same * _tree.Boxes[1].Radius)
+            return 1;
+
+        (int Wanted, double Growth) best = (0, MostGrowth);
+        for (int wanted = 1 << (sites.Dimension + 1); wanted <= MostSites; wanted *= 2)
+        {
+            int count = Fit(place, wanted, corners, weights, out double growth);
+            if (growth <= GoodGrowth)
+                return count;
+            if (growth < best.Growth && wanted <= FewSites)
+                best = (wanted, growth);
+        }
+
+        return best.Wanted > 0
+            ? Fit(place, best.Wanted, corners, weights, out _)
+            : throw Require.Invalid(
+                "sites",
+                $"Site {number} lies outside the black box's sites, {Math.Sqrt(squared):G3} from the nearest. Check its coordinates, or give functionals."
+            );
+    }
+
+    /// <summary>The weights from some nearest sites, and the sum of their sizes, which is infinite if no plane through them reaches the point.</summary>
+    private int Fit(in Point place, int wanted, Span<int> corners, Span<double> weights, out double growth)
+    {
+        Span<int> nearest = stackalloc int[wanted + 1];
+        Span<double> squared = stackalloc double[wanted + 1];
+        int count = _tree.Nearest(place, int.MaxValue, nearest, squared);
+        double reach = Math.Sqrt(squared[count - 1]) * (count > wanted ? 1 : 2);
+        while (count > 0 && squared[count - 1] >= reach * reach * (1 - 1e-9))
+            count--;
+        growth = double.PositiveInfinity;
+        if (count == 0)
+            return 0;
+        nearest[..count].CopyTo(corners);
+        weights = weights[..count];
+
+        // With √w on the rows, the columns 1, x, y, z about the point are made orthonormal, and each adds its share of the weights.
+        Span<double> roots = stackalloc double[count];
+        Span<double> columns = stackalloc double[(sites.Dimension + 1) * count];
+        Span<double> atPlace = stackalloc double[sites.Dimension + 1];
+        for (int i = 0; i < count; i++)
+        {
+            columns[i] = roots[i] = (reach / Math.Sqrt(squared[i])) - 1;
+            for (int axis = 0; axis < sites.Dimension; axis++)
+                columns[((axis + 1) * count) + i] = roots[i] * Offset(sites.PointAt(nearest[i]), place, axis) / reach;
+        }
+
+        atPlace[0] = 1;
+        if (!Combine(columns, atPlace, weights))
+            return count;
+        TensorPrimitives.Multiply<double>(weights, roots, weights);
+        growth = TensorPrimitives.SumOfMagnitudes<double>(weights);
+        return count;
+    }
+
+    /// <summary>The shortest vector that has given products with some columns. False if those that depend on the others contradict it.</summary>
+    private static bool Combine(Span<double> columns, Span<double> products, Span<double> result)
+    {
+        int count = result.Length;
+        double least = Flat * TensorPrimitives.Norm<double>(columns[count..]);
+        result.Clear();
+        for (int c = 0; c < products.Length; c++)
+        {
+            Span<double> column = columns.Slice(c * count, count);
+            double length = TensorPrimitives.Norm<double>(column);
+            if (c > 0 && length <= least)
+            {
+                if (Math.Abs(products[c]) > MostMiss)
+                    return false;
+                continue;
+            }
+
+            TensorPrimitives.Divide(column, length, column);
+            products[c] /= length;
+            TensorPrimitives.MultiplyAdd<double>(column, products[c], result, result);
+            for (int later = c + 1; later < products.Length; later++)
+            {
+                Span<double> other = columns.Slice(later * count, count);
+                double along = TensorPrimitives.Dot<double>(column, other);
+                TensorPrimitives.MultiplyAdd<double>(column, -along, other, other);
+                products[later] -= along * products[c];
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>From a place to a site along an axis, the short way round if that is periodic.</summary>
+    private double Offset(in Point site, in Point place, int axis) =>
+        sites.Periods[axis] > 0 ? Math.IEEERemainder(site[axis] - place[axis], sites.Periods[axis]) : site[axis] - place[axis];
+}
