@@ -18,6 +18,18 @@ public class RegressionCommandTests : CliTest
     ];
 
     [Fact]
+    public void TheSpdeOnAMeshTakesARobinBoundary()
+    {
+        const string Spde = "factor --mesh ~m.msh --operator spde --length 0.3 --method auto --out ~f.gpf";
+        File.WriteAllText(Folder["m.msh"], Meshes.SquareAsGmsh(24, "2.2"));
+        Succeed(Spde + " --boundary robin");
+        Succeed("variance ~f.gpf --out ~v.npy");
+        double[] variances = Read("v.npy").Values;
+        Assert.All(variances, variance => Assert.InRange(variance / variances[312], 0.8, 1.2));
+        Assert.Contains("--boundary robin", Fail(2, Spde + " --robin left=1"));
+    }
+
+    [Fact]
     public void AutoNeedsAboutAHundredSolvesAndKeepsItsBudget()
     {
         JsonNode report = Succeed("factor --grid 32x32 --periodic --method auto --out ~f.gpf", s_solver);

@@ -10,6 +10,9 @@ public class SolverTests : CliTest
     [Theory]
     [InlineData("good")]
     [InlineData("chatty")]
+    [InlineData("banner")]
+    [InlineData("checking")]
+    [InlineData("pausing")]
     public void ASolverProcessIsRecoveredAndItsArgumentsStayText(string behavior)
     {
         string[] awkward = ["two words", "$(touch x); `y` \"z\"", "@file", "--flag"];
@@ -35,6 +38,26 @@ public class SolverTests : CliTest
             Fail(4, Command + (behavior is "stall" or "short" ? " --solver-timeout 6" : ""), Solver(behavior, Folder["note"]))
         );
         AssertSolverIsGone();
+    }
+
+    [Theory]
+    [InlineData("good", "30x30", "Check that its size is 900")]
+    [InlineData("good", "33x33", "Check that its size is 1089")]
+    [InlineData("checking", "64x64", "code 9.*I have 1024 unknowns, not 4096")]
+    public void AnotherSizeIsNamedWithoutWaitingForTheTimeout(string behavior, string grid, string cause)
+    {
+        string message = Fail(4, Command.Replace("32x32", grid) + " --method regression", Solver(behavior, Folder["note"]));
+        Assert.Matches(cause, message);
+        Assert.DoesNotContain("--solver-timeout", message);
+        AssertSolverIsGone();
+    }
+
+    [Fact]
+    public void ANoticeGoesToStandardErrorWithoutATerminal()
+    {
+        Write("sites.npy", Problems.RandomSites(1024, 2).Coordinates.ToArray(), 1024, 2);
+        string warnings = Warned("factor --points ~sites.npy --method auto --out ~f.gpf --solver dotnet", Solver("good")).Warnings;
+        Assert.Matches(@"^gpsample: warning: .*order of its unknowns.*\n.*exact factor.*about 1,\d{3}", warnings);
     }
 
     [ProgramFact("sh")]

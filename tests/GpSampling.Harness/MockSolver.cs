@@ -20,7 +20,17 @@ public static class MockSolver
             );
         if (arguments is [string note, .. string[] words])
             File.WriteAllLines(note, [$"{Environment.ProcessId}", .. words]);
-        for (int request = 0; input.ReadBytes(sizeof(int)) is { Length: sizeof(int) } header; request++)
+        if (behavior == "checking" && Environment.GetEnvironmentVariable("GPSAMPLE_SIZE") is not "1024" and var size)
+        {
+            Console.WriteLine($"I have 1024 unknowns, not {size}");
+            return 9;
+        }
+
+        if (behavior == "banner")
+            Console.Write("Löser 2.1\n  reading the mesh ... ");
+        int answered = 0;
+        bool misbehaved = false;
+        while (input.ReadBytes(sizeof(int)) is { Length: sizeof(int) } header)
         {
             // One vector at a time, so that a caller who writes all before reading would block.
             for (int count = BitConverter.ToInt32(header); count > 0; count--)
@@ -28,7 +38,17 @@ public static class MockSolver
                 double[] answer = Covariance.Times(
                     MemoryMarshal.Cast<byte, double>(input.ReadBytes(Covariance.Size * sizeof(double))).ToArray()
                 );
-                string now = request == 2 && count == 1 ? behavior : "";
+                string now = ++answered > 20 && count == 1 && !misbehaved ? behavior : "";
+                misbehaved |= now != "";
+                if (behavior == "banner" && answered > 1)
+                    Console.WriteLine($"solve {answered}");
+                if (behavior == "pausing" && answered == 1)
+                {
+                    output.Write(MemoryMarshal.AsBytes<double>(answer.AsSpan(0, 500)));
+                    Thread.Sleep(TimeSpan.FromSeconds(2.5));
+                    answer = answer[500..];
+                }
+
                 if (behavior == "chatty" || now == "noisy-exit")
                     Console.Error.WriteLine(new string('x', now == "" ? 1 << 12 : 1 << 22) + " out of licences");
                 if (now is "exit" or "noisy-exit")
@@ -47,6 +67,8 @@ public static class MockSolver
             }
         }
 
+        if (behavior == "banner")
+            Console.WriteLine("Normal end");
         return 0;
     }
 

@@ -114,6 +114,26 @@ public sealed class FemTests : IDisposable
         );
     }
 
+    [Theory]
+    [InlineData(2, 0.2, 1)]
+    [InlineData(2, 0.1, 9)]
+    [InlineData(3, 0.2, 1)]
+    [InlineData(4, 0.2, 1)]
+    public void ARobinBoundaryKeepsTheVarianceAtTheEdge(int order, double length, double conductivity)
+    {
+        var space = new FemSpace(Meshes.Square(50), "right");
+        var robin = MeshSpde.WithRobinBoundary(space, 5, order: order, conductivity: _ => conductivity);
+        robin.SetParameters([1, length]);
+        static double Variance(MeshSpde spde, int column, int row) =>
+            spde.Times([.. Enumerable.Range(0, spde.Size).Select(i => i == (51 * column) + row ? 1.0 : 0)])[(51 * column) + row];
+
+        // From the middle of a side inwards, and for the usual order from a corner too.
+        double inside = Variance(robin, 22, 25);
+        Assert.All(Enumerable.Range(0, 12), step => Assert.InRange(Variance(robin, step, 25) / inside, 0.8, 1.2));
+        Assert.All(Enumerable.Range(0, order == 2 ? 12 : 0), step => Assert.InRange(Variance(robin, step, step) / inside, 0.8, 1.2));
+        Assert.InRange(Variance(new MeshSpde(space, length, 1, order, _ => conductivity), 0, 25) / inside, 1.8, 2.3);
+    }
+
     [Fact]
     public void SingularOperatorsFlatCellsAndUnknownGroupsAreRefused()
     {

@@ -57,7 +57,7 @@ public class RegressionTests
     [InlineData("cube", 20, 288)]
     [InlineData("line", 40, 80)]
     [InlineData("nugget", 45, 400)]
-    [InlineData("clustered", 30, 1800)]
+    [InlineData("clustered", 30, 320)]
     public void TheDefaultToleranceIsMetWithinTheBudget(string name, int side, int budget)
     {
         StandardProblem problem = StandardProblems.Create(name, side);
@@ -121,7 +121,7 @@ public class RegressionTests
         StandardProblem problem = StandardProblems.Create("elasticity", 22);
         using Factor factor = Prior.FromSolver(problem.Sites, problem.Covariance, 1e-10, new() { UnknownsPerSite = 2 });
         Assert.Equal((FactorMethod.Recovery, 2, 484), (factor.Report.Method, factor.UnknownsPerSite, factor.Sites.Count));
-        Assert.InRange(factor.Report.TotalProbes, 1, 2 * factor.Count);
+        Assert.InRange(factor.Report.TotalProbes, 1, 1.25 * factor.Count);
         Assert.Equal(problem.LogDeterminant(), factor.LogDeterminant, 1e-7);
     }
 

@@ -5,69 +5,70 @@ namespace GpSampling;
 /// <summary>Interpolates between scattered sites by moving least squares, without allocating.</summary>
 /// <remarks>
 /// A plane is fitted to the nearest sites with the weights wᵢ = (1/dᵢ − 1/R)², where R is the distance of the first site left out.
-/// They are infinite at a site and vanish at R, so the plane's value passes through the sites and is continuous between them.
-/// If the nearest lie along a line or on one side, more are taken.
+/// They are infinite at a site and vanish at R, so the plane's value passes through the sites. If the nearest lie along a line or
+/// in a cluster, the sites are thinned, by keeping the start of their maximin order, until those around the point are found.
 /// </remarks>
 internal sealed class ScatteredWeights(Sites sites)
 {
-    public const int MostSites = 256;
+    public const int MostSites = 32;
 
     // A point this close to a site, as a share of the whole region, is that site up to the rounding of a file.
     private const double Same = 1e-7;
 
-    // Σ|weights| is 1 for an average, and grows with the distance outside the sites. This much serves at once.
+    // Σ|weights| is 1 for an average, and grows with the distance outside the sites. The first much is good, and the
+    // second, which reaches about three spacings outside, is allowed.
     private const double GoodGrowth = 1.6;
-
-    // Failing that, this much is allowed from a few sites, which reaches about three spacings outside them.
     private const double MostGrowth = 4;
-    private const int FewSites = 48;
 
-    // Sites with less than this share of their width in some direction lie on a line or a plane, and a point may be this far off it.
+    // Sites are thinned only for a point within this many times radius / N^(1/d) of one, which is about five mean spacings.
+    private const double MostGap = 8;
+
+    // Sites with less than this share of their width in some direction lie on a line or a plane, and a point may be as far off it.
     private const double Flat = 1e-5;
-    private const double MostMiss = 0.01;
 
-    private readonly KdTree _tree = KdTree.Over(sites, WorkerTeam.Shared);
+    private readonly MaximinOrder _order = new(sites, WorkerTeam.Shared);
 
     /// <summary>Writes the sites and their weights, and returns how many there are. The number names the point in an error.</summary>
     public int Find(ReadOnlySpan<double> point, int number, Span<int> corners, Span<double> weights)
     {
         Point place = sites.Metric.Wrap(Point.From(point));
-        (corners[0], double squared) = _tree.Nearest(place);
+        (int nearest, double squared) = _order.Tree.Nearest(place);
+        double distance = Math.Sqrt(squared);
+        double radius = _order.Tree.Boxes[1].Radius;
+        corners[0] = _order.Sites[nearest];
         weights[0] = 1;
-        if (Math.Sqrt(squared) <= Same * _tree.Boxes[1].Radius)
+        if (distance <= Same * radius)
             return 1;
 
-        (int Wanted, double Growth) best = (0, MostGrowth);
-        for (int wanted = 1 << (sites.Dimension + 1); wanted <= MostSites; wanted *= 2)
+        int few = 2 << sites.Dimension;
+        bool mayThin = distance <= MostGap * radius / Math.Pow(sites.Count, 1.0 / sites.Dimension);
+        for (int kept = sites.Count; kept == sites.Count || (mayThin && kept >= few); kept /= 2)
         {
-            int count = Fit(place, wanted, corners, weights, out double growth);
-            if (growth <= GoodGrowth)
+            int count = Fit(place, few, kept, corners, weights, out double growth);
+            if (growth > GoodGrowth)
+                count = Fit(place, 2 * few, kept, corners, weights, out growth);
+            if (growth <= MostGrowth)
                 return count;
-            if (growth < best.Growth && wanted <= FewSites)
-                best = (wanted, growth);
         }
 
-        return best.Wanted > 0
-            ? Fit(place, best.Wanted, corners, weights, out _)
-            : throw Require.Invalid(
-                "sites",
-                $"Site {number} lies outside the black box's sites, {Math.Sqrt(squared):G3} from the nearest. Check its coordinates, or give functionals."
-            );
+        throw Require.Invalid(
+            "sites",
+            $"Site {number} lies outside the black box's sites, {distance:G3} from the nearest. Check its coordinates, or give functionals."
+        );
     }
 
-    /// <summary>The weights from some nearest sites, and the sum of their sizes, which is infinite if no plane through them reaches the point.</summary>
-    private int Fit(in Point place, int wanted, Span<int> corners, Span<double> weights, out double growth)
+    /// <summary>The weights from the nearest of the first sites, and the sum of their sizes, which is infinite if no plane reaches the point.</summary>
+    private int Fit(in Point place, int wanted, int kept, Span<int> corners, Span<double> weights, out double growth)
     {
         Span<int> nearest = stackalloc int[wanted + 1];
         Span<double> squared = stackalloc double[wanted + 1];
-        int count = _tree.Nearest(place, int.MaxValue, nearest, squared);
+        int count = _order.Tree.Nearest(place, kept, nearest, squared);
         double reach = Math.Sqrt(squared[count - 1]) * (count > wanted ? 1 : 2);
         while (count > 0 && squared[count - 1] >= reach * reach * (1 - 1e-9))
             count--;
         growth = double.PositiveInfinity;
         if (count == 0)
             return 0;
-        nearest[..count].CopyTo(corners);
         weights = weights[..count];
 
         // With √w on the rows, the columns 1, x, y, z about the point are made orthonormal, and each adds its share of the weights.
@@ -76,9 +77,10 @@ internal sealed class ScatteredWeights(Sites sites)
         Span<double> atPlace = stackalloc double[sites.Dimension + 1];
         for (int i = 0; i < count; i++)
         {
+            corners[i] = _order.Sites[nearest[i]];
             columns[i] = roots[i] = (reach / Math.Sqrt(squared[i])) - 1;
             for (int axis = 0; axis < sites.Dimension; axis++)
-                columns[((axis + 1) * count) + i] = roots[i] * Offset(sites.PointAt(nearest[i]), place, axis) / reach;
+                columns[((axis + 1) * count) + i] = roots[i] * Offset(sites.PointAt(corners[i]), place, axis) / reach;
         }
 
         atPlace[0] = 1;
@@ -101,7 +103,7 @@ internal sealed class ScatteredWeights(Sites sites)
             double length = TensorPrimitives.Norm<double>(column);
             if (c > 0 && length <= least)
             {
-                if (Math.Abs(products[c]) > MostMiss)
+                if (Math.Abs(products[c]) > Flat)
                     return false;
                 continue;
             }

@@ -34,12 +34,12 @@ internal static class FirstFit
         return better;
     }
 
-    /// <summary>The rival if its error is below a share of the first trial's. The other of the two is disposed.</summary>
+    /// <summary>The rival if its typical error is below a share of the first trial's. The other of the two is disposed.</summary>
     private static RegressionTrial Better(RegressionTrial first, Func<RegressionTrial> fitRival, double gain)
     {
         RegressionTrial? rival = null;
         first.Factor.DisposeOnFailure(_ => rival = fitRival());
-        bool wins = rival!.Result.Error < gain * first.Result.Error;
+        bool wins = rival!.Result.TypicalError < gain * first.Result.TypicalError;
         (wins ? first : rival).Factor.Dispose();
         return wins ? rival : first;
     }

@@ -23,7 +23,7 @@ internal static class LearnedMetric
         int dimension = sites.Dimension;
         if (dimension == 1 || sites.Count <= Neighbors)
             return null;
-        var slopes = new Slopes(sites, unknownsPerSite, responses);
+        var slopes = new AxisSlopes(sites, unknownsPerSite, responses);
         Span<int> nearest = stackalloc int[Neighbors];
         Span<double> squared = stackalloc double[Neighbors];
         double[] sums = new double[dimension];
@@ -52,7 +52,7 @@ internal static class LearnedMetric
             : null;
     }
 
-    private readonly ref struct Slopes(Sites sites, int unknownsPerSite, ReadOnlySpan<double> responses)
+    private readonly ref struct AxisSlopes(Sites sites, int unknownsPerSite, ReadOnlySpan<double> responses)
     {
         private readonly ReadOnlySpan<double> _responses = responses;
         private readonly double _scale = 1 / TensorPrimitives.MaxMagnitude(responses);

@@ -13,6 +13,9 @@ internal sealed class LoadSchedule(Sites sites, int unknownsPerSite, double tole
     private const double FastestDecay = 5;
     private const double SlowestDecay = 1.5;
 
+    // Over a shorter step, rounding the neighbours to whole blocks hides the trend.
+    private const double LongStep = 1.3;
+
     private (int Loads, double Error)? _before;
 
     public int First
@@ -46,8 +49,10 @@ internal sealed class LoadSchedule(Sites sites, int unknownsPerSite, double tole
         return loads * Math.Pow(Math.Min(1, error) / (0.85 * tolerance), 1 / decay);
     }
 
-    /// <summary>Whether an error is no lower than the one before it.</summary>
-    public bool Stalls(double error) => error >= _before?.Error;
+    /// <summary>Whether the error has not fallen, or after a long step has fallen by less than the loads have grown.</summary>
+    public bool Stalls(int loads, double error) =>
+        _before is (int earlierLoads, double earlierError)
+        && error >= earlierError * (loads > LongStep * earlierLoads ? (double)earlierLoads / loads : 1);
 
     /// <summary>Forgets the trend, since loads of another kind follow another one.</summary>
     public void Restart() => _before = null;

@@ -11,7 +11,8 @@ internal readonly record struct PairTables(Region<double> Loads, Region<double> 
 /// <summary>What a pass found.</summary>
 /// <param name="Error">The whitened error, as the residuals estimate it.</param>
 /// <param name="FailedRow">A row whose variance was not positive, or −1. Any such row makes the factor unfit to return.</param>
-internal readonly record struct PassResult(double Error, int FailedRow);
+/// <param name="TypicalError">The geometric mean, over the rows, of their level's error. A few wild coarse rows hardly move it.</param>
+internal readonly record struct PassResult(double Error, int FailedRow, double TypicalError);
 
 /// <summary>Recovery by regression: Gaussian elimination of Θ⁻¹, with every row identified from the same loads.</summary>
 /// <remarks>
@@ -66,7 +67,9 @@ internal sealed class RegressionPass(RegressionPattern pattern, Averages? averag
             failed = Math.Max(failed, patch.FailedRow);
         }
 
-        return new PassResult(double.IsNaN(squares) ? double.PositiveInfinity : Math.Sqrt(squares / _order.Rows), failed);
+        return double.IsNaN(squares)
+            ? new PassResult(double.PositiveInfinity, failed, double.PositiveInfinity)
+            : new PassResult(Math.Sqrt(squares / _order.Rows), failed, TypicalError());
     }
 
     /// <summary>The neighbours that a supernode used.</summary>
@@ -75,6 +78,23 @@ internal sealed class RegressionPass(RegressionPattern pattern, Averages? averag
     /// <summary>After a pass, a member's weights: those of the neighbours, those of the members before it, and then its variance.</summary>
     public Span<double> Weights(in PairTables pairs, int node, int member) =>
         pairs.Loads[(long)(_order.FirstRow(node) + member) * pairs.Stride, Lengths[node] + member + 1];
+
+    private double TypicalError()
+    {
+        // The finest levels of a PDE are exact, and would outweigh all others.
+        const double Exact = 1e-3;
+        double logs = 0;
+        for (int level = 0; level < _order.LevelEnds.Length; level++)
+        {
+            int rows = _order.LevelEnds[level] - (level == 0 ? 0 : _order.LevelEnds[level - 1]);
+            double squares = 0;
+            for (int patch = _order.LevelPatches[level]; patch < _order.LevelPatches[level + 1]; patch++)
+                squares += _patches[patch].SquaredErrors;
+            logs += rows * Math.Log(Math.Max(Exact, Math.Sqrt(squares / rows)));
+        }
+
+        return Math.Exp(logs / _order.Rows);
+    }
 
     private PatchResult FitPatch(
         int patch,

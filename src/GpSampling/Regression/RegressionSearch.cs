@@ -69,7 +69,10 @@ internal sealed class RegressionSearch(
     public int FirstLoads => _schedule.First;
 
     // Rows are fitted to a share of the tolerance, which leaves room for the errors that they pass on. In 3-D those grow most.
-    private double RowGoal => (sites.Dimension == 3 ? 0.3 : 0.62) * tolerance;
+    private double RowGoal => (sites.Dimension == 3 ? 0.3 : 0.62) * tolerance * DepthShare;
+
+    // Those errors add up from level to level, and a graded mesh has several times the levels of an even one.
+    private double DepthShare => Math.Clamp(Math.Pow(Math.Log2(sites.Count + 1) / Pairs.Regressor.Order.LevelEnds.Length, 2), 0.3, 1);
 
     /// <summary>The factor, or null if regression will not get there.</summary>
     /// <param name="mayGiveWay">Whether another method follows, so that it pays to stop early.</param>
@@ -95,7 +98,7 @@ internal sealed class RegressionSearch(
                 else if (Diagnosis.IsNoisy && error > 3 * tolerance)
                     Diagnosis.RequireQuiet(trial, BestError);
 
-                bool shape = Pairs.Loads.Shaped > 0 || ShouldShape(trial, error, first);
+                bool shape = Pairs.Loads.Shaped > 0 || ShouldShape(trial, error);
                 if (Pairs.Loads.Shaped == 0 && Diagnosis.IsNoisy)
                     Pairs.Forget();
                 int next = NextLoads(error, shape, mayGiveWay);
@@ -147,7 +150,7 @@ internal sealed class RegressionSearch(
     }
 
     /// <summary>After a trial of white loads alone, whether the next ones should be shaped.</summary>
-    private bool ShouldShape(RegressionTrial trial, double error, bool first)
+    private bool ShouldShape(RegressionTrial trial, double error)
     {
         if (!double.IsFinite(trial.Result.Error))
             return false;
@@ -156,12 +159,10 @@ internal sealed class RegressionSearch(
             Diagnosis.ExamineNoise(trial);
 
         bool farOff = error > 3 * tolerance;
-        bool uneven = farOff && error <= SolverDiagnosis.Failure && Spread(trial.Factor) > 0.35;
         Pairs.WhiteIsWeak =
             Diagnosis.IsNoisy
-            || (!first && _schedule.Stalls(error))
-            || (farOff && error > SolverDiagnosis.Failure)
-            || (uneven && gain.Value < WhiteGain);
+            || _schedule.Stalls(Pairs.Loads.Count, error)
+            || (farOff && (error > SolverDiagnosis.Failure || (Spread(trial.Factor) > 0.35 && gain.Value < WhiteGain)));
 
         // In 3-D, white loads pass the errors of fine levels on to coarse ones much amplified, so a mixture does best.
         return Pairs.WhiteIsWeak || (farOff && sites.Dimension == 3);
@@ -172,7 +173,7 @@ internal sealed class RegressionSearch(
     {
         RegressionTrial lean = Pairs.Fit(trial.Factor.Report.Basis, RowGoal, FewerNeighbors);
         lean.Factor.Dispose();
-        return trial.Result.FailedRow < 0 && lean.Result.FailedRow < 0 ? lean.Result.Error / trial.Result.Error : 0;
+        return lean.Result.TypicalError / trial.Result.TypicalError;
     }
 
     /// <summary>The loads of the next trial, or 0 with a <see cref="Reason"/> if there should be none.</summary>
@@ -180,7 +181,7 @@ internal sealed class RegressionSearch(
     {
         int loads = Pairs.Loads.Count;
         int others = Pairs.Solves - loads;
-        bool drowned = Diagnosis.IsNoisy && loads > 0 && error > 2 * tolerance && _schedule.Stalls(1.2 * error);
+        bool drowned = Diagnosis.IsNoisy && loads > 0 && error > 2 * tolerance && _schedule.Stalls(loads, error);
         if (drowned && error > NoiseMargin * tolerance)
             throw Unmet("More solves no longer lower the error.");
         double needed = _schedule.Needed(loads, error);

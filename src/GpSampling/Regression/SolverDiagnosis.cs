@@ -59,7 +59,9 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         pairs.Apply(Sum(pairs.FirstTwo.Loads), error);
         TensorPrimitives.Subtract<double>(error, response, error);
         double noise = Math.Sqrt(2.0 / 3) * Share(trial.Factor, error, response);
-        IsNoisy = noise > tolerance / 2;
+        
+        // With less, white loads still meet the tolerance.
+        IsNoisy = noise > 0.7 * tolerance;
         if (!IsNoisy)
             return;
         Fault = string.Create(
