@@ -21,15 +21,18 @@ public class SolverOutputTests
         [
             .. Problems
                 .Gaussian(Size * Count)
-                .Select((value, i) => (i / Size % 6) switch
-                {
-                    0 => value,
-                    1 => (float)value,
-                    2 => i % 3 == 0 ? 1e-30 * value : value,
-                    3 => i % Size < 30 ? 0 : value,
-                    4 => 1e-200 * value,
-                    _ => Math.Round(3 * value),
-                }),
+                .Select(
+                    (value, i) =>
+                        (i / Size % 6) switch
+                        {
+                            0 => value,
+                            1 => (float)value,
+                            2 => i % 3 == 0 ? 1e-30 * value : value,
+                            3 => i % Size < 30 ? 0 : value,
+                            4 => 1e-200 * value,
+                            _ => Math.Round(3 * value),
+                        }
+                ),
         ];
         byte[] words = Encoding.UTF8.GetBytes(text);
         using var stream = new MemoryStream([

@@ -56,7 +56,10 @@ public class SolverTests : CliTest
     public void ANoticeGoesToStandardErrorWithoutATerminal()
     {
         Write("sites.npy", Problems.RandomSites(1024, 2).Coordinates.ToArray(), 1024, 2);
-        string warnings = Warned("factor --points ~sites.npy --method auto --out ~f.gpf --solver dotnet", Solver("good")).Warnings;
+        string warnings = Warned(
+            "factor --points ~sites.npy --method auto --out ~f.gpf --solver dotnet",
+            Solver("good")
+        ).Warnings;
         Assert.Matches(@"^gpsample: warning: .*order of its unknowns.*\n.*exact factor.*about 1,\d{3}", warnings);
     }
 

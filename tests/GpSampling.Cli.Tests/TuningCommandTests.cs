@@ -75,11 +75,31 @@ public class TuningCommandTests : CliTest
             [
                 "%%MatrixMarket matrix coordinate real general",
                 "30 1024 60",
-                .. Enumerable.Range(0, 30).SelectMany(row => new[] { $"{row + 1} {(33 * row) + 1} 2", $"{row + 1} {(33 * row) + 2} -1" }),
+                .. Enumerable
+                    .Range(0, 30)
+                    .SelectMany(row => new[] { $"{row + 1} {(33 * row) + 1} 2", $"{row + 1} {(33 * row) + 2} -1" }),
             ]
         );
-        AssertKriged(row => [.. Enumerable.Range(0, 1024).Select(site => (site - (33 * row)) switch { 0 => 2.0, 1 => -1, _ => 0 })], " --functionals ~h.mtx");
-        Assert.Contains("30 x 1024, but it needs a row for each target", Fail(2, "predict ~m.gpm --at ~sites.npy --out ~p.npy --functionals ~h.mtx"));
+        AssertKriged(
+            row =>
+                [
+                    .. Enumerable
+                        .Range(0, 1024)
+                        .Select(site =>
+                            (site - (33 * row)) switch
+                            {
+                                0 => 2.0,
+                                1 => -1,
+                                _ => 0,
+                            }
+                        ),
+                ],
+            " --functionals ~h.mtx"
+        );
+        Assert.Contains(
+            "30 x 1024, but it needs a row for each target",
+            Fail(2, "predict ~m.gpm --at ~sites.npy --out ~p.npy --functionals ~h.mtx")
+        );
     }
 
     [Fact]

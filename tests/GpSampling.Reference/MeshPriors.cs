@@ -14,7 +14,9 @@ public static class MeshPriors
             "slits" => On(Slit(cells, slits: 9, from: 0.2)),
 
             // A ring whose cells are square, and 400 times as wide outside as inside.
-            "graded" => On(Meshes.Square(cells, (x, y) => [Math.Exp(-6 * x) * Math.Cos(6 * y), Math.Exp(-6 * x) * Math.Sin(6 * y)])),
+            "graded" => On(
+                Meshes.Square(cells, (x, y) => [Math.Exp(-6 * x) * Math.Cos(6 * y), Math.Exp(-6 * x) * Math.Sin(6 * y)])
+            ),
 
             // The medium conducts 100 times as well at 30° as across that.
             "rotated" => On(Meshes.Square(cells, (x, y) => [((0.866 * x) + (0.5 * y)) / 10, (0.866 * y) - (0.5 * x)])) with
@@ -32,7 +34,9 @@ public static class MeshPriors
         var solver = new DirectSolver(matrix);
         return new(
             space.Sites,
-            Operators.FromFunction(solver.Size, (load, response) => solver.Apply(mass.Times(solver.Times(load.ToArray())), response, 1)),
+            Operators.FromFunction(solver.Size, (load, response) =>
+                solver.Apply(mass.Times(solver.Times(load.ToArray())), response, 1)
+            ),
             () => (2 * Truth.LogDeterminantOfInverse(matrix)) - Truth.LogDeterminantOfInverse(mass)
         );
     }

@@ -130,7 +130,9 @@ public sealed class FemTests : IDisposable
         // From the middle of a side inwards, and for the usual order from a corner too.
         double inside = Variance(robin, 22, 25);
         Assert.All(Enumerable.Range(0, 12), step => Assert.InRange(Variance(robin, step, 25) / inside, 0.8, 1.2));
-        Assert.All(Enumerable.Range(0, order == 2 ? 12 : 0), step => Assert.InRange(Variance(robin, step, step) / inside, 0.8, 1.2));
+        Assert.All(Enumerable.Range(0, order == 2 ? 12 : 0), step =>
+            Assert.InRange(Variance(robin, step, step) / inside, 0.8, 1.2)
+        );
         Assert.InRange(Variance(new MeshSpde(space, length, 1, order, _ => conductivity), 0, 25) / inside, 1.8, 2.3);
     }
 

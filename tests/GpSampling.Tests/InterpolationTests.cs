@@ -13,7 +13,9 @@ public class InterpolationTests
     public void LinearFieldsAreExactBetweenSites(string shape)
     {
         Sites sites = Problems.Shaped(shape, 1500);
-        Sites points = Map(Problems.RandomSites(300, sites.Dimension, seed: 7), x => [.. x.Select(value => 0.15 + (0.7 * value))]);
+        Sites points = Map(Problems.RandomSites(300, sites.Dimension, seed: 7), x =>
+            [.. x.Select(value => 0.15 + (0.7 * value))]
+        );
         static double Plane(double[] x) => 3 + x.Select((value, axis) => (axis - 1.5) * value).Sum();
         Near.Equal(Values(points, Plane), Interpolate(sites, points, Plane), 1e-10);
     }
@@ -24,7 +26,9 @@ public class InterpolationTests
         static double Wave(double[] x) => Math.Sin(5 * x[0]) * Math.Cos(4 * x[1]);
         Sites points = Problems.RandomSites(500, 2, seed: 7);
         double Error(int count) =>
-            Values(points, Wave).Zip(Interpolate(Problems.RandomSites(count, 2), points, Wave), (a, b) => Math.Abs(a - b)).Average();
+            Values(points, Wave)
+                .Zip(Interpolate(Problems.RandomSites(count, 2), points, Wave), (a, b) => Math.Abs(a - b))
+                .Average();
         Assert.InRange(Error(1000), 0, 0.005);
         Assert.InRange(Error(16_000) / Error(1000), 0, 0.1);
         Assert.Equal([7, 3], Sensors.AtPoints(points, points.Subset([7, 3])).Columns.ToArray());
@@ -35,7 +39,8 @@ public class InterpolationTests
     {
         static double Height(double[] x) => x[0] + x[2];
         static Sites Tilted(Sites flat) => Map(flat, x => [0.6 * x[0], x[1], 0.8 * x[0]]);
-        static Sites Globe(Sites flat) => Sites.FromLongitudeLatitude(Map(flat, x => [360 * x[0], (160 * x[1]) - 80]).Coordinates, 1);
+        static Sites Globe(Sites flat) =>
+            Sites.FromLongitudeLatitude(Map(flat, x => [360 * x[0], (160 * x[1]) - 80]).Coordinates, 1);
         foreach (Func<Sites, Sites> surface in (Func<Sites, Sites>[])[Tilted, Globe])
         {
             Sites points = surface(Problems.RandomSites(200, 2, seed: 7));
@@ -54,15 +59,14 @@ public class InterpolationTests
         Assert.Contains(
             "Site 1 lies outside",
             Assert
-                .Throws<ArgumentException>(() => Sensors.AtPoints(Problems.Shaped(shape, 3000), Sites.FromPoints([1.005, 0.5, x, y], 2)))
+                .Throws<ArgumentException>(() =>
+                    Sensors.AtPoints(Problems.Shaped(shape, 3000), Sites.FromPoints([1.005, 0.5, x, y], 2))
+                )
                 .Message
         );
 
     private static Sites Map(Sites sites, Func<double[], double[]> map) =>
-        Sites.FromPoints(
-            [.. sites.Coordinates.ToArray().Chunk(sites.Dimension).SelectMany(map)],
-            map(sites[0].ToArray()).Length
-        );
+        Sites.FromPoints([.. sites.Coordinates.ToArray().Chunk(sites.Dimension).SelectMany(map)], map(sites[0].ToArray()).Length);
 
     private static double[] Values(Sites sites, Func<double[], double> field) =>
         [.. sites.Coordinates.ToArray().Chunk(sites.Dimension).Select(field)];

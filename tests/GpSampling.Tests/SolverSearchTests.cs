@@ -19,7 +19,11 @@ public class SolverSearchTests
         using Factor factor = Prior.FromSolver(problem.Sites, log.Solver, progress: log);
         Assert.InRange(log.Solves, 1, budget);
         Assert.Empty(log.Notices);
-        Assert.InRange(Math.Max(Truth.WhitenedError(factor, problem.Covariance), Truth.OperatorError(factor, problem.Covariance)), 0, 0.01);
+        Assert.InRange(
+            Math.Max(Truth.WhitenedError(factor, problem.Covariance), Truth.OperatorError(factor, problem.Covariance)),
+            0,
+            0.01
+        );
     }
 
     [Fact]
@@ -51,7 +55,11 @@ public class SolverSearchTests
 
         (int before, string notice) = log.Notices[^1];
         Assert.InRange(before, 1, 999);
-        Assert.InRange(int.Parse(Regex.Match(notice, "about ([0-9,]+)").Groups[1].Value.Replace(",", ""), null) - log.Solves, 0, 20);
+        Assert.InRange(
+            int.Parse(Regex.Match(notice, "about ([0-9,]+)").Groups[1].Value.Replace(",", ""), null) - log.Solves,
+            0,
+            20
+        );
     }
 
     [Fact]
@@ -90,15 +98,13 @@ public class SolverSearchTests
     {
         StandardProblem problem = MeshPriors.Create("square", 40);
         var random = new Random(1);
-        var log = new Log(
-            Operators.FromFunction(problem.Sites.Count, (load, response) =>
+        var log = new Log(Operators.FromFunction(problem.Sites.Count, (load, response) =>
             {
                 problem.Covariance.Apply(load, response, 1);
                 double typical = TensorPrimitives.Norm<double>(response) / Math.Sqrt(response.Length);
                 foreach (ref double value in response)
                     value += 3e-6 * typical * (random.NextDouble() - 0.5);
-            })
-        );
+            }));
         using Factor factor = Prior.FromSolver(problem.Sites, log.Solver, progress: log);
         (int solves, string notice) = Assert.Single(log.Notices);
         Assert.InRange(solves, 1, 100);

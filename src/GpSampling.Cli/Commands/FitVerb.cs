@@ -71,7 +71,10 @@ internal sealed class FitVerb : Verb
         string path = call.Output(_out);
         string? plot = call.OptionalOutput(_plot, ".png");
         if (!call.Has(_program.Solver))
-            call.Refuse("without --solver", [_tuning.Tune, _program.Arguments, _program.Timeout, _functionals.File, .. _sites.All]);
+            call.Refuse(
+                "without --solver",
+                [_tuning.Tune, _program.Arguments, _program.Timeout, _functionals.File, .. _sites.All]
+            );
         FitOptions options = ReadOptions(call);
         Measurements measured = _data.Read(call, call.ReadTable(call.Get(_table)));
         if (call.Get(_cokrige))
@@ -185,7 +188,8 @@ internal sealed class FitVerb : Verb
         // Only regression leaves a factor in the model, from which it predicts without the solver.
         call.Refuse("with --solver", _method, _neighbors, _predictionNeighbors);
         (Sites field, FemSpace? space, _) = _sites.Read(call);
-        SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, field.Count) ?? space?.Interpolation(measured.Sites);
+        SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, field.Count)
+            ?? space?.Interpolation(measured.Sites);
         Parameter[] parameters = _tuning.ReadParameters(call, options.Family);
         string[] names = [.. parameters[..^1].Select(parameter => parameter.Name)];
         using var solver = new SolverFamily(field.Count, names, words => _program.Start(call, field.Count, words));

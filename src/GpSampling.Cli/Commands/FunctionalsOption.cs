@@ -16,7 +16,8 @@ internal sealed class FunctionalsOption(Verb verb, string row)
     {
         if (call.Get(File) is not { } path)
             return null;
-        string reason = $"it needs a row for each {row}, of which there are {rows}, and a column for each {(sites is null ? "site" : $"of the {sites} sites")}";
+        string reason =
+            $"it needs a row for each {row}, of which there are {rows}, and a column for each {(sites is null ? "site" : $"of the {sites} sites")}";
         using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
         return archive?.Sparse(rows, sites, reason) ?? MatrixMarket.Read(path, rows, sites, reason);
     }

@@ -15,5 +15,12 @@ internal sealed class ProgramOptions(Verb verb)
         verb.Option<double?>("--solver-timeout", "Seconds that the solver may stay silent. Default: 600.");
 
     public SolverProcess Start(Call call, int size, params string[] more) =>
-        new(call.Get(Solver)!, [.. call.Get(Arguments) ?? [], .. more], size, call.Get(Timeout) ?? 600, call.Warn, call.Cancellation);
+        new(
+            call.Get(Solver)!,
+            [.. call.Get(Arguments) ?? [], .. more],
+            size,
+            call.Get(Timeout) ?? 600,
+            call.Warn,
+            call.Cancellation
+        );
 }

@@ -102,7 +102,9 @@ internal sealed class SourceOptions(Verb verb)
         if (call.Numbers(_kernel.Length) is not [double length])
             throw new ArgumentException("--operator spde needs one --length.");
         double variance = call.Get(_kernel.Variance) ?? 1;
-        return call.Get(_boundary) == "robin" ? MeshSpde.WithRobinBoundary(space, length, variance) : new(space, length, variance);
+        return call.Get(_boundary) == "robin"
+            ? MeshSpde.WithRobinBoundary(space, length, variance)
+            : new(space, length, variance);
     }
 
     private DirectSolver InverseLaplacian(Call call, FemSpace space)

@@ -72,7 +72,10 @@ internal static class MatrixMarket
                 throw Error($"there are more than the {expected} entries of the header");
             if (numbers.Length != (sparse ? 3 : 1))
                 throw Error($"an entry should be {(sparse ? "a row, a column and a value" : "one value")}");
-            if (sparse && (numbers[0] > size || numbers[1] > width || numbers[..2].Any(index => index < 1 || !double.IsInteger(index))))
+            if (
+                sparse
+                && (numbers[0] > size || numbers[1] > width || numbers[..2].Any(index => index < 1 || !double.IsInteger(index)))
+            )
                 throw Error($"rows and columns are whole numbers from 1 to {size}{(width == size ? "" : $" and to {width}")}");
             if (sparse)
             {

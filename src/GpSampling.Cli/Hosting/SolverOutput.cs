@@ -47,7 +47,10 @@ internal sealed class SolverOutput(Stream stream, int size, CancellationToken ca
             if (Unread.Length > 2 * SolverText.MostMistaken)
                 since = Stopwatch.GetTimestamp();
             TimeSpan left = patience - Stopwatch.GetElapsedTime(since);
-            if (left <= TimeSpan.Zero || Task.WaitAny([_reading ??= ReadMore()], (int)Math.Min(left.TotalMilliseconds, int.MaxValue), cancellation) < 0)
+            if (
+                left <= TimeSpan.Zero
+                || Task.WaitAny([_reading ??= ReadMore()], (int)Math.Min(left.TotalMilliseconds, int.MaxValue), cancellation) < 0
+            )
                 return Heard.Silence;
             int read = _reading.Result;
             _reading = null;

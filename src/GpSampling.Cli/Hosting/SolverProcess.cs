@@ -50,7 +50,8 @@ internal sealed class SolverProcess : IOperator, IDisposable
 
     private int VectorBytes => Size * sizeof(double);
 
-    private string CheckSize => $"Check that its size is {Size}, the unknowns of the sites, which it finds in {SolverChild.SizeVariable}";
+    private string CheckSize =>
+        $"Check that its size is {Size}, the unknowns of the sites, which it finds in {SolverChild.SizeVariable}";
 
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
     {
@@ -113,7 +114,11 @@ internal sealed class SolverProcess : IOperator, IDisposable
         {
             Span<double> answer = output.Slice(v * Size, Size);
             Heard heard = AwaitFirst(answer, EndInput, isFirst: v == 0);
-            if (heard != Heard.Answer && (child.Output.Pending > 0 || absurd is not null) && (heard == Heard.End || ending is not null))
+            if (
+                heard != Heard.Answer
+                && (child.Output.Pending > 0 || absurd is not null)
+                && (heard == Heard.End || ending is not null)
+            )
                 throw Failure(
                     $"has another size: for {count} loads of {Size} numbers it wrote {(v * (long)Size) + (child.Output.Pending / sizeof(double))} numbers"
                 );
@@ -146,7 +151,9 @@ internal sealed class SolverProcess : IOperator, IDisposable
             if (waited > TimeSpan.Zero && _child.Output.Pending > 0)
                 onPause();
             else if (isFirst && waited == s_remark)
-                _warn($"the solver has not answered after {waited.TotalSeconds} s. It may still be setting up. If it is idle: {CheckSize}.");
+                _warn(
+                    $"the solver has not answered after {waited.TotalSeconds} s. It may still be setting up. If it is idle: {CheckSize}."
+                );
             TimeSpan patience = _timeout - waited < SolverChild.Grace ? _timeout - waited : SolverChild.Grace;
             if (_child.Output.Read(answer, patience) is not Heard.Silence and var heard)
                 return heard;

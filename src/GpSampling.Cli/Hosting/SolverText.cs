@@ -49,7 +49,13 @@ internal static class SolverText
 
             // No double ends in a line break, so one rules out the earlier places that are in step with it.
             alignments |= endsLine ? 1 << (place % sizeof(double)) : 0;
-            double cost = (Jumps(bytes[place..], judged) + 1) * (place == 0 ? 1 : endsLine ? 4 : 16);
+            double cost =
+                (Jumps(bytes[place..], judged) + 1)
+                * (
+                    place == 0 ? 1
+                    : endsLine ? 4
+                    : 16
+                );
             if (cost < best.Cost)
                 best = (place, cost);
         }

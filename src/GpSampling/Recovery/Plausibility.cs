@@ -13,7 +13,8 @@ internal static class Plausibility
         + "neighbours do not respond alike. Check that the sites are in the order of its unknowns, with those of one site next to each other.";
 
     private const string Stiffness =
-        Preamble + "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. Give its inverse, the solver.";
+        Preamble
+        + "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. Give its inverse, the solver.";
 
     private const string Preamble = "The operator does not look like a covariance on these sites: ";
 

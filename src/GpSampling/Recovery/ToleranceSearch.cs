@@ -45,7 +45,8 @@ internal sealed class ToleranceSearch(
     SearchHistory history = default
 )
 {
-    public const string ExactIsNotEnough = "That is for the exact factor, so the operator's own noise or rounding sets the limit.";
+    public const string ExactIsNotEnough =
+        "That is for the exact factor, so the operator's own noise or rounding sets the limit.";
 
     // The measured errors are estimates, so they must clear the tolerance by a little, and a step aims well below it.
     private const double Margin = 0.95;
@@ -180,7 +181,8 @@ internal sealed class ToleranceSearch(
     {
         int total = Spent.TotalProbes + plan.Probes + (history.ChecksOnCopy(sites.Count) ? 0 : SolveLimits.Overhead);
         string? refusal =
-            total > history.Budget ? $"The budget of {history.Budget} solves is spent: the next trial would bring them to {total}."
+            total > history.Budget
+                ? $"The budget of {history.Budget} solves is spent: the next trial would bring them to {total}."
             : total > history.Limit ? $"The next trial would bring the solves to {total}, well over the {sites.Count} unknowns."
             : null;
         if (refusal is not null)
@@ -188,15 +190,20 @@ internal sealed class ToleranceSearch(
         if (total <= SolveLimits.Unannounced || options.Rho is not null || Progress is null)
             return;
 
-        string reason =
-            (double.IsFinite(_best) && _tried ? FormattableString.Invariant($"The error is {_best:G2} after {Spent.TotalProbes:N0} solves.") : null)
+        string reason = (
+            double.IsFinite(_best) && _tried
+                ? FormattableString.Invariant($"The error is {_best:G2} after {Spent.TotalProbes:N0} solves.")
+                : null
+        )
             ?? history.Reason
             ?? "The paper's method takes several times the solves of the automatic choice.";
         if (history.Fault is null && _tried && _best > 0.1 && Doubt() is { } doubt)
             reason = $"{doubt} {reason}";
         string notice = plan.IsExact
             ? SolveLimits.OfExact(reason, total)
-            : FormattableString.Invariant($"{reason} Recovery at rho = {rho:G3} will bring the solves to about {total:N0}, and more if that falls short.");
+            : FormattableString.Invariant(
+                $"{reason} Recovery at rho = {rho:G3} will bring the solves to about {total:N0}, and more if that falls short."
+            );
         Progress.Report(new RecoveryProgress(0, plan.Probes, rho) { Notice = notice });
     }
 
@@ -254,7 +261,10 @@ internal sealed class ToleranceSearch(
         bool overBudget = options.Rank is null && spent + probes + overhead + sites.Count > (history.Limit ?? 2 * sites.Count);
 
         // No products are set aside for an exact factor that is out of reach.
-        if (history.Limit is not null && (spent + sites.Count > history.Budget || !SolveLimits.ExactFits(sites.Count, options.MaxBytes)))
+        if (
+            history.Limit is not null
+            && (spent + sites.Count > history.Budget || !SolveLimits.ExactFits(sites.Count, options.MaxBytes))
+        )
             return false;
         return probes < blueprint.Rank && (probes > 0.7 * blueprint.Rank || overBudget);
     }

@@ -32,7 +32,12 @@ internal sealed class ExactCompletion(SolverPairs pairs, int size, double tolera
     public long Bytes => size * ((13L * size) + (16L * pairs.Loads.Count));
 
     /// <summary>The factor, with both errors measured against the solver.</summary>
-    public Factor Run(Sites places, RecoveryOptions options, IProgress<RecoveryProgress>? progress, CancellationToken cancellation)
+    public Factor Run(
+        Sites places,
+        RecoveryOptions options,
+        IProgress<RecoveryProgress>? progress,
+        CancellationToken cancellation
+    )
     {
         // Shaped loads are independent on the finest rows, so those are I.
         int[] rows = pairs.Regressor.Order.RowOfUnknown;

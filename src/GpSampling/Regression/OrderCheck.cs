@@ -66,6 +66,9 @@ internal sealed class OrderCheck(Regressor regressor)
     {
         Region<double> table = regressor.Responses;
         int length = (int)(table.Length / _count);
-        return Math.Pow(TensorPrimitives.Distance<double>(table[(long)rank * length, length], table[(long)other * length, length]), 2);
+        return Math.Pow(
+            TensorPrimitives.Distance<double>(table[(long)rank * length, length], table[(long)other * length, length]),
+            2
+        );
     }
 }

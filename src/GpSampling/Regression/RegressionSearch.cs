@@ -72,7 +72,8 @@ internal sealed class RegressionSearch(
     private double RowGoal => (sites.Dimension == 3 ? 0.3 : 0.62) * tolerance * DepthShare;
 
     // Those errors add up from level to level, and a graded mesh has several times the levels of an even one.
-    private double DepthShare => Math.Clamp(Math.Pow(Math.Log2(sites.Count + 1) / Pairs.Regressor.Order.LevelEnds.Length, 2), 0.3, 1);
+    private double DepthShare =>
+        Math.Clamp(Math.Pow(Math.Log2(sites.Count + 1) / Pairs.Regressor.Order.LevelEnds.Length, 2), 0.3, 1);
 
     /// <summary>The factor, or null if regression will not get there.</summary>
     /// <param name="mayGiveWay">Whether another method follows, so that it pays to stop early.</param>
@@ -126,7 +127,8 @@ internal sealed class RegressionSearch(
         return trial.Factor;
     }
 
-    public ToleranceNotMetException Unmet(string reason) => new(tolerance, BestError, $"{_diagnosis?.Fault} {reason}".TrimStart());
+    public ToleranceNotMetException Unmet(string reason) =>
+        new(tolerance, BestError, $"{_diagnosis?.Fault} {reason}".TrimStart());
 
     public void Dispose()
     {
@@ -221,7 +223,9 @@ internal sealed class RegressionSearch(
             _announced = true;
             int expected = Expected(Math.Min(needed, most), next);
             Pairs.Tell(
-                FormattableString.Invariant($"{reached}: this operator couples many sites, or the tolerance is tight. It expects to need {expected:N0}."),
+                FormattableString.Invariant(
+                    $"{reached}: this operator couples many sites, or the tolerance is tight. It expects to need {expected:N0}."
+                ),
                 expected
             );
         }

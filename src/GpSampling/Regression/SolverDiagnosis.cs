@@ -29,8 +29,7 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         if (first.Result.Error <= Failure)
             return;
         (double[] loads, double[] responses) = pairs.FirstTwo;
-        Fault =
-            Plausibility.Doubt(places, loads.AsSpan(0, places.Count), responses.AsSpan(0, places.Count), options.Workers)
+        Fault = Plausibility.Doubt(places, loads.AsSpan(0, places.Count), responses.AsSpan(0, places.Count), options.Workers)
             ?? (new OrderCheck(pairs.Regressor).IsWrong(options.Workers) ? Plausibility.WrongOrder : null);
         if (Fault is not null)
             pairs.Tell(Fault, pairs.Solves);
@@ -59,7 +58,7 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         pairs.Apply(Sum(pairs.FirstTwo.Loads), error);
         TensorPrimitives.Subtract<double>(error, response, error);
         double noise = Math.Sqrt(2.0 / 3) * Share(trial.Factor, error, response);
-        
+
         // With less, white loads still meet the tolerance.
         IsNoisy = noise > 0.7 * tolerance;
         if (!IsNoisy)
