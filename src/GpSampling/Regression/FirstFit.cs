@@ -29,7 +29,7 @@ internal static class FirstFit
             return fit();
         }
 
-        RegressionTrial better = Better(stretched, Plain, gain: 0.7);
+        RegressionTrial better = Better(stretched, Plain, gain: 1);
         regressor.Stretch(ReferenceEquals(better, stretched));
         return better;
     }
