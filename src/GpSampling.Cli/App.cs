@@ -104,13 +104,22 @@ internal static partial class App
             {
                 (Interrupted, _) => "Interrupted.",
                 (InternalError, _) => $"Internal error, and no fault of your input. Please report it: {failure}",
-                (_, OutOfMemoryException) => "Out of memory. Ask for less accuracy, or for fewer vectors at a time.",
+                (_, OutOfMemoryException) => $"Out of memory, which ends at {Limits.Size(Limits.Memory)}. {Smaller(verb)}.",
                 _ => Plain(failure),
             };
             error.WriteLine($"gpsample: {message}");
             return code;
         }
     }
+
+    private static string Smaller(Verb verb) =>
+        verb switch
+        {
+            PredictVerb => "Predict at fewer sites or cells at a time, or draw fewer samples",
+            FitVerb => "Fit fewer rows or columns, or ask for less accuracy",
+            SampleVerb or ApplyVerb or VarianceVerb => "Ask for fewer vectors at a time",
+            _ => "Use fewer sites, or ask for less accuracy",
+        };
 
     /// <summary>Our own checks throw from our own code. The same types from inside the runtime, as for a slice out of range, are bugs.</summary>
     internal static int ExitCode(Exception failure, CancellationToken cancellation) =>

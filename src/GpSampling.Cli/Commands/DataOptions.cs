@@ -18,6 +18,9 @@ internal sealed record Measurements(
 
     public bool SizesAreTrials { get; init; }
 
+    /// <summary>Where values are missing, and why.</summary>
+    public string[] Gaps { get; init; } = [];
+
     /// <summary>The name of an input that never varies, or null.</summary>
     public string? ConstantInput() =>
         Inputs
@@ -75,6 +78,10 @@ internal sealed class DataOptions(Verb verb)
         "--categorical",
         "Further covariates that are categorical, though they may look like numbers."
     );
+    private readonly Option<string?> _notMissing = verb.Option<string?>(
+        "--not-missing",
+        "Texts such as NA that are levels of a categorical covariate, and not gaps."
+    );
     private readonly Option<string?> _noise = verb.Option<string?>(
         "--noise",
         "A column of known noise variances, added to the nugget."
@@ -104,11 +111,15 @@ internal sealed class DataOptions(Verb verb)
     /// <summary>The options that only a single output takes.</summary>
     public Option[] ForOneOutput => [_noise, _exposure, _trials];
 
-    public Measurements Read(Call call, Table table)
+    public Measurements Read(Call call, string path)
     {
+        Option<string?>[] asking = [Coords, _value, _covariates, _categorical, _noise, _exposure, _trials];
+        Table table = call.ReadTable(path, [.. asking.SelectMany(call.Names)]);
         if (call.Has(_exposure))
             call.Refuse("with --exposure", _trials);
         ModelColumns columns = ReadColumns(call, table);
+        if (columns.Levels.Count == 0)
+            call.Refuse("without a categorical covariate", _notMissing);
         int[] coordinates = table.Require(columns.Coordinates);
         int[] values = table.Require(columns.Values);
         Inputs inputs = Inputs.Of(table, coordinates, columns.LonLat);
@@ -119,36 +130,44 @@ internal sealed class DataOptions(Verb verb)
         )
             throw new ArgumentException("--coords and --value must name different columns.");
 
-        InvalidDataException NoValues(int column) => new($"{table.Path}: {table.Describe(column)} has no values.");
+        InvalidDataException NoValues(int column) => new($"{table.Path}: {table.Describe(column)} has no values. {Gaps.Causes(table, column)}");
         double[] Column(int column)
         {
             double[] numbers = table.Numbers([column], allowMissing: true);
             return numbers.All(double.IsNaN) ? throw NoValues(column) : numbers;
         }
 
-        foreach (int column in table.Require(columns.Covariates).Where(table.IsEmpty))
+        foreach (int column in table.Require(columns.Covariates.Except(columns.Levels.Keys)).Where(table.IsEmpty))
             throw NoValues(column);
         double[] Optional(string? name) => name is null ? [] : Column(table.Require([name])[0]);
         return new Measurements(
             columns with
             {
                 Dates = inputs.Dates,
+                DateCovariates = [.. columns.Covariates.Where(name => table.IsDate(table.Require([name])[0]))],
             },
             inputs,
             table.Numbers(coordinates, allowMissing: false),
             Array.ConvertAll(values, Column),
-            columns.ReadCovariates(table, table.Require(columns.Covariates), allowMissing: true),
+            columns.ReadCovariates(table, table.Require(columns.Covariates)),
             Optional(call.Get(_noise)),
             Optional(columns.Size)
         )
         {
             SizesAreTrials = call.Has(_trials),
+            Gaps =
+            [
+                .. columns
+                    .Values.Union(columns.Covariates)
+                    .Union(new[] { call.Get(_noise), columns.Size }.OfType<string>())
+                    .SelectMany(name => Gaps.In(table, table.Require([name])[0], "and left out of the fit", columns.Levels.GetValueOrDefault(name))),
+            ],
         };
     }
 
-    private static string[] Levels(Call call, Table table, int column)
+    private string[] Levels(Call call, Table table, int column)
     {
-        string?[] texts = table.Texts(column);
+        string?[] texts = table.Texts(column, call.Names(_notMissing));
         string[] levels = [.. texts.OfType<string>().Distinct().Order(StringComparer.Ordinal)];
         if (levels.Length > 0 && levels.All(level => NumberText.IsLocalDate(level)))
             throw new InvalidDataException(
@@ -175,7 +194,7 @@ internal sealed class DataOptions(Verb verb)
         return levels.Length is >= 2 and <= MostLevels
             ? levels
             : throw new InvalidDataException(
-                $"{table.Path}: {table.Describe(column)} has {levels.Length} different values, but a categorical covariate needs 2 to {MostLevels}."
+                $"{table.Path}: {table.Describe(column)} has {levels.Length} different values, but a categorical covariate needs 2 to {MostLevels}. {Gaps.Causes(table, column, levels)}".TrimEnd()
             );
     }
 
@@ -196,7 +215,7 @@ internal sealed class DataOptions(Verb verb)
             || (
                 table.IsText(ColumnOf(name))
                 && !table
-                    .Texts(ColumnOf(name))
+                    .Texts(ColumnOf(name), levels: [])
                     .All(text => text is null || (char.IsAsciiDigit(text[0]) && !NumberText.IsLocalDate(text)))
             );
         return new ModelColumns(coordinates, covariates, Names(_value), call.Get(LonLat))

@@ -44,7 +44,7 @@ internal sealed class FieldOutput(Verb verb)
         produce(values => fields.AddRange(values.ToArray().Chunk(shape[^1]).SelectMany(Components)));
         Band[] bands = [.. fields.Select((field, i) => new Band(Name(i), field))];
         if (kind == ".png")
-            MapPlot.Write(path, Chart.Of(sites), bands[0]);
+            MapPlot.Write(path, Chart.Of(sites), bands[0].Values, new Caption($"The field's {bands[0].Name}", bands[0].Name));
         else if (kind == ".vtu")
             Vtk.Write(
                 path,
@@ -60,6 +60,7 @@ internal sealed class FieldOutput(Verb verb)
     {
         var chart = Chart.Of(sites);
         Raster? onGlobe = chart.IsLonLat ? Raster.TryOf(chart.X, chart.Y!) : null;
-        _raster.Write(call, _out, onGlobe ?? Raster.Of(sites.Coordinates.ToArray(), sites.Dimension), bands, chart.IsLonLat);
+        Raster raster = onGlobe ?? Raster.Of(sites.Coordinates.ToArray(), sites.Dimension);
+        RasterOutput.Write(call, _out, raster, bands, _raster.Locate(call, raster, Inputs.Unnamed(2, chart.IsLonLat)));
     }
 }

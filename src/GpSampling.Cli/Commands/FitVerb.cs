@@ -59,7 +59,7 @@ internal sealed class FitVerb : Verb
         _tolerance = Option<double?>("--tol", "The tolerance of a factor that is recovered from products. Default: 0.01.");
         _folds = Option<int?>("--folds", "Also cross-validate with this many random folds.");
         _cokrige = Option<bool>("--cokrige", "The values are correlated outputs, and not replicates.");
-        _plot = Option<string>("--plot", "Draw the variogram and the cross-validated residuals into a .png file.");
+        _plot = Option<string>("--plot", "Draw checks of the fit, with its cross-validated residuals, into a .png file.");
         _memory = new(this);
         _out = Option<string>("--out", "The .gpm file to write.", required: true);
     }
@@ -71,7 +71,7 @@ internal sealed class FitVerb : Verb
         if (!call.Has(_program.Solver))
             call.Refuse("without --solver", [_tuning.Tune, _program.Arguments, _program.Timeout, .. _sites.All]);
         FitOptions options = ReadOptions(call);
-        Measurements measured = _data.Read(call, call.ReadTable(call.Get(_table)));
+        Measurements measured = _data.Read(call, call.Get(_table));
         if (call.Get(_cokrige))
             return Cokrige(call, measured, options, path);
 
@@ -80,15 +80,13 @@ internal sealed class FitVerb : Verb
             : GpModel.Fit(measured.ToObservations(null), ReadKernel(call, measured, options), options, call.Cancellation);
         measured.Columns.Store(model.Labels);
         model.Save(path);
-        if (model.Observations.LeftOut > 0)
-            call.Warn($"{model.Observations.LeftOut} rows with a missing value were left out.");
         JsonObject report = Describe(call, model.Report, model.Observations.Count, model.Observations.LeftOut, measured, options);
         if (call.Get(_folds) is { } folds)
             report["crossValidation"] = Folded(call, () =>
                 Report.Of(model.CrossValidate(folds, seed: 0, call, call.Cancellation))
             );
         if (plot is not null)
-            FitPlot.Write(
+            report["quantileResiduals"] = FitPlot.Write(
                 plot,
                 model,
                 measured,
@@ -108,6 +106,7 @@ internal sealed class FitVerb : Verb
         FitOptions options
     )
     {
+        Array.ForEach(measured.Gaps, call.Warn);
         if (!fit.Converged)
             call.Warn("the fit did not converge. The data may be too few for this kernel; fix or bound some parameters.");
         if (measured.ConstantInput() is { } name)

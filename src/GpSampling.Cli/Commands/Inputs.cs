@@ -53,6 +53,19 @@ internal sealed record Inputs(string[] Names, bool LonLat, int[] Dates)
             : sphere.Beside(Sites.FromPoints([.. values.Where((_, i) => i % Names.Length >= 2)], Names.Length - 2));
     }
 
+    /// <summary>The inverse of <see cref="ToSites"/>. It leaves out any further axes, and keeps a region across the date line in one piece.</summary>
+    public double[] ToPlaces(Sites sites)
+    {
+        double Degrees(double y, double x) => Math.Round(180 * double.Atan2Pi(y, x), 10);
+        IEnumerable<int> all = Enumerable.Range(0, sites.Count);
+        double[] longitudes = LonLat ? Chart.Unwrap([.. all.Select(site => Degrees(sites[site][1], sites[site][0]))]) : [];
+        double[] Place(int site) =>
+            LonLat
+                ? [longitudes[site], Degrees(sites[site][2], double.Hypot(sites[site][0], sites[site][1])), .. sites[site][3..Dimension]]
+                : [.. sites[site][..Dimension]];
+        return [.. all.SelectMany(Place)];
+    }
+
     /// <summary>The place of an input, by name or by number from 1.</summary>
     public int Find(string name)
     {

@@ -13,6 +13,9 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
     /// <summary>The coordinates that were dates.</summary>
     public int[] Dates { get; init; } = [];
 
+    /// <summary>The covariates that were dates, or null if that is not known.</summary>
+    public string[]? DateCovariates { get; init; }
+
     /// <summary>The levels of each categorical covariate. The first is the baseline.</summary>
     public Dictionary<string, string[]> Levels { get; init; } = [];
 
@@ -64,13 +67,20 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
 
     public string NameOf(string column) => HeaderNames.GetValueOrDefault(column, column);
 
-    /// <summary>The covariates that the model sees, row after row, from a table's column for each of <see cref="Covariates"/>.</summary>
-    public double[] ReadCovariates(Table table, int[] columns, bool allowMissing)
+    /// <summary>A column's name for a reader.</summary>
+    public string Title(string column) => NameOf(column).All(char.IsAsciiDigit) && !HeaderNames.ContainsKey(column) && column.Length < 4 ? $"column {column}" : NameOf(column);
+
+    /// <summary>Whether a coordinate or covariate held dates, or null if that is not known.</summary>
+    public bool? WasDate(string column) =>
+        Array.IndexOf(Coordinates, column) is int input and >= 0 ? Dates.Contains(input) : DateCovariates?.Contains(column);
+
+    /// <summary>The covariates that the model sees, row after row, from a table's column for each of <see cref="Covariates"/>. A missing one is NaN.</summary>
+    public double[] ReadCovariates(Table table, int[] columns)
     {
         IEnumerable<double[]> Read(string name, int column) =>
             Levels.TryGetValue(name, out string[]? levels)
-                ? Indicators(table, column, levels, allowMissing)
-                : [table.Numbers([column], allowMissing)];
+                ? Indicators(table, column, levels)
+                : [table.Numbers([column], allowMissing: true, cure: $". If it is a category, fit with --categorical {name}")];
         double[][] all = [.. Covariates.Zip(columns, Read).SelectMany(some => some)];
         return [.. Enumerable.Range(0, table.Rows).SelectMany(row => all.Select(column => column[row]))];
     }
@@ -85,10 +95,10 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
             labels["lonlat"] = "degrees";
     }
 
-    private static IEnumerable<double[]> Indicators(Table table, int column, string[] levels, bool allowMissing)
+    private static IEnumerable<double[]> Indicators(Table table, int column, string[] levels)
     {
-        string?[] texts = table.Texts(column);
-        if (Array.FindIndex(texts, text => text is null ? !allowMissing : !levels.Contains(text)) is int row and >= 0)
+        string?[] texts = table.Texts(column, levels);
+        if (Array.FindIndex(texts, text => text is not null && !levels.Contains(text)) is int row and >= 0)
             throw TextFile.Error(
                 table.Path,
                 table.LineOf(row),

@@ -11,8 +11,7 @@ internal sealed class PredictVerb : Verb
     private readonly RasterOutput _raster;
     private readonly Option<string> _out;
     private readonly Option<string> _samplesOut;
-    private readonly Option<string> _meanPicture;
-    private readonly Option<string> _sdPicture;
+    private readonly PictureOptions _pictures;
     private readonly Option<string?> _output;
     private readonly Option<int?> _samples;
     private readonly Option<int?> _replicate;
@@ -36,8 +35,7 @@ internal sealed class PredictVerb : Verb
         _seed = Option<ulong>("--seed", "Chooses their stream. Default: 0.");
         _samplesOut = Option<string>("--samples-out", "A .npy or .csv file for them.");
         _responseScale = Option<bool>("--samples-as-response", "Take those samples to the data's scale.");
-        _meanPicture = Option<string>("--mean-png", "Draw a map of the mean.");
-        _sdPicture = Option<string>("--sd-png", "Draw a map of the standard deviation.");
+        _pictures = new(this);
         _replicate = Option<int?>("--replicate", "Which of the replicated fields, from 1. Default: 1.");
         _output = Option<string?>(
             "--output",
@@ -51,16 +49,18 @@ internal sealed class PredictVerb : Verb
         if (call.Has(_samples) != call.Has(_samplesOut))
             throw new ArgumentException("--samples and --samples-out go together.");
         string? samplesPath = call.OptionalOutput(_samplesOut, ArrayFile.Extensions);
-        string? meanPath = call.OptionalOutput(_meanPicture, ".png");
-        string? sdPath = call.OptionalOutput(_sdPicture, ".png");
+        Dictionary<string, string> pictures = _pictures.Read(call, call.Get(_exceed));
         _raster.Check(call, path);
         using var model = new SavedModel(GpModel.Load(call.Get(_model), team: call.Team));
         if (samplesPath is null || model.Inner.Family is null)
             call.Refuse("without --samples from a model with a family", _responseScale);
         int chosen = Choose(call, model);
         Inputs inputs = model.Columns.ToInputs();
-        TargetRows targets = _targets.Read(call, model.Columns, model.Columns.Values.ElementAtOrDefault(chosen));
+        TargetRows targets = _targets.Read(call, model.Columns, model.Columns.Values.ElementAtOrDefault(chosen), model.Inner.Observations.Sites);
         Sites sites = inputs.ToSites(targets.Places);
+        Raster? raster = RasterOutput.Takes(path) ? targets.Raster ?? Raster.Of(targets.AllPlaces, inputs.Names.Length) : null;
+        ReferenceSystem? system = raster is null ? null : _raster.Locate(call, raster, inputs);
+        int asked = targets.Kept?.Length ?? sites.Count;
 
         var clock = Stopwatch.StartNew();
         (Prediction prediction, List<Band> bands) = model.Predict(call, sites, targets.Covariates, chosen, call.Get(_exceed));
@@ -74,23 +74,20 @@ internal sealed class PredictVerb : Verb
             ["sampling"] = samples is null ? null : clock.Elapsed.TotalSeconds - predicting,
         };
 
-        if (RasterOutput.Takes(path))
-            _raster.Write(call, _out, targets.Raster ?? Raster.Of(targets.Places, inputs.Names.Length), bands, inputs.LonLat);
+        bands = bands.ConvertAll(band => band with { Values = targets.Spread(band.Values) });
+        if (raster is not null)
+            RasterOutput.Write(call, _out, raster, bands, system);
         else
-            WriteTable(path, inputs, targets.Places, bands);
+            WriteTable(path, inputs, targets.AllPlaces, bands);
         samples = call.Get(_responseScale) ? Array.ConvertAll(samples!, model.Inner.Family!.InverseLink) : samples;
         if (samples is not null)
-            ArrayFile.Write(samplesPath!, new NumberArray(samples, samples.Length / sites.Count, sites.Count));
-        foreach (
-            (string? picture, Band band) in new[] { (meanPath, bands[0]), (sdPath, bands[1]) }.Where(wanted =>
-                wanted.Item1 is not null
-            )
-        )
-            MapPlot.Write(picture!, Chart.Of(inputs, targets.Places), band, Chart.Of(model.Inner.Observations.Sites, inputs));
+            ArrayFile.Write(samplesPath!, new NumberArray(targets.Spread(samples), samples.Length / sites.Count, asked));
+        PictureOptions.Write(pictures, model, chosen, targets, bands, call.Get(_exceed));
 
         return new JsonObject
         {
-            ["sites"] = sites.Count,
+            ["sites"] = asked,
+            ["withoutData"] = asked - sites.Count,
             ["predictionError"] = Report.Number(prediction.Error),
             ["limitedByRounding"] = prediction.LimitedByRounding,
             ["scores"] = targets.Truth?.Any(double.IsFinite) == true ? Score(call, prediction, targets) : null,

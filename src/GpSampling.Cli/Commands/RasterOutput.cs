@@ -7,8 +7,6 @@ internal sealed class RasterOutput(Verb verb)
 {
     public static readonly string[] Extensions = [".tif", ".tiff", ".asc"];
 
-    private const int Wgs84 = 4326;
-
     private readonly Option<int?> _epsg = verb.Option<int?>(
         "--epsg",
         "For .tif: the code of the coordinates' reference system. Default: 4326 for longitude and latitude, and else none."
@@ -25,24 +23,19 @@ internal sealed class RasterOutput(Verb verb)
             throw new ArgumentException("--epsg must be a code from 1024 to 32766.");
     }
 
+    /// <summary>Checks that the sites fit the raster and its reference system, which it returns.</summary>
+    public ReferenceSystem? Locate(Call call, Raster raster, Inputs inputs) =>
+        raster.HasRepeats()
+            ? throw new ArgumentException("A raster holds one value a cell, but some sites are repeated.")
+            : ReferenceSystem.Of(call.Get(_epsg), raster, inputs, call.Warn);
+
     /// <summary>An ASCII grid holds one band, so the others go beside it, with their names after its own.</summary>
-    public void Write(Call call, Option<string> output, Raster raster, IReadOnlyList<Band> bands, bool lonLat)
+    public static void Write(Call call, Option<string> output, Raster raster, IReadOnlyList<Band> bands, ReferenceSystem? system)
     {
         string path = call.Get(output)!;
-        if (raster.CellOfSite.Distinct().Count() < raster.CellOfSite.Length)
-            throw new ArgumentException("A raster holds one value a cell, but some sites are repeated.");
         if (ArrayFile.Extension(path) != ".asc")
         {
-            // No list of codes is at hand. Coordinates that could be degrees are, under any code but those of the usual projections.
-            int? epsg = call.Get(_epsg) ?? (lonLat ? Wgs84 : null);
-            bool fitsGlobe = raster.Left >= -361 && raster.Right <= 361 && raster.Bottom >= -91 && raster.Top <= 91;
-            GeoTiff.Write(
-                path,
-                raster,
-                bands,
-                epsg,
-                isGeographic: lonLat || epsg == Wgs84 || (fitsGlobe && epsg is >= 4000 and < 10_000)
-            );
+            GeoTiff.Write(path, raster, bands, system);
             return;
         }
 

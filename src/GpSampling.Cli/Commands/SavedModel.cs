@@ -7,6 +7,8 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
 
     public GpModel Inner => inner;
 
+    public ResponseFamily? Family => _joint?.Family ?? inner.Family;
+
     public ModelColumns Columns { get; } = ModelColumns.Of(inner);
 
     /// <summary>The prediction of one replicate or output, and all columns: its own, and then those of every co-kriged output by name.</summary>
@@ -69,7 +71,7 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         yield return new("mean", prediction.Mean);
         yield return new("sd", prediction.Sd);
         yield return new("sd_obs", prediction.ObservationSd);
-        if ((_joint?.Family ?? inner.Family) is not null)
+        if (Family is not null)
         {
             (double[] low, double[] high) = prediction.ResponseInterval();
             yield return new("response", prediction.Response());

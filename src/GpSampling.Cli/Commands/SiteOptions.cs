@@ -89,7 +89,7 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
             return (array.Values, Inputs.Unnamed(array.Columns, lonLat));
         }
 
-        Table table = call.ReadTable(path);
+        Table table = call.ReadTable(path, data is null ? call.Names(_coords) : []);
         bool named =
             call.Has(_coords)
             && (

@@ -2,19 +2,13 @@ using System.CommandLine;
 
 namespace GpSampling.Cli;
 
-/// <summary>Where to predict, and any observations there to score.</summary>
-internal sealed record TargetRows(double[] Places, double[] Covariates)
-{
-    public Raster? Raster { get; init; }
-
-    public double[]? Truth { get; init; }
-
-    public double[] Sizes { get; init; } = [];
-}
-
 /// <summary>The options that say where to predict: at the rows of a file, or at the cells of a raster.</summary>
 internal sealed class TargetOptions(Verb verb)
 {
+    // Targets are far from the data beyond this share of the data's extent. Single sites may well be meant to lie outside.
+    private const double FarBox = 0.25;
+    private const double FarSites = 2;
+
     private readonly Option<string?> _at = verb.Option<string?>(
         "--at",
         "The sites, with the model's coordinates and covariates. If it has the value column too, the prediction is scored."
@@ -32,21 +26,51 @@ internal sealed class TargetOptions(Verb verb)
         "--hold",
         "With --box: the other inputs and covariates, such as day=2020-06-01,soil=clay."
     );
+    private readonly Option<double?> _maxDistance = verb.Option<double?>(
+        "--max-distance",
+        "Give no data where no observation is this near, in the first two coordinates. With --lonlat it is in km."
+    );
 
-    public TargetRows Read(Call call, ModelColumns columns, string? value)
+    /// <summary>The targets that get data: those with all their covariates, and near enough to the <paramref name="observed"/> sites.</summary>
+    public TargetRows Read(Call call, ModelColumns columns, string? value, Sites observed)
+    {
+        if (call.Get(_maxDistance) <= 0)
+            throw new ArgumentException("--max-distance must be positive.");
+        TargetRows all = ReadAll(call, columns, value);
+        Inputs inputs = columns.ToInputs();
+        TargetChecks.WarnIfFar(call, inputs, inputs.ToPlaces(observed), all.Places, call.Has(_box) ? FarBox : FarSites);
+        int count = all.Places.Length / inputs.Names.Length;
+        int width = all.Covariates.Length / count;
+        bool[] kept = [.. Enumerable.Range(0, count).Select(row => !all.Covariates.AsSpan(row * width, width).Contains(double.NaN))];
+        if (!kept.Contains(true))
+            throw new InvalidDataException($"{call.Get(_at)} has no row with all its covariates.");
+        if (call.Get(_maxDistance) is not { } distance)
+            return all.Only(kept);
+
+        var vicinity = new Vicinity(observed, inputs.LonLat ? 3 : Math.Min(2, inputs.Dimension));
+        Sites sites = inputs.ToSites(all.Places);
+        for (int row = 0; row < count; row++)
+            kept[row] = kept[row] && vicinity.Reaches(sites[row], distance);
+        return kept.Contains(true)
+            ? all.Only(kept)
+            : throw new ArgumentException($"No target is within --max-distance {distance} of an observation.");
+    }
+
+    private TargetRows ReadAll(Call call, ModelColumns columns, string? value)
     {
         if (call.Has(_at) == call.Has(_box) || call.Has(_box) != call.Has(_cell))
             throw new ArgumentException("Give either --at, or --box with --cell.");
         call.Refuse(call.Has(_at) ? "with --at" : "with --box", call.Has(_at) ? _hold : _coords);
         if (call.Get(_at) is not { } path)
             return InBox(call, columns);
-        Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path);
+        string[] asked = call.Has(_coords) ? call.Names(_coords) : [.. columns.Coordinates.Union(columns.Covariates).Select(columns.NameOf)];
+        Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path, asked);
         if (table is not null && call.Has(_coords))
             columns = Renamed(columns, table.Rejoin(call.Names(_coords)));
         string[] needed = [.. columns.Coordinates.Union(columns.Covariates)];
         return table is null
-            ? InOrder(ArrayFile.ReadNumPy(path), path, columns, needed)
-            : InTable(table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value);
+            ? InOrder(call, ArrayFile.ReadNumPy(path), path, columns, needed)
+            : InTable(call, table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value);
     }
 
     /// <summary>Covariates that are coordinates too follow them.</summary>
@@ -66,18 +90,27 @@ internal sealed class TargetOptions(Verb verb)
             : throw new ArgumentException($"--coords must name {columns.Coordinates.Length} columns, as the model has.");
 
     /// <summary>Without names, the columns are the coordinates and then those covariates that are not coordinates themselves.</summary>
-    private static TargetRows InOrder(NumberArray all, string path, ModelColumns columns, string[] needed)
+    private static TargetRows InOrder(Call call, NumberArray all, string path, ModelColumns columns, string[] needed)
     {
         if (all.Columns != needed.Length || columns.Levels.Count > 0)
             throw new InvalidDataException(
                 $"{path} has shape {all.ShapeText}, but needs the {needed.Length} columns {string.Join(", ", needed)}, and a table if any is categorical."
             );
+        foreach ((int column, string name) in needed.Index())
+        {
+            string where = $"{path}: '{columns.NameOf(name)}'";
+            TargetChecks.WarnOfKind(call, where, all.Values[column], isDate: false, columns.WasDate(name));
+            int missing = Enumerable.Range(0, all.Shape[0]).Count(row => double.IsNaN(all.Values[(row * needed.Length) + column]));
+            if (missing > 0 && !columns.Coordinates.Contains(name))
+                call.Warn($"{where} is NaN in {missing} rows, where the output has no data.");
+        }
+
         double[] Pick(string[] names) =>
             [.. all.Values.Chunk(needed.Length).SelectMany(row => names.Select(name => row[Array.IndexOf(needed, name)]))];
         return new TargetRows(Pick(columns.Coordinates), Pick(columns.Covariates));
     }
 
-    private static TargetRows InTable(Table table, ModelColumns columns, Dictionary<string, int> places, string? value)
+    private static TargetRows InTable(Call call, Table table, ModelColumns columns, Dictionary<string, int> places, string? value)
     {
         int[] coordinates = Array.ConvertAll(columns.Coordinates, name => places[name]);
         foreach (
@@ -88,6 +121,8 @@ internal sealed class TargetOptions(Verb verb)
             throw new InvalidDataException(
                 $"{table.Path}: {table.Describe(column)} must hold {(columns.Dates.Contains(input) ? "ISO dates" : "numbers")}, as the data did."
             );
+        foreach (string name in columns.Covariates.Except(columns.Coordinates))
+            WarnOfCovariate(call, table, places[name], columns.Levels.GetValueOrDefault(name), columns.WasDate(name));
         double[]? Named(string? name) =>
             name is not null && table.FindName(columns.NameOf(name)) is { } column
                 ? table.Numbers([column], allowMissing: true)
@@ -95,7 +130,7 @@ internal sealed class TargetOptions(Verb verb)
         double[]? sizes = columns.Size is null ? [] : Named(columns.Size);
         return new TargetRows(
             table.Numbers(coordinates, allowMissing: false),
-            columns.ReadCovariates(table, Array.ConvertAll(columns.Covariates, name => places[name]), allowMissing: false)
+            columns.ReadCovariates(table, Array.ConvertAll(columns.Covariates, name => places[name]))
         )
         {
             Truth = sizes is null
@@ -105,6 +140,16 @@ internal sealed class TargetOptions(Verb verb)
                     .ToArray(),
             Sizes = sizes ?? [],
         };
+    }
+
+    private static void WarnOfCovariate(Call call, Table table, int column, string[]? levels, bool? wasDate)
+    {
+        foreach (string gap in Gaps.In(table, column, "where the output has no data", levels))
+            call.Warn(gap);
+        if (levels is not null || wasDate is null || wasDate == table.IsDate(column) || table.IsEmpty(column))
+            return;
+        double first = table.Numbers([column], allowMissing: true).First(double.IsFinite);
+        TargetChecks.WarnOfKind(call, $"{table.Path}: {table.Describe(column)}", first, table.IsDate(column), wasDate);
     }
 
     /// <summary>Names come first. Columns that the data had by number are taken so only where the layout leaves no doubt.</summary>
@@ -137,7 +182,10 @@ internal sealed class TargetOptions(Verb verb)
     {
         if (columns.Coordinates.Length < 2)
             throw new ArgumentException("--box needs a model of at least two coordinates. Give --at.");
-        var raster = Raster.Over(call.Numbers(_box), call.Get(_cell)!.Value, call.Warn);
+
+        // Each coordinate and covariate is held three times over, beside the columns of the output and the cell's number.
+        int bytesPerCell = sizeof(double) * ((3 * (columns.ToInputs().Dimension + columns.CovariateNames().Length)) + 6);
+        var raster = Raster.Over(call.Numbers(_box), call.Get(_cell)!.Value, bytesPerCell, call.Warn);
         Dictionary<string, string> held = [];
         foreach (string[] parts in call.Names(_hold).Select(text => text.Split('=', 2)))
             held[Table.Loose(parts[0])] =
@@ -154,7 +202,13 @@ internal sealed class TargetOptions(Verb verb)
         {
             string text = held[Table.Loose(columns.NameOf(name))];
             if (!columns.Levels.TryGetValue(name, out string[]? levels))
-                return [NumberText.TryParseDate(text, out double days) ? days : Call.Number(text, _hold)];
+            {
+                bool isDate = NumberText.TryParseDate(text, out double days);
+                double number = isDate ? days : Call.Number(text, _hold);
+                TargetChecks.WarnOfKind(call, $"--hold {columns.NameOf(name)}", number, isDate, columns.WasDate(name));
+                return [number];
+            }
+
             return levels.Contains(text)
                 ? [.. levels.Skip(1).Select(level => level == text ? 1 : 0)]
                 : throw new ArgumentException($"--hold has '{text}', but the model knows only {string.Join(", ", levels)}.");
@@ -174,6 +228,6 @@ internal sealed class TargetOptions(Verb verb)
                         )
                     ),
             ];
-        return new TargetRows(Columns(columns.Coordinates), Columns(columns.Covariates)) { Raster = raster };
+        return new TargetRows(Columns(columns.Coordinates), Columns(columns.Covariates)) { Raster = raster, Held = [.. others.Select(name => $"{name} = {held[Table.Loose(name)]}")] };
     }
 }

@@ -51,7 +51,10 @@ internal static class ArrayFile
         string[]? header,
         Action<Action<ReadOnlySpan<double>>> produce,
         int[]? dates = null
-    ) => AtomicFile.Write(path, stream =>
+    )
+    {
+        Leftovers.OfProcess.Watch(path);
+        AtomicFile.Write(path, stream =>
         {
             if (Extension(path) == ".npy")
             {
@@ -94,4 +97,5 @@ internal static class ArrayFile
                 }
             });
         });
+    }
 }

@@ -11,19 +11,11 @@ internal static class InputFile
     public static Stream Open(string path)
     {
         Stream stream = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite, 1 << 16);
-        stream = stream.CanSeek ? stream : Spool(stream);
+        stream = stream.CanSeek ? stream : Spool(stream, path, Limits.UnpackedBytes);
         if (!stream.StartsWith([0x1F, 0x8B]))
             return stream;
-
-        // The project file asks for strict validation, so that a file which is cut short does not just end early.
-        try
-        {
-            return Spool(new GZipStream(stream, CompressionMode.Decompress));
-        }
-        catch (InvalidDataException error)
-        {
-            throw new InvalidDataException($"{path}: its gzip data are damaged or cut short.", error);
-        }
+        long packed = stream.Length;
+        return Spool(new GZipStream(stream, CompressionMode.Decompress), path, packed);
     }
 
     public static bool StartsWith(this Stream stream, ReadOnlySpan<byte> magic)
@@ -35,17 +27,25 @@ internal static class InputFile
         return start[..length].SequenceEqual(magic);
     }
 
-    public static FileStream Temporary() =>
-        new(Path.GetTempFileName(), FileMode.Open, FileAccess.ReadWrite, FileShare.None, 1 << 16, FileOptions.DeleteOnClose);
+    /// <summary>A file that goes when it is closed, or however the process ends. On Unix it has no name from the start.</summary>
+    public static FileStream Temporary()
+    {
+        string path = Path.GetTempFileName();
+        if (OperatingSystem.IsWindows())
+            return new(path, FileMode.Open, FileAccess.ReadWrite, FileShare.None, 1 << 16, FileOptions.DeleteOnClose);
+        var file = new FileStream(path, FileMode.Open, FileAccess.ReadWrite, FileShare.None, 1 << 16);
+        File.Delete(path);
+        return file;
+    }
 
-    /// <summary>Copies a stream to a temporary file, and closes it.</summary>
-    public static FileStream Spool(Stream source)
+    /// <summary>Copies a stream that was packed into some bytes to a temporary file, within the limits, and closes it.</summary>
+    public static FileStream Spool(Stream source, string path, long packed)
     {
         FileStream copy = Temporary();
         try
         {
             using (source)
-                source.CopyTo(copy);
+                Copy(source, copy, path, packed);
             copy.Position = 0;
             return copy;
         }
@@ -81,6 +81,37 @@ internal static class InputFile
         catch (IOException)
         {
             return true;
+        }
+    }
+
+    private static void Copy(Stream source, Stream copy, string path, long packed)
+    {
+        byte[] piece = new byte[1 << 16];
+        int length = ReadPiece(source, piece, path);
+
+        // An array of zeros packs as tightly as anything can, but it is of no use unless it fits in memory.
+        bool isArray = piece.AsSpan().StartsWith(Npy.Magic);
+        long most = isArray ? Math.Min(Limits.UnpackedBytes, Limits.Memory) : Limits.Unpacked(packed);
+        LineMeter? lines = isArray ? null : new(path);
+        for (; length > 0; length = ReadPiece(source, piece, path))
+        {
+            if (copy.Position + length > most)
+                throw Limits.TooLarge(path, most, isArray ? "Use a smaller array" : "If it is a table, unpack it first");
+            lines?.Add(piece.AsSpan(0, length));
+            copy.Write(piece, 0, length);
+        }
+    }
+
+    private static int ReadPiece(Stream source, byte[] piece, string path)
+    {
+        // The project file asks for strict validation, so that a file which is cut short does not just end early.
+        try
+        {
+            return source.ReadAtLeast(piece, piece.Length, throwOnEndOfStream: false);
+        }
+        catch (InvalidDataException error)
+        {
+            throw new InvalidDataException($"{path}: its packed data are damaged or cut short.", error);
         }
     }
 }

@@ -15,7 +15,7 @@ internal static partial class Npy
 
     private delegate double Decoder(ReadOnlySpan<byte> bytes);
 
-    private static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
+    public static ReadOnlySpan<byte> Magic => [0x93, (byte)'N', (byte)'U', (byte)'M', (byte)'P', (byte)'Y'];
 
     public static bool Holds(Stream stream) => stream.StartsWith(Magic);
 
@@ -80,6 +80,8 @@ internal static partial class Npy
                 }
             );
 
+        if (count * sizeof(double) > Limits.Memory)
+            throw Error($"its numbers need {Limits.Size(count * sizeof(double))}, but memory ends at {Limits.Size(Limits.Memory)}");
         double[] values = new double[(int)count];
         int[] shape = Array.ConvertAll(sides, side => (int)side);
         byte[] piece = new byte[Piece * size];

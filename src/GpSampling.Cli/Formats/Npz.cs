@@ -91,8 +91,14 @@ internal sealed class Npz : IDisposable
         return Npy.Read(stream, $"{_path}, {name}");
     }
 
-    private FileStream Entry(string name) =>
-        _archive.GetEntry(name) is { } entry ? Guarded(() => InputFile.Spool(entry.Open())) : throw Error($"it lacks {name}");
+    private FileStream Entry(string name)
+    {
+        ZipArchiveEntry entry = _archive.GetEntry(name) ?? throw Error($"it lacks {name}");
+        long most = Math.Min(Limits.UnpackedBytes, Limits.Memory);
+        return entry.Length <= most
+            ? InputFile.Spool(Guarded(entry.Open), _path, entry.CompressedLength)
+            : throw Limits.TooLarge(_path, most, "Use a smaller array");
+    }
 
     private T Guarded<T>(Func<T> read)
     {

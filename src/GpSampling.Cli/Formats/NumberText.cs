@@ -6,7 +6,15 @@ namespace GpSampling.Cli;
 /// <summary>Numbers, dates and gaps as they are spelled in text files.</summary>
 internal static partial class NumberText
 {
+    /// <summary>Stands for a workbook's formula that has no stored result. No text holds this character.</summary>
+    public const string Uncalculated = "\uFDD0";
+
     private const int LongestNumber = 400;
+    private const int LongestShown = 60;
+
+    /// <summary>As much of a field as a message can show.</summary>
+    public static string Shortened(ReadOnlySpan<char> field) =>
+        field.Length <= LongestShown ? field.ToString() : $"{field[..LongestShown]}...";
 
     public static bool IsMissing(ReadOnlySpan<char> field) => field.Length <= 4 && Missing().IsMatch(field);
 
@@ -40,23 +48,49 @@ internal static partial class NumberText
     /// <summary>Whether it is a date with the year last, whose day and month could be taken for each other.</summary>
     public static bool IsLocalDate(ReadOnlySpan<char> field) => LocalDate().IsMatch(field);
 
+    /// <summary>Whether it is a date and time that ends in the name of a zone other than UTC. One such name may mean several zones.</summary>
+    public static bool HasNamedZone(ReadOnlySpan<char> field) =>
+        field.LastIndexOf(' ') is > 0 and int blank
+        && field[..blank].Contains(':')
+        && IsDate(field[..blank])
+        && field[(blank + 1)..] is [>= 'A' and <= 'Z', _, _, ..];
+
     /// <summary>An ISO date as days since 1970. A time without a zone is taken as UTC.</summary>
     public static bool TryParseDate(ReadOnlySpan<char> field, out double days)
     {
-        DateTimeOffset moment = default;
+        days = 0;
+        if (!IsDate(field))
+            return false;
         bool parsed =
-            IsDate(field)
-            && DateTimeOffset.TryParse(field, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out moment);
+            DateTimeOffset.TryParse(field, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset moment)
+            || DateTimeOffset.TryParse(Extended(field), CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out moment);
         days = (moment - DateTimeOffset.UnixEpoch).TotalDays;
         return parsed;
     }
 
-    public static string FormatDate(double days) =>
-        DateTime
-            .UnixEpoch.AddMilliseconds(Math.Round(days * TimeSpan.MillisecondsPerDay))
-            .ToString(days % 1 == 0 ? "yyyy-MM-dd" : "yyyy-MM-ddTHH:mm:ss.FFFZ", CultureInfo.InvariantCulture);
+    /// <summary>Whether a number of days since 1970 falls in the years 1 to 9999.</summary>
+    public static bool IsInCalendar(double days) => days is >= -719_162 and <= 2_932_896;
 
-    [GeneratedRegex("^(|NA|-?NAN|#?N/A|NULL|NONE)$", RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]
+    /// <summary>What lies outside the calendar stays a number.</summary>
+    public static string FormatDate(double days) =>
+        IsInCalendar(days)
+            ? DateTime
+                .UnixEpoch.AddMilliseconds(Math.Round(days * TimeSpan.MillisecondsPerDay))
+                .ToString(days % 1 == 0 ? "yyyy-MM-dd" : "yyyy-MM-ddTHH:mm:ss.FFFZ", CultureInfo.InvariantCulture)
+            : days.ToString("R", CultureInfo.InvariantCulture);
+
+    /// <summary>Spells 20200131T0630 with its dashes and colons, and drops the word UTC or GMT.</summary>
+    private static string Extended(ReadOnlySpan<char> field) =>
+        Basic()
+            .Replace(
+                field.ToString().Replace("UTC", "").Replace("GMT", "").Trim(),
+                match => match.Result(match.Groups[6].Success ? "$1-$2-$3T$4:$5:$6" : "$1-$2-$3T$4:$5")
+            );
+
+    [GeneratedRegex("^([0-9]{4})([0-9]{2})([0-9]{2})T([0-9]{2})([0-9]{2})([0-9]{2})?")]
+    private static partial Regex Basic();
+
+    [GeneratedRegex("^(|NA|-?NAN|#?N/A|NULL|NONE|\uFDD0)$", RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]
     private static partial Regex Missing();
 
     [GeneratedRegex(
@@ -69,8 +103,15 @@ internal static partial class NumberText
     private static partial Regex Thousands();
 
     [GeneratedRegex(
-        @"^[0-9]{4}[-/][0-9]{2}([-/][0-9]{2}([T ][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?)? ?(Z|[-+][0-9]{2}(:?[0-9]{2})?)?)?)?$",
-        RegexOptions.ExplicitCapture
+        """
+            ^( [0-9]{4}[-/][0-9]{2}
+             | [0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2}
+             | ( [0-9]{4}[-/.][0-9]{1,2}[-/.][0-9]{1,2} [T\ ] [0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?)?
+               | [0-9]{8} T [0-9]{4}([0-9]{2}([.][0-9]+)?)? )
+               \ ?( Z | UTC | GMT | (UTC|GMT)?[-+][0-9]{2}(:?[0-9]{2})? | [+]00:?00\ UTC )?
+            )$
+            """,
+        RegexOptions.ExplicitCapture | RegexOptions.IgnorePatternWhitespace
     )]
     private static partial Regex Date();
 

@@ -10,7 +10,7 @@ internal static class TextFile
     public static StreamReader Open(string path)
     {
         Stream stream = InputFile.Open(path);
-        return Open(stream, Detect(stream), leaveOpen: false);
+        return Open(stream, Inspect(stream, path), leaveOpen: false);
     }
 
     public static StreamReader Open(Stream stream, Encoding encoding, bool leaveOpen)
@@ -19,11 +19,24 @@ internal static class TextFile
         return new StreamReader(stream, encoding, detectEncodingFromByteOrderMarks: true, 1 << 16, leaveOpen);
     }
 
+    /// <summary>Checks that no line is over the limit, and gives the encoding.</summary>
+    public static Encoding Inspect(Stream stream, string path)
+    {
+        var lines = new LineMeter(path);
+        byte[] piece = new byte[1 << 16];
+        stream.Position = 0;
+        while (stream.Read(piece) is > 0 and int length)
+            lines.Add(piece.AsSpan(0, length));
+        return Detect(stream);
+    }
+
+    public static InvalidDataException Error(string path, long line, string cause) => new($"{path}, line {line}: {cause}.");
+
     /// <summary>
     /// Tables are mostly ASCII, so UTF-16 without a mark shows as zeros in every other byte. Code pages agree on ASCII, so a
     /// wrong guess among them can garble a column's name, which is reported, but never a number.
     /// </summary>
-    public static Encoding Detect(Stream stream)
+    private static Encoding Detect(Stream stream)
     {
         byte[] start = new byte[512];
         stream.Position = 0;
@@ -33,8 +46,6 @@ internal static class TextFile
             return new UnicodeEncoding(bigEndian: !HasZeros(1), byteOrderMark: false);
         return IsUtf8(stream) ? Encoding.UTF8 : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
     }
-
-    public static InvalidDataException Error(string path, long line, string cause) => new($"{path}, line {line}: {cause}.");
 
     private static bool IsUtf8(Stream stream)
     {

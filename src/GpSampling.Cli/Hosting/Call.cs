@@ -42,14 +42,14 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
             ? value
             : throw new ArgumentException($"{option.Name} needs numbers, but got '{text}'.");
 
-    /// <summary>Opens a table, which lasts as long as the call.</summary>
-    public Table ReadTable(string path)
+    /// <summary>Opens a table, which lasts as long as the call. The columns that will be asked for help to tell its rows.</summary>
+    public Table ReadTable(string path, params string[] asked)
     {
         bool? hasHeader = Has(Verb.Header) ? Get(Verb.Header) == "yes" : null;
         _tables.Add(
             Table.Read(
                 path,
-                new TableDialect(Get(Verb.Delimiter), Get(Verb.Decimal), hasHeader, Names(Verb.Missing), Get(Verb.Sheet)),
+                new TableDialect(Get(Verb.Delimiter), Get(Verb.Decimal), hasHeader, Names(Verb.Missing), Get(Verb.Sheet)) { Asked = asked },
                 Warn
             )
         );
@@ -89,6 +89,7 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
             throw new ArgumentException(
                 $"{option.Name} '{path}' would write over '{input}', which this command also names as an input or output. Choose another name."
             );
+        Leftovers.OfProcess.Watch(path);
         if (!_outputs.Add(Path.GetFullPath(path)))
             throw new ArgumentException($"'{path}' is named for two outputs.");
     }

@@ -29,7 +29,7 @@ internal abstract class Verb : Command
     };
     public static readonly Option<string?> Sheet = new("--sheet")
     {
-        Description = "The sheet of a workbook. Default: the first with data.",
+        Description = "The sheet of a workbook. Default: the first visible one with data.",
     };
 
     protected Verb(string name, string description, bool readsTables = false)

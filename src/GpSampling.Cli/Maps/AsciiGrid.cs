@@ -10,7 +10,8 @@ internal static class AsciiGrid
             // A reader takes a grid of whole numbers for integers, and one with a decimal point for floats.
             static string Text(double value) =>
                 value.ToString(double.IsInteger(value) ? "F1" : "R", CultureInfo.InvariantCulture);
-            double noData = values.Min() > -9000 ? -9999 : Math.Floor(2 * values.Min());
+            double least = values.Where(double.IsFinite).DefaultIfEmpty().Min();
+            double noData = least > -9000 ? -9999 : Math.Floor(2 * least);
             bool isSquare = Math.Abs(raster.CellWidth - raster.CellHeight) < 1e-9 * raster.CellWidth;
             using var text = new StreamWriter(stream, leaveOpen: true);
             text.Write(

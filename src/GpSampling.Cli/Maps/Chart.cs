@@ -10,6 +10,8 @@ internal sealed record Chart(double[] X, double[]? Y, string XLabel, string YLab
 
     public bool XIsDate { get; init; }
 
+    public bool YIsDate { get; init; }
+
     /// <summary>Sites as the user gave them.</summary>
     public static Chart Of(Inputs inputs, double[] places)
     {
@@ -25,6 +27,7 @@ internal sealed record Chart(double[] X, double[]? Y, string XLabel, string YLab
         {
             Height = Axis(2),
             XIsDate = inputs.Dates.Contains(0),
+            YIsDate = inputs.Dates.Contains(1),
         };
     }
 
@@ -37,21 +40,12 @@ internal sealed record Chart(double[] X, double[]? Y, string XLabel, string YLab
                 sites is { Dimension: >= 3, Shape.IsEmpty: true }
                 && Enumerable.Range(0, sites.Count).All(site => Math.Abs(Radius(site) - Radius(0)) < 1e-9 * Radius(0))
             );
-        if (!onSphere)
-            return Of(Inputs.Unnamed(sites.Dimension), sites.Coordinates.ToArray());
-        IEnumerable<double> Angles(int site) =>
-            [
-                180 * double.Atan2Pi(sites[site][1], sites[site][0]),
-                180 * double.AsinPi(Math.Clamp(sites[site][2] / Radius(site), -1, 1)),
-            ];
-        return Of(
-            Inputs.Unnamed(2, lonLat: true),
-            [.. Enumerable.Range(0, sites.Count).SelectMany(Angles).Select(angle => Math.Round(angle, 10))]
-        );
+        inputs ??= onSphere ? Inputs.Unnamed(2, lonLat: true) : Inputs.Unnamed(sites.Dimension);
+        return Of(inputs, inputs.ToPlaces(sites));
     }
 
     /// <summary>A region across the date line is shown in one piece, from 0° to 360°.</summary>
-    private static double[] Unwrap(double[] longitudes)
+    public static double[] Unwrap(double[] longitudes)
     {
         double[] turned = Array.ConvertAll(longitudes, longitude => longitude < 0 ? longitude + 360 : longitude);
         return turned.Max() - turned.Min() < 0.8 * (longitudes.Max() - longitudes.Min()) ? turned : longitudes;

@@ -30,7 +30,7 @@ internal static class GeoTiff
         GdalNoData = 42113,
     }
 
-    public static void Write(string path, Raster raster, IReadOnlyList<Band> bands, int? epsg, bool isGeographic)
+    public static void Write(string path, Raster raster, IReadOnlyList<Band> bands, ReferenceSystem? system)
     {
         long strip = (long)raster.Width * raster.Height * sizeof(double);
         if (strip * bands.Count > 4e9 || bands.Count > ushort.MaxValue)
@@ -58,7 +58,7 @@ internal static class GeoTiff
             Shorts(Tag.SampleFormat, ForEachBand(3)),
             Doubles(Tag.PixelScale, raster.CellWidth, raster.CellHeight, 0),
             Doubles(Tag.TiePoint, 0, 0, 0, raster.Left, raster.Top, 0),
-            Shorts(Tag.GeoKeys, epsg is { } code ? GeoKeys(code, isGeographic) : []),
+            Shorts(Tag.GeoKeys, system is null ? [] : GeoKeys(system.Code, system.IsGeographic)),
             Text(Tag.GdalMetadata, $"<GDALMetadata>{names}</GDALMetadata>"),
             Text(Tag.GdalNoData, "nan"),
         ];

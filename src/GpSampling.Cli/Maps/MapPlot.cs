@@ -1,6 +1,17 @@
 using ScottPlot;
+using ScottPlot.Panels;
+using ScottPlot.TickGenerators;
 
 namespace GpSampling.Cli;
+
+/// <summary>The words on a picture: its title, and the quantity on its colour bar or axis.</summary>
+internal sealed record Caption(string Title, string Quantity)
+{
+    public string[] Notes { get; init; } = [];
+
+    /// <summary>Whether the scale runs from 0 to 1, whatever the values.</summary>
+    public bool IsProbability { get; init; }
+}
 
 /// <summary>Draws a field with north up, true proportions, coordinates, a colour bar and any observations. On a line it is a curve.</summary>
 internal static class MapPlot
@@ -8,49 +19,77 @@ internal static class MapPlot
     // Pixels: the map's longer side, its least shorter one, and the room around it.
     private const int LongSide = 640;
     private const int ShortSide = 160;
-    private static readonly PixelPadding s_margins = new(left: 90, right: 120, bottom: 60, top: 40);
+    private static readonly PixelPadding s_margins = new(left: 100, right: 120, bottom: 60, top: 10);
 
     // More marks than these would hide the map.
     private const int MostMarks = 1500;
 
-    public static void Write(string path, Chart sites, Band band, Chart? observed = null)
+    /// <summary>A site whose value is NaN stays blank.</summary>
+    public static void Write(string path, Chart sites, double[] values, Caption caption, Chart? observed = null)
     {
-        using var plot = new Plot();
-        plot.XLabel(sites.XLabel);
-        plot.YLabel(sites.Y is null ? band.Name : sites.YLabel);
+        using var figure = new Figure();
+        Plot plot = figure.Add(sites.XLabel, sites.Y is null ? caption.Quantity : sites.YLabel);
         plot.Layout.Fixed(s_margins);
-        (int width, int height) = sites.Y is null ? DrawCurve(plot, sites, band, observed) : DrawMap(plot, sites, band, observed);
-        byte[] png = plot.GetImageBytes(width + (int)s_margins.Horizontal, height + (int)s_margins.Vertical, ImageFormat.Png);
-        AtomicFile.Write(path, stream => stream.Write(png));
+        (int width, int height) = sites.Y is null
+            ? DrawCurve(plot, sites, values, caption, observed)
+            : DrawMap(plot, sites, values, caption, observed);
+        List<string> notes = [.. caption.Notes];
+        if (observed is not null)
+            notes.Add(
+                observed.X.Length > MostMarks
+                    ? $"{Thinned(observed.X).Length:N0} of the {observed.X.Length:N0} observations are marked"
+                    : "observations are marked"
+            );
+        if (values.Any(double.IsNaN))
+            notes.Add("blank where there are no data");
+        figure.Write(path, width + (int)s_margins.Horizontal, height + (int)s_margins.Vertical, caption.Title, string.Join("; ", notes));
     }
 
-    private static (int Width, int Height) DrawCurve(Plot plot, Chart sites, Band band, Chart? observed)
+    /// <summary>Labels a map's axis of days since 1970 with dates.</summary>
+    public static void ShowDates(Plot plot, Chart sites)
     {
-        double Place(double x) => sites.XIsDate ? DateTime.UnixEpoch.AddDays(x).ToOADate() : x;
+        static NumericAutomatic Dates() => new() { LabelFormatter = NumberText.FormatDate, MinimumTickSpacing = 30 };
+        if (sites.XIsDate)
+            plot.Axes.Bottom.TickGenerator = Dates();
+        if (sites.YIsDate)
+            plot.Axes.Left.TickGenerator = Dates();
+    }
+
+    private static (int Width, int Height) DrawCurve(Plot plot, Chart sites, double[] values, Caption caption, Chart? observed)
+    {
+        double Place(double x) => sites.XIsDate ? DateTime.UnixEpoch.ToOADate() + x : x;
         double[] x = Array.ConvertAll(sites.X, Place);
-        double[] y = [.. band.Values];
+        double[] y = [.. values];
         Array.Sort(x, y);
         plot.Add.ScatterLine(x, y, Colors.Navy);
         if (sites.XIsDate)
-            plot.Axes.Bottom.TickGenerator = new ScottPlot.TickGenerators.DateTimeAutomatic();
+            plot.Axes.Bottom.TickGenerator = new DateTimeAutomatic();
+        if (caption.IsProbability)
+            plot.Axes.SetLimitsY(-0.03, 1.03);
+        double floor = caption.IsProbability ? 0 : y.Where(double.IsFinite).DefaultIfEmpty().Min();
         double[] marks = [.. Thinned(observed?.X ?? []).Select(Place).Where(mark => mark >= x[0] && mark <= x[^1])];
         if (marks.Length > 0)
-            plot.Add.Markers(marks, [.. Enumerable.Repeat(y.Min(), marks.Length)], MarkerShape.VerticalBar, 8, Colors.Black);
+            plot.Add.Markers(marks, [.. Enumerable.Repeat(floor, marks.Length)], MarkerShape.VerticalBar, 8, Colors.Black);
         return (LongSide, LongSide / 2);
     }
 
-    private static (int Width, int Height) DrawMap(Plot plot, Chart sites, Band band, Chart? observed)
+    private static (int Width, int Height) DrawMap(Plot plot, Chart sites, double[] values, Caption caption, Chart? observed)
     {
         // A degree of longitude is shorter than one of latitude.
         double squeeze = sites.IsLonLat ? Math.Max(0.05, double.CosPi((sites.Y!.Min() + sites.Y!.Max()) / 360)) : 1;
         Raster? lattice = Raster.TryOf(sites.X, sites.Y!);
         Raster raster = lattice ?? Around(sites, squeeze);
         int[] order = [.. Enumerable.Range(0, sites.X.Length).OrderBy(site => sites.Height?[site] ?? 0)];
-        var map = plot.Add.Heatmap(Paint(raster, order, band.Values, reach: lattice is null ? Reach(raster, order.Length) : 0));
+        var map = plot.Add.Heatmap(Paint(raster, order, values, reach: lattice is null ? Reach(raster, order.Length) : 0));
         map.Colormap = new ScottPlot.Colormaps.Viridis();
-
+        map.ManualRange = caption.IsProbability ? new ScottPlot.Range(0, 1) : null;
         map.Rectangle = new CoordinateRect(raster.Left, raster.Right, raster.Bottom, raster.Top);
-        plot.Add.ColorBar(map).Label = band.Name;
+        ColorBar bar = plot.Add.ColorBar(map);
+        Figure.Label(bar.LabelStyle, caption.Quantity);
+        bar.Axis.TickGenerator = Ticks();
+        plot.Axes.Left.TickGenerator = Ticks();
+        plot.Axes.Bottom.TickGenerator = Ticks();
+        ShowDates(plot, sites);
         plot.HideGrid();
         if (observed?.Y is not null)
             Mark(plot, observed, raster);
@@ -66,6 +105,8 @@ internal static class MapPlot
         return (width, height);
     }
 
+    private static NumericAutomatic Ticks() => new() { MinimumTickSpacing = 40 };
+
     private static void Mark(Plot plot, Chart observed, Raster raster)
     {
         double Turned(double x) => observed.IsLonLat ? x - (360 * Math.Floor((x - raster.Left) / 360)) : x;
@@ -73,12 +114,6 @@ internal static class MapPlot
         float size = x.Length > MostMarks / 3 ? 2 : 4.5f;
         plot.Add.Markers(x, Thinned(observed.Y!), MarkerShape.FilledCircle, 1.5f * size, Colors.White.WithAlpha(0.7));
         plot.Add.Markers(x, Thinned(observed.Y!), MarkerShape.FilledCircle, size, Colors.Black);
-        plot.Title(
-            x.Length < observed.X.Length
-                ? $"{x.Length:N0} of the {observed.X.Length:N0} observations are marked"
-                : "Observations are marked",
-            size: 13
-        );
     }
 
     private static double[] Thinned(double[] values) =>

@@ -1,3 +1,5 @@
+using System.Collections;
+
 namespace GpSampling.Cli;
 
 /// <summary>A value for each site, under a name.</summary>
@@ -14,8 +16,6 @@ internal sealed record Raster(
     int[] CellOfSite
 )
 {
-    private const int MostCells = 100_000_000;
-
     // Coordinates in a file may be rounded by this share of a cell.
     private const double Slack = 0.02;
 
@@ -27,7 +27,7 @@ internal sealed record Raster(
     public double Bottom => Top - (Height * CellHeight);
 
     /// <summary>Square cells that cover a box from its top left corner, with a site in each. Sites run as in a grid: up each column in turn.</summary>
-    public static Raster Over(double[] box, double cell, Action<string> warn)
+    public static Raster Over(double[] box, double cell, int bytesPerCell, Action<string> warn)
     {
         if (box is not [double left, double bottom, double right, double top] || !(right > left && top > bottom && cell > 0))
             throw new ArgumentException(
@@ -35,9 +35,13 @@ internal sealed record Raster(
             );
         double across = Math.Max(1, Math.Ceiling(((right - left) / cell) - 1e-6));
         double down = Math.Max(1, Math.Ceiling(((top - bottom) / cell) - 1e-6));
-        if (!(across * down <= MostCells))
+        if (!(across * down <= Limits.RasterCells))
             throw new ArgumentException(
-                $"The box has {across:G6} x {down:G6} cells, which is more than {MostCells:N0}. Give a larger --cell."
+                $"The box has {across:G6} x {down:G6} cells, which is more than the limit of {Limits.RasterCells:N0}. Give a larger --cell."
+            );
+        if (across * down * bytesPerCell > Limits.Memory)
+            throw new ArgumentException(
+                $"The box has {across:G6} x {down:G6} cells, which need about {Limits.Size(across * down * bytesPerCell)}, but the limit of memory is {Limits.Size(Limits.Memory)}. Give a larger --cell, or map the box in parts."
             );
         if (Math.Max(across - ((right - left) / cell), down - ((top - bottom) / cell)) > 1e-6)
             warn(
@@ -72,7 +76,7 @@ internal sealed record Raster(
         if (
             Lattice(x) is not (double cellWidth, int width)
             || Lattice(y) is not (double cellHeight, int height)
-            || (long)width * height > Math.Min(MostCells, (long)SparsestLattice * x.Length)
+            || (long)width * height > Math.Min(Limits.RasterCells, (long)SparsestLattice * x.Length)
         )
             return null;
 
@@ -95,6 +99,19 @@ internal sealed record Raster(
 
     public IEnumerable<(double X, double Y)> Centers() =>
         CellOfSite.Select(cell => (Left + (((cell % Width) + 0.5) * CellWidth), Top - (((cell / Width) + 0.5) * CellHeight)));
+
+    public bool HasRepeats()
+    {
+        var taken = new BitArray(Width * Height);
+        foreach (int cell in CellOfSite)
+        {
+            if (taken[cell])
+                return true;
+            taken[cell] = true;
+        }
+
+        return false;
+    }
 
     /// <summary>The cells, with NaN where there is no site.</summary>
     public double[] Fill(double[] values)

@@ -2,9 +2,6 @@ using System.Runtime.InteropServices;
 
 namespace GpSampling.Cli;
 
-/// <summary>One line above or at the start of a table's data.</summary>
-internal sealed record EarlyLine(long Line, string[] Fields, int Used, bool IsIndented, bool StartsWithQuote, bool IsComment);
-
 /// <summary>What one pass over the whole file says of its shape. Only lines with a number or a date in them vote.</summary>
 internal sealed class Census
 {
@@ -13,34 +10,15 @@ internal sealed class Census
     private const int MostEarlyFields = 200_000;
 
     private readonly Dictionary<int, long> _lengths = [];
-
-    // For each column, the numbers less the words.
-    private readonly List<long> _votes = [];
+    private readonly List<Tally> _columns = [];
+    private long _voters;
 
     public Census(TableSource source)
     {
-        int fields = 0;
         long hashed = 0;
         long plain = 0;
-        foreach (RecordReader record in source.Records().Where(record => record.Used > 0))
+        foreach (RecordReader record in source.Records().Where(record => HasValue(record) && !IsPlainComment(record)))
         {
-            if (Early.Count < 4 || (Early.Count < MostEarlyLines && fields < MostEarlyFields))
-            {
-                Early.Add(
-                    new EarlyLine(
-                        record.Line,
-                        record.Fields(),
-                        record.Used,
-                        record.IsIndented,
-                        record.StartsWithQuote,
-                        record.StartsWithHash
-                    )
-                );
-                fields += record.Count;
-            }
-
-            if (!HasValue(record) || IsPlainComment(record))
-                continue;
             hashed += record.StartsWithHash ? 1 : 0;
             plain += record.StartsWithHash ? 0 : 1;
             if (!record.StartsWithHash || plain == 0 && hashed > 1 && source.Delimiter != ' ')
@@ -51,40 +29,40 @@ internal sealed class Census
             _lengths.Count > 0
                 ? _lengths.MaxBy(entry => (entry.Value, entry.Key)).Key
                 : throw new InvalidDataException($"{source.Path} has no rows of numbers.");
-        HasLabels = !IsNumeric(0);
+        int filled = _columns.Take(Length).ToList().FindLastIndex(column => 2 * column.Used > _voters) + 1;
+        Width = filled > 0 ? filled : Math.Min(Length, _columns.Count);
+        Extent = Width + _columns.Take(Length).Skip(Width).TakeWhile(column => column.Used > 0).Count();
+
+        int fields = 0;
+        foreach (RecordReader record in source.Records(Length).Where(record => record.Used > 0))
+        {
+            if (Early.Count >= 4 && (Early.Count >= MostEarlyLines || fields >= MostEarlyFields))
+                break;
+            Early.Add(record.Keep());
+            fields += record.Count;
+        }
     }
 
-    public List<EarlyLine> Early { get; } = [];
+    /// <summary>The lines above and at the start of the data.</summary>
+    public List<KeptLine> Early { get; } = [];
 
     /// <summary>The usual number of fields.</summary>
     public int Length { get; }
 
-    /// <summary>The fields up to the last that any line of the usual length uses.</summary>
-    public int Width => Math.Min(Length, _votes.Count);
+    /// <summary>The fields up to the last that most rows use.</summary>
+    public int Width { get; }
 
-    /// <summary>Whether the first column holds text, so that #12 may be a label in it.</summary>
-    private bool HasLabels { get; }
+    /// <summary>Those, and the ones that some rows use, up to the first empty column.</summary>
+    public int Extent { get; }
+
+    /// <summary>Whether the first column is known not to be asked for, so that its numbers are only labels.</summary>
+    public bool FirstIsSpare { get; set; }
 
     public static bool IsValue(ReadOnlySpan<char> field) => NumberText.IsNumber(field) || NumberText.IsDate(field);
 
-    public bool IsNumeric(int column) => column < _votes.Count && _votes[column] >= 0;
+    public static bool IsWord(ReadOnlySpan<char> field) => !IsValue(field) && !NumberText.IsMissing(field);
 
-    /// <summary>A line that starts with # is a comment, unless it is a whole row whose label starts so.</summary>
-    public bool IsComment(RecordReader record) =>
-        record.StartsWithHash && (IsPlainComment(record) || !HasLabels || record.Count != Length || !HasValue(record));
-
-    public bool IsComment(EarlyLine line) =>
-        line.IsComment
-        && (
-            line.Fields[0] is "#" or ['#', ' ', ..]
-            || !HasLabels
-            || line.Fields.Length != Length
-            || !line.Fields.Any(field => IsValue(field))
-        );
-
-    private static bool IsPlainComment(RecordReader record) => record.StartsWithHash && record[0] is "#" or ['#', ' ', ..];
-
-    private static bool HasValue(RecordReader record)
+    public static bool HasValue(IRecord record)
     {
         for (int i = 0; i < record.Used; i++)
         {
@@ -95,17 +73,39 @@ internal sealed class Census
         return false;
     }
 
+    /// <summary>Whether a column has no more words than values.</summary>
+    public bool IsNumeric(int column) => column < _columns.Count && _columns[column].Values >= _columns[column].Words;
+
+    /// <summary>Whether a column is numeric, and not just for want of words.</summary>
+    public bool HasValues(int column) => IsNumeric(column) && _columns[column].Values > 0;
+
+    public bool IsUsed(int column) => column < _columns.Count && _columns[column].Used > 0;
+
+    /// <summary>A line that starts with # is a comment, unless it is a whole row whose label starts so.</summary>
+    public bool IsComment(IRecord record) =>
+        record.StartsWithHash && (IsPlainComment(record) || !IsLabel(record[0]) || record.Count != Length || !HasValue(record));
+
+    private static bool IsPlainComment(IRecord record) => record.StartsWithHash && record[0] is "#" or ['#', ' ', ..];
+
+    /// <summary>Among numbers, #12 may be a label, but #1.25 starts a row that was commented out.</summary>
+    private bool IsLabel(ReadOnlySpan<char> first) => !IsNumeric(0) || (FirstIsSpare && !first.ContainsAny('.', ','));
+
     private void Vote(RecordReader record)
     {
+        _voters++;
         CollectionsMarshal.GetValueRefOrAddDefault(_lengths, record.Count, out _)++;
-        while (_votes.Count < record.Used)
-            _votes.Add(0);
+        while (_columns.Count < record.Used)
+            _columns.Add(default);
         for (int i = 0; i < record.Used; i++)
         {
+            ref Tally tally = ref CollectionsMarshal.AsSpan(_columns)[i];
+            tally.Used += record[i].IsEmpty ? 0 : 1;
             if (IsValue(record[i]))
-                _votes[i]++;
+                tally.Values++;
             else if (!NumberText.IsMissing(record[i]))
-                _votes[i]--;
+                tally.Words++;
         }
     }
+
+    private record struct Tally(long Used, long Values, long Words);
 }

@@ -4,9 +4,10 @@ namespace GpSampling.Cli;
 
 /// <summary>
 /// Splits text into records of trimmed fields, in memory that it reuses. The delimiter ' ' stands for any run of blanks.
-/// A quoted field may hold delimiters and line ends. A # after a blank starts a comment, if a number or nothing comes before it.
+/// A quoted field may hold delimiters and line ends. A # after a blank starts a comment, if a number or nothing comes before it,
+/// and the line has its usual <paramref name="length"/> by then. That is 0 while it is not known.
 /// </summary>
-internal sealed class RecordReader(TextReader reader, char delimiter)
+internal sealed class RecordReader(TextReader reader, char delimiter, int length) : IRecord
 {
     private const string Blanks = " \t\u00A0\uFEFF\u200B\x1A";
 
@@ -20,12 +21,10 @@ internal sealed class RecordReader(TextReader reader, char delimiter)
     private int _end;
     private long _nextLine = 1;
 
-    /// <summary>The line on which the record starts.</summary>
     public long Line { get; private set; }
 
     public int Count => _ends.Count;
 
-    /// <summary>The fields up to the last that is not empty.</summary>
     public int Used { get; private set; }
 
     public bool IsIndented { get; private set; }
@@ -37,10 +36,12 @@ internal sealed class RecordReader(TextReader reader, char delimiter)
     /// <summary>Whether a quote is never closed, or swallows lines and is then followed by more text.</summary>
     public bool HasBadQuote { get; private set; }
 
-    /// <summary>Whether it starts with a # that is no spreadsheet's error, such as #N/A or #DIV/0!.</summary>
+    /// <summary>Whether it runs over several lines and, with the delimiters inside its quotes, has the fields of two rows.</summary>
+    public bool MayHideRow =>
+        _nextLine > Line + 1 && Count + CollectionsMarshal.AsSpan(_text).Count(delimiter) >= (2 * length) - 1;
+
     public bool StartsWithHash => !StartsWithQuote && this[0] is ['#', ..] && !IsError(this[0]);
 
-    /// <summary>A field, or nothing beyond the last.</summary>
     public ReadOnlySpan<char> this[int field] =>
         field < Count ? CollectionsMarshal.AsSpan(_text)[Start(field).._ends[field]] : default;
 
@@ -65,7 +66,8 @@ internal sealed class RecordReader(TextReader reader, char delimiter)
         return true;
     }
 
-    public string[] Fields() => [.. Enumerable.Range(0, Count).Select(field => this[field].ToString())];
+    public KeptLine Keep() =>
+        new(Line, [.. Enumerable.Range(0, Count).Select(field => this[field].ToString())], Used, IsIndented, StartsWithQuote, StartsWithHash);
 
     private static bool IsError(ReadOnlySpan<char> field) => field is "#N/A" or ['#', >= 'A' and <= 'Z', .., '!' or '?'];
 
@@ -149,8 +151,13 @@ internal sealed class RecordReader(TextReader reader, char delimiter)
     {
         int hash = field.IndexOf('#');
         if (hash == 0)
-            return delimiter == ' ' && Count > 0 && !IsError(field) && !StartsWithHash ? 0 : -1;
-        return hash > 0 && IsBlank(field[hash - 1]) && NumberText.IsNumber(field[..hash].TrimEnd(Blanks)) ? hash : -1;
+            return delimiter == ' ' && Count >= Math.Max(1, length) && !IsError(field) && !StartsWithHash ? 0 : -1;
+        if (hash < 0 || !IsBlank(field[hash - 1]) || !NumberText.IsNumber(field[..hash].TrimEnd(Blanks)))
+            return -1;
+
+        // Before the length is known, 12 #4 is taken for a label, such as an address, if more fields follow.
+        bool isLast = length > 0 ? Count >= length - 1 : field[hash..] is not ['#', >= '0' and <= '9', ..];
+        return isLast || IsLineEnd(Peek()) ? hash : -1;
     }
 
     private void ReadQuoted()

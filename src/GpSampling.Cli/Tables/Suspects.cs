@@ -24,6 +24,12 @@ internal static partial class Suspects
                 );
         }
 
+        if (AreRunTogetherDates(known))
+            yield return (
+                Enumerable.Range(0, rows).First(row => double.IsFinite(column(row))),
+                $"{known.First()} and all the others look like dates without dashes, but were read as numbers, which jump at the end of each month or year. Write dates as year-month-day"
+            );
+
         double last = column(rows - 1);
         if (
             mayBeTotal
@@ -35,6 +41,18 @@ internal static partial class Suspects
                 rows - 1,
                 $"{last} is the total of the rows above it, and was read as data. Delete the row if it is one"
             );
+    }
+
+    /// <summary>Whether all are like 202001 or 20200131, perhaps with a time. Round coordinates may look so too, but show few "months".</summary>
+    private static bool AreRunTogetherDates(IEnumerable<double> values)
+    {
+        const string Longest = "yyyyMMddHHmmss";
+        static bool IsDate(string text) =>
+            text.Length is 6 or 8 or 10 or 12 or 14
+            && DateTime.TryParseExact(text, Longest[..text.Length], CultureInfo.InvariantCulture, default, out DateTime date)
+            && date.Year is >= 1800 and < 2200;
+        IEnumerable<string> texts = values.Select(value => value.ToString(CultureInfo.InvariantCulture));
+        return texts.All(IsDate) && (texts.First().Length > 6 || texts.DistinctBy(text => text[4..]).Count() > 2);
     }
 
     private static bool IsCode(double value) =>

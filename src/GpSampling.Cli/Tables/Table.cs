@@ -1,3 +1,4 @@
+using System.Runtime.InteropServices;
 using System.Text;
 using System.Text.Json.Nodes;
 
@@ -42,6 +43,14 @@ internal sealed class Table : IDisposable
         {
             return new Table(source, dialect, warn);
         }
+        catch (OutOfMemoryException error)
+        {
+            source.Dispose();
+            throw new InvalidDataException(
+                $"{path} has lines too long for the {Limits.Size(Limits.Memory)} of memory. Save so wide an array as .npy.",
+                error
+            );
+        }
         catch
         {
             source.Dispose();
@@ -74,7 +83,7 @@ internal sealed class Table : IDisposable
 
     public bool IsDate(int column) => _body.Facts[column].HasDates;
 
-    public bool IsEmpty(int column) => _body.Facts[column] == default;
+    public bool IsEmpty(int column) => _body.Facts[column] is { HasWords: false, HasNumbers: false, HasDates: false };
 
     /// <summary>Whether a column holds words and no numbers.</summary>
     public bool IsText(int column) => _body.Facts[column] is { HasWords: true, HasNumbers: false, HasDates: false };
@@ -119,8 +128,8 @@ internal sealed class Table : IDisposable
             ),
         ];
 
-    /// <summary>Some columns, row after row. A date is in days since 1970. A missing value is NaN where that is allowed.</summary>
-    public double[] Numbers(int[] columns, bool allowMissing)
+    /// <summary>Some columns, row after row. A date is in days since 1970. A missing value is NaN where that is allowed. A word is refused, with any cure.</summary>
+    public double[] Numbers(int[] columns, bool allowMissing, string cure = "")
     {
         if (columns.Length == 0)
             return [];
@@ -130,7 +139,7 @@ internal sealed class Table : IDisposable
         foreach (RecordReader record in _body.Read())
         {
             for (int i = 0; i < columns.Length; i++, at++)
-                values[at] = Parse(record, columns[i], comma, allowMissing);
+                values[at] = Parse(record, columns[i], comma, allowMissing, cure);
         }
 
         foreach ((int i, int column) in columns.Index().Where(_ => Columns <= MostWatched))
@@ -144,20 +153,34 @@ internal sealed class Table : IDisposable
         return values;
     }
 
-    /// <summary>A column as text, with null where it is missing. "None" is a word like any other here.</summary>
-    public string?[] Texts(int column)
+    /// <summary>A column as text, with null where it is missing. "None" and the given levels are words like any other.</summary>
+    public string?[] Texts(int column, string[] levels)
     {
         var known = new HashSet<string>().GetAlternateLookup<ReadOnlySpan<char>>();
         string? Text(RecordReader record)
         {
             ReadOnlySpan<char> field = record[_head.RowNames + column];
-            if (IsMissing(field) && !field.Equals("none", StringComparison.OrdinalIgnoreCase))
+            if (IsMissing(field, levels))
                 return null;
             known.Add(field);
             return known.TryGetValue(field, out string? text) ? text : null;
         }
 
         return [.. _body.Read().Select(Text)];
+    }
+
+    /// <summary>The lines where a column is missing, for each spelling. Levels are given for a column of text.</summary>
+    public IEnumerable<LineList> Missing(int column, string[]? levels)
+    {
+        Dictionary<string, LineList> found = [];
+        foreach (RecordReader record in _body.Facts[column].HasGaps ? _body.Read() : [])
+        {
+            ReadOnlySpan<char> field = record[_head.RowNames + column];
+            if (IsMissing(field, levels))
+                (CollectionsMarshal.GetValueRefOrAddDefault(found, field.ToString(), out _) ??= new()).Add(record.Line, field);
+        }
+
+        return found.Values;
     }
 
     public long LineOf(int row) => _body.Read().ElementAt(row).Line;
@@ -172,16 +195,26 @@ internal sealed class Table : IDisposable
             ["columns"] = Columns,
             ["names"] = Names is null || Columns > MostWatched ? null : new JsonArray([.. Names.Select(name => (JsonNode)name)]),
             ["headerLines"] = new JsonArray([.. _head.HeaderLines.Select(line => (JsonNode)line)]),
-            ["skipped"] = new JsonObject
-            {
-                ["titleLines"] = new JsonArray([.. _head.Titles.Select(line => (JsonNode)line)]),
-                ["comments"] = _body.Comments,
-                ["blankLines"] = _body.Blanks,
-                ["rowNames"] = _head.RowNames > 0,
-            },
+            ["skipped"] = Skipped(),
         };
 
     public void Dispose() => _source.Dispose();
+
+    private JsonObject Skipped()
+    {
+        var skipped = new JsonObject
+        {
+            ["titleLines"] = new JsonArray([.. _head.Titles.Select(line => (JsonNode)line)]),
+            ["comments"] = _body.Comments,
+            ["blankLines"] = _body.Blanks,
+            ["rowNames"] = _head.RowNames > 0,
+        };
+        if (_body.NotesBeside.Count > 0)
+            skipped["notesBeside"] = _body.NotesBeside.ToJson();
+        if (_body.NotesBelow.Count > 0)
+            skipped["notesBelow"] = _body.NotesBelow.ToJson();
+        return skipped;
+    }
 
     private double[] Allocate(long count)
     {
@@ -198,9 +231,11 @@ internal sealed class Table : IDisposable
         }
     }
 
-    private bool IsMissing(ReadOnlySpan<char> field) => NumberText.IsMissing(field) || IsCode(field, _dialect.Missing ?? []);
+    private bool IsMissing(ReadOnlySpan<char> field, string[]? levels = null) =>
+        (NumberText.IsMissing(field) || IsCode(field, _dialect.Missing ?? []))
+        && (levels is null || !(field.Equals("none", StringComparison.OrdinalIgnoreCase) || levels.Contains(field.ToString())));
 
-    private double Parse(RecordReader record, int column, bool comma, bool allowMissing)
+    private double Parse(RecordReader record, int column, bool comma, bool allowMissing, string cure)
     {
         ReadOnlySpan<char> field = record[_head.RowNames + column];
         double value;
@@ -209,14 +244,18 @@ internal sealed class Table : IDisposable
             return value;
         if (allowMissing && IsMissing(field))
             return double.NaN;
+        string shown = NumberText.Shortened(field);
         string cause = field switch
         {
-            _ when IsMissing(field) => $"is missing ('{field}'), which is not allowed here",
+            NumberText.Uncalculated => $"is {Gaps.NoResult}",
+            _ when IsMissing(field) => $"is missing ('{shown}'), which is not allowed here",
             _ when NumberText.IsLocalDate(field) =>
-                $"is '{field}'. Such a date reads two ways, with the day or the month first. Write it as year-month-day",
-            _ when IsDate(column) => $"is '{field}', which is not a date like the others",
+                $"is '{shown}'. Such a date reads two ways, with the day or the month first. Write it as year-month-day",
+            _ when NumberText.HasNamedZone(field) => $"is '{shown}'. Write its zone as UTC, or as an offset such as +01:00",
+            _ when IsDate(column) => $"is '{shown}', which is not a date like the others",
             _ =>
-                $"is '{field}', which is not a finite number with a decimal {(comma ? "comma" : "point")} and no group separators",
+                $"is '{shown}', which is not a finite number with a decimal {(comma ? "comma" : "point")} and no group separators{cure}"
+                    + (allowMissing && !IsText(column) ? $". If it stands for no data, give --missing \"{shown}\"" : ""),
         };
         throw _source.Error(record.Line, $"{Describe(column)} {cause}");
     }

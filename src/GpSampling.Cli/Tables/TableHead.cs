@@ -8,30 +8,24 @@ internal sealed partial class TableHead
 {
     private readonly TableSource _source;
     private readonly Census _census;
-    private readonly List<EarlyLine> _lines;
+    private readonly List<KeptLine> _lines;
 
     public TableHead(TableSource source, Census census, TableDialect dialect)
     {
         _source = source;
         _census = census;
-        _lines = census.Early.FindAll(line => !census.IsComment(line));
         Width = census.Width;
-        if (ReadGeoEas())
-            return;
-
-        int first = _lines.FindIndex(line => IsData(line, dialect.HasHeader));
-        first += dialect.HasHeader == true && first == 0 ? 1 : 0;
-        if (first < 0 || first == _lines.Count)
-            throw new InvalidDataException($"{source.Path} has no rows of numbers.");
-        _lines.RemoveRange(0, first);
-        FirstLine = _lines[0].Line;
-        List<EarlyLine> above = census.Early.FindAll(line => line.Line < FirstLine);
-        if (dialect.HasHeader != false)
-            ReadHeader(above);
-        Titles = [.. above.Where(line => !census.IsComment(line) && !HeaderLines.Contains(line.Line)).Select(line => line.Line)];
-        if (Names is null)
-            RefuseAmbiguity(above, dialect);
+        Asked = new(census, [], Width);
+        (KeptLine? named, int[] asked) = dialect.HasHeader == false ? (null, []) : FindAsked(dialect.Asked);
+        asked = named is null && dialect.Asked.All(IsWhole) ? [.. dialect.Asked.Select(Place).OfType<int>()] : asked;
+        census.FirstIsSpare = asked.Length > 0 && !asked.Contains(0);
+        _lines = census.Early.FindAll(line => !census.IsComment(line));
+        if (!ReadGeoEas())
+            ReadPlain(dialect, named, new AskedColumns(census, asked, Width));
+        Asked = new(census, Names is null && named is not null ? asked : dialect.Asked.Select(Place).OfType<int>(), Width);
     }
+
+    public AskedColumns Asked { get; }
 
     /// <summary>The first line of data.</summary>
     public long FirstLine { get; private set; }
@@ -49,12 +43,80 @@ internal sealed partial class TableHead
 
     public List<long> HeaderLines { get; } = [];
 
+    public bool HasNoteBesideHeader { get; private set; }
+
     public long[] Titles { get; private set; } = [];
 
     private static bool IsWhole(string field) => field.Length > 0 && field.All(char.IsAsciiDigit);
 
     private static bool Counts(IEnumerable<string> fields, int from) =>
         fields.Index().All(field => field.Item == $"{from + field.Index}");
+
+    /// <summary>Finds the first row, and the header above it. <paramref name="named"/> is a line that names all columns asked for.</summary>
+    private void ReadPlain(TableDialect dialect, KeptLine? named, AskedColumns asked)
+    {
+        int first = _lines.FindIndex(line => IsData(line, dialect.HasHeader));
+        int filled = _lines.FindIndex(line => line.Line > named?.Line && asked.AreHalfFilled(line) && !IsAboveHeader(line));
+        if (filled >= 0 && (first < 0 || filled < first || IsInTitle(first, named!)))
+            first = filled;
+        while (first > 0 && IsOddRow(_lines[first - 1], asked))
+            first--;
+        first += dialect.HasHeader == true && first == 0 && named is not { StartsWithHash: true } ? 1 : 0;
+        if (first < 0 || first == _lines.Count)
+            throw new InvalidDataException($"{_source.Path} has no rows of numbers.");
+        _lines.RemoveRange(0, first);
+        FirstLine = _lines[0].Line;
+        List<KeptLine> above = _census.Early.FindAll(line => line.Line < FirstLine);
+        if (dialect.HasHeader != false)
+            ReadHeader(above);
+        Titles = [.. above.Where(line => !_census.IsComment(line) && !HeaderLines.Contains(line.Line)).Select(line => line.Line)];
+        if (Names is not null)
+            return;
+        RefuseAmbiguity(above, dialect);
+        Width = _census.Extent;
+    }
+
+    /// <summary>The first line that names all columns asked for, and their places in a row.</summary>
+    private (KeptLine? Line, int[] Fields) FindAsked(string[] names)
+    {
+        string[] wanted = Array.ConvertAll(names, Table.Loose);
+        foreach (KeptLine line in wanted.All(IsWhole) ? [] : _census.Early)
+        {
+            string[] fields = Array.ConvertAll(line.Uncommented(_source.Delimiter).Fields, Table.Loose);
+            int[] places = Array.ConvertAll(wanted, name => Array.IndexOf(fields, name));
+            int rowNames = fields.Length == Width - 1 ? 1 : 0;
+            bool isSentence = fields.Length > _census.Length && (line.StartsWithHash || _source.Delimiter == ' ');
+            if (!places.Contains(-1) && fields.Length + rowNames >= Width && !isSentence)
+                return (line, Array.ConvertAll(places, place => place + rowNames));
+        }
+
+        return (null, []);
+    }
+
+    /// <summary>The place in a row of a column that is given by name or by number.</summary>
+    private int? Place(string name)
+    {
+        int column = Array.FindIndex(Names ?? [], other => Table.Loose(other) == Table.Loose(name));
+        column = column < 0 && int.TryParse(name, out int number) ? number - 1 : column;
+        return column >= 0 && column < Width - RowNames ? column + RowNames : null;
+    }
+
+    /// <summary>Whether what looks like the first row is the named line itself, or one of a few lines of settings above it.</summary>
+    private bool IsInTitle(int first, KeptLine named) =>
+        !named.StartsWithHash
+        && _lines[first].Line <= named.Line
+        && _lines.Skip(first).TakeWhile(line => line.Line < named.Line).All(line => !Asked.AreFilled(line));
+
+    /// <summary>A row with more words than numbers shows by the columns asked for, or by what stands for its numbers: &lt;0.1, a dash, or one word twice.</summary>
+    private bool IsOddRow(KeptLine line, AskedColumns asked)
+    {
+        string[] fields = [.. line.Fields.Take(Width).Where((_, i) => _census.HasValues(i))];
+        string[] words = Array.FindAll(fields, field => Census.IsWord(field));
+        return line.Count == _census.Length
+            && words.Length > 0
+            && fields.Any(field => Census.IsValue(field))
+            && ((asked.AreKnown && asked.AreFilled(line)) || words.CountBy(word => word).All(word => word.Value > 1 || StandIn().IsMatch(word.Key)));
+    }
 
     /// <summary>A title, the number of variables, a line with the name of each, and then the data.</summary>
     private bool ReadGeoEas()
@@ -84,7 +146,7 @@ internal sealed partial class TableHead
     }
 
     /// <summary>Data have at least as many numbers as words in the numeric columns. Columns may be named by whole numbers too, such as years.</summary>
-    private bool IsData(EarlyLine line, bool? hasHeader)
+    private bool IsData(KeptLine line, bool? hasHeader)
     {
         string[] fields = [.. line.Fields.Take(Width).Where((field, i) => _census.IsNumeric(i) && !NumberText.IsMissing(field))];
         string[] values = Array.FindAll(fields, field => Census.IsValue(field));
@@ -99,13 +161,13 @@ internal sealed partial class TableHead
         return hasHeader == false || !(words > values.Length || IsNumberedHeader(line, values, words));
     }
 
-    private bool IsAboveHeader(EarlyLine line) =>
+    private bool IsAboveHeader(KeptLine line) =>
         _lines
             .SkipWhile(other => other.Line <= line.Line)
             .TakeWhile(other => other.Used != Width || !other.Fields.Any(field => Census.IsValue(field)))
             .Any(other => other.Used == Width);
 
-    private bool IsNumberedHeader(EarlyLine line, string[] values, int words)
+    private bool IsNumberedHeader(KeptLine line, string[] values, int words)
     {
         if (line.Fields[0].Length == 0 && line.Used > 1 && Counts(line.Fields[1..line.Used], from: 0))
             return true;
@@ -120,11 +182,11 @@ internal sealed partial class TableHead
     }
 
     /// <summary>The header is the last line above the data that names every column, unless that holds units.</summary>
-    private void ReadHeader(List<EarlyLine> above)
+    private void ReadHeader(List<KeptLine> above)
     {
         bool hasPlain = above.Exists(line => !_census.IsComment(line) && NamesOf(line) is not null);
         List<(long Line, string[] Names)> run = [];
-        foreach (EarlyLine line in Enumerable.Reverse(above).Where(line => !hasPlain || !_census.IsComment(line)))
+        foreach (KeptLine line in Enumerable.Reverse(above).Where(line => !hasPlain || !_census.IsComment(line)))
         {
             if (NamesOf(line) is not { } names || run.Count == 3)
                 break;
@@ -134,27 +196,49 @@ internal sealed partial class TableHead
         if (run.Count == 0)
             return;
         int chosen = run.Count > 1 && 2 * run[0].Names.Count(name => Unit().IsMatch(name)) >= run[0].Names.Length ? 1 : 0;
-        Width = Math.Max(Width, Array.FindLastIndex(run[chosen].Names, name => name.Length > 0) + 1);
+        Width = NamedWidth(run[chosen].Names);
+        HasNoteBesideHeader = run[chosen].Names.Skip(Width).Any(name => name.Length > 0);
         RowNames = run[chosen].Names is ["", _, ..] ? 1 : 0;
         Names = run[chosen].Names[RowNames..Width];
         HeaderLines.AddRange(run.Take(chosen + 1).Select(entry => entry.Line).Order());
         OtherNames.AddRange(run.Select(entry => entry.Names.Skip(RowNames).ToArray()));
     }
 
-    /// <summary>A name for each field of a row, with an empty one for row names, or null if the line has another length.</summary>
-    private string[]? NamesOf(EarlyLine line)
+    /// <summary>A table ends at its last name. After a column with neither name nor content, only a named column that is used is part of it.</summary>
+    private int NamedWidth(string[] names)
     {
-        string[] names = line.IsComment ? [line.Fields[0].TrimStart('#', ' '), .. line.Fields[1..]] : line.Fields;
-        names = line.IsComment && _source.Delimiter == ' ' && names[0].Length == 0 ? names[1..] : names;
-        int used = line.Used - (line.Fields.Length - names.Length);
+        int width = Array.FindLastIndex(names, name => name.Length > 0) + 1;
+        while (width > Width && !_census.IsUsed(width - 1) && names[width - 2].Length == 0)
+            width = Array.FindLastIndex(names, width - 2, name => name.Length > 0) + 1;
+        return width < Width && !HasOnlyNotesFrom(width) ? Width : width;
+    }
+
+    /// <summary>Whether the columns from one on lie beyond an empty one, or hold no numbers.</summary>
+    private bool HasOnlyNotesFrom(int column) =>
+        column > 1 && (!_census.IsUsed(column) || !Enumerable.Range(column, Width - column).Any(_census.HasValues))
+        && Enumerable.Range(0, column).Any(_census.HasValues);
+
+    /// <summary>A name for each field of a row, with an empty one for row names, or null if the line is no header.</summary>
+    private string[]? NamesOf(KeptLine line)
+    {
+        KeptLine bare = line.Uncommented(_source.Delimiter);
+        string[] names = bare.Fields;
+        int used = bare.Used;
+        if (line.StartsWithHash && names.All(name => !Census.IsWord(name)))
+            return null;
+
+        // Rows may leave out a last column of remarks, and a header need not name the notes beside the table.
+        bool isLonger = used > _census.Length && line.Line == FirstLine - 1 && !line.StartsWithHash && _source.Delimiter != ' ';
+        if (isLonger ? !Census.HasValue(line) : used < Width && names.Length >= Width && HasOnlyNotesFrom(used))
+            return names;
         bool unitsWithGaps = names.Length >= Width && names.All(name => Unit().IsMatch(name));
         if ((used >= Width && used <= _census.Length) || unitsWithGaps)
             return names;
-        return used == Width - 1 && used > 0 && !line.IsComment && HasRowNames(line) ? ["", .. names] : null;
+        return used == Width - 1 && used > 0 && !line.StartsWithHash && HasRowNames(line) ? ["", .. names] : null;
     }
 
     /// <summary>Under a header that is one name short, the first column holds row names if it is quoted or counts, or pandas has indented the header.</summary>
-    private bool HasRowNames(EarlyLine header)
+    private bool HasRowNames(KeptLine header)
     {
         string[] first = [.. _lines.Select(line => line.Fields[0])];
         bool counts = first.Length > 1 && (Counts(first, from: 0) || Counts(first, from: 1));
@@ -166,9 +250,9 @@ internal sealed partial class TableHead
         return header.Fields.Length == Width - 1 && (quoted || indexed || (counts && header.Used > 1));
     }
 
-    private void RefuseAmbiguity(List<EarlyLine> above, TableDialect dialect)
+    private void RefuseAmbiguity(List<KeptLine> above, TableDialect dialect)
     {
-        EarlyLine? last = above.FindLast(line => !_census.IsComment(line));
+        KeptLine? last = above.FindLast(line => !_census.IsComment(line));
         if (dialect.HasHeader != false && last is { Used: > 1 })
         {
             if (_source.Delimiter != ' ' && last.Line == FirstLine - 1)
@@ -229,6 +313,12 @@ internal sealed partial class TableHead
         return fields.Skip(1).Contains(fields[0])
             || (start is [double a, double b, double c] && Math.Abs(c - (2 * b) + a) <= 1e-3 * Math.Abs(b - a));
     }
+
+    [GeneratedRegex(
+        @"^([<>≤≥~#].*|\W+|n\.?[dam]\.?|b\.?d\.?l?\.?|[bl]?lo[dq]|tr(ace)?\.?|missing)$",
+        RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture
+    )]
+    private static partial Regex StandIn();
 
     [GeneratedRegex(
         @"^(|-+|[\[(].*[\])]|[kcmµu]?[mglLs]|ft|%|pp[mbt]|°.?|deg\w*|[CKF]|h|d|days?|yr|[kMGh]?Pa|\w{1,3}/\w{1,3}|m[23²³])$",

@@ -9,7 +9,11 @@ internal sealed record TableDialect(
     bool? HasHeader = null,
     string[]? Missing = null,
     string? Sheet = null
-);
+)
+{
+    /// <summary>The columns that will be asked for, as far as they are known.</summary>
+    public string[] Asked { get; init; } = [];
+}
 
 /// <summary>A table's text, which can be read in any number of passes, and its delimiter.</summary>
 internal sealed class TableSource : IDisposable
@@ -29,7 +33,7 @@ internal sealed class TableSource : IDisposable
         _stream = InputFile.Open(path);
         IsWorkbook = Workbook.Holds(_stream);
         _stream = IsWorkbook ? Workbook.ToText(_stream, path, dialect.Sheet, warn) : _stream;
-        _encoding = TextFile.Detect(_stream);
+        _encoding = TextFile.Inspect(_stream, path);
         using (StreamReader reader = TextFile.Open(_stream, _encoding, leaveOpen: true))
         {
             char[] start = new char[Math.Min(Sampled, _stream.Length)];
@@ -39,7 +43,7 @@ internal sealed class TableSource : IDisposable
         Delimiter = dialect.Delimiter switch
         {
             _ when Start.Contains('\0') => throw new InvalidDataException(
-                $"{path} is no text table. Tables are read from text, .gz, .xlsx and .xls files, and arrays from .npy and .npz files."
+                $"{path} is no text table: it holds a zero byte. Tables are read from text, .gz, .xlsx and .xls files, and arrays from .npy and .npz files."
             ),
             _ when IsWorkbook => ',',
             null => Detect(dialect),
@@ -59,11 +63,11 @@ internal sealed class TableSource : IDisposable
 
     public char Delimiter { get; }
 
-    /// <summary>One pass. It yields the same reader for each record.</summary>
-    public IEnumerable<RecordReader> Records()
+    /// <summary>One pass. It yields the same reader for each record. The usual number of fields is 0 until it is known.</summary>
+    public IEnumerable<RecordReader> Records(int length = 0)
     {
         using StreamReader reader = TextFile.Open(_stream, _encoding, leaveOpen: true);
-        foreach (RecordReader record in Split(reader, Delimiter))
+        foreach (RecordReader record in Split(reader, Delimiter, length))
             yield return record.HasBadQuote ? throw Error(record.Line, "a quote is out of place or never closed") : record;
     }
 
@@ -71,9 +75,9 @@ internal sealed class TableSource : IDisposable
 
     public void Dispose() => _stream.Dispose();
 
-    private static IEnumerable<RecordReader> Split(TextReader reader, char delimiter)
+    private static IEnumerable<RecordReader> Split(TextReader reader, char delimiter, int length = 0)
     {
-        var record = new RecordReader(reader, delimiter);
+        var record = new RecordReader(reader, delimiter, length);
         while (record.Read())
             yield return record;
     }

@@ -1,0 +1,27 @@
+namespace GpSampling.Cli;
+
+/// <summary>The numeric columns that a command will ask for, as places among a line's fields. They decide what is a row.</summary>
+internal sealed class AskedColumns(Census census, IEnumerable<int> fields, int width)
+{
+    private readonly int[] _fields = [.. fields.Where(census.HasValues)];
+
+    public bool AreKnown => _fields.Length > 0;
+
+    /// <summary>Whether each holds a value. If they are not known, whether most numeric columns do.</summary>
+    public bool AreFilled(IRecord record)
+    {
+        if (AreKnown)
+            return Values(record, _fields) == _fields.Length;
+        int[] numeric = [.. Enumerable.Range(0, width).Where(census.HasValues)];
+        return 2 * Values(record, numeric) > numeric.Length;
+    }
+
+    /// <summary>Whether a line has as many values as a row, in whichever fields.</summary>
+    public bool CouldBeFilled(IRecord record) =>
+        Values(record, [.. Enumerable.Range(0, record.Used)]) >= Math.Max(2, Enumerable.Range(0, width).Count(census.HasValues));
+
+    /// <summary>Whether they are known, and at least half hold a value.</summary>
+    public bool AreHalfFilled(IRecord record) => AreKnown && 2 * Values(record, _fields) >= _fields.Length;
+
+    private static int Values(IRecord record, int[] fields) => fields.Count(field => Census.IsValue(record[field]));
+}
