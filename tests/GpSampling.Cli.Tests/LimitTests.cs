@@ -32,7 +32,10 @@ public class LimitTests : CliTest
     {
         Folder.Write("d.csv", "x,y,v\n0,0,1.5\n0,1,2.5\n1,0,0.75\n1,1,1.25\n");
         Succeed("fit ~d.csv" + Fit);
-        Assert.Matches("4000 x 4000 cells.*limit of memory is 134.2 MB", Capped("predict ~m.gpm --box 0,0,4,4 --cell 0.001 --out ~p.tif"));
+        Assert.Matches(
+            "4000 x 4000 cells.*limit of memory is 134.2 MB",
+            Capped("predict ~m.gpm --box 0,0,4,4 --cell 0.001 --out ~p.tif")
+        );
         Assert.Contains("limit of 100,000,000", Fail(2, "predict ~m.gpm --box 0,0,4,4 --cell 0.0001 --out ~p.tif"));
     }
 

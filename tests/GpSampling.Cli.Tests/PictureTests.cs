@@ -16,7 +16,7 @@ public class PictureTests : CliTest
             Folder["m.png"],
             Chart.Of(sites),
             [.. places.Chunk(2).Select(place => place[0] + (3 * place[1]))],
- new Caption("A slope", "v")
+            new Caption("A slope", "v")
         );
 
         // The map is 640 pixels wide inside its margins, and the palette grows greener with the value.
@@ -73,10 +73,13 @@ public class PictureTests : CliTest
 
         // Ten rows a station keep the fit small.
         double[] field = Problems.Gaussian(30);
-        File.WriteAllLines(Folder["d.csv"], ["x,n,v", .. Enumerable.Range(0, 300).Select(i => $"{i / 10},50,{Draw(0.7 * field[i / 10])}")]);
-        JsonNode check = Succeed($"fit ~d.csv --coords x --value v --kernel exponential --family {family} --plot ~f.png --out ~m.gpm")[
-            "quantileResiduals"
-        ];
+        File.WriteAllLines(
+            Folder["d.csv"],
+            ["x,n,v", .. Enumerable.Range(0, 300).Select(i => $"{i / 10},50,{Draw(0.7 * field[i / 10])}")]
+        );
+        JsonNode check = Succeed(
+            $"fit ~d.csv --coords x --value v --kernel exponential --family {family} --plot ~f.png --out ~m.gpm"
+        )["quantileResiduals"];
         Assert.Equal(passes, (double)check["distance"] < (double)check["limit"]);
         Assert.Equal(passes, Math.Abs((double)check["rms"] - 1) < 0.12);
     }

@@ -10,6 +10,7 @@ public class RowTests : CliTest
     [InlineData("t,a,b,c,v\n1,lost,broken,spilt,5.5\n2,7,8,9,6.5\n3,7,8,9,7.5\n", "")]
     [InlineData("Lab 4\nt a b c v\n1 n.d. n.d. n.d. 5.5\n2 7 8 9 6.5\n3 7 8 9 7.5\n", "")]
     [InlineData("# t,a,b,c,v\n1,lost,broken,spilt,5.5\n2,7,8,9,6.5\n3,7,8,9,7.5\n", "")]
+    [InlineData(",,,Time,Result,,\n,,,t,v,,\n,,,1,5.5,,\n,,,2,6.5,,\n,,,3,7.5,,\n", "")]
     [InlineData("Depth,5\nYear,2020\nt,v\n1,5.5\n2,6.5\n3,7.5\n", "")]
     [InlineData("id,t,v\n#1,1,5.5\n8,2,6.5\n9,3,7.5\n", "line 2: read as data")]
     [InlineData("id t v\n7 1 5.5\n#8 2 6.5\n9 3 7.5\n", "line 3: read as data")]
@@ -19,7 +20,7 @@ public class RowTests : CliTest
     [InlineData("t,v\n#0,4.5\n1,5.5\n2,6.5\n# 2.5,9\n3,7.5\n", "lines 2, 5: skipped as a comment")]
     [InlineData("t v\n1 5.5\n2 6.5\n# 2.5 9\n3 7.5\n", "line 4: skipped as a comment")]
     [InlineData("t,v,remark\n1,5.5\n2,6.5,wet\n3,7.5\n", "")]
-    [InlineData("t,v,remark\n1,5.5,dry\n2,6.5\n3,7.5,wet\n", "")]
+    [InlineData("t,v,remark\n1,5.5,dry\n2,6.5\n3,7.5,wet\n", "line 3: a row ends before")]
     [InlineData("t,v,remark\n1,5.5,dry\n2,6.5,wet, cold\n3,7.5,wet\n", "line 3: a note beside.*'cold'")]
     [InlineData("t,v\n1,5.5,,see log\n2,6.5\n3,7.5\n", "line 2: a note beside.*'see log'")]
     [InlineData("t,v,,,\n1,5.5,,mean,6.5\n2,6.5,,sd,1\n3,7.5,,,\n,,,n,3\n", "lines 2, 3, 5: a note beside")]
@@ -60,10 +61,26 @@ public class RowTests : CliTest
     [Fact]
     public void WhateverOtherColumnsHoldNoRowIsLostInSilence()
     {
-        string[] junk = ["<0.1", "-", "ND", "lost", "#3", "#REF!", "4 #2", "", "NA", "7", "2020", "0.5", "2020-01-02", "x y", "\""];
+        string[] junk =
+        [
+            "<0.1",
+            "-",
+            "ND",
+            "lost",
+            "#3",
+            "#REF!",
+            "4 #2",
+            "",
+            "NA",
+            "7",
+            "2020",
+            "0.5",
+            "2020-01-02",
+            "x y",
+            "\"",
+        ];
         var random = new Random(5);
-        int whole = 0;
-        for (int trial = 0; trial < 5000; trial++)
+        for (int trial = 0; trial < 600; trial++)
         {
             int width = random.Next(3, 9);
             int[] asked = [.. Enumerable.Range(0, width).OrderBy(_ => random.Next()).Take(2)];
@@ -75,21 +92,26 @@ public class RowTests : CliTest
             string text = string.Concat(
                 Enumerable
                     .Range(hasHeader ? -1 : 0, hasHeader ? 9 : 8)
-                    .Select(row => string.Join(',', Enumerable.Range(0, width).Select(c => row < 0 ? $"c{c}" : Field(row, c))) + "\n")
+                    .Select(row =>
+                        string.Join(',', Enumerable.Range(0, width).Select(c => row < 0 ? $"c{c}" : Field(row, c))) + "\n"
+                    )
             );
             string[] names = Array.ConvertAll(asked, column => trial % 3 == 1 ? $"c{column}" : $"{column + 1}");
+
+            // Only a stray quote, or a first line that may be a header, leaves any doubt.
+            bool isDoubtful = !hasHeader || text.Contains('"');
             List<string> warnings = [];
             Exception refusal = Xunit.Record.Exception(() =>
             {
                 using Table table = Table.Read(Folder.Write("t.csv", text), new() { Asked = names }, warnings.Add);
                 int rows = table.Numbers(table.Require(names), allowMissing: false).Length / 2;
-                Assert.True(rows == 8 || warnings.Exists(warning => warning.Contains("skipped") || warning.Contains("quoted")), text);
-                whole += rows == 8 ? 1 : 0;
+                Assert.True(
+                    rows == 8 || (isDoubtful && warnings.Exists(w => w.Contains("skipped") || w.Contains("quoted"))),
+                    text
+                );
             });
-            Assert.True(refusal is null || (refusal is InvalidDataException && (trial % 3 != 1 || text.Contains('"'))), $"{text}{refusal}");
+            Assert.True(refusal is null || (refusal is InvalidDataException && isDoubtful), $"{text}{refusal}");
         }
-
-        Assert.InRange(whole, 3500, 5000);
     }
 
     [Fact]

@@ -21,14 +21,14 @@ public class TargetTests : CliTest
 
     [Theory]
     [InlineData("--coords x,y", "100,0,104,4", "x is 101 to 103 there")]
-    [InlineData("--coords x,y", "4,4,8,8", null)]
+    [InlineData("--coords x,y", "4,4,8,8", "^$")]
     [InlineData("--coords east,north", "7000000,300000,7000004,300004", "The order is east, then north")]
-    [InlineData("--coords lon,lat --lonlat", "-182,10,-178,14", null)]
+    [InlineData("--coords lon,lat --lonlat", "-182,10,-178,14", "^$")]
     [InlineData("--coords lon,lat --lonlat", "0,10,4,14", "lon is 1 to 3 there")]
     public void ABoxFarFromTheDataIsNamed(string columns, string box, string warning)
     {
         Fit(columns);
-        Assert.Matches(warning ?? "^$", Warned($"predict ~m.gpm --box {box} --cell 2 --out ~p.csv").Warnings);
+        Assert.Matches(warning, Warned($"predict ~m.gpm --box {box} --cell 2 --out ~p.csv").Warnings);
     }
 
     [Theory]

@@ -10,7 +10,11 @@ public class WorkbookTests : CliTest
     [Fact]
     public void HiddenSheetsAreReadOnlyByName()
     {
-        Save(("draft", "veryHidden", Rows("t,v", "1,100", "2,200")), ("cover", "visible", Rows("Survey")), ("final", "visible", Rows("t,v", "1,5", "2,6")));
+        Save(
+            ("draft", "veryHidden", Rows("t,v", "1,100", "2,200")),
+            ("cover", "visible", Rows("Survey")),
+            ("final", "visible", Rows("t,v", "1,5", "2,6"))
+        );
         Assert.Equal([5, 6], Column("v"));
         Assert.Contains("draft (hidden), cover, final, and 'final' was read", Assert.Single(_warnings));
         Assert.Equal([100, 200], Column("v", sheet: "draft"));
@@ -19,7 +23,8 @@ public class WorkbookTests : CliTest
     [Fact]
     public void AMergedCellCountsInEveryRowButAWideTitleIsNoRow()
     {
-        const string Merges = """<mergeCells><mergeCell ref="A1:C1"/><mergeCell ref="A3:A5"/><mergeCell ref="B6:C6"/></mergeCells>""";
+        const string Merges =
+            """<mergeCells><mergeCell ref="A1:C1"/><mergeCell ref="A3:A5"/><mergeCell ref="B6:C6"/></mergeCells>""";
         Save(("s", "visible", Rows("2024", "plot,t,v", "7,1,5", ",2,6", ",3,7", "8,4") + Merges));
         Assert.Equal([7, 7, 7, 8], Column("plot"));
         Assert.Equal([5, 6, 7, 4], Column("v"));
@@ -39,12 +44,21 @@ public class WorkbookTests : CliTest
     [Fact]
     public void HiddenRowsAndFormulasWithoutResultsAreNamed()
     {
-        Save(("s", "visible", Rows("t,v", "1,5", "2,6", "3,=A4", "4,5.5", "6,9").Replace("<row r=\"3\"", "<row hidden=\"1\" r=\"3\"")));
+        Save(
+            (
+                "s",
+                "visible",
+                Rows("t,v", "1,5", "2,6", "3,=A4", "4,5.5", "6,9").Replace("<row r=\"3\"", "<row hidden=\"1\" r=\"3\"")
+            )
+        );
         string warnings = Warned("fit ~b.xlsx --coords t --value v --kernel exponential --out ~m.gpm").Warnings;
         Assert.Matches("line 3: rows that are hidden", warnings);
         Assert.Matches("line 4: column 'v' is missing in 1 row.*formula.*save it again", warnings);
         Save(("s", "visible", Rows("t,v", "1,=A2", "2,=A3")));
-        Assert.Matches("'v' has no values.*formula", Fail(2, "fit ~b.xlsx --coords t --value v --kernel exponential --out ~m.gpm"));
+        Assert.Matches(
+            "'v' has no values.*formula",
+            Fail(2, "fit ~b.xlsx --coords t --value v --kernel exponential --out ~m.gpm")
+        );
     }
 
     [PythonFact("openpyxl")]
@@ -65,12 +79,17 @@ public class WorkbookTests : CliTest
     [Fact]
     public void ADamagedSheetIsReadOrRefusedByName()
     {
-        byte[] good = System.Text.Encoding.ASCII.GetBytes(Rows("t,v", "1,5", ",6") + """<mergeCells><mergeCell ref="A2:A3"/></mergeCells>""");
+        byte[] good = System.Text.Encoding.ASCII.GetBytes(
+            Rows("t,v", "1,5", ",6") + """<mergeCells><mergeCell ref="A2:A3"/></mergeCells>"""
+        );
         foreach (byte[] bytes in Mutations.Of(good, 300))
         {
             Save(("s", "visible", System.Text.Encoding.Latin1.GetString(bytes)));
             Exception error = Xunit.Record.Exception(() => Column("v"));
-            Assert.True(error is null || (error is InvalidDataException or IOException && error.Message.Contains("b.xlsx")), $"{error}");
+            Assert.True(
+                error is null || (error is InvalidDataException or IOException && error.Message.Contains("b.xlsx")),
+                $"{error}"
+            );
         }
     }
 
@@ -100,7 +119,9 @@ public class WorkbookTests : CliTest
         }
 
         string list = string.Concat(sheets.Select(s => $"<sheet name=\"{s.Name}\" state=\"{s.State}\" r:id=\"{s.Name}\"/>"));
-        string links = string.Concat(sheets.Select(s => $"<Relationship Id=\"{s.Name}\" Type=\"/worksheet\" Target=\"{s.Name}.xml\"/>"));
+        string links = string.Concat(
+            sheets.Select(s => $"<Relationship Id=\"{s.Name}\" Type=\"/worksheet\" Target=\"{s.Name}.xml\"/>")
+        );
         Add("xl/workbook.xml", $"<workbook xmlns:r=\"r\"><sheets>{list}</sheets></workbook>");
         Add("xl/_rels/workbook.xml.rels", $"<Relationships>{links}</Relationships>");
         Array.ForEach(sheets, sheet => Add($"xl/{sheet.Name}.xml", $"<worksheet>{sheet.Xml}</worksheet>"));

@@ -130,7 +130,8 @@ internal sealed class DataOptions(Verb verb)
         )
             throw new ArgumentException("--coords and --value must name different columns.");
 
-        InvalidDataException NoValues(int column) => new($"{table.Path}: {table.Describe(column)} has no values. {Gaps.Causes(table, column)}");
+        InvalidDataException NoValues(int column) =>
+            new($"{table.Path}: {table.Describe(column)} has no values. {Gaps.Causes(table, column)}");
         double[] Column(int column)
         {
             double[] numbers = table.Numbers([column], allowMissing: true);
@@ -160,7 +161,14 @@ internal sealed class DataOptions(Verb verb)
                 .. columns
                     .Values.Union(columns.Covariates)
                     .Union(new[] { call.Get(_noise), columns.Size }.OfType<string>())
-                    .SelectMany(name => Gaps.In(table, table.Require([name])[0], "and left out of the fit", columns.Levels.GetValueOrDefault(name))),
+                    .SelectMany(name =>
+                        Gaps.In(
+                            table,
+                            table.Require([name])[0],
+                            "and left out of the fit",
+                            columns.Levels.GetValueOrDefault(name)
+                        )
+                    ),
             ],
         };
     }

@@ -61,7 +61,12 @@ internal sealed record Inputs(string[] Names, bool LonLat, int[] Dates)
         double[] longitudes = LonLat ? Chart.Unwrap([.. all.Select(site => Degrees(sites[site][1], sites[site][0]))]) : [];
         double[] Place(int site) =>
             LonLat
-                ? [longitudes[site], Degrees(sites[site][2], double.Hypot(sites[site][0], sites[site][1])), .. sites[site][3..Dimension]]
+                ?
+                [
+                    longitudes[site],
+                    Degrees(sites[site][2], double.Hypot(sites[site][0], sites[site][1])),
+                    .. sites[site][3..Dimension],
+                ]
                 : [.. sites[site][..Dimension]];
         return [.. all.SelectMany(Place)];
     }

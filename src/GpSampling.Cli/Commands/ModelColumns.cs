@@ -68,7 +68,10 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
     public string NameOf(string column) => HeaderNames.GetValueOrDefault(column, column);
 
     /// <summary>A column's name for a reader.</summary>
-    public string Title(string column) => NameOf(column).All(char.IsAsciiDigit) && !HeaderNames.ContainsKey(column) && column.Length < 4 ? $"column {column}" : NameOf(column);
+    public string Title(string column) =>
+        !HeaderNames.ContainsKey(column) && int.TryParse(column, out int number) && number <= Width
+            ? $"column {column}"
+            : NameOf(column);
 
     /// <summary>Whether a coordinate or covariate held dates, or null if that is not known.</summary>
     public bool? WasDate(string column) =>

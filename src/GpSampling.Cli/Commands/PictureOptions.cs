@@ -18,10 +18,19 @@ internal sealed class PictureOptions(Verb verb)
     {
         if (level is null)
             call.Refuse("without --exceed", _options["exceedance"]);
-        return _options.Where(entry => call.Has(entry.Value)).ToDictionary(entry => entry.Key, entry => call.Output(entry.Value, ".png"));
+        return _options
+            .Where(entry => call.Has(entry.Value))
+            .ToDictionary(entry => entry.Key, entry => call.Output(entry.Value, ".png"));
     }
 
-    public static void Write(Dictionary<string, string> paths, SavedModel model, int chosen, TargetRows targets, List<Band> bands, double? level)
+    public static void Write(
+        Dictionary<string, string> paths,
+        SavedModel model,
+        int chosen,
+        TargetRows targets,
+        List<Band> bands,
+        double? level
+    )
     {
         ModelColumns columns = model.Columns;
         Inputs inputs = columns.ToInputs();
@@ -50,7 +59,10 @@ internal sealed class PictureOptions(Verb verb)
                 path,
                 Chart.Of(inputs, targets.AllPlaces),
                 (bands.Find(band => band.Name == column) ?? bands[0]).Values,
-                caption with { Notes = targets.Held },
+                caption with
+                {
+                    Notes = targets.Held,
+                },
                 Chart.Of(model.Inner.Observations.Sites, inputs)
             );
         }

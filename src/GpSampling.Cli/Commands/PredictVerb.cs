@@ -56,7 +56,12 @@ internal sealed class PredictVerb : Verb
             call.Refuse("without --samples from a model with a family", _responseScale);
         int chosen = Choose(call, model);
         Inputs inputs = model.Columns.ToInputs();
-        TargetRows targets = _targets.Read(call, model.Columns, model.Columns.Values.ElementAtOrDefault(chosen), model.Inner.Observations.Sites);
+        TargetRows targets = _targets.Read(
+            call,
+            model.Columns,
+            model.Columns.Values.ElementAtOrDefault(chosen),
+            model.Inner.Observations.Sites
+        );
         Sites sites = inputs.ToSites(targets.Places);
         Raster? raster = RasterOutput.Takes(path) ? targets.Raster ?? Raster.Of(targets.AllPlaces, inputs.Names.Length) : null;
         ReferenceSystem? system = raster is null ? null : _raster.Locate(call, raster, inputs);

@@ -29,7 +29,10 @@ internal static class TargetChecks
         {
             double size = isPlane && input < 2 ? double.Hypot(data[0].Length, data[1].Length) : data[input].Length;
             double[] turns = inputs.LonLat && input == 0 ? [-360, 0, 360] : [0];
-            return size > 0 && turns.All(turn => data[input].GapTo(extent, turn) > (isPlane && input < 2 ? share : Math.Max(1, share)) * size);
+            return size > 0
+                && turns.All(turn =>
+                    data[input].GapTo(extent, turn) > (isPlane && input < 2 ? share : Math.Max(1, share)) * size
+                );
         }
 
         string Text(int input, Extent extent) => extent.Text(inputs.Dates.Contains(input));
@@ -38,7 +41,9 @@ internal static class TargetChecks
             .. Enumerable
                 .Range(0, count)
                 .Where(input => IsFar(input, asked[input]))
-                .Select(input => $"{inputs.Names[input]} is {Text(input, asked[input])} there, and {Text(input, data[input])} in the data"),
+                .Select(input =>
+                    $"{inputs.Names[input]} is {Text(input, asked[input])} there, and {Text(input, data[input])} in the data"
+                ),
         ];
         bool mayBeSwapped = isPlane && (IsFar(0, asked[0]) || IsFar(1, asked[1])) && !IsFar(0, asked[1]) && !IsFar(1, asked[0]);
         if (far.Length > 0)

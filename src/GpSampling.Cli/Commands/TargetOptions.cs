@@ -38,10 +38,14 @@ internal sealed class TargetOptions(Verb verb)
             throw new ArgumentException("--max-distance must be positive.");
         TargetRows all = ReadAll(call, columns, value);
         Inputs inputs = columns.ToInputs();
-        TargetChecks.WarnIfFar(call, inputs, inputs.ToPlaces(observed), all.Places, call.Has(_box) ? FarBox : FarSites);
+        if (!observed.Periods.ContainsAnyExcept(0))
+            TargetChecks.WarnIfFar(call, inputs, inputs.ToPlaces(observed), all.Places, call.Has(_box) ? FarBox : FarSites);
         int count = all.Places.Length / inputs.Names.Length;
         int width = all.Covariates.Length / count;
-        bool[] kept = [.. Enumerable.Range(0, count).Select(row => !all.Covariates.AsSpan(row * width, width).Contains(double.NaN))];
+        bool[] kept =
+        [
+            .. Enumerable.Range(0, count).Select(row => !all.Covariates.AsSpan(row * width, width).Contains(double.NaN)),
+        ];
         if (!kept.Contains(true))
             throw new InvalidDataException($"{call.Get(_at)} has no row with all its covariates.");
         if (call.Get(_maxDistance) is not { } distance)
@@ -63,7 +67,9 @@ internal sealed class TargetOptions(Verb verb)
         call.Refuse(call.Has(_at) ? "with --at" : "with --box", call.Has(_at) ? _hold : _coords);
         if (call.Get(_at) is not { } path)
             return InBox(call, columns);
-        string[] asked = call.Has(_coords) ? call.Names(_coords) : [.. columns.Coordinates.Union(columns.Covariates).Select(columns.NameOf)];
+        string[] asked = call.Has(_coords)
+            ? call.Names(_coords)
+            : [.. columns.Coordinates.Union(columns.Covariates).Select(columns.NameOf)];
         Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path, asked);
         if (table is not null && call.Has(_coords))
             columns = Renamed(columns, table.Rejoin(call.Names(_coords)));
@@ -100,7 +106,9 @@ internal sealed class TargetOptions(Verb verb)
         {
             string where = $"{path}: '{columns.NameOf(name)}'";
             TargetChecks.WarnOfKind(call, where, all.Values[column], isDate: false, columns.WasDate(name));
-            int missing = Enumerable.Range(0, all.Shape[0]).Count(row => double.IsNaN(all.Values[(row * needed.Length) + column]));
+            int missing = Enumerable
+                .Range(0, all.Shape[0])
+                .Count(row => double.IsNaN(all.Values[(row * needed.Length) + column]));
             if (missing > 0 && !columns.Coordinates.Contains(name))
                 call.Warn($"{where} is NaN in {missing} rows, where the output has no data.");
         }
@@ -228,6 +236,10 @@ internal sealed class TargetOptions(Verb verb)
                         )
                     ),
             ];
-        return new TargetRows(Columns(columns.Coordinates), Columns(columns.Covariates)) { Raster = raster, Held = [.. others.Select(name => $"{name} = {held[Table.Loose(name)]}")] };
+        return new TargetRows(Columns(columns.Coordinates), Columns(columns.Covariates))
+        {
+            Raster = raster,
+            Held = [.. others.Select(name => $"{name} = {held[Table.Loose(name)]}")],
+        };
     }
 }

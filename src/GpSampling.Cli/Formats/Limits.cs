@@ -11,8 +11,12 @@ internal static class Limits
     private const int MostPacking = 200;
     private const long AlwaysUnpacked = 256_000_000;
 
-    /// <summary>The machine's memory, or less under the cap of a container or of the runtime.</summary>
-    public static long Memory => GC.GetGCMemoryInfo().TotalAvailableMemoryBytes;
+    /// <summary>The machine's memory, or less under a cap: that of a container, of the runtime, or on the address space.</summary>
+    public static long Memory =>
+        Math.Min(
+            GC.GetGCMemoryInfo().TotalAvailableMemoryBytes,
+            GC.GetConfigurationVariables().GetValueOrDefault("GCRegionRange") is long range and > 0 ? range : long.MaxValue
+        );
 
     /// <summary>What a packed table or workbook of some size may unpack to.</summary>
     public static long Unpacked(long packed) => Math.Clamp(MostPacking * packed, AlwaysUnpacked, UnpackedBytes);
@@ -34,7 +38,7 @@ internal sealed class LineMeter(string path)
         _length = end < 0 ? _length + piece.Length : piece.Length - end - 1;
         if (_length > Limits.LineBytes)
             throw new InvalidDataException(
-                $"{path} has a line longer than the limit of {Limits.Size(Limits.LineBytes)}. Save so wide an array as .npy."
+                $"{path} has a line longer than the limit of {Limits.Size(Limits.LineBytes)}. If it is an array, save it with numpy.save."
             );
     }
 }

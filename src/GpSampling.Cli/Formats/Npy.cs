@@ -81,7 +81,9 @@ internal static partial class Npy
             );
 
         if (count * sizeof(double) > Limits.Memory)
-            throw Error($"its numbers need {Limits.Size(count * sizeof(double))}, but memory ends at {Limits.Size(Limits.Memory)}");
+            throw Error(
+                $"its numbers need {Limits.Size(count * sizeof(double))}, but memory ends at {Limits.Size(Limits.Memory)}"
+            );
         double[] values = new double[(int)count];
         int[] shape = Array.ConvertAll(sides, side => (int)side);
         byte[] piece = new byte[Piece * size];

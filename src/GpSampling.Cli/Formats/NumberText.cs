@@ -21,6 +21,12 @@ internal static partial class NumberText
     /// <summary>Whether it has the form of a number, with either decimal mark, a typographic minus or a Fortran exponent.</summary>
     public static bool IsNumber(ReadOnlySpan<char> field) => field.Length <= LongestNumber && Number().IsMatch(field);
 
+    public static bool IsWhole(string field) => field.Length > 0 && field.All(char.IsAsciiDigit);
+
+    /// <summary>Whether fields count up in steps of 1.</summary>
+    public static bool Counts(IEnumerable<string> fields, int from) =>
+        fields.Index().All(field => field.Item == $"{from + field.Index}");
+
     /// <summary>A finite number without group separators.</summary>
     public static bool TryParse(ReadOnlySpan<char> field, bool decimalComma, out double value)
     {
@@ -62,7 +68,12 @@ internal static partial class NumberText
         if (!IsDate(field))
             return false;
         bool parsed =
-            DateTimeOffset.TryParse(field, CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out DateTimeOffset moment)
+            DateTimeOffset.TryParse(
+                field,
+                CultureInfo.InvariantCulture,
+                DateTimeStyles.AssumeUniversal,
+                out DateTimeOffset moment
+            )
             || DateTimeOffset.TryParse(Extended(field), CultureInfo.InvariantCulture, DateTimeStyles.AssumeUniversal, out moment);
         days = (moment - DateTimeOffset.UnixEpoch).TotalDays;
         return parsed;
@@ -82,9 +93,8 @@ internal static partial class NumberText
     /// <summary>Spells 20200131T0630 with its dashes and colons, and drops the word UTC or GMT.</summary>
     private static string Extended(ReadOnlySpan<char> field) =>
         Basic()
-            .Replace(
-                field.ToString().Replace("UTC", "").Replace("GMT", "").Trim(),
-                match => match.Result(match.Groups[6].Success ? "$1-$2-$3T$4:$5:$6" : "$1-$2-$3T$4:$5")
+            .Replace(field.ToString().Replace("UTC", "").Replace("GMT", "").Trim(), match =>
+                match.Result(match.Groups[6].Success ? "$1-$2-$3T$4:$5:$6" : "$1-$2-$3T$4:$5")
             );
 
     [GeneratedRegex("^([0-9]{4})([0-9]{2})([0-9]{2})T([0-9]{2})([0-9]{2})([0-9]{2})?")]

@@ -49,7 +49,10 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
         _tables.Add(
             Table.Read(
                 path,
-                new TableDialect(Get(Verb.Delimiter), Get(Verb.Decimal), hasHeader, Names(Verb.Missing), Get(Verb.Sheet)) { Asked = asked },
+                new TableDialect(Get(Verb.Delimiter), Get(Verb.Decimal), hasHeader, Names(Verb.Missing), Get(Verb.Sheet))
+                {
+                    Asked = asked,
+                },
                 Warn
             )
         );

@@ -55,7 +55,12 @@ internal sealed class Figure : IDisposable
         using SKData data = image.Encode(SKEncodedImageFormat.Png, quality: 100);
         byte[] png = data.ToArray();
         AtomicFile.Write(path, stream =>
-            stream.Write([.. png[..PngHeader], .. TextChunk("Title", title), .. TextChunk("Description", notes), .. png[PngHeader..]])
+            stream.Write([
+                .. png[..PngHeader],
+                .. TextChunk("Title", title),
+                .. TextChunk("Description", notes),
+                .. png[PngHeader..],
+            ])
         );
     }
 

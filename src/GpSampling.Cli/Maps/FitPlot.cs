@@ -22,7 +22,13 @@ internal static class FitPlot
         if (model.Family is null || model.Family == ResponseFamily.LogNormal)
         {
             variable = model.Family is null ? variable : $"log({variable})";
-            DrawGaussian(figure, model, model.Family is null ? observed : Array.ConvertAll(observed, Math.Log), heldOut, variable);
+            DrawGaussian(
+                figure,
+                model,
+                model.Family is null ? observed : Array.ConvertAll(observed, Math.Log),
+                heldOut,
+                variable
+            );
             figure.Write(path, Width, Height, $"Check of the fit to {variable}", $"{rows.Length:N0} observations");
             return null;
         }
@@ -34,12 +40,22 @@ internal static class FitPlot
             return null;
         }
 
-        var residuals = QuantileResiduals.Of(model, heldOut, observed, measured.Sizes.Length > 0 ? Pick(measured.Sizes, rows) : []);
+        var residuals = QuantileResiduals.Of(
+            model,
+            heldOut,
+            observed,
+            measured.Sizes.Length > 0 ? Pick(measured.Sizes, rows) : []
+        );
         double[] scores = residuals.Scores;
         string rate = measured.Columns.Size is { } size ? $"{variable} / {measured.Columns.Title(size)}" : variable;
         DrawQuantiles(Panel(figure, "Against a standard normal", "normal quantile", Quantile), scores, residuals.Limit);
         DrawResiduals(figure, Pick(heldOut.Response(), residuals.Rows), scores, rate, Quantile);
-        DrawPlaces(figure, Chart.Of(measured.Inputs, measured.Places), Array.ConvertAll(residuals.Rows, row => rows[row]), scores);
+        DrawPlaces(
+            figure,
+            Chart.Of(measured.Inputs, measured.Places),
+            Array.ConvertAll(residuals.Rows, row => rows[row]),
+            scores
+        );
         figure.Write(
             path,
             Width,
@@ -77,14 +93,20 @@ internal static class FitPlot
             Array.ConvertAll(shares, share => share + shift is > 0 and < 1 ? Normal.InvCDF(0, 1, share + shift) : double.NaN);
         double[] expected = Normals(0);
         foreach (double shift in (double[])[-limit, 0, limit])
-            plot.Add.ScatterLine(expected, Normals(shift), Colors.Crimson).LinePattern = shift == 0 ? LinePattern.Solid : LinePattern.Dashed;
+            plot.Add.ScatterLine(expected, Normals(shift), Colors.Crimson).LinePattern =
+                shift == 0 ? LinePattern.Solid : LinePattern.Dashed;
         plot.Add.Markers(expected, [.. scores.Order()], MarkerShape.FilledCircle, 4, Colors.Navy.WithAlpha(0.5));
     }
 
     /// <summary>Patches of one colour show structure that the model missed.</summary>
     private static void DrawPlaces(Figure figure, Chart sites, int[] rows, double[] scores)
     {
-        Plot plot = Panel(figure, sites.Y is null ? "Residuals by place" : "Residuals: red above 0, blue below", sites.XLabel, sites.Y is null ? Quantile : sites.YLabel);
+        Plot plot = Panel(
+            figure,
+            sites.Y is null ? "Residuals by place" : "Residuals: red above 0, blue below",
+            sites.XLabel,
+            sites.Y is null ? Quantile : sites.YLabel
+        );
         foreach ((int row, double score) in rows.Zip(scores))
         {
             float size = (float)Math.Min(12, 2 + (2.5 * Math.Abs(score)));
@@ -108,7 +130,7 @@ internal static class FitPlot
             0,
             1.1 * bins.Select(bin => Math.Max(bin.Empirical, bin.Model)).DefaultIfEmpty(1).Max()
         );
-        plot.ShowLegend(Alignment.LowerRight);
+        plot.ShowLegend(Alignment.UpperLeft);
     }
 
     private static void DrawResiduals(Figure figure, double[] predicted, double[] residuals, string variable, string unit)

@@ -25,7 +25,8 @@ internal sealed class Lettering : IFontResolver
     public static void Install() => _ = s_installed.Value;
 
     /// <summary>The font for a user's text. Inter has Latin, Greek and Cyrillic letters, and others come from the machine.</summary>
-    public static string For(string text) => !s_regular.ContainsGlyphs(text) && Fonts.Detect(text) is { Length: > 0 } other ? other : Name;
+    public static string For(string text) =>
+        !s_regular.ContainsGlyphs(text) && Fonts.Detect(text) is { Length: > 0 } other ? other : Name;
 
     public SKTypeface? CreateTypeface(string fontName, FontWeight weight, FontSlant slant, FontSpacing spacing) =>
         CreateTypeface(fontName, weight == FontWeight.Bold, italic: false);

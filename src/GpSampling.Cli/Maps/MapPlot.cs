@@ -42,7 +42,13 @@ internal static class MapPlot
             );
         if (values.Any(double.IsNaN))
             notes.Add("blank where there are no data");
-        figure.Write(path, width + (int)s_margins.Horizontal, height + (int)s_margins.Vertical, caption.Title, string.Join("; ", notes));
+        figure.Write(
+            path,
+            width + (int)s_margins.Horizontal,
+            height + (int)s_margins.Vertical,
+            caption.Title,
+            string.Join("; ", notes)
+        );
     }
 
     /// <summary>Labels a map's axis of days since 1970 with dates.</summary>
@@ -63,7 +69,10 @@ internal static class MapPlot
         Array.Sort(x, y);
         plot.Add.ScatterLine(x, y, Colors.Navy);
         if (sites.XIsDate)
-            plot.Axes.Bottom.TickGenerator = new DateTimeAutomatic();
+            plot.Axes.Bottom.TickGenerator = new DateTimeAutomatic
+            {
+                LabelFormatter = moment => NumberText.FormatDate((moment - DateTime.UnixEpoch).TotalDays),
+            };
         if (caption.IsProbability)
             plot.Axes.SetLimitsY(-0.03, 1.03);
         double floor = caption.IsProbability ? 0 : y.Where(double.IsFinite).DefaultIfEmpty().Min();
@@ -77,6 +86,12 @@ internal static class MapPlot
     {
         // A degree of longitude is shorter than one of latitude.
         double squeeze = sites.IsLonLat ? Math.Max(0.05, double.CosPi((sites.Y!.Min() + sites.Y!.Max()) / 360)) : 1;
+        if (sites.XIsDate != sites.YIsDate && Extent(sites.X) * Extent(sites.Y!) > 0)
+        {
+            // Time and place have no true proportions.
+            squeeze = 1.5 * Extent(sites.Y!) / Extent(sites.X);
+        }
+
         Raster? lattice = Raster.TryOf(sites.X, sites.Y!);
         Raster raster = lattice ?? Around(sites, squeeze);
         int[] order = [.. Enumerable.Range(0, sites.X.Length).OrderBy(site => sites.Height?[site] ?? 0)];
@@ -86,6 +101,7 @@ internal static class MapPlot
         map.Rectangle = new CoordinateRect(raster.Left, raster.Right, raster.Bottom, raster.Top);
         ColorBar bar = plot.Add.ColorBar(map);
         Figure.Label(bar.LabelStyle, caption.Quantity);
+        bar.MinimumSize = s_margins.Right - 26;
         bar.Axis.TickGenerator = Ticks();
         plot.Axes.Left.TickGenerator = Ticks();
         plot.Axes.Bottom.TickGenerator = Ticks();
@@ -104,6 +120,8 @@ internal static class MapPlot
         plot.Axes.SetLimits(raster.Left - spareX, raster.Right + spareX, raster.Bottom - spareY, raster.Top + spareY);
         return (width, height);
     }
+
+    private static double Extent(double[] values) => values.Max() - values.Min();
 
     private static NumericAutomatic Ticks() => new() { MinimumTickSpacing = 40 };
 

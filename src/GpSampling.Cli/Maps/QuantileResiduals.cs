@@ -95,6 +95,8 @@ internal sealed record QuantileResiduals(int[] Rows, double[] Ranks)
             return Binomial.Sample(random, Math.Clamp(p, 0, 1), (int)trials);
         double half = Math.Ceiling(trials / 2);
         double middle = Beta.Sample(random, half, trials + 1 - half);
-        return middle >= p ? Successes(random, half - 1, p / middle) : half + Successes(random, trials - half, (p - middle) / (1 - middle));
+        return middle >= p
+            ? Successes(random, half - 1, p / middle)
+            : half + Successes(random, trials - half, (p - middle) / (1 - middle));
     }
 }

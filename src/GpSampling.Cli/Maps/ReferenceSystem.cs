@@ -22,7 +22,8 @@ internal sealed record ReferenceSystem(int Code, bool IsGeographic)
         bool fitsGlobe =
             Math.Max(-raster.Left, raster.Right) <= 361 + raster.CellWidth
             && Math.Max(-raster.Bottom, raster.Top) <= 91 + (raster.CellHeight / 2);
-        bool saysDegrees = inputs.LonLat || (fitsGlobe && names is [['L', 'O' or 'N', ..] and var lon, ['L', 'A', 'T', ..], ..] && IsEast(lon));
+        bool saysDegrees =
+            inputs.LonLat || (fitsGlobe && names is [['L', 'O' or 'N', ..] and var lon, ['L', 'A', 'T', ..], ..] && IsEast(lon));
         bool? geographic = IsKnownGeographic(code);
         string extent =
             $"{inputs.Names[0]} runs from {raster.Left:G8} to {raster.Right:G8}, and {inputs.Names[1]} from {raster.Bottom:G8} to {raster.Top:G8}";
@@ -46,13 +47,19 @@ internal sealed record ReferenceSystem(int Code, bool IsGeographic)
         return new(code, isGeographic);
     }
 
-    private static bool IsNorth(string name) => name is "LAT" or ['L', 'A', 'T', 'I' or 'D' or '(' or '.', ..] or ['N', 'O', 'R', 'T', 'H', ..];
+    private static bool IsNorth(string name) =>
+        name is "LAT" or ['L', 'A', 'T', 'I' or 'D' or '(' or '.', ..] or ['N', 'O', 'R', 'T', 'H', ..];
 
     private static bool IsEast(string name) => name is "LNG" or ['L', 'O', 'N', ..] or ['E', 'A', 'S', 'T', ..];
 
     /// <summary>The zones on WGS 84, ETRS89, NAD27 and NAD83.</summary>
     private static bool IsUtm(int code) =>
-        code is (>= 32601 and <= 32660) or (>= 32701 and <= 32760) or (>= 25828 and <= 25838) or (>= 26701 and <= 26722) or (>= 26901 and <= 26923);
+        code
+            is (>= 32601 and <= 32660)
+                or (>= 32701 and <= 32760)
+                or (>= 25828 and <= 25838)
+                or (>= 26701 and <= 26722)
+                or (>= 26901 and <= 26923);
 
     /// <summary>Countries use one zone far beyond its 6°.</summary>
     private static bool FitsUtm(Raster raster) => raster is { Right: > -1e6, Left: < 2e6, Top: > -1e6, Bottom: < 1.1e7 };

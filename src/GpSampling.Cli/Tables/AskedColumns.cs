@@ -16,9 +16,10 @@ internal sealed class AskedColumns(Census census, IEnumerable<int> fields, int w
         return 2 * Values(record, numeric) > numeric.Length;
     }
 
-    /// <summary>Whether a line has as many values as a row, in whichever fields.</summary>
-    public bool CouldBeFilled(IRecord record) =>
-        Values(record, [.. Enumerable.Range(0, record.Used)]) >= Math.Max(2, Enumerable.Range(0, width).Count(census.HasValues));
+    /// <summary>Whether a line has as many values as a row, in whichever fields, and even within quotes.</summary>
+    public bool CouldBeFilled(KeptLine line, char delimiter) =>
+        line.Fields.SelectMany(field => field.Split(delimiter)).Count(field => Census.IsValue(field.AsSpan().Trim()))
+        >= Math.Max(2, AreKnown ? _fields.Length : Enumerable.Range(0, width).Count(census.HasValues));
 
     /// <summary>Whether they are known, and at least half hold a value.</summary>
     public bool AreHalfFilled(IRecord record) => AreKnown && 2 * Values(record, _fields) >= _fields.Length;

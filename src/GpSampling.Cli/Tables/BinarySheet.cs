@@ -5,7 +5,8 @@ using ExcelDataReader;
 namespace GpSampling.Cli;
 
 /// <summary>A sheet of an .xls or .xlsb workbook.</summary>
-internal sealed class BinarySheet(IExcelDataReader reader, int place) : Sheet(reader.Name, reader.VisibleState is null or "visible")
+internal sealed class BinarySheet(IExcelDataReader reader, int place)
+    : Sheet(reader.Name, reader.VisibleState is null or "visible")
 {
     public static IExcelDataReader Open(Stream workbook)
     {
@@ -29,7 +30,9 @@ internal sealed class BinarySheet(IExcelDataReader reader, int place) : Sheet(re
         reader.Reset();
         for (int i = 0; i < place; i++)
             reader.NextResult();
-        Merges.UnionWith((reader.MergeCells ?? []).Select(cells => new Merge(cells.FromRow, cells.FromColumn, cells.ToRow, cells.ToColumn)));
+        Merges.UnionWith(
+            (reader.MergeCells ?? []).Select(cells => new Merge(cells.FromRow, cells.FromColumn, cells.ToRow, cells.ToColumn))
+        );
         for (int row = 0; reader.Read(); row++)
         {
             if (reader.RowHeight == 0)

@@ -62,6 +62,8 @@ internal sealed class Census
 
     public static bool IsWord(ReadOnlySpan<char> field) => !IsValue(field) && !NumberText.IsMissing(field);
 
+    public static bool IsPlainComment(IRecord record) => record.StartsWithHash && record[0] is "#" or ['#', ' ', ..];
+
     public static bool HasValue(IRecord record)
     {
         for (int i = 0; i < record.Used; i++)
@@ -84,8 +86,6 @@ internal sealed class Census
     /// <summary>A line that starts with # is a comment, unless it is a whole row whose label starts so.</summary>
     public bool IsComment(IRecord record) =>
         record.StartsWithHash && (IsPlainComment(record) || !IsLabel(record[0]) || record.Count != Length || !HasValue(record));
-
-    private static bool IsPlainComment(IRecord record) => record.StartsWithHash && record[0] is "#" or ['#', ' ', ..];
 
     /// <summary>Among numbers, #12 may be a label, but #1.25 starts a row that was commented out.</summary>
     private bool IsLabel(ReadOnlySpan<char> first) => !IsNumeric(0) || (FirstIsSpare && !first.ContainsAny('.', ','));

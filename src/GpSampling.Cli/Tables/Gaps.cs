@@ -28,8 +28,7 @@ internal static class Gaps
             "" => "Its cells there are empty",
             NumberText.Uncalculated => $"Each is {NoResult}",
             _ when !NumberText.IsMissing(text) => $"'{text}' is one of the codes of --missing",
-            _ when isCategorical =>
-                $"'{text}' stands for no data. If it is a level, rename it or give fit --not-missing {text}",
+            _ when isCategorical => $"'{text}' stands for no data. If it is a level, rename it or give fit --not-missing {text}",
             _ => $"'{text}' stands for no data",
         };
 }

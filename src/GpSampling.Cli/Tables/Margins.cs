@@ -58,7 +58,7 @@ internal sealed class Margins(Census census, TableHead head, char delimiter)
     {
         int lead = FirstUsed(record, 0);
         bool leadsWithWord = Census.IsWord(record[lead]) && record[lead] is not ['#', ..];
-        if (!leadsWithWord && !afterBlank)
+        if (!afterBlank && (!leadsWithWord || (!census.HasValues(lead) && Census.HasValue(record))))
             return false;
         (int values, int words, int gaps) = Count(record);
         if (values > 0 && words == 0 && gaps == 0 || !HasProse(record) || head.Asked.AreFilled(record))

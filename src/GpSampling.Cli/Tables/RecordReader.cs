@@ -67,7 +67,14 @@ internal sealed class RecordReader(TextReader reader, char delimiter, int length
     }
 
     public KeptLine Keep() =>
-        new(Line, [.. Enumerable.Range(0, Count).Select(field => this[field].ToString())], Used, IsIndented, StartsWithQuote, StartsWithHash);
+        new(
+            Line,
+            [.. Enumerable.Range(0, Count).Select(field => this[field].ToString())],
+            Used,
+            IsIndented,
+            StartsWithQuote,
+            StartsWithHash
+        );
 
     private static bool IsError(ReadOnlySpan<char> field) => field is "#N/A" or ['#', >= 'A' and <= 'Z', .., '!' or '?'];
 

@@ -21,6 +21,7 @@ internal sealed partial class TableBody
     // The lines since the last row, which are notes unless another row follows.
     private readonly List<KeptLine> _pending = [];
     private readonly LineList _hashedRows = new();
+    private readonly LineList _shortRows = new();
     private readonly LineList _longQuotes = new();
     private long _lastLine;
 
@@ -74,7 +75,8 @@ internal sealed partial class TableBody
     public bool ProvesComma { get; private set; }
 
     /// <summary>One more pass over the rows.</summary>
-    public IEnumerable<RecordReader> Read() => _source.Records(_census.Length).TakeWhile(record => record.Line <= _lastLine).Where(IsRow);
+    public IEnumerable<RecordReader> Read() =>
+        _source.Records(_census.Length).TakeWhile(record => record.Line <= _lastLine).Where(IsRow);
 
     [GeneratedRegex(
         @"^((grand |sub-?)?totals?|sum|summe|mean|average)\s*:?$",
@@ -92,10 +94,13 @@ internal sealed partial class TableBody
             NotesBeside.Add(record.Line, Margins.FirstText(record, _head.Width));
 
         // The columns of pandas are numbered from 0, and GeoEAS counts its variables.
-        if (!Census.HasValue(record) && !isComment || isHeader && (_head.Names is ["0", ..] || record.Used < _head.Width))
+        if (isHeader && (_head.Names is ["0", ..] || record.Used < _head.Width))
             return;
         KeptLine line = record.Keep().Uncommented(_source.Delimiter);
-        if (_head.Asked.AreFilled(line) || (!isComment && !isHeader && _head.Asked.CouldBeFilled(line)))
+        if (
+            _head.Asked.AreFilled(line)
+            || (!isHeader && !Census.IsPlainComment(record) && _head.Asked.CouldBeFilled(line, _source.Delimiter))
+        )
             SkippedNumbers.Add(line.Line, string.Join(_source.Delimiter, line.Fields.Take(_head.Width)));
     }
 
@@ -128,6 +133,8 @@ internal sealed partial class TableBody
         _lastLine = record.Line;
         if (record.Used > _head.Width)
             NotesBeside.Add(record.Line, Margins.FirstText(record, _head.Width));
+        if (record.Count < Math.Min(_head.Width, _census.Length))
+            _shortRows.Add(record.Line, "");
         if (record.StartsWithHash && _census.IsNumeric(0))
             _hashedRows.Add(record.Line, record[0]);
         for (int column = 0; column < _head.Width; column++)
@@ -149,9 +156,16 @@ internal sealed partial class TableBody
                 _warn($"{_source.Path}, {lines}: {message}.");
         }
 
-        Warn(SkippedNumbers, $"skipped as a comment, title or header, though '{SkippedNumbers.Text}' has the numbers of a row. If it is one, put it below the header, with no # in front");
+        Warn(
+            SkippedNumbers,
+            $"skipped as a comment, title or header, though '{SkippedNumbers.Text}' has the numbers of a row. If it is one, put it below the header, with no # in front"
+        );
         Warn(_hashedRows, $"read as data, with a label such as '{_hashedRows.Text}'. A comment needs a blank after its #");
-        Warn(_longQuotes, "a quoted field runs over several lines, which look like rows but were read as its text. Remove the quotes if they are rows");
+        Warn(_shortRows, "a row ends before the others do, and its last texts were read as empty. Check that it is whole");
+        Warn(
+            _longQuotes,
+            "a quoted field runs over several lines, which look like rows but were read as its text. Remove the quotes if they are rows"
+        );
         Warn(NotesBeside, $"a note beside the table was skipped: '{NotesBeside.Text}'");
         Warn(NotesBelow, $"a note below the table was skipped: '{NotesBelow.Text}'");
     }

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text.RegularExpressions;
+using static GpSampling.Cli.NumberText;
 
 namespace GpSampling.Cli;
 
@@ -15,14 +16,11 @@ internal sealed partial class TableHead
         _source = source;
         _census = census;
         Width = census.Width;
-        Asked = new(census, [], Width);
-        (KeptLine? named, int[] asked) = dialect.HasHeader == false ? (null, []) : FindAsked(dialect.Asked);
-        asked = named is null && dialect.Asked.All(IsWhole) ? [.. dialect.Asked.Select(Place).OfType<int>()] : asked;
-        census.FirstIsSpare = asked.Length > 0 && !asked.Contains(0);
-        _lines = census.Early.FindAll(line => !census.IsComment(line));
+        var start = new DataStart(census, source.Delimiter, dialect);
+        _lines = [.. start.Lines];
         if (!ReadGeoEas())
-            ReadPlain(dialect, named, new AskedColumns(census, asked, Width));
-        Asked = new(census, Names is null && named is not null ? asked : dialect.Asked.Select(Place).OfType<int>(), Width);
+            ReadPlain(start.Find(), dialect);
+        Asked = Names is null ? start.Asked : new(census, dialect.Asked.Select(Place).OfType<int>(), Width);
     }
 
     public AskedColumns Asked { get; }
@@ -47,21 +45,9 @@ internal sealed partial class TableHead
 
     public long[] Titles { get; private set; } = [];
 
-    private static bool IsWhole(string field) => field.Length > 0 && field.All(char.IsAsciiDigit);
-
-    private static bool Counts(IEnumerable<string> fields, int from) =>
-        fields.Index().All(field => field.Item == $"{from + field.Index}");
-
-    /// <summary>Finds the first row, and the header above it. <paramref name="named"/> is a line that names all columns asked for.</summary>
-    private void ReadPlain(TableDialect dialect, KeptLine? named, AskedColumns asked)
+    /// <summary>Reads the header and the titles above the first row.</summary>
+    private void ReadPlain(int first, TableDialect dialect)
     {
-        int first = _lines.FindIndex(line => IsData(line, dialect.HasHeader));
-        int filled = _lines.FindIndex(line => line.Line > named?.Line && asked.AreHalfFilled(line) && !IsAboveHeader(line));
-        if (filled >= 0 && (first < 0 || filled < first || IsInTitle(first, named!)))
-            first = filled;
-        while (first > 0 && IsOddRow(_lines[first - 1], asked))
-            first--;
-        first += dialect.HasHeader == true && first == 0 && named is not { StartsWithHash: true } ? 1 : 0;
         if (first < 0 || first == _lines.Count)
             throw new InvalidDataException($"{_source.Path} has no rows of numbers.");
         _lines.RemoveRange(0, first);
@@ -76,46 +62,12 @@ internal sealed partial class TableHead
         Width = _census.Extent;
     }
 
-    /// <summary>The first line that names all columns asked for, and their places in a row.</summary>
-    private (KeptLine? Line, int[] Fields) FindAsked(string[] names)
-    {
-        string[] wanted = Array.ConvertAll(names, Table.Loose);
-        foreach (KeptLine line in wanted.All(IsWhole) ? [] : _census.Early)
-        {
-            string[] fields = Array.ConvertAll(line.Uncommented(_source.Delimiter).Fields, Table.Loose);
-            int[] places = Array.ConvertAll(wanted, name => Array.IndexOf(fields, name));
-            int rowNames = fields.Length == Width - 1 ? 1 : 0;
-            bool isSentence = fields.Length > _census.Length && (line.StartsWithHash || _source.Delimiter == ' ');
-            if (!places.Contains(-1) && fields.Length + rowNames >= Width && !isSentence)
-                return (line, Array.ConvertAll(places, place => place + rowNames));
-        }
-
-        return (null, []);
-    }
-
     /// <summary>The place in a row of a column that is given by name or by number.</summary>
     private int? Place(string name)
     {
         int column = Array.FindIndex(Names ?? [], other => Table.Loose(other) == Table.Loose(name));
         column = column < 0 && int.TryParse(name, out int number) ? number - 1 : column;
         return column >= 0 && column < Width - RowNames ? column + RowNames : null;
-    }
-
-    /// <summary>Whether what looks like the first row is the named line itself, or one of a few lines of settings above it.</summary>
-    private bool IsInTitle(int first, KeptLine named) =>
-        !named.StartsWithHash
-        && _lines[first].Line <= named.Line
-        && _lines.Skip(first).TakeWhile(line => line.Line < named.Line).All(line => !Asked.AreFilled(line));
-
-    /// <summary>A row with more words than numbers shows by the columns asked for, or by what stands for its numbers: &lt;0.1, a dash, or one word twice.</summary>
-    private bool IsOddRow(KeptLine line, AskedColumns asked)
-    {
-        string[] fields = [.. line.Fields.Take(Width).Where((_, i) => _census.HasValues(i))];
-        string[] words = Array.FindAll(fields, field => Census.IsWord(field));
-        return line.Count == _census.Length
-            && words.Length > 0
-            && fields.Any(field => Census.IsValue(field))
-            && ((asked.AreKnown && asked.AreFilled(line)) || words.CountBy(word => word).All(word => word.Value > 1 || StandIn().IsMatch(word.Key)));
     }
 
     /// <summary>A title, the number of variables, a line with the name of each, and then the data.</summary>
@@ -127,13 +79,13 @@ internal sealed partial class TableHead
         bool fits =
             lines.Length > Width + 2
             && FirstWord(lines[1]) == $"{Width}"
-            && !NumberText.IsNumber(FirstWord(lines[0]))
+            && !IsNumber(FirstWord(lines[0]))
             && lines[2..(2 + Width)]
                 .All(line =>
                     FirstWord(line) is [char start, ..] word
                     && char.IsLetter(start)
-                    && !NumberText.IsMissing(word)
-                    && !line.Split(_source.Delimiter).Skip(1).Any(field => NumberText.IsNumber(field) && _source.Delimiter != ' ')
+                    && !IsMissing(word)
+                    && !line.Split(_source.Delimiter).Skip(1).Any(field => IsNumber(field) && _source.Delimiter != ' ')
                 );
         if (!fits || _lines.Find(line => line.Line > 2 + Width)?.Used != Width)
             return false;
@@ -143,42 +95,6 @@ internal sealed partial class TableHead
         Titles = [1];
         HeaderLines.AddRange(Enumerable.Range(2, Width + 1).Select(line => (long)line));
         return true;
-    }
-
-    /// <summary>Data have at least as many numbers as words in the numeric columns. Columns may be named by whole numbers too, such as years.</summary>
-    private bool IsData(KeptLine line, bool? hasHeader)
-    {
-        string[] fields = [.. line.Fields.Take(Width).Where((field, i) => _census.IsNumeric(i) && !NumberText.IsMissing(field))];
-        string[] values = Array.FindAll(fields, field => Census.IsValue(field));
-        int words = fields.Length - values.Length;
-        if (line.Fields.Length != _census.Length && line.Used != Width)
-            return words == 0 && values.Length > 0 && (values.Length == line.Used || line.Used > Width) && !IsAboveHeader(line);
-        if (values.Length == 0)
-            return line.Fields.All(field => NumberText.IsMissing(field))
-                || fields.Any(field => char.IsAsciiDigit(field[0]) && fields.Length == 1);
-        if (line.Used == 1 && Width > 1 && IsAboveHeader(line))
-            return false;
-        return hasHeader == false || !(words > values.Length || IsNumberedHeader(line, values, words));
-    }
-
-    private bool IsAboveHeader(KeptLine line) =>
-        _lines
-            .SkipWhile(other => other.Line <= line.Line)
-            .TakeWhile(other => other.Used != Width || !other.Fields.Any(field => Census.IsValue(field)))
-            .Any(other => other.Used == Width);
-
-    private bool IsNumberedHeader(KeptLine line, string[] values, int words)
-    {
-        if (line.Fields[0].Length == 0 && line.Used > 1 && Counts(line.Fields[1..line.Used], from: 0))
-            return true;
-        if (!values.All(IsWhole) || values.Distinct().Count() < values.Length)
-            return false;
-        static bool IsYear(string field) => field is ['1', '8' or '9', _, _] or ['2', '0' or '1', _, _] && IsWhole(field);
-        bool nextHasYears = _lines.Find(other => other.Line > line.Line)?.Fields.Any(IsYear) ?? true;
-        bool hasText = line.Fields.Any(field =>
-            field is [char start, ..] && char.IsLetter(start) && !NumberText.IsMissing(field)
-        );
-        return words >= 2 || (hasText && values.All(IsYear) && !nextHasYears);
     }
 
     /// <summary>The header is the last line above the data that names every column, unless that holds units.</summary>
@@ -195,7 +111,11 @@ internal sealed partial class TableHead
 
         if (run.Count == 0)
             return;
-        int chosen = run.Count > 1 && 2 * run[0].Names.Count(name => Unit().IsMatch(name)) >= run[0].Names.Length ? 1 : 0;
+        string[] lowest =
+        [
+            .. run[0].Names.Take(run.Max(entry => NamedWidth(entry.Names))).Where((_, column) => _census.IsUsed(column)),
+        ];
+        int chosen = run.Count > 1 && 2 * lowest.Count(name => Unit().IsMatch(name)) >= lowest.Length ? 1 : 0;
         Width = NamedWidth(run[chosen].Names);
         HasNoteBesideHeader = run[chosen].Names.Skip(Width).Any(name => name.Length > 0);
         RowNames = run[chosen].Names is ["", _, ..] ? 1 : 0;
@@ -215,7 +135,8 @@ internal sealed partial class TableHead
 
     /// <summary>Whether the columns from one on lie beyond an empty one, or hold no numbers.</summary>
     private bool HasOnlyNotesFrom(int column) =>
-        column > 1 && (!_census.IsUsed(column) || !Enumerable.Range(column, Width - column).Any(_census.HasValues))
+        column > 1
+        && (!_census.IsUsed(column) || !Enumerable.Range(column, Width - column).Any(_census.HasValues))
         && Enumerable.Range(0, column).Any(_census.HasValues);
 
     /// <summary>A name for each field of a row, with an empty one for row names, or null if the line is no header.</summary>
@@ -283,7 +204,7 @@ internal sealed partial class TableHead
             _source is { Delimiter: ',', IsWorkbook: false }
             && dialect is { Delimiter: null, Decimal: null }
             && Width == 2
-            && _lines.All(line => line.Fields is [string whole, string rest] && NumberText.IsNumber($"{whole},{rest}"));
+            && _lines.All(line => line.Fields is [string whole, string rest] && IsNumber($"{whole},{rest}"));
         if (
             wholePairs
             && (
@@ -313,12 +234,6 @@ internal sealed partial class TableHead
         return fields.Skip(1).Contains(fields[0])
             || (start is [double a, double b, double c] && Math.Abs(c - (2 * b) + a) <= 1e-3 * Math.Abs(b - a));
     }
-
-    [GeneratedRegex(
-        @"^([<>≤≥~#].*|\W+|n\.?[dam]\.?|b\.?d\.?l?\.?|[bl]?lo[dq]|tr(ace)?\.?|missing)$",
-        RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture
-    )]
-    private static partial Regex StandIn();
 
     [GeneratedRegex(
         @"^(|-+|[\[(].*[\])]|[kcmµu]?[mglLs]|ft|%|pp[mbt]|°.?|deg\w*|[CKF]|h|d|days?|yr|[kMGh]?Pa|\w{1,3}/\w{1,3}|m[23²³])$",

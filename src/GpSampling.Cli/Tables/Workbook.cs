@@ -84,8 +84,7 @@ internal static class Workbook
         if (name is not null)
             return sheets.Find(sheet => sheet.Name.Equals(name, StringComparison.OrdinalIgnoreCase))
                 ?? throw new IOException($"{path} has no sheet '{name}'. It has: {all}.");
-        Sheet first =
-            sheets.Find(sheet => sheet.IsVisible && sheet.Cells().Any(cell => Census.IsValue(cell.Text)))
+        Sheet first = sheets.Find(sheet => sheet.IsVisible && sheet.Cells().Any(cell => Census.IsValue(cell.Text)))
             ?? sheets.Find(sheet => sheet.IsVisible)
             ?? throw new IOException(
                 $"{path} has no {(sheets.Count == 0 ? "sheet with data" : $"visible sheet with data. Choose with --sheet from: {all}")}."

@@ -97,7 +97,9 @@ internal sealed partial class XlsxBook
                 continue;
             }
 
-            while (isWanted && text.Length < LongestText && element.ReadValueChunk(_piece, 0, _piece.Length) is > 0 and int length)
+            while (
+                isWanted && text.Length < LongestText && element.ReadValueChunk(_piece, 0, _piece.Length) is > 0 and int length
+            )
                 text.Append(_piece, 0, length);
         }
 
@@ -106,7 +108,9 @@ internal sealed partial class XlsxBook
     }
 
     private static ZipArchiveEntry? Find(ZipArchive archive, string part) =>
-        archive.Entries.FirstOrDefault(entry => entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase));
+        archive.Entries.FirstOrDefault(entry =>
+            entry.FullName.Replace('\\', '/').Equals(part, StringComparison.OrdinalIgnoreCase)
+        );
 
     private static IEnumerable<XmlReader> Elements(ZipArchive archive, string part)
     {
@@ -159,18 +163,21 @@ internal sealed partial class XlsxBook
         }
     }
 
-    private static bool IsBuiltInDate(int format) => format is (>= 14 and <= 22) or (>= 27 and <= 36) or 45 or 47 or (>= 50 and <= 58);
+    private static bool IsBuiltInDate(int format) =>
+        format is (>= 14 and <= 22) or (>= 27 and <= 36) or 45 or 47 or (>= 50 and <= 58);
 
     /// <summary>A duration, such as [h]:mm, stays a number of days.</summary>
     private static bool IsDateCode(string code) =>
-        !Duration().IsMatch(code) && Literal().Replace(code, "").AsSpan().ContainsAny("ymdhsYMDHS");
+        !Duration().IsMatch(code) && Literal().Replace(code, "").Any("ymdhsYMDHS".Contains);
 
     [GeneratedRegex(@"\[(h+|m+|s+)\]", RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture)]
     private static partial Regex Duration();
 
-    [GeneratedRegex("""
-        "[^"]*"|\[[^\]]*\]|[\\_*].
-        """)]
+    [GeneratedRegex(
+        """
+            "[^"]*"|\[[^\]]*\]|[\\_*].
+            """
+    )]
     private static partial Regex Literal();
 
     private sealed record Link(string? Id, string? Kind, string Part);
