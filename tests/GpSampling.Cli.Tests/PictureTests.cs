@@ -31,6 +31,15 @@ public class PictureTests : CliTest
     }
 
     [Fact]
+    public void AFlatFieldIsColouredAndACellWithoutDataIsBlank()
+    {
+        MapPlot.Write(Folder["m.png"], Chart.Of(Sites.Grid(2, 2)), [double.NaN, 7, 7, 7], new Caption("Flat", "v"));
+        using var picture = SKBitmap.Decode(Folder["m.png"]);
+        Assert.Equal(SKColors.White, picture.GetPixel(200, 600));
+        Assert.InRange(picture.GetPixel(600, 200).Green, 130, 160);
+    }
+
+    [Fact]
     public void PicturesNameTheirVariableAndScaleInTheirOwnFont()
     {
         Folder.Write("d.csv", "x,y,Blei µg\n0,0,1.5\n0,1,25\n1,0,0.75\n1,1,12\n2,1,30\n");

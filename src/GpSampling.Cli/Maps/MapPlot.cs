@@ -97,8 +97,10 @@ internal static class MapPlot
         int[] order = [.. Enumerable.Range(0, sites.X.Length).OrderBy(site => sites.Height?[site] ?? 0)];
         var map = plot.Add.Heatmap(Paint(raster, order, values, reach: lattice is null ? Reach(raster, order.Length) : 0));
         map.Colormap = new ScottPlot.Colormaps.Viridis();
-        map.ManualRange = caption.IsProbability ? new ScottPlot.Range(0, 1) : null;
-        map.Rectangle = new CoordinateRect(raster.Left, raster.Right, raster.Bottom, raster.Top);
+        map.ManualRange = caption.IsProbability ? new ScottPlot.Range(0, 1) : Scale(values);
+        var edges = new CoordinateRect(raster.Left, raster.Right, raster.Bottom, raster.Top);
+        map.Rectangle = edges;
+        map.RenderStrategy = new CellPainter(edges);
         ColorBar bar = plot.Add.ColorBar(map);
         Figure.Label(bar.LabelStyle, caption.Quantity);
         bar.MinimumSize = s_margins.Right - 26;
@@ -119,6 +121,16 @@ internal static class MapPlot
         double spareY = ((height / pixels) - up) / 2;
         plot.Axes.SetLimits(raster.Left - spareX, raster.Right + spareX, raster.Bottom - spareY, raster.Top + spareY);
         return (width, height);
+    }
+
+    /// <summary>The range of the colours. A flat field gets one around its value, so that rounding shows as no pattern.</summary>
+    private static ScottPlot.Range Scale(double[] values)
+    {
+        IEnumerable<double> finite = values.Where(double.IsFinite).DefaultIfEmpty();
+        double least = finite.Min();
+        double most = finite.Max();
+        double room = most - least > 1e-10 * Math.Abs(most) ? 0 : 0.1 * (most == 0 ? 1 : Math.Abs(most));
+        return new(least - room, most + room);
     }
 
     private static double Extent(double[] values) => values.Max() - values.Min();
