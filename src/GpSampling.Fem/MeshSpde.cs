@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 
 namespace GpSampling.Fem;
 
@@ -20,7 +21,7 @@ public sealed class MeshSpde : IOperatorFamily
     private DirectSolver? _solver;
     private double _scale;
 
-    /// <summary>Assembles and factors the operator. Where the boundary is not fixed it is Neumann, which doubles the variance there.</summary>
+    /// <summary>Assembles the operator. Where the boundary is not fixed it is Neumann, which doubles the variance there.</summary>
     /// <param name="space">The mesh and its Dirichlet groups.</param>
     /// <param name="length">√(2ν)/κ.</param>
     /// <param name="variance">The variance of the continuous field far from any boundary.</param>
@@ -71,7 +72,7 @@ public sealed class MeshSpde : IOperatorFamily
         Coefficient? conductivity = null
     ) => new(space, length, variance, order, conductivity, robin: true);
 
-    /// <summary>Sets variance and length, in that order. It factors the matrix again, which allocates.</summary>
+    /// <summary>Sets variance and length, in that order. The next product factors the matrix again, which allocates.</summary>
     public void SetParameters(ReadOnlySpan<double> values)
     {
         using Lock.Scope alone = _gate.EnterScope();
@@ -82,8 +83,33 @@ public sealed class MeshSpde : IOperatorFamily
         TensorPrimitives.Multiply(_stiffness, length * length / (2 * nu), _matrix.Values);
         for (int i = 0; i < Size; i++)
             _matrix.Values[_matrix.Find(i, i)] += _mass[i] + (_edge[i] * length / Math.Sqrt(2 * nu));
-        _solver = new DirectSolver(_matrix);
+        _solver = null;
         _scale = variance * MaternSpde.NoiseIntensity(_dimension, nu, length);
+    }
+
+    /// <summary>The inverse of the covariance at the present parameters, K(C⁻¹K)^(α−1)/c, for <c>Prior.FromPrecision</c>.</summary>
+    public SparseMatrix Precision()
+    {
+        using Lock.Scope alone = _gate.EnterScope();
+        SparseMatrix product = _matrix;
+        for (int factor = 1; factor < _order; factor++)
+        {
+            List<(int, int, double)> entries = [];
+            for (int row = 0; row < Size; row++)
+            {
+                for (int e = product.RowStarts[row]; e < product.RowStarts[row + 1]; e++)
+                {
+                    int middle = product.Columns[e];
+                    for (int f = _matrix.RowStarts[middle]; f < _matrix.RowStarts[middle + 1]; f++)
+                        entries.Add((row, _matrix.Columns[f], product.Values[e] * _matrix.Values[f] / _mass[middle]));
+                }
+            }
+
+            product = SparseMatrix.FromEntries(Size, Size, CollectionsMarshal.AsSpan(entries));
+        }
+
+        TensorPrimitives.Divide(product.Values, _scale, product.Values);
+        return product;
     }
 
     /// <inheritdoc/>
@@ -91,12 +117,13 @@ public sealed class MeshSpde : IOperatorFamily
     {
         Operators.RequireBlock(input, output, count, Size);
         using Lock.Scope alone = _gate.EnterScope();
+        _solver ??= new DirectSolver(_matrix);
         for (int start = 0; start < input.Length; start += Size)
         {
             TensorPrimitives.Multiply(input.Slice(start, Size), _scale, _between);
             for (int solve = 0; solve < _order; solve++)
             {
-                _solver!.Apply(_between, output.Slice(start, Size), 1);
+                _solver.Apply(_between, output.Slice(start, Size), 1);
                 TensorPrimitives.Multiply<double>(output.Slice(start, Size), _mass, _between);
             }
         }

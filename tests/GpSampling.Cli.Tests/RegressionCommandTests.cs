@@ -22,7 +22,7 @@ public class RegressionCommandTests : CliTest
     {
         const string Spde = "factor --mesh ~m.msh --operator spde --length 0.3 --method auto --out ~f.gpf";
         File.WriteAllText(Folder["m.msh"], Meshes.SquareAsGmsh(24, "2.2"));
-        Succeed(Spde + " --boundary robin");
+        Assert.Equal(0, (int)Succeed(Spde + " --boundary robin")["totalProbes"]);
         Succeed("variance ~f.gpf --out ~v.npy");
         double[] variances = Read("v.npy").Values;
         Assert.All(variances, variance => Assert.InRange(variance / variances[312], 0.8, 1.2));
@@ -30,14 +30,14 @@ public class RegressionCommandTests : CliTest
     }
 
     [Fact]
-    public void AutoNeedsAboutAHundredSolvesAndKeepsItsBudget()
+    public void RegressionNeedsAboutAHundredSolvesAndKeepsItsBudget()
     {
-        JsonNode report = Succeed("factor --grid 32x32 --periodic --method auto --out ~f.gpf", s_solver);
+        JsonNode report = Succeed("factor --grid 32x32 --periodic --method regression --out ~f.gpf", s_solver);
         Assert.Equal("regression", (string)report["method"]);
         Assert.InRange((int)report["totalProbes"], 1, 128);
         Assert.Equal(MockSolver.Covariance.LogDeterminant, (double)report["logDeterminant"], 0.2);
         Assert.Equal(report.ToJsonString(), Succeed("info ~f.gpf").ToJsonString());
-        Assert.Contains("budget of 40", Fail(3, "factor --grid 32x32 --periodic --max-solves 40 --out ~f.gpf", s_solver));
+        Assert.Contains("budget of 40", Fail(3, "factor --grid 32x32 --periodic --method regression --max-solves 40 --out ~f.gpf", s_solver));
         Assert.Contains("--rho", Fail(2, "factor --grid 32x32 --periodic --method regression --rho 5 --out ~f.gpf", s_solver));
     }
 

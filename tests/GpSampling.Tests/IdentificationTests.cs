@@ -110,13 +110,13 @@ public class IdentificationTests
 
     [Theory]
     [InlineData("fractional", 32)]
-    [InlineData("matern-3/2", 36)]
+    [InlineData("matern-3/2", 30)]
     public void AnAttemptThatFailsCostsNoSolve(string name, int side)
     {
         StandardProblem problem = StandardProblems.Create(name, side);
         int calls = 0;
         using Factor automatic = Prior.FromSolver(problem.Sites, new Watched(problem.Covariance, count => calls += count), 0.03);
-        using Factor alone = MethodChoice.Run(problem.Sites, problem.Covariance, 0.03, new(), null, default);
+        using Factor alone = MethodChoice.Run(problem.Sites, problem.Covariance, known: 8, 0.03, new(), null, default);
         Assert.Equal((alone.Report.TotalProbes, calls), (calls, automatic.Report.TotalProbes));
         Assert.Equal(alone.Sample(1), automatic.Sample(1));
         Assert.Null(automatic.FoundPrecision);

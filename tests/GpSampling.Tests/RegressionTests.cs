@@ -116,6 +116,7 @@ public class RegressionTests
         using Factor automatic = Prior.FromSolver(sites, covariance);
         using Factor forced = Prior.FromSolver(sites, covariance, 1e-6, new() { Method = SolverMethod.Regression });
         Assert.Equal((FactorMethod.Recovery, FactorMethod.Regression), (automatic.Report.Method, forced.Report.Method));
+        Assert.InRange(automatic.Report.TotalProbes, count, count + 22);
         Near.Equal(covariance.Matrix, automatic.Dense(FactorOperation.Covariance), 1e-10);
         Near.Equal(covariance.Matrix, forced.Dense(FactorOperation.Covariance), 1e-6);
     }

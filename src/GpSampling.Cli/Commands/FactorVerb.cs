@@ -9,6 +9,7 @@ internal sealed class FactorVerb : Verb
     private readonly SiteOptions _sites;
     private readonly SourceOptions _source;
     private readonly PlanOptions _plan;
+    private readonly FixedOption _fixed;
     private readonly FactorOutput _output;
     private readonly Option<double?> _tolerance;
     private readonly Option<string?> _method;
@@ -38,6 +39,7 @@ internal sealed class FactorVerb : Verb
             "--method",
             "auto is the cheapest that meets the tolerance. Default: compact for a kernel, else recovery, unless another option implies one.",
             "auto",
+            "elimination",
             "regression",
             "recovery",
             "compact"
@@ -50,7 +52,8 @@ internal sealed class FactorVerb : Verb
         _probing = Choice("--probing", "Default: adaptive.", "adaptive", "batch");
         _neighbors = Option<int?>("--neighbors", "Neighbours per site of a compact factor.");
         _plan = new(this);
-        _output = new(this);
+        _fixed = new(this);
+        _output = new(this, mayFindMatrix: true);
     }
 
     private Option[] RecoveryOnly => [_plan.Rho, _plan.Supernodes, _plan.Rank, _probing];
@@ -79,7 +82,7 @@ internal sealed class FactorVerb : Verb
         (Sites sites, FemSpace? space, Inputs inputs) = _sites.Read(call);
         var options = new SolverOptions
         {
-            Method = call.Get(_method) == "regression" ? SolverMethod.Regression : SolverMethod.Auto,
+            Method = call.Get(_method) is "regression" or "elimination" ? Call.Choose<SolverMethod>(call.Get(_method)) : SolverMethod.Auto,
             Basis = Call.Choose<Basis>(call.Get(_plan.Basis)),
             UnknownsPerSite = call.Get(_unknowns) ?? 1,
             MaxSolves = call.Get(_maxSolves),
@@ -88,13 +91,18 @@ internal sealed class FactorVerb : Verb
         };
         if (options.UnknownsPerSite is < 1 or > 8)
             throw new ArgumentException("--unknowns must be from 1 to 8.");
+        options = options with { Fixed = _fixed.Read(call, sites.Count * options.UnknownsPerSite) };
         if (call.Has(_loads) || call.Has(_responses))
             return FromPairs(call, sites, options);
 
         (Kernel? kernel, IOperator? source) = _source.Read(call, sites.Count * options.UnknownsPerSite, space, inputs);
         using var solver = source as SolverProcess;
         if (kernel is not null)
-            call.Refuse("to a kernel", _unknowns);
+            call.Refuse("to a kernel", _unknowns, _fixed.File);
+        if (source is MeshSpde)
+            call.Refuse("to the SPDE, whose nodes --dirichlet fixes", _fixed.File);
+        if (source is InverseMatrix whole && options.Fixed is not null)
+            source = whole.Holding([.. options.Fixed]);
         IOperator Products() => source ?? new KernelOperator(sites, kernel!, team: call.Team);
         bool sizeIsGiven = call.Has(_plan.Rho) || call.Has(_neighbors);
         double tolerance = call.Get(_tolerance) ?? (sizeIsGiven ? double.PositiveInfinity : FactorOutput.DefaultTolerance);
@@ -104,7 +112,7 @@ internal sealed class FactorVerb : Verb
                     sites,
                     Products(),
                     within,
-                    _plan.Read(call, Call.Choose<Probing>(call.Get(_probing))),
+                    _plan.Read(call, Call.Choose<Probing>(call.Get(_probing))) with { Fixed = options.Fixed },
                     call,
                     call.Cancellation
                 )
@@ -117,18 +125,22 @@ internal sealed class FactorVerb : Verb
             Team = call.Team,
         };
         string method = call.Get(_method) ?? ImpliedMethod(call, kernel is not null);
-        if (method is "auto" or "regression")
+        if (method is "auto" or "elimination" or "regression")
         {
             call.Refuse($"with --method {method}", [_neighbors, .. RecoveryOnly]);
             Factor? direct =
                 method == "auto" && kernel is not null && !call.Has(_maxSolves) && !call.Has(_plan.Basis)
                     ? TryCompact(call, sites, kernel, tolerance, compact)
                     : null;
+            if (method != "regression" && options.Basis != Basis.Averages)
+                direct ??= TryMatrix(call, sites, source, tolerance, options);
+            else
+                call.Refuse("with regression", _output.PrecisionOut!);
             return direct
                 ?? Finishing(source, () => Prior.FromSolver(sites, Products(), tolerance, options, call, call.Cancellation));
         }
 
-        call.Refuse("without --method auto or regression", _maxSolves, _unknowns);
+        call.Refuse("without --method auto, elimination or regression", _maxSolves, _unknowns, _output.PrecisionOut!);
         if (method == "recovery")
         {
             call.Refuse("without --method compact", _neighbors);
@@ -137,7 +149,7 @@ internal sealed class FactorVerb : Verb
 
         if (kernel is not null || source is ICovarianceEntries)
         {
-            call.Refuse("without --method recovery", [_plan.Basis, .. RecoveryOnly]);
+            call.Refuse("without --method recovery", [_plan.Basis, _fixed.File, .. RecoveryOnly]);
             return kernel is null
                 ? Prior.FromEntries(sites, (ICovarianceEntries)source!, tolerance, compact, call.Cancellation)
                 : Prior.FromKernel(sites, kernel, tolerance, compact, call.Cancellation);
@@ -163,9 +175,25 @@ internal sealed class FactorVerb : Verb
         }
     }
 
+    /// <summary>A matrix needs no solves at all, unless its fill defeats elimination and a direct solver can take it.</summary>
+    private Factor? TryMatrix(Call call, Sites sites, IOperator? source, double tolerance, SolverOptions options)
+    {
+        const int MostForADirectSolver = 200_000;
+        _output.GivenMatrix = (source as InverseMatrix)?.Precision ?? (source as MeshSpde)?.Precision();
+        try
+        {
+            return _output.GivenMatrix is { } matrix ? Prior.FromPrecision(sites, matrix, tolerance, options, call.Cancellation) : null;
+        }
+        catch (ToleranceNotMetException error) when (options.Method == SolverMethod.Auto && source!.Size <= MostForADirectSolver)
+        {
+            call.Warn($"elimination failed, so a direct solver stands in for the matrix. {error.Message}");
+            return null;
+        }
+    }
+
     private string ImpliedMethod(Call call, bool isKernel)
     {
-        if (call.Has(_maxSolves) || call.Has(_unknowns))
+        if (call.Has(_maxSolves) || call.Has(_unknowns) || call.Has(_output.PrecisionOut!))
             return "auto";
         return call.Has(_neighbors) || (isKernel && !call.Has(_plan.Basis) && !RecoveryOnly.Any(call.Has))
             ? "compact"
@@ -175,7 +203,7 @@ internal sealed class FactorVerb : Verb
     private Factor FromPairs(Call call, Sites sites, SolverOptions options)
     {
         if (!call.Has(_loads) || !call.Has(_responses) || call.Get(_method) is "recovery" or "compact")
-            throw new ArgumentException("--loads and --responses go together, and only with regression.");
+            throw new ArgumentException("--loads and --responses go together, and only with elimination or regression.");
         call.Refuse("with --loads", [_neighbors, _maxSolves, .. RecoveryOnly, .. _source.All]);
         int size = sites.Count * options.UnknownsPerSite;
         double[] Read(Option<string?> option)

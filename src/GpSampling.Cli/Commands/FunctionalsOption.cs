@@ -21,4 +21,21 @@ internal sealed class FunctionalsOption(Verb verb, string row)
         using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
         return archive?.Sparse(rows, sites, reason) ?? MatrixMarket.Read(path, rows, sites, reason);
     }
+
+    /// <summary>The rows of the targets that get data.</summary>
+    public static SparseMatrix? Keep(SparseMatrix? functionals, bool[]? kept)
+    {
+        if (functionals is null || kept is null)
+            return functionals;
+        List<(int, int, double)> entries = [];
+        int rows = 0;
+        foreach (int target in Enumerable.Range(0, kept.Length).Where(target => kept[target]))
+        {
+            for (int e = functionals.RowStarts[target]; e < functionals.RowStarts[target + 1]; e++)
+                entries.Add((rows, functionals.Columns[e], functionals.Values[e]));
+            rows++;
+        }
+
+        return SparseMatrix.FromEntries(rows, functionals.ColumnCount, [.. entries]);
+    }
 }

@@ -8,6 +8,7 @@ internal sealed class ProbesVerb : Verb
     public const string PlanName = "plan.gpp";
     private readonly SiteOptions _sites;
     private readonly PlanOptions _plan;
+    private readonly FixedOption _fixed;
     private readonly Option<string> _out;
     private readonly Option<string?> _method;
     private readonly Option<int?> _count;
@@ -19,12 +20,14 @@ internal sealed class ProbesVerb : Verb
         _sites = new(this);
         _method = Choice(
             "--method",
-            "regression writes white loads, and needs far fewer. Default: recovery, or regression with --count.",
+            "auto and regression both write white loads, and need far fewer. Default: recovery, or regression with --count.",
+            "auto",
             "regression",
             "recovery"
         );
-        _count = Option<int?>("--count", "The loads for regression: about 110 to 140 in 2-D, and 200 to 300 in 3-D.");
-        _unknowns = Option<int?>("--unknowns", "For regression: the unknowns at each site.");
+        _count = Option<int?>("--count", "The white loads: 24 to 64 if the solver inverts a sparse matrix, and else about 140 in 2-D and 300 in 3-D.");
+        _unknowns = Option<int?>("--unknowns", "For white loads: the unknowns at each site.");
+        _fixed = new(this);
         _plan = new(this);
         _out = Option<string>("--out", "A folder without probes or responses.", required: true);
     }
@@ -39,9 +42,9 @@ internal sealed class ProbesVerb : Verb
             throw new ArgumentException(
                 $"'{folder}' already holds a plan or responses, which new probes would not match. Choose another folder."
             );
-        if ((call.Get(_method) ?? (call.Has(_count) ? "regression" : "recovery")) == "regression")
+        if ((call.Get(_method) ?? (call.Has(_count) ? "regression" : "recovery")) != "recovery")
             return WriteLoads(call, folder);
-        call.Refuse("without --method regression", _count, _unknowns);
+        call.Refuse("without --method regression", _count, _unknowns, _fixed.File);
         if (!call.Has(_plan.Rho))
             throw new ArgumentException("Give --rho, or --method regression with --count.");
         using var plan = RecoveryPlan.Create(_sites.Read(call).Sites, _plan.Read(call, Probing.Batch));
@@ -68,20 +71,22 @@ internal sealed class ProbesVerb : Verb
 
     private JsonObject WriteLoads(Call call, string folder)
     {
-        const int Fewest = 28;
+        const int Fewest = 16;
         call.Refuse("with --method regression", _plan.Rho, _plan.Basis, _plan.Supernodes, _plan.Rank);
-        var loads = new LoadFolder(_sites.Read(call).Sites, call.Get(_unknowns) ?? 1, call.Get(_count) ?? 0);
+        var loads = new LoadFolder(_sites.Read(call).Sites, call.Get(_unknowns) ?? 1, call.Get(_count) ?? 0, []);
         if (loads.Count is < Fewest or > 4096 || loads.Unknowns is < 1 or > 8)
             throw new ArgumentException(
                 $"--method regression needs a --count from {Fewest} to 4096, and --unknowns from 1 to 8."
             );
-        Directory.CreateDirectory(folder);
         double[] load = new double[loads.Sites.Count * loads.Unknowns];
+        loads = loads with { Fixed = _fixed.Read(call, load.Length) ?? [] };
+        Directory.CreateDirectory(folder);
         for (int number = 0; number < loads.Count; number++)
         {
             // A load depends on its number alone, so a larger count starts with the same ones.
             call.Cancellation.ThrowIfCancellationRequested();
             Normals.Fill(seed: 0x10AD5, number, load);
+            Array.ForEach(loads.Fixed, unknown => load[unknown] = 0);
             ArrayFile.Write(Path.Combine(folder, FileName("probe", number)), new NumberArray(load, load.Length));
         }
 
@@ -89,7 +94,7 @@ internal sealed class ProbesVerb : Verb
         return new JsonObject
         {
             ["sites"] = loads.Sites.Count,
-            ["method"] = "regression",
+            ["method"] = call.Get(_method) ?? "regression",
             ["probes"] = loads.Count,
         };
     }

@@ -15,9 +15,9 @@ internal sealed class RecoverVerb : Verb
         : base("recover", "Recover a factor from the responses to written probes.")
     {
         _folder = Argument("folder", "The folder of the probes, with response-00000.npy and so on.");
-        _tolerance = Option<double?>("--tol", "For regression: fail if an estimated error is above this.");
+        _tolerance = Option<double?>("--tol", "For white loads: fail if an estimated error is above this.");
         _memory = new(this);
-        _output = new(this);
+        _output = new(this, mayFindMatrix: true);
     }
 
     public override JsonObject Execute(Call call) =>
@@ -65,7 +65,7 @@ internal sealed class RecoverVerb : Verb
     {
         try
         {
-            return File.Exists(Path.Combine(folder, LoadFolder.Name)) ? Regress(call, folder) : Recover(call, folder);
+            return File.Exists(Path.Combine(folder, LoadFolder.Name)) ? FromLoads(call, folder) : Recover(call, folder);
         }
         catch (InvalidResponseException bad)
         {
@@ -74,15 +74,16 @@ internal sealed class RecoverVerb : Verb
         }
     }
 
-    private Factor Regress(Call call, string folder)
+    private Factor FromLoads(Call call, string folder)
     {
-        (Sites sites, int unknowns, int count) = LoadFolder.Read(folder);
+        (Sites sites, int unknowns, int count, int[] held) = LoadFolder.Read(folder);
         if (unknowns is < 1 or > 8 || count is < 1 or > 4096)
             throw new InvalidDataException($"{Path.Combine(folder, LoadFolder.Name)} is damaged: its counts are not valid.");
         RequireAll(Reader(folder, "response"), count, sites.Count * unknowns);
         var options = new SolverOptions
         {
             UnknownsPerSite = unknowns,
+            Fixed = held,
             MaxBytes = _memory.Read(call),
             Team = call.Team,
         };
@@ -101,6 +102,7 @@ internal sealed class RecoverVerb : Verb
     private Factor Recover(Call call, string folder)
     {
         call.Refuse("to the probes of recovery, whose errors cannot be estimated", _tolerance);
+        call.Refuse("to the probes of recovery", _output.PrecisionOut!);
         using RecoveryPlan plan = PlanFile.Open(Path.Combine(folder, ProbesVerb.PlanName), call.Team);
         if (plan.Bytes > _memory.Read(call))
             throw new ArgumentException($"The plan needs {plan.Bytes / 1e6:N1} MB, which is over --max-memory.");

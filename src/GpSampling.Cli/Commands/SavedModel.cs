@@ -8,6 +8,8 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
 
     public GpModel Inner => inner;
 
+    public ResponseFamily? Family => _joint?.Family ?? inner.Family;
+
     public ModelColumns Columns { get; } = ModelColumns.Of(inner);
 
     /// <summary>Takes the user's own rows for the targets, if there are any.</summary>
@@ -77,7 +79,7 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         yield return new("mean", prediction.Mean);
         yield return new("sd", prediction.Sd);
         yield return new("sd_obs", prediction.ObservationSd);
-        if ((_joint?.Family ?? inner.Family) is not null)
+        if (Family is not null)
         {
             (double[] low, double[] high) = prediction.ResponseInterval();
             yield return new("response", prediction.Response());

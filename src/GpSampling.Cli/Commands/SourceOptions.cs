@@ -74,7 +74,7 @@ internal sealed class SourceOptions(Verb verb)
         if (call.Get(_covariance) is { } covariance)
             return (null, ReadCovariance(call, covariance, size));
         if (call.Get(_precision) is { } precision)
-            return (null, new DirectSolver(ReadSparse(precision, size)));
+            return (null, new InverseMatrix(ReadSparse(precision, size)));
         if (call.Has(_program.Solver))
             return (null, _program.Start(call, size));
         return (null, spde ? Spde(call, space!) : InverseLaplacian(call, space!));
@@ -107,12 +107,12 @@ internal sealed class SourceOptions(Verb verb)
             : new(space, length, variance);
     }
 
-    private DirectSolver InverseLaplacian(Call call, FemSpace space)
+    private InverseMatrix InverseLaplacian(Call call, FemSpace space)
     {
         Coefficient? potential = call.Get(_potential) is { } value ? _ => value : null;
         var robin = KernelOptions
             .Assignments(call, _robin)
             .ToDictionary(term => term.Name, term => (Coefficient)(_ => term.Value));
-        return new DirectSolver(space.Laplace(potential: potential, robin: robin));
+        return new InverseMatrix(space.Laplace(potential: potential, robin: robin));
     }
 }

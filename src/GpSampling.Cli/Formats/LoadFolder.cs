@@ -3,8 +3,8 @@ using System.Text.Json.Nodes;
 
 namespace GpSampling.Cli;
 
-/// <summary>What a folder of loads for regression says of itself: <c>loads.json</c>, and for sites off a grid <c>sites.npy</c>.</summary>
-internal sealed record LoadFolder(Sites Sites, int Unknowns, int Count)
+/// <summary>What a folder of white loads says of itself: <c>loads.json</c>, and for sites off a grid <c>sites.npy</c>.</summary>
+internal sealed record LoadFolder(Sites Sites, int Unknowns, int Count, int[] Fixed)
 {
     public const string Name = "loads.json";
 
@@ -25,7 +25,8 @@ internal sealed record LoadFolder(Sites Sites, int Unknowns, int Count)
                 shape.Length > 0
                     ? Sites.Grid(shape, Array.ConvertAll(periods, period => period > 0))
                     : Sites.FromPoints(Npy.Read(Path.Combine(folder, SitesName)).Values, periods.Length, periods);
-            return new LoadFolder(sites, root.GetProperty("unknowns").GetInt32(), root.GetProperty("count").GetInt32());
+            int[] held = root.TryGetProperty("fixed", out JsonElement list) ? [.. list.EnumerateArray().Select(unknown => unknown.GetInt32())] : [];
+            return new LoadFolder(sites, root.GetProperty("unknowns").GetInt32(), root.GetProperty("count").GetInt32(), held);
         }
         catch (Exception error)
             when (error is JsonException or KeyNotFoundException or InvalidOperationException or FormatException)
@@ -46,6 +47,7 @@ internal sealed record LoadFolder(Sites Sites, int Unknowns, int Count)
             ["version"] = 1,
             ["count"] = Count,
             ["unknowns"] = Unknowns,
+            ["fixed"] = new JsonArray([.. Fixed.Select(unknown => (JsonNode)unknown)]),
             ["shape"] = new JsonArray([.. Sites.Shape.ToArray().Select(side => (JsonNode)side)]),
             ["periods"] = new JsonArray([.. Sites.Periods.ToArray().Select(period => (JsonNode)period)]),
         };

@@ -1,3 +1,5 @@
+using System.Globalization;
+
 namespace GpSampling.Cli;
 
 /// <summary>Real Matrix Market files: coordinate or array, general or symmetric. Entries at one place are added, as SciPy does.</summary>
@@ -5,6 +7,19 @@ internal static class MatrixMarket
 {
     /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>, so that no header decides what is allocated.</summary>
     public static SparseMatrix Read(string path, int size) => Read(path, size, size, $"there are {size} sites");
+
+    /// <summary>Writes every entry, with digits enough to give the same numbers back.</summary>
+    public static void Write(string path, SparseMatrix matrix) => AtomicFile.Write(path, stream =>
+        {
+            using var text = new StreamWriter(stream, leaveOpen: true) { NewLine = "\n" };
+            text.WriteLine("%%MatrixMarket matrix coordinate real general");
+            text.WriteLine(FormattableString.Invariant($"{matrix.RowCount} {matrix.ColumnCount} {matrix.Values.Length}"));
+            for (int row = 0; row < matrix.RowCount; row++)
+            {
+                for (int e = matrix.RowStarts[row]; e < matrix.RowStarts[row + 1]; e++)
+                    text.WriteLine(string.Create(CultureInfo.InvariantCulture, $"{row + 1} {matrix.Columns[e] + 1} {matrix.Values[e]:R}"));
+            }
+        });
 
     /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says.</summary>
     public static SparseMatrix Read(string path, int size, int? columns, string reason)

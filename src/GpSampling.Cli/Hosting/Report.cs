@@ -13,6 +13,7 @@ internal static class Report
         {
             ["sites"] = factor.Sites.Count,
             ["unknowns"] = factor.UnknownsPerSite,
+            ["fixed"] = factor.Fixed.Length,
             ["method"] = Name(report.Method),
             ["basis"] = Name(report.Basis),
             ["rho"] = Number(report.Rho),
@@ -21,7 +22,7 @@ internal static class Report
             ["probes"] = report.Probes,
             ["totalProbes"] = report.TotalProbes,
             ["storedValues"] = report.StoredValues,
-            ["logDeterminant"] = factor.Rank == factor.Count ? factor.LogDeterminant : null,
+            ["logDeterminant"] = factor.Rank + factor.Fixed.Length == factor.Count ? factor.LogDeterminant : null,
             ["whitenedError"] = Number(report.WhitenedError),
             ["whitenedErrorIsEstimate"] = report.WhitenedErrorIsEstimate,
             ["operatorError"] = Number(report.OperatorError),

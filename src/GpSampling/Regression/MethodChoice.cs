@@ -9,9 +9,14 @@ internal static class MethodChoice
     // For an operator that defeats regression and is no covariance on its sites, a larger exact factor is not worth its solves.
     private const int MostDoubted = 8192;
 
+    /// <summary>With so few unknowns the exact factor costs about as much as regression.</summary>
+    public static bool AreFew(int size, int firstLoads) => size < 2 * firstLoads;
+
+    /// <summary>The factor. The first so many white loads are <paramref name="known"/> to the solver, and cost nothing.</summary>
     public static Factor Run(
         Sites sites,
         IOperator solver,
+        int known,
         double tolerance,
         SolverOptions options,
         IProgress<RecoveryProgress>? progress,
@@ -23,34 +28,33 @@ internal static class MethodChoice
         Operators.RequireSize(solver.Size, sites, options.UnknownsPerSite);
         bool automatic = options.Method == SolverMethod.Auto;
 
-        Sites metric = sites;
+        Sites metric;
         var history = new SearchHistory(default, null, options.MaxSolves) { Limit = SolveLimits.Most(size) };
         var recovery = new RecoveryOptions { MaxBytes = options.MaxBytes, Team = options.Team };
         using (var search = new RegressionSearch(sites, solver, tolerance, options, progress, cancellation))
         {
-            // With so few unknowns the exact factor costs about as much.
-            bool few = size < 2 * search.FirstLoads && !(size + SolveLimits.Overhead > options.MaxSolves);
-            if (!automatic || !few)
+            bool few = AreFew(size, search.FirstLoads) && !(size + SolveLimits.Overhead > options.MaxSolves);
+            bool isExact = automatic && few;
+            if (isExact)
+                search.Start(known);
+            else if (search.Run(mayGiveWay: automatic) is { } factor)
+                return factor.On(sites, options.UnknownsPerSite);
+            else if (!automatic || (search.IsHopeless && size > MostDoubted))
+                throw search.Unmet(search.Reason);
+
+            int withExact = search.Pairs.Solves + size + SolveLimits.Overhead;
+            if (isExact || (withExact > history.Limit && !search.Diagnosis.IsNoisy))
+                return Complete(search, sites, tolerance, options, progress, cancellation).On(sites, options.UnknownsPerSite);
+
+            metric = search.Pairs.Regressor.Sites;
+            history = history with
             {
-                if (search.Run(mayGiveWay: automatic) is { } factor)
-                    return factor.On(sites, options.UnknownsPerSite);
-                if (!automatic || (search.IsHopeless && size > MostDoubted))
-                    throw search.Unmet(search.Reason);
-
-                int withExact = search.Pairs.Solves + size + SolveLimits.Overhead;
-                if (withExact > history.Limit && !search.Diagnosis.IsNoisy)
-                    return Complete(search, sites, tolerance, options, progress, cancellation).On(sites, options.UnknownsPerSite);
-
-                metric = search.Pairs.Regressor.Sites;
-                history = history with
-                {
-                    Spent = search.Spent,
-                    BestError = search.BestError,
-                    Reason = search.Reason,
-                    Fault = search.Diagnosis.Fault,
-                    Limit = search.IsHopeless ? Math.Min(withExact, SolveLimits.Most(size)) : history.Limit,
-                };
-            }
+                Spent = search.Spent,
+                BestError = search.BestError,
+                Reason = search.Reason,
+                Fault = search.Diagnosis.Fault,
+                Limit = search.IsHopeless ? Math.Min(withExact, SolveLimits.Most(size)) : history.Limit,
+            };
         }
 
         Sites places = metric.Repeat(options.UnknownsPerSite);

@@ -75,6 +75,14 @@ internal sealed class RegressionSearch(
     private double DepthShare =>
         Math.Clamp(Math.Pow(Math.Log2(sites.Count + 1) / Pairs.Regressor.Order.LevelEnds.Length, 2), 0.3, 1);
 
+    /// <summary>Sends the first white loads.</summary>
+    public void Start(int loads)
+    {
+        _pairs = new SolverPairs(sites, solver, options, progress, cancellation);
+        _diagnosis = new SolverDiagnosis(sites.Repeat(options.UnknownsPerSite), _pairs, tolerance, options);
+        _pairs.Grow(loads, pilot: null);
+    }
+
     /// <summary>The factor, or null if regression will not get there.</summary>
     /// <param name="mayGiveWay">Whether another method follows, so that it pays to stop early.</param>
     public RaggedFactor? Run(bool mayGiveWay)
@@ -85,9 +93,7 @@ internal sealed class RegressionSearch(
                 $"The budget of {options.MaxSolves} solves is too small: the least regression takes {LoadSchedule.Fewest + CheckSolves} with its check."
             );
         MemoryLimitException.ThrowIfOver(Regressor.BytesFor(solver.Size, loads, shaped: false), options.MaxBytes);
-        _pairs = new SolverPairs(sites, solver, options, progress, cancellation);
-        _diagnosis = new SolverDiagnosis(sites.Repeat(options.UnknownsPerSite), _pairs, tolerance, options);
-        _pairs.Grow(loads, pilot: null);
+        Start(loads);
 
         RegressionTrial trial = FirstFit.Run(Pairs.Regressor, basis => Pairs.Fit(basis, RowGoal), options.Basis, tolerance);
         try

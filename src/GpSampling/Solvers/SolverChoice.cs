@@ -43,7 +43,7 @@ internal static class SolverChoice
         }
 
         (Sites free, SolverOptions rest) = HandOn(survey, sites, options);
-        Factor factor = MethodChoice.Run(free, survey, tolerance, rest, progress, cancellation);
+        Factor factor = MethodChoice.Run(free, survey, survey.Pairs.Count, tolerance, rest, progress, cancellation);
         return Finish(factor, survey, sites, options, factor.Report.After(tried));
     }
 
@@ -168,7 +168,10 @@ internal static class SolverChoice
         return PinnedFactor.Around(factor, survey.Unknowns, sites, options.UnknownsPerSite);
     }
 
-    /// <summary>The loads that the next method would send anyway.</summary>
-    private static int MostThatAreFree(Sites sites, int size, double tolerance, SolverOptions options) =>
-        Math.Min(new LoadSchedule(sites, options.UnknownsPerSite, tolerance).First, size / 2);
+    /// <summary>The loads that the next method would send anyway. The exact factor can use a few in place of its own.</summary>
+    private static int MostThatAreFree(Sites sites, int size, double tolerance, SolverOptions options)
+    {
+        int first = new LoadSchedule(sites, options.UnknownsPerSite, tolerance).First;
+        return MethodChoice.AreFew(size, first) ? Math.Min(size / 2, 4 * Block) : first;
+    }
 }
