@@ -11,7 +11,11 @@ var sections = new Dictionary<string, Action>
     ["threads"] = SolverSpeed.Threads,
     ["blocks"] = BlockSizes.Run,
     ["compact"] = CompactSpeed.Run,
-    ["peers"] = SolverSpeed.AgainstCholmod,
+    ["matrices"] = EliminationSpeed.Solves,
+    ["peers"] = EliminationSpeed.AgainstPeers,
+    ["cores"] = EliminationSpeed.Threads,
+    ["variances"] = EliminationSpeed.Variances,
+    ["largest"] = EliminationSpeed.Largest,
     ["posterior"] = ModelSpeed.Posterior,
     ["counts"] = () => Console.Write(Child.Run("counts", "1000000")),
     ["targets"] = Targets.Run,
@@ -34,8 +38,11 @@ switch (args)
     case ["satellite"] when Checkout.Data is not null:
         Satellite.Run();
         return 0;
-    case ["child", ("auto" or "recovery") and string method, string problem, string side]:
+    case ["child", ("auto" or "regression" or "recovery") and string method, string problem, string side]:
         SolverSpeed.Job(method, problem, int.Parse(side, null));
+        return 0;
+    case ["child", "cholmod", string problem, string side]:
+        EliminationSpeed.CholmodJob(problem, int.Parse(side, null));
         return 0;
     case ["child", "noisy", string count]:
         ModelSpeed.Noisy(int.Parse(count, null));

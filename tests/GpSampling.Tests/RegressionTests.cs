@@ -128,6 +128,7 @@ public class RegressionTests
         using Factor factor = MethodChoice.Run(
             problem.Sites,
             problem.Covariance,
+            known: 8,
             1e-10,
             new() { UnknownsPerSite = 2 },
             null,

@@ -5,7 +5,7 @@ namespace GpSampling.Bench;
 /// <summary>What a user pays to turn a solver into a factor: all solves, and the whole job's time apart from the solver's own.</summary>
 internal static class SolverSpeed
 {
-    /// <summary>Both methods on the standard problems, with their true errors.</summary>
+    /// <summary>Regression and the paper's method on the standard problems, with their true errors.</summary>
     public static void Solves()
     {
         (string Name, int Side)[] problems =
@@ -30,7 +30,7 @@ internal static class SolverSpeed
         foreach ((string name, int side) in problems.Where(problem => problem.Name != "bracket" || Checkout.Data is not null))
         {
             (Sites sites, IOperator covariance, Func<double> logDeterminant, int unknowns) = StandardProblems.Create(name, side);
-            using Factor factor = Prior.FromSolver(sites, covariance, options: new() { UnknownsPerSite = unknowns });
+            using Factor factor = Prior.FromSolver(sites, covariance, options: new() { UnknownsPerSite = unknowns, Method = SolverMethod.Regression });
             using Factor paper = Prior.Recover(sites.Repeat(unknowns), covariance);
             FactorReport report = factor.Report;
             Console.WriteLine(
@@ -44,8 +44,8 @@ internal static class SolverSpeed
     /// <summary>Each size and method in a fresh process, and their plots.</summary>
     public static void Scaling()
     {
-        Plot("scaling-2d.png", "smooth", regression: [64, 128, 256, 512, 1024, 2048], recovery: [64, 128, 256, 512, 1024]);
-        Plot("scaling-3d.png", "cube", regression: [8, 16, 32, 64], recovery: [8, 16, 32]);
+        Plot("scaling-2d.png", "smooth", ("auto", [64, 128, 256, 512, 1024]), ("regression", [64, 128, 256, 512, 1024]), ("recovery", [64, 128, 256, 512]));
+        Plot("scaling-3d.png", "cube", ("auto", [8, 16, 32, 64, 128]), ("regression", [8, 16, 32]), ("recovery", [8, 16, 32]));
     }
 
     /// <summary>Prints the sites, solves, seconds and peak gigabytes of one job.</summary>
@@ -55,42 +55,17 @@ internal static class SolverSpeed
         Factor? factor = null;
         double seconds = Measure.Best(1, () =>
             factor =
-                method == "auto"
-                    ? Prior.FromSolver(problem.Sites, problem.Covariance)
-                    : Prior.Recover(problem.Sites, problem.Covariance)
+                method == "recovery"
+                    ? Prior.Recover(problem.Sites, problem.Covariance)
+                    : Prior.FromSolver(problem.Sites, problem.Covariance, options: new() { Method = Enum.Parse<SolverMethod>(method, ignoreCase: true) })
         );
         FactorReport report = factor!.Report;
         Console.WriteLine(
-            $"{factor.Count} {report.TotalProbes} {seconds - report.OracleSeconds:F2} {Measure.PeakBytes / 1e9:F2} {report.Method} {report.Error:G2}"
+            $"{factor.Count} {report.TotalProbes} {seconds - report.OracleSeconds:F2} {Measure.PeakBytes / 1e9:F2} {report.Method} {report.Error:G2} {(double)report.StoredValues / factor.Count:F1}"
         );
     }
 
-    /// <summary>(1 − Δ)⁻¹ on the periodic 1024² grid beside CHOLMOD. Samples come in batches of 16.</summary>
-    public static void AgainstCholmod()
-    {
-        const int Side = 1024;
-        const int Batch = 16;
-        foreach (string name in (string[])["laplacian", "smooth"])
-            Console.Write($"{name} (sites, solves, seconds, GB): {Child.Run("auto", name, $"{Side}")}");
-
-        SparseMatrix precision = Problems.Laplacian(Side, 2, rough: false, potential: 0);
-        double[] fields = new double[Batch * Side * Side];
-        Cholmod? cholmod = null;
-        double setUp = Measure.Best(1, () => cholmod = new Cholmod(precision));
-        var covariance = SpectralOperator.Fractional(Side, 2, 1);
-        using Factor factor = Prior.FromSolver(covariance.Sites, covariance);
-        using Workspace workspace = factor.CreateWorkspace();
-        double ours = Batch / Measure.Best(8, () => factor.Sample(1, 0, fields, workspace));
-        using (cholmod)
-            Console.WriteLine(
-                $"CHOLMOD: exact, set-up {setUp:F1} s, {Batch / Measure.Best(5, () => cholmod!.Sample(fields)):F0} samples/s without noise"
-            );
-        Console.WriteLine(
-            $"ours: errors {factor.Report.WhitenedError:G2} and {factor.Report.OperatorError:G2}, {(double)factor.Report.StoredValues / factor.Count:F1} values a site, {ours:F0} samples/s with noise"
-        );
-    }
-
-    /// <summary>(200 − Δ)⁻² at 512²: a planned recovery, and the whole search.</summary>
+    /// <summary>(200 − Δ)⁻² at 512²: a planned regression, and the whole search.</summary>
     public static void Threads()
     {
         var covariance = SpectralOperator.Smooth(512);
@@ -112,7 +87,7 @@ internal static class SolverSpeed
 
         double Whole(WorkerTeam? team)
         {
-            using Factor found = Prior.FromSolver(covariance.Sites, covariance, options: new() { Team = team });
+            using Factor found = Prior.FromSolver(covariance.Sites, covariance, options: new() { Team = team, Method = SolverMethod.Regression });
             return found.Report.PlanSeconds + found.Report.RecoverySeconds + found.Report.CheckSeconds;
         }
 
@@ -122,7 +97,7 @@ internal static class SolverSpeed
         );
     }
 
-    private static void Plot(string file, string name, int[] regression, int[] recovery)
+    private static void Plot(string file, string name, params (string Method, int[] Sides)[] runs)
     {
         double[][] Rows(string method, int[] sides) => Array.ConvertAll(sides, side =>
             {
@@ -130,11 +105,7 @@ internal static class SolverSpeed
                 Console.Write($"{name}, {method} (sites, solves, seconds, GB): {line}");
                 return Array.ConvertAll(line.Split(' ')[..4], text => double.Parse(text, CultureInfo.InvariantCulture));
             });
-        (string Label, double[][] Rows)[] methods =
-        [
-            ("FromSolver", Rows("auto", regression)),
-            ("Recover", Rows("recovery", recovery)),
-        ];
+        (string Label, double[][] Rows)[] methods = Array.ConvertAll(runs, run => (run.Method == "auto" ? "elimination" : run.Method, Rows(run.Method, run.Sides)));
         Chart Column(string title, string unit, int column) =>
             new(
                 title,

@@ -9,7 +9,7 @@ internal record struct RowChange(int Row, double Value);
 internal record struct PatchMessage(int Patch, int First, int Last, int Waits);
 
 /// <summary>All that the elimination of one patch passes on.</summary>
-internal readonly record struct PatchResult(
+internal readonly record struct PatchOutput(
     Outcome Outcome,
     int FailedRow,
     long Entries,
@@ -95,7 +95,7 @@ internal sealed class Outbox(RoundedCholesky owner, Region<int> placeOfRow)
 
     /// <summary>Ends a patch. Every patch that it has a message for holds one of the rows that it reached.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public PatchResult Seal(int own, Outcome outcome, int failedRow, long entries)
+    public PatchOutput Seal(int own, Outcome outcome, int failedRow, long entries)
     {
         Grow(ref _messages, _messageCount + _drafts.Length);
         int firstMessage = _messageCount;
@@ -115,7 +115,7 @@ internal sealed class Outbox(RoundedCholesky owner, Region<int> placeOfRow)
         }
 
         _firstRow = _rowCount;
-        return new PatchResult(outcome, failedRow, entries, rows, new(_messages, firstMessage, _messageCount - firstMessage));
+        return new PatchOutput(outcome, failedRow, entries, rows, new(_messages, firstMessage, _messageCount - firstMessage));
     }
 
     private static void Grow<T>(ref T[] array, int length)

@@ -86,7 +86,7 @@ internal sealed class PanelWorker : IDisposable
     public Outbox Outbox { get; }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public PatchResult Run(int patch, Rounding rounding)
+    public PatchOutput Run(int patch, Rounding rounding)
     {
         _kernels = PanelKernels.For(rounding.Width, rounding.Simd);
         _width = rounding.Width;

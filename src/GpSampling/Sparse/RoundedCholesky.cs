@@ -21,7 +21,7 @@ internal sealed class RoundedCholesky : IDisposable
 
     private readonly NativeBlock _memory;
     private readonly PanelWorker[] _workers;
-    private readonly PatchResult[] _results = new PatchResult[MostPerWave];
+    private readonly PatchOutput[] _results = new PatchOutput[MostPerWave];
     private readonly int[] _firstWaits;
     private readonly int[] _waits;
     private readonly int[] _ready;
@@ -153,7 +153,7 @@ internal sealed class RoundedCholesky : IDisposable
         }
     }
 
-    private void Merge(in PatchResult result)
+    private void Merge(in PatchOutput result)
     {
         Entries += result.Entries;
         Span<double> diagonal = Diagonal.Span;
