@@ -8,7 +8,7 @@ namespace GpSampling;
 /// They are infinite at a site and vanish at R, so the plane's value passes through the sites. If the nearest lie along a line or
 /// in a cluster, the sites are thinned, by keeping the start of their maximin order, until those around the point are found.
 /// </remarks>
-internal sealed class ScatteredWeights(Sites sites)
+internal sealed class ScatteredWeights
 {
     public const int MostSites = 32;
 
@@ -20,33 +20,49 @@ internal sealed class ScatteredWeights(Sites sites)
     private const double GoodGrowth = 1.6;
     private const double MostGrowth = 4;
 
-    // Sites are thinned only for a point within this many times radius / N^(1/d) of one, which is about five mean spacings.
+    // A point is outside, or in a hole, if no site is within this many times radius / N^(1/d), which is about five mean spacings,
+    // nor within this many times the width of the nearest site's neighbourhood, which may be wider on a graded mesh.
     private const double MostGap = 8;
+    private const double MostLocalGap = 2;
 
     // Sites with less than this share of their width in some direction lie on a line or a plane, and a point may be as far off it.
     private const double Flat = 1e-5;
 
-    private readonly MaximinOrder _order = new(sites, WorkerTeam.Shared);
+    private readonly Sites _sites;
+    private readonly MaximinOrder _order;
+    private readonly double _gap;
+
+    public ScatteredWeights(Sites sites)
+    {
+        _sites = sites;
+        _order = new MaximinOrder(sites, WorkerTeam.Shared);
+        int repeats = Enumerable
+            .Range(1, sites.Count - 1)
+            .Count(rank => sites.AreOnePlace(_order.Sites[rank], _order.Sites[_order.Parents[rank]]));
+        _gap = MostGap * Radius / Math.Pow(sites.Count - repeats, 1.0 / sites.Dimension);
+    }
+
+    private double Radius => _order.Tree.Boxes[1].Radius;
+
+    private int Few => 2 << _sites.Dimension;
 
     /// <summary>Writes the sites and their weights, and returns how many there are. The number names the point in an error.</summary>
     public int Find(ReadOnlySpan<double> point, int number, Span<int> corners, Span<double> weights)
     {
-        Point place = sites.Metric.Wrap(Point.From(point));
+        Point place = _sites.Metric.Wrap(Point.From(point));
         (int nearest, double squared) = _order.Tree.Nearest(place);
         double distance = Math.Sqrt(squared);
-        double radius = _order.Tree.Boxes[1].Radius;
         corners[0] = _order.Sites[nearest];
         weights[0] = 1;
-        if (distance <= Same * radius)
+        if (distance <= Same * Radius)
             return 1;
 
-        int few = 2 << sites.Dimension;
-        bool mayThin = distance <= MostGap * radius / Math.Pow(sites.Count, 1.0 / sites.Dimension);
-        for (int kept = sites.Count; kept == sites.Count || (mayThin && kept >= few); kept /= 2)
+        bool isNear = distance <= _gap || distance <= MostLocalGap * Neighborhood(corners[0]);
+        for (int kept = _sites.Count; isNear && (kept == _sites.Count || kept >= Few); kept /= 2)
         {
-            int count = Fit(place, few, kept, corners, weights, out double growth);
+            int count = Fit(place, Few, kept, corners, weights, out double growth);
             if (growth > GoodGrowth)
-                count = Fit(place, 2 * few, kept, corners, weights, out growth);
+                count = Fit(place, 2 * Few, kept, corners, weights, out growth);
             if (growth <= MostGrowth)
                 return count;
         }
@@ -55,6 +71,14 @@ internal sealed class ScatteredWeights(Sites sites)
             "sites",
             $"Site {number} lies outside the black box's sites, {distance:G3} from the nearest. Check its coordinates, or give functionals."
         );
+    }
+
+    /// <summary>The distance within which a site has a few others.</summary>
+    private double Neighborhood(int site)
+    {
+        Span<double> squared = stackalloc double[Few];
+        int found = _order.Tree.Nearest(_sites.PointAt(site), int.MaxValue, stackalloc int[Few], squared);
+        return Math.Sqrt(squared[found - 1]);
     }
 
     /// <summary>The weights from the nearest of the first sites, and the sum of their sizes, which is infinite if no plane reaches the point.</summary>
@@ -73,14 +97,14 @@ internal sealed class ScatteredWeights(Sites sites)
 
         // With √w on the rows, the columns 1, x, y, z about the point are made orthonormal, and each adds its share of the weights.
         Span<double> roots = stackalloc double[count];
-        Span<double> columns = stackalloc double[(sites.Dimension + 1) * count];
-        Span<double> atPlace = stackalloc double[sites.Dimension + 1];
+        Span<double> columns = stackalloc double[(_sites.Dimension + 1) * count];
+        Span<double> atPlace = stackalloc double[_sites.Dimension + 1];
         for (int i = 0; i < count; i++)
         {
             corners[i] = _order.Sites[nearest[i]];
             columns[i] = roots[i] = (reach / Math.Sqrt(squared[i])) - 1;
-            for (int axis = 0; axis < sites.Dimension; axis++)
-                columns[((axis + 1) * count) + i] = roots[i] * Offset(sites.PointAt(corners[i]), place, axis) / reach;
+            for (int axis = 0; axis < _sites.Dimension; axis++)
+                columns[((axis + 1) * count) + i] = roots[i] * Offset(_sites.PointAt(corners[i]), place, axis) / reach;
         }
 
         atPlace[0] = 1;
@@ -100,24 +124,24 @@ internal sealed class ScatteredWeights(Sites sites)
         for (int c = 0; c < products.Length; c++)
         {
             Span<double> column = columns.Slice(c * count, count);
-            double length = TensorPrimitives.Norm<double>(column);
-            if (c > 0 && length <= least)
+
+            // Twice, since once leaves rounding in a column that nearly depends on the others.
+            for (int step = 0; step < 2 * c; step++)
             {
-                if (Math.Abs(products[c]) > Flat)
-                    return false;
-                continue;
+                Span<double> earlier = columns.Slice(step % c * count, count);
+                double along = TensorPrimitives.Dot<double>(earlier, column);
+                TensorPrimitives.MultiplyAdd<double>(earlier, -along, column, column);
+                products[c] -= along * products[step % c];
             }
 
-            TensorPrimitives.Divide(column, length, column);
-            products[c] /= length;
+            double length = TensorPrimitives.Norm<double>(column);
+            bool depends = c > 0 && length <= least;
+            if (depends && Math.Abs(products[c]) > Flat)
+                return false;
+            double scale = depends ? 0 : 1 / length;
+            TensorPrimitives.Multiply(column, scale, column);
+            products[c] *= scale;
             TensorPrimitives.MultiplyAdd<double>(column, products[c], result, result);
-            for (int later = c + 1; later < products.Length; later++)
-            {
-                Span<double> other = columns.Slice(later * count, count);
-                double along = TensorPrimitives.Dot<double>(column, other);
-                TensorPrimitives.MultiplyAdd<double>(column, -along, other, other);
-                products[later] -= along * products[c];
-            }
         }
 
         return true;
@@ -125,5 +149,5 @@ internal sealed class ScatteredWeights(Sites sites)
 
     /// <summary>From a place to a site along an axis, the short way round if that is periodic.</summary>
     private double Offset(in Point site, in Point place, int axis) =>
-        sites.Periods[axis] > 0 ? Math.IEEERemainder(site[axis] - place[axis], sites.Periods[axis]) : site[axis] - place[axis];
+        _sites.Periods[axis] > 0 ? Math.IEEERemainder(site[axis] - place[axis], _sites.Periods[axis]) : site[axis] - place[axis];
 }

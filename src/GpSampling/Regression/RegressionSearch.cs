@@ -20,12 +20,16 @@ internal sealed class RegressionSearch(
 
     // Regression needs fewer solves than the paper's method, but a fit costs the cube of the loads for each row.
     private const int MostLoads = 1280;
+
+    // Up to here a fit is as quick as the exact factor of the few unknowns for which that is a choice.
     private const int QuickLoads = 384;
 
     // White loads serve if the error of their fit is this much higher with this share of the neighbours. It is about 2 on
     // meshes, however graded or slit, and about 1 on scattered sites, where the residuals of coarse scales drown the fine ones.
     private const double FewerNeighbors = 0.7;
     private const double WhiteGain = 1.6;
+
+    // With less gain than this, noise may be what holds the error up.
     private const double NoisyGain = 1.4;
 
     // Noise leaves the exact factor with an error up to this many times below that of regression.
