@@ -25,8 +25,11 @@ internal sealed class ExactCompletion(SolverPairs pairs, int size, double tolera
             Math.Max((int)(UsualShare * pairs.Loads.Count), pairs.Solves + size + ErrorCheck.Probes - SolveLimits.Most(size))
         );
 
+    /// <summary>Whether a check would pass the limit for so few unknowns. The copy has the solver's noise too, as its asymmetry.</summary>
+    private bool ChecksOnCopy => size + Overhead > SolveLimits.Most(size);
+
     /// <summary>All solves once the factor is found and checked.</summary>
-    public int Total => pairs.Solves + size - Saved + ErrorCheck.Probes;
+    public int Total => pairs.Solves + size - Saved + (ChecksOnCopy ? 0 : ErrorCheck.Probes);
 
     /// <summary>The matrix, the loads and the factor.</summary>
     public long Bytes => size * ((13L * size) + (16L * pairs.Loads.Count));
@@ -46,16 +49,18 @@ internal sealed class ExactCompletion(SolverPairs pairs, int size, double tolera
         SendUnitLoads(unknowns[..^Saved], matrix, progress);
         Infer(unknowns[^Saved..], unknowns[..^Saved], matrix, cancellation);
 
+        IOperator copy = Operators.FromMatrix(size, matrix, options.Team);
+        VectorProduct truth = ChecksOnCopy ? (x, y) => copy.Apply(x, y, x.Length / size) : pairs.Apply;
         using var plan = RecoveryPlan.Create(places, options with { Rho = double.PositiveInfinity, Basis = Basis.Points });
         using Workspace workspace = plan.CreateWorkspace();
         return plan.CreateFactor()
             .DisposeOnFailure(factor =>
             {
-                plan.Recover(Operators.FromMatrix(size, matrix, options.Team), factor, workspace, cancellation: cancellation);
+                plan.Recover(copy, factor, workspace, cancellation: cancellation);
                 factor.Report = factor.Report with
                 {
-                    WhitenedError = ErrorCheck.Whitened(factor, pairs.Apply, workspace).Error,
-                    OperatorError = ErrorCheck.Operator(factor, pairs.Apply, workspace, clearlyBelow: tolerance / 4),
+                    WhitenedError = ErrorCheck.Whitened(factor, truth, workspace).Error,
+                    OperatorError = ErrorCheck.Operator(factor, truth, workspace, clearlyBelow: tolerance / 4),
                 };
             });
     }
