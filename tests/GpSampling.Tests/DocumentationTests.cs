@@ -25,21 +25,24 @@ public partial class DocumentationTests
         Assert.Null(Compiler.Run(Code().Matches(File.ReadAllText(Path.Combine(Checkout.Root, page)))[number].Groups[1].Value));
 
     [Fact]
-    public void LinksLeadToFiles() =>
-        Assert.All(
-            Pages.SelectMany(page =>
-                Link()
-                    .Matches(File.ReadAllText(page))
-                    .Select(link => Path.Combine(Path.GetDirectoryName(page), link.Groups[1].Value))
-            ),
-            target => Assert.True(Path.Exists(target), target)
-        );
+    public void LinksLeadToFilesAndHeadings()
+    {
+        static string Anchor(Match heading) =>
+            string.Concat(heading.Groups[1].Value.ToLowerInvariant().Where(c => char.IsLetterOrDigit(c) || c is ' ' or '-' or '_')).Replace(' ', '-');
+        Assert.All(Pages.SelectMany(page => Link().Matches(File.ReadAllText(page)).Select(link => (page, link.Groups))), link =>
+        {
+            (string file, string anchor) = (link.Groups[1].Value, link.Groups[2].Value);
+            string target = file == "" ? link.page : Path.Combine(Path.GetDirectoryName(link.page), file);
+            Assert.True(Path.Exists(target), target);
+            if (anchor != "")
+                Assert.Contains(anchor, Heading().Matches(File.ReadAllText(target)).Select(Anchor));
+        });
+    }
 
     [Fact]
-    public void FoldersUseOnlyThoseAboveThem()
-    {
-        string[] folders =
-        [
+    public void FoldersUseOnlyThoseAboveThem() =>
+        RequireOneWay(
+            "",
             "Execution",
             "Dense",
             "Geometry",
@@ -51,33 +54,71 @@ public partial class DocumentationTests
             "Regression",
             "Posteriors",
             "Storage",
-            "Models",
+            "Models"
+        );
+
+    [Fact]
+    public void TheFoldersOfModelsUseOnlyThoseAboveThem()
+    {
+        string[] folders =
+        [
+            "Fields",
+            "Data",
+            "Responses",
+            "Problems",
+            "Engines/.",
+            "Engines/Dense",
+            "Engines/Local",
+            "Engines/Sparse",
+            "Engines/Recovered",
+            "Objectives",
+            "Prediction",
+            "Choice",
+            "Tuning",
+            "Files",
+            ".",
         ];
+        RequireOneWay("Models", folders);
+        Assert.Equal(FilesIn("Models").Order(), folders.SelectMany(folder => FilesIn($"Models/{folder}")).Order());
+    }
+
+    /// <summary>The source files in a folder of the library, and in those below it unless its name ends in a dot.</summary>
+    private static string[] FilesIn(string folder) =>
+        Directory.GetFiles(
+            Path.GetFullPath(Path.Combine(Checkout.Root, "src", "GpSampling", folder)),
+            "*.cs",
+            folder.EndsWith('.') ? SearchOption.TopDirectoryOnly : SearchOption.AllDirectories
+        );
+
+    private static void RequireOneWay(string root, params string[] folders)
+    {
         string[] code =
         [
             .. folders.Select(folder =>
-                string.Concat(
-                    Directory
-                        .GetFiles(Path.Combine(Checkout.Root, "src", "GpSampling", folder), "*.cs", SearchOption.AllDirectories)
-                        .Select(file => CommentsAndText().Replace(File.ReadAllText(file), ""))
-                )
+                string.Concat(FilesIn(Path.Combine(root, folder)).Select(file => CommentsAndText().Replace(File.ReadAllText(file), "")))
             ),
         ];
         for (int lower = 1; lower < folders.Length; lower++)
         {
             string types = string.Join('|', TopLevelType().Matches(code[lower]).Select(type => type.Groups[1].Value));
             Assert.NotEmpty(types);
-            Assert.All(code[..lower], upper =>
-                Assert.DoesNotMatch($@"new ({types})\b|(?<![.\w])({types})(\??( [a-z_]\w*[ ,;)])|\.[A-Z]\w*\()", upper)
-            );
+
+            // A type is made, tested for, declared, or asked for a member. A property may have the name of one.
+            string use = root == ""
+                ? $@"new ({types})\b|(?<![.\w])({types})(\??( [a-z_]\w*[ ,;)])|\.[A-Z]\w*\()"
+                : $@"\b(new|is|as|or|not) ({types})\b|(?<![.\w])({types})((\[\])?\?? \w+[ ,;()]|\.\w|[>)])";
+            Assert.All(code[..lower], upper => Assert.Empty(Regex.Matches(upper, use).Select(match => match.Value)));
         }
     }
 
     [GeneratedRegex("```csharp\n(.*?)```", RegexOptions.Singleline)]
     private static partial Regex Code();
 
-    [GeneratedRegex(@"\]\((?!http)([^)#]+)[^)]*\)")]
+    [GeneratedRegex(@"\]\((?!http)([^)#]*)#?([^)]*)\)")]
     private static partial Regex Link();
+
+    [GeneratedRegex("^#+ (.*)$", RegexOptions.Multiline)]
+    private static partial Regex Heading();
 
     [GeneratedRegex("//.*|\".*\"")]
     private static partial Regex CommentsAndText();

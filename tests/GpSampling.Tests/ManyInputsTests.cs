@@ -95,18 +95,17 @@ public class ManyInputsTests
     {
         var problem = new Problem(
             new Observations(Problems.RandomSites(330, 5), Problems.Gaussian(330)),
-            s_mixed,
-            null,
+            Source.Of(s_mixed),
             new() { Trend = Trend.Linear }
         );
         Parameter[] parameters = StartingValues.Candidates(problem).First();
         double[][] gradients =
         [
-            .. ((bool[])[true, false]).Select(needsFisher =>
+            .. ((bool[])[true, false]).Select(inverts =>
             {
-                using var likelihood = GaussianLikelihood.Create(problem, parameters, problem.Options, needsFisher);
+                using var likelihood = Objective.Create(new DenseEngine(inverts), new(problem, parameters), new(parameters, [], []), null);
                 double[] gradient = new double[likelihood.Parameters.Count];
-                Assert.Equal(needsFisher, likelihood.Route is ExactRoute);
+                Assert.Equal(inverts, likelihood.Plan is InverseRoute);
                 likelihood.Evaluate(parameters.FreeValues(), gradient);
                 return gradient;
             }),

@@ -71,6 +71,7 @@ internal sealed class FitVerb : Verb
         if (!call.Has(_program.Solver))
             call.Refuse("without --solver", [_tuning.Tune, _program.Arguments, _program.Timeout, .. _sites.All]);
         FitOptions options = ReadOptions(call);
+        WarnOfIdleOptions(call, options.Method);
         Measurements measured = _data.Read(call, call.ReadTable(call.Get(_table)));
         if (call.Get(_cokrige))
             return Cokrige(call, measured, options, path);
@@ -200,6 +201,15 @@ internal sealed class FitVerb : Verb
         if (space is not null)
             StoredMesh.Store(space, model);
         return model;
+    }
+
+    /// <summary>These two are ignored and not refused, since scripts pass them.</summary>
+    private void WarnOfIdleOptions(Call call, FitMethod method)
+    {
+        if (call.Has(_tolerance) && !call.Has(_program.Solver) && method != FitMethod.Recovery)
+            call.Warn("--tol is ignored with a kernel, unless the method is recovery. See --prediction-tolerance.");
+        if (method is FitMethod.Exact or FitMethod.Recovery && call.Has(_neighbors))
+            call.Warn($"--neighbors has no effect on the likelihood of --method {Report.Name(method)}.");
     }
 
     private FitOptions ReadOptions(Call call)

@@ -105,7 +105,7 @@ internal sealed class PredictVerb : Verb
         {
             return Report.Of(prediction.Score(targets.Truth, targets.Sizes));
         }
-        catch (ArgumentException error) when (error.ParamName == "observed")
+        catch (ArgumentException error) when (error.ParamName is "observed" or "sizes")
         {
             call.Warn($"no scores. {App.Plain(error)}");
             return null;

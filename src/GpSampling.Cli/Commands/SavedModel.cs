@@ -69,7 +69,7 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         yield return new("mean", prediction.Mean);
         yield return new("sd", prediction.Sd);
         yield return new("sd_obs", prediction.ObservationSd);
-        if ((_joint?.Family ?? inner.Family) is not null)
+        if (inner.Family is not null)
         {
             (double[] low, double[] high) = prediction.ResponseInterval();
             yield return new("response", prediction.Response());

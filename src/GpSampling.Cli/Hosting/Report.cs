@@ -51,6 +51,7 @@ internal static class Report
             ["leftOut"] = leftOut,
             ["method"] = Name(fit.Method),
             ["logLikelihood"] = fit.LogLikelihood,
+            ["likelihoodError"] = Number(fit.LikelihoodError),
             ["parameters"] = ByName(fit.Parameters),
             ["standardErrors"] = ByName(fit.StandardErrors),
             ["trend"] = Numbers(fit.Trend),

@@ -15,11 +15,15 @@ public static class Acquisition
         return ((gain * chance) + (sd * density), -chance, density);
     }
 
-    /// <summary>The expected improvement on the best value so far, at each site of a prediction.</summary>
+    /// <summary>The expected improvement on the best value so far, at each site of a prediction. With a family, both are on the data's scale, for an exposure of 1 or one trial.</summary>
     public static double[] ExpectedImprovement(this Prediction prediction, double best)
     {
         ArgumentNullException.ThrowIfNull(prediction);
-        return [.. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ExpectedImprovement(mean, sd, best).Value)];
+        if (prediction.Family is not { Traits.Link: not Link.Identity } family)
+            return [.. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ExpectedImprovement(mean, sd, best).Value)];
+        Require.Finite([best]);
+        double threshold = ResponseScale.Threshold(family, best);
+        return [.. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ResponseScale.Improvement(family, best, threshold, mean, sd))];
     }
 
     /// <summary>Thompson sampling: for each of some joint samples, the number of the candidate at which it is least.</summary>

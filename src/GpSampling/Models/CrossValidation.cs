@@ -15,20 +15,17 @@ internal static class CrossValidation
     }
 
     public static Scores Run(ModelState state, int[] foldOf, IProgress<ModelProgress>? progress) =>
-        Scores.Of(Cases(state, foldOf, progress).Select(held => held.Case), state.Problem.Response?.Family);
+        Scores.Of(Cases(state, foldOf, progress).Select(held => held.Case), state.Family);
 
     /// <summary>Every row of the first field, as predicted without its fold. A row's known noise counts in its standard deviation.</summary>
     public static Prediction HeldOut(ModelState state, int[] foldOf, IProgress<ModelProgress>? progress)
     {
         var cases = Cases(state, foldOf, progress).DistinctBy(held => held.Row).OrderBy(held => held.Row).ToArray();
-        var prediction = new Prediction(
-            [.. cases.Select(held => held.Case.Mean)],
-            [.. cases.Select(held => held.Sd * held.Sd)],
-            state.Nugget,
-            state.Problem.Response?.Family
-        );
-        cases.Select(held => held.Case.Sd).ToArray().CopyTo(prediction.ObservationSd, 0);
-        return prediction;
+        double[] variances = [.. cases.Select(held => held.Sd * held.Sd)];
+        return new([.. cases.Select(held => held.Case.Mean)], variances, i => Math.Pow(cases[i].Case.Sd, 2) - variances[i], state.Family)
+        {
+            NeedsSizes = state.Problem.Given.HasSizes,
+        };
     }
 
     private static List<(int Row, double Sd, ScoredCase Case)> Cases(
@@ -48,10 +45,11 @@ internal static class CrossValidation
             using GpModel model = Without(state, foldOf, fold);
             for (int replicate = 0; replicate < held.Replicates; replicate++)
             {
-                Prediction prediction = model.Predict(held.Sites, held.Covariates, replicate, held.Functionals);
+                var targets = new Targets(held.Sites, held.Covariates, replicate, held.Functionals, held.Outputs, held.Rows);
+                Prediction prediction = new Forecast(model.State, model.Ready, targets).Predict(progress: null);
                 for (int i = 0; i < held.Count; i++)
                 {
-                    double sd = double.Hypot(prediction.ObservationSd[i], Math.Sqrt(held.Noise?[i] ?? 0));
+                    double sd = double.Hypot(prediction.RowSd[i], Math.Sqrt(held.Noise?[i] ?? 0));
                     cases.Add(
                         (
                             rows[i],
@@ -73,7 +71,7 @@ internal static class CrossValidation
         Observations data = state.Problem.Given;
         try
         {
-            return state.Condition(data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] != fold)]));
+            return new(Fitting.Hold(state, data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] != fold)]), checks: false));
         }
         catch (ArgumentException error) when (error.ParamName == "covariates")
         {

@@ -6,41 +6,28 @@ namespace GpSampling;
 public sealed class GpModel : IDisposable
 {
     private readonly Lock _gate = new();
-    private (Predictor Predictor, Approximation How)? _ready;
+    private Predictor? _ready;
     private double[]? _steps;
     private bool _disposed;
 
-    internal GpModel(ModelState state, FitReport report, Predictor? predictor, IReadOnlyDictionary<string, string>? labels = null)
+    internal GpModel((ModelState State, Predictor? Predictor) fit, IDictionary<string, string>? labels = null)
     {
-        State = state;
+        (State, _ready) = fit;
         Labels = labels?.ToDictionary() ?? [];
-        _ready = predictor is null ? null : (predictor, state.How!.Value);
-        Report = report with
-        {
-            Parameters = state.AllParameters.ByName(),
-            Trend = state.Problem.Design.InOwnUnits(state.Trend.Correction),
-            TrendErrors = state.Problem.Design.StandardErrors(state.Trend.PrecisionFactor),
-            Method = state.Problem.Options.Method,
-            PredictionMethod = state is { Kernel: null, Prior: null } ? PredictionMethod.Solver : state.How?.Method,
-            PredictionError = state.How?.Error,
-            Warning = Forecast.Join(
-                Forecast.Warning(state.How?.Error ?? 0, state.Problem.Options),
-                state.Problem.ConstantInputWarning()
-            ),
-        };
+        Report = State.Report();
     }
 
     /// <summary>The tuned values, their standard errors, and how the search ended.</summary>
     public FitReport Report { get; }
 
     /// <summary>The kernel at its tuned values. Null for a black box.</summary>
-    public Kernel? Kernel => State.Kernel;
+    public Kernel? Kernel => State.Setting.Kernel;
 
     /// <summary>The data.</summary>
     public Observations Observations => State.Problem.Given;
 
     /// <summary>The family at its tuned values. Null for Gaussian data.</summary>
-    public ResponseFamily? Family => State.Problem.Response?.Family;
+    public ResponseFamily? Family => State.Family;
 
     /// <summary>Any text to be saved with the model, such as names of columns or units.</summary>
     public IDictionary<string, string> Labels { get; }
@@ -48,7 +35,7 @@ public sealed class GpModel : IDisposable
     internal ModelState State { get; }
 
     /// <summary>Made on first use. A failure is not kept, since a solver may work the next time.</summary>
-    private (Predictor Predictor, Approximation How) Ready
+    internal Predictor Ready
     {
         get
         {
@@ -64,11 +51,7 @@ public sealed class GpModel : IDisposable
         Kernel kernel,
         FitOptions? options = null,
         CancellationToken cancellation = default
-    )
-    {
-        ArgumentNullException.ThrowIfNull(kernel);
-        return Fit(observations, kernel, null, options, cancellation);
-    }
+    ) => Fit(observations, Source.Of(kernel), options, cancellation);
 
     /// <summary>Tunes a black box's free parameters by maximum likelihood, through products alone.</summary>
     public static GpModel Fit(
@@ -76,11 +59,7 @@ public sealed class GpModel : IDisposable
         BlackBox blackBox,
         FitOptions? options = null,
         CancellationToken cancellation = default
-    )
-    {
-        ArgumentNullException.ThrowIfNull(blackBox);
-        return Fit(observations, null, blackBox, options, cancellation);
-    }
+    ) => Fit(observations, Source.Of(blackBox), options, cancellation);
 
     /// <summary>Loads a <c>.gpm</c> file. It predicts the same bits as the model that was saved.</summary>
     /// <param name="path">The file.</param>
@@ -89,14 +68,11 @@ public sealed class GpModel : IDisposable
     /// <param name="team">The threads for predictions. Null for all cores.</param>
     /// <exception cref="InvalidDataException">The file is not whole, or is too new.</exception>
     public static GpModel Load(string path, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null) =>
-        ModelFormat.Read(SectionReader.Map(path), $"'{path}'", kernel, blackBox, team);
+        Read(SectionReader.Map(path), $"'{path}'", kernel, blackBox, new() { Team = team });
 
     /// <summary>Copies a model out of a stream, and leaves the stream just after it.</summary>
-    public static GpModel Load(Stream stream, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null)
-    {
-        ArgumentNullException.ThrowIfNull(stream);
-        return ModelFormat.Read(SectionReader.Copy(stream, FileKind.Model, "The stream"), "The stream", kernel, blackBox, team);
-    }
+    public static GpModel Load(Stream stream, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null) =>
+        Read(stream, kernel, blackBox, new() { Team = team });
 
     /// <summary>Copies a model out of a file's bytes.</summary>
     public static GpModel Load(
@@ -104,21 +80,11 @@ public sealed class GpModel : IDisposable
         Kernel? kernel = null,
         BlackBox? blackBox = null,
         WorkerTeam? team = null
-    ) => ModelFormat.Read(NativeBlock.Copy(bytes), "The data", kernel, blackBox, team);
+    ) => Read(NativeBlock.Copy(bytes), "The data", kernel, blackBox, new() { Team = team });
 
     /// <summary>Copies a model whose family is your own out of a stream. No file can hold that code, so pass it again, with any values.</summary>
-    public static GpModel LoadWithFamily(Stream stream, ResponseFamily family, Kernel? kernel = null, WorkerTeam? team = null)
-    {
-        ArgumentNullException.ThrowIfNull(stream);
-        return ModelFormat.Read(
-            SectionReader.Copy(stream, FileKind.Model, "The stream"),
-            "The stream",
-            kernel,
-            null,
-            team,
-            family
-        );
-    }
+    public static GpModel LoadWithFamily(Stream stream, ResponseFamily family, Kernel? kernel = null, WorkerTeam? team = null) =>
+        Read(stream, kernel, null, new() { Team = team, Family = family });
 
     /// <summary>Saves the model with its data, atomically.</summary>
     public void Save(string path) => AtomicFile.Write(path, Save);
@@ -127,7 +93,7 @@ public sealed class GpModel : IDisposable
     public void Save(Stream stream)
     {
         ArgumentNullException.ThrowIfNull(stream);
-        ModelFormat.Write(this, stream);
+        ModelFormat.Write(State, Labels, stream);
     }
 
     /// <summary>The posterior mean and standard deviation. A site's result does not depend on the other sites.</summary>
@@ -157,14 +123,14 @@ public sealed class GpModel : IDisposable
     )
     {
         using var interruption = new Interruption(cancellation);
-        return new Forecast(State, Ready, sites, covariates, replicate, functionals).Predict(progress);
+        return new Forecast(State, Ready, new(sites, covariates.ToArray(), replicate, functionals)).Predict(progress);
     }
 
     /// <summary>Makes the scratch memory for one thread's predictions into its own spans.</summary>
     public PredictionWorkspace CreateWorkspace(WorkerTeam? team = null)
     {
-        _steps ??= Slopes.Steps(State);
-        return new(Ready.Predictor, team ?? State.Problem.Options.Workers);
+        _steps ??= Slopes.Steps(State.Setting);
+        return new(Ready, team ?? State.Problem.Options.Workers);
     }
 
     /// <summary>Predicts into the caller's spans without allocating, unless the method is <see cref="PredictionMethod.Solver"/>.</summary>
@@ -224,21 +190,21 @@ public sealed class GpModel : IDisposable
         return Slopes.At(point, covariates, _steps!, meanGradient, sdGradient, workspace);
     }
 
-    /// <summary>A new model with further observations and the same parameters. It tunes nothing but the trend, and costs no solves.</summary>
+    /// <summary>A new model with further observations and the same parameters. It tunes nothing but the trend, and costs no solves unless the method is recovery.</summary>
     public GpModel Add(Observations more, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(more);
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return Labelled(State.Condition(Observations.Concat(more)));
+        return new(Fitting.Hold(State, Observations.Concat(more), checks: true), Labels);
     }
 
-    /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same.</summary>
+    /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same. With over twice the rows that those were tuned to, it starts afresh.</summary>
     public GpModel Refit(Observations? observations = null, CancellationToken cancellation = default)
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return Labelled(Tuner.Fit(State.For(observations ?? Observations, isFixed: false), isWarm: true));
+        return new(Fitting.Refit(State, observations ?? Observations), Labels);
     }
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
@@ -272,7 +238,7 @@ public sealed class GpModel : IDisposable
     )
     {
         using var interruption = new Interruption(cancellation);
-        return new Forecast(State, Ready, sites, covariates, replicate, functionals).Sample(seed, first, count);
+        return new Forecast(State, Ready, new(sites, covariates.ToArray(), replicate, functionals)).Sample(seed, first, count);
     }
 
     /// <summary>Predicts each of some random folds from the others, with the parameters as tuned.</summary>
@@ -299,36 +265,32 @@ public sealed class GpModel : IDisposable
     {
         using Lock.Scope alone = _gate.EnterScope();
         _disposed = true;
-        _ready?.Predictor.Dispose();
-        State.Prior?.Dispose();
+        _ready?.Dispose();
+        State.Setting.Prior?.Dispose();
     }
 
-    /// <summary>Hands this model's predictor over to one with a state that predicts the same.</summary>
-    internal GpModel WithState(ModelState state) => new(state, Report, _ready?.Predictor);
-
-    private static GpModel Fit(
-        Observations observations,
-        Kernel? kernel,
-        BlackBox? box,
-        FitOptions? options,
-        CancellationToken cancellation
-    )
+    internal static GpModel Fit(Observations observations, Source source, FitOptions? options, CancellationToken cancellation)
     {
         using var interruption = new Interruption(cancellation);
-        return Tuner.Fit(new Problem(observations, kernel, box, options));
+        return new(Fitting.Fit(new Problem(observations, source, options)));
     }
 
-    private GpModel Labelled(GpModel model)
+    internal static GpModel Read(Stream stream, Kernel? kernel, BlackBox? box, FitOptions unsaved)
     {
-        foreach ((string key, string value) in Labels)
-            model.Labels[key] = value;
-        return model;
+        ArgumentNullException.ThrowIfNull(stream);
+        return Read(SectionReader.Copy(stream, FileKind.Model, "The stream"), "The stream", kernel, box, unsaved);
+    }
+
+    private static GpModel Read(NativeBlock memory, string name, Kernel? kernel, BlackBox? box, FitOptions unsaved)
+    {
+        (ModelState state, Dictionary<string, string> labels) = ModelFormat.Read(memory, name, kernel, box, unsaved);
+        return new((state, null), labels);
     }
 
     private Predictor Owner(PredictionWorkspace workspace)
     {
         ArgumentNullException.ThrowIfNull(workspace);
-        return workspace.Owner == Ready.Predictor
+        return workspace.Owner == Ready
             ? workspace.Owner
             : throw new ArgumentException("The workspace was not created by this model.", nameof(workspace));
     }

@@ -26,8 +26,8 @@ public static class ModelChecks
         ModelState state = model.State;
         Observations data = state.Problem.Data;
         int[] rows = EvenSample.Rows(data.Count, MostRows);
-        Sites sites = data.Sites.Subset(rows);
-        Sites space = state.Kernel is null ? sites : KernelEvaluator.At(state.Kernel, sites).Space.Map(sites);
+        Sites sites = state.Problem.Inputs.Subset(rows);
+        Sites space = model.Kernel is null ? sites : KernelEvaluator.At(model.Kernel, sites).Space.Map(sites);
         double reach =
             Enumerable
                 .Range(0, space.Dimension)
@@ -35,8 +35,8 @@ public static class ModelChecks
                 .Select(range => range.Most - range.Least)
                 .Aggregate(0.0, double.Hypot) / 2;
         double[] residuals = Array.ConvertAll(rows, row => Residual(state, row));
-        double[] noise = Array.ConvertAll(rows, row => state.Nugget + (data.Noise?[row] ?? 0));
-        Action<int, double[]> expected = state.Kernel is null ? FromPrior(state, rows) : FromKernel(state.Kernel, sites);
+        double[] noise = Array.ConvertAll(rows, row => state.Setting.Nugget + (data.Noise?[row] ?? 0));
+        Action<int, double[]> expected = model.Kernel is null ? FromPrior(state, rows) : FromKernel(model.Kernel, sites);
 
         var sums = new VariogramBin[Bins];
         double[] field = new double[rows.Length + Pairs.Chunk];
@@ -115,7 +115,7 @@ public static class ModelChecks
 
     private static Action<int, double[]> FromPrior(ModelState state, int[] rows)
     {
-        RaggedFactor prior = state.Prior
+        RaggedFactor prior = state.Setting.Prior
             ?? throw new InvalidOperationException("A black box has a variogram only if it was fitted by regression.");
         SparseMatrix seen = state.Problem.Data.On(prior.Sites);
         double[][] draws = Array.ConvertAll(rows, _ => new double[PriorSamples]);

@@ -9,6 +9,9 @@ internal static class ParameterLists
     public static double[] FreeValues(this IEnumerable<Parameter> parameters) =>
         parameters.Where(parameter => !parameter.IsFixed).Values();
 
+    public static int[] FreePlaces(this Parameter[] parameters) =>
+        [.. Enumerable.Range(0, parameters.Length).Where(place => !parameters[place].IsFixed)];
+
     public static bool AnyFree(this IEnumerable<Parameter> parameters) => parameters.Any(parameter => !parameter.IsFixed);
 
     /// <summary>The list with new values for those that are free.</summary>

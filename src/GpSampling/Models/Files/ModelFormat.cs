@@ -3,37 +3,37 @@ namespace GpSampling;
 /// <summary>
 /// The sections of a model file. It holds the data and the tuned values, from which predictions are rebuilt.
 /// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
+/// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, and the likelihood's error.
 /// </summary>
 internal static class ModelFormat
 {
-    public static void Write(GpModel model, Stream stream)
+    public static void Write(ModelState state, IDictionary<string, string> labels, Stream stream)
     {
         var file = new SectionWriter();
-        ModelState state = model.State;
-        Observations data = state.Problem.Data;
-        FitOptions options = state.Problem.Options;
-        FitReport report = model.Report;
+        (Problem problem, Setting setting, FitReport report) = (state.Problem, state.Setting, state.Outcome);
+        Observations data = problem.NeedsLaplace ? problem.Data : problem.Given;
+        FitOptions options = problem.Options;
         file.Add(
             new Counts(
                 options.Trend,
                 options.Reml ? 1 : 0,
-                options.Method,
+                report.Method,
                 options.Neighbors,
                 options.PredictionNeighbors,
                 report.Converged ? 1 : 0,
                 report.Evaluations,
                 data.LeftOut,
                 data.Functionals?.ColumnCount ?? 0,
-                model.Labels.Count
+                labels.Count
             )
         );
         file.Add(new Measures(options.Tolerance, report.LogLikelihood, report.Seconds));
         DataFormat.Write(file, data);
-        KernelFormat.Of(model.Kernel).Write(file);
-        file.Add(Array.ConvertAll(state.Parameters, parameter => StoredParameter.Of(parameter, report)));
+        KernelFormat.Of(setting.Kernel).Write(file);
+        file.Add(StoredParameter.Of(setting.Parameters, report));
         file.Add(state.Trend.Correction);
         file.Add(state.Trend.PrecisionFactor);
-        foreach ((string key, string value) in model.Labels)
+        foreach ((string key, string value) in labels)
         {
             file.Add(key);
             file.Add(value);
@@ -45,46 +45,42 @@ internal static class ModelFormat
                 options.PredictionTolerance,
                 state.How is null ? 0 : 1,
                 options.IsAutomatic ? 1 : 0,
-                state.Prior is null ? 0 : 1,
+                setting.Prior is null ? 0 : 1,
                 report.Solves
             )
         );
-        ResponseFormat.Of(state.Problem.Response, report).Write(file);
-        KernelFormat.Of(model.Kernel).WriteDetails(file);
-        if (state.Prior is null)
+        ResponseFormat.Of(state).Write(file);
+        KernelFormat.Of(setting.Kernel).WriteDetails(file);
+        DataFormat.WriteColumns(file, data, problem.Source.Scales);
+        file.Add(StoredParameter.Of([.. problem.Source.Parameters, .. options.Family?.Parameters ?? []], report));
+        file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows));
+        if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
             return;
         }
 
-        using Factor.Access access = state.Prior.Use();
-        Array.ForEach(state.Parameters, parameter => file.Add(parameter.Name));
-        FactorFormat.Write(state.Prior, file).WriteTo(stream, FileKind.Model);
+        using Factor.Access access = setting.Prior.Use();
+        Array.ForEach(setting.Parameters, parameter => file.Add(parameter.Name));
+        FactorFormat.Write(setting.Prior, file).WriteTo(stream, FileKind.Model);
     }
 
     /// <summary>Reads a model, and frees the memory. A prior factor in it keeps that alive for itself.</summary>
-    public static GpModel Read(
+    /// <param name="memory">The file.</param>
+    /// <param name="name">What messages call it.</param>
+    /// <param name="ownKernel">The user's code, if the kernel has any.</param>
+    /// <param name="box">The user's solver.</param>
+    /// <param name="unsaved">The options that no file holds, and the user's own family.</param>
+    public static (ModelState State, Dictionary<string, string> Labels) Read(
         NativeBlock memory,
         string name,
         Kernel? ownKernel,
         BlackBox? box,
-        WorkerTeam? team,
-        ResponseFamily? family = null
+        FitOptions unsaved
     )
     {
-        using (memory)
-            return Read(new SectionReader(memory.As<byte>(), FileKind.Model, name), memory, ownKernel, box, team, family);
-    }
-
-    private static GpModel Read(
-        SectionReader file,
-        NativeBlock memory,
-        Kernel? ownKernel,
-        BlackBox? box,
-        WorkerTeam? team,
-        ResponseFamily? ownFamily
-    )
-    {
+        using NativeBlock owned = memory;
+        var file = new SectionReader(memory.As<byte>(), FileKind.Model, name);
         Counts counts = file.NextStruct<Counts>();
         Measures measures = file.NextStruct<Measures>();
         Observations data = DataFormat.Read(file, counts.FunctionalColumns, counts.LeftOut);
@@ -94,79 +90,76 @@ internal static class ModelFormat
         var labels = new Dictionary<string, string>();
         for (int i = 0; i < counts.Labels; i++)
             labels[file.NextText()] = file.NextText();
-        Choices choices =
-            file.Version > 1
-                ? file.NextStruct<Choices>()
-                : new Choices { PredictionTolerance = new FitOptions().PredictionTolerance };
-        file.Check(choices.AreValid && stored.Length > 0, "its method of prediction is not valid");
-
+        Choices choices = file.Version > 1 ? file.NextStruct<Choices>() : new() { PredictionTolerance = unsaved.PredictionTolerance };
         ResponseFormat storedResponse = file.Version > 1 ? ResponseFormat.Read(file) : ResponseFormat.Gaussian;
-        Response? response = storedResponse.ToResponse(file, data, ownFamily);
         shape = file.Version > 1 ? shape.ReadDetails(file) : shape;
-
         Kernel? kernel = shape.ToKernel(file);
-        bool lacksCode = kernel is null
-            ? choices.HasPrior == 0 && box?.Parameters.Count != stored.Length
-            : shape.HasCode && !shape.Describes(ownKernel);
+        StoredParameter[] tuned = [.. stored, .. storedResponse.Parameters];
+        file.Check(choices.AreValid(kernel) && Enum.IsDefined(counts.Method), "its method of prediction is not valid");
+        file.Check(stored.Length > 0 && tuned.All(numbers => double.IsFinite(numbers.Value)), "its parameters are not valid");
+
+        double[] scales = [1];
+        (data, scales) = file.Version > 2 ? DataFormat.ReadColumns(file, data) : (data, scales);
+        StoredParameter[] asked = file.Version > 2 ? file.NextArray<StoredParameter>(tuned.Length) : tuned;
+        History history = file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count);
+        Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
+        ResponseFamily? family = response?.Family;
+        bool stacked = file.Version == 2 && kernel?.Components.Max(component => component.Outputs) > 0;
+        if (stacked)
+        {
+            (data, scales, Trend own, bool isLog) = DataFormat.Unstack(file, data, kernel!.Components.Max(part => part.Outputs), labels);
+            (counts, family) = (counts with { Trend = own }, isLog ? ResponseFamily.LogNormal : null);
+        }
+
+        bool lacksCode = kernel is null ? choices.HasPrior == 0 && box?.Parameters.Count != stored.Length : shape.HasCode && !shape.Describes(ownKernel);
         if (lacksCode)
-            throw new ArgumentException(
-                $"The model was fitted with your own {(kernel is null ? "black box" : "kernel code")}. Pass the same to Load."
-            );
+            throw new ArgumentException($"The model was fitted with your own {(kernel is null ? "black box" : "kernel code")}. Pass the same to Load.");
         kernel = (shape.HasCode ? ownKernel : kernel)?.WithNugget();
-        IReadOnlyList<Parameter> named =
-            choices.HasPrior != 0 ? ReadNames(file, stored.Length, box) : kernel?.Parameters ?? box!.Parameters;
-        file.Check(
-            stored.Length == named.Count && (kernel is null || choices.HasPrior == 0),
-            "its parameters do not match its kernel"
-        );
+        box = kernel is null && box?.Parameters.Count == stored.Length ? box : null;
+        IReadOnlyList<Parameter> named = choices.HasPrior != 0 ? ReadNames(file, stored.Length, box) : kernel?.Parameters ?? box!.Parameters;
+        file.Check(stored.Length == named.Count && (kernel is null || choices.HasPrior == 0), "its parameters do not match its kernel");
         RaggedFactor? prior = choices.HasPrior != 0 ? ReadPrior(file, memory) : null;
 
-        return file.Guarded(() =>
+        ModelState state = file.Guarded(() =>
         {
-            Parameter[] parameters = [.. named.Zip(stored, (parameter, numbers) => numbers.Apply(parameter).Validated())];
-            var options = new FitOptions
+            FitOptions options = unsaved with
             {
-                Family = response?.Family,
+                Family = family?.With(StoredParameter.Apply(family.Parameters, asked.Skip(stored.Length))),
                 Trend = counts.Trend,
                 Reml = counts.Reml != 0,
-                Method = counts.Method,
-                IsAutomatic = choices.IsAutomatic != 0,
+                Method = choices.IsAutomatic != 0 ? FitMethod.Auto : counts.Method,
                 Neighbors = counts.Neighbors,
                 PredictionNeighbors = counts.PredictionNeighbors,
                 Tolerance = measures.Tolerance,
                 PredictionTolerance = choices.PredictionTolerance,
-                Team = team,
             };
-            BlackBox? usable = kernel is null && box?.Parameters.Count == parameters.Length ? box : null;
-            var problem = new Problem(
-                response?.Data ?? data,
-                kernel?.With(parameters),
-                prior is null ? usable?.With(parameters) : usable,
-                options,
-                parameters
-            );
+            Source source = new Source(kernel, box, named) { Scales = scales }.With(StoredParameter.Apply(named, asked));
+            var problem = new Problem(response?.Data ?? data, source, options);
             file.Check(trend.IsValid(problem.Design.Count), "its trend is not valid");
-            problem = problem.NeedsLaplace ? problem.Linearized(data, response!.Family, _ => trend.Correction) : problem;
-            var state = new ModelState(problem, parameters, trend, choices.IsChosen != 0 ? choices.How : null, prior);
-            (string Name, StoredParameter Numbers)[] all =
-            [
-                .. state.AllParameters.Select(parameter => parameter.Name).Zip(stored.Concat(storedResponse.Parameters)),
-            ];
-            var report = new FitReport
+            (string Name, StoredParameter Numbers)[] all = [.. named.Concat(family?.Parameters ?? []).Select(p => p.Name).Zip(tuned)];
+            var outcome = new FitReport
             {
-                LogLikelihood = measures.LogLikelihood,
-                StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError))
-                    .ToDictionary(p => p.Name, p => p.Numbers.StandardError),
+                LogLikelihood = measures.LogLikelihood + (stacked ? problem.LogJacobian : 0),
+                LikelihoodError = FactorFormat.Optional(history.LikelihoodError),
+                StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError)).ToDictionary(p => p.Name, p => p.Numbers.StandardError),
                 Converged = counts.Converged != 0,
                 AtBounds = [.. all.Where(p => p.Numbers.IsAtBound != 0).Select(p => p.Name)],
                 Evaluations = counts.Evaluations,
+                Method = counts.Method,
                 Solves = choices.Solves,
-
                 Seconds = measures.Seconds,
             };
-            return new GpModel(state, report, null, labels);
+            var setting = new Setting(problem.NeedsLaplace ? problem.Linearized(data) : problem, StoredParameter.Apply(named, stored), prior);
+            return new ModelState(setting, family, trend, How(choices, file.Version, stacked, prior), (int)history.TunedRows, outcome);
         });
+        return (state, labels);
     }
+
+    /// <summary>Version 2 left a prior factor's error out, and measured several outputs without the rare ones, so those are measured again.</summary>
+    private static Approximation? How(Choices choices, int version, bool stacked, RaggedFactor? prior) =>
+        choices.IsChosen == 0 || (stacked && choices.How.Method != PredictionMethod.Exact)
+            ? null
+            : choices.How.Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
 
     private static Parameter[] ReadNames(SectionReader file, int count, BlackBox? box)
     {
@@ -174,7 +167,7 @@ internal static class ModelFormat
         [
             .. Enumerable.Range(0, count).Select(_ => new Parameter(file.NextText(), null) { IsPositive = false }),
         ];
-        return box?.Parameters.Count == count
+        return box is not null
             ? [.. box.Parameters]
             : NuggetLast.Join(named.Field(), named.Nugget() with { Role = Role.Nugget });
     }
@@ -200,6 +193,8 @@ internal static class ModelFormat
 
     private readonly record struct Measures(double Tolerance, double LogLikelihood, double Seconds);
 
+    private readonly record struct History(double LikelihoodError, long TunedRows);
+
     private readonly record struct Choices(
         Approximation How,
         double PredictionTolerance,
@@ -209,7 +204,7 @@ internal static class ModelFormat
         int Solves
     )
     {
-        public bool AreValid =>
+        public bool AreValid(Kernel? kernel) =>
             Enum.IsDefined(How.Method)
             && How.Neighbors is >= 0 and <= NeighborGraph.MaxNeighbors
             && How.Width is >= 0 and <= FieldConditioning.MostWidth
@@ -217,7 +212,7 @@ internal static class ModelFormat
             && How.Surroundings <= How.FarSurroundings
             && How.FarSurroundings <= NeighborGraph.MaxNeighbors
             && (
-                HasPrior != 0
+                kernel is null
                 || How.Method == PredictionMethod.Exact
                 || (How.Surroundings > 0 && (How.Neighbors > 0 || How.Method == PredictionMethod.Local))
             );

@@ -1,6 +1,6 @@
 namespace GpSampling;
 
-/// <summary>A family and the data on their own scale, in a model file. The file's observations are then the Gaussian ones that stand in for them.</summary>
+/// <summary>A family and the data on their own scale, in a model file. Under Laplace's approximation the file's observations are then the pseudo-data.</summary>
 internal sealed record ResponseFormat(
     ResponseKind Kind,
     bool SizesAreTrials,
@@ -11,16 +11,10 @@ internal sealed record ResponseFormat(
 {
     public static ResponseFormat Gaussian { get; } = new(ResponseKind.Gaussian, false, [], [], []);
 
-    public static ResponseFormat Of(Response? response, FitReport report) =>
-        response is null
-            ? Gaussian
-            : new(
-                response.Family.Kind,
-                response.Data.SizesAreTrials,
-                response.Data.Values,
-                response.Data.Sizes ?? [],
-                [.. response.Family.Parameters.Select(parameter => StoredParameter.Of(parameter, report))]
-            );
+    public static ResponseFormat Of(ModelState state) =>
+        (state.Family, state.Problem.Given) is ({ } family, var data)
+            ? new(family.Kind, data.SizesAreTrials, data.Values, data.Sizes ?? [], StoredParameter.Of(family.Parameters, state.Outcome))
+            : Gaussian;
 
     public static ResponseFormat Read(SectionReader file)
     {
@@ -59,9 +53,7 @@ internal sealed record ResponseFormat(
         Observations data = standIns
             .WithValues(Values, family.NeedsLaplace ? null : standIns.Noise)
             .WithSizes(Sizes.Length == 0 ? null : Sizes, SizesAreTrials);
-        return file.Guarded(() =>
-            new Response(family.With(family.Parameters.Zip(Parameters, (parameter, numbers) => numbers.Apply(parameter))), data)
-        );
+        return file.Guarded(() => new Response(family.With(StoredParameter.Apply(family.Parameters, Parameters)), data));
     }
 
     private readonly record struct Header(ResponseKind Kind, int SizesAreTrials);

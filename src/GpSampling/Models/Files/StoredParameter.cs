@@ -1,6 +1,6 @@
 namespace GpSampling;
 
-/// <summary>A parameter in a model file. NaN stands for a bound or a standard error that is absent.</summary>
+/// <summary>A parameter in a model file. NaN stands for a value, a bound or a standard error that is absent.</summary>
 internal readonly record struct StoredParameter(
     double Value,
     double Lower,
@@ -10,9 +10,14 @@ internal readonly record struct StoredParameter(
     double IsAtBound
 )
 {
-    public static StoredParameter Of(Parameter parameter, FitReport report) =>
+    public static StoredParameter[] Of(IEnumerable<Parameter> parameters, FitReport report) => [.. parameters.Select(parameter => Of(parameter, report))];
+
+    public static Parameter[] Apply(IEnumerable<Parameter> named, IEnumerable<StoredParameter> stored) =>
+        [.. named.Zip(stored, (parameter, numbers) => numbers.Apply(parameter).Validated())];
+
+    private static StoredParameter Of(Parameter parameter, FitReport report) =>
         new(
-            parameter.Value!.Value,
+            parameter.Value ?? double.NaN,
             parameter.Lower ?? double.NaN,
             parameter.Upper ?? double.NaN,
             report.StandardErrors.GetValueOrDefault(parameter.Name, double.NaN),
@@ -20,10 +25,10 @@ internal readonly record struct StoredParameter(
             report.AtBounds.Contains(parameter.Name) ? 1 : 0
         );
 
-    public Parameter Apply(Parameter parameter) =>
+    private Parameter Apply(Parameter parameter) =>
         parameter with
         {
-            Value = Value,
+            Value = FactorFormat.Optional(Value),
             Lower = FactorFormat.Optional(Lower),
             Upper = FactorFormat.Optional(Upper),
             IsFixed = IsFixed != 0,

@@ -5,11 +5,15 @@ namespace GpSampling;
 /// <summary>Targets, and the spans that their predictions go to. Any output but the means may be empty.</summary>
 internal readonly ref struct PredictionRequest
 {
+    /// <summary>For a kernel, its inputs.</summary>
     public required ReadOnlySpan<double> Coordinates { get; init; }
 
     public required Span<double> Means { get; init; }
 
     public ReadOnlySpan<double> Covariates { get; init; }
+
+    /// <summary>The output of each target. Empty for a model of one.</summary>
+    public ReadOnlySpan<int> Outputs { get; init; }
 
     public int Replicate { get; init; }
 
@@ -31,33 +35,33 @@ internal readonly ref struct PredictionRequest
 /// Universal kriging. With weights w, the mean is wᵀy + uᵀβ for u = x − Xᵀw, the part of the trend that the
 /// neighbours do not carry, and the uncertainty of β adds uᵀ Cov(β) u to the variance.
 /// </summary>
-internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate trend, double? logLikelihood) : IDisposable
+internal sealed class Predictor : IDisposable
 {
-    public Problem Problem => problem;
+    private readonly Problem _problem;
 
-    public Kriging Kriging => kriging;
-
-    public TrendEstimate Trend => trend;
-
-    /// <summary>The log-likelihood by the kriging's own method, if it has one.</summary>
-    public double? LogLikelihood => logLikelihood;
-
-    /// <summary>Takes the trend from the kriging's own sums where it has them, and else as given.</summary>
-    public static Predictor Create(Problem problem, Kriging kriging, Func<TrendEstimate> otherwise)
+    /// <summary>Takes the trend from the kriging's own sums where it has them, and else as it was tuned. It takes over the kriging.</summary>
+    public Predictor(Kriging kriging, TrendEstimate? tuned)
     {
-        using var likelihood = new GaussianLikelihood(
-            problem.Data,
-            problem.Design,
-            [],
-            problem.Options,
-            layout => new KrigingRoute(kriging, layout)
-        );
-        double value = likelihood.Evaluate([]);
-        if (!double.IsFinite(value))
-            return new Predictor(problem, kriging, otherwise(), null);
-        TrendEstimate trend = likelihood.Trend;
-        return new Predictor(problem, kriging, trend with { Correction = problem.KnownTrend ?? trend.Correction }, value);
+        _problem = kriging.Setting.Problem;
+        Kriging = kriging;
+        var own = new GaussianObjective(_problem, [], kriging);
+        double value = own.Evaluate([]);
+        LogLikelihood = double.IsFinite(value) ? value : null;
+        Trend = LogLikelihood is null ? tuned ?? throw new NotPositiveDefiniteException($"it leaves the trend undetermined") : own.Trend;
+
+        // Laplace's approximation has settled the coefficients. Kriging would find others.
+        if (_problem.NeedsLaplace)
+            Trend = Trend with { Correction = tuned!.Correction };
     }
+
+    public Kriging Kriging { get; }
+
+    public Approximation How => Kriging.How;
+
+    public TrendEstimate Trend { get; }
+
+    /// <summary>The log-likelihood of the Gaussian data by the kriging's own method, if it has one.</summary>
+    public double? LogLikelihood { get; }
 
     /// <summary>Predicts without allocating. Returns the number of targets whose variance rounding decides.</summary>
     public int Predict(in PredictionRequest request, PredictionWorkspace workspace)
@@ -69,7 +73,7 @@ internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate 
             workspace.Team.Run(
                 WorkerTeam.Chunks(count, Kriging.Batch),
                 new Job(this, request, count, workspace),
-                parallel: kriging is not BlackBoxKriging
+                parallel: How.Method != PredictionMethod.Solver
             );
             return workspace.Limited;
         }
@@ -79,13 +83,13 @@ internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate 
         }
     }
 
-    public void Dispose() => kriging.Dispose();
+    public void Dispose() => Kriging.Dispose();
 
     private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker)
     {
         // The trend's columns, the mean residual, and with replicates that one's deviation from it.
-        int p = problem.Design.Count;
-        Span<int> columns = stackalloc int[problem.Data.Replicates > 1 ? p + 2 : p + 1];
+        int p = _problem.Design.Count;
+        Span<int> columns = stackalloc int[_problem.Data.Replicates > 1 ? p + 2 : p + 1];
         for (int c = 0; c < columns.Length; c++)
             columns[c] = c <= p ? c : c + request.Replicate;
         Span<double> smoothed = stackalloc double[columns.Length * Kriging.Batch];
@@ -93,7 +97,7 @@ internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate 
         var batch = new TargetBatch
         {
             Coordinates = request.Coordinates,
-            Dimension = problem.Data.Sites.Dimension,
+            Dimension = _problem.Inputs.Dimension,
             Numbers = numbers,
             Columns = columns,
             Smoothed = smoothed,
@@ -104,23 +108,28 @@ internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate 
         int limited = worker.Predict(batch);
 
         Span<double> u = stackalloc double[p];
-        int covariates = problem.Data.CovariateCount;
+        int covariates = _problem.Data.CovariateCount;
         for (int lane = 0; lane < numbers.Length; lane++)
         {
             int target = numbers[lane];
-            problem.Design.At(batch[lane], request.Covariates.Slice(target * covariates, covariates), u);
+            _problem.Design.At(
+                batch[lane][.._problem.Data.Sites.Dimension],
+                request.Covariates.Slice(target * covariates, covariates),
+                request.Outputs.IsEmpty ? 0 : request.Outputs[target],
+                u
+            );
             double mean = 0;
             for (int c = p; c < columns.Length; c++)
                 mean += smoothed[(c * Kriging.Batch) + lane];
             for (int a = 0; a < p; a++)
             {
-                mean += u[a] * problem.Design.LeastSquares[a];
+                mean += u[a] * _problem.Design.LeastSquares[a];
                 u[a] -= smoothed[(a * Kriging.Batch) + lane];
-                mean += u[a] * trend.Correction[a];
+                mean += u[a] * Trend.Correction[a];
             }
 
             request.Means[target] = mean;
-            SmallMatrix.Solve(trend.PrecisionFactor, p, u);
+            SmallMatrix.Solve(Trend.PrecisionFactor, p, u);
             if (!request.Loadings.IsEmpty)
                 u.CopyTo(request.Loadings[(target * p)..]);
             if (!variances.IsEmpty)
@@ -144,13 +153,5 @@ internal sealed class Predictor(Problem problem, Kriging kriging, TrendEstimate 
                 numbers[lane] = _request.Order.IsEmpty ? first + lane : _request.Order[first + lane];
             Interlocked.Add(ref workspace.Limited, predictor.Predict(_request, numbers, workspace.Workers[worker]));
         }
-    }
-
-    private sealed class KrigingRoute(Kriging kriging, Statistics layout) : IRoute
-    {
-        public bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums) =>
-            kriging.AddStatistics(sums, layout);
-
-        public void Dispose() { }
     }
 }

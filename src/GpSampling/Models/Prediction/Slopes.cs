@@ -13,10 +13,10 @@ internal static class Slopes
     private const int AxesAtOnce = (Kriging.Batch - 1) / 2;
 
     /// <summary>A step for each input, from the kernel's lengths, or the data's extent if that is less.</summary>
-    public static double[] Steps(ModelState state)
+    public static double[] Steps(Setting setting)
     {
-        Sites sites = state.Prior?.Sites ?? state.Problem.Data.Sites;
-        NeighborSpace? space = state.Kernel is null ? null : KernelEvaluator.At(state.Kernel, sites).Space;
+        Sites sites = setting.Prior?.Sites ?? setting.Problem.Data.Sites;
+        NeighborSpace? space = setting.Kernel is null ? null : KernelEvaluator.At(setting.Kernel, sites).Space;
         double Length(int axis)
         {
             (double least, double most) = sites.Range(axis);

@@ -14,16 +14,6 @@ internal sealed record Response(ResponseFamily Family, Observations Data)
     /// <summary>Checks the data, and returns each row's guess of its linear predictor.</summary>
     public Observations Linked()
     {
-        if (Family.NeedsLaplace && (Data.Replicates > 1 || Data.Noise is not null))
-            throw new ArgumentException("Replicated fields and known noise variances are for Gaussian data only.");
-        bool wantsTrials = Family.Kind == ResponseKind.Binomial;
-        if (
-            Data.Sizes is not null
-            && Family.Kind != ResponseKind.Custom
-            && (Data.SizesAreTrials != wantsTrials || Family.Kind == ResponseKind.Student)
-        )
-            throw new ArgumentException($"The {Family.Kind} family takes no {(Data.SizesAreTrials ? "trials" : "exposure")}.");
-
         double[] guesses = new double[Data.Values.Length];
         for (int i = 0; i < guesses.Length; i++)
         {

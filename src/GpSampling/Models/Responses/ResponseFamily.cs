@@ -45,7 +45,7 @@ public sealed class ResponseFamily
 
     internal bool NeedsLaplace => Kind != ResponseKind.LogNormal;
 
-    internal bool IsDiscrete => Kind is ResponseKind.Poisson or ResponseKind.NegativeBinomial or ResponseKind.Binomial;
+    internal IResponseTraits Traits => Response as IResponseTraits ?? default(OwnTraits);
 
     /// <summary>Counts with the mean μ = exposure · e^η and the variance μ + μ²/<c>shape</c>.</summary>
     public static ResponseFamily NegativeBinomial(double? shape = null) =>
@@ -121,4 +121,6 @@ public sealed class ResponseFamily
 
     private ResponseFamily Change(string name, Func<Parameter, Parameter> change) =>
         With(Parameter.Change(Parameters, name, change, "family"));
+
+    private readonly struct OwnTraits : IResponseTraits;
 }

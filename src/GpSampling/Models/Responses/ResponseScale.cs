@@ -9,10 +9,8 @@ internal static class ResponseScale
     /// <summary>The mean of the inverse link. The trapezoid rule is exact to rounding for such smooth integrands.</summary>
     public static double Mean(ResponseFamily family, double mean, double sd)
     {
-        if (family.Kind == ResponseKind.Student)
-            return mean;
-        if (family.Kind is not (ResponseKind.Binomial or ResponseKind.Custom))
-            return Math.Exp(mean + (sd * sd / 2));
+        if (family.Traits.Link != Link.Other)
+            return family.Traits.Link == Link.Log ? Math.Exp(mean + (sd * sd / 2)) : mean;
         double step = 0.5 / Math.Clamp(sd, 1, 100);
         double sum = 0;
         for (double z = -Tail; z <= Tail; z += step)
@@ -20,8 +18,27 @@ internal static class ResponseScale
         return sum * step;
     }
 
+    /// <summary>E max(best − g(η), 0) for the inverse link g, which passes best at a threshold. Simpson's rule runs up to that kink.</summary>
+    public static double Improvement(ResponseFamily family, double best, double threshold, double mean, double sd)
+    {
+        const int Intervals = 400;
+        double end = Math.Min((threshold - mean) / sd, Tail);
+        if (!(sd > 0) || end < -4 * Tail)
+            return Math.Max(0, best - family.InverseLink(mean));
+        double step = (end + double.Hypot(Math.Min(end, 0), Tail)) / Intervals;
+        double sum = 0;
+        for (int node = 0; node <= Intervals; node++)
+        {
+            double z = end - (node * step);
+            int weight = node % Intervals == 0 ? 1 : 2 + (2 * (node % 2));
+            sum += weight * (best - family.InverseLink(mean + (sd * z))) * StandardNormal.Density(z);
+        }
+
+        return sum * step / 3;
+    }
+
     /// <summary>The linear predictor at which the inverse link passes a level, by bisection. It is huge if that never happens.</summary>
-    public static double Link(ResponseFamily family, double level)
+    public static double Threshold(ResponseFamily family, double level)
     {
         double low = -1e300;
         double high = 1e300;

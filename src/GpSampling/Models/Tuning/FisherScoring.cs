@@ -2,21 +2,11 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>Where a search ended.</summary>
-internal sealed record Optimum(
-    double[] Values,
-    double LogLikelihood,
-    double[] Gradient,
-    double[] Information,
-    bool Converged,
-    TrendEstimate Trend
-);
-
 /// <summary>
 /// Newton's method with the Fisher information for curvature, within bounds. Scales move in their logarithms. The nugget
 /// moves as it is, so that it can reach zero. Secant updates mend the curvature where the model does not fit the data.
 /// </summary>
-internal sealed class FisherScoring(IObjective likelihood, double enough, Action? onStep = null)
+internal sealed class FisherScoring(Objective likelihood, double enough, Action? onStep = null)
 {
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;

@@ -1,67 +1,89 @@
 namespace GpSampling;
 
-/// <summary>Tries a grid of guesses on a cheap likelihood, and climbs from the best few, since a small data set can have several maxima.</summary>
-internal static class StartSearch
+/// <summary>Finds where tuning starts. It tries a grid of guesses on a cheap likelihood, and climbs from the best few, since small data can have several maxima.</summary>
+internal sealed class StartSearch(Problem problem)
 {
-    /// <summary>A gain of log-likelihood that the real search will make up in its first step.</summary>
-    public const double EnoughForAStart = 0.02;
+    // A family's guesses hide a weak field under their noise, and a search cannot leave a variance of almost zero.
+    private const double LeastShare = 0.05;
 
-    /// <summary>Up to here an evaluation takes milliseconds, so extra starts and steps are free.</summary>
-    public const int SmallData = 5000;
+    private int _steps;
 
-    // Up to here the exact likelihood is as cheap as the compact one.
-    private const int TinyData = 300;
+    public int Evaluations { get; private set; }
 
-    public static Parameter[] Run(Problem problem, ref int evaluations)
+    /// <summary>The values that were given, and the most ordinary guess for the others.</summary>
+    public Estimate Plain { get; } = Complete(problem, StartingValues.Candidates(problem).First(), problem.Scale / 2);
+
+    public static NotPositiveDefiniteException Singular() =>
+        new($"the observations' covariance cannot be factored at the starting values");
+
+    /// <summary>The starts, the best first. With a family, each row's guess of its linear predictor is fitted as Gaussian data, which finds the lengths.</summary>
+    public Estimate[] Run()
     {
-        int count = problem.Data.Count;
-        (FitMethod method, int neighbors, int starts, double enough) = count switch
-        {
-            <= TinyData => (FitMethod.Exact, 27, 6, 1e-5),
+        if (problem.Kernel is null || problem.Design.Variance == 0)
+            return [Plain];
+        if (!problem.NeedsLaplace)
+            return [Plain.Covariance.AnyFree() ? Plain with { Covariance = Search(problem) } : Plain];
+        if (!Plain.Covariance.Field().AnyFree())
+            return [Plain];
 
-            // A periodic kernel leans on rows a period away, which are not the nearest.
-            <= FitOptions.MostExact when problem.Kernel!.Components.Any(component => component.Family == Family.Periodic) => (
-                FitMethod.Exact,
-                27,
-                1,
-                EnoughForAStart
-            ),
-            <= SmallData => (FitMethod.Compact, 27, 3, EnoughForAStart),
-            _ => (FitMethod.Compact, 11, 1, EnoughForAStart),
-        };
-        FitOptions cheap = problem.Options with { Method = method, Neighbors = Math.Min(problem.Options.Neighbors, neighbors) };
-        int steps = 0;
-        Optimum? Climb(GaussianLikelihood likelihood, Parameter[] start) =>
-            new FisherScoring(likelihood, enough, () => cheap.Progress?.Report(new ModelProgress("start", ++steps, null)))
+        FitOptions gaussian = problem.Options with { Family = null, Method = FitMethod.Auto };
+        Parameter[] found = Search(new Problem(problem.Data, Source.Of(problem.Kernel.WithNugget()), gaussian));
+        static Parameter Settle(Parameter plain, Parameter fitted) =>
+            plain with
+            {
+                Value = plain is { Role: Role.Variance, IsFixed: false }
+                    ? Math.Min(plain.Upper ?? double.MaxValue, Math.Max(fitted.Value!.Value, LeastShare * plain.Value!.Value))
+                    : fitted.Value,
+            };
+        double noise = Math.Max(found.Nugget().Value!.Value, LeastShare * LeastShare * problem.Scale);
+        return [Complete(problem, NuggetLast.Join(Plain.Covariance.Field().Zip(found, Settle), Plain.Covariance.Nugget()), noise), Plain];
+    }
+
+    /// <summary>Adds what Laplace's approximation tunes besides: the family's parameters, and coefficients in the units of <see cref="Design.Columns"/>.</summary>
+    private static Estimate Complete(Problem problem, Parameter[] covariance, double noise)
+    {
+        if (problem.Options.Family is not { NeedsLaplace: true } family)
+            return new(covariance, [], []);
+        Parameter Settle(Parameter own) =>
+            own with
+            {
+                Value = own.Value ?? Math.Clamp(family.Traits.Start(noise), own.Lower ?? 0, own.Upper ?? double.MaxValue),
+            };
+        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares);
+    }
+
+    private Parameter[] Search(Problem gaussian)
+    {
+        (ModelEngine engine, int starts, double enough) = new EngineChoice(gaussian).ForStarts();
+        Parameter[] best = StartingValues.Candidates(gaussian).First();
+        Objective Plan() => Objective.Create(engine, new Setting(gaussian, best), new Estimate(best, [], []), mode: null);
+        Optimum? Climb(Objective objective, Parameter[] start) =>
+            new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new ModelProgress("start", ++_steps, null)))
             {
                 HoldsPeriods = true,
             }.Maximize(start.FreeValues());
 
-        Parameter[] best = StartingValues.Candidates(problem).First();
-        using (var likelihood = GaussianLikelihood.Create(problem, best, cheap))
+        using (Objective objective = Plan())
         {
-            Optimum? Search(bool overrule) =>
+            Optimum? Best(bool overrule) =>
                 StartingValues
-                    .Candidates(problem, overrule)
-                    .Select(candidate => (Start: candidate, Value: likelihood.Evaluate(candidate.FreeValues())))
+                    .Candidates(gaussian, overrule)
+                    .Select(candidate => (Start: candidate, Value: objective.Evaluate(candidate.FreeValues())))
                     .OrderByDescending(trial => trial.Value)
                     .GroupBy(trial => string.Join(' ', trial.Start.Where(parameter => parameter.Role == Role.Period).Values()))
                     .SelectMany(samePeriods => samePeriods.Take(starts))
-                    .Select(trial => Climb(likelihood, trial.Start))
+                    .Select(trial => Climb(objective, trial.Start))
                     .MaxBy(found => found?.LogLikelihood ?? double.NegativeInfinity);
-            best = best.Moved((Search(overrule: false) ?? Search(overrule: true) ?? throw Tuner.Singular()).Values);
-            evaluations += likelihood.Evaluations;
+            best = best.Moved((Best(overrule: false) ?? Best(overrule: true) ?? throw Singular()).Values);
+            Evaluations += objective.Evaluations;
         }
 
         // Neighbours follow the anisotropy, so they are chosen again now that it is roughly known.
-        if (
-            method == FitMethod.Compact
-            && problem.Kernel!.Components.Any(component => component.Lengths > 1 || component.Groups is { Length: > 0 })
-        )
+        if (engine is LocalEngine && gaussian.Kernel!.Components.Any(part => part.Lengths > 1 || part.Groups is { Length: > 0 }))
         {
-            using var likelihood = GaussianLikelihood.Create(problem, best, cheap);
-            best = Climb(likelihood, best) is { } again ? best.Moved(again.Values) : best;
-            evaluations += likelihood.Evaluations;
+            using Objective objective = Plan();
+            best = Climb(objective, best) is { } again ? best.Moved(again.Values) : best;
+            Evaluations += objective.Evaluations;
         }
 
         return best;

@@ -51,7 +51,7 @@ internal sealed class StartingValues
         ];
         return
         [
-            .. _problem.Parameters.Select(
+            .. _problem.Source.Parameters.Select(
                 (parameter, i) =>
                     Guess(parameter, choice, owners.ElementAtOrDefault(i).Component, owners.ElementAtOrDefault(i).Place)
             ),

@@ -1,212 +1,135 @@
+using System.Diagnostics;
+
 namespace GpSampling;
 
-/// <summary>The course of a fit: find a start on a cheap likelihood, climb the real one, choose how to predict, and report.</summary>
-internal sealed class Tuner(Problem problem, bool isWarm)
+/// <summary>Climbs the likelihood of any problem, on the engines that <see cref="EngineChoice"/> names.</summary>
+/// <param name="problem">The problem.</param>
+/// <param name="choice">Its choice of engines.</param>
+/// <param name="climbs">False to stay at the starts, and only see which engine they call for.</param>
+internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = true)
 {
-    // Gains of log-likelihood that are not worth another step. A step through a solver costs hundreds of solves.
-    public const double Enough = 1e-5;
-    public const double EnoughForLargeData = 1e-3;
-    public const double EnoughForASolver = 4e-3;
+    private const int MostPlans = 3;
 
-    public const int MostPlans = 3;
+    private int _steps;
 
-    private readonly FitRecord _record = new(problem);
+    public int Evaluations { get; private set; }
 
-    /// <summary>Fits any problem. A warm one starts from its own values, with no search for others.</summary>
-    public static GpModel Fit(Problem problem, bool isWarm = false) =>
-        problem.WithFallback(attempt =>
-            attempt.NeedsLaplace ? new LaplaceTuner(attempt, isWarm).Run() : new Tuner(attempt, isWarm).Run()
-        );
-
-    public static ToleranceNotMetException Wandering(Problem problem, double error) =>
-        new(
-            problem.Options.Tolerance,
-            error,
-            "The parameters keep moving to where the plan is too coarse. Start nearer, or bound them."
-        );
-
-    private GpModel Run()
+    /// <summary>The best summit from the starts. A warm problem has its own values as the only one.</summary>
+    /// <param name="isWarm">Whether no other starts are sought.</param>
+    /// <param name="checks">False to stay on the first engine, where the likelihood is not wanted.</param>
+    public Summit Run(bool isWarm, bool checks = true)
     {
-        Parameter[] parameters = StartingValues.Candidates(problem).First();
-        int evaluations = 0;
-        if (problem.Design.Freedom <= 0)
-            parameters = parameters.AllFixed();
-        else if (problem.Kernel is not null && parameters.AnyFree() && !isWarm)
-            parameters = StartSearch.Run(problem, ref evaluations);
-        _record.Evaluations += evaluations;
-        return problem.Options.Method is FitMethod.Recovery or FitMethod.Regression
-            ? ThroughProducts(parameters)
-            : ThroughFormula(parameters);
-    }
+        var search = new StartSearch(problem);
+        if (climbs && problem.Options.Family is { Traits.IsDiscrete: true })
+            TrendOnlyFit.RequireMaximum(problem, search.Plain.Family.Values());
+        Estimate[] starts =
+            problem.Design.Freedom <= 0 && climbs ? [search.Plain.Held()]
+            : isWarm ? [search.Plain]
+            : search.Run();
+        Evaluations += search.Evaluations;
 
-    public static NotPositiveDefiniteException Singular() =>
-        new($"the observations' covariance cannot be factored at the starting values");
+        // With nothing to tune, the dense factor that predicts will also give the likelihood and the trend.
+        if (choice.First is DenseEngine && !problem.NeedsLaplace && !starts[0].All.AnyFree())
+            return new(choice.First, new Setting(problem, starts[0].Covariance), starts[0], new([], double.NaN, [], [], true, null));
 
-    private GpModel ThroughFormula(Parameter[] parameters)
-    {
-        Problem used = problem;
-        Optimum optimum = Climb(used, ref parameters) ?? throw Singular();
-        PredictionChoice Choice() => new(used, problem.Kernel!.With(parameters), () => optimum.Trend);
-        problem.Options.Progress?.Report(new ModelProgress("check", 0, null));
-
-        PredictionChoice choice = Choice();
-        (Predictor Predictor, Approximation How)? local = null;
-        if (problem.Options is { IsAutomatic: true, Method: FitMethod.Compact })
+        Summit? Reach(ModelEngine engine, Summit? from)
         {
-            // The compact likelihood is local kriging of each row from those before it, so it is as good as that.
-            local = choice.MeasureLocal();
-            bool accurate =
-                local.Value.How.Error <= problem.Options.PredictionTolerance && problem.Places.Count == problem.Data.Count;
-            if (!accurate && choice.SuitsPosterior)
+            if (from is not null)
+                return Climb(engine, from.Setting, from.Estimate, from.Mode);
+            Summit? best = null;
+            foreach (Estimate start in starts.TakeWhile(_ => best is null || choice.TriesEveryStart))
             {
-                bool anyFree = parameters.AnyFree();
-                if ((anyFree ? Climb(problem.By(FitMethod.Posterior), ref parameters) : optimum) is { } better)
-                {
-                    used = problem.By(FitMethod.Posterior);
-                    optimum = better;
-                    choice = Choice();
-                    local = null;
-                }
+                Summit? other = Climb(engine, new Setting(problem, start.Covariance), start, mode: null);
+                best = best is null || other?.Optimum.LogLikelihood > best.Optimum.LogLikelihood ? other : best;
             }
+
+            return best;
         }
 
-        (Predictor predictor, Approximation how) = choice.Choose(local);
-
-        // Where no approximation could predict, none will have tuned well either.
-        bool polishes =
-            problem.Options.IsAutomatic && used.Options.Method != FitMethod.Exact && problem.Data.Count <= StartSearch.SmallData;
-        if (
-            how.Method == PredictionMethod.Exact
-            && polishes
-            && problem.Places.Count > FitOptions.MostExact
-            && parameters.AnyFree()
-        )
-        {
-            Parameter[] polished = parameters;
-            if (Climb(problem.By(FitMethod.Exact), ref polished) is { } exact)
-            {
-                predictor.Dispose();
-                return Exactly(polished, exact);
-            }
-        }
-
-        // Asked for by name, the compact likelihood is also the one that is reported.
-        if (predictor.LogLikelihood is { } value && (problem.Options.IsAutomatic || used.Options.Method != FitMethod.Compact))
-            optimum = optimum with { LogLikelihood = value, Trend = predictor.Trend };
-        return Finish(used, parameters, optimum, how, predictor, null);
+        return (checks ? choice.Settle(Reach) : Reach(choice.First, null)) ?? throw Failure();
     }
 
-    private GpModel Exactly(Parameter[] parameters, Optimum optimum)
-    {
-        var state = new ModelState(
-            problem.By(FitMethod.Exact),
-            parameters,
-            optimum.Trend,
-            new Approximation(PredictionMethod.Exact),
-            null
-        );
-        return _record.Finish(state, optimum, state.CreatePredictor().Predictor);
-    }
-
-    /// <summary>A plan made at the start may be too coarse for where the search ends, and is then made again there.</summary>
-    private GpModel ThroughProducts(Parameter[] parameters)
+    /// <summary>Climbs one engine, or returns null. A plan from the start may be too coarse for where the search ends, and is then made again there.</summary>
+    public Summit? Climb(ModelEngine engine, Setting near, Estimate estimate, Linearization? mode)
     {
         for (int plans = 1; ; plans++)
         {
-            using var likelihood = GaussianLikelihood.Create(problem, parameters, problem.Options);
-            var solver = (likelihood.Route as PosteriorRoute)?.Family as SolverPrior;
-            if (solver is not null)
-                parameters = WithoutSolves(likelihood, parameters, solver);
-            Optimum optimum = Climb(likelihood, ref parameters, solver is null ? EnoughForLargeData : EnoughForASolver)
-                ?? throw Unfactorable();
+            using var objective = Objective.Create(engine, near, estimate, mode);
+            Optimum? optimum = Maximize(objective, estimate, climbs ? choice.Enough(engine) : double.PositiveInfinity);
+            Evaluations += objective.Evaluations;
+            if (optimum is null)
+                return null;
 
-            double[] values = parameters.Values();
-            RaggedFactor? prior = solver?.Finish(NuggetLast.Field(values));
-            double error = (likelihood.Route as RecoveryRoute)?.Error(values) ?? prior?.Report.Error ?? double.PositiveInfinity;
-            if (error <= problem.Options.Tolerance)
-                return prior is null
-                    ? Finish(problem, parameters, optimum, null, null, null)
-                    : WithPrior(parameters, optimum, prior);
-            prior?.Dispose();
+            estimate = estimate.Moved(optimum.Values);
+            mode = objective.Mode;
+            Audit audit = objective.Plan.Finish(estimate.Covariance.Values());
+            near = new Setting(problem, estimate.Covariance, audit.Prior);
+
+            // The weights of a family follow its mode, so a search that stalls on a sparse factor may lack only a better pattern.
+            bool holds = audit.Holds && (optimum.Converged || mode is null || engine is DenseEngine);
+            if (audit.FactorError <= problem.Options.Tolerance && (holds || plans == MostPlans))
+            {
+                Debug.Assert(audit.Prior is null == (engine.Method != FitMethod.Regression), "Regression alone leaves a factor.");
+                return new Summit(engine, near, estimate, optimum with { Converged = optimum.Converged && holds }, mode)
+                {
+                    LogDeterminant = objective.LogDeterminant,
+                    ValueError = audit.LikelihoodError,
+                    Loss = optimum.Values.Length > 0 ? audit.LikelihoodError : 0,
+                };
+            }
+
+            audit.Prior?.Dispose();
             if (plans == MostPlans)
-                throw Wandering(problem, error);
+                throw new ToleranceNotMetException(
+                    problem.Options.Tolerance,
+                    audit.FactorError,
+                    "The parameters keep moving to where the plan is too coarse. Start nearer, or bound them."
+                );
         }
     }
 
-    private GpSamplingException Unfactorable() =>
-        problem.Options.Method == FitMethod.Regression
+    private Optimum? Maximize(Objective objective, Estimate start, double enough)
+    {
+        // The nugget and any parameter that only scales cost no solves. They go first, so that the dear steps start well.
+        if (climbs && start.Covariance.FreePlaces().Any(objective.Plan.CostsSolves))
+        {
+            objective.Plan.AvoidsSolves = true;
+            Optimum? cheap = new FisherScoring(objective, EngineChoice.EnoughForAStart).Maximize(start.All.FreeValues());
+            objective.Plan.AvoidsSolves = false;
+            start = cheap is null ? start : start.Moved(cheap.Values);
+        }
+
+        var scoring = new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new("search", ++_steps, null)));
+        Optimum? optimum = WithGrowingNugget(start).Select(from => scoring.Maximize(from.All.FreeValues())).FirstOrDefault(found => found is not null);
+        return optimum is null ? null : objective.Complete(optimum);
+    }
+
+    /// <summary>A start, and then the same with ever larger nuggets: the cheap likelihood may allow one at which the real one is singular.</summary>
+    private IEnumerable<Estimate> WithGrowingNugget(Estimate start)
+    {
+        yield return start;
+        Parameter nugget = start.Covariance.Nugget();
+        for (double share = 1e-13; share < 1 && !nugget.IsFixed; share *= 100)
+        {
+            if (share * problem.Design.Variance is double value && value > nugget.Value && !(value > nugget.Upper))
+                yield return start with { Covariance = NuggetLast.Join(start.Covariance.Field(), nugget with { Value = value }) };
+        }
+    }
+
+    private GpSamplingException Failure()
+    {
+        FitMethod method = choice.First.Method;
+        string advice = method == FitMethod.Posterior ? " For this many sites the kernel may be too smooth: take a Matérn kernel." : "";
+        if (problem.NeedsLaplace)
+            return new NotConvergedException(
+                $"Newton's search for the mode of the field did not settle. Check the family and the scale of the data, or bound the variance.{advice}"
+            );
+        return method == FitMethod.Regression
             ? new ToleranceNotMetException(
                 problem.Options.Tolerance,
                 double.PositiveInfinity,
                 "The posterior cannot be factored at the starting values. Allow for a nugget, or use the recovery method."
             )
-            : Singular();
-
-    private GpModel WithPrior(Parameter[] parameters, Optimum optimum, RaggedFactor prior)
-    {
-        var kriging = new FieldKriging(problem, prior, parameters.Nugget().Value!.Value);
-        var predictor = Predictor.Create(problem, kriging, () => optimum.Trend);
-        Optimum final = optimum with
-        {
-            LogLikelihood = predictor.LogLikelihood ?? optimum.LogLikelihood,
-            Trend = predictor.Trend,
-        };
-        return Finish(
-            problem,
-            parameters,
-            final,
-            new Approximation(PredictionMethod.Posterior, Error: kriging.Error),
-            predictor,
-            prior
-        );
+            : StartSearch.Singular();
     }
-
-    /// <summary>Tunes the nugget and any parameter that only scales, which costs no solves, so that the dear steps start well.</summary>
-    private static Parameter[] WithoutSolves(GaussianLikelihood likelihood, Parameter[] parameters, SolverPrior solver)
-    {
-        bool[] costless = [.. solver.Powers.Select(power => power != 0), true];
-        var route = (PosteriorRoute)likelihood.Route;
-        route.Skips = index => !costless[index];
-        Optimum? found = new FisherScoring(likelihood, StartSearch.EnoughForAStart).Maximize(parameters.FreeValues());
-        route.Skips = null;
-        return found is null ? parameters : parameters.Moved(found.Values);
-    }
-
-    private Optimum? Climb(Problem on, ref Parameter[] parameters)
-    {
-        using var likelihood = GaussianLikelihood.Create(on, parameters, on.Options);
-        bool cheap = on.Options.Method != FitMethod.Posterior && on.Data.Count <= StartSearch.SmallData;
-        return Climb(likelihood, ref parameters, cheap ? Enough : EnoughForLargeData);
-    }
-
-    private Optimum? Climb(GaussianLikelihood likelihood, ref Parameter[] parameters, double enough)
-    {
-        Optimum? optimum = WithGrowingNugget(parameters)
-            .Select(from => new FisherScoring(likelihood, enough, _record.Step).Maximize(from.FreeValues()))
-            .FirstOrDefault(found => found is not null);
-        _record.Evaluations += likelihood.Evaluations;
-        parameters = optimum is null ? parameters : parameters.Moved(optimum.Values);
-        return optimum;
-    }
-
-    /// <summary>A start, and then the same with ever larger nuggets: the cheap likelihood may allow one at which the real one is singular.</summary>
-    private IEnumerable<Parameter[]> WithGrowingNugget(Parameter[] start)
-    {
-        yield return start;
-        Parameter nugget = start.Nugget();
-        for (double share = 1e-13; share < 1 && !nugget.IsFixed; share *= 100)
-        {
-            if (share * problem.Design.Variance is double value && value > nugget.Value && !(value > nugget.Upper))
-                yield return NuggetLast.Join(start.Field(), nugget with { Value = value });
-        }
-    }
-
-    private GpModel Finish(
-        Problem used,
-        Parameter[] parameters,
-        Optimum optimum,
-        Approximation? how,
-        Predictor? predictor,
-        RaggedFactor? prior
-    ) => _record.Finish(new ModelState(used, parameters, optimum.Trend, how, prior), optimum, predictor);
 }

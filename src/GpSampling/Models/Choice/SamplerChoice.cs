@@ -1,0 +1,102 @@
+namespace GpSampling;
+
+/// <summary>
+/// Chooses how the deviations of a field from its predicted mean are drawn. An approximate way is used only if its own
+/// variances match the predicted ones. The order in which they are tried decides a seed's field.
+/// </summary>
+internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
+{
+    // Up to this many targets are all checked, and of more an even sample of this size.
+    private const int MostChecked = 512;
+
+    private readonly Setting _setting = request.Setting;
+    private readonly Thresholds _sizes = request.Setting.Options.Thresholds;
+
+    private double Tolerance => _setting.Options.PredictionTolerance;
+
+    // In more dimensions neighbours screen too poorly. With a held order, a change of sampler would make a seed's field jump.
+    private bool SuitsMatheron =>
+        request.Sites.Dimension <= Sites.MostForSolvers
+        && _setting.Options.Ordering is null
+        && (_setting.Problem.Data.Count <= _sizes.Exact || tuned == FitMethod.Exact);
+
+    /// <summary>The samples, one after another.</summary>
+    public double[] Draw(Noise noise)
+    {
+        double best = double.PositiveInfinity;
+        foreach (ModelEngine engine in Candidates())
+        {
+            using Sampler? sampler = engine.CreateSampler(request);
+            double error = sampler is null ? double.PositiveInfinity : ErrorOf(sampler);
+
+            // Beside Matheron's rule an exact sampler stands by, so it must do better than the tolerance asks.
+            if (error > (engine is DenseEngine ? Tolerance / 3 : Tolerance + request.Kriging.How.Error) || sampler is null)
+                best = Math.Min(best, error);
+            else if (TryDraw(sampler, noise) is { } samples)
+                return samples;
+        }
+
+        throw new ToleranceNotMetException(
+            Tolerance,
+            best,
+            "No sparse factor has the posterior's variances at these targets, and they are too many for a dense one. Sample fewer at a time, or raise the tolerance of predictions."
+        );
+    }
+
+    private static double[]? TryDraw(Sampler sampler, Noise noise)
+    {
+        try
+        {
+            return sampler.Draw(noise);
+        }
+        catch (NotPositiveDefiniteException) when (sampler is PivotedSampler)
+        {
+            return null;
+        }
+    }
+
+    private IEnumerable<ModelEngine> Candidates()
+    {
+        Approximation how = request.Kriging.How;
+        if (_setting.Kernel is null)
+        {
+            yield return PredictionChoice.EngineOf(_setting, how);
+            yield break;
+        }
+
+        int sites = _setting.Problem.Places.Count;
+        bool exact = how.Method == PredictionMethod.Exact;
+        bool noisy = PredictionChoice.SuitsPosterior(_setting);
+        bool local = how.Method == PredictionMethod.Local || !noisy;
+        int usual = _sizes.Times(sites + request.Sites.Count <= _sizes.FewSitesToSample ? 1 : 0.5);
+        if (exact && SuitsMatheron)
+            yield return new DenseEngine(Neighbors: _setting.Options.PredictionNeighbors);
+        if (exact && request.Sites.Count <= _sizes.FewTargets)
+            yield return new DenseEngine();
+        if (local)
+            yield return new LocalEngine(_sizes.Neighbors);
+        if (noisy)
+            yield return new SparseEngine(FitMethod.Posterior, Math.Max(how.Neighbors, usual));
+        if (local)
+            yield return new LocalEngine(_sizes.Times(3));
+        if (noisy && sites > _sizes.MostDense)
+            yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(2));
+        if (exact || sites <= _sizes.MostDense)
+            yield return new DenseEngine();
+    }
+
+    /// <summary>Three times the worst error of a sampler's standard deviations, as a share.</summary>
+    private double ErrorOf(Sampler sampler)
+    {
+        Sites targets = request.Sites;
+        // The finest rows come last, and they are where errors that grow from row to row show.
+        int stride = WorkerTeam.Chunks(targets.Count, MostChecked);
+        int[] chosen = [.. Enumerable.Range(0, targets.Count).OrderByDescending(sampler.RowOf).Where((_, i) => i % stride == 0)];
+        if (sampler.Variances(chosen) is not { } own)
+            return 0;
+        double rounding = 100 * SmallMatrix.Epsilon * _setting.Kernel!.Covariance(targets[0], targets[0]);
+        return 3
+            * own.Zip(request.VariancesAt(chosen), (a, b) => Math.Abs(Math.Sqrt((a + rounding) / (b + rounding)) - 1))
+                .Max(value => double.IsNaN(value) ? double.PositiveInfinity : value);
+    }
+}

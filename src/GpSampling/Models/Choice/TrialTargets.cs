@@ -1,0 +1,110 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>
+/// Fixed places at which two ways of predicting are compared: half of them beside observations, and half spread over the
+/// data's box and a margin around it, which finds the gaps. Several outputs take turns, however few their values.
+/// </summary>
+internal sealed class TrialTargets
+{
+    private const int Count = 96;
+    private const double Margin = 0.05;
+
+    private readonly Problem _problem;
+    private readonly Sites _inputs;
+    private readonly int[]? _outputs;
+    private readonly double[] _covariates;
+
+    public TrialTargets(Problem problem)
+    {
+        _problem = problem;
+        Sites sites = problem.Data.Sites;
+        int dimension = sites.Dimension;
+        int covariates = problem.Data.CovariateCount;
+        double[] coordinates = new double[Count * dimension];
+        _covariates = new double[Count * covariates];
+        Normals.Fill(seed: 9, index: 0, coordinates);
+        (double Least, double Most)[] ranges = [.. Enumerable.Range(0, dimension).Select(sites.Range)];
+        double? radius = SphereRadius(sites);
+        double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension);
+        int outputs = problem.Data.OutputCount;
+        int[][] rowsOf = [.. Enumerable.Range(0, sites.Count).GroupBy(problem.Data.OutputOf).OrderBy(rows => rows.Key).Select(rows => rows.ToArray())];
+        for (int target = 0; target < Count; target++)
+        {
+            int[] rows = rowsOf[target % outputs];
+            int row = rows[(int)(EvenSample.Fraction(target / outputs) * rows.Length)];
+            problem.Data.Covariates.AsSpan(row * covariates, covariates).CopyTo(_covariates.AsSpan(target * covariates));
+            for (int axis = 0; axis < dimension; axis++)
+            {
+                // The low digits of a normal number are as good as uniform.
+                ref double x = ref coordinates[(target * dimension) + axis];
+                double uniform = Math.Abs(1e6 * x) % 1;
+                double side = ranges[axis].Most - ranges[axis].Least;
+                x =
+                    target < Count / 2
+                        ? sites[row][axis] + (0.5 * x * spacing * side)
+                        : ranges[axis].Least + (side * ((uniform * (1 + (2 * Margin))) - Margin));
+            }
+
+            // Nobody asks for a place off the data's sphere.
+            if (radius is { } onSphere)
+            {
+                Span<double> place = coordinates.AsSpan(target * dimension, 3);
+                TensorPrimitives.Multiply<double>(place, onSphere / TensorPrimitives.Norm<double>(place), place);
+            }
+        }
+
+        _outputs = problem.Data.Outputs is null ? null : [.. Enumerable.Range(0, Count).Select(target => target % outputs)];
+        _inputs = Source.Inputs(new Sites(coordinates, dimension, sites.Periods.ToArray(), []), _outputs, rows: null);
+    }
+
+    public ReadOnlySpan<double> this[int target] => _inputs[target];
+
+    public Answers Ask(Predictor predictor)
+    {
+        var answers = new Answers(new double[Count], new double[Count]);
+        using var workspace = new PredictionWorkspace(predictor, _problem.Options.Workers);
+        predictor.Predict(
+            new PredictionRequest
+            {
+                Coordinates = _inputs.Coordinates,
+                Outputs = _outputs,
+                Covariates = _covariates,
+                Means = answers.Means,
+                Variances = answers.Variances,
+            },
+            workspace
+        );
+        return answers;
+    }
+
+    /// <summary>The radius of the sphere on which the first three coordinates of all sites lie, if they do.</summary>
+    private static double? SphereRadius(Sites sites)
+    {
+        double Radius(int site) => TensorPrimitives.Norm(sites[site][..3]);
+        return
+            sites.Dimension >= 3
+            && Enumerable.Range(0, sites.Count).All(site => Math.Abs(Radius(site) - Radius(0)) < 1e-9 * Radius(0))
+            ? Radius(0)
+            : null;
+    }
+
+    internal sealed record Answers(double[] Means, double[] Variances)
+    {
+        /// <summary>The worst error of rougher answers: of a mean in standard deviations, or three times that of a standard deviation, as a share.</summary>
+        public double ErrorOf(Answers rough, Func<int, bool>? among = null) =>
+            Enumerable
+                .Range(0, Count)
+                .Where(among ?? (_ => true))
+                .Select(i =>
+                {
+                    double sd = Math.Sqrt(Variances[i]);
+                    double error =
+                        Math.Max(Math.Abs(rough.Means[i] - Means[i]), 3 * Math.Abs(Math.Sqrt(rough.Variances[i]) - sd)) / sd;
+                    return double.IsNaN(error) ? double.PositiveInfinity : error;
+                })
+                .DefaultIfEmpty()
+                .Max();
+    }
+}

@@ -1,0 +1,157 @@
+using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
+
+namespace GpSampling;
+
+/// <summary>
+/// Vecchia's likelihood with its gradient and Fisher information in one pass (Guinness, 2021). For one site with its
+/// neighbours, let z = L⁻¹y, u = L⁻ᵀeₙ and aⱼ = L⁻¹(∂ⱼΣ)u. The site then adds aⱼₙ to ∂ⱼ log det,
+/// aⱼₙzₙ² − 2zₙ(aⱼ·z) to ∂ⱼ yᵀΣ⁻¹y, and aⱼ·aₖ − aⱼₙaₖₙ/2 to the information.
+/// </summary>
+internal sealed class CompactRoute : Route
+{
+    private const int Width = Bundle.Width;
+    private const int RowsPerItem = 64 * Width;
+    private readonly NeighborGraph _graph;
+    private readonly KernelEvaluator _kernel;
+    private readonly BundleSites _sites;
+    private readonly double[][] _columns;
+    private readonly Statistics _layout;
+    private readonly BundleSize _size;
+    private readonly NativeBlock _scratch;
+    private readonly TileKernels _kernels;
+    private readonly WorkerTeam _team;
+
+    // Each item sums into its own stretch, and those are added in order, so the bits do not depend on the threads.
+    private readonly double[] _partial;
+    private volatile bool _failed;
+
+    public CompactRoute(Setting near, Statistics layout, int neighbors)
+    {
+        Observations data = near.Problem.Data;
+        Sites inputs = near.Problem.Inputs;
+        _layout = layout;
+        _team = near.Team;
+        _kernel = new KernelEvaluator(near.Kernel!, inputs);
+        MemoryLimitException.ThrowIfOver(data.Count * ((4L * neighbors) + 256), near.Options.MaxBytes);
+        _graph = new NeighborGraph(inputs == near.Problem.Places ? near.Index : CompactPlan.Order(inputs, near.Kernel, _team), neighbors, _team);
+        double[] Sorted(double[] column) => Array.ConvertAll(_graph.SiteOfRow, site => column[site]);
+        _sites = new BundleSites(
+            new SiteTable(near.Kernel!, inputs, _graph.SiteOfRow),
+            data.Noise is null ? null : Sorted(data.Noise)
+        );
+        _columns = Array.ConvertAll(near.Problem.Design.Columns, Sorted);
+        _size = new BundleSize(_graph.Neighbors, _kernel.Columns, _kernel.Gradients, Vectors: 1 + layout.Free + layout.Columns);
+        _scratch = NativeBlock.Allocate(_team.Threads * _size.Doubles * sizeof(double));
+        _kernels = KernelFamily.ForDimension(inputs.Dimension).Widest;
+        _partial = new double[WorkerTeam.Chunks(data.Count, RowsPerItem) * layout.Length];
+    }
+
+    public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
+    {
+        using NativeBlock.Lease scratch = _scratch.Acquire(this);
+        using NativeBlock.Lease graph = _graph.Memory.Acquire(this);
+        _kernel.Set(values);
+        Array.Clear(_partial);
+        _failed = false;
+        _team.Run(_partial.Length / sums.Length, new Job(this, derivatives));
+        for (int start = 0; start < _partial.Length; start += sums.Length)
+            TensorPrimitives.Add<double>(sums, _partial.AsSpan(start, sums.Length), sums);
+        return !_failed;
+    }
+
+    public override void Dispose()
+    {
+        _graph.Dispose();
+        _scratch.Dispose();
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void AddValue(in Bundle bundle, int lanes, Span<double> sums)
+    {
+        for (int lane = 0; lane < lanes; lane++)
+            sums[Statistics.LogDeterminant] -= 2 * Math.Log(bundle.Precision(lane));
+        for (int a = 0; a < _columns.Length; a++)
+        {
+            bundle.Gather(_columns[a], Z(bundle, a));
+            bundle.Solve(Z(bundle, a));
+            for (int b = _layout.FirstPartner(a); b <= a; b++)
+                sums[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(
+                    Z(bundle, a).Slice(bundle.Last, lanes),
+                    Z(bundle, b).Slice(bundle.Last, lanes)
+                );
+        }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void AddDerivatives(in Bundle bundle, int lanes, Span<double> sums)
+    {
+        Span<double> u = bundle.Vector(0);
+        Span<double> dots = stackalloc double[(_layout.Trend + 2) * Width];
+        Span<int> rows = bundle.Rows;
+        bundle.InverseRow(u);
+        for (int j = 0; j < _layout.Free; j++)
+        {
+            Span<double> aj = bundle.Vector(1 + j);
+            Span<double> group = sums[_layout.Derivative(j)..];
+            Span<double> last = aj[bundle.Last..];
+            if (!_kernel.IsNugget(j))
+                bundle.Multiply(bundle.Gradient(j), u, aj);
+            else
+                u.CopyTo(aj);
+            for (int i = 0; i < rows.Length; i++)
+                aj[i] = rows[i] < 0 ? 0 : aj[i];
+            bundle.Solve(aj);
+
+            group[Statistics.LogDeterminant] += TensorPrimitives.Sum<double>(last[..lanes]);
+            for (int a = 0; a < _columns.Length; a++)
+            {
+                Span<double> withA = dots.Slice(Math.Min(a, _layout.Trend + 1) * Width, Width);
+                Span<double> za = Z(bundle, a)[bundle.Last..];
+                LaneSums.Dot(aj, Z(bundle, a), withA);
+                for (int b = _layout.FirstPartner(a); b <= a; b++)
+                {
+                    Span<double> withB = dots[(Math.Min(b, _layout.Trend + 1) * Width)..];
+                    Span<double> zb = Z(bundle, b)[bundle.Last..];
+                    double sum = 0;
+                    for (int lane = 0; lane < lanes; lane++)
+                        sum += (last[lane] * za[lane] * zb[lane]) - (za[lane] * withB[lane]) - (zb[lane] * withA[lane]);
+                    group[_layout.Pair(a, b)] += sum;
+                }
+            }
+
+            for (int k = 0; k <= j; k++)
+            {
+                Span<double> ak = bundle.Vector(1 + k);
+                LaneSums.Dot(aj, ak, dots[..Width]);
+                for (int lane = 0; lane < lanes; lane++)
+                    sums[_layout.Information(j, k)] += dots[lane] - (last[lane] * ak[bundle.Last + lane] / 2);
+            }
+        }
+    }
+
+    private Span<double> Z(in Bundle bundle, int column) => bundle.Vector(1 + _layout.Free + column);
+
+    private readonly struct Job(CompactRoute route, bool derivatives) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            Bundle bundle = route._size.At(route._scratch.As<double>(), worker, route._kernels);
+            Span<double> sums = route._partial.AsSpan(item * route._layout.Length, route._layout.Length);
+            for (
+                int first = item * RowsPerItem, end = Math.Min(route._graph.SiteOfRow.Length, first + RowsPerItem);
+                first < end && !route._failed;
+                first += Width
+            )
+            {
+                bundle.Set(route._graph, first);
+                bundle.Evaluate(route._sites, route._kernel, derivatives);
+                if (bundle.Factor() >= 0)
+                    route._failed = true;
+                route.AddValue(bundle, Math.Min(Width, end - first), sums);
+                if (derivatives)
+                    route.AddDerivatives(bundle, Math.Min(Width, end - first), sums);
+            }
+        }
+    }
+}

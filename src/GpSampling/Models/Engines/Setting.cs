@@ -1,0 +1,44 @@
+namespace GpSampling;
+
+/// <summary>A problem at values of its covariance's parameters, with what the engines share there. Each part is made on first use.</summary>
+/// <param name="problem">The problem.</param>
+/// <param name="parameters">Those of the field, and then the nugget.</param>
+/// <param name="prior">A black box's prior factor at those values, if it is known.</param>
+internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFactor? prior = null)
+{
+    private SiteIndex? _index;
+
+    public Problem Problem => problem;
+
+    public Parameter[] Parameters => parameters;
+
+    public RaggedFactor? Prior => prior;
+
+    public FitOptions Options => problem.Options;
+
+    public WorkerTeam Team => problem.Options.Workers;
+
+    public Kernel? Kernel { get; } = problem.Kernel?.With(parameters);
+
+    public double Nugget => parameters.Nugget().Value!.Value;
+
+    public MergedData Merged => field ??= new MergedData(problem, Nugget);
+
+    /// <summary>The distinct sites in maximin order, in the space in which the kernel is isotropic.</summary>
+    public SiteIndex Index => _index ??= CompactPlan.Order(problem.Places, Kernel, Team);
+
+    /// <summary>The axes along which the kernel has neighbours.</summary>
+    public int Axes => KernelEvaluator.At(Kernel!, problem.Inputs).Space.Dimension;
+
+    /// <summary>The same values and sites, for other data there or other bounds.</summary>
+    public Setting For(Problem other, Parameter[] same) => new(other, same, prior) { _index = _index };
+
+    /// <summary>Some sites in the kernel's space, in the order in which a seed's noise goes to them.</summary>
+    public SiteIndex SamplingIndex(Sites sites)
+    {
+        SiteIndex ordered = CompactPlan.Order(sites, Options.Ordering ?? Kernel, Team);
+        return Options.Ordering is null
+            ? ordered
+            : SiteIndex.InOrder(KernelEvaluator.At(Kernel!, sites).Space.Map(sites), ordered.Order, Team);
+    }
+}

@@ -1,0 +1,84 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>A latent field with a compact prior factor, from a kernel or a solver. Its state is the field.</summary>
+internal sealed class SparseField : LatentField
+{
+    // The mean is refined and the log-determinant errs at second order, so the likelihood can take a rougher factor than a map.
+    private const double PatternTolerance = 0.1;
+
+    private readonly PriorFamily _family;
+    private readonly int _replicates;
+
+    /// <summary>Finds the posterior's pattern for some precisions. It takes over the family.</summary>
+    public SparseField(PriorFamily family, Setting near, double[] precisions)
+    {
+        _family = family;
+        _replicates = near.Problem.Data.Replicates;
+        Conditioner? found = null;
+        family.DisposeOnFailure(_ =>
+        {
+            family.Set(near.Parameters.Field().Values());
+            found = family.Condition(precisions, PatternTolerance);
+        });
+        Conditioner = found!;
+    }
+
+    public Conditioner Conditioner { get; }
+
+    public override int StateLength => Conditioner.Count;
+
+    public override double[] Precisions => Conditioner.Precisions;
+
+    public override double LogGain => Conditioner.LogGain;
+
+    public override bool Iterates => true;
+
+    public override bool CostsSolves(int parameter) =>
+        _family is SolverPrior && parameter < _family.Powers.Length && _family.Powers[parameter] == 0;
+
+    /// <summary>Measures the pattern at the present precisions, and a solver's factor against the solver.</summary>
+    public override Audit Finish(ReadOnlySpan<double> values)
+    {
+        double planned = double.IsFinite(Conditioner.Error) ? Math.Max(Conditioner.Error, PatternTolerance) : PatternTolerance;
+        Set(NuggetLast.Field(values), isTrial: false);
+        Conditioner.FactorAndMeasure();
+        var audit = new Audit(LikelihoodError: Conditioner.Error, Holds: Conditioner.Error <= 2 * planned);
+        if (_family is KernelPrior)
+            return audit;
+
+        // Noise hides the prior's error in all but the directions that the data inform, and each of those adds to the gain.
+        double directions = _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
+        RaggedFactor? prior = _family is SolverPrior solver ? solver.Finish(NuggetLast.Field(values)) : _family.Current.Share();
+        double error = prior?.Report.Error ?? double.PositiveInfinity;
+        return new Audit(error, audit.LikelihoodError + Audit.OfLikelihood(error, directions), audit.Holds, prior);
+    }
+
+    public override bool Set(ReadOnlySpan<double> values, bool isTrial)
+    {
+        bool found = _family.Set(values, isTrial);
+        Conditioner.PriorFactor = _family.Current;
+        Conditioner.Scale = _family.Scale;
+        return found;
+    }
+
+    public override bool Factor() => Conditioner.Factor();
+
+    public override bool Solve(ReadOnlySpan<double> values, Span<double> state) => Conditioner.Solve(values, state, worker: 0);
+
+    public override void Observe(ReadOnlySpan<double> state, Span<double> seen) => Conditioner.Observed.Apply(state, seen, 1);
+
+    public override double Energy(ReadOnlySpan<double> state) =>
+        TensorPrimitives.SumOfSquares<double>(Conditioner.Whiten(state, worker: 0));
+
+    public override void Multiply(ReadOnlySpan<double> v, Span<double> product) => Conditioner.MultiplyByPrior(v, product);
+
+    public override NativeBlock.Lease Acquire() => Conditioner.Acquire();
+
+    public override void Dispose()
+    {
+        Conditioner.Dispose();
+        _family.Dispose();
+    }
+}

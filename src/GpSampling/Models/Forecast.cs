@@ -1,0 +1,159 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>One allocating call on a model: its checked targets, and predictions or samples at them.</summary>
+internal sealed class Forecast
+{
+    // Targets between two reports of progress.
+    private const int Stretch = 1 << 15;
+
+    private readonly ModelState _state;
+    private readonly Predictor _predictor;
+    private readonly Targets _targets;
+
+    // What the engine is asked at: the sites, or a kernel's inputs.
+    private readonly Sites _inputs;
+
+    public Forecast(ModelState state, Predictor predictor, Targets targets)
+    {
+        Sites sites = targets.Sites;
+        ArgumentNullException.ThrowIfNull(sites);
+        Observations data = state.Problem.Data;
+        Validate(data, sites.Count, targets.Covariates, targets.Replicate, targets.Outputs);
+        Require.Length(sites.Dimension, data.Sites.Dimension, "each site");
+        if (targets.Functionals is { } functionals)
+        {
+            Sites unknowns = state.Setting.Prior?.Sites
+                ?? state.Problem.Source.Box?.Sites
+                ?? throw Require.Invalid(nameof(functionals), $"Functionals work only with a black box.");
+            Require.Length(functionals.RowCount, sites.Count, nameof(functionals));
+            Require.Length(functionals.ColumnCount, unknowns.Count, "each functional");
+        }
+
+        // The targets wrap around as the observations do, whatever they say themselves.
+        if (!sites.Periods.SequenceEqual(data.Sites.Periods))
+            sites = Sites.FromPoints(sites.Coordinates, sites.Dimension, data.Sites.Periods);
+        _inputs = Source.Inputs(sites, targets.Outputs, targets.Rows);
+        _state = state;
+        _predictor = predictor;
+        _targets = targets;
+    }
+
+    private int Count => _inputs.Count;
+
+    private WorkerTeam Team => _state.Setting.Team;
+
+    public static void Validate(Observations data, int targets, ReadOnlySpan<double> covariates, int replicate, int[]? outputs = null)
+    {
+        if (data.Outputs is not null && outputs is null)
+            throw new ArgumentException("The model has several outputs. Predict them through CokrigingModel.From.");
+        Require.Between(replicate, 0, data.Replicates - 1);
+        Require.Length(covariates.Length, (long)targets * data.CovariateCount, nameof(covariates));
+        Require.Finite(covariates);
+    }
+
+    public Prediction Predict(IProgress<ModelProgress>? progress)
+    {
+        double[] means = new double[Count];
+        double[] variances = new double[Count];
+
+        int limited = Run(Nearby(), means, variances, [], progress);
+        string? rounding = limited > 0 ? $"rounding decides sd at {limited} sites, where it is an upper bound." : null;
+        for (int i = 0; i < Count; i++)
+            (means[i], variances[i]) = (Unit(i) * means[i], Unit(i) * Unit(i) * variances[i]);
+
+        // A target that is a row's missing value has that row's nugget already.
+        double[][]? between = _targets.Outputs is null ? null : _state.Matrix(Family.OutputNoise);
+        double Nugget(int i) =>
+            between is null ? _state.Setting.Nugget
+            : _targets.Rows?[i] >= 0 ? 0
+            : between[_targets.Outputs![i]][_targets.Outputs[i]];
+        return new Prediction(means, variances, Nugget, _state.Family)
+        {
+            NeedsSizes = _state.Problem.Given.HasSizes,
+            Error = _predictor.How.Error,
+            LimitedByRounding = limited,
+            Warning = Warnings.Join(Warnings.OfPredictions(_predictor.How.Error, _state.Problem.Options), rounding),
+        };
+    }
+
+    public double[] Sample(ulong seed, long first, int count)
+    {
+        ArgumentOutOfRangeException.ThrowIfNegative(first);
+        var noise = new Noise(seed, (ulong)first, Require.Between(count, 1, Array.MaxLength / Count));
+        int p = _state.Problem.Design.Count;
+        double[] means = new double[Count];
+        double[] loadings = new double[Count * p];
+        Run(Nearby(), means, [], loadings, null);
+        double[] samples = Deviations(noise, means, loadings);
+
+        Team.For(count, 1, (sample, _, _) =>
+        {
+            double[] z = new double[p];
+            noise.Substream(1).Fill(sample, z);
+            Span<double> drawn = samples.AsSpan(sample * Count, Count);
+            for (int i = 0; i < Count; i++)
+                drawn[i] = Unit(i) * (drawn[i] + (means[i] + TensorPrimitives.Dot<double>(loadings.AsSpan(i * p, p), z)));
+        });
+        return samples;
+    }
+
+    private double Unit(int target) => _state.Problem.Source.Scales[_targets.Outputs?[target] ?? 0];
+
+    /// <summary>A target that is named twice gets the same deviation both times.</summary>
+    private double[] Deviations(Noise noise, double[] means, double[] loadings)
+    {
+        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null ? _inputs.Distinct() : (_inputs, [.. Enumerable.Range(0, Count)]);
+        int[] targetOf = new int[places.Count];
+        for (int target = 0; target < Count; target++)
+            targetOf[placeOf[target]] = target;
+        double[] VariancesAt(int[] chosen)
+        {
+            double[] variances = new double[Count];
+            int[] targets = Array.ConvertAll(chosen, place => targetOf[place]);
+            Run(targets, means, variances, loadings, null);
+            return Array.ConvertAll(targets, target => variances[target]);
+        }
+
+        double[] drawn = new SamplerChoice(new(_predictor.Kriging, places, _targets.Functionals, VariancesAt), _state.Outcome.Method).Draw(noise);
+        return places.Count == Count
+            ? drawn
+            : [.. drawn.Chunk(places.Count).SelectMany(field => placeOf.Select(place => field[place]))];
+    }
+
+    /// <summary>The targets with near ones in a row, since those share work.</summary>
+    private int[] Nearby()
+    {
+        int[] all = [.. Enumerable.Range(0, Count)];
+        return _predictor.How.Method is PredictionMethod.Posterior or PredictionMethod.Local
+            ? SiteIndex.InOrder(_inputs, all, Team).SpatialRanks
+            : all;
+    }
+
+    private int Run(int[] order, double[] means, double[] variances, double[] loadings, IProgress<ModelProgress>? progress)
+    {
+        using var workspace = new PredictionWorkspace(_predictor, Team);
+        int limited = 0;
+        for (int first = 0; first < order.Length; first += Stretch)
+        {
+            int end = Math.Min(order.Length, first + Stretch);
+            var request = new PredictionRequest
+            {
+                Coordinates = _inputs.Coordinates,
+                Covariates = _targets.Covariates,
+                Outputs = _targets.Outputs,
+                Replicate = _targets.Replicate,
+                Functionals = _targets.Functionals,
+                Order = order.AsSpan(first..end),
+                Means = means,
+                Variances = variances,
+                Loadings = loadings,
+            };
+            limited += _predictor.Predict(request, workspace);
+            progress?.Report(new ModelProgress("predict", end, order.Length));
+        }
+
+        return limited;
+    }
+}

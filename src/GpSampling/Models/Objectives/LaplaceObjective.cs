@@ -1,0 +1,159 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>
+/// Laplace's log-likelihood as a function of the covariance's parameters, the family's, and the trend's coefficients, in
+/// that order. Each derivative costs one more search for the mode, which starts at the last.
+/// </summary>
+/// <remarks>
+/// With v the derivative of the slopes at the mode, and Σ = HKHᵀ + τ + W⁻¹, the information is taken as vᵀΣv/2 among the
+/// covariance's parameters and vᵀΣv among the coefficients, as for Gaussian data. The family's have second differences.
+/// </remarks>
+internal sealed class LaplaceObjective : Objective
+{
+    private const double RelativeStep = 3e-4;
+
+    private readonly Problem _problem;
+    private readonly LatentField _field;
+    private readonly LaplaceMode _mode;
+    private readonly Range _covariance;
+    private readonly Range _family;
+    private readonly double[][] _columns;
+    private readonly double[] _trend;
+    private readonly double[] _start;
+    private readonly double[][] _directions;
+
+    // Of the value, followed by the slopes at the mode.
+    private readonly Differences _differences;
+
+    private LaplaceObjective(Problem problem, Estimate estimate, LatentField field, double[][] columns, double[] start)
+        : base(estimate.All, field)
+    {
+        _problem = problem;
+        _field = field;
+        _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start);
+        _covariance = ..estimate.Covariance.Length;
+        _family = _covariance.End..^columns.Length;
+        _columns = columns;
+        _start = [.. start];
+        _trend = new double[start.Length];
+        _directions = Array.ConvertAll(Free, _ => new double[start.Length]);
+        _differences = new Differences(Trial, 1 + start.Length);
+    }
+
+    public override Linearization Mode =>
+        new(
+            [.. _mode.Eta],
+            _problem.Data.WithValues(
+                [.. _mode.Eta.Select((predictor, row) => predictor + (_mode.Slopes[row] / _mode.Weights[row]))],
+                [.. _mode.Weights.Select(weight => 1 / weight)]
+            )
+        );
+
+    private int FirstCoefficient => Values.Length - _columns.Length;
+
+    /// <summary>Plans with a column for each coefficient. Without a mode, each row's own guess stands for it.</summary>
+    public static LaplaceObjective Create(ModelEngine engine, Setting near, Estimate estimate, double[][] columns, Linearization? mode)
+    {
+        double[] start = mode?.Eta ?? near.Problem.Data.Values;
+        double[] family = estimate.Family.Values();
+        Response response = near.Problem.Response!;
+        double[] precisions = [.. start.Select((predictor, row) => 1 / (near.Nugget + (1 / response.At(row, predictor, family).Weight)))];
+        return new(near.Problem, estimate, engine.CreateField(near, precisions), columns, start);
+    }
+
+    /// <summary>The information gets the rows of the family's parameters, from differences of the gradient.</summary>
+    public override Optimum? Complete(Optimum optimum)
+    {
+        int count = Free.Length;
+        double[] information = [.. optimum.Information];
+        var gradients = new Differences((values, gradient) => double.IsFinite(Evaluate(values, gradient)), count);
+        optimum.Gradient.CopyTo(gradients.Center, 0);
+        foreach (int j in Enumerable.Range(0, count).Where(j => Share(j) == 0))
+        {
+            if (!gradients.Forward([.. optimum.Values], j, Parameters[j].Step(optimum.Values[j], relative: 0.02, unit: 1)))
+                continue;
+            for (int k = 0; k < count; k++)
+                information[(j * count) + k] = information[(k * count) + j] = -gradients.Slope[k];
+        }
+
+        return double.IsFinite(Evaluate(optimum.Values)) ? optimum with { Information = information } : null;
+    }
+
+    protected override double Compute(Span<double> gradient, Span<double> information)
+    {
+        using NativeBlock.Lease lease = _field.Acquire();
+        if (!Search(Values, _differences.Center, isTrial: false))
+            return double.NaN;
+        _mode.Eta.CopyTo(_start, 0);
+        LogDeterminant = _mode.LogDeterminant(NuggetLast.Nugget(Values.AsSpan(_covariance)));
+        return (gradient.IsEmpty && information.IsEmpty) || Differentiate(gradient, information) ? _differences.Center[0] : double.NaN;
+    }
+
+    private bool Trial(ReadOnlySpan<double> values, Span<double> result) => Search(values, result, isTrial: true);
+
+    private bool Search(ReadOnlySpan<double> values, Span<double> result, bool isTrial)
+    {
+        Array.Clear(_trend);
+        for (int a = 0; a < _columns.Length; a++)
+            TensorPrimitives.MultiplyAdd<double>(_columns[a], values[FirstCoefficient + a], _trend, _trend);
+        _start.CopyTo(_mode.Eta, 0);
+        if (!_field.Set(NuggetLast.Field(values[_covariance]), isTrial))
+            return false;
+        result[0] = _mode.Find(_trend, NuggetLast.Nugget(values[_covariance]), values[_family], isTrial);
+        _mode.Slopes.CopyTo(result[1..]);
+        return double.IsFinite(result[0]);
+    }
+
+    private bool Differentiate(Span<double> gradient, Span<double> information)
+    {
+        int count = Free.Length;
+        Span<double> slopes = stackalloc double[count];
+        Span<double> curvatures = stackalloc double[count];
+
+        // Last to first, so that all that leaves the prior as it is comes before it changes.
+        for (int j = count - 1; j >= 0; j--)
+        {
+            Array.Clear(_directions[j]);
+            if (Plan.AvoidsSolves && Plan.CostsSolves(Free[j]))
+                continue;
+            if (Share(j) == 0)
+                curvatures[j] = _differences.Parabola(Values, Free[j], Step(j), Parameters[j]);
+            if (Share(j) == 0 ? double.IsNaN(curvatures[j]) : !_differences.Forward(Values, Free[j], Step(j)))
+                return false;
+            slopes[j] = _differences.Slope[0];
+            _differences.Slope.AsSpan(1).CopyTo(_directions[j]);
+        }
+
+        for (int j = 0; j < count; j++)
+        {
+            Span<double> product = _trend;
+            _field.Multiply(_directions[j], product);
+            for (int row = 0; row < product.Length; row++)
+                product[row] += _directions[j][row] / _field.Precisions[row];
+            double Entry(int k, ReadOnlySpan<double> with) =>
+                Share(k) == Share(j) ? Share(j) * TensorPrimitives.Dot<double>(_directions[k], with) : 0;
+            double own = Entry(j, product);
+            for (int k = 0; k < count && !information.IsEmpty; k++)
+                information[(j * count) + k] = k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product);
+
+            // A forward difference falls short by half its step times the curvature.
+            if (!gradient.IsEmpty)
+                gradient[j] = slopes[j] + (Step(j) * own / 2);
+        }
+
+        return true;
+    }
+
+    /// <summary>The factor on vᵀΣv in the information. It is 0 for the family's parameters.</summary>
+    private double Share(int j) =>
+        Free[j] < _covariance.End.Value ? 0.5
+        : Free[j] >= FirstCoefficient ? 1
+        : 0;
+
+    private double Step(int j) =>
+        Free[j] >= FirstCoefficient
+            ? RelativeStep * Math.Sqrt(_problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient]))
+            : Differences.Step(Parameters[j], Values[Free[j]], RelativeStep, 0.01 * _problem.Scale);
+}

@@ -1,0 +1,87 @@
+using System.Diagnostics;
+
+namespace GpSampling;
+
+/// <summary>Where a search ended. The trend is null where its coefficients are among the values.</summary>
+internal sealed record Optimum(
+    double[] Values,
+    double LogLikelihood,
+    double[] Gradient,
+    double[] Information,
+    bool Converged,
+    TrendEstimate? Trend
+);
+
+/// <summary>The mode η of the linear predictor, and the data z = η + g/W with the noise 1/W, whose kriging reproduces it.</summary>
+internal sealed record Linearization(double[] Eta, Observations Pseudo);
+
+/// <summary>A log-likelihood on one engine, as a function of the free parameters. An evaluation allocates nothing.</summary>
+internal abstract class Objective : IDisposable
+{
+    protected Objective(Parameter[] all, Plan plan)
+    {
+        Plan = plan;
+        Free = all.FreePlaces();
+        Values = all.Values();
+        Parameters = Array.AsReadOnly(Array.ConvertAll(Free, place => all[place]));
+    }
+
+    /// <summary>The free parameters.</summary>
+    public IReadOnlyList<Parameter> Parameters { get; }
+
+    public Plan Plan { get; }
+
+    public int Evaluations { get; private set; }
+
+    /// <summary>The log-determinant in the last value.</summary>
+    public double LogDeterminant { get; protected set; }
+
+    /// <summary>The trend at the last evaluation, if it is profiled out.</summary>
+    public virtual TrendEstimate? Trend => null;
+
+    /// <summary>After an evaluation without derivatives, the mode, if the data are not Gaussian.</summary>
+    public virtual Linearization? Mode => null;
+
+    /// <summary>The places of the free parameters among <see cref="Values"/>.</summary>
+    protected int[] Free { get; }
+
+    /// <summary>All parameters, the fixed ones too.</summary>
+    protected double[] Values { get; }
+
+    /// <summary>Plans for values near an estimate, whose covariance the setting holds, and near a mode if one is known.</summary>
+    public static Objective Create(ModelEngine engine, Setting near, Estimate estimate, Linearization? mode)
+    {
+        Debug.Assert(near.Parameters.SequenceEqual(estimate.Covariance), "The setting is that of the estimate.");
+        Design design = near.Problem.Design;
+        return near.Problem.NeedsLaplace
+            ? LaplaceObjective.Create(engine, near, estimate, design.Columns[..design.Count], mode)
+            : new GaussianObjective(near.Problem, near.Parameters, engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length)));
+    }
+
+    /// <summary>The value, or −∞. The gradient and the information are filled unless they are empty.</summary>
+    public double Evaluate(ReadOnlySpan<double> values, Span<double> gradient = default, Span<double> information = default)
+    {
+        Debug.Assert(values.Length == Free.Length, "There is a value for each free parameter.");
+        Evaluations++;
+        bool admitted = true;
+        for (int j = 0; j < Free.Length; j++)
+        {
+            Values[Free[j]] = values[j];
+            admitted &= Parameters[j].Admits(values[j]);
+        }
+
+        if (admitted && Compute(gradient, information) is double value && double.IsFinite(value))
+            return value;
+        gradient.Fill(double.NaN);
+        information.Fill(double.NaN);
+        return double.NegativeInfinity;
+    }
+
+    /// <summary>Completes what a search has left out, and rests at its optimum. Returns null if that cannot be evaluated again.</summary>
+    public virtual Optimum? Complete(Optimum optimum) => optimum;
+
+    public void Dispose() => Plan.Dispose();
+
+    /// <summary>The same at <see cref="Values"/>. Any result that is not finite stands for a failure.</summary>
+    protected abstract double Compute(Span<double> gradient, Span<double> information);
+}

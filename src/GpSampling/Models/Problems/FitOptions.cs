@@ -1,0 +1,89 @@
+namespace GpSampling;
+
+/// <summary>How the likelihood is computed.</summary>
+public enum FitMethod
+{
+    /// <summary>For a kernel, exact up to 2,000 observations, and beyond them compact or posterior, as measured.
+    /// For a black box, regression, or recovery where that will not do.</summary>
+    Auto = 0,
+
+    /// <summary>A dense Cholesky factor, for up to 16,384 observations.</summary>
+    Exact = 1,
+
+    /// <summary>The compact factor (Vecchia's approximation).</summary>
+    Compact = 2,
+
+    /// <summary>A factor recovered from products, on one fixed plan.</summary>
+    Recovery = 3,
+
+    /// <summary>A kernel's compact factor without the noise, and the posterior factor that the data make of it.</summary>
+    Posterior = 4,
+
+    /// <summary>The same with a prior factor from a solver, by regression on fixed loads.</summary>
+    Regression = 5,
+}
+
+/// <summary>The choices of a likelihood and of a fit.</summary>
+public sealed record FitOptions
+{
+    /// <summary>The trend, whose coefficients are profiled out.</summary>
+    public Trend Trend { get; init; }
+
+    /// <summary>How the data depend on the trend and the field. Null for Gaussian data.</summary>
+    public ResponseFamily? Family { get; init; }
+
+    /// <summary>Restricted maximum likelihood, which allows for the estimated trend.</summary>
+    public bool Reml { get; init; }
+
+    /// <summary>The method.</summary>
+    public FitMethod Method { get; init; }
+
+    /// <summary>The fewest neighbours of a kernel's compact or posterior likelihood. The other methods ignore it.</summary>
+    public int Neighbors { get; init; } = 30;
+
+    /// <summary>The fewest observations behind each prediction of a compact model.</summary>
+    public int PredictionNeighbors { get; init; } = 63;
+
+    /// <summary>
+    /// The error that predictions should stay within, in standard deviations of the mean. A third of it bounds the share by which
+    /// a standard deviation is off. The method of prediction is chosen by measuring this.
+    /// </summary>
+    public double PredictionTolerance { get; init; } = 0.1;
+
+    /// <summary>
+    /// A kernel whose lengths and angles order the targets of large conditional samples. Models with the same ordering give nearby
+    /// fields for one seed and nearby parameters. Null for the model's own kernel. It is not saved.
+    /// </summary>
+    public Kernel? Ordering { get; init; }
+
+    /// <summary>Told of each step of a fit.</summary>
+    public IProgress<ModelProgress>? Progress { get; init; }
+
+    /// <summary>The tolerance of a factor from products. A kernel ignores it, unless the method is recovery.</summary>
+    public double Tolerance { get; init; } = 0.01;
+
+    /// <summary>The most bytes that a plan may take. Null for what the process may use.</summary>
+    public long? MaxBytes { get; init; }
+
+    /// <summary>The threads that do the work, also in predictions. Null for all cores.</summary>
+    public WorkerTeam? Team { get; init; }
+
+    /// <summary>Whether the method is left to the library, which may then change it.</summary>
+    internal bool IsAutomatic => Method == FitMethod.Auto;
+
+    internal Thresholds Thresholds { get; init; } = new();
+
+    internal WorkerTeam Workers => Team ?? WorkerTeam.Shared;
+
+    internal RecoveryOptions Recovery => new() { Team = Team, MaxBytes = MaxBytes };
+
+    internal void Validate()
+    {
+        Require.Between(Neighbors, 1, NeighborGraph.MaxNeighbors);
+        Require.Between(PredictionNeighbors, 1, NeighborGraph.MaxNeighbors);
+        ToleranceSearch.RequireTolerance(Tolerance);
+        ToleranceSearch.RequireTolerance(PredictionTolerance);
+        if (!Enum.IsDefined(Trend) || !Enum.IsDefined(Method))
+            throw Require.OutOfRange("options", $"The trend {Trend} or the method {Method} does not exist.");
+    }
+}

@@ -1,0 +1,124 @@
+namespace GpSampling;
+
+/// <summary>Data, the source of their covariance, and options, checked against each other. Every engine works from this alone.</summary>
+internal sealed record Problem
+{
+    private readonly Lazy<(Sites Places, int[] PlaceOfSite)> _distinct;
+
+    public Problem(Observations observations, Source source, FitOptions? options)
+    {
+        ArgumentNullException.ThrowIfNull(observations);
+        Options = options ?? new();
+        Options.Validate();
+        Combinations.RequireValid(observations, source, Options);
+        source.Kernel?.RequireValidOn(observations.Sites);
+        Source = source with { Box = source.Box?.Recounted() };
+        if (Options.Family?.Parameters.FirstOrDefault(own => source.Parameters.Any(other => other.Name == own.Name)) is { } twice)
+            throw new ArgumentException($"The family and the covariance both have a parameter '{twice.Name}'. Rename one.");
+
+        Given = observations;
+        Data = Response?.Linked() ?? observations;
+        if (Data.Outputs is { } outputs)
+            Data = Data.WithValues([.. Data.Values.Zip(outputs, (value, output) => value / source.Scales[output])], Data.Noise);
+        Design = new Design(Data, Options.Trend);
+        Inputs = Source.Inputs(Data.Sites, Data.Outputs, Data.Rows);
+        _distinct = new(Inputs.Distinct);
+    }
+
+    /// <summary>The data as they were given.</summary>
+    public Observations Given { get; }
+
+    /// <summary>Gaussian data that stand in for those: on the scale of the linear predictor, and each output in its unit.</summary>
+    public Observations Data { get; private init; }
+
+    public Design Design { get; private init; }
+
+    public Source Source { get; init; }
+
+    public FitOptions Options { get; init; }
+
+    public Kernel? Kernel => Source.Kernel;
+
+    public Response? Response => Options.Family is { } family ? new Response(family, Given) : null;
+
+    public bool NeedsLaplace => Options.Family is { NeedsLaplace: true };
+
+    /// <summary>What the log-likelihood of <see cref="Data"/> lacks to be that of <see cref="Given"/>. Under REML each coefficient takes one unit back.</summary>
+    public double LogJacobian =>
+        (Response?.LogJacobian ?? 0)
+        - (Data.Outputs?.Sum(output => Math.Log(Source.Scales[output])) ?? 0)
+        + (Options.Reml ? Design.OutputOfColumn.Sum(output => Math.Log(Source.Scales[output])) : 0);
+
+    /// <summary>What a kernel is evaluated at for each row.</summary>
+    public Sites Inputs { get; }
+
+    /// <summary>The distinct ones among them.</summary>
+    public Sites Places => _distinct.Value.Places;
+
+    public int[] PlaceOfRow => _distinct.Value.PlaceOfSite;
+
+    /// <summary>The size of a variance in the data's units.</summary>
+    public double Scale => Design.Variance > 0 ? Design.Variance : 1;
+
+    /// <summary>Noise below this counts as this. Less would leave no digits in R⁻¹(y − Hx).</summary>
+    public double LeastNoise => 1e-12 * Scale;
+
+    /// <summary>Refuses Gaussian data that can have no likelihood, or none with a maximum.</summary>
+    public void RequireLikelihood()
+    {
+        if (NeedsLaplace)
+            return;
+        if (Source.Parameters.Nugget() is { IsFixed: true, Value: 0 } && Kernel?.Components.Any(part => part.Family == Family.OutputNoise) != true)
+            Given.RequireDistinctSites();
+        if (Design.Variance == 0 && Design.Freedom > 0 && Source.Parameters.AnyFree())
+            throw Require.Invalid(
+                "observations",
+                $"The values are constant, or lie exactly on the trend, so they say nothing of a covariance. Check the column, or fix all parameters."
+            );
+    }
+
+    /// <summary>Names an input that never varies, if a length for it alone is to be tuned.</summary>
+    public string? ConstantInputWarning()
+    {
+        bool IsConstant(int axis) => Data.Sites.Range(axis) is var (least, most) && least == most;
+        IEnumerable<int> constant =
+            from component in Kernel?.Components ?? []
+            where component.IsRadial && Data.Count > 1
+            from axes in component.Inputs(Data.Sites.Dimension).GroupBy(component.LengthOf)
+            where !component.Parameters[1 + axes.Key].IsFixed && axes.All(IsConstant)
+            select axes.First();
+        return constant
+            .Select(axis => $"input {axis} (from 0) is constant, so the data say nothing of its length.")
+            .FirstOrDefault();
+    }
+
+    /// <summary>The Gaussian problem whose posterior is Laplace's approximation.</summary>
+    public Problem Linearized(Observations pseudo) => this with { Data = pseudo, Design = new Design(pseudo, Options.Trend) };
+
+    /// <summary>The same problem, with its parameters starting at some values or held there. Default bounds follow the data anew.</summary>
+    public Problem From(Estimate tuned, bool hold)
+    {
+        Parameter[] Moved(IEnumerable<Parameter> asked, Parameter[] found) =>
+            [.. asked.Zip(found, (own, other) => own with { Value = other.Value, IsFixed = own.IsFixed || hold })];
+        return this with
+        {
+            Source = Source.With(Moved(Source.Parameters, tuned.Covariance)),
+            Options = Options with { Family = Options.Family?.With(Moved(Options.Family.Parameters, tuned.Family)) },
+        };
+    }
+}
+
+/// <summary>Values and bounds for all that a likelihood depends on. The trend's coefficients are among that only where they cannot be profiled out.</summary>
+internal sealed record Estimate(Parameter[] Covariance, Parameter[] Family, double[] Coefficients)
+{
+    public Parameter[] All =>
+        [.. Covariance, .. Family, .. Coefficients.Select((value, a) => new Parameter($"trend{a}", value) { IsPositive = false })];
+
+    public Estimate Held() => this with { Covariance = Covariance.AllFixed(), Family = Family.AllFixed() };
+
+    public Estimate Moved(double[] free)
+    {
+        Parameter[] all = All.Moved(free);
+        return new(all[..Covariance.Length], all[Covariance.Length..^Coefficients.Length], all[^Coefficients.Length..].Values());
+    }
+}

@@ -1,0 +1,44 @@
+namespace GpSampling;
+
+/// <summary>Every size at which the choice of an engine changes, with its reason. Tests lower them, so that small data reach every engine.</summary>
+internal sealed record Thresholds
+{
+    /// <summary>Up to this many rows the exact likelihood is as cheap as the compact one.</summary>
+    public int Tiny { get; init; } = 300;
+
+    /// <summary>Up to this many sites a second start for a family costs under a second.</summary>
+    public int SecondStart { get; init; } = 500;
+
+    /// <summary>Up to this many rows a dense fit takes about a second, so nothing is approximated.</summary>
+    public int Exact { get; init; } = 2000;
+
+    /// <summary>Up to here a dense factor takes under a second, and so checks the likelihood. A dense fit takes about a minute.</summary>
+    public int Small { get; init; } = 5000;
+
+    /// <summary>Up to here a dense factor costs less than the largest posterior factor and its check.</summary>
+    public int CheapDense { get; init; } = 8192;
+
+    /// <summary>A dense factor of this many sites takes 1 GB and half a minute.</summary>
+    public int MostDense { get; init; } = 16384;
+
+    /// <summary>Smooth kernels gain from twice the default neighbours, which this many sites can afford in tuning.</summary>
+    public int FewSites { get; init; } = 10_000;
+
+    /// <summary>The same for the one factor behind a call for samples.</summary>
+    public int FewSitesToSample { get; init; } = 100_000;
+
+    /// <summary>Up to this product of rows and squared neighbours, a gradient takes seconds, so tuning may move on to that engine.</summary>
+    public double Refinement { get; init; } = 2e8;
+
+    /// <summary>A dense factor of this many targets takes well under a second.</summary>
+    public int FewTargets { get; init; } = 2048;
+
+    /// <summary>In more dimensions a posterior factor needs a pattern that costs more than a dense factor.</summary>
+    public int PosteriorAxes { get; init; } = 4;
+
+    /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
+    public int Neighbors { get; init; } = 63;
+
+    /// <summary>A multiple of <see cref="Neighbors"/>, counted with the site itself.</summary>
+    public int Times(double factor) => (int)(factor * (Neighbors + 1)) - 1;
+}

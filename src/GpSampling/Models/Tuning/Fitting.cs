@@ -1,0 +1,126 @@
+using System.Diagnostics;
+
+namespace GpSampling;
+
+/// <summary>The course from data to a model: tune, choose how to predict, and report. A fit, a refit and more rows differ only in where they start.</summary>
+internal static class Fitting
+{
+    /// <summary>Tunes from the user's own values and from guesses.</summary>
+    public static (ModelState State, Predictor Predictor) Fit(Problem problem) => Run(problem, problem, isWarm: false);
+
+    /// <summary>Tunes from a model's values, unless those came from less than half as many rows, and so say little.</summary>
+    public static (ModelState State, Predictor Predictor) Refit(ModelState state, Observations data)
+    {
+        if (state.Problem.Source is { Kernel: null, Box: null })
+            throw new InvalidOperationException("Tuning needs the black box. Pass it to Load.");
+        var asked = new Problem(data, state.Problem.Source, state.Problem.Options);
+        bool isWarm = data.Count <= 2L * state.TunedRows;
+        return Run(asked, SameSolver(state, isWarm ? asked.From(state.Estimate, hold: false) : asked), isWarm);
+    }
+
+    /// <summary>Conditions on other data at a model's values, which stay free for a later fit. It shares any prior factor.</summary>
+    public static (ModelState State, Predictor Predictor) Hold(ModelState state, Observations data, bool checks)
+    {
+        var asked = new Problem(data, state.Problem.Source, state.Problem.Options);
+        Problem held = SameSolver(state, asked.From(state.Estimate, hold: true));
+        held = held with { Source = held.Source with { Factor = state.Setting.Prior }, Options = held.Options with { Progress = null } };
+        (ModelState found, Predictor predictor) = Run(asked, held, isWarm: true, checks);
+        Setting setting = found.Setting.For(found.Problem, state.Setting.Parameters);
+        return (found with { Setting = setting, Family = state.Family, TunedRows = state.TunedRows }, predictor);
+    }
+
+    /// <summary>Does some work, and again by recovery if regression was the library's choice and does not meet the tolerance.</summary>
+    public static T WithFallback<T>(Problem problem, Func<Problem, T> work)
+    {
+        try
+        {
+            return work(problem);
+        }
+        catch (ToleranceNotMetException) when (new EngineChoice(problem).FallsBack)
+        {
+            return work(ByRecovery(problem));
+        }
+    }
+
+    private static Problem ByRecovery(Problem problem) =>
+        problem with { Options = problem.Options with { Method = FitMethod.Recovery } };
+
+    /// <summary>A solver that regression failed on once is not tried again, since that costs solves.</summary>
+    private static Problem SameSolver(ModelState state, Problem problem) =>
+        state.Outcome.Method == FitMethod.Recovery ? ByRecovery(problem) : problem;
+
+    /// <summary>Tunes a problem that is the one which was asked, but for where its parameters start and whether they are held.</summary>
+    private static (ModelState, Predictor) Run(Problem asked, Problem started, bool isWarm, bool checks = true)
+    {
+        long start = Stopwatch.GetTimestamp();
+        started.RequireLikelihood();
+        return WithFallback(started, problem =>
+        {
+            var tuner = new Tuner(problem, new EngineChoice(problem));
+            Summit summit = tuner.Run(isWarm, checks);
+            problem.Options.Progress?.Report(new ModelProgress("check", 0, null));
+            Predictor predictor = Condition(asked, summit);
+            FitReport outcome = Outcome(problem, summit, predictor) with
+            {
+                Evaluations = tuner.Evaluations,
+                Solves = problem.Source.Box?.Solves ?? 0,
+                Seconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
+            };
+            ResponseFamily? family = asked.Options.Family?.With(AsAsked(asked.Options.Family.Parameters, summit.Estimate.Family));
+            int rows = problem.Design.Freedom > 0 ? problem.Data.Count : 0;
+            return (new ModelState(predictor.Kriging.Setting, family, predictor.Trend, predictor.How, rows, outcome), predictor);
+        });
+    }
+
+    /// <summary>Tuned parameters, of which those are fixed that the user fixed.</summary>
+    private static Parameter[] AsAsked(IEnumerable<Parameter> asked, Parameter[] tuned) =>
+        [.. asked.Zip(tuned, (own, found) => found with { IsFixed = own.IsFixed })];
+
+    /// <summary>With a family, the model is the Gaussian one of the pseudo-data at the mode.</summary>
+    private static Predictor Condition(Problem asked, Summit summit)
+    {
+        try
+        {
+            Problem problem = summit.Mode is { } mode ? asked.Linearized(mode.Pseudo) : asked;
+            Setting setting = summit.Setting.For(problem, AsAsked(asked.Source.Parameters, summit.Estimate.Covariance));
+            TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, problem.Design);
+            Predictor predictor = new PredictionChoice(setting, trend).Create(summit.Engine.Method);
+            predictor.Kriging.How = predictor.How.Plus(summit.ModeError);
+            return predictor;
+        }
+        catch
+        {
+            summit.Setting.Prior?.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>The trend where its coefficients were tuned, as the last of the values.</summary>
+    private static TrendEstimate Coefficients(Summit summit, Design design)
+    {
+        int p = design.Count;
+        int count = Math.Max(1, summit.Optimum.Values.Length);
+        double[] precision = [.. summit.Optimum.Information.Chunk(count).TakeLast(p).SelectMany(row => row[^p..])];
+        return SmallMatrix.Cholesky(precision, p) < 0
+            ? new([.. summit.Estimate.Coefficients.Zip(design.LeastSquares, (whole, taken) => whole - taken)], precision)
+            : throw new NotConvergedException($"The data do not determine the trend's coefficients. Leave out a covariate.");
+    }
+
+    private static FitReport Outcome(Problem problem, Summit summit, Predictor predictor)
+    {
+        // A dense predictor has the exact likelihood, and a solver's has a wider pattern than tuning had.
+        bool exact = predictor.How.Method == PredictionMethod.Exact;
+        bool better = !problem.NeedsLaplace && (exact || problem.Kernel is null) && problem.Options.Method != FitMethod.Compact;
+        double? value = better ? predictor.LogLikelihood : null;
+        Parameter[] free = [.. summit.Estimate.Covariance.Concat(summit.Estimate.Family).Where(parameter => !parameter.IsFixed)];
+        return new FitReport
+        {
+            LogLikelihood = (value ?? summit.Optimum.LogLikelihood) + problem.LogJacobian,
+            LikelihoodError = Math.Max(exact && value is not null ? 0 : summit.ValueError, summit.Loss),
+            StandardErrors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length),
+            Converged = summit.Optimum.Converged && (problem.Design.Freedom > 0 || !problem.Source.Parameters.AnyFree()),
+            AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
+            Method = summit.Engine.Method,
+        };
+    }
+}

@@ -1,0 +1,55 @@
+namespace GpSampling;
+
+/// <summary>All that a tuned model predicts from, and that a file keeps.</summary>
+/// <param name="Setting">The problem as it was asked, at the tuned values. Any prior factor in it belongs to this model.</param>
+/// <param name="Family">The family at its tuned values.</param>
+/// <param name="Trend">The trend.</param>
+/// <param name="How">How to predict, or null if that is yet to be chosen.</param>
+/// <param name="TunedRows">The rows that the values were tuned to, or 0 if they were too few.</param>
+/// <param name="Outcome">The part of the report that does not follow from the rest.</param>
+internal sealed record ModelState(
+    Setting Setting,
+    ResponseFamily? Family,
+    TrendEstimate Trend,
+    Approximation? How,
+    int TunedRows,
+    FitReport Outcome
+)
+{
+    public Problem Problem => Setting.Problem;
+
+    public Estimate Estimate => new(Setting.Parameters, [.. Family?.Parameters ?? []], []);
+
+    /// <summary>B or N between the outputs.</summary>
+    public double[][] Matrix(Family kind) => Problem.Source.With(Setting.Parameters).Matrix(kind);
+
+    public Predictor CreatePredictor() => new PredictionChoice(Setting, Trend).Create(Outcome.Method, How);
+
+    /// <summary>The whole report, in the data's units. What the matrices between outputs stand for is left out of its parameters.</summary>
+    public FitReport Report()
+    {
+        double[] scales = Problem.Source.Scales;
+        double[] Scaled(double[] trend) => [.. trend.Select((value, a) => value * scales[a * scales.Length / trend.Length])];
+        bool Shown(Parameter parameter) =>
+            Problem.Data.Outputs is null || parameter is not ({ Role: Role.Loading or Role.Pivot or Role.Nugget } or { Name: "variance" });
+        Dictionary<string, double> shown = Estimate.All.Where(Shown).ByName();
+        return Outcome with
+        {
+            Parameters = shown,
+            StandardErrors = Outcome.StandardErrors.Where(error => shown.ContainsKey(error.Key)).ToDictionary(),
+            Trend = Scaled(Problem.Design.InOwnUnits(Trend.Correction)),
+            TrendErrors = Scaled(Problem.Design.StandardErrors(Trend.PrecisionFactor)),
+            PredictionMethod = Setting is { Kernel: null, Prior: null } ? PredictionMethod.Solver : How?.Method,
+            PredictionError = How?.Error,
+            Warning = Warnings.Join(Warnings.OfPredictions(How?.Error ?? 0, Problem.Options), LikelihoodWarning(), Problem.ConstantInputWarning()),
+        };
+    }
+
+    private string? LikelihoodWarning()
+    {
+        string cure = Outcome.Method is FitMethod.Regression or FitMethod.Recovery ? "Lower the tolerance" : "Raise the neighbours";
+        return Outcome.LikelihoodError is > EngineChoice.Matters and double error
+            ? FormattableString.Invariant($"the log-likelihood may be off by {error:F1}. {cure} to compare models that differ by less.")
+            : null;
+    }
+}

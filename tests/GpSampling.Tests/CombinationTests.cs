@@ -1,0 +1,145 @@
+using System.Globalization;
+using System.Numerics.Tensors;
+using Xunit.Abstractions;
+
+namespace GpSampling.Tests;
+
+/// <summary>Seeded combinations of all features against one dense reference. <c>GPSAMPLING_DRAWS=first,count</c> runs other seeds.</summary>
+public class CombinationTests(ITestOutputHelper log)
+{
+    private const int Samples = 1000;
+
+    [Fact]
+    public void EveryCombinationMatchesTheDenseReferenceOrIsRefusedByName()
+    {
+        string draws = Environment.GetEnvironmentVariable("GPSAMPLING_DRAWS") ?? "0,120";
+        int[] seeds = [.. draws.Split(',').Select(number => int.Parse(number, CultureInfo.InvariantCulture))];
+        List<string> reached = [];
+        List<string> faults = [];
+        foreach (int seed in Enumerable.Range(seeds[0], seeds[1]))
+        {
+            var scenario = new Scenario(seed);
+            if (Record.Exception(() => reached.Add(Run(scenario))) is { } fault)
+                faults.Add($"Seed {seed} ({scenario}): {fault.Message}");
+        }
+
+        log.WriteLine(string.Join('\n', reached.CountBy(way => way).Select(way => $"{way.Key}: {way.Value}").Order()));
+        Assert.True(faults.Count == 0, $"{faults.Count} faults:\n{string.Join('\n', faults)}");
+        Assert.Superset(
+            new HashSet<string> { "refused", "Exact Exact", "Compact Local", "Posterior Posterior", "Regression Posterior", "Recovery Solver" },
+            reached.ToHashSet()
+        );
+    }
+
+    /// <summary>Returns the engines that it ended on.</summary>
+    private static string Run(Scenario scenario)
+    {
+        if (scenario.Refusals is [_, ..] names)
+        {
+            string message = Assert.ThrowsAny<ArgumentException>(() => Fit(scenario, ..scenario.Rows)).Message;
+            Assert.Contains(names, message.Contains);
+            return "refused";
+        }
+
+        int rows = scenario.Rows - (scenario.Steps.Count(step => step == "add") * (scenario.Rows / 8));
+        GpModel model = Fit(scenario, ..rows);
+        foreach (string step in scenario.Steps)
+        {
+            using GpModel before = model;
+            Range more = rows..(rows += step == "add" ? scenario.Rows / 8 : 0);
+            model = step switch
+            {
+                "add" when scenario.Outputs > 1 =>
+                    CokrigingModel.From(before).Add(scenario.SitesOf(more), scenario.ValuesOf(more), scenario.CovariatesOf(more)).Inner,
+                "add" => before.Add(scenario.ObservationsOf(more)),
+                "refit" => before.Refit(),
+                _ => Reload(scenario, before),
+            };
+        }
+
+        using (model)
+        {
+            Check(scenario, model);
+            return $"{model.Report.Method} {model.Report.PredictionMethod}";
+        }
+    }
+
+    private static GpModel Fit(Scenario scenario, Range rows) =>
+        scenario.Outputs > 1
+            ? CokrigingModel.Fit(scenario.SitesOf(rows), scenario.ValuesOf(rows), scenario.Kernel, scenario.Options, scenario.CovariatesOf(rows)).Inner
+        : scenario.IsSolver ? GpModel.Fit(scenario.ObservationsOf(rows), scenario.Box, scenario.Options)
+        : GpModel.Fit(scenario.ObservationsOf(rows), scenario.Kernel, scenario.Options);
+
+    private static GpModel Reload(Scenario scenario, GpModel model)
+    {
+        using var stream = new MemoryStream();
+        model.Save(stream);
+        stream.Position = 0;
+        var loaded = GpModel.Read(stream, null, scenario.IsSolver ? scenario.Box : null, new() { Thresholds = scenario.Options.Thresholds });
+        Assert.Empty(loaded.Labels);
+        Assert.Equal(model.Report.ToString(), loaded.Report.ToString());
+        Assert.Equal(Predict(scenario, model).SelectMany(part => part.Sd), Predict(scenario, loaded).SelectMany(part => part.Sd));
+        Assert.Equal(Sample(scenario, model, 1), Sample(scenario, loaded, 1));
+        return loaded;
+    }
+
+    private static Prediction[] Predict(Scenario scenario, GpModel model)
+    {
+        Sites sites = scenario.SitesOf(scenario.Targets);
+        double[][] x = scenario.CovariatesOf(scenario.Targets);
+        return CokrigingModel.From(model) is { } joint
+            ? [.. Enumerable.Range(0, joint.Outputs).Select(output => joint.Predict(sites, output, x))]
+            : [model.Predict(sites, [.. x.SelectMany(row => row)], scenario.Replicates - 1)];
+    }
+
+    private static double[] Sample(Scenario scenario, GpModel model, int count)
+    {
+        Sites sites = scenario.SitesOf(scenario.Targets);
+        double[][] x = scenario.CovariatesOf(scenario.Targets);
+        return CokrigingModel.From(model)?.Sample(sites, count, seed: 1, x)
+            ?? model.Sample(sites, count, seed: 1, 0, [.. x.SelectMany(row => row)], scenario.Replicates - 1);
+    }
+
+    private static void Check(Scenario scenario, GpModel model)
+    {
+        FitReport fit = model.Report;
+        CokrigingModel joint = CokrigingModel.From(model);
+        (double value, double[] mean, Matrix covariance, double[] observationSd) = scenario.Reference(
+            fit,
+            joint?.FieldCovariance ?? [[fit.Parameters["variance"]]],
+            joint?.NuggetCovariance ?? [[fit.Parameters["nugget"]]]
+        );
+        void Within(string what, double truth, double allowed) =>
+            Assert.True(truth <= allowed, $"{what} is off by {truth:G3}, and may be by {allowed:G3} ({fit.Method} {fit.PredictionMethod}).");
+
+        // An approximation's error is itself an estimate, so one that is a quarter of what would be warned of always passes.
+        double Allowed(double? reported, double warned) => reported == 0 ? 1e-2 * warned : Math.Max(2 * reported.Value, warned / 4);
+        Within("The log-likelihood", Math.Abs(fit.LogLikelihood - value), Allowed(fit.LikelihoodError, warned: 1));
+        Assert.Equal(fit.LikelihoodError > 1, fit.Warning?.Contains("log-likelihood may be off") == true);
+
+        Prediction[] parts = Predict(scenario, model);
+        double[] found = [.. parts.SelectMany(part => part.Mean)];
+        double[] sd = [.. covariance.Diagonal().Select(variance => Math.Sqrt(Math.Max(0, variance)))];
+        double allowed = Allowed(parts[0].Error, warned: 0.1);
+        Assert.Equal(fit.PredictionError, parts[0].Error);
+
+        // Without noise a target at an observed site has no variance, and only rounding is left to compare.
+        double[] unit = [.. sd.Select((own, i) => own + (1e-3 * sd.Skip(i / parts[0].Sd.Length * parts[0].Sd.Length).Take(parts[0].Sd.Length).Max()))];
+        double Worst(IEnumerable<double> actual, double[] expected, double[] units) =>
+            actual.Select((x, i) => Math.Abs(x - expected[i]) / units[i]).Max();
+        Within("A mean", Worst(found, mean, unit), allowed);
+        Within("An sd", 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit), allowed);
+        Within("An sd_obs", 3 * Worst(parts.SelectMany(part => part.ObservationSd), observationSd, [.. observationSd.Zip(unit, Math.Max)]), allowed);
+
+        // Five standard errors of the sample moments, beside what the sampler may add to the error of predictions.
+        double[] samples = Sample(scenario, model, Samples);
+        double[][] deviations = [.. found.Select((center, i) => samples.Where((_, at) => at % found.Length == i).Select(x => (x - center) / unit[i]).ToArray())];
+        Within("A sample mean", deviations.Max(draws => Math.Abs(draws.Average())), 5 * (1 + allowed) / Math.Sqrt(Samples));
+        double Gap(int i, int j) => (TensorPrimitives.Dot<double>(deviations[i], deviations[j]) / Samples) - (covariance[i, j] / unit[i] / unit[j]);
+        Within(
+            "A sample covariance",
+            found.SelectMany((_, i) => Enumerable.Range(0, i + 1).Select(j => Math.Abs(Gap(i, j)))).Max(),
+            (5 * Math.Sqrt(2.0 / Samples)) + allowed
+        );
+    }
+}

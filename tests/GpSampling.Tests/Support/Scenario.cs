@@ -1,0 +1,302 @@
+using MathNet.Numerics.Distributions;
+using Gammas = MathNet.Numerics.Distributions.Gamma;
+
+namespace GpSampling.Tests;
+
+/// <summary>One seeded combination of a model's features, with data drawn from it and its dense reference.</summary>
+internal sealed class Scenario
+{
+    private const int TargetCount = 10;
+    private static readonly Sites s_grid = Sites.PeriodicGrid(14, 14);
+
+    private readonly Random _random;
+    private readonly double _nu;
+    private readonly double _length;
+    private readonly double _nugget;
+
+    // By row, with the targets after the data. Values are by row and then by output or replicate.
+    private readonly Sites _sites;
+    private readonly int[] _cells;
+    private readonly double[][] _covariates;
+    private readonly double[] _sizes;
+    private readonly double[] _noise;
+    private readonly double[][] _values;
+
+    public Scenario(int seed)
+    {
+        _random = new Random(seed);
+        IsSolver = Chance(0.15);
+        Family = Pick("", "", "", "", "", "lognormal", "poisson", "binomial", "gamma", "negative-binomial", "student");
+
+        // What cannot work is drawn too, but less often.
+        bool Feature(double chance, bool works) => Chance(works ? chance : 0.02);
+        Outputs = !IsSolver && Feature(0.25, !IsLaplace) ? Pick(2, 3) : 1;
+        Replicates = Outputs == 1 && Feature(0.25, !IsLaplace) ? 2 : 1;
+        HasNoise = Outputs == 1 && Feature(0.25, !IsLaplace);
+        HasNugget = Chance(IsLaplace ? 0.25 : 0.8);
+        HasSizes = Outputs == 1 && Feature(0.6, Family is not ("" or "student"));
+        IsFree = Chance(0.7);
+        Rows = _random.Next(30, 150) / Math.Min(Outputs, 2);
+        int dimension = IsSolver ? 2 : Pick(1, 2, 2, 2, 3, 5);
+        FitMethod method =
+            Chance(0.06) ? Pick(Enum.GetValues<FitMethod>())
+            : IsSolver ? Pick(FitMethod.Auto, FitMethod.Regression, IsLaplace ? FitMethod.Auto : FitMethod.Recovery)
+            : Pick(FitMethod.Auto, FitMethod.Auto, FitMethod.Auto, FitMethod.Exact, FitMethod.Compact, FitMethod.Posterior);
+        Options = new()
+        {
+            Family = Family switch
+            {
+                "lognormal" => ResponseFamily.LogNormal,
+                "poisson" => ResponseFamily.Poisson,
+                "binomial" => ResponseFamily.Binomial,
+                "gamma" => ResponseFamily.Gamma(),
+                "negative-binomial" => ResponseFamily.NegativeBinomial(),
+                "student" => ResponseFamily.Student().Fix("scale", 0.5),
+                _ => null,
+            },
+            Trend = Pick(Enum.GetValues<Trend>()),
+            Reml = Feature(0.4, !IsLaplace),
+            Method = method,
+            Neighbors = Pick(6, 10, 15),
+            PredictionNeighbors = 15,
+            Tolerance = Pick(0.01, 0.05, 0.2),
+            Thresholds = new()
+            {
+                Tiny = 20,
+                SecondStart = 30,
+                Exact = 40,
+                Small = 70,
+                CheapDense = 80,
+                MostDense = method == FitMethod.Exact ? 1000 : 110,
+                FewSites = 90,
+                FewSitesToSample = 120,
+                Refinement = Pick(0, 5e4, 1e6),
+                FewTargets = Pick(4, 100),
+                Neighbors = 15,
+            },
+        };
+        Steps = [.. Enumerable.Range(0, _random.Next(4)).Select(_ => Pick("add", "refit", "save"))];
+
+        (_nu, _length) = (Pick(0.5, 1.5, HasNugget ? 2.5 : 0.5), Pick(0.1, 0.3) * Math.Sqrt(dimension / 2.0));
+        _nugget = HasNugget ? Pick(0.01, 0.1, IsLaplace ? 0.1 : 1) : 0;
+        int all = Rows + TargetCount;
+        int places = (HasNugget || IsLaplace) && Chance(0.25) ? Rows * 2 / 3 : Rows;
+        int[] placeOf = [.. Enumerable.Range(0, all).Select(row => row < Rows ? row % places : row)];
+
+        // The last target of several outputs is the first row's site, which lacks the first output.
+        placeOf[^1] = Outputs > 1 ? 0 : placeOf[^1];
+        int[] shuffled = [.. Enumerable.Range(0, s_grid.Count).OrderBy(_ => _random.Next())];
+        _cells = Array.ConvertAll(placeOf, place => shuffled[place]);
+        _sites = IsSolver ? s_grid.Subset(_cells) : Problems.RandomSites(all, dimension, seed).Subset(placeOf);
+        int covariates = Pick(0, 0, 1, 2);
+        _covariates = [.. placeOf.Select(_ => Enumerable.Range(0, covariates).Select(_ => Normal.Sample(_random, 0, 1)).ToArray())];
+        _sizes = [.. placeOf.Select(_ => HasSizes || Family == "binomial" ? _random.Next(2, 9) : 1.0)];
+        HasSizes |= Family == "binomial" && Outputs == 1;
+        _noise = [.. placeOf.Select(_ => HasNoise ? 0.2 * _random.NextDouble() : 0)];
+        _values = DrawValues(missing: Pick(0, 0.1));
+    }
+
+    public bool IsSolver { get; }
+
+    public string Family { get; }
+
+    public int Outputs { get; }
+
+    public int Replicates { get; }
+
+    public int Rows { get; }
+
+    public bool HasNoise { get; }
+
+    public bool HasNugget { get; }
+
+    public bool HasSizes { get; }
+
+    public bool IsFree { get; }
+
+    public FitOptions Options { get; }
+
+    public string[] Steps { get; }
+
+    public bool IsLaplace => Family is not ("" or "lognormal");
+
+    public Range Targets => Rows..(Rows + TargetCount);
+
+    public Kernel Kernel
+    {
+        get
+        {
+            Kernel kernel = IsFree ? Kernel.Matern(_nu) : Kernel.Matern(_nu).Fix("variance", 1).Fix("length", _length);
+            kernel = IsFree ? kernel.Free("length", _length / 3, 3 * _length).Free("variance", 0.1, 10) : kernel;
+            return !HasNugget ? kernel
+                : IsFree || Outputs > 1 ? kernel.WithNugget().Free("nugget", lower: 1e-3)
+                : kernel.WithNugget(_nugget).Fix("nugget");
+        }
+    }
+
+    public BlackBox Box =>
+        new(
+            s_grid,
+            new MaternSpde(s_grid, 1, _length),
+            [
+                new("variance", 1) { IsFixed = !IsFree, Lower = 0.1, Upper = 10 },
+                new("length", _length) { IsFixed = !IsFree, Lower = _length / 2, Upper = 2 * _length },
+                new("nu", 1) { IsFixed = true },
+            ],
+            new("nugget", _nugget) { IsFixed = !IsFree || !HasNugget, Lower = HasNugget ? 1e-3 : null }
+        );
+
+    /// <summary>The words by which the manual's table says that this is refused. Empty if it works.</summary>
+    public string[] Refusals =>
+        [
+            .. new (bool Applies, string Words)[]
+            {
+                (IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior, "black box works only"),
+                (!IsSolver && Options.Method == FitMethod.Regression, "Regression is for a black box"),
+                (IsLaplace && Options.Method == FitMethod.Recovery, "recovery method is for Gaussian"),
+                (Outputs > 1 && _sites.Dimension > 1 && Options.Method == FitMethod.Recovery, "cannot co-krige"),
+                (_sites.Dimension > 3 && Options.Method == FitMethod.Recovery, "three dimensions"),
+                (IsLaplace && Outputs > 1, "Co-kriging is for Gaussian"),
+                (IsLaplace && Options.Reml, "Restricted likelihood"),
+                (IsLaplace && (Replicates > 1 || HasNoise), "Replicated fields and known noise"),
+                (HasSizes && Family == "", "need a family"),
+                (HasSizes && Family == "student", "takes no exposure"),
+            }
+                .Where(rule => rule.Applies)
+                .Select(rule => rule.Words),
+        ];
+
+    public Sites SitesOf(Range rows) => _sites.Subset(Enumerable.Range(0, _sites.Count).ToArray().AsSpan(rows));
+
+    public double[][] CovariatesOf(Range rows) => _covariates[rows];
+
+    public double[][] ValuesOf(Range rows) => _values[rows];
+
+    public Observations ObservationsOf(Range rows)
+    {
+        var data = new Observations(
+            SitesOf(rows),
+            [.. Enumerable.Range(0, Replicates).SelectMany(replicate => _values[rows].Select(row => row[replicate]))],
+            [.. _covariates[rows].SelectMany(row => row)],
+            HasNoise ? _noise[rows] : []
+        );
+        return !HasSizes ? data
+            : Family == "binomial" ? data.WithTrials(_sizes[rows])
+            : data.WithExposure(_sizes[rows]);
+    }
+
+    /// <summary>The reference at a fit's values: its log-likelihood, and for the last replicate the targets of one output after another.</summary>
+    public (double LogLikelihood, double[] Mean, Matrix Covariance, double[] ObservationSd) Reference(FitReport fit, double[][] b, double[][] n)
+    {
+        (int Row, int Output)[] seen = [.. Cells(0, Rows).Where(cell => !double.IsNaN(_values[cell.Row][cell.Output]))];
+
+        // A target at a row that lacks its output is that row's value, with the nugget.
+        int Owner(int target, int output) =>
+            seen.Select(cell => cell.Row)
+                .Where(row => Outputs > 1 && _cells[row] == _cells[target] && double.IsNaN(_values[row][output]))
+                .FirstOrDefault(-1);
+        (int Row, int Output)[] wanted = [.. Cells(Rows, TargetCount)];
+        Matrix k = Correlation(fit.Parameters["length"]);
+        Matrix Between((int Row, int Output)[] left, (int Row, int Output)[] right) =>
+            Matrix.Build.Dense(left.Length, right.Length, (i, j) =>
+            {
+                int RowOf((int Row, int Output) cell) => cell.Row < Rows ? cell.Row : Owner(cell.Row, cell.Output);
+                bool oneRow = _cells[left[i].Row] == _cells[right[j].Row] && RowOf(left[i]) >= 0 && RowOf(left[i]) == RowOf(right[j]);
+                return (b[left[i].Output][right[j].Output] * k[left[i].Row, right[j].Row])
+                    + (oneRow ? n[left[i].Output][right[j].Output] + _noise[RowOf(left[i])] : 0);
+            });
+
+        double[] Linked(int replicate) =>
+            [.. seen.Select(cell => _values[cell.Row][cell.Output + replicate] is var y && Family == "" ? y : Math.Log(y / _sizes[cell.Row]))];
+        double shape = fit.Parameters.GetValueOrDefault("shape");
+        DenseModel model = IsLaplace
+            ? DenseModel.Laplace(
+                Between(seen, seen),
+                Design(seen),
+                [.. fit.Trend],
+                (i, predictor) => LogDensity(seen[i].Row, predictor, shape),
+                Family == "student" ? 5 / (7 * 0.25) : null
+            )
+            : new(Between(seen, seen), Design(seen), [.. Enumerable.Range(0, Replicates).Select(Linked)], Options.Reml);
+        double jacobian = Family == "lognormal" ? -seen.Sum(cell => _values[cell.Row].Skip(cell.Output).Take(Replicates).Sum(Math.Log)) : 0;
+        (var mean, Matrix covariance) = model.Predict(Between(seen, wanted), Between(wanted, wanted), Design(wanted), Replicates - 1);
+        double Noise((int Row, int Output) cell) =>
+            (Owner(cell.Row, cell.Output) < 0 ? n[cell.Output][cell.Output] : 0) + (Family == "student" ? 2 * 0.25 : 0);
+        return (model.LogLikelihood + jacobian, [.. mean], covariance, [.. wanted.Select((cell, i) => Math.Sqrt(covariance[i, i] + Noise(cell)))]);
+    }
+
+    public override string ToString() =>
+        $"{(IsSolver ? "solver" : $"Matern {_nu}")} {Family} {Rows} rows in {_sites.Dimension}-D, nugget {_nugget}, {Outputs} outputs, {Replicates} replicates, "
+        + $"{Options.Method}, {Options.Trend}, REML {Options.Reml}, free {IsFree}, noise {HasNoise}, [{string.Join(' ', Steps)}]";
+
+    private bool Chance(double chance) => _random.NextDouble() < chance;
+
+    private T Pick<T>(params T[] among) => among[_random.Next(among.Length)];
+
+    private IEnumerable<(int Row, int Output)> Cells(int first, int count) =>
+        from output in Enumerable.Range(0, Outputs)
+        from row in Enumerable.Range(first, count)
+        select (row, output);
+
+    private Matrix Correlation(double length)
+    {
+        if (!IsSolver)
+            return DenseOperator.Matern(_sites, _nu, length).Matrix;
+        Matrix all = DenseOperator.From(new MaternSpde(s_grid, 1, length)).Matrix;
+        return Matrix.Build.Dense(_cells.Length, _cells.Length, (i, j) => all[_cells[i], _cells[j]]);
+    }
+
+    private Matrix Design((int Row, int Output)[] cells)
+    {
+        double[] Terms(int row) =>
+            [.. Options.Trend == Trend.None ? [] : (double[])[1], .. Options.Trend == Trend.Linear ? _sites[row] : [], .. _covariates[row]];
+        int width = Terms(0).Length;
+        return Matrix.Build.Dense(cells.Length, Outputs * width, (i, j) => j / width == cells[i].Output ? Terms(cells[i].Row)[j % width] : 0);
+    }
+
+    private double LogDensity(int row, double predictor, double shape)
+    {
+        double y = _values[row][0];
+        double mean = _sizes[row] * Math.Exp(predictor);
+        return Family switch
+        {
+            "poisson" => Poisson.PMFLn(mean, (int)y),
+            "binomial" => Binomial.PMFLn(1 / (1 + Math.Exp(-predictor)), (int)_sizes[row], (int)y),
+            "gamma" => Gammas.PDFLn(shape, shape / mean, y),
+            "negative-binomial" => NegativeBinomial.PMFLn(shape, shape / (shape + mean), (int)y),
+            _ => StudentT.PDFLn(predictor, 0.5, 4, y),
+        };
+    }
+
+    /// <summary>Outputs share most of one field, and differ in their units.</summary>
+    private double[][] DrawValues(double missing)
+    {
+        Matrix covariance = Correlation(_length) + ((_nugget + 1e-9) * Matrix.Build.DenseIdentity(_sites.Count));
+        double[][] fields = [.. Enumerable.Range(0, Outputs + Replicates).Select(_ => Problems.Draw(covariance, _random.Next()))];
+        double Value(int row, int column)
+        {
+            double field = Outputs > 1 ? (0.8 * fields[^1][row]) + (0.6 * fields[column][row]) : fields[column][row];
+            double eta = field + (0.3 * _covariates[row].Sum()) + (Options.Trend == Trend.None ? 0 : 0.5) + Normal.Sample(_random, 0, Math.Sqrt(_noise[row]));
+            double mean = _sizes[row] * Math.Exp(eta);
+            return Family switch
+            {
+                "" => Outputs > 1 ? eta * Math.Pow(30, column) : eta,
+                "lognormal" => mean,
+                "poisson" => Poisson.Sample(_random, mean),
+                "binomial" => Binomial.Sample(_random, 1 / (1 + Math.Exp(-eta)), (int)_sizes[row]),
+                "gamma" => Gammas.Sample(_random, 3, 3 / mean),
+                "negative-binomial" => Poisson.Sample(_random, Gammas.Sample(_random, 3, 3 / mean)),
+                _ => StudentT.Sample(_random, eta, 0.5, 4),
+            };
+        }
+
+        double[] Row(int row)
+        {
+            bool lost = Chance(missing);
+            bool Lacks(int column) => Outputs == 1 ? lost : (row == 0 ? column == 0 : Chance(3 * missing / (1 + column)));
+            return [.. Enumerable.Range(0, Outputs * Replicates).Select(column => Lacks(column) ? double.NaN : Value(row, column))];
+        }
+
+        return [.. Enumerable.Range(0, Rows).Select(Row)];
+    }
+}
