@@ -43,6 +43,19 @@ public class TuningCommandTests : CliTest
         Assert.Contains("exited with code", Fail(4, Fit + " --tune variance=1", s_solver));
     }
 
+    [Theory]
+    [InlineData("--tol 0.01", "--tol is ignored")]
+    [InlineData("--method exact --neighbors 9", "--neighbors has no effect")]
+    public void AnOptionWithoutEffectIsWarnedOf(string options, string warning)
+    {
+        File.WriteAllLines(Folder["d.csv"], ["x,v", .. Problems.Gaussian(30).Select((value, i) => $"{i},{value}")]);
+        (JsonNode report, string warnings) = Warned(
+            $"fit ~d.csv --coords x --value v --kernel exponential {options} --out ~m.gpm"
+        );
+        Assert.Contains(warning, warnings);
+        Assert.Equal(0, (double)report["likelihoodError"]);
+    }
+
     [Fact]
     public void AFoldThatCannotBePredictedLeavesTheReport()
     {

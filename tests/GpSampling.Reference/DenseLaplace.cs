@@ -19,8 +19,12 @@ public static class DenseLaplace
         Vector<double> weights = trend.Clone();
         Vector<double> slopes = trend.Clone();
         Matrix<double> gain = covariance;
-        for (double move = 1; move > 1e-8; )
+
+        // Rounding in a density with a huge shape leaves the numerical slopes too rough for the last digits.
+        for (double move = 1, steps = 0; move > (steps < 100 ? 1e-8 : 1e-5); steps++)
         {
+            if (steps > 1000)
+                throw new InvalidOperationException("The reference found no mode.");
             slopes = mode.MapIndexed((i, f) => (logDensity(i, f + (Step / 30)) - logDensity(i, f - (Step / 30))) * 15 / Step);
             weights = mode.MapIndexed(
                 (i, f) =>

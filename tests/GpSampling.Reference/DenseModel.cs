@@ -23,7 +23,9 @@ public sealed class DenseModel
         _beta = _betaCovariance * solved.TransposeThisAndMultiply(fields.Select(CreateVector.Dense).Aggregate((a, b) => a + b));
         double twice = fields
             .Select(field => CreateVector.Dense(field) - (design * _beta))
-            .Sum(residual => cholesky.DeterminantLn + (residual * cholesky.Solve(residual)) + (residual.Count * Math.Log(2 * Math.PI)));
+            .Sum(residual =>
+                cholesky.DeterminantLn + (residual * cholesky.Solve(residual)) + (residual.Count * Math.Log(2 * Math.PI))
+            );
         LogLikelihood = -(twice + (reml && p > 0 ? precision.Cholesky().DeterminantLn - (p * Math.Log(2 * Math.PI)) : 0)) / 2;
     }
 
@@ -36,8 +38,16 @@ public sealed class DenseModel
         double? fixedWeight
     )
     {
-        var (value, mode, weights) = DenseLaplace.Solve(covariance, design * CreateVector.Dense(coefficients), logDensity, fixedWeight);
-        double[] pseudo = [.. mode.Select((f, i) => f + ((logDensity(i, f + 1e-5) - logDensity(i, f - 1e-5)) / 2e-5 / weights[i]))];
+        var (value, mode, weights) = DenseLaplace.Solve(
+            covariance,
+            design * CreateVector.Dense(coefficients),
+            logDensity,
+            fixedWeight
+        );
+        double[] pseudo =
+        [
+            .. mode.Select((f, i) => f + ((logDensity(i, f + 1e-5) - logDensity(i, f - 1e-5)) / 2e-5 / weights[i])),
+        ];
         var model = new DenseModel(covariance + CreateMatrix.DenseOfDiagonalVector(1 / weights), design, [pseudo], reml: false)
         {
             LogLikelihood = value,

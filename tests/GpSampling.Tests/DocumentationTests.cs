@@ -28,7 +28,10 @@ public partial class DocumentationTests
     public void LinksLeadToFilesAndHeadings()
     {
         static string Anchor(Match heading) =>
-            string.Concat(heading.Groups[1].Value.ToLowerInvariant().Where(c => char.IsLetterOrDigit(c) || c is ' ' or '-' or '_')).Replace(' ', '-');
+            string.Concat(
+                    heading.Groups[1].Value.ToLowerInvariant().Where(c => char.IsLetterOrDigit(c) || c is ' ' or '-' or '_')
+                )
+                .Replace(' ', '-');
         Assert.All(Pages.SelectMany(page => Link().Matches(File.ReadAllText(page)).Select(link => (page, link.Groups))), link =>
         {
             (string file, string anchor) = (link.Groups[1].Value, link.Groups[2].Value);
@@ -54,6 +57,7 @@ public partial class DocumentationTests
             "Regression",
             "Posteriors",
             "Storage",
+            "Fields",
             "Models"
         );
 
@@ -62,7 +66,6 @@ public partial class DocumentationTests
     {
         string[] folders =
         [
-            "Fields",
             "Data",
             "Responses",
             "Problems",
@@ -95,7 +98,9 @@ public partial class DocumentationTests
         string[] code =
         [
             .. folders.Select(folder =>
-                string.Concat(FilesIn(Path.Combine(root, folder)).Select(file => CommentsAndText().Replace(File.ReadAllText(file), "")))
+                string.Concat(
+                    FilesIn(Path.Combine(root, folder)).Select(file => CommentsAndText().Replace(File.ReadAllText(file), ""))
+                )
             ),
         ];
         for (int lower = 1; lower < folders.Length; lower++)
@@ -104,9 +109,10 @@ public partial class DocumentationTests
             Assert.NotEmpty(types);
 
             // A type is made, tested for, declared, or asked for a member. A property may have the name of one.
-            string use = root == ""
-                ? $@"new ({types})\b|(?<![.\w])({types})(\??( [a-z_]\w*[ ,;)])|\.[A-Z]\w*\()"
-                : $@"\b(new|is|as|or|not) ({types})\b|(?<![.\w])({types})((\[\])?\?? \w+[ ,;()]|\.\w|[>)])";
+            string use =
+                root == ""
+                    ? $@"new ({types})\b|(?<![.\w])({types})(\??( [a-z_]\w*[ ,;)])|\.[A-Z]\w*\()"
+                    : $@"\b(new|is|as|or|not) ({types})\b|(?<![.\w])({types})((\[\])?\?? \w+[ ,;()]|\.\w|[>)])";
             Assert.All(code[..lower], upper => Assert.Empty(Regex.Matches(upper, use).Select(match => match.Value)));
         }
     }

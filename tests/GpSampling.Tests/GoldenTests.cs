@@ -76,6 +76,38 @@ public class GoldenTests
         );
     }
 
+    [Theory]
+    [InlineData("v2-outputs.gpm")]
+    [InlineData("v3-outputs.gpm")]
+    public void SavedModelsOfSeveralOutputsOpenWhole(string name)
+    {
+        using CokrigingModel model = CokrigingModel.From(GpModel.Load(StorageTests.Fixture(name)));
+        double[][] covariates =
+        [
+            [0.5],
+        ];
+        Prediction prediction = model.Predict(Sites.Grid(1, 1), output: 1, covariates);
+        Near.Equal(
+            [
+                -97.60672530984709,
+                -1.501502088267519,
+                0.6916637433131624,
+                152.64894499476833,
+                0.3462438120377553,
+                4.641919611827887,
+            ],
+            [
+                model.Report.LogLikelihood,
+                model.Report.Trend[7],
+                model.FieldCovariance[0][1],
+                prediction.Response()[0],
+                prediction.Sd[0],
+                model.Sample(Sites.Grid(1, 1), 1, seed: 7, covariates)[1],
+            ],
+            1e-9
+        );
+    }
+
     [Fact]
     public void ASavedModelOpensWhole()
     {

@@ -103,7 +103,12 @@ public class ManyInputsTests
         [
             .. ((bool[])[true, false]).Select(inverts =>
             {
-                using var likelihood = Objective.Create(new DenseEngine(inverts), new(problem, parameters), new(parameters, [], []), null);
+                using var likelihood = Objective.Create(
+                    new DenseEngine(inverts),
+                    new(problem, parameters),
+                    new(parameters, [], []),
+                    null
+                );
                 double[] gradient = new double[likelihood.Parameters.Count];
                 Assert.Equal(inverts, likelihood.Plan is InverseRoute);
                 likelihood.Evaluate(parameters.FreeValues(), gradient);

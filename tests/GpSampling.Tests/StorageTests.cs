@@ -17,6 +17,8 @@ public sealed class StorageTests : IDisposable
             "v1.gpm",
             "v2-counts.gpm",
             "v2-solver.gpm",
+            "v2-outputs.gpm",
+            "v3-outputs.gpm",
         ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);
@@ -164,12 +166,10 @@ public sealed class StorageTests : IDisposable
         if (name.EndsWith(".gpm", StringComparison.Ordinal))
         {
             using var model = GpModel.Load(_folder[name]);
-            model.Sample(
-                model.Observations.Sites,
-                1,
-                1,
-                covariates: new double[model.Observations.Count * model.Observations.CovariateCount]
-            );
+            Observations data = model.Observations;
+            double[] covariates = new double[data.Count * data.CovariateCount];
+            _ = CokrigingModel.From(model)?.Sample(data.Sites, 1, 1, new RowMatrix(covariates, data.Count, data.CovariateCount))
+                ?? model.Sample(data.Sites, 1, 1, covariates: covariates);
             return;
         }
 

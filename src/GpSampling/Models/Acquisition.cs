@@ -19,11 +19,14 @@ public static class Acquisition
     public static double[] ExpectedImprovement(this Prediction prediction, double best)
     {
         ArgumentNullException.ThrowIfNull(prediction);
-        if (prediction.Family is not { Traits.Link: not Link.Identity } family)
+        if (prediction.Family is not { Traits.Noise: null } family)
             return [.. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ExpectedImprovement(mean, sd, best).Value)];
         Require.Finite([best]);
         double threshold = ResponseScale.Threshold(family, best);
-        return [.. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ResponseScale.Improvement(family, best, threshold, mean, sd))];
+        return
+        [
+            .. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ResponseScale.Improvement(family, best, threshold, mean, sd)),
+        ];
     }
 
     /// <summary>Thompson sampling: for each of some joint samples, the number of the candidate at which it is least.</summary>

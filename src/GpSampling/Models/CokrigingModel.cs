@@ -82,8 +82,12 @@ public sealed class CokrigingModel : IDisposable
     }
 
     /// <summary>A new model with further rows, given as to <see cref="Fit"/>, and the same kernel and matrices.</summary>
-    public CokrigingModel Add(Sites sites, RowMatrix values, RowMatrix covariates = default, CancellationToken cancellation = default) =>
-        new(Inner.Add(Observations.OfOutputs(sites, values, covariates), cancellation));
+    public CokrigingModel Add(
+        Sites sites,
+        RowMatrix values,
+        RowMatrix covariates = default,
+        CancellationToken cancellation = default
+    ) => new(Inner.Add(Observations.OfOutputs(sites, values, covariates), cancellation));
 
     /// <summary>A new model that is tuned again to all its rows, as by <see cref="GpModel.Refit"/>.</summary>
     public CokrigingModel Refit(CancellationToken cancellation = default) => new(Inner.Refit(null, cancellation));
@@ -106,13 +110,21 @@ public sealed class CokrigingModel : IDisposable
         int[] placeOf = data.Sites.Concat(sites).Distinct().PlaceOfSite;
         ILookup<int, int> rowsAt = Enumerable.Range(0, data.Count).ToLookup(value => placeOf[value], value => data.Rows[value]);
         HashSet<(int, int)> seen = [.. data.Rows.Zip(data.Outputs!)];
-        (int Site, int Output)[] all = [.. from output in outputs from site in Enumerable.Range(0, sites.Count) select (site, output)];
+        (int Site, int Output)[] all =
+        [
+            .. from output in outputs from site in Enumerable.Range(0, sites.Count) select (site, output),
+        ];
         double[] x = covariates.For(sites.Count, nameof(covariates)).ToArray();
         var targets = new Targets(
             sites.Subset([.. all.Select(target => target.Site)]),
             [.. outputs.SelectMany(_ => x)],
             Outputs: [.. all.Select(target => target.Output)],
-            Rows: [.. all.Select(target => rowsAt[placeOf[data.Count + target.Site]].FirstOrDefault(row => !seen.Contains((row, target.Output)), -1))]
+            Rows:
+            [
+                .. all.Select(target =>
+                    rowsAt[placeOf[data.Count + target.Site]].FirstOrDefault(row => !seen.Contains((row, target.Output)), -1)
+                ),
+            ]
         );
         return new Forecast(Inner.State, Inner.Ready, targets);
     }

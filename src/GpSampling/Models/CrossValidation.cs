@@ -22,7 +22,12 @@ internal static class CrossValidation
     {
         var cases = Cases(state, foldOf, progress).DistinctBy(held => held.Row).OrderBy(held => held.Row).ToArray();
         double[] variances = [.. cases.Select(held => held.Sd * held.Sd)];
-        return new([.. cases.Select(held => held.Case.Mean)], variances, i => Math.Pow(cases[i].Case.Sd, 2) - variances[i], state.Family)
+        return new(
+            [.. cases.Select(held => held.Case.Mean)],
+            variances,
+            i => Math.Pow(cases[i].Case.Sd, 2) - variances[i],
+            state.Family
+        )
         {
             NeedsSizes = state.Problem.Given.HasSizes,
         };
@@ -71,7 +76,13 @@ internal static class CrossValidation
         Observations data = state.Problem.Given;
         try
         {
-            return new(Fitting.Hold(state, data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] != fold)]), checks: false));
+            return new(
+                Fitting.Hold(
+                    state,
+                    data.Subset([.. Enumerable.Range(0, data.Count).Where(row => foldOf[row] != fold)]),
+                    checks: false
+                )
+            );
         }
         catch (ArgumentException error) when (error.ParamName == "covariates")
         {

@@ -44,7 +44,13 @@ internal sealed class Forecast
 
     private WorkerTeam Team => _state.Setting.Team;
 
-    public static void Validate(Observations data, int targets, ReadOnlySpan<double> covariates, int replicate, int[]? outputs = null)
+    public static void Validate(
+        Observations data,
+        int targets,
+        ReadOnlySpan<double> covariates,
+        int replicate,
+        int[]? outputs = null
+    )
     {
         if (data.Outputs is not null && outputs is null)
             throw new ArgumentException("The model has several outputs. Predict them through CokrigingModel.From.");
@@ -104,7 +110,9 @@ internal sealed class Forecast
     /// <summary>A target that is named twice gets the same deviation both times.</summary>
     private double[] Deviations(Noise noise, double[] means, double[] loadings)
     {
-        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null ? _inputs.Distinct() : (_inputs, [.. Enumerable.Range(0, Count)]);
+        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null
+            ? _inputs.Distinct()
+            : (_inputs, [.. Enumerable.Range(0, Count)]);
         int[] targetOf = new int[places.Count];
         for (int target = 0; target < Count; target++)
             targetOf[placeOf[target]] = target;
@@ -116,7 +124,10 @@ internal sealed class Forecast
             return Array.ConvertAll(targets, target => variances[target]);
         }
 
-        double[] drawn = new SamplerChoice(new(_predictor.Kriging, places, _targets.Functionals, VariancesAt), _state.Outcome.Method).Draw(noise);
+        double[] drawn = new SamplerChoice(
+            new(_predictor.Kriging, places, _targets.Functionals, VariancesAt),
+            _state.Outcome.Method
+        ).Draw(noise);
         return places.Count == Count
             ? drawn
             : [.. drawn.Chunk(places.Count).SelectMany(field => placeOf.Select(place => field[place]))];

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace GpSampling;
 
 /// <summary>
@@ -50,7 +52,8 @@ internal sealed class KernelPrior : PriorFamily
             foreach (int row in visit.AsSpan(start..end))
             {
                 Span<int> columns = Current.Pattern[row];
-                index.Nearest(index.Space[index.Order[row]], row, columns[..^1], squared);
+                int found = index.Nearest(index.Space[index.Order[row]], row, columns[..^1], squared);
+                Debug.Assert(found == columns.Length - 1, "A row has all its neighbours.");
                 columns[^1] = row;
             }
         });

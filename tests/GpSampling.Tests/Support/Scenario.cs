@@ -36,7 +36,9 @@ internal sealed class Scenario
         HasNugget = Chance(IsLaplace ? 0.25 : 0.8);
         HasSizes = Outputs == 1 && Feature(0.6, Family is not ("" or "student"));
         IsFree = Chance(0.7);
-        Rows = _random.Next(30, 150) / Math.Min(Outputs, 2);
+
+        // With fewer rows the trends of several outputs can cancel between them, and the likelihood has no maximum.
+        Rows = _random.Next(30, Outputs == 1 ? 150 : 75);
         int dimension = IsSolver ? 2 : Pick(1, 2, 2, 2, 3, 5);
         FitMethod method =
             Chance(0.06) ? Pick(Enum.GetValues<FitMethod>())
@@ -72,6 +74,7 @@ internal sealed class Scenario
                 FewSitesToSample = 120,
                 Refinement = Pick(0, 5e4, 1e6),
                 FewTargets = Pick(4, 100),
+                Rarity = Pick(1.2, 6),
                 Neighbors = 15,
             },
         };
@@ -80,8 +83,10 @@ internal sealed class Scenario
         (_nu, _length) = (Pick(0.5, 1.5, HasNugget ? 2.5 : 0.5), Pick(0.1, 0.3) * Math.Sqrt(dimension / 2.0));
         _nugget = HasNugget ? Pick(0.01, 0.1, IsLaplace ? 0.1 : 1) : 0;
         int all = Rows + TargetCount;
-        int places = (HasNugget || IsLaplace) && Chance(0.25) ? Rows * 2 / 3 : Rows;
-        int[] placeOf = [.. Enumerable.Range(0, all).Select(row => row < Rows ? row % places : row)];
+
+        // A few repeated rows let a matrix of nuggets turn singular, and the likelihood then has no maximum.
+        bool repeats = (HasNugget || IsLaplace) && (Outputs == 1 || Rows > 55) && Chance(0.25);
+        int[] placeOf = [.. Enumerable.Range(0, all).Select(row => row < Rows && repeats ? row * 2 / 3 : row)];
 
         // The last target of several outputs is the first row's site, which lacks the first output.
         placeOf[^1] = Outputs > 1 ? 0 : placeOf[^1];
@@ -89,7 +94,10 @@ internal sealed class Scenario
         _cells = Array.ConvertAll(placeOf, place => shuffled[place]);
         _sites = IsSolver ? s_grid.Subset(_cells) : Problems.RandomSites(all, dimension, seed).Subset(placeOf);
         int covariates = Pick(0, 0, 1, 2);
-        _covariates = [.. placeOf.Select(_ => Enumerable.Range(0, covariates).Select(_ => Normal.Sample(_random, 0, 1)).ToArray())];
+        _covariates =
+        [
+            .. placeOf.Select(_ => Enumerable.Range(0, covariates).Select(_ => Normal.Sample(_random, 0, 1)).ToArray()),
+        ];
         _sizes = [.. placeOf.Select(_ => HasSizes || Family == "binomial" ? _random.Next(2, 9) : 1.0)];
         HasSizes |= Family == "binomial" && Outputs == 1;
         _noise = [.. placeOf.Select(_ => HasNoise ? 0.2 * _random.NextDouble() : 0)];
@@ -139,8 +147,18 @@ internal sealed class Scenario
             s_grid,
             new MaternSpde(s_grid, 1, _length),
             [
-                new("variance", 1) { IsFixed = !IsFree, Lower = 0.1, Upper = 10 },
-                new("length", _length) { IsFixed = !IsFree, Lower = _length / 2, Upper = 2 * _length },
+                new("variance", 1)
+                {
+                    IsFixed = !IsFree,
+                    Lower = 0.1,
+                    Upper = 10,
+                },
+                new("length", _length)
+                {
+                    IsFixed = !IsFree,
+                    Lower = _length / 2,
+                    Upper = 2 * _length,
+                },
                 new("nu", 1) { IsFixed = true },
             ],
             new("nugget", _nugget) { IsFixed = !IsFree || !HasNugget, Lower = HasNugget ? 1e-3 : null }
@@ -151,7 +169,10 @@ internal sealed class Scenario
         [
             .. new (bool Applies, string Words)[]
             {
-                (IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior, "black box works only"),
+                (
+                    IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior,
+                    "black box works only"
+                ),
                 (!IsSolver && Options.Method == FitMethod.Regression, "Regression is for a black box"),
                 (IsLaplace && Options.Method == FitMethod.Recovery, "recovery method is for Gaussian"),
                 (Outputs > 1 && _sites.Dimension > 1 && Options.Method == FitMethod.Recovery, "cannot co-krige"),
@@ -186,7 +207,11 @@ internal sealed class Scenario
     }
 
     /// <summary>The reference at a fit's values: its log-likelihood, and for the last replicate the targets of one output after another.</summary>
-    public (double LogLikelihood, double[] Mean, Matrix Covariance, double[] ObservationSd) Reference(FitReport fit, double[][] b, double[][] n)
+    public (double LogLikelihood, double[] Mean, Matrix Covariance, double[] ObservationSd) Reference(
+        FitReport fit,
+        double[][] b,
+        double[][] n
+    )
     {
         (int Row, int Output)[] seen = [.. Cells(0, Rows).Where(cell => !double.IsNaN(_values[cell.Row][cell.Output]))];
 
@@ -201,13 +226,18 @@ internal sealed class Scenario
             Matrix.Build.Dense(left.Length, right.Length, (i, j) =>
             {
                 int RowOf((int Row, int Output) cell) => cell.Row < Rows ? cell.Row : Owner(cell.Row, cell.Output);
-                bool oneRow = _cells[left[i].Row] == _cells[right[j].Row] && RowOf(left[i]) >= 0 && RowOf(left[i]) == RowOf(right[j]);
+                bool oneRow =
+                    _cells[left[i].Row] == _cells[right[j].Row] && RowOf(left[i]) >= 0 && RowOf(left[i]) == RowOf(right[j]);
                 return (b[left[i].Output][right[j].Output] * k[left[i].Row, right[j].Row])
                     + (oneRow ? n[left[i].Output][right[j].Output] + _noise[RowOf(left[i])] : 0);
             });
 
         double[] Linked(int replicate) =>
-            [.. seen.Select(cell => _values[cell.Row][cell.Output + replicate] is var y && Family == "" ? y : Math.Log(y / _sizes[cell.Row]))];
+            [
+                .. seen.Select(cell =>
+                    _values[cell.Row][cell.Output + replicate] is var y && Family == "" ? y : Math.Log(y / _sizes[cell.Row])
+                ),
+            ];
         double shape = fit.Parameters.GetValueOrDefault("shape");
         DenseModel model = IsLaplace
             ? DenseModel.Laplace(
@@ -218,11 +248,22 @@ internal sealed class Scenario
                 Family == "student" ? 5 / (7 * 0.25) : null
             )
             : new(Between(seen, seen), Design(seen), [.. Enumerable.Range(0, Replicates).Select(Linked)], Options.Reml);
-        double jacobian = Family == "lognormal" ? -seen.Sum(cell => _values[cell.Row].Skip(cell.Output).Take(Replicates).Sum(Math.Log)) : 0;
-        (var mean, Matrix covariance) = model.Predict(Between(seen, wanted), Between(wanted, wanted), Design(wanted), Replicates - 1);
+        double jacobian =
+            Family == "lognormal" ? -seen.Sum(cell => _values[cell.Row].Skip(cell.Output).Take(Replicates).Sum(Math.Log)) : 0;
+        (var mean, Matrix covariance) = model.Predict(
+            Between(seen, wanted),
+            Between(wanted, wanted),
+            Design(wanted),
+            Replicates - 1
+        );
         double Noise((int Row, int Output) cell) =>
             (Owner(cell.Row, cell.Output) < 0 ? n[cell.Output][cell.Output] : 0) + (Family == "student" ? 2 * 0.25 : 0);
-        return (model.LogLikelihood + jacobian, [.. mean], covariance, [.. wanted.Select((cell, i) => Math.Sqrt(covariance[i, i] + Noise(cell)))]);
+        return (
+            model.LogLikelihood + jacobian,
+            [.. mean],
+            covariance,
+            [.. wanted.Select((cell, i) => Math.Sqrt(covariance[i, i] + Noise(cell)))]
+        );
     }
 
     public override string ToString() =>
@@ -249,9 +290,15 @@ internal sealed class Scenario
     private Matrix Design((int Row, int Output)[] cells)
     {
         double[] Terms(int row) =>
-            [.. Options.Trend == Trend.None ? [] : (double[])[1], .. Options.Trend == Trend.Linear ? _sites[row] : [], .. _covariates[row]];
+            [
+                .. Options.Trend == Trend.None ? [] : (double[])[1],
+                .. Options.Trend == Trend.Linear ? _sites[row] : [],
+                .. _covariates[row],
+            ];
         int width = Terms(0).Length;
-        return Matrix.Build.Dense(cells.Length, Outputs * width, (i, j) => j / width == cells[i].Output ? Terms(cells[i].Row)[j % width] : 0);
+        return Matrix.Build.Dense(cells.Length, Outputs * width, (i, j) =>
+            j / width == cells[i].Output ? Terms(cells[i].Row)[j % width] : 0
+        );
     }
 
     private double LogDensity(int row, double predictor, double shape)
@@ -276,7 +323,11 @@ internal sealed class Scenario
         double Value(int row, int column)
         {
             double field = Outputs > 1 ? (0.8 * fields[^1][row]) + (0.6 * fields[column][row]) : fields[column][row];
-            double eta = field + (0.3 * _covariates[row].Sum()) + (Options.Trend == Trend.None ? 0 : 0.5) + Normal.Sample(_random, 0, Math.Sqrt(_noise[row]));
+            double eta =
+                field
+                + (0.3 * _covariates[row].Sum())
+                + (Options.Trend == Trend.None ? 0 : 0.5)
+                + Normal.Sample(_random, 0, Math.Sqrt(_noise[row]));
             double mean = _sizes[row] * Math.Exp(eta);
             return Family switch
             {
@@ -294,7 +345,10 @@ internal sealed class Scenario
         {
             bool lost = Chance(missing);
             bool Lacks(int column) => Outputs == 1 ? lost : (row == 0 ? column == 0 : Chance(3 * missing / (1 + column)));
-            return [.. Enumerable.Range(0, Outputs * Replicates).Select(column => Lacks(column) ? double.NaN : Value(row, column))];
+            return
+            [
+                .. Enumerable.Range(0, Outputs * Replicates).Select(column => Lacks(column) ? double.NaN : Value(row, column)),
+            ];
         }
 
         return [.. Enumerable.Range(0, Rows).Select(Row)];

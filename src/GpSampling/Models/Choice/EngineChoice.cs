@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace GpSampling;
 
 /// <summary>Where one engine's likelihood was climbed to, and how far that can be trusted.</summary>
@@ -67,11 +69,17 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             Inverts: !needsFisher
                 && problem is { Data.Replicates: 1, Options.Reml: false }
                 && Size > _sizes.Tiny
-                && (problem.Source.Parameters.Count(p => !p.IsFixed) >= 4 || (Size > _sizes.Exact && problem.Options.Method != FitMethod.Exact))
+                && (
+                    problem.Source.Parameters.Count(p => !p.IsFixed) >= 4
+                    || (Size > _sizes.Exact && problem.Options.Method != FitMethod.Exact)
+                )
         );
 
     private SparseEngine Sparse =>
-        new(FitMethod.Posterior, Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0));
+        new(
+            FitMethod.Posterior,
+            Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0)
+        );
 
     /// <summary>The cheap engine on which guesses are tried, how many of them are climbed, and how far.</summary>
     public (ModelEngine Engine, int Starts, double Enough) ForStarts()
@@ -117,6 +125,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             (summit, ModelEngine? finer) = Check(summit, gained);
             if (!automatic || finer is null || reach(finer, summit) is not { } better)
                 break;
+            Debug.Assert(finer != summit.Engine && better.Engine == finer, "Each turn moves to a finer engine.");
             gained = summit.Loss;
             summit = better;
         }
@@ -198,7 +207,11 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
         bool takesValue = exact && problem.Options.Method != FitMethod.Compact;
         Summit measured = summit with
         {
-            Optimum = optimum with { LogLikelihood = takesValue ? value : optimum.LogLikelihood, Trend = finer ? objective.Trend : optimum.Trend },
+            Optimum = optimum with
+            {
+                LogLikelihood = takesValue ? value : optimum.LogLikelihood,
+                Trend = finer ? objective.Trend : optimum.Trend,
+            },
             Valued = takesValue && gap > Negligible ? other : summit.Engine,
             ValueError = takesValue ? 0 : whole * gap,
             Loss = optimum.Values.Length == 0 ? 0 : Math.Min(gap, gained),
@@ -206,8 +219,11 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
         };
         if (affordable && modeError > problem.Options.PredictionTolerance / 2 && problem.Options.IsAutomatic)
             return (measured, other);
+
+        // A gradient says how much of the gap moves the optimum. That matters where the engine may change, or the value is exact.
+        bool wanted = measured.Loss > Matters / 2 && (problem.Options.IsAutomatic || takesValue);
         double[] gradient = new double[optimum.Values.Length];
-        if (!affordable || measured.Loss <= Matters / 2 || !double.IsFinite(objective.Evaluate(optimum.Values, gradient)))
+        if (!affordable || !wanted || !double.IsFinite(objective.Evaluate(optimum.Values, gradient)))
             return (measured, null);
         double gain = new Information(summit.Estimate, optimum.Information).Gain(j => gradient[j] - optimum.Gradient[j]);
         return (measured with { Loss = whole * gain }, gain > Negligible ? other : null);

@@ -19,13 +19,15 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 
     /// <summary>Without noise a posterior factor adds nothing.</summary>
     public static bool SuitsPosterior(Setting setting) =>
-        setting.Merged.IsNoisy && setting.Axes <= setting.Options.Thresholds.PosteriorAxes;
+        setting.Merged.IsNoisy && setting.Space.Dimension <= setting.Options.Thresholds.PosteriorAxes;
 
     /// <summary>The engine behind a way to predict.</summary>
     public static ModelEngine EngineOf(Setting setting, Approximation how) =>
         how.Method switch
         {
-            _ when setting.Kernel is null => setting.Prior is null ? new RecoveredEngine() : new SparseEngine(FitMethod.Regression),
+            _ when setting.Kernel is null => setting.Prior is null
+                ? new RecoveredEngine()
+                : new SparseEngine(FitMethod.Regression),
             PredictionMethod.Exact => new DenseEngine(),
             PredictionMethod.Local => new LocalEngine(how.Surroundings),
             _ => new SparseEngine(FitMethod.Posterior, how.Neighbors),
@@ -53,7 +55,8 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     {
         int neighbors = setting.Options.PredictionNeighbors;
         Predictor local = Build(new(PredictionMethod.Local, Surroundings: neighbors, FarSurroundings: neighbors));
-        double error = neighbors >= Count ? 0 : Ask(local, Math.Max(_sizes.Times(4), 2 * neighbors)).ErrorOf(Ask(local, neighbors));
+        double error =
+            neighbors >= Count ? 0 : Ask(local, Math.Max(_sizes.Times(4), 2 * neighbors)).ErrorOf(Ask(local, neighbors));
         local.Kriging.How = local.How.Plus(error);
         return local;
     }
@@ -67,7 +70,10 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
             return small;
         Predictor best = Local();
         if (best.How.Error > Tolerance)
-            best = Better(best, SuitsPosterior(setting) ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance));
+            best = Better(
+                best,
+                SuitsPosterior(setting) ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
+            );
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
     }
 

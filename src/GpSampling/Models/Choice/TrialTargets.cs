@@ -29,7 +29,14 @@ internal sealed class TrialTargets
         double? radius = SphereRadius(sites);
         double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension);
         int outputs = problem.Data.OutputCount;
-        int[][] rowsOf = [.. Enumerable.Range(0, sites.Count).GroupBy(problem.Data.OutputOf).OrderBy(rows => rows.Key).Select(rows => rows.ToArray())];
+        int[][] rowsOf =
+        [
+            .. Enumerable
+                .Range(0, sites.Count)
+                .GroupBy(problem.Data.OutputOf)
+                .OrderBy(rows => rows.Key)
+                .Select(rows => rows.ToArray()),
+        ];
         for (int target = 0; target < Count; target++)
         {
             int[] rows = rowsOf[target % outputs];

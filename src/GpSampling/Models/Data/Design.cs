@@ -35,7 +35,12 @@ internal sealed class Design
         _width = (trend == Trend.None ? 0 : 1) + (trend == Trend.Linear ? data.Sites.Dimension : 0) + data.CovariateCount;
         double[][] raw = Raw(data);
         bool Owns(int j, int row) => data.OutputOf(row) == j / _width;
-        _centers = [.. raw.Select((column, j) => j % _width == 0 || trend == Trend.None ? 0 : column.Where((_, row) => Owns(j, row)).Average())];
+        _centers =
+        [
+            .. raw.Select(
+                (column, j) => j % _width == 0 || trend == Trend.None ? 0 : column.Where((_, row) => Owns(j, row)).Average()
+            ),
+        ];
         List<double[]> basis = [];
         for (int j = 0; j < raw.Length; j++)
         {
@@ -122,7 +127,12 @@ internal sealed class Design
     public double[] InColumns(Observations data, double[] coefficients)
     {
         double[][] raw = Raw(data);
-        return [.. Columns.Take(Count).Select(column => raw.Zip(coefficients, (x, value) => value * TensorPrimitives.Dot<double>(x, column)).Sum())];
+        return
+        [
+            .. Columns
+                .Take(Count)
+                .Select(column => raw.Zip(coefficients, (x, value) => value * TensorPrimitives.Dot<double>(x, column)).Sum()),
+        ];
     }
 
     /// <summary>The standard errors of the coefficients in the data's units, from the Cholesky factor of the correction's precision.</summary>

@@ -203,7 +203,11 @@ public sealed class Observations
         Require.Length(more.Sites.Dimension, Sites.Dimension, "each new site");
         Require.Length(more.Replicates, Replicates, "the replicates of the new rows");
         Require.Length(more.CovariateCount, CovariateCount, "the covariates of each new row");
-        Require.Length(more.Outputs is null ? 0 : more.OutputCount, Outputs is null ? 0 : OutputCount, "the outputs of each new row");
+        Require.Length(
+            more.Outputs is null ? 0 : more.OutputCount,
+            Outputs is null ? 0 : OutputCount,
+            "the outputs of each new row"
+        );
         if (
             more.Functionals?.ColumnCount != Functionals?.ColumnCount
             || more.Sizes is null != Sizes is null
@@ -216,10 +220,15 @@ public sealed class Observations
         return Changed(copy =>
         {
             copy.Sites = Sites.Concat(more.Sites);
-            copy.Values = [.. Values.Chunk(Count).Zip(more.Values.Chunk(more.Count), Enumerable.Concat).SelectMany(field => field)];
+            copy.Values =
+            [
+                .. Values.Chunk(Count).Zip(more.Values.Chunk(more.Count), Enumerable.Concat).SelectMany(field => field),
+            ];
             copy.Covariates = [.. Covariates, .. more.Covariates];
             copy.Functionals = Functionals?.Above(more.Functionals!);
-            copy.Noise = (Noise ?? more.Noise) is null ? null : [.. Noise ?? new double[Count], .. more.Noise ?? new double[more.Count]];
+            copy.Noise = (Noise ?? more.Noise) is null
+                ? null
+                : [.. Noise ?? new double[Count], .. more.Noise ?? new double[more.Count]];
             copy.Sizes = Sizes is null ? null : [.. Sizes, .. more.Sizes!];
             copy.Outputs = Outputs is null ? null : [.. Outputs, .. more.Outputs!];
             copy.Rows = [.. Rows, .. more.Rows.Select(row => GivenRows + row)];
@@ -247,7 +256,10 @@ public sealed class Observations
     {
         var copy = (Observations)MemberwiseClone();
         change(copy);
-        Debug.Assert(copy.Rows.Length == copy.Count && copy.Values.Length == copy.Count * Replicates, "Columns are equally long.");
+        Debug.Assert(
+            copy.Rows.Length == copy.Count && copy.Values.Length == copy.Count * Replicates,
+            "Columns are equally long."
+        );
         return copy;
     }
 
@@ -255,7 +267,10 @@ public sealed class Observations
     private double[] Kept(ReadOnlySpan<double> sizes, string name)
     {
         if (sizes.Length != GivenRows && sizes.Length == Count + LeftOut)
-            throw Require.Invalid(name, $"An older file does not say which rows were left out. Give the {name} of the {Count} that were kept.");
+            throw Require.Invalid(
+                name,
+                $"An older file does not say which rows were left out. Give the {name} of the {Count} that were kept."
+            );
         Require.Length(sizes.Length, GivenRows, name);
         double[] all = sizes.ToArray();
         return Array.ConvertAll(Rows, row =>

@@ -1,3 +1,5 @@
+using System.Diagnostics;
+
 namespace GpSampling;
 
 /// <summary>A problem at values of its covariance's parameters, with what the engines share there. Each part is made on first use.</summary>
@@ -25,20 +27,25 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public MergedData Merged => field ??= new MergedData(problem, Nugget);
 
     /// <summary>The distinct sites in maximin order, in the space in which the kernel is isotropic.</summary>
-    public SiteIndex Index => _index ??= CompactPlan.Order(problem.Places, Kernel, Team);
+    public SiteIndex Index => _index ??= OutputIndex.Create(problem, Space.Map(problem.Places));
 
-    /// <summary>The axes along which the kernel has neighbours.</summary>
-    public int Axes => KernelEvaluator.At(Kernel!, problem.Inputs).Space.Dimension;
+    /// <summary>Where the kernel has its neighbours.</summary>
+    public NeighborSpace Space => KernelEvaluator.At(Kernel!, problem.Inputs).Space;
 
     /// <summary>The same values and sites, for other data there or other bounds.</summary>
-    public Setting For(Problem other, Parameter[] same) => new(other, same, prior) { _index = _index };
+    public Setting For(Problem other, Parameter[] same)
+    {
+        Debug.Assert(
+            other.Inputs == problem.Inputs && same.Values().SequenceEqual(parameters.Values()),
+            "The index still holds."
+        );
+        return new(other, same, prior) { _index = _index };
+    }
 
     /// <summary>Some sites in the kernel's space, in the order in which a seed's noise goes to them.</summary>
     public SiteIndex SamplingIndex(Sites sites)
     {
         SiteIndex ordered = CompactPlan.Order(sites, Options.Ordering ?? Kernel, Team);
-        return Options.Ordering is null
-            ? ordered
-            : SiteIndex.InOrder(KernelEvaluator.At(Kernel!, sites).Space.Map(sites), ordered.Order, Team);
+        return Options.Ordering is null ? ordered : SiteIndex.InOrder(Space.Map(sites), ordered.Order, Team);
     }
 }

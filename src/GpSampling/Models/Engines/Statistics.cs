@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
 
 namespace GpSampling;
@@ -31,6 +32,7 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
     /// <summary>Adds the inner products of whitened columns to a group.</summary>
     public void AddProducts(Span<double> group, double[][] whitened)
     {
+        Debug.Assert(whitened.Length == Columns && group.Length >= Group, "There is a vector for each column.");
         for (int a = 0; a < Columns; a++)
         {
             for (int b = FirstPartner(a); b <= a; b++)

@@ -51,15 +51,21 @@ internal static class DataFormat
     )
     {
         double Parse(string text) => double.TryParse(text, CultureInfo.InvariantCulture, out double scale) ? scale : 0;
-        double[] scales = labels.Remove("cokriging.scales", out string? list) ? [.. list.Split(' ').Select(Parse)] : [.. Enumerable.Repeat(1.0, outputs)];
-        Trend trend = labels.Remove("cokriging.trend", out string? name) && Enum.TryParse(name, out Trend known) ? known : Trend.None;
+        double[] scales = labels.Remove("cokriging.scales", out string? list)
+            ? [.. list.Split(' ').Select(Parse)]
+            : [.. Enumerable.Repeat(1.0, outputs)];
+        Trend trend =
+            labels.Remove("cokriging.trend", out string? name) && Enum.TryParse(name, out Trend known) ? known : Trend.None;
         bool isLog = labels.Remove("cokriging.log");
         double[][] places = [.. stacked.Sites.CoordinateArray.Chunk(stacked.Sites.Dimension)];
         int dimension = stacked.Sites.Dimension - 2;
         int width = stacked.CovariateCount / outputs;
         int skipped = (trend == Trend.None ? 0 : 1) + (trend == Trend.Linear ? dimension : 0);
         file.Check(
-            dimension > 0 && scales.Length == outputs && width >= skipped && places.All(place => place[^2] >= 0 && place[^2] < outputs),
+            dimension > 0
+                && scales.Length == outputs
+                && width >= skipped
+                && places.All(place => place[^2] >= 0 && place[^2] < outputs),
             "its outputs are not valid"
         );
 
@@ -67,13 +73,27 @@ internal static class DataFormat
         Observations data = file.Guarded(() =>
             new Observations(
                 Sites.FromPoints([.. places.SelectMany(place => place[..^2])], dimension, stacked.Sites.Periods[..^2]),
-                [.. stacked.Values.Zip(outputOf, (value, output) => isLog ? Math.Exp(value * scales[output]) : value * scales[output])],
-                [.. outputOf.SelectMany((output, row) => stacked.Covariates.Skip((row * stacked.CovariateCount) + (output * width)).Take(width).Skip(skipped))]
+                [
+                    .. stacked.Values.Zip(outputOf, (value, output) =>
+                        isLog ? Math.Exp(value * scales[output]) : value * scales[output]
+                    ),
+                ],
+                [
+                    .. outputOf.SelectMany(
+                        (output, row) =>
+                            stacked.Covariates.Skip((row * stacked.CovariateCount) + (output * width)).Take(width).Skip(skipped)
+                    ),
+                ]
             )
         );
         int given = (stacked.Count + stacked.LeftOut) / outputs;
         int[] rows = Array.ConvertAll(places, place => (int)place[^1]);
-        return (WithColumns(file, data.WithRows(data.Rows, given, stacked.LeftOut), given, rows, outputOf, scales).Data, scales, trend, isLog);
+        return (
+            WithColumns(file, data.WithRows(data.Rows, given, stacked.LeftOut), given, rows, outputOf, scales).Data,
+            scales,
+            trend,
+            isLog
+        );
     }
 
     private static (Observations Data, double[] Scales) WithColumns(

@@ -90,7 +90,8 @@ internal static class ModelFormat
         var labels = new Dictionary<string, string>();
         for (int i = 0; i < counts.Labels; i++)
             labels[file.NextText()] = file.NextText();
-        Choices choices = file.Version > 1 ? file.NextStruct<Choices>() : new() { PredictionTolerance = unsaved.PredictionTolerance };
+        Choices choices =
+            file.Version > 1 ? file.NextStruct<Choices>() : new() { PredictionTolerance = unsaved.PredictionTolerance };
         ResponseFormat storedResponse = file.Version > 1 ? ResponseFormat.Read(file) : ResponseFormat.Gaussian;
         shape = file.Version > 1 ? shape.ReadDetails(file) : shape;
         Kernel? kernel = shape.ToKernel(file);
@@ -101,23 +102,37 @@ internal static class ModelFormat
         double[] scales = [1];
         (data, scales) = file.Version > 2 ? DataFormat.ReadColumns(file, data) : (data, scales);
         StoredParameter[] asked = file.Version > 2 ? file.NextArray<StoredParameter>(tuned.Length) : tuned;
-        History history = file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count);
+        History history =
+            file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
         ResponseFamily? family = response?.Family;
         bool stacked = file.Version == 2 && kernel?.Components.Max(component => component.Outputs) > 0;
         if (stacked)
         {
-            (data, scales, Trend own, bool isLog) = DataFormat.Unstack(file, data, kernel!.Components.Max(part => part.Outputs), labels);
+            (data, scales, Trend own, bool isLog) = DataFormat.Unstack(
+                file,
+                data,
+                kernel!.Components.Max(part => part.Outputs),
+                labels
+            );
             (counts, family) = (counts with { Trend = own }, isLog ? ResponseFamily.LogNormal : null);
         }
 
-        bool lacksCode = kernel is null ? choices.HasPrior == 0 && box?.Parameters.Count != stored.Length : shape.HasCode && !shape.Describes(ownKernel);
+        bool lacksCode = kernel is null
+            ? choices.HasPrior == 0 && box?.Parameters.Count != stored.Length
+            : shape.HasCode && !shape.Describes(ownKernel);
         if (lacksCode)
-            throw new ArgumentException($"The model was fitted with your own {(kernel is null ? "black box" : "kernel code")}. Pass the same to Load.");
+            throw new ArgumentException(
+                $"The model was fitted with your own {(kernel is null ? "black box" : "kernel code")}. Pass the same to Load."
+            );
         kernel = (shape.HasCode ? ownKernel : kernel)?.WithNugget();
         box = kernel is null && box?.Parameters.Count == stored.Length ? box : null;
-        IReadOnlyList<Parameter> named = choices.HasPrior != 0 ? ReadNames(file, stored.Length, box) : kernel?.Parameters ?? box!.Parameters;
-        file.Check(stored.Length == named.Count && (kernel is null || choices.HasPrior == 0), "its parameters do not match its kernel");
+        IReadOnlyList<Parameter> named =
+            choices.HasPrior != 0 ? ReadNames(file, stored.Length, box) : kernel?.Parameters ?? box!.Parameters;
+        file.Check(
+            stored.Length == named.Count && (kernel is null || choices.HasPrior == 0),
+            "its parameters do not match its kernel"
+        );
         RaggedFactor? prior = choices.HasPrior != 0 ? ReadPrior(file, memory) : null;
 
         ModelState state = file.Guarded(() =>
@@ -136,12 +151,16 @@ internal static class ModelFormat
             Source source = new Source(kernel, box, named) { Scales = scales }.With(StoredParameter.Apply(named, asked));
             var problem = new Problem(response?.Data ?? data, source, options);
             file.Check(trend.IsValid(problem.Design.Count), "its trend is not valid");
-            (string Name, StoredParameter Numbers)[] all = [.. named.Concat(family?.Parameters ?? []).Select(p => p.Name).Zip(tuned)];
+            (string Name, StoredParameter Numbers)[] all =
+            [
+                .. named.Concat(family?.Parameters ?? []).Select(p => p.Name).Zip(tuned),
+            ];
             var outcome = new FitReport
             {
                 LogLikelihood = measures.LogLikelihood + (stacked ? problem.LogJacobian : 0),
                 LikelihoodError = FactorFormat.Optional(history.LikelihoodError),
-                StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError)).ToDictionary(p => p.Name, p => p.Numbers.StandardError),
+                StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError))
+                    .ToDictionary(p => p.Name, p => p.Numbers.StandardError),
                 Converged = counts.Converged != 0,
                 AtBounds = [.. all.Where(p => p.Numbers.IsAtBound != 0).Select(p => p.Name)],
                 Evaluations = counts.Evaluations,
@@ -149,8 +168,19 @@ internal static class ModelFormat
                 Solves = choices.Solves,
                 Seconds = measures.Seconds,
             };
-            var setting = new Setting(problem.NeedsLaplace ? problem.Linearized(data) : problem, StoredParameter.Apply(named, stored), prior);
-            return new ModelState(setting, family, trend, How(choices, file.Version, stacked, prior), (int)history.TunedRows, outcome);
+            var setting = new Setting(
+                problem.NeedsLaplace ? problem.Linearized(data) : problem,
+                StoredParameter.Apply(named, stored),
+                prior
+            );
+            return new ModelState(
+                setting,
+                family,
+                trend,
+                How(choices, file.Version, stacked, prior),
+                (int)history.TunedRows,
+                outcome
+            );
         });
         return (state, labels);
     }
@@ -167,9 +197,7 @@ internal static class ModelFormat
         [
             .. Enumerable.Range(0, count).Select(_ => new Parameter(file.NextText(), null) { IsPositive = false }),
         ];
-        return box is not null
-            ? [.. box.Parameters]
-            : NuggetLast.Join(named.Field(), named.Nugget() with { Role = Role.Nugget });
+        return box is not null ? [.. box.Parameters] : NuggetLast.Join(named.Field(), named.Nugget() with { Role = Role.Nugget });
     }
 
     private static RaggedFactor ReadPrior(SectionReader file, NativeBlock memory) =>

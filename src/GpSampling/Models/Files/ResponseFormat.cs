@@ -13,7 +13,13 @@ internal sealed record ResponseFormat(
 
     public static ResponseFormat Of(ModelState state) =>
         (state.Family, state.Problem.Given) is ({ } family, var data)
-            ? new(family.Kind, data.SizesAreTrials, data.Values, data.Sizes ?? [], StoredParameter.Of(family.Parameters, state.Outcome))
+            ? new(
+                family.Kind,
+                data.SizesAreTrials,
+                data.Values,
+                data.Sizes ?? [],
+                StoredParameter.Of(family.Parameters, state.Outcome)
+            )
             : Gaussian;
 
     public static ResponseFormat Read(SectionReader file)

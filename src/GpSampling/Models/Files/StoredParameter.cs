@@ -10,7 +10,8 @@ internal readonly record struct StoredParameter(
     double IsAtBound
 )
 {
-    public static StoredParameter[] Of(IEnumerable<Parameter> parameters, FitReport report) => [.. parameters.Select(parameter => Of(parameter, report))];
+    public static StoredParameter[] Of(IEnumerable<Parameter> parameters, FitReport report) =>
+        [.. parameters.Select(parameter => Of(parameter, report))];
 
     public static Parameter[] Apply(IEnumerable<Parameter> named, IEnumerable<StoredParameter> stored) =>
         [.. named.Zip(stored, (parameter, numbers) => numbers.Apply(parameter).Validated())];

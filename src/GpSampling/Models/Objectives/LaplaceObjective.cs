@@ -54,12 +54,21 @@ internal sealed class LaplaceObjective : Objective
     private int FirstCoefficient => Values.Length - _columns.Length;
 
     /// <summary>Plans with a column for each coefficient. Without a mode, each row's own guess stands for it.</summary>
-    public static LaplaceObjective Create(ModelEngine engine, Setting near, Estimate estimate, double[][] columns, Linearization? mode)
+    public static LaplaceObjective Create(
+        ModelEngine engine,
+        Setting near,
+        Estimate estimate,
+        double[][] columns,
+        Linearization? mode
+    )
     {
         double[] start = mode?.Eta ?? near.Problem.Data.Values;
         double[] family = estimate.Family.Values();
         Response response = near.Problem.Response!;
-        double[] precisions = [.. start.Select((predictor, row) => 1 / (near.Nugget + (1 / response.At(row, predictor, family).Weight)))];
+        double[] precisions =
+        [
+            .. start.Select((predictor, row) => 1 / (near.Nugget + (1 / response.At(row, predictor, family).Weight))),
+        ];
         return new(near.Problem, estimate, engine.CreateField(near, precisions), columns, start);
     }
 
@@ -88,7 +97,9 @@ internal sealed class LaplaceObjective : Objective
             return double.NaN;
         _mode.Eta.CopyTo(_start, 0);
         LogDeterminant = _mode.LogDeterminant(NuggetLast.Nugget(Values.AsSpan(_covariance)));
-        return (gradient.IsEmpty && information.IsEmpty) || Differentiate(gradient, information) ? _differences.Center[0] : double.NaN;
+        return (gradient.IsEmpty && information.IsEmpty) || Differentiate(gradient, information)
+            ? _differences.Center[0]
+            : double.NaN;
     }
 
     private bool Trial(ReadOnlySpan<double> values, Span<double> result) => Search(values, result, isTrial: true);
@@ -154,6 +165,9 @@ internal sealed class LaplaceObjective : Objective
 
     private double Step(int j) =>
         Free[j] >= FirstCoefficient
-            ? RelativeStep * Math.Sqrt(_problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient]))
+            ? RelativeStep
+                * Math.Sqrt(
+                    _problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient])
+                )
             : Differences.Step(Parameters[j], Values[Free[j]], RelativeStep, 0.01 * _problem.Scale);
 }

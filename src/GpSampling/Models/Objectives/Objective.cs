@@ -55,7 +55,11 @@ internal abstract class Objective : IDisposable
         Design design = near.Problem.Design;
         return near.Problem.NeedsLaplace
             ? LaplaceObjective.Create(engine, near, estimate, design.Columns[..design.Count], mode)
-            : new GaussianObjective(near.Problem, near.Parameters, engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length)));
+            : new GaussianObjective(
+                near.Problem,
+                near.Parameters,
+                engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length))
+            );
     }
 
     /// <summary>The value, or −∞. The gradient and the information are filled unless they are empty.</summary>

@@ -12,7 +12,7 @@ public sealed class Prediction
         Mean = mean;
         Sd = Array.ConvertAll(variance, Math.Sqrt);
         RowSd = [.. variance.Select((value, target) => Math.Sqrt(value + nugget(target)))];
-        ObservationSd = family?.Traits.Noise(family.Values()) is > 0 and double noise
+        ObservationSd = family?.Traits.Noise?.Invoke(family.Values()) is { } noise
             ? Array.ConvertAll(RowSd, sd => Math.Sqrt((sd * sd) + noise))
             : RowSd;
     }
@@ -53,8 +53,7 @@ public sealed class Prediction
     /// <summary>The central 95% interval on the data's scale: of a new Gaussian or log-normal observation, and else of a new row's rate, probability or mean.</summary>
     public (double[] Low, double[] High) ResponseInterval()
     {
-        double[] End(double z) =>
-            [.. Mean.Zip(RowSd, (mean, sd) => Family?.InverseLink(mean + (z * sd)) ?? mean + (z * sd))];
+        double[] End(double z) => [.. Mean.Zip(RowSd, (mean, sd) => Family?.InverseLink(mean + (z * sd)) ?? mean + (z * sd))];
         return (End(-StandardNormal.Interval), End(StandardNormal.Interval));
     }
 
@@ -75,7 +74,10 @@ public sealed class Prediction
         Require.Length(observed.Length, Mean.Length, nameof(observed));
         Require.Length(sizes.IsEmpty ? Mean.Length : sizes.Length, Mean.Length, nameof(sizes));
         if (NeedsSizes && sizes.IsEmpty)
-            throw new ArgumentException("The model has exposures or trials, so scores need those of the new observations too.", nameof(sizes));
+            throw new ArgumentException(
+                "The model has exposures or trials, so scores need those of the new observations too.",
+                nameof(sizes)
+            );
         var cases = new ScoredCase[Mean.Length];
         for (int i = 0; i < cases.Length; i++)
             cases[i] = new ScoredCase(observed[i], sizes.IsEmpty ? 1 : sizes[i], Mean[i], RowSd[i]);

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
 
 namespace GpSampling;
@@ -47,7 +48,10 @@ internal sealed class Predictor : IDisposable
         var own = new GaussianObjective(_problem, [], kriging);
         double value = own.Evaluate([]);
         LogLikelihood = double.IsFinite(value) ? value : null;
-        Trend = LogLikelihood is null ? tuned ?? throw new NotPositiveDefiniteException($"it leaves the trend undetermined") : own.Trend;
+        Trend =
+            LogLikelihood is not null ? own.Trend
+            : tuned?.IsValid(_problem.Design.Count) == true ? tuned
+            : throw Undetermined();
 
         // Laplace's approximation has settled the coefficients. Kriging would find others.
         if (_problem.NeedsLaplace)
@@ -63,10 +67,17 @@ internal sealed class Predictor : IDisposable
     /// <summary>The log-likelihood of the Gaussian data by the kriging's own method, if it has one.</summary>
     public double? LogLikelihood { get; }
 
+    public static NotConvergedException Undetermined() =>
+        new($"The data do not determine the trend's coefficients. Leave out a covariate.");
+
     /// <summary>Predicts without allocating. Returns the number of targets whose variance rounding decides.</summary>
     public int Predict(in PredictionRequest request, PredictionWorkspace workspace)
     {
         int count = request.Order.IsEmpty ? request.Means.Length : request.Order.Length;
+        Debug.Assert(
+            workspace.Owner == this && request.Outputs.IsEmpty == (_problem.Data.Outputs is null),
+            "The request fits the model."
+        );
         workspace.Enter();
         try
         {

@@ -16,15 +16,17 @@ internal static class Combinations
             FitMethod.Regression when !solver =>
                 "Regression is for a black box. For a kernel, the posterior method does the same without solves.",
             FitMethod.Recovery when laplace => "The recovery method is for Gaussian data only.",
-            FitMethod.Recovery when outputs > 0 && data.Sites.Dimension > 1 => "The recovery method cannot co-krige beyond one input.",
+            FitMethod.Recovery when outputs > 0 && data.Sites.Dimension > 1 =>
+                "The recovery method cannot co-krige beyond one input.",
             _ when !solver && data.Functionals is not null => "Functionals work only with a black box.",
-            _ when outputs != (data.Outputs is null ? 0 : data.OutputCount) => "A co-kriged model takes its rows through CokrigingModel.",
+            _ when outputs != (data.Outputs is null ? 0 : data.OutputCount) =>
+                "A co-kriged model takes its rows through CokrigingModel.",
             _ when laplace && options.Reml => "Restricted likelihood is for Gaussian data only.",
             _ when laplace && (data.Replicates > 1 || data.Noise is not null) =>
                 "Replicated fields and known noise variances are for Gaussian data only.",
             _ when data.Sizes is null => null,
             _ when options.Family is null => "An exposure or trials need a family, such as Poisson or binomial.",
-            _ when !options.Family.Traits.TakesSizes(data.SizesAreTrials) =>
+            _ when !(data.SizesAreTrials ? options.Family.Traits.TakesTrials : options.Family.Traits.TakesExposure) =>
                 $"The {options.Family.Kind} family takes no {(data.SizesAreTrials ? "trials" : "exposure")}.",
             _ => null,
         };

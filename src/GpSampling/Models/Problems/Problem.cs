@@ -68,7 +68,10 @@ internal sealed record Problem
     {
         if (NeedsLaplace)
             return;
-        if (Source.Parameters.Nugget() is { IsFixed: true, Value: 0 } && Kernel?.Components.Any(part => part.Family == Family.OutputNoise) != true)
+        if (
+            Source.Parameters.Nugget() is { IsFixed: true, Value: 0 }
+            && Kernel?.Components.Any(part => part.Family == Family.OutputNoise) != true
+        )
             Given.RequireDistinctSites();
         if (Design.Variance == 0 && Design.Freedom > 0 && Source.Parameters.AnyFree())
             throw Require.Invalid(
@@ -112,7 +115,11 @@ internal sealed record Problem
 internal sealed record Estimate(Parameter[] Covariance, Parameter[] Family, double[] Coefficients)
 {
     public Parameter[] All =>
-        [.. Covariance, .. Family, .. Coefficients.Select((value, a) => new Parameter($"trend{a}", value) { IsPositive = false })];
+        [
+            .. Covariance,
+            .. Family,
+            .. Coefficients.Select((value, a) => new Parameter($"trend{a}", value) { IsPositive = false }),
+        ];
 
     public Estimate Held() => this with { Covariance = Covariance.AllFixed(), Family = Family.AllFixed() };
 

@@ -37,9 +37,18 @@ internal sealed record Source(Kernel? Kernel, BlackBox? Box, IReadOnlyList<Param
         kernel.RequireValidOn(data.Sites);
         Combinations.RequireEveryOutput(data, family);
         if (kernel.Nugget is { IsFixed: true, Value: > 0 })
-            throw new ArgumentException("Co-kriging tunes the whole matrix of the nugget. Leave it free, or leave it out.", nameof(kernel));
-        int[] inputs = [.. Enumerable.Range(0, Require.Between(data.Sites.Dimension, 1, Sites.MostInputs - 2, "the number of inputs"))];
-        Component[] own = [.. kernel.Fix("variance", 1).Components.Select(part => part.Groups is null ? part.On([inputs]) : part)];
+            throw new ArgumentException(
+                "Co-kriging tunes the whole matrix of the nugget. Leave it free, or leave it out.",
+                nameof(kernel)
+            );
+        int[] inputs =
+        [
+            .. Enumerable.Range(0, Require.Between(data.Sites.Dimension, 1, Sites.MostInputs - 2, "the number of inputs")),
+        ];
+        Component[] own =
+        [
+            .. kernel.Fix("variance", 1).Components.Select(part => part.Groups is null ? part.On([inputs]) : part),
+        ];
         var joint = new Kernel(
             [.. own, Component.Between(Family.Outputs, data.OutputCount, 1 - NuggetShare)],
             [.. kernel.Terms.Select(term => term | (1 << own.Length))],
@@ -68,7 +77,8 @@ internal sealed record Source(Kernel? Kernel, BlackBox? Box, IReadOnlyList<Param
     public double[][] Matrix(Family family)
     {
         int order = Scales.Length;
-        Component component = Array.Find(Kernel!.Components, other => other.Family == family) ?? Component.Between(family, order, 0);
+        Component component = Array.Find(Kernel!.Components, other => other.Family == family)
+            ?? Component.Between(family, order, 0);
         var evaluator = new OutputsEvaluator(component, 0, 0);
         evaluator.Set(component.Parameters.Values());
         return [.. evaluator.Matrix.ToArray().Select((entry, i) => entry * Scales[i / order] * Scales[i % order]).Chunk(order)];

@@ -36,6 +36,9 @@ internal sealed record Thresholds
     /// <summary>In more dimensions a posterior factor needs a pattern that costs more than a dense factor.</summary>
     public int PosteriorAxes { get; init; } = 4;
 
+    /// <summary>An output with this many times fewer values than another has only a handful among the nearest rows, and gets its own.</summary>
+    public double Rarity { get; init; } = 6;
+
     /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
     public int Neighbors { get; init; } = 63;
 

@@ -29,28 +29,3 @@ public interface IResponse
     /// <summary>Why an observation is impossible, such as "is negative", or null if it is possible.</summary>
     string? Fault(double value, double size) => null;
 }
-
-/// <summary>The links whose integrals have a closed form.</summary>
-internal enum Link
-{
-    Other,
-    Identity,
-    Log,
-}
-
-/// <summary>What the library needs of a family beyond its density. The defaults are those of a user's own.</summary>
-internal interface IResponseTraits
-{
-    Link Link => Link.Other;
-
-    /// <summary>Whether the data are counts, which a covariate can separate.</summary>
-    bool IsDiscrete => false;
-
-    bool TakesSizes(bool areTrials) => true;
-
-    /// <summary>The variance that an observation adds to η, where it is η plus noise.</summary>
-    double Noise(ReadOnlySpan<double> parameters) => 0;
-
-    /// <summary>A start for its parameter, from the noise of the guesses. The variance of a log-gamma variable is about 1/shape.</summary>
-    double Start(double noise) => 1 / noise;
-}

@@ -13,6 +13,32 @@ internal enum ResponseKind
     Custom = 7,
 }
 
+/// <summary>What the library needs of a family beyond its density, so that nothing else tests its kind.</summary>
+/// <param name="Mean">E g(η) for the inverse link g, from η's mean and standard deviation. Null if it has no closed form.</param>
+/// <param name="TakesExposure">Whether rows may have an exposure.</param>
+/// <param name="TakesTrials">Whether rows may have trials.</param>
+/// <param name="IsDiscrete">Whether the data are counts, which a covariate can separate.</param>
+internal sealed record ResponseTraits(Func<double, double, double>? Mean, bool TakesExposure, bool TakesTrials, bool IsDiscrete)
+{
+    public static readonly ResponseTraits Amounts = new((mean, sd) => Math.Exp(mean + (sd * sd / 2)), true, false, false);
+    public static readonly ResponseTraits Counts = Amounts with { IsDiscrete = true };
+    public static readonly ResponseTraits Successes = new(null, TakesExposure: false, TakesTrials: true, IsDiscrete: true);
+    public static readonly ResponseTraits Unknown = new(null, TakesExposure: true, TakesTrials: true, IsDiscrete: false);
+
+    /// <summary>Student's t has the variance σ²ν/(ν − 2), which is infinite up to ν = 2, and 2σ² by default.</summary>
+    public static readonly ResponseTraits Outliers = new((mean, _) => mean, false, false, false)
+    {
+        Noise = own => own[0] * own[0] * own[1] / Math.Max(0, own[1] - 2),
+        Start = noise => Math.Sqrt(noise / 2),
+    };
+
+    /// <summary>From the family's parameters, the variance that an observation adds to η. Null unless it is η plus noise.</summary>
+    public Func<double[], double>? Noise { get; private init; }
+
+    /// <summary>A start for its parameter, from the noise of the guesses. The variance of a log-gamma variable is about 1/shape.</summary>
+    public Func<double, double> Start { get; private init; } = noise => 1 / noise;
+}
+
 /// <summary>How data that are not Gaussian depend on the linear predictor η, which is the trend plus the field. Immutable.</summary>
 public sealed class ResponseFamily
 {
@@ -20,21 +46,24 @@ public sealed class ResponseFamily
     private const double LeastShape = 1e-3;
     private const double LargestShape = 1e5;
 
-    private ResponseFamily(ResponseKind kind, IResponse response, params Parameter[] parameters)
+    private ResponseFamily(ResponseKind kind, IResponse response, ResponseTraits traits, params Parameter[] parameters)
     {
+        Traits = traits;
         Kind = kind;
         Response = response;
         Parameters = Array.AsReadOnly(Array.ConvertAll(parameters, parameter => parameter.Validated()));
     }
 
     /// <summary>Counts with the mean exposure · e^η.</summary>
-    public static ResponseFamily Poisson { get; } = new(ResponseKind.Poisson, default(PoissonResponse));
+    public static ResponseFamily Poisson { get; } = new(ResponseKind.Poisson, default(PoissonResponse), ResponseTraits.Counts);
 
     /// <summary>Successes in trials with the odds e^η. Without trials each row is one, and the data are 0 or 1.</summary>
-    public static ResponseFamily Binomial { get; } = new(ResponseKind.Binomial, default(BinomialResponse));
+    public static ResponseFamily Binomial { get; } =
+        new(ResponseKind.Binomial, default(BinomialResponse), ResponseTraits.Successes);
 
     /// <summary>Skewed amounts whose logarithm is Gaussian. This is exact, and the log-likelihood is that of the amounts.</summary>
-    public static ResponseFamily LogNormal { get; } = new(ResponseKind.LogNormal, default(LogNormalResponse));
+    public static ResponseFamily LogNormal { get; } =
+        new(ResponseKind.LogNormal, default(LogNormalResponse), ResponseTraits.Amounts);
 
     /// <summary>Its own parameters.</summary>
     public IReadOnlyList<Parameter> Parameters { get; }
@@ -45,20 +74,22 @@ public sealed class ResponseFamily
 
     internal bool NeedsLaplace => Kind != ResponseKind.LogNormal;
 
-    internal IResponseTraits Traits => Response as IResponseTraits ?? default(OwnTraits);
+    internal ResponseTraits Traits { get; }
 
     /// <summary>Counts with the mean μ = exposure · e^η and the variance μ + μ²/<c>shape</c>.</summary>
     public static ResponseFamily NegativeBinomial(double? shape = null) =>
-        new(ResponseKind.NegativeBinomial, default(NegativeBinomialResponse), Shape(shape));
+        new(ResponseKind.NegativeBinomial, default(NegativeBinomialResponse), ResponseTraits.Counts, Shape(shape));
 
     /// <summary>Positive amounts with the mean μ = exposure · e^η and the variance μ²/<c>shape</c>.</summary>
-    public static ResponseFamily Gamma(double? shape = null) => new(ResponseKind.Gamma, default(GammaResponse), Shape(shape));
+    public static ResponseFamily Gamma(double? shape = null) =>
+        new(ResponseKind.Gamma, default(GammaResponse), ResponseTraits.Amounts, Shape(shape));
 
     /// <summary>For data with outliers: η plus <c>scale</c> times Student's t. Its degrees of <c>freedom</c> are fixed until <see cref="Free"/>.</summary>
     public static ResponseFamily Student(double? scale = null, double freedom = 4) =>
         new(
             ResponseKind.Student,
             default(StudentResponse),
+            ResponseTraits.Outliers,
             new Parameter("scale", scale),
             new Parameter("freedom", freedom) { IsFixed = true, Upper = LargestShape }
         );
@@ -69,6 +100,7 @@ public sealed class ResponseFamily
         new(
             ResponseKind.Custom,
             response,
+            ResponseTraits.Unknown,
             [
                 .. parameters.Select(p =>
                     p.Value is null ? throw Require.Invalid(nameof(parameters), $"{p.Name} needs a starting value.") : p
@@ -113,7 +145,7 @@ public sealed class ResponseFamily
             _ => null,
         };
 
-    internal ResponseFamily With(IEnumerable<Parameter> parameters) => new(Kind, Response, [.. parameters]);
+    internal ResponseFamily With(IEnumerable<Parameter> parameters) => new(Kind, Response, Traits, [.. parameters]);
 
     internal double[] Values() => Parameters.Values();
 
@@ -121,6 +153,4 @@ public sealed class ResponseFamily
 
     private ResponseFamily Change(string name, Func<Parameter, Parameter> change) =>
         With(Parameter.Change(Parameters, name, change, "family"));
-
-    private readonly struct OwnTraits : IResponseTraits;
 }

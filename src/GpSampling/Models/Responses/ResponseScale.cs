@@ -9,8 +9,8 @@ internal static class ResponseScale
     /// <summary>The mean of the inverse link. The trapezoid rule is exact to rounding for such smooth integrands.</summary>
     public static double Mean(ResponseFamily family, double mean, double sd)
     {
-        if (family.Traits.Link != Link.Other)
-            return family.Traits.Link == Link.Log ? Math.Exp(mean + (sd * sd / 2)) : mean;
+        if (family.Traits.Mean is { } closedForm)
+            return closedForm(mean, sd);
         double step = 0.5 / Math.Clamp(sd, 1, 100);
         double sum = 0;
         for (double z = -Tail; z <= Tail; z += step)

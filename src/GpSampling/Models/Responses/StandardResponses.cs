@@ -1,14 +1,8 @@
 namespace GpSampling;
 
 /// <summary>Counts with the mean μ = size · e^η.</summary>
-internal readonly struct PoissonResponse : IResponse, IResponseTraits
+internal readonly struct PoissonResponse : IResponse
 {
-    public Link Link => Link.Log;
-
-    public bool IsDiscrete => true;
-
-    public bool TakesSizes(bool areTrials) => !areTrials;
-
     public static string? CountFault(double value) =>
         value switch
         {
@@ -32,14 +26,8 @@ internal readonly struct PoissonResponse : IResponse, IResponseTraits
 }
 
 /// <summary>Counts with the mean μ = size · e^η and the variance μ + μ²/k.</summary>
-internal readonly struct NegativeBinomialResponse : IResponse, IResponseTraits
+internal readonly struct NegativeBinomialResponse : IResponse
 {
-    public Link Link => Link.Log;
-
-    public bool IsDiscrete => true;
-
-    public bool TakesSizes(bool areTrials) => !areTrials;
-
     public ResponseTerms At(double value, double size, double predictor, ReadOnlySpan<double> parameters)
     {
         // As a function of η it is a binomial of y + k trials with the odds μ/k.
@@ -56,12 +44,8 @@ internal readonly struct NegativeBinomialResponse : IResponse, IResponseTraits
 }
 
 /// <summary>Successes in trials with the odds e^η.</summary>
-internal readonly struct BinomialResponse : IResponse, IResponseTraits
+internal readonly struct BinomialResponse : IResponse
 {
-    public bool IsDiscrete => true;
-
-    public bool TakesSizes(bool areTrials) => areTrials;
-
     /// <summary>y log p + (n − y) log(1 − p), in a form that does not overflow at either end.</summary>
     public static ResponseTerms Trials(double successes, double trials, double logOdds)
     {
@@ -97,12 +81,8 @@ internal readonly struct BinomialResponse : IResponse, IResponseTraits
 }
 
 /// <summary>Positive amounts with the mean μ = size · e^η and the variance μ²/k.</summary>
-internal readonly struct GammaResponse : IResponse, IResponseTraits
+internal readonly struct GammaResponse : IResponse
 {
-    public Link Link => Link.Log;
-
-    public bool TakesSizes(bool areTrials) => !areTrials;
-
     public ResponseTerms At(double value, double size, double predictor, ReadOnlySpan<double> parameters)
     {
         double k = parameters[0];
@@ -119,18 +99,8 @@ internal readonly struct GammaResponse : IResponse, IResponseTraits
 }
 
 /// <summary>η plus a scale σ times Student's t with ν degrees of freedom. An outlier's curvature is negative, so the weight is Fisher's.</summary>
-internal readonly struct StudentResponse : IResponse, IResponseTraits
+internal readonly struct StudentResponse : IResponse
 {
-    public Link Link => Link.Identity;
-
-    public bool TakesSizes(bool areTrials) => false;
-
-    /// <summary>σ²ν/(ν − 2), which is infinite up to ν = 2.</summary>
-    public double Noise(ReadOnlySpan<double> parameters) =>
-        parameters[0] * parameters[0] * parameters[1] / Math.Max(0, parameters[1] - 2);
-
-    public double Start(double noise) => Math.Sqrt(noise / 2);
-
     public ResponseTerms At(double value, double size, double predictor, ReadOnlySpan<double> parameters)
     {
         double nu = parameters[1];
@@ -154,12 +124,8 @@ internal readonly struct StudentResponse : IResponse, IResponseTraits
 }
 
 /// <summary>Amounts whose logarithm is Gaussian. The guess is then the exact transform, and the nugget is the noise.</summary>
-internal readonly struct LogNormalResponse : IResponse, IResponseTraits
+internal readonly struct LogNormalResponse : IResponse
 {
-    public Link Link => Link.Log;
-
-    public bool TakesSizes(bool areTrials) => !areTrials;
-
     public ResponseTerms At(double value, double size, double predictor, ReadOnlySpan<double> parameters) =>
         throw new NotSupportedException("Log-normal data are fitted as Gaussian data.");
 

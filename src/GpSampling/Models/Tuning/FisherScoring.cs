@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
 
 namespace GpSampling;
@@ -47,6 +48,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
             State? next = Climb(here, step);
             if (next is null && earlier.Count == 0)
                 return here.Optimum with { Converged = promised < 100 * enough };
+            Debug.Assert(!(next?.Optimum.LogLikelihood < here.Optimum.LogLikelihood - enough), "A step leads up.");
             earlier = next is null ? [] : [.. earlier.TakeLast(MostSecants - 1), here];
             here = next ?? here;
         }

@@ -75,7 +75,9 @@ public sealed record FitReport
                 )
             ),
             .. Trend.Select((value, a) => Line($"trend{a}", value, a < TrendErrors.Count ? TrendErrors[a] : double.NaN)),
-            LikelihoodError >= 0.001 ? FormattableString.Invariant($"The log-likelihood is within about {LikelihoodError:F3}.") : null,
+            LikelihoodError >= 0.001
+                ? FormattableString.Invariant($"The log-likelihood is within about {LikelihoodError:G3}.")
+                : null,
             PredictionError > 0
                 ? FormattableString.Invariant($"Predictions are within about {PredictionError:G2} sd ({PredictionMethod}).")
                 : null,

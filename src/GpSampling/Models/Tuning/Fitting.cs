@@ -23,7 +23,11 @@ internal static class Fitting
     {
         var asked = new Problem(data, state.Problem.Source, state.Problem.Options);
         Problem held = SameSolver(state, asked.From(state.Estimate, hold: true));
-        held = held with { Source = held.Source with { Factor = state.Setting.Prior }, Options = held.Options with { Progress = null } };
+        held = held with
+        {
+            Source = held.Source with { Factor = state.Setting.Prior },
+            Options = held.Options with { Progress = null },
+        };
         (ModelState found, Predictor predictor) = Run(asked, held, isWarm: true, checks);
         Setting setting = found.Setting.For(found.Problem, state.Setting.Parameters);
         return (found with { Setting = setting, Family = state.Family, TunedRows = state.TunedRows }, predictor);
@@ -43,7 +47,10 @@ internal static class Fitting
     }
 
     private static Problem ByRecovery(Problem problem) =>
-        problem with { Options = problem.Options with { Method = FitMethod.Recovery } };
+        problem with
+        {
+            Options = problem.Options with { Method = FitMethod.Recovery },
+        };
 
     /// <summary>A solver that regression failed on once is not tried again, since that costs solves.</summary>
     private static Problem SameSolver(ModelState state, Problem problem) =>
@@ -83,7 +90,7 @@ internal static class Fitting
         {
             Problem problem = summit.Mode is { } mode ? asked.Linearized(mode.Pseudo) : asked;
             Setting setting = summit.Setting.For(problem, AsAsked(asked.Source.Parameters, summit.Estimate.Covariance));
-            TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, problem.Design);
+            TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, setting);
             Predictor predictor = new PredictionChoice(setting, trend).Create(summit.Engine.Method);
             predictor.Kriging.How = predictor.How.Plus(summit.ModeError);
             return predictor;
@@ -95,15 +102,24 @@ internal static class Fitting
         }
     }
 
-    /// <summary>The trend where its coefficients were tuned, as the last of the values.</summary>
-    private static TrendEstimate Coefficients(Summit summit, Design design)
+    /// <summary>The coefficients that were tuned. Only local kriging cannot find their precision under the pseudo-data, so it is found here if that may follow.</summary>
+    private static TrendEstimate Coefficients(Summit summit, Setting linear)
     {
-        int p = design.Count;
-        int count = Math.Max(1, summit.Optimum.Values.Length);
-        double[] precision = [.. summit.Optimum.Information.Chunk(count).TakeLast(p).SelectMany(row => row[^p..])];
-        return SmallMatrix.Cholesky(precision, p) < 0
-            ? new([.. summit.Estimate.Coefficients.Zip(design.LeastSquares, (whole, taken) => whole - taken)], precision)
-            : throw new NotConvergedException($"The data do not determine the trend's coefficients. Leave out a covariate.");
+        double[] correction =
+        [
+            .. summit.Estimate.Coefficients.Zip(linear.Problem.Design.LeastSquares, (whole, taken) => whole - taken),
+        ];
+        if (summit.Engine.Method != FitMethod.Posterior || correction.Length == 0)
+            return new(correction, []);
+        Parameter[] held = linear.Parameters.AllFixed();
+        Route route = summit.Engine.CreateRoute(linear.For(linear.Problem, held), new(linear.Problem.Design, free: 0));
+        using var gaussian = new GaussianObjective(linear.Problem, held, route);
+        return double.IsFinite(gaussian.Evaluate([]))
+            ? gaussian.Trend with
+            {
+                Correction = correction,
+            }
+            : throw Predictor.Undetermined();
     }
 
     private static FitReport Outcome(Problem problem, Summit summit, Predictor predictor)

@@ -31,7 +31,8 @@ internal sealed record ModelState(
         double[] scales = Problem.Source.Scales;
         double[] Scaled(double[] trend) => [.. trend.Select((value, a) => value * scales[a * scales.Length / trend.Length])];
         bool Shown(Parameter parameter) =>
-            Problem.Data.Outputs is null || parameter is not ({ Role: Role.Loading or Role.Pivot or Role.Nugget } or { Name: "variance" });
+            Problem.Data.Outputs is null
+            || parameter is not ({ Role: Role.Loading or Role.Pivot or Role.Nugget } or { Name: "variance" });
         Dictionary<string, double> shown = Estimate.All.Where(Shown).ByName();
         return Outcome with
         {
@@ -41,15 +42,23 @@ internal sealed record ModelState(
             TrendErrors = Scaled(Problem.Design.StandardErrors(Trend.PrecisionFactor)),
             PredictionMethod = Setting is { Kernel: null, Prior: null } ? PredictionMethod.Solver : How?.Method,
             PredictionError = How?.Error,
-            Warning = Warnings.Join(Warnings.OfPredictions(How?.Error ?? 0, Problem.Options), LikelihoodWarning(), Problem.ConstantInputWarning()),
+            Warning = Warnings.Join(
+                Warnings.OfPredictions(How?.Error ?? 0, Problem.Options),
+                LikelihoodWarning(),
+                Problem.ConstantInputWarning()
+            ),
         };
     }
 
     private string? LikelihoodWarning()
     {
-        string cure = Outcome.Method is FitMethod.Regression or FitMethod.Recovery ? "Lower the tolerance" : "Raise the neighbours";
+        string cure = Outcome.Method is FitMethod.Regression or FitMethod.Recovery
+            ? "Lower the tolerance"
+            : "Raise the neighbours";
         return Outcome.LikelihoodError is > EngineChoice.Matters and double error
-            ? FormattableString.Invariant($"the log-likelihood may be off by {error:F1}. {cure} to compare models that differ by less.")
+            ? FormattableString.Invariant(
+                $"the log-likelihood may be off by {error:G3}. {cure} to compare models that differ by less."
+            )
             : null;
     }
 }

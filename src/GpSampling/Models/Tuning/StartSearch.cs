@@ -36,7 +36,11 @@ internal sealed class StartSearch(Problem problem)
                     : fitted.Value,
             };
         double noise = Math.Max(found.Nugget().Value!.Value, LeastShare * LeastShare * problem.Scale);
-        return [Complete(problem, NuggetLast.Join(Plain.Covariance.Field().Zip(found, Settle), Plain.Covariance.Nugget()), noise), Plain];
+        return
+        [
+            Complete(problem, NuggetLast.Join(Plain.Covariance.Field().Zip(found, Settle), Plain.Covariance.Nugget()), noise),
+            Plain,
+        ];
     }
 
     /// <summary>Adds what Laplace's approximation tunes besides: the family's parameters, and coefficients in the units of <see cref="Design.Columns"/>.</summary>
@@ -58,7 +62,9 @@ internal sealed class StartSearch(Problem problem)
         Parameter[] best = StartingValues.Candidates(gaussian).First();
         Objective Plan() => Objective.Create(engine, new Setting(gaussian, best), new Estimate(best, [], []), mode: null);
         Optimum? Climb(Objective objective, Parameter[] start) =>
-            new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new ModelProgress("start", ++_steps, null)))
+            new FisherScoring(objective, enough, () =>
+                problem.Options.Progress?.Report(new ModelProgress("start", ++_steps, null))
+            )
             {
                 HoldsPeriods = true,
             }.Maximize(start.FreeValues());

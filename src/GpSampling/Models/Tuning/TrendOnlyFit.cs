@@ -18,7 +18,7 @@ internal static class TrendOnlyFit
         double[] values = response.Data.Values;
         if (!values.AsSpan().ContainsAnyExcept(0))
             throw Require.Invalid("values", $"Every value is 0, which says nothing of a field. Check the column.");
-        if (response.Family.Traits.TakesSizes(areTrials: true) && values.Select((value, row) => value == response.Size(row)).All(full => full))
+        if (response.Family.Traits.TakesTrials && values.Select((value, row) => value == response.Size(row)).All(full => full))
             throw Require.Invalid("values", $"Every trial is a success, which says nothing of a field. Check the columns.");
 
         Design design = problem.Design;

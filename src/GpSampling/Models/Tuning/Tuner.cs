@@ -30,7 +30,12 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 
         // With nothing to tune, the dense factor that predicts will also give the likelihood and the trend.
         if (choice.First is DenseEngine && !problem.NeedsLaplace && !starts[0].All.AnyFree())
-            return new(choice.First, new Setting(problem, starts[0].Covariance), starts[0], new([], double.NaN, [], [], true, null));
+            return new(
+                choice.First,
+                new Setting(problem, starts[0].Covariance),
+                starts[0],
+                new([], double.NaN, [], [], true, null)
+            );
 
         Summit? Reach(ModelEngine engine, Summit? from)
         {
@@ -100,7 +105,9 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         }
 
         var scoring = new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new("search", ++_steps, null)));
-        Optimum? optimum = WithGrowingNugget(start).Select(from => scoring.Maximize(from.All.FreeValues())).FirstOrDefault(found => found is not null);
+        Optimum? optimum = WithGrowingNugget(start)
+            .Select(from => scoring.Maximize(from.All.FreeValues()))
+            .FirstOrDefault(found => found is not null);
         return optimum is null ? null : objective.Complete(optimum);
     }
 
@@ -112,14 +119,18 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         for (double share = 1e-13; share < 1 && !nugget.IsFixed; share *= 100)
         {
             if (share * problem.Design.Variance is double value && value > nugget.Value && !(value > nugget.Upper))
-                yield return start with { Covariance = NuggetLast.Join(start.Covariance.Field(), nugget with { Value = value }) };
+                yield return start with
+                {
+                    Covariance = NuggetLast.Join(start.Covariance.Field(), nugget with { Value = value }),
+                };
         }
     }
 
     private GpSamplingException Failure()
     {
         FitMethod method = choice.First.Method;
-        string advice = method == FitMethod.Posterior ? " For this many sites the kernel may be too smooth: take a Matérn kernel." : "";
+        string advice =
+            method == FitMethod.Posterior ? " For this many sites the kernel may be too smooth: take a Matérn kernel." : "";
         if (problem.NeedsLaplace)
             return new NotConvergedException(
                 $"Newton's search for the mode of the field did not settle. Check the family and the scale of the data, or bound the variance.{advice}"

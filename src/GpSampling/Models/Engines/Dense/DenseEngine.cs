@@ -16,7 +16,9 @@ internal sealed record DenseEngine(bool Inverts = false, int Neighbors = 0) : Mo
     public override Kriging Condition(Setting setting, Approximation how) => new ExactKriging(setting);
 
     public override Sampler CreateSampler(SampleRequest request) =>
-        Neighbors > 0 ? new MatheronSampler((ExactKriging)request.Kriging, request.Sites, Neighbors) : new PivotedSampler(request);
+        Neighbors > 0
+            ? new MatheronSampler((ExactKriging)request.Kriging, request.Sites, Neighbors)
+            : new PivotedSampler(request);
 }
 
 /// <summary>What the two dense routes share: the factor, and the design's columns whitened by it.</summary>

@@ -34,7 +34,11 @@ internal sealed class CompactRoute : Route
         _team = near.Team;
         _kernel = new KernelEvaluator(near.Kernel!, inputs);
         MemoryLimitException.ThrowIfOver(data.Count * ((4L * neighbors) + 256), near.Options.MaxBytes);
-        _graph = new NeighborGraph(inputs == near.Problem.Places ? near.Index : CompactPlan.Order(inputs, near.Kernel, _team), neighbors, _team);
+        _graph = new NeighborGraph(
+            inputs == near.Problem.Places ? near.Index : CompactPlan.Order(inputs, near.Kernel, _team),
+            neighbors,
+            _team
+        );
         double[] Sorted(double[] column) => Array.ConvertAll(_graph.SiteOfRow, site => column[site]);
         _sites = new BundleSites(
             new SiteTable(near.Kernel!, inputs, _graph.SiteOfRow),

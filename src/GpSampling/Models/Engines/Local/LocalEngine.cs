@@ -12,7 +12,10 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
         int[] order = setting.Index.Order;
         double[] ByRank(double[] column) => Array.ConvertAll(order, site => column[site]);
         var sites = new BundleSites(new SiteTable(setting.Kernel!, setting.Merged.Sites, order), ByRank(setting.Merged.Noise));
-        return new NeighborKriging(setting, sites, Array.ConvertAll(setting.Merged.Columns, ByRank), posterior: null) { How = how };
+        return new NeighborKriging(setting, sites, Array.ConvertAll(setting.Merged.Columns, ByRank), posterior: null)
+        {
+            How = how,
+        };
     }
 
     /// <summary>
@@ -28,6 +31,17 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
         var evaluator = KernelEvaluator.At(kernel.Field, targets);
         SiteIndex observed = request.Setting.Index;
         SiteIndex index = request.Setting.SamplingIndex(targets);
+        if (observed is OutputIndex)
+        {
+            // A rare output says most beside the others at its site, so the targets of one site follow each other.
+            int[] placeOf = index.Space.Distinct().PlaceOfSite;
+            index = SiteIndex.InOrder(
+                index.Space,
+                [.. index.Order.GroupBy(target => placeOf[target]).SelectMany(site => site)],
+                team
+            );
+        }
+
         var sites = new BundleSites(
             new SiteTable(kernel, data.Sites, observed.Order),
             Array.ConvertAll(observed.Order, site => data.Noise[site]),

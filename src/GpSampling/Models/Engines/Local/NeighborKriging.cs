@@ -22,11 +22,14 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
 
     private SiteIndex Index { get; } = setting.Index;
 
+    /// <summary>The sites whose spacing decides cells and gaps.</summary>
+    private SiteIndex Even => (Index as OutputIndex)?.Common ?? Index;
+
     public bool IsFar(ReadOnlySpan<double> target)
     {
         Span<double> anchor = stackalloc double[Index.Space.Dimension];
         Anchor(target, anchor);
-        return Surroundings.IsFar(Index, anchor);
+        return Surroundings.IsFar(Even, anchor);
     }
 
     public override IKrigingWorker CreateWorker() => new Worker(this);
@@ -37,7 +40,7 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
     private void Anchor(ReadOnlySpan<double> target, Span<double> anchor)
     {
         _kernel.Space.Map(target, anchor);
-        Surroundings.Snap(Index, anchor);
+        Surroundings.Snap(Even, anchor);
     }
 
     private sealed class Worker : IKrigingWorker
@@ -120,7 +123,7 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
                 cells[cell] |= 1u << lane;
                 if (cell < count)
                     continue;
-                bool isFar = _far > _near && Surroundings.IsFar(_owner.Index, anchor);
+                bool isFar = _far > _near && Surroundings.IsFar(_owner.Even, anchor);
                 far |= isFar ? 1u << lane : 0;
                 _counts[lane] = Surroundings.Choose(_owner.Index, anchor, _ranks.AsSpan(lane * _far, isFar ? _far : _near));
                 count++;

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using static GpSampling.OutputIndex;
 
 namespace GpSampling;
 
@@ -30,6 +31,8 @@ internal static class Surroundings
     /// <summary>Writes ranks of the index, and returns their number.</summary>
     public static int Choose(SiteIndex index, ReadOnlySpan<double> point, Span<int> chosen)
     {
+        if (index is OutputIndex mixed)
+            return mixed.Complete(point, mixed.Count, chosen, Choose(mixed.Common, point, chosen[..((chosen.Length + 1) / 2)]));
         Span<int> nearest = stackalloc int[chosen.Length];
         Span<int> ranks = stackalloc int[chosen.Length];
         Span<double> squared = stackalloc double[chosen.Length];
@@ -124,17 +127,5 @@ internal static class Surroundings
         double radius = Math.Sqrt(1 - (height * height));
         ReadOnlySpan<double> all = [radius * cosine, radius * sine, height];
         all[..direction.Length].CopyTo(direction);
-    }
-
-    /// <summary>Appends those candidates that are new, while there is room.</summary>
-    private static void Add(ReadOnlySpan<int> candidates, Span<int> chosen, ref int count)
-    {
-        for (int i = 0; i < candidates.Length && count < chosen.Length; i++)
-        {
-            if (chosen[..count].Contains(candidates[i]))
-                continue;
-            chosen[count] = candidates[i];
-            count++;
-        }
     }
 }

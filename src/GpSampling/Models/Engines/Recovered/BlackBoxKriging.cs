@@ -26,7 +26,14 @@ internal sealed class BlackBoxKriging : Kriging
         _values = box.Parameters.Values();
         using Lock.Scope alone = _covariance.Gate.EnterScope();
         _covariance.SetParameters(_values);
-        _factor = Prior.Recover(setting.Problem.Inputs, _covariance, _options.Tolerance, _options.Recovery, null, Interruption.Current);
+        _factor = Prior.Recover(
+            setting.Problem.Inputs,
+            _covariance,
+            _options.Tolerance,
+            _options.Recovery,
+            null,
+            Interruption.Current
+        );
         _workspace = _factor.CreateWorkspace(_options.Team);
         this.DisposeOnFailure(_ =>
         {
@@ -44,7 +51,10 @@ internal sealed class BlackBoxKriging : Kriging
     {
         using Lock.Scope alone = _covariance.Gate.EnterScope();
         _covariance.SetParameters(_values);
-        _prior ??= Prior.Recover(_box.Sites, _box.Family, _options.Tolerance, _options.Recovery);
+
+        // The prior's error passes into the samples, so it must also keep within the tolerance of predictions.
+        double tolerance = Math.Min(_options.Tolerance, _options.PredictionTolerance / 3);
+        _prior ??= Prior.Recover(_box.Sites, _box.Family, tolerance, _options.Recovery, null, Interruption.Current);
         double[] fields = new double[checked(noise.Count * _prior.Count)];
         using (Workspace workspace = _prior.CreateWorkspace(_options.Team))
             _prior.Sample(noise.Seed, (long)noise.First, fields, workspace);
@@ -103,7 +113,10 @@ internal sealed class BlackBoxKriging : Kriging
     /// <summary>Three times the worst share by which a standard deviation exceeds that of the exact weights, at one block of sites.</summary>
     private double SdError()
     {
-        SparseMatrix trials = Sensors.AtSites(_box.Sites, [.. Enumerable.Range(0, Block).Select(i => EvenSample.InPart(i, Block, _box.Sites.Count))]);
+        SparseMatrix trials = Sensors.AtSites(
+            _box.Sites,
+            [.. Enumerable.Range(0, Block).Select(i => EvenSample.InPart(i, Block, _box.Sites.Count))]
+        );
         double[] rough = new double[Block];
         double[] exact = new double[Block];
         Variances(trials, 0, rough);

@@ -7,7 +7,8 @@ internal sealed class ObservedOperator(BlackBox box, Problem problem) : IOperato
     private readonly double[] _fields = new double[TileKernels.PanelWidth * box.Sites.Count];
     private double _nugget;
 
-    public SparseMatrix Functionals { get; } = problem.Kernel is null ? problem.Data.On(box.Sites) : Sensors.AtPoints(box.Sites, box.Sites);
+    public SparseMatrix Functionals { get; } =
+        problem.Kernel is null ? problem.Data.On(box.Sites) : Sensors.AtPoints(box.Sites, box.Sites);
 
     public Lock Gate { get; } = box.Gate;
 

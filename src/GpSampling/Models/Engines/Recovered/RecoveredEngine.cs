@@ -15,7 +15,12 @@ internal sealed record RecoveredEngine() : ModelEngine(FitMethod.Recovery, 0)
         if (setting.Kernel is not { } kernel)
             return setting.Problem.Source.Box!.With(setting.Parameters);
         Sites inputs = setting.Problem.Inputs;
-        return new(inputs, new KernelOperator(inputs, kernel.Field, team: setting.Options.Team), kernel.Field.Parameters, kernel.Nugget);
+        return new(
+            inputs,
+            new KernelOperator(inputs, kernel.Field, team: setting.Options.Team),
+            kernel.Field.Parameters,
+            kernel.Nugget
+        );
     }
 
     private sealed class SolverSampler(SampleRequest request) : Sampler

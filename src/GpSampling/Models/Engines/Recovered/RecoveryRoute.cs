@@ -113,7 +113,12 @@ internal sealed class RecoveryRoute : Route
     {
         double typicalPivot = Math.Exp(_sums.Center[Statistics.LogDeterminant] / _covariance.Size);
         Parameter parameter = _parameters[_free[j]];
-        of.Parabola(_values, _free[j], Differences.Step(parameter, _values[_free[j]], RelativeStep, 0.01 * typicalPivot), parameter);
+        of.Parabola(
+            _values,
+            _free[j],
+            Differences.Step(parameter, _values[_free[j]], RelativeStep, 0.01 * typicalPivot),
+            parameter
+        );
         return of.Slope;
     }
 
@@ -128,7 +133,8 @@ internal sealed class RecoveryRoute : Route
             {
                 _factor.Apply(FactorOperation.Whiten, Differentiate(_products, j), _directions[j], _workspace);
                 for (int k = 0; k <= j; k++)
-                    sums[_layout.Information(j, k)] += TensorPrimitives.Dot<double>(_directions[j], _directions[k]) / (2 * Block * TraceBlocks);
+                    sums[_layout.Information(j, k)] +=
+                        TensorPrimitives.Dot<double>(_directions[j], _directions[k]) / (2 * Block * TraceBlocks);
             }
         }
     }

@@ -16,7 +16,14 @@ internal sealed class FieldKriging : Kriging
         double[] precisions = new double[problem.Data.Count];
         problem.Data.Precisions(setting.Nugget, problem.LeastNoise, precisions);
         _locator = new Locator(prior.Sites);
-        _conditioner = FieldConditioning.Find(prior, problem.Data.On(prior.Sites), precisions, scale: 1, tolerance / 3, setting.Team);
+        _conditioner = FieldConditioning.Find(
+            prior,
+            problem.Data.On(prior.Sites),
+            precisions,
+            scale: 1,
+            tolerance / 3,
+            setting.Team
+        );
         _means = new ColumnMeans(_conditioner, problem.Design.Columns);
         _conditioner.DisposeOnFailure(_ =>
         {

@@ -7,7 +7,11 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
     {
         // The pattern must also serve a nugget that turns out smaller.
         double[] precisions = new double[near.Problem.Data.Count];
-        near.Problem.Data.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2), near.Problem.LeastNoise, precisions);
+        near.Problem.Data.Precisions(
+            near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2),
+            near.Problem.LeastNoise,
+            precisions
+        );
         return new SparseRoute(near, new SparseField(Priors(near), near, precisions), layout);
     }
 
@@ -27,9 +31,10 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
         Conditioner? conditioner = null;
         double[] precisions = setting.Merged.Precisions();
         prior.DisposeOnFailure(_ =>
-            conditioner = how.Width == Approximation.Unknown
-                ? prior.Condition(precisions, setting.Options.PredictionTolerance / 1.5)
-                : prior.Condition(precisions, how.Width)
+            conditioner =
+                how.Width == Approximation.Unknown
+                    ? prior.Condition(precisions, setting.Options.PredictionTolerance / 1.5)
+                    : prior.Condition(precisions, how.Width)
         );
         var means = new ColumnMeans(conditioner!, setting.Merged.Columns);
         return new PosteriorKriging(setting, prior, conditioner!, means).DisposeOnFailure(made => made.Solve(how));
@@ -40,14 +45,23 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
     {
         Setting setting = request.Setting;
         if (request.Kriging is FieldKriging field)
-            return new FactorSampler(field.PosteriorFactor.Share(), request.On(setting.Prior!.Sites), setting.Team, predicts: true);
+            return new FactorSampler(
+                field.PosteriorFactor.Share(),
+                request.On(setting.Prior!.Sites),
+                setting.Team,
+                predicts: true
+            );
         int observed = setting.Problem.Places.Count;
         double tolerance = setting.Options.PredictionTolerance / 1.5;
         (Sites places, int[] placeOf) = setting.Problem.Places.Concat(request.Sites).Distinct();
         using KernelPrior prior = Filled(setting, places, setting.SamplingIndex(places), placeOf[..observed]);
         using Conditioner conditioner = prior.Condition(setting.Merged.Precisions(), tolerance);
         return conditioner.Error <= tolerance
-            ? new FactorSampler(conditioner.DetachPosterior(), SparseMatrix.Picking(placeOf[observed..], places.Count), setting.Team)
+            ? new FactorSampler(
+                conditioner.DetachPosterior(),
+                SparseMatrix.Picking(placeOf[observed..], places.Count),
+                setting.Team
+            )
             : null;
     }
 
