@@ -119,7 +119,7 @@ public class PosteriorTests
         var box = new BlackBox(grid, solver, [new("variance", 1), new("length", startLength), new("nu", 1) { IsFixed = true }]);
         using var model = GpModel.Fit(new Observations(grid.Subset(cells), values), box);
         Assert.Equal(
-            (FitMethod.Regression, true, solver.Solves),
+            (FitMethod.Elimination, true, solver.Solves),
             (model.Report.Method, model.Report.Converged, model.Report.Solves)
         );
         Assert.InRange(solver.Solves, 1, mostSolves);

@@ -76,6 +76,7 @@ internal sealed class FitVerb : Verb
                 [_tuning.Tune, _program.Arguments, _program.Timeout, _functionals.File, .. _sites.All]
             );
         FitOptions options = ReadOptions(call);
+        WarnOfIdleOptions(call, options.Method);
         Measurements measured = _data.Read(call, call.Get(_table));
         if (call.Get(_cokrige))
             return Cokrige(call, measured, options, path);
@@ -184,7 +185,7 @@ internal sealed class FitVerb : Verb
 
     private GpModel FitSolver(Call call, Measurements measured, FitOptions options)
     {
-        // Only regression leaves a factor in the model, from which it predicts without the solver.
+        // Only elimination and regression leave a factor in the model, from which it predicts without the solver.
         call.Refuse("with --solver", _method, _neighbors, _predictionNeighbors);
         (Sites field, FemSpace? space, _) = _sites.Read(call);
         SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, field.Count)
@@ -198,7 +199,7 @@ internal sealed class FitVerb : Verb
             box,
             options with
             {
-                Method = FitMethod.Regression,
+                Method = FitMethod.Elimination,
             },
             call.Cancellation
         );
@@ -206,6 +207,15 @@ internal sealed class FitVerb : Verb
         if (space is not null)
             StoredMesh.Store(space, model);
         return model;
+    }
+
+    /// <summary>These two are ignored and not refused, since scripts pass them.</summary>
+    private void WarnOfIdleOptions(Call call, FitMethod method)
+    {
+        if (call.Has(_tolerance) && !call.Has(_program.Solver) && method != FitMethod.Recovery)
+            call.Warn("--tol is ignored with a kernel, unless the method is recovery. See --prediction-tolerance.");
+        if (method is FitMethod.Exact or FitMethod.Recovery && call.Has(_neighbors))
+            call.Warn($"--neighbors has no effect on the likelihood of --method {Report.Name(method)}.");
     }
 
     private FitOptions ReadOptions(Call call)

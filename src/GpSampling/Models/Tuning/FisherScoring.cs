@@ -1,22 +1,13 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
 
 namespace GpSampling;
-
-/// <summary>Where a search ended.</summary>
-internal sealed record Optimum(
-    double[] Values,
-    double LogLikelihood,
-    double[] Gradient,
-    double[] Information,
-    bool Converged,
-    TrendEstimate Trend
-);
 
 /// <summary>
 /// Newton's method with the Fisher information for curvature, within bounds. Scales move in their logarithms. The nugget
 /// moves as it is, so that it can reach zero. Secant updates mend the curvature where the model does not fit the data.
 /// </summary>
-internal sealed class FisherScoring(IObjective likelihood, double enough, Action? onStep = null)
+internal sealed class FisherScoring(Objective likelihood, double enough, Action? onStep = null)
 {
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
@@ -57,6 +48,7 @@ internal sealed class FisherScoring(IObjective likelihood, double enough, Action
             State? next = Climb(here, step);
             if (next is null && earlier.Count == 0)
                 return here.Optimum with { Converged = promised < 100 * enough };
+            Debug.Assert(!(next?.Optimum.LogLikelihood < here.Optimum.LogLikelihood - enough), "A step leads up.");
             earlier = next is null ? [] : [.. earlier.TakeLast(MostSecants - 1), here];
             here = next ?? here;
         }
