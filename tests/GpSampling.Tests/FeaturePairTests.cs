@@ -260,6 +260,35 @@ public class FeaturePairTests
         );
     }
 
+    [Theory]
+    [InlineData(FitMethod.Auto)]
+    [InlineData(FitMethod.Posterior)]
+    public void TheErrorOfAFamilysModeCountsInPredictionsFromADenseFactor(FitMethod method)
+    {
+        var random = new Random(8);
+        Sites sites = Problems.RandomSites(300, 7);
+        double[] field = new DenseKriging(sites, 1.5, 1, 1e-8).Draw(seed: 8);
+        var data = new Observations(sites, [.. field.Select(value => (double)Poisson.Sample(random, Math.Exp(value - 2)))]);
+        Prediction Predict(FitMethod by)
+        {
+            var sizes = new Thresholds { Exact = 100, Neighbors = 9 };
+            var options = new FitOptions
+            {
+                Family = ResponseFamily.Poisson,
+                Method = by,
+                Neighbors = 9,
+                Thresholds = sizes,
+            };
+            using var model = GpModel.Fit(data, Kernel.Matern(1.5).Fix("variance", 1).Fix("length", 1), options);
+            Assert.Equal(PredictionMethod.Exact, model.Report.PredictionMethod);
+            return model.Predict(Problems.RandomSites(50, 7, seed: 9));
+        }
+
+        (Prediction exact, Prediction found) = (Predict(FitMethod.Exact), Predict(method));
+        double missed = found.Mean.Select((mean, i) => Math.Abs(mean - exact.Mean[i]) / exact.Sd[i]).Max();
+        Assert.InRange(missed, 0, method == FitMethod.Auto ? 0.005 : 2 * found.Error.Value);
+    }
+
     [Fact]
     public void AKernelsModelIsStillSavedAfterItIsDisposed()
     {

@@ -25,7 +25,7 @@ internal abstract class Sampler : IDisposable
     /// <summary>The samples, one after another. Null if they turn out to need too much memory.</summary>
     public abstract double[]? Draw(Noise noise);
 
-    public virtual void Dispose() { }
+    public abstract void Dispose();
 }
 
 /// <summary>Draws functionals of a factor's field, and owns the factor. Unless that is the one that predicts, each picks one unknown.</summary>

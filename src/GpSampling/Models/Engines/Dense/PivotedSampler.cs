@@ -88,6 +88,8 @@ internal sealed class PivotedSampler(SampleRequest request) : Sampler
         return Multiply(all, stride, kriging.Order, pivots, left, noise, team);
     }
 
+    public override void Dispose() { }
+
     /// <summary>The first target that still lacks variance and has enough of it to be a pivot, or −1.</summary>
     private static int Next(int[] order, double[] whole, double[] left, double[] rounding)
     {

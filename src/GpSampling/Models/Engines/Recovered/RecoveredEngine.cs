@@ -26,5 +26,7 @@ internal sealed record RecoveredEngine() : ModelEngine(FitMethod.Recovery, 0)
     private sealed class SolverSampler(SampleRequest request) : Sampler
     {
         public override double[] Draw(Noise noise) => ((BlackBoxKriging)request.Kriging).Deviations(request, noise);
+
+        public override void Dispose() { }
     }
 }

@@ -105,6 +105,7 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
         {
             conditioner.Dispose();
             prior.Dispose();
+            base.Dispose();
         }
     }
 }
