@@ -31,6 +31,20 @@ public class RowTests : CliTest
     [InlineData("t v\n1 5.5\n2 6.5\n3 7.5\n\nn = 3 in all\n", "line 6: a note below")]
     [InlineData("t;v\n1;5,5\n2;6,5\n3;7,5\n;\nMean;6,5\n", "line 6: a note below.*'Mean'")]
     [InlineData("id,t,v\n1,1,5.5\n2,2,6.5\n\nspare,3,7.5\n", "")]
+    [InlineData("id,t,v\na,1,5.5\nb,2,6.5\nc,3,7.5\nMean,,6.5\nSD,,1\n", "lines 5, 6: a note below.*'Mean'")]
+    [InlineData("id,t,v\na,1,5.5\n#b,2,6.5\nc,3,7.5\n", "line 3: read as data")]
+    [InlineData("how,t,v\nmean,1,5.5\nmean,2,6.5\nmax,3,7.5\n", "lines 2, 3: the row 'mean'")]
+    [InlineData("t,v,,stat,value\n1,5.5,,mean,6.5\n2,6.5,,sd,1\n3,7.5,,,\n", "")]
+    [InlineData("t v remark\n1 5.5 dry\n2 6.5\n3 7.5 wet\n", "line 3: a row ends before")]
+    [InlineData("t,v\n0.5*,<4.5\n1,5.5\n2,6.5\n3,7.5\n", "line 2: skipped as")]
+    [InlineData("t,v\nday,1/s\n1,5.5\n2,6.5\n3,7.5\n", "")]
+    [InlineData(",t,v\n,first,max\nsite,,\na,1,5.5\nb,2,6.5\nc,3,7.5\n", "")]
+    [InlineData(" t | v\n---+----\n 1 | 5.5\n 2 | 6.5\n 3 | 7.5\n(3 rows)\n", "line 6: a note below")]
+    [InlineData("t,v\nclock,ICP\nfield,lab\nraw,dried\nday,ppm\n1,5.5\n2,6.5\n3,7.5\n", "")]
+    [InlineData("# t v\n# written by the logger\n1 5.5\n2 6.5\n3 7.5\n", "")]
+    [InlineData("lat,lon\n52.1,4.3\n\nt,v\n1,5.5\n2,6.5\n3,7.5\n", "line 2: skipped as")]
+    [InlineData("Area,1.5,2.5\nt,v,w\n1,5.5,0\n2,6.5,0\n3,7.5,0\n", "line 1: skipped as")]
+    [InlineData("t,v,\n1,5.5,11\n2,6.5,13\n3,7.5,15\n", "lines 2, 3, 4: a note beside")]
     public void EveryRowIsReadAndEverySkipIsReported(string text, string warning)
     {
         List<string> warnings = [];
@@ -46,6 +60,8 @@ public class RowTests : CliTest
     [InlineData("t,v,remark\n1,5.5,a\n2,6,5,b\n3,7.5,c\n", "line 3")]
     [InlineData("t,v\n1,5.5\n2,6.5\n\nSecond visit\n3,7.5\n", "line 5")]
     [InlineData("t,a,b,v\n1,-,-,<0.1\n2,1,1,6.5\n3,1,1,7.5\n", "line 2.*'<0.1'")]
+    [InlineData("t v remark\n1 5.5 dry\n2 wet\n3 7.5 wet\n", "line 3")]
+    [InlineData("t v soil remark\n1 5.5 clay dry\n2 6.5 wet\n3 7.5 sand wet\n", "line 3")]
     public void ABrokenRowIsNoNoteOrTitle(string text, string pattern) =>
         Assert.Matches(
             pattern,

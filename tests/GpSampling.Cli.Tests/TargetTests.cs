@@ -36,6 +36,7 @@ public class TargetTests : CliTest
     [InlineData("--coords lon,lat", "178,10,182,14", 27700, "is a projection")]
     [InlineData("--coords east,north", "300000,7000000,300004,7000004", 4258, "is in degrees")]
     [InlineData("--coords north,east", "7000000,300000,7000004,300004", 3067, "--coords east,north")]
+    [InlineData("--coords y,x", "0,0,4,4", 4326, "--coords x,y")]
     [InlineData("--coords 4,3", "7000000,300000,7000004,300004", 25833, "is a UTM zone")]
     public void AReferenceSystemThatContradictsTheCoordinatesIsRefused(string columns, string box, int epsg, string cause)
     {

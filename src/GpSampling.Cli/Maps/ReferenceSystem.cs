@@ -9,7 +9,10 @@ internal sealed record ReferenceSystem(int Code, bool IsGeographic)
     public static ReferenceSystem? Of(int? epsg, Raster raster, Inputs inputs, Action<string> warn)
     {
         string[] names = Array.ConvertAll(inputs.Names, Table.Loose);
-        bool northComesFirst = !inputs.LonLat && IsNorth(names[0]) && IsEast(names[1]);
+
+        // Some national grids call the easting y, but no one calls the longitude so.
+        bool yIsLatitude = names is ["Y", "X", ..] && epsg is int given && IsKnownGeographic(given) == true;
+        bool northComesFirst = !inputs.LonLat && (yIsLatitude || (IsNorth(names[0]) && IsEast(names[1])));
         string order = $"Fit with --coords {inputs.Names[1]},{inputs.Names[0]}";
         if ((epsg ?? (inputs.LonLat ? Wgs84 : null)) is not int code)
         {

@@ -1,7 +1,9 @@
+using System.Text.RegularExpressions;
+
 namespace GpSampling.Cli;
 
 /// <summary>The numeric columns that a command will ask for, as places among a line's fields. They decide what is a row.</summary>
-internal sealed class AskedColumns(Census census, IEnumerable<int> fields, int width)
+internal sealed partial class AskedColumns(Census census, IEnumerable<int> fields, int width)
 {
     private readonly int[] _fields = [.. fields.Where(census.HasValues)];
 
@@ -23,6 +25,14 @@ internal sealed class AskedColumns(Census census, IEnumerable<int> fields, int w
 
     /// <summary>Whether they are known, and at least half hold a value.</summary>
     public bool AreHalfFilled(IRecord record) => AreKnown && 2 * Values(record, _fields) >= _fields.Length;
+
+    /// <summary>Whether any holds a number, though perhaps a marked one such as &lt;0.1 or 4.5*.</summary>
+    public bool HaveAnyNumber(IRecord record) =>
+        _fields.Any(field => Census.IsValue(record[field]) || MarkedNumber().IsMatch(record[field]));
+
+    // Units such as 1/s and 10^3 are none.
+    [GeneratedRegex(@"^[<>≤≥~]? ?-?\d[\d.,]*(?![\d.,/^-])")]
+    private static partial Regex MarkedNumber();
 
     private static int Values(IRecord record, int[] fields) => fields.Count(field => Census.IsValue(record[field]));
 }

@@ -10,15 +10,12 @@ internal sealed partial class DataStart
     private readonly char _delimiter;
     private readonly bool? _hasHeader;
 
-    // A line that names all the columns asked for.
-    private readonly KeptLine? _named;
-
     public DataStart(Census census, char delimiter, TableDialect dialect)
     {
         _census = census;
         _delimiter = delimiter;
         _hasHeader = dialect.HasHeader;
-        (_named, int[] asked) = _hasHeader == false ? (null, []) : FindAsked(dialect.Asked);
+        (Named, int[] asked) = _hasHeader == false ? (null, []) : FindAsked(dialect.Asked);
         if (dialect.Asked.All(IsWhole))
             asked =
             [
@@ -31,6 +28,9 @@ internal sealed partial class DataStart
 
     public AskedColumns Asked { get; }
 
+    /// <summary>The first line that names all the columns asked for.</summary>
+    public KeptLine? Named { get; }
+
     /// <summary>The early lines that are no comments.</summary>
     public List<KeptLine> Lines { get; }
 
@@ -40,12 +40,12 @@ internal sealed partial class DataStart
     public int Find()
     {
         int first = Lines.FindIndex(line => IsData(line, _hasHeader));
-        int filled = Lines.FindIndex(line => line.Line > _named?.Line && Asked.AreHalfFilled(line) && !IsAboveHeader(line));
-        if (filled >= 0 && (first < 0 || filled < first || IsInTitle(first, _named!)))
+        int filled = Lines.FindIndex(line => line.Line > Named?.Line && Asked.AreHalfFilled(line) && !IsAboveHeader(line));
+        if (filled >= 0 && (first < 0 || filled < first || IsInTitle(first, Named!)))
             first = filled;
         while (first > 0 && IsOddRow(Lines[first - 1]))
             first--;
-        return _hasHeader == true && first == 0 && _named is not { StartsWithHash: true } ? 1 : first;
+        return _hasHeader == true && first == 0 && Named is not { StartsWithHash: true } ? 1 : first;
     }
 
     /// <summary>The first line that names all columns asked for, and their places in a row.</summary>
@@ -69,14 +69,14 @@ internal sealed partial class DataStart
         return (null, []);
     }
 
-    /// <summary>Whether what looks like the first row is the named line itself, or one of a few lines of settings above it.</summary>
+    /// <summary>Whether what looks like the first row is the named line itself, or above it in a few lines of settings or in a table of its own.</summary>
     private bool IsInTitle(int first, KeptLine named) =>
         !named.StartsWithHash
         && Lines[first].Line <= named.Line
-        && Lines
-            .Skip(first)
-            .TakeWhile(line => line.Line < named.Line)
-            .All(line => !new AskedColumns(_census, [], Width).AreFilled(line));
+        && (
+            !_census.Early.Exists(line => line.Line == named.Line - 1)
+            || !Lines.Skip(first).TakeWhile(line => line.Line < named.Line).Any(Asked.AreFilled)
+        );
 
     /// <summary>A row with more words than numbers shows by the columns asked for, or by what stands for its numbers: &lt;0.1, a dash, or one word twice.</summary>
     private bool IsOddRow(KeptLine line)

@@ -1,4 +1,5 @@
 using System.Text.Json.Nodes;
+using System.Text.RegularExpressions;
 
 namespace GpSampling.Cli;
 
@@ -29,7 +30,7 @@ internal sealed class LineList
 }
 
 /// <summary>Tells the notes beside and below a table from its rows. docs/formats.md states the rules.</summary>
-internal sealed class Margins(Census census, TableHead head, char delimiter)
+internal sealed partial class Margins(Census census, TableHead head, char delimiter)
 {
     /// <summary>The first field from some column on that is not empty.</summary>
     public static ReadOnlySpan<char> FirstText(IRecord record, int from = 0) => record[FirstUsed(record, from)];
@@ -42,7 +43,12 @@ internal sealed class Margins(Census census, TableHead head, char delimiter)
     {
         int width = head.Width;
         if (record.Count < width)
-            return head.Names is not null && delimiter != ' ' && LacksOnlyText(record) && Count(record).Words == 0;
+        {
+            // Between blanks, only a number shows that it stands in its own column.
+            bool endsInPlace = delimiter != ' ' || census.HasValues(record.Count - 1);
+            return head.Names is not null && endsInPlace && LacksOnlyText(record) && Count(record).Words == 0;
+        }
+
         if (record.Used <= width || record.Count == census.Length || record[width].IsEmpty)
             return true;
 
@@ -57,6 +63,8 @@ internal sealed class Margins(Census census, TableHead head, char delimiter)
     public bool MayStartNotes(IRecord record, bool afterBlank)
     {
         int lead = FirstUsed(record, 0);
+        if (IsSummary(record[lead]))
+            return !head.Asked.AreFilled(record);
         bool leadsWithWord = Census.IsWord(record[lead]) && record[lead] is not ['#', ..];
         if (!afterBlank && (!leadsWithWord || (!census.HasValues(lead) && Census.HasValue(record))))
             return false;
@@ -72,6 +80,26 @@ internal sealed class Margins(Census census, TableHead head, char delimiter)
 
     /// <summary>Once notes have started, only a line that could be used as a row ends them.</summary>
     public bool EndsNotes(IRecord record) => head.Asked.AreFilled(record);
+
+    /// <summary>The word that marks a row as a total or a mean, or nothing. One beyond an empty column belongs to the notes there.</summary>
+    public ReadOnlySpan<char> SummaryLabel(IRecord record)
+    {
+        for (int i = FirstUsed(record, 0); i < head.Width && census.IsUsed(i); i++)
+        {
+            if (IsSummary(record[i]))
+                return record[i];
+        }
+
+        return default;
+    }
+
+    private static bool IsSummary(ReadOnlySpan<char> field) => field is [> '9', ..] && Summary().IsMatch(field);
+
+    [GeneratedRegex(
+        @"^((grand |sub-?)?totals?|sum|summe|mean|average)\s*:?$",
+        RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture
+    )]
+    private static partial Regex Summary();
 
     private static int FirstUsed(IRecord record, int from)
     {

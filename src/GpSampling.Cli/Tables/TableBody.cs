@@ -1,12 +1,10 @@
-using System.Text.RegularExpressions;
-
 namespace GpSampling.Cli;
 
 /// <summary>What a column holds. A mark is proven to be a decimal one where it could not separate thousands.</summary>
 internal record struct ColumnFacts(bool HasNumbers, bool HasDates, bool HasWords, bool HasGaps, bool HasPoint, bool HasComma);
 
 /// <summary>The rows of a table. One pass checks that every line below the head is a row, a note, a comment or blank, and counts each kind.</summary>
-internal sealed partial class TableBody
+internal sealed class TableBody
 {
     // More lines than these are no notes.
     private const int MostNotes = 1000;
@@ -23,6 +21,7 @@ internal sealed partial class TableBody
     private readonly LineList _hashedRows = new();
     private readonly LineList _shortRows = new();
     private readonly LineList _longQuotes = new();
+    private readonly LineList _summaries = new();
     private long _lastLine;
 
     public TableBody(TableSource source, Census census, TableHead head, string[] missing, Action<string> warn)
@@ -78,12 +77,6 @@ internal sealed partial class TableBody
     public IEnumerable<RecordReader> Read() =>
         _source.Records(_census.Length).TakeWhile(record => record.Line <= _lastLine).Where(IsRow);
 
-    [GeneratedRegex(
-        @"^((grand |sub-?)?totals?|sum|summe|mean|average)\s*:?$",
-        RegexOptions.IgnoreCase | RegexOptions.ExplicitCapture
-    )]
-    private static partial Regex Summary();
-
     private bool IsRow(RecordReader record) =>
         record.Line >= _head.FirstLine && record.Used > 0 && !_census.IsComment(record) && !_margins.IsOutside(record);
 
@@ -99,6 +92,7 @@ internal sealed partial class TableBody
         KeptLine line = record.Keep().Uncommented(_source.Delimiter);
         if (
             _head.Asked.AreFilled(line)
+            || (!isComment && line.Line > _head.Named?.Line && _head.Asked.HaveAnyNumber(line))
             || (!isHeader && !Census.IsPlainComment(record) && _head.Asked.CouldBeFilled(line, _source.Delimiter))
         )
             SkippedNumbers.Add(line.Line, string.Join(_source.Delimiter, line.Fields.Take(_head.Width)));
@@ -135,17 +129,12 @@ internal sealed partial class TableBody
             NotesBeside.Add(record.Line, Margins.FirstText(record, _head.Width));
         if (record.Count < Math.Min(_head.Width, _census.Length))
             _shortRows.Add(record.Line, "");
-        if (record.StartsWithHash && _census.IsNumeric(0))
+        if (record.StartsWithHash)
             _hashedRows.Add(record.Line, record[0]);
-        for (int column = 0; column < _head.Width; column++)
-        {
-            if (record[column] is [> '9', ..] && Summary().IsMatch(record[column]))
-                _warn(
-                    $"{_source.Path}, line {record.Line}: the row '{record[column]}' looks like a summary, and was read as data. Delete it if it is one."
-                );
-            if (column >= _head.RowNames)
-                Note(record[column], ref Facts[column - _head.RowNames]);
-        }
+        if (_margins.SummaryLabel(record) is [_, ..] label)
+            _summaries.Add(record.Line, label);
+        for (int column = _head.RowNames; column < _head.Width; column++)
+            Note(record[column], ref Facts[column - _head.RowNames]);
     }
 
     private void WarnOfDoubts()
@@ -160,7 +149,9 @@ internal sealed partial class TableBody
             SkippedNumbers,
             $"skipped as a comment, title or header, though '{SkippedNumbers.Text}' has the numbers of a row. If it is one, put it below the header, with no # in front"
         );
-        Warn(_hashedRows, $"read as data, with a label such as '{_hashedRows.Text}'. A comment needs a blank after its #");
+        Warn(_summaries, $"the row '{_summaries.Text}' looks like a summary, and was read as data. Delete it if it is one");
+        if (_hashedRows.Count < Rows)
+            Warn(_hashedRows, $"read as data, with a label such as '{_hashedRows.Text}'. A comment needs a blank after its #");
         Warn(_shortRows, "a row ends before the others do, and its last texts were read as empty. Check that it is whole");
         Warn(
             _longQuotes,

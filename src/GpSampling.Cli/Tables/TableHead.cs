@@ -18,6 +18,7 @@ internal sealed partial class TableHead
         Width = census.Width;
         var start = new DataStart(census, source.Delimiter, dialect);
         _lines = [.. start.Lines];
+        Named = start.Named;
         if (!ReadGeoEas())
             ReadPlain(start.Find(), dialect);
         Asked = Names is null ? start.Asked : new(census, dialect.Asked.Select(Place).OfType<int>(), Width);
@@ -41,6 +42,9 @@ internal sealed partial class TableHead
 
     public List<long> HeaderLines { get; } = [];
 
+    /// <inheritdoc cref="DataStart.Named"/>
+    public KeptLine? Named { get; }
+
     public bool HasNoteBesideHeader { get; private set; }
 
     public long[] Titles { get; private set; } = [];
@@ -54,7 +58,7 @@ internal sealed partial class TableHead
         FirstLine = _lines[0].Line;
         List<KeptLine> above = _census.Early.FindAll(line => line.Line < FirstLine);
         if (dialect.HasHeader != false)
-            ReadHeader(above);
+            ReadHeader(above, dialect.Asked);
         Titles = [.. above.Where(line => !_census.IsComment(line) && !HeaderLines.Contains(line.Line)).Select(line => line.Line)];
         if (Names is not null)
             return;
@@ -65,7 +69,10 @@ internal sealed partial class TableHead
     /// <summary>The place in a row of a column that is given by name or by number.</summary>
     private int? Place(string name)
     {
-        int column = Array.FindIndex(Names ?? [], other => Table.Loose(other) == Table.Loose(name));
+        int column = OtherNames
+            .Prepend(Names!)
+            .Select(names => Array.FindIndex(names, other => Table.Loose(other) == Table.Loose(name)))
+            .FirstOrDefault(found => found >= 0, -1);
         column = column < 0 && int.TryParse(name, out int number) ? number - 1 : column;
         return column >= 0 && column < Width - RowNames ? column + RowNames : null;
     }
@@ -97,8 +104,8 @@ internal sealed partial class TableHead
         return true;
     }
 
-    /// <summary>The header is the last line above the data that names every column, unless that holds units.</summary>
-    private void ReadHeader(List<KeptLine> above)
+    /// <summary>The last few lines that have a name for every column, from the bottom up.</summary>
+    private List<(long Line, string[] Names)> LastNames(List<KeptLine> above)
     {
         bool hasPlain = above.Exists(line => !_census.IsComment(line) && NamesOf(line) is not null);
         List<(long Line, string[] Names)> run = [];
@@ -109,6 +116,18 @@ internal sealed partial class TableHead
             run.Add((line.Line, names));
         }
 
+        return run;
+    }
+
+    /// <summary>The header is the last line above the data that names every column, unless that holds units, or the names asked for stand higher.</summary>
+    private void ReadHeader(List<KeptLine> above, string[] asked)
+    {
+        bool HasAsked(IEnumerable<string> names) =>
+            !asked.Where(name => !IsWhole(name)).Select(Table.Loose).Except(names.Select(Table.Loose)).Any();
+        List<(long Line, string[] Names)> run = LastNames(above);
+        int named = above.FindLastIndex(line => NamesOf(line) is { } names && HasAsked(names));
+        if (named >= 0 && !HasAsked(run.SelectMany(entry => entry.Names)))
+            run = LastNames(above[..(named + 1)]);
         if (run.Count == 0)
             return;
         string[] lowest =
@@ -133,10 +152,14 @@ internal sealed partial class TableHead
         return width < Width && !HasOnlyNotesFrom(width) ? Width : width;
     }
 
-    /// <summary>Whether the columns from one on lie beyond an empty one, or hold no numbers.</summary>
+    /// <summary>Whether the columns from one on lie beyond an empty one or the last name, or hold no numbers.</summary>
     private bool HasOnlyNotesFrom(int column) =>
         column > 1
-        && (!_census.IsUsed(column) || !Enumerable.Range(column, Width - column).Any(_census.HasValues))
+        && (
+            !_census.IsUsed(column)
+            || (Named is { StartsWithHash: false } && column == Named.Used)
+            || !Enumerable.Range(column, Width - column).Any(_census.HasValues)
+        )
         && Enumerable.Range(0, column).Any(_census.HasValues);
 
     /// <summary>A name for each field of a row, with an empty one for row names, or null if the line is no header.</summary>
