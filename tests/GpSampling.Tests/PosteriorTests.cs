@@ -101,9 +101,9 @@ public class PosteriorTests
     }
 
     [Theory]
-    [InlineData(0.15, 2000)]
-    [InlineData(0.012, 3000)]
-    [InlineData(1.2, 3000)]
+    [InlineData(0.15, 300)]
+    [InlineData(0.012, 600)]
+    [InlineData(1.2, 600)]
     public void ASolverIsTunedInFewSolvesAndThenNeededNoMore(double startLength, int mostSolves)
     {
         var grid = Sites.PeriodicGrid(32, 32);

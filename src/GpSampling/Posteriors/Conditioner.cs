@@ -20,6 +20,7 @@ internal sealed class Conditioner : IDisposable
     private readonly NativeBlock _vectors;
     private readonly VectorProduct _whitenedError;
     private readonly SimdWidth _simd = SimdWidth.Widest.Available();
+    private readonly Func<SiteIndex> _index;
     private bool _detached;
 
     public Conditioner(SweptFactor prior, SparseMatrix observed, int width, Func<SiteIndex> index, WorkerTeam team)
@@ -28,6 +29,7 @@ internal sealed class Conditioner : IDisposable
         Observed = observed;
         Width = width;
         Team = team;
+        _index = index;
         Precisions = new double[observed.RowCount];
         PosteriorFactor = PosteriorPattern.Allocate(prior, observed, width, index, team);
         _vectors = NativeBlock.Allocate((team.Threads * VectorsPerWorker + 1L) * prior.Count * sizeof(double));
@@ -46,7 +48,7 @@ internal sealed class Conditioner : IDisposable
     /// <summary>The diagonal of R⁻¹. An observation with 0 is left out.</summary>
     public double[] Precisions { get; }
 
-    public RaggedFactor PosteriorFactor { get; }
+    public RaggedFactor PosteriorFactor { get; private set; }
 
     /// <summary>The nearest predecessors that each row has besides the prior's neighbours.</summary>
     public int Width { get; }
@@ -84,6 +86,13 @@ internal sealed class Conditioner : IDisposable
         }
 
         return best;
+    }
+
+    /// <summary>Follows a prior whose pattern has changed, with its rows in the same order. This alone allocates.</summary>
+    public void Repattern()
+    {
+        PosteriorFactor.Dispose();
+        PosteriorFactor = PosteriorPattern.Allocate(PriorFactor, Observed, Width, _index, Team);
     }
 
     /// <summary>Fills the posterior factor. Returns false if its pattern is too narrow.</summary>

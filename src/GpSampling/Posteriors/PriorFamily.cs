@@ -18,6 +18,9 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     /// <summary>The power with which each parameter only scales the covariance, or 0 if it does more.</summary>
     public double[] Powers { get; } = new double[reference.Length];
 
+    /// <summary>How often the pattern has had to grow.</summary>
+    public int Growths { get; private set; }
+
     /// <summary>One factor, or two where a fill is dear, so that trial values leave the first as it is.</summary>
     protected abstract RaggedFactor[] Factors { get; }
 
@@ -38,7 +41,15 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
             return true;
         Slot = isTrial ? Factors.Length - 1 : 0;
         Array.Fill(_filled[Slot], double.NaN);
-        if (!Fill(_wanted, Current))
+        bool filled = Fill(_wanted, Current);
+        if (!isTrial && Grow(filled))
+        {
+            Growths++;
+            Array.Fill(_filled[1], double.NaN);
+            filled = Fill(_wanted, Current);
+        }
+
+        if (!filled)
             return false;
         _wanted.CopyTo(_filled[Slot], 0);
         return true;
@@ -50,6 +61,9 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     public abstract void Dispose();
 
     protected abstract bool Fill(ReadOnlySpan<double> values, RaggedFactor factor);
+
+    /// <summary>Replaces the factors by empty ones of a new pattern, if the last fill showed the old one to be too sparse.</summary>
+    protected virtual bool Grow(bool filled) => false;
 
     private static double[] Unknown(int count) => [.. Enumerable.Repeat(double.NaN, count)];
 }

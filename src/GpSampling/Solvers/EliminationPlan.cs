@@ -13,9 +13,10 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     private readonly SolverOptions _options;
     private readonly FreeUnknowns _unknowns;
     private readonly SparseMatrix _matrix;
-    private readonly RoundingSearch _search;
-    private readonly RaggedFactor _typical;
     private readonly SolverRefit? _refit;
+    private RoundingSearch _search;
+    private RaggedFactor _typical;
+    private bool _brokeDown;
     private bool _disposed;
 
     private EliminationPlan(
@@ -36,10 +37,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _typical = typical;
         _refit = refit;
         Report = typical.Report with { Probes = Probes };
-
-        // A refill's check takes two bundles, where the search's took more.
-        search.Algebra.Dispose();
-        _ = search.Algebra[1];
+        search.Algebra.Keep(bundles: 2);
     }
 
     /// <summary>The sites.</summary>
@@ -53,9 +51,6 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 
     /// <summary>The typical solver's factor of the free unknowns, which stays the plan's.</summary>
     internal RaggedFactor Typical => _typical;
-
-    /// <summary>Whether a refill measures its whitened error.</summary>
-    internal bool Measures { get; set; } = true;
 
     /// <summary>Plans for matrices with the pattern of a typical one. Store any entry that may be zero there and not later.</summary>
     /// <exception cref="GpSamplingException">The subclass names the cause.</exception>
@@ -181,6 +176,34 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         return new EliminationPlan(sites, options, survey.Unknowns, search.Matrix!, search.Rounding!, factor, refit);
     }
 
+    /// <summary>
+    /// Plans anew for the last matrix if that broke down, or had an error that a likelihood would feel. Returns whether it did,
+    /// after which older factors no longer fit.
+    /// </summary>
+    internal bool Renew(double? error)
+    {
+        if (!(error is null ? _brokeDown : error > Math.Max(0.5 * _refit!.Tolerance, 2 * _typical.Report.WhitenedError!.Value)))
+            return false;
+        var search = new RoundingSearch(_search.Layout, _matrix, _options, Purpose.Tuning);
+        RaggedFactor? typical = null;
+        try
+        {
+            search.DisposeOnFailure(_ => typical = search.Run(_refit!.Tolerance, _refit.Tolerance));
+        }
+        catch (GpSamplingException)
+        {
+            // No plan serves these values, so the search must turn back.
+            return false;
+        }
+
+        _search.Dispose();
+        _typical.Dispose();
+        _search = search;
+        _typical = typical!;
+        search.Algebra.Keep(bundles: 2);
+        return true;
+    }
+
     private void CopyValues(SparseMatrix precision)
     {
         Require.Length(precision.RowCount, _unknowns.Count, "each column of the matrix");
@@ -212,7 +235,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     private FactorReport Eliminate(RaggedFactor target, Workspace workspace, double noise)
     {
         _search.Matrix.Read(_matrix, workspace.Team);
-        if (_search.Columns.Repeat(workspace.Team, workspace.Simd) != Outcome.Done)
+        _brokeDown = _search.Columns.Repeat(workspace.Team, workspace.Simd) != Outcome.Done;
+        if (_brokeDown)
         {
             int unknown = _unknowns.UnknownOf(_search.Matrix.Order.Unknowns[_search.Columns.FailedRow]);
             throw new BreakdownException(
@@ -225,7 +249,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _search.Algebra.Team = workspace.Team;
         FactorReport report = RoundingSearch.Describe(target, workspace.Threads, workspace.Simd) with
         {
-            WhitenedError = Measures ? double.Hypot(_search.Check.Whitened(target).Error, noise) : null,
+            WhitenedError = double.Hypot(_search.Check.Whitened(target).Error, noise),
         };
         return report;
     }

@@ -12,7 +12,6 @@ internal sealed class SolverRefit : IDisposable
     private readonly MatrixFit _fit;
     private readonly MatrixSpan? _span;
     private readonly FreeUnknowns.RestrictedOperator _restricted;
-    private readonly double _tolerance;
     private readonly double _mostNoise;
     private double _noise;
 
@@ -21,7 +20,7 @@ internal sealed class SolverRefit : IDisposable
     {
         SparseMatrix matrix = search.Matrix!;
         Probes = search.IsExact ? MatrixFit.PairsFor(matrix) : searched;
-        _tolerance = tolerance;
+        Tolerance = tolerance;
         _noise = search.Noise;
         _mostNoise = Math.Max(10 * search.Noise, 0.01 * RoundingSearch.Aim(tolerance));
         _pairs = new PairTable(matrix.RowCount);
@@ -34,6 +33,8 @@ internal sealed class SolverRefit : IDisposable
 
     /// <summary>The most solves that a run takes. While tuning, most take one.</summary>
     public int Probes { get; }
+
+    public double Tolerance { get; }
 
     public long ScratchDoubles => 2L * Block * _pairs.Size;
 
@@ -65,7 +66,7 @@ internal sealed class SolverRefit : IDisposable
         (double noise, double rounding) = _fit.Run(workspace.Team, workspace.Simd);
         if (!(noise <= Math.Max(_mostNoise, 100 * rounding)))
             throw new ToleranceNotMetException(
-                _tolerance,
+                Tolerance,
                 noise,
                 "This solver's matrix has entries that the typical one lacks, or it is noisier. Plan again with it."
             );

@@ -21,10 +21,7 @@ internal static class TuningPlan
             options.Method != SolverMethod.Regression
             && EliminationPlan.From(survey, sites, tolerance, options, Purpose.Tuning) is { } plan
         )
-        {
-            plan.Measures = false;
             return plan.DisposeOnFailure(made => inspect(made.Typical, survey.Unknowns));
-        }
 
         bool mayGiveWay = sites.Count > SmallestToGiveWay;
         return RegressionPlan.From(survey, sites, tolerance, options, mayGiveWay, factor => inspect(factor, survey.Unknowns));

@@ -81,12 +81,17 @@ internal sealed class BundleAlgebra(OrderedMatrix matrix, WorkerTeam team) : IDi
         Root(factor, y, transposed: false);
     }
 
-    /// <summary>Frees the scratch. The algebra may be used again.</summary>
-    public void Dispose()
+    /// <summary>Frees all scratch but the first so many bundles.</summary>
+    public void Keep(int bundles)
     {
-        _blocks.ForEach(block => block.Dispose());
-        _blocks.Clear();
+        while (_blocks.Count > bundles)
+        {
+            _blocks[^1].Dispose();
+            _blocks.RemoveAt(_blocks.Count - 1);
+        }
     }
+
+    public void Dispose() => Keep(bundles: 0);
 
     private Lanes Run(Job job)
     {

@@ -50,6 +50,7 @@ internal sealed class RoundingSearch : IDisposable
         _options = options;
         _team = options.Workers;
         _purpose = purpose;
+        Layout = layout;
         Stiffness = FirstThreshold.Stiffness(layout, matrix);
         Matrix = new OrderedMatrix(layout, matrix, _team);
         Columns = new RoundedCholesky(Matrix, keepsGains: purpose != Purpose.Factor, _team);
@@ -57,6 +58,8 @@ internal sealed class RoundingSearch : IDisposable
         Check = new MatrixCheck(Algebra);
         Spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
     }
+
+    public UnknownLayout Layout { get; }
 
     public OrderedMatrix Matrix { get; }
 

@@ -17,7 +17,7 @@ internal sealed class SolverPrior : PriorFamily
     private readonly WorkerTeam _team;
 
     // Where the solver has boundary rows, what the plan fills before it is padded.
-    private readonly PinnedFactor? _pinned;
+    private PinnedFactor? _pinned;
 
     /// <summary>Finds a plan at the box's own values.</summary>
     public SolverPrior(BlackBox box, SparseMatrix functionals, FitOptions options)
@@ -43,14 +43,10 @@ internal sealed class SolverPrior : PriorFamily
         }
 
         _workspace = _plan.CreateWorkspace();
-        Factor first = _plan.CreateFactor();
-        _pinned = first as PinnedFactor;
-        Factors = _pinned is null
-            ? [(RaggedFactor)first, (RaggedFactor)_plan.CreateFactor()]
-            : [PaddedPrior.Allocate(_pinned), PaddedPrior.Allocate(_pinned)];
+        CreateFactors();
     }
 
-    protected override RaggedFactor[] Factors { get; }
+    protected override RaggedFactor[] Factors { get; } = new RaggedFactor[2];
 
     public override Conditioner Condition(double[] precisions, double tolerance) =>
         FieldConditioning.Find(Current, _functionals, precisions, Scale, tolerance, _team);
@@ -72,8 +68,7 @@ internal sealed class SolverPrior : PriorFamily
 
     public override void Dispose()
     {
-        Array.ForEach(Factors, factor => factor.Dispose());
-        _pinned?.Dispose();
+        FreeFactors();
         _workspace.Dispose();
         _plan.Dispose();
     }
@@ -93,6 +88,30 @@ internal sealed class SolverPrior : PriorFamily
         {
             return false;
         }
+    }
+
+    /// <summary>A plan from a short length keeps too little for a long one. The matrix is at hand, so a new one takes no solves.</summary>
+    protected override bool Grow(bool filled)
+    {
+        if (_plan is not EliminationPlan plan || !plan.Renew(filled ? Current.Report.WhitenedError : null))
+            return false;
+        FreeFactors();
+        CreateFactors();
+        return true;
+    }
+
+    private void CreateFactors()
+    {
+        Factor first = _plan.CreateFactor();
+        _pinned = first as PinnedFactor;
+        Factors[0] = _pinned is null ? (RaggedFactor)first : PaddedPrior.Allocate(_pinned);
+        Factors[1] = Factors[0].WithSamePattern();
+    }
+
+    private void FreeFactors()
+    {
+        Array.ForEach(Factors, factor => factor.Dispose());
+        _pinned?.Dispose();
     }
 
     private static double[] Values(BlackBox box) => box.Parameters.Field().Values();

@@ -10,6 +10,7 @@ internal sealed class SparseField : LatentField
 
     private readonly PriorFamily _family;
     private readonly int _replicates;
+    private int _growths;
 
     /// <summary>Finds the posterior's pattern for some precisions. It takes over the family.</summary>
     public SparseField(PriorFamily family, Setting near, double[] precisions)
@@ -23,6 +24,7 @@ internal sealed class SparseField : LatentField
             found = family.Condition(precisions, PatternTolerance);
         });
         Conditioner = found!;
+        _growths = family.Growths;
     }
 
     public Conditioner Conditioner { get; }
@@ -60,6 +62,9 @@ internal sealed class SparseField : LatentField
         bool found = _family.Set(values, isTrial);
         Conditioner.PriorFactor = _family.Current;
         Conditioner.Scale = _family.Scale;
+        if (_growths != _family.Growths)
+            Conditioner.Repattern();
+        _growths = _family.Growths;
         return found;
     }
 
