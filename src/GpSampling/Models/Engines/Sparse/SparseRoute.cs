@@ -73,8 +73,7 @@ internal sealed class SparseRoute : Route
         }
 
         Set(values, isTrial: false);
-        AddInformation(sums);
-        return true;
+        return AddInformation(sums);
     }
 
     public override bool CostsSolves(int parameter) => _field.CostsSolves(parameter);
@@ -118,18 +117,47 @@ internal sealed class SparseRoute : Route
             a[i] *= Math.Sqrt(_field.Precisions[i]);
     }
 
-    private void AddInformation(Span<double> sums)
+    private bool AddInformation(Span<double> sums)
     {
         for (int j = 0; j < _free.Length; j++)
         {
             // Σ = HΘHᵀ + R, so v becomes the two parts whose squares add up to vᵀΣv.
-            Span<double> v = _directions[j].AsSpan(0, Rows);
-            _field.Conditioner.Spread(v, worker: 0).CopyTo(_directions[j].AsSpan(Rows));
-            for (int i = 0; i < v.Length; i++)
-                v[i] /= Math.Sqrt(_field.Precisions[i]);
+            Span<double> ofNoise = _directions[j].AsSpan(0, Rows);
+            Span<double> ofField = _directions[j].AsSpan(Rows);
+            if (_free[j] == _parameters.Length - 1 && _steps[j] > 2 * RelativeStep * NuggetLast.Nugget(_values))
+            {
+                if (!OfNugget(ofNoise, ofField))
+                    return false;
+            }
+            else
+            {
+                _field.Conditioner.Spread(ofNoise, worker: 0).CopyTo(ofField);
+                for (int i = 0; i < Rows; i++)
+                    ofNoise[i] /= Math.Sqrt(_field.Precisions[i]);
+            }
+
             for (int k = 0; k <= j; k++)
                 sums[_layout.Information(j, k)] = TensorPrimitives.Dot<double>(_directions[j], _directions[k]) / 2;
             sums[_layout.Derivative(j) + Statistics.LogDeterminant] -= _steps[j] * sums[_layout.Information(j, j)];
         }
+
+        return true;
+    }
+
+    /// <summary>
+    /// The parts of v = −Σ⁻¹a, from the posterior mean x for the data −a: R^(−1/2)(−a − Hx) and Ux. Near a nugget of 0 a difference
+    /// would divide the error of a solve by R, and the information that it made up would stop the climb.
+    /// </summary>
+    private bool OfNugget(Span<double> ofNoise, Span<double> ofField)
+    {
+        Conditioner conditioner = _field.Conditioner;
+        TensorPrimitives.Negate<double>(_differences.Center.AsSpan(_layout.Group), ofNoise);
+        ofField.Clear();
+        if (!conditioner.Factor() || !conditioner.Solve(ofNoise, ofField, worker: 0))
+            return false;
+        for (int i = 0; i < Rows; i++)
+            ofNoise[i] = (ofNoise[i] - conditioner.Observed.Dot(i, ofField)) * Math.Sqrt(conditioner.Precisions[i]);
+        conditioner.Whiten(ofField, worker: 0).CopyTo(ofField);
+        return true;
     }
 }
