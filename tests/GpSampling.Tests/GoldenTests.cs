@@ -40,6 +40,7 @@ public class GoldenTests
     [InlineData("v1-points-single.gpf", -58.2326023532057, 0.0615006293181561, 0.469613693158511, -1.39741980350515)]
     [InlineData("v1-compact.gpf", -59.3159745899336, 0.41264272825582, -0.985907049037137, 0.678812981598884)]
     [InlineData("v2-averages.gpf", 20.560739478579187, 0.039510198165387436, 1.3134355325013618, -0.8687318240419842)]
+    [InlineData("v3-fixed.gpf", -29.047979755395833, 0.0021429809260400915, 0, 0.185061775664552)]
     public void SavedFactorsOpenWhole(string name, double logDeterminant, double whitenedError, double first, double last)
     {
         using Factor factor = FactorFile.Open(StorageTests.Fixture(name));

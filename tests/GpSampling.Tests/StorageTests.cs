@@ -13,6 +13,7 @@ public sealed class StorageTests : IDisposable
             "v1-points-single.gpf",
             "v1-compact.gpf",
             "v2-averages.gpf",
+            "v3-fixed.gpf",
             "v1.gpp",
             "v1.gpm",
             "v2-counts.gpm",

@@ -9,7 +9,7 @@ namespace GpSampling;
 /// Vector algebra on bundles in a factor's order, with eight independent vectors in the lanes. Sums run over fixed pieces,
 /// so they do not depend on the threads. Nothing allocates but the first use of a bundle.
 /// </summary>
-internal sealed class BundleAlgebra(OrderedMatrix matrix, WorkerTeam team) : IDisposable
+internal sealed class BundleAlgebra(OrderedMatrix matrix, SweepSchedule schedule, WorkerTeam team) : IDisposable
 {
     public const int Width = Bundle.Width;
 
@@ -71,7 +71,7 @@ internal sealed class BundleAlgebra(OrderedMatrix matrix, WorkerTeam team) : IDi
 
     /// <summary>x ← Sx = U⁻¹x, or x ← Sᵀx.</summary>
     public void Root(RaggedFactor factor, Region<Lanes> x, bool transposed) =>
-        factor.Sweep(x.Cast<double>(), Width, solve: true, transposed, SimdWidth.Widest);
+        schedule.Solve(factor, x.Cast<double>(), transposed, Team);
 
     /// <summary>y = SSᵀx.</summary>
     public void Covariance(RaggedFactor factor, Region<Lanes> x, Region<Lanes> y)

@@ -39,6 +39,7 @@ internal sealed class RoundedCholesky : IDisposable
         Columns = Region<double>.Take(ref rest, 2L * matrix.Count).Cast<Column>();
         Diagonal = Region<double>.Take(ref rest, matrix.Count);
         Pivots = Region<double>.Take(ref rest, matrix.Count);
+        Schedule = new SweepSchedule(Order);
         Arrivals = new int[Order.Patches];
         _waits = new int[Order.Patches];
         _ready = new int[Order.Patches];
@@ -51,6 +52,9 @@ internal sealed class RoundedCholesky : IDisposable
     public EliminationOrder Order => Matrix.Order;
 
     public bool KeepsGains { get; }
+
+    /// <summary>For sweeps over the factor of the last run.</summary>
+    public SweepSchedule Schedule { get; }
 
     public Region<Column> Columns { get; }
 
@@ -74,7 +78,10 @@ internal sealed class RoundedCholesky : IDisposable
     public Outcome Run(double tau, long? maxBytes, WorkerTeam team, SimdWidth simd)
     {
         FreeColumns();
+        Schedule.Clear();
         Outcome outcome = Eliminate(tau, MemoryLimitException.Allowed(maxBytes), team, simd);
+        if (outcome == Outcome.Done)
+            Schedule.Complete();
         foreach (PanelWorker worker in KeepsGains ? _workers : [])
             worker.Outbox.Reserve(_widestWave, MostPerWave);
         return outcome;
@@ -119,6 +126,8 @@ internal sealed class RoundedCholesky : IDisposable
                 }
 
                 Merge(_results[i]);
+                if (tau is not null)
+                    Schedule.Add(wave[i], _results[i].Rows);
                 rows += Order.PatchStarts[wave[i] + 1] - Order.PatchStarts[wave[i]];
                 passedOn += _results[i].Rows.Count;
             }

@@ -54,7 +54,7 @@ internal sealed class RoundingSearch : IDisposable
         Stiffness = FirstThreshold.Stiffness(layout, matrix);
         Matrix = new OrderedMatrix(layout, matrix, _team);
         Columns = new RoundedCholesky(Matrix, keepsGains: purpose != Purpose.Factor, _team);
-        Algebra = new BundleAlgebra(Matrix, _team);
+        Algebra = new BundleAlgebra(Matrix, Columns.Schedule, _team);
         Check = new MatrixCheck(Algebra);
         Spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
     }

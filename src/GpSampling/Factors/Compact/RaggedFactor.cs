@@ -155,8 +155,9 @@ internal sealed class RaggedFactor(
 
     private int[] Lengths() => [.. Enumerable.Range(0, Count).Select(pattern.Length)];
 
+    /// <summary>Sweeps some rows alone.</summary>
     [SkipLocalsInit]
-    private void Sweep(Span<double> x, int start, int end, int lanes, bool solve, bool transposed, RowKernels kernels)
+    public void Sweep(Span<double> x, int start, int end, int lanes, bool solve, bool transposed, RowKernels kernels)
     {
         Span<double> room = stackalloc double[ValuesPerSweep];
         int rowsPerPiece = ValuesPerSweep / (MostNeighbors + 1);
