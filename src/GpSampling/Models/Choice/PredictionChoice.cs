@@ -55,8 +55,10 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     {
         int neighbors = setting.Options.PredictionNeighbors;
         Predictor local = Build(new(PredictionMethod.Local, Surroundings: neighbors, FarSurroundings: neighbors));
-        double error =
-            neighbors >= Count ? 0 : Ask(local, Math.Max(_sizes.Times(4), 2 * neighbors)).ErrorOf(Ask(local, neighbors));
+
+        // Several outputs share the neighbours, which then reach less far.
+        int many = Math.Max(_sizes.Times(setting.Problem.Data.OutputCount > 1 ? 8 : 4), 2 * neighbors);
+        double error = neighbors >= Count ? 0 : Ask(local, many).ErrorOf(Ask(local, neighbors));
         local.Kriging.How = local.How.Plus(error);
         return local;
     }
