@@ -26,6 +26,7 @@ public class BoundaryTests
     [InlineData("penalty", "regression")]
     [InlineData("identity rows", "auto")]
     [InlineData("identity rows", "matrix")]
+    [InlineData("scaled identity rows", "auto")]
     [InlineData("identity rows", "recovery")]
     [InlineData("zeros", "auto")]
     [InlineData("zeros", "pairs")]
@@ -39,7 +40,7 @@ public class BoundaryTests
         using Factor factor = Build(rows, method);
         Assert.Equal(s_rim, factor.Fixed.ToArray());
         Assert.Null(factor.Report.Warning);
-        Assert.InRange(factor.Report.TotalProbes, 0, method == "auto" ? 32 : 2 * Size);
+        Assert.InRange(factor.Report.TotalProbes, 0, method == "auto" ? 33 : 2 * Size);
         Near.Equal(s_truth, factor.Dense(FactorOperation.Covariance), 0.03);
         Assert.Equal(Truth.LogDeterminantOfInverse(Problems.Dirichlet([Side - 2, Side - 2])), factor.LogDeterminant, 4e-4 * Size);
         Assert.All(s_rim, i => Assert.Equal(0, factor.Sample(1)[i]));
@@ -127,6 +128,26 @@ public class BoundaryTests
         Assert.InRange(calls, 1, 16);
     }
 
+    [Fact]
+    public void ASingularMatrixUnderAPlainSolverIsNamed()
+    {
+        var solver = new DenseOperator(Problems.Laplacian(Side, 2, rough: true, potential: 0).Shifted(-1).Dense().Inverse());
+        var error = Assert.Throws<NotPositiveDefiniteException>(() => Prior.FromSolver(Sites.PeriodicGrid(Side, Side), solver));
+        Assert.Contains("null space", error.Message);
+    }
+
+    [Fact]
+    public void AStiffMaterialIsNoBoundaryAndOneThatTheSolverIgnoresIsWarnedOf()
+    {
+        SparseMatrix free = Problems.Dirichlet([Side, Side]);
+        SparseMatrix stiff = free.Changed((i, j, value) => i < 100 && j < 100 ? 1e14 * value : value);
+        using Factor factor = Prior.FromSolver(s_grid, new DirectSolver(stiff));
+        Assert.Equal(Truth.LogDeterminantOfInverse(stiff), factor.LogDeterminant, 2e-4 * Size);
+
+        using Factor named = Prior.FromSolver(s_grid, new DirectSolver(free), 0.1, new() { Fixed = [300, 301] });
+        Assert.Contains("does not hold", named.Report.Warning);
+    }
+
     private static Factor Build(string rows, string method)
     {
         SparseMatrix free = Problems.Dirichlet([Side, Side]);
@@ -134,12 +155,13 @@ public class BoundaryTests
         {
             "penalty" => free.Changed((i, j, value) => i == j && s_rim.Contains(i) ? 1e30 : value),
             "identity rows" => free.Changed((i, j, value) => !s_rim.Contains(i) ? value : (i == j ? 1 : 0)),
+            "scaled identity rows" => free.Changed((i, j, value) => !s_rim.Contains(i) ? value : (i == j ? 1e6 : 0)),
             _ => Problems.Dirichlet([Side, Side], s_rim),
         };
         IOperator solver = rows switch
         {
             "zeros" => new DenseOperator(s_truth),
-            "identity rows" => new DenseOperator(matrix.Dense().Inverse()),
+            "identity rows" or "scaled identity rows" => new DenseOperator(matrix.Dense().Inverse()),
             _ => new DirectSolver(matrix),
         };
         var options = new SolverOptions { Fixed = rows == "named" ? s_rim : null };

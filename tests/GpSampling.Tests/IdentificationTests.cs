@@ -76,6 +76,7 @@ public class IdentificationTests
     [InlineData("flat cells", 1e-11)]
     [InlineData("periods not declared", 1e-11)]
     [InlineData("shuffled", 1e-11)]
+    [InlineData("far ties and a hub", 1e-11)]
     public void TheMatrixIsFound(string kind, double accuracy)
     {
         Sites sites = kind switch
@@ -85,6 +86,13 @@ public class IdentificationTests
             _ => Sites.PeriodicGrid(40, 40),
         };
         SparseMatrix matrix = Problems.Laplacian(40, 2, rough: true);
+        if (kind == "far ties and a hub")
+        {
+            (int, int)[] ties = [.. Enumerable.Range(1, 120).Select(i => (i <= 100 ? 0 : 7 * i, 13 * i))];
+            IEnumerable<(int, int, double)> Spring(int i, int j) => [(i, i, 90), (j, j, 90), (i, j, -90), (j, i, -90)];
+            matrix = SparseMatrix.FromEntries(1600, 1600, [.. matrix.Entries(), .. ties.SelectMany(tie => Spring(tie.Item1, tie.Item2))]);
+        }
+
         if (kind == "shuffled")
         {
             int[] order = [.. Enumerable.Range(0, 1600)];

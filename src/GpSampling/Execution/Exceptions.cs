@@ -12,7 +12,7 @@ public sealed class NotSymmetricException : GpSamplingException
 {
     internal NotSymmetricException(double asymmetry)
         : base(
-            $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, or use LU recovery."
+            $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, keep the mass matrix out of its loads, and name any boundary rows as fixed. For advection, the library has LU recovery."
         ) { }
 
     internal NotSymmetricException(int row, int column, double value, double mirrored)

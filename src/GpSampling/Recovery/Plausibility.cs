@@ -12,7 +12,7 @@ internal static class Plausibility
         Preamble
         + "neighbours do not respond alike. Check that the sites are in the order of its unknowns, with those of one site next to each other.";
 
-    private const string Stiffness =
+    public const string Stiffness =
         Preamble
         + "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. Give its inverse, the solver.";
 
@@ -77,6 +77,16 @@ internal static class Plausibility
         if (nearlyDiagonal || !(correlation < Noticeable))
             return null;
         return correlation < -Noticeable ? Stiffness : WrongOrder;
+    }
+
+    /// <summary>Whether neighbours respond far more alike if the vector is read as all unknowns of one kind, and then those of the next.</summary>
+    public static bool ComesInBlocks(Sites places, int unknownsPerSite, ReadOnlySpan<double> response, WorkerTeam team)
+    {
+        double[] given = response.ToArray();
+        TensorPrimitives.Divide(given, TensorPrimitives.MaxMagnitude(response), given);
+        int sites = places.Count / unknownsPerSite;
+        double[] regrouped = [.. given.Select((_, i) => given[(i % unknownsPerSite * sites) + (i / unknownsPerSite)])];
+        return unknownsPerSite > 1 && 1 - NeighborCorrelation(places, given, team) > 2 * (1 - NeighborCorrelation(places, regrouped, team));
     }
 
     /// <summary>Compares the k-th unknown of a place with the k-th of the 2d nearest places, since the others may be unrelated to it.</summary>

@@ -26,11 +26,17 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
     /// <summary>Asks whether a first trial failed because the operator is no covariance on its sites, which costs no solve.</summary>
     public void ExamineSites(RegressionTrial first)
     {
-        if (first.Result.Error <= Failure)
-            return;
         (double[] loads, double[] responses) = pairs.FirstTwo;
-        Fault = Plausibility.Doubt(places, loads.AsSpan(0, places.Count), responses.AsSpan(0, places.Count), options.Workers)
-            ?? (new OrderCheck(pairs.Regressor).IsWrong(options.Workers) ? Plausibility.WrongOrder : null);
+        ReadOnlySpan<double> response = responses.AsSpan(0, places.Count);
+        string? doubt = Plausibility.Doubt(places, loads.AsSpan(0, places.Count), response, options.Workers);
+
+        // A stiffness matrix can be fitted roughly, where an operator in another order cannot be fitted at all.
+        if (first.Result.Error <= Failure)
+            Fault = doubt == Plausibility.Stiffness ? doubt : null;
+        else if (doubt is null && (Plausibility.ComesInBlocks(places, options.UnknownsPerSite, response, options.Workers) || new OrderCheck(pairs.Regressor).IsWrong(options.Workers)))
+            Fault = Plausibility.WrongOrder;
+        else
+            Fault = doubt;
         if (Fault is not null)
             pairs.Tell(Fault, pairs.Solves);
     }

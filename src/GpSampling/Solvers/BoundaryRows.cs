@@ -1,4 +1,4 @@
-using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -10,53 +10,42 @@ namespace GpSampling;
 /// <param name="Loose">The unknowns that are tied to no other. They may be a boundary, or may be meant as they are.</param>
 internal sealed record BoundaryRows(int[] Fixed, int[] Loose)
 {
-    /// <summary>Whether a load on a fixed unknown moves the others.</summary>
-    public bool ColumnsAreKept { get; private init; }
+    // An unknown that moves this much less than the others is held by a penalty. Stiff materials stay far above it.
+    private const double Penalty = 1e-18;
 
-    // A variance this far below the largest is a penalty's, and nothing that is added to it would show.
-    private const double Penalty = 1e-12;
+    // How exactly an unknown answers with its own load, if it is tied to no other, and after a pivoted or iterative solve.
+    private const double Untied = 1e-5;
+    private const double Echoes = 1e-2;
 
-    // An iterative solver answers its own load only to its tolerance.
-    private const double OwnLoad = 1e-4;
-
-    // Kept columns move the others about as much as their own loads do, and a solver's noise far less.
-    private const double Unsymmetric = 1e-3;
+    /// <summary>The unknowns that answer with about their own loads, which the loose ones are among.</summary>
+    public int[] Echoing { get; private init; } = [];
 
     /// <summary>From a block of loads and responses, one vector after another.</summary>
-    public static BoundaryRows Of(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, byte[] kinds)
+    public static BoundaryRows Of(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, byte[] kinds, WorkerTeam team)
     {
         int size = kinds.Length;
-        double scale = PairTable.ScaleOf(responses);
-        double[] squares = new double[size];
+        double[] sizes = GC.AllocateUninitializedArray<double>(size);
+        double[] misfits = GC.AllocateUninitializedArray<double>(size);
+        team.Run(WorkerTeam.Chunks(size, MeasureJob.Rows), new MeasureJob(loads, responses, sizes, misfits));
         double[] largest = new double[FitKernels.Width];
-        List<int> own = [];
+        for (int i = 0; i < size; i++)
+            largest[kinds[i]] = misfits[i] <= Echoes ? largest[kinds[i]] : Math.Max(largest[kinds[i]], sizes[i]);
+
+        List<int> held = [];
+        List<int> echoing = [];
         for (int i = 0; i < size; i++)
         {
-            double loadSquare = 0;
-            double product = 0;
-            for (int at = i; at < loads.Length; at += size)
-            {
-                double response = scale * responses[at];
-                squares[i] += response * response;
-                product += response * loads[at];
-                loadSquare += loads[at] * loads[at];
-            }
-
-            if (squares[i] > 0 && product * product >= (1 - (OwnLoad * OwnLoad)) * squares[i] * loadSquare && loadSquare > 0)
-                own.Add(i);
-            else
-                largest[kinds[i]] = Math.Max(largest[kinds[i]], squares[i]);
+            if (sizes[i] <= Penalty * largest[kinds[i]])
+                held.Add(i);
+            else if (misfits[i] <= Echoes)
+                echoing.Add(i);
         }
 
-        int[] tiny = [.. Enumerable.Range(0, size).Where(i => squares[i] <= Penalty * Penalty * largest[kinds[i]])];
-        int[] loose = [.. own.Except(tiny)];
-        if (tiny.Length == size)
+        if (held.Count == size)
             throw new NotPositiveDefiniteException($"every response is zero");
-        if (loose.Length + tiny.Length == size)
-            return new BoundaryRows(tiny, []);
-        return loose.Length > 0 && MoveOthers(loads, responses, size, loose)
-            ? new([.. tiny, .. loose], []) { ColumnsAreKept = true }
-            : new(tiny, loose);
+        if (held.Count + echoing.Count == size)
+            echoing.Clear();
+        return new BoundaryRows([.. held], [.. echoing.Where(i => misfits[i] <= Untied)]) { Echoing = [.. echoing] };
     }
 
     /// <summary>From a matrix, whose rows need not be symmetric yet.</summary>
@@ -96,7 +85,7 @@ internal sealed record BoundaryRows(int[] Fixed, int[] Loose)
         Loose.Length == 0
             ? null
             : FormattableString.Invariant(
-                $"{Loose.Length:N0} unknowns, such as {unknowns.UnknownOf(Loose[0])}, are tied to no other, so samples are plain noise there. If they are boundary rows, fix them at zero with --fixed, or SolverOptions.Fixed."
+                $"{Loose.Length:N0} unknowns, such as {unknowns.UnknownOf(Loose[0])}, are tied to next to no other, so samples are plain noise there. If they are boundary rows, fix them at zero with --fixed, or SolverOptions.Fixed."
             );
 
     /// <summary>Every row of a nearly diagonal matrix outweighs its ties. A penalty also outweighs the unknowns that are not held.</summary>
@@ -115,23 +104,36 @@ internal sealed record BoundaryRows(int[] Fixed, int[] Loose)
         return false;
     }
 
-    /// <summary>Whether fᵥᵀu_w differs from f_wᵀuᵥ over the other unknowns, as it does if the loads of the loose ones reach them.</summary>
-    private static bool MoveOthers(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, int size, int[] loose)
+    /// <summary>The largest response of each unknown, and the sine of the angle between its responses and its loads.</summary>
+    private readonly ref struct MeasureJob(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, double[] sizes, double[] misfits) : IJob
     {
-        int count = loads.Length / size;
-        double[] response = new double[size];
-        double[] products = new double[count * count];
-        double norm = 0;
-        for (int w = 0; w < count; w++)
-        {
-            TensorPrimitives.Multiply(responses.Slice(w * size, size), PairTable.ScaleOf(responses[..size]), response);
-            Array.ForEach(loose, unknown => response[unknown] = 0);
-            norm = Math.Max(norm, TensorPrimitives.Norm<double>(response));
-            for (int v = 0; v < count; v++)
-                products[(v * count) + w] = TensorPrimitives.Dot<double>(loads.Slice(v * size, size), response);
-        }
+        public const int Rows = 4096;
 
-        double gap = products.Select((product, at) => Math.Abs(product - products[(at % count * count) + (at / count)])).Max();
-        return gap > Unsymmetric * norm * TensorPrimitives.Norm(loads[..size]) / Math.Sqrt(size);
+        private readonly ReadOnlySpan<double> _loads = loads;
+        private readonly ReadOnlySpan<double> _responses = responses;
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        public void Run(int item, int worker)
+        {
+            for (int i = item * Rows; i < Math.Min(sizes.Length, (item + 1) * Rows); i++)
+            {
+                double size = 0;
+                for (int at = i; at < _loads.Length; at += sizes.Length)
+                    size = double.MaxNative(size, Math.Abs(_responses[at]));
+                double ff = 0;
+                double fu = 0;
+                double uu = 0;
+                for (int at = i; at < _loads.Length; at += sizes.Length)
+                {
+                    double u = _responses[at] / size;
+                    ff += _loads[at] * _loads[at];
+                    fu += _loads[at] * u;
+                    uu += u * u;
+                }
+
+                sizes[i] = size;
+                misfits[i] = Math.Sqrt(Math.Abs(1 - (fu * fu / (ff * uu))));
+            }
+        }
     }
 }

@@ -5,12 +5,15 @@ namespace GpSampling;
 
 /// <summary>The values of a symmetric matrix with a known pattern, from pairs. Once it is made, nothing here allocates.</summary>
 /// <remarks>
-/// Each row is fitted alone. The two estimates of an entry are then averaged by their precisions. Responses are smooth, so
+/// Each row is fitted alone, and a long one with what its short neighbours have found. The two estimates of an entry are then averaged by their precisions. Responses are smooth, so
 /// a row's sum is known far better than its entries, and the diagonal takes up what the averages changed of it.
 /// </remarks>
 internal sealed class MatrixFit : IDisposable
 {
     private const int RowsPerItem = 1024;
+
+    // The variance of an entry that is left to its mirror image.
+    private const double Undetermined = 1e150;
 
     private readonly SparseMatrix _matrix;
     private readonly PairTable _pairs;
@@ -36,15 +39,36 @@ internal sealed class MatrixFit : IDisposable
         _squares = new (double, double)[WorkerTeam.Chunks(matrix.RowCount, RowsPerItem)];
     }
 
-    /// <summary>The fewest pairs that determine every row of a pattern, with two to show whether it still holds.</summary>
-    public static int PairsFor(SparseMatrix pattern) =>
-        2 + Enumerable.Range(0, pattern.RowCount).Max(row => pattern.ColumnsOf(row).Length);
+    /// <summary>Whether so many terms would leave some pairs fewer than two, which show whether a pattern still holds.</summary>
+    public static bool IsLong(int terms, int pairs) => terms + 2 > pairs;
+
+    /// <summary>Whether so many pairs determine every row. A long one has a term for each long neighbour, and one for all others.</summary>
+    public static bool Determines(SparseMatrix pattern, int pairs)
+    {
+        for (int row = 0; row < pattern.RowCount; row++)
+        {
+            if (!IsLong(pattern.ColumnsOf(row).Length, pairs))
+                continue;
+            int terms = 1;
+            foreach (int other in pattern.ColumnsOf(row))
+                terms += IsLong(pattern.ColumnsOf(other).Length, pairs) ? 1 : 0;
+            if (IsLong(terms, pairs))
+                return false;
+        }
+
+        return true;
+    }
 
     /// <summary>Writes the matrix's values. Returns the root mean square of what the rows leave of their loads, and of what rounding alone would.</summary>
     public (double Noise, double Rounding) Run(WorkerTeam team, SimdWidth simd)
     {
-        _claimed = 0;
-        team.Run(_fits.Length, new FitJob(this, PursuitKernels.For(simd)));
+        Array.Clear(_squares);
+        for (int pass = 0; pass < 2; pass++)
+        {
+            _claimed = 0;
+            team.Run(_fits.Length, new FitJob(this, PursuitKernels.For(simd), ofLongRows: pass == 1));
+        }
+
         team.Run(_squares.Length, new SymmetryJob(this));
         double noise = 0;
         double amplification = 0;
@@ -63,18 +87,52 @@ internal sealed class MatrixFit : IDisposable
         _memory.Dispose();
     }
 
-    /// <summary>An entry that the pairs do not determine is left to its mirror image.</summary>
+    private bool IsLong(int row) => IsLong(_matrix.ColumnsOf(row).Length, _pairs.Count);
+
+    private int PlaceOf(int row, int column) => _matrix.RowStarts[row] + _matrix.ColumnsOf(row).IndexOf(column);
+
+    /// <summary>The short neighbours' entries make one term, whose weight comes out as 1 up to noise.</summary>
+    private void FitLongRow(RowFit fit, int row, Span<double> weights, Span<double> variances)
+    {
+        Span<double> sum = stackalloc double[_pairs.Blocks * PairTable.Block];
+        Span<int> candidates = stackalloc int[_pairs.Count];
+        int count = 0;
+        foreach (int other in _matrix.ColumnsOf(row))
+        {
+            if (IsLong(other))
+                candidates[count++] = other;
+            else
+                _pairs.AddResponses(other, _weights[PlaceOf(other, row)], sum);
+        }
+
+        candidates[count] = row;
+        fit.Start(row, candidates[..(count + 1)], sum);
+        fit.TakeAll();
+        fit.Solve(weights[..fit.Count], variances);
+        double multiple = fit.Count > 0 && fit.CandidateOf(fit.Count - 1) == count ? weights[fit.Count - 1] : 0;
+        foreach (int other in _matrix.ColumnsOf(row))
+        {
+            _weights[PlaceOf(row, other)] = IsLong(other) ? 0 : multiple * _weights[PlaceOf(other, row)];
+            _variances[PlaceOf(row, other)] = Undetermined;
+        }
+
+        for (int term = 0; term < fit.Count && fit.CandidateOf(term) < count; term++)
+        {
+            _weights[PlaceOf(row, fit[term])] = weights[term];
+            _variances[PlaceOf(row, fit[term])] = variances[term];
+        }
+    }
+
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void FitRow(RowFit fit, int row, Span<double> weights, Span<double> variances)
     {
         ReadOnlySpan<int> columns = _matrix.ColumnsOf(row);
         fit.Start(row, columns);
-        for (int e = 0; e < columns.Length; e++)
-            fit.Take(e);
+        fit.TakeAll();
         fit.Solve(weights[..fit.Count], variances);
         int start = _matrix.RowStarts[row];
         _weights[start, columns.Length].Clear();
-        _variances[start, columns.Length].Fill(1e150);
+        _variances[start, columns.Length].Fill(Undetermined);
         for (int term = 0; term < fit.Count; term++)
         {
             _weights[start + fit.CandidateOf(term)] = weights[term];
@@ -103,7 +161,7 @@ internal sealed class MatrixFit : IDisposable
 
             // Both rows must get the same bits, so the sum starts from the same one.
             int here = start + e;
-            int there = _matrix.RowStarts[other] + _matrix.ColumnsOf(other).IndexOf(row);
+            int there = PlaceOf(other, row);
             int first = Math.Min(here, there);
             int second = Math.Max(here, there);
             double share = _variances[first] / (_variances[first] + _variances[second]);
@@ -122,7 +180,7 @@ internal sealed class MatrixFit : IDisposable
     private int EndOf(int item) => Math.Min(_matrix.RowCount, (item + 1) * RowsPerItem);
 
     /// <summary>One item for each fit, which takes rows until none are left. So any team can run it.</summary>
-    private readonly struct FitJob(MatrixFit owner, PursuitKernels kernels) : IJob
+    private readonly struct FitJob(MatrixFit owner, PursuitKernels kernels, bool ofLongRows) : IJob
     {
         public void Run(int item, int worker)
         {
@@ -133,11 +191,15 @@ internal sealed class MatrixFit : IDisposable
             for (int part = Claim(); part < owner._squares.Length; part = Claim())
             {
                 Interruption.Check();
-                double noise = 0;
-                double amplification = 0;
+                (double noise, double amplification) = owner._squares[part];
                 for (int row = part * RowsPerItem; row < owner.EndOf(part); row++)
                 {
-                    owner.FitRow(fit, row, weights, variances);
+                    if (owner.IsLong(row) != ofLongRows)
+                        continue;
+                    if (ofLongRows)
+                        owner.FitLongRow(fit, row, weights, variances);
+                    else
+                        owner.FitRow(fit, row, weights, variances);
                     noise += fit.Noise(fit.Count) * fit.Noise(fit.Count);
                     amplification += fit.Amplification(fit.Count) * fit.Amplification(fit.Count);
                 }

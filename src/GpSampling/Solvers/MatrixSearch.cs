@@ -55,13 +55,13 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
             pattern = search.Continue(pairs);
         }
 
-        while (pattern is not null && pairs.Count < MatrixFit.PairsFor(pattern))
+        while (pattern is not null && !MatrixFit.Determines(pattern, pairs.Count))
             pattern = grow() ? pattern : null;
         if (pattern is null)
         {
             Reason = search.Pilot is null
-                ? $"{pairs.Count} loads show no sparse matrix behind the solver. Its rows are longer, the solver is too noisy, or the sites are not in the order of its unknowns."
-                : $"{pairs.Count} loads show only some rows of a sparse matrix. The others are longer, or reach far.";
+                ? $"{pairs.Count} loads show no sparse matrix behind the solver. Its rows are longer, the solver is too noisy, or the sites are not in the order of its unknowns. The automatic choice needs none."
+                : $"{pairs.Count} loads show only some rows of a sparse matrix. The others are longer, or reach far. The automatic choice needs none.";
             return false;
         }
 

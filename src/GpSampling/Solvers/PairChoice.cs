@@ -34,6 +34,7 @@ internal sealed class PairChoice(
         FindBoundary();
         var regression = new PairRegression(_unknowns.FreeCount, count, ReadLoad, ReadResponse);
         FactorReport audit = regression.Audit(tolerance, cancellation);
+        NullSpace.RequireNone(ReadBlock(0).Responses, _unknowns.Kinds(options.UnknownsPerSite));
         (Sites free, int unknownsPerSite) = _unknowns.Restrict(sites, options.UnknownsPerSite);
         SparseMatrix? matrix = null;
         Factor factor = (
@@ -77,7 +78,7 @@ internal sealed class PairChoice(
         return (loads, responses);
     }
 
-    /// <summary>Pairs that are not finite, or all zero, are left for the audit to name.</summary>
+    /// <summary>Pairs that are not finite, or all zero, are left for the audit to name. Where loads are mostly zero, an answer of zero means nothing.</summary>
     private void FindBoundary()
     {
         (double[] loads, double[] responses) = ReadBlock(0);
@@ -87,21 +88,15 @@ internal sealed class PairChoice(
             || !responses.AsSpan().ContainsAnyExcept(0.0)
         )
             return;
-        byte[] kinds =
-        [
-            .. Enumerable.Range(0, _unknowns.FreeCount).Select(i => (byte)(_unknowns.UnknownOf(i) % options.UnknownsPerSite)),
-        ];
-        Survey.RequireNoNullSpace(responses, kinds);
-
-        // Only where a load has pushed does a response of zero mean anything.
+        byte[] kinds = _unknowns.Kinds(options.UnknownsPerSite);
         if (loads.AsSpan().Count(0.0) > loads.Length / 2)
             return;
-        BoundaryRows rows = BoundaryRows.Of(loads, responses, kinds);
+        BoundaryRows rows = BoundaryRows.Of(loads, responses, kinds, options.Workers);
         _warning = rows.Warning(_unknowns);
-        if (rows.ColumnsAreKept)
+        if (rows.Echoing.Length > 0 && Plausibility.Asymmetry(loads, responses, kinds.Length) > CholeskyRecovery.MostAsymmetry)
             throw Require.Invalid(
                 "loads",
-                $"{rows.Fixed.Length} unknowns, such as {_unknowns.UnknownOf(rows.Fixed[^1])}, answer with their own loads and move the others, as boundary values do. Make the loads zero there, and solve again."
+                $"{rows.Echoing.Length} unknowns, such as {_unknowns.UnknownOf(rows.Echoing[0])}, answer with their own loads and move the others, as boundary values do. Solve again with no load on the boundary: gpsample probes --fixed writes such loads."
             );
         _unknowns = _unknowns.Without(rows.Fixed);
     }

@@ -66,6 +66,16 @@ internal sealed class PairTable(int size) : IDisposable
         }
     }
 
+    /// <summary>sum += weight · (all responses of an unknown).</summary>
+    public void AddResponses(int unknown, double weight, Span<double> sum)
+    {
+        for (int block = 0; block < Blocks; block++)
+        {
+            Span<double> part = sum.Slice(block * Block, Block);
+            TensorPrimitives.MultiplyAdd<double>(Responses(block)[(long)unknown * Block, Block], weight, part, part);
+        }
+    }
+
     /// <summary>Frees the loads, which can be made again.</summary>
     public void FreeLoads() => _loads.ForEach(block => block.Dispose());
 

@@ -1,5 +1,5 @@
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
+using System.Runtime.InteropServices;
 
 namespace GpSampling;
 
@@ -12,12 +12,11 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
     private const int RowsPerItem = 1024;
     private const int MostRounds = 12;
 
-    // The comparisons of responses that may go into ties between distant sites, such as a periodic boundary that was not declared.
-    private const long MostComparisons = 400_000_000;
+    // With more rows than this open, the wider searches cost more than another block of solves is likely to.
+    private const int ManyRows = 20_000;
 
     private readonly ArraySegment<int>[] _rows = new ArraySegment<int>[neighborhoods.Layout.Count];
     private int[] _unsolved = [.. Enumerable.Range(0, neighborhoods.Layout.Count)];
-    private Dictionary<int, List<int>> _hints = [];
     private int _stalls;
 
     /// <summary>What the first rows that came out exact showed.</summary>
@@ -38,10 +37,17 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
             if (Pilot is null)
                 return null;
             int before = _unsolved.Length;
-            Solve(workers, pairs, Effort.Usual);
-            for (int round = 0; round < MostRounds && Solve(workers, pairs, Effort.Wide); round++) { }
-            if (_unsolved.Length < Layout.Count / 4 && (long)_unsolved.Length * Layout.Count <= MostComparisons)
-                Solve(workers, pairs, Effort.Anywhere);
+            Solve(workers, isWide: false);
+            bool triesHard = _stalls > 0 || _unsolved.Length <= Math.Max(ManyRows, Layout.Count / 20);
+            for (int round = 0; triesHard && round < MostRounds && _unsolved.Length > 0; round++)
+            {
+                int open = _unsolved.Length;
+                Solve(workers, isWide: true);
+                if (_unsolved.Length > 0 && _unsolved.Length < Layout.Count / 2)
+                    SolveLast(workers, pairs);
+                triesHard = _unsolved.Length < 0.95 * open;
+            }
+
             _stalls = _unsolved.Length > 0.8 * before ? _stalls + 1 : 0;
             return _unsolved.Length == 0 ? Union() : null;
         }
@@ -51,32 +57,32 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
         }
     }
 
-    private enum Effort
-    {
-        /// <summary>Like the row before, and then among the places that most rows reach.</summary>
-        Usual,
-
-        /// <summary>From the entries that solved rows give it, and among more places.</summary>
-        Wide,
-
-        /// <summary>Also among the unknowns that respond most alike, wherever they are.</summary>
-        Anywhere,
-    }
-
-    /// <summary>Tries the unsolved rows, and returns whether another round may help. A round reads only what earlier ones found.</summary>
-    private bool Solve(RowPursuit[] workers, PairTable pairs, Effort effort)
+    /// <summary>
+    /// Tries each unsolved row like the one before it, and then among the places that most rows reach. A wide round looks
+    /// further, from the entries that solved rows give it. It reads only what earlier rounds found.
+    /// </summary>
+    private void Solve(RowPursuit[] workers, bool isWide)
     {
         int[] rows = _unsolved;
-        if (effort != Effort.Usual)
-            _hints = Hints();
+        Dictionary<int, List<int>>? hints = isWide ? Hints() : null;
         int chunk = Math.Clamp(rows.Length / 64, 32, RowsPerItem);
-        team.For(rows.Length, chunk, (start, end, worker) => Solve(workers[worker], pairs, rows.AsSpan(start..end), effort));
+        team.For(rows.Length, chunk, (start, end, worker) => Solve(workers[worker], rows.AsSpan(start..end), hints));
         _unsolved = Array.FindAll(rows, row => _rows[row].Count == 0);
-        return _unsolved.Length > 0 && _unsolved.Length < 0.97 * rows.Length;
+    }
+
+    private void SolveLast(RowPursuit[] workers, PairTable pairs)
+    {
+        var last = new LastRows(_rows, pairs);
+        team.For(_unsolved.Length, 8, (start, end, worker) =>
+        {
+            foreach (int row in _unsolved.AsSpan(start..end))
+                _rows[row] = last.Find(workers[worker], row, Pilot!.Noise);
+        });
+        _unsolved = Array.FindAll(_unsolved, row => _rows[row].Count == 0);
     }
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Solve(RowPursuit pursuit, PairTable pairs, ReadOnlySpan<int> rows, Effort effort)
+    private void Solve(RowPursuit pursuit, ReadOnlySpan<int> rows, Dictionary<int, List<int>>? hints)
     {
         SolverNoise noise = Pilot!.Noise;
         List<int> entries = [];
@@ -99,7 +105,7 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
             }
 
             if (terms == 0)
-                terms = Search(pursuit, pairs, row, effort, noise);
+                terms = Search(pursuit, row, hints?[Layout.PlaceOf[row]], noise);
             if (terms > 0)
             {
                 entries.AddRange(pursuit.Entries(terms, noise));
@@ -114,30 +120,17 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
             _rows[rows[i]] = new ArraySegment<int>(all, ends[i], ends[i + 1] - ends[i]);
     }
 
-    private int Search(RowPursuit pursuit, PairTable pairs, int row, Effort effort, SolverNoise noise)
+    private int Search(RowPursuit pursuit, int row, List<int>? hints, SolverNoise noise)
     {
-        pursuit.Begin(row);
-        if (effort == Effort.Usual)
-        {
-            pursuit.OfferNearest(Pilot!.Reach);
-            return pursuit.Run(noise);
-        }
-
         // A tie to one unknown of a place makes ties to its others likely.
-        List<int> hints = _hints[Layout.PlaceOf[row]];
-        foreach (int place in hints)
+        pursuit.Begin(row);
+        foreach (int place in CollectionsMarshal.AsSpan(hints))
         {
             foreach (int unknown in Layout.At(place))
                 pursuit.Suggest(unknown);
         }
 
-        if (effort == Effort.Anywhere)
-        {
-            foreach ((int rank, int unknown) in MostAlike(pairs, row).Index())
-                pursuit.Offer(unknown, rank / 2);
-        }
-
-        pursuit.OfferNearest(effort == Effort.Wide ? 2 * Pilot.Nearest : Pilot.Nearest / 4);
+        pursuit.OfferNearest(hints is null ? Pilot!.Reach : Pilot.Nearest);
         return pursuit.Run(noise);
     }
 
@@ -145,14 +138,14 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
     private Dictionary<int, List<int>> Hints()
     {
         Dictionary<int, List<int>> hints = [];
-        bool[] isOpen = new bool[_unsolved.Length > 0 ? Layout.Places.Count : 0];
+        bool[] isOpen = new bool[Layout.Places.Count];
         foreach (int row in _unsolved)
         {
             isOpen[Layout.PlaceOf[row]] = true;
             hints.TryAdd(Layout.PlaceOf[row], []);
         }
 
-        for (int row = 0; row < _rows.Length && hints.Count > 0; row++)
+        for (int row = 0; row < _rows.Length; row++)
         {
             int own = Layout.PlaceOf[row];
             foreach (int column in _rows[row].AsSpan())
@@ -166,26 +159,6 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
         }
 
         return hints;
-    }
-
-    /// <summary>The unknowns whose responses are nearest to a row's own, as those that it is tied to are.</summary>
-    private static int[] MostAlike(PairTable pairs, int row)
-    {
-        ReadOnlySpan<Vector512<double>> first = pairs.Responses(0).Cast<Vector512<double>>().Span;
-        ReadOnlySpan<Vector512<double>> last = pairs.Responses(pairs.Blocks - 1).Cast<Vector512<double>>().Span;
-        int[] alike = new int[Pilot.Nearest];
-        Span<double> squared = stackalloc double[Pilot.Nearest];
-        int found = 0;
-        double reach = double.PositiveInfinity;
-        for (int other = 0; other < first.Length; other++)
-        {
-            Vector512<double> a = first[other] - first[row];
-            Vector512<double> b = last[other] - last[row];
-            if (Vector512.Sum((a * a) + (b * b)) is double distance && distance < reach)
-                reach = KdTree.Insert(other, distance, alike, squared, ref found);
-        }
-
-        return alike[..found];
     }
 
     /// <summary>The pattern with the mirror image of each entry. Few are missing, and only those are listed.</summary>

@@ -122,6 +122,13 @@ internal sealed class RowFit : IDisposable
         return true;
     }
 
+    /// <summary>Takes every candidate in turn.</summary>
+    public void TakeAll()
+    {
+        for (int candidate = 0; candidate < _columns - 1; candidate++)
+            Take(candidate);
+    }
+
     /// <summary>Among the first so many candidates, the one that lowers the residual most, times its preference. Or −1.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public int Best(ReadOnlySpan<double> preferences)

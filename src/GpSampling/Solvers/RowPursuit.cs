@@ -10,6 +10,9 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
 
     public const int MostCandidates = 1024;
 
+    // What a single row may leave, however exact the others are. A pivoted solve leaves this much beside a boundary.
+    private const double Negligible = 5e-4;
+
     private readonly RowFit _fit = new(pairs, MostCandidates);
     private readonly int[] _candidates = new int[MostCandidates];
     private readonly double[] _preferences = new double[MostCandidates];
@@ -53,14 +56,17 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
         _count++;
     }
 
-    /// <summary>Adds the unknowns at the nearest so many places.</summary>
-    public void OfferNearest(int places)
+    /// <summary>Adds the unknowns at the nearest so many places, or those of them that pass a test.</summary>
+    public void OfferNearest(int places, Predicate<int>? passes = null)
     {
         int found = neighborhoods.Nearest(_row, _places.AsSpan(0, Math.Min(places, MostCandidates)), _squared);
         for (int rank = 0; rank < found; rank++)
         {
             foreach (int unknown in neighborhoods.Layout.At(_places[rank]))
-                Offer(unknown, rank);
+            {
+                if (passes?.Invoke(unknown) != false)
+                    Offer(unknown, rank);
+            }
         }
     }
 
@@ -69,9 +75,10 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
     /// last sudden drop. Returns the number of terms, or 0 if they do not explain the row.
     /// </summary>
     /// <param name="noise">The solver's noise, if it is known.</param>
-    /// <param name="besides">A made-up response, which is offered last under the number −1.</param>
+    /// <param name="besides">A made-up response, which is the last candidate, and has the row's own number.</param>
+    /// <param name="takesBesides">Whether that is a term for certain.</param>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public int Run(SolverNoise? noise, ReadOnlySpan<double> besides = default)
+    public int Run(SolverNoise? noise, ReadOnlySpan<double> besides = default, bool takesBesides = false)
     {
         int count = _count + (besides.IsEmpty ? 0 : 1);
         _candidates[_count] = _row;
@@ -81,8 +88,10 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
             return 0;
         for (int next = 1; next < _likely; next++)
             _fit.Take(next);
+        if (takesBesides)
+            _fit.Take(count - 1);
         int likely = _fit.Count;
-        while (!IsExplained(noise, _fit.Count, likely, leniency: 1))
+        while (!IsExplained(noise, _fit.Count, likely, isLenient: false))
         {
             int best = _fit.Count < pairs.Count - Spare ? _fit.Best(_preferences.AsSpan(0, count)) : -1;
             if (best < 0)
@@ -111,17 +120,27 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
         return _found.AsSpan(0, kept);
     }
 
+    /// <summary>The weight of one entry in a row whose entries are known.</summary>
+    public double WeightOf(int row, ReadOnlySpan<int> entries, int column)
+    {
+        _fit.Start(row, entries);
+        _fit.TakeAll();
+        _fit.Solve(_weights.AsSpan(0, _fit.Count), _variances);
+        return Enumerable.Range(0, _fit.Count).Sum(term => _fit[term] == column ? _weights[term] : 0);
+    }
+
     public void Dispose() => _fit.Dispose();
 
     /// <summary>
     /// Whether some terms leave only noise, and so little that chance cannot have done it. Any neighbours explain about 70% of
     /// a load, and each free choice of one buys a factor of about e³ in the product of the spare residuals.
     /// </summary>
-    private bool IsExplained(SolverNoise? noise, int terms, int likely, double leniency)
+    private bool IsExplained(SolverNoise? noise, int terms, int likely, bool isLenient)
     {
         double left = _fit.Noise(terms);
-        double floor = noise?.Floor(_fit.Amplification(terms)) ?? (leniency > 1 ? SolverNoise.Most : 0);
-        return left <= Math.Min(SolverNoise.Most, leniency * floor)
+        double floor = noise?.Floor(_fit.Amplification(terms)) ?? 0;
+        double lenient = noise is null ? SolverNoise.Most : Math.Clamp(30 * floor, Negligible, SolverNoise.Most);
+        return left <= (isLenient ? lenient : floor)
             && (left < 1e-9 || (pairs.Count - terms) * Math.Log(0.3 / left) >= 9 + (3 * Math.Max(0, terms - likely)));
     }
 
@@ -132,7 +151,6 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
     private int UpToLastDrop(SolverNoise? noise, int likely, int candidates)
     {
         const double Unlikely = 1e-4;
-        const double Leniency = 30;
         int terms = _fit.Count;
         for (; terms > 0; terms--)
         {
@@ -142,6 +160,6 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
                 break;
         }
 
-        return terms > 0 && IsExplained(noise, terms, likely, Leniency) ? terms : 0;
+        return terms > 0 && IsExplained(noise, terms, likely, isLenient: true) ? terms : 0;
     }
 }

@@ -19,7 +19,7 @@ internal sealed class SolverRefit : IDisposable
     public SolverRefit(MatrixSearch search, FreeUnknowns unknowns, int searched, double tolerance, Purpose purpose, int threads)
     {
         SparseMatrix matrix = search.Matrix!;
-        Probes = search.IsExact ? MatrixFit.PairsFor(matrix) : searched;
+        Probes = search.IsExact ? Enumerable.Range(1, searched).First(pairs => MatrixFit.Determines(matrix, pairs)) : searched;
         Tolerance = tolerance;
         _noise = search.Noise;
         _mostNoise = Math.Max(10 * search.Noise, 0.01 * RoundingSearch.Aim(tolerance));

@@ -10,6 +10,9 @@ internal sealed class Survey : IOperator, IDisposable
 {
     private const int Block = PairTable.Block;
 
+    // An answer of this share of the largest is not a solver's noise.
+    private const double Leaks = 0.05;
+
     private readonly SolverOptions _options;
     private readonly IProgress<RecoveryProgress>? _progress;
     private readonly CancellationToken _cancellation;
@@ -51,37 +54,20 @@ internal sealed class Survey : IOperator, IDisposable
 
     public Region<double> Output => _buffers.As<double>().Slice(_buffers.As<double>().Length / 2, (long)Block * Size);
 
-    /// <summary>Throws if the responses have no part along a constant, as those of a pseudo-inverse have none.</summary>
-    public static void RequireNoNullSpace(ReadOnlySpan<double> responses, byte[] kinds)
-    {
-        const double Vanishes = 1e-12;
-        double scale = PairTable.ScaleOf(responses[..kinds.Length]);
-        double[] squares = new double[FitKernels.Width];
-        double[] squaredSums = new double[FitKernels.Width];
-        for (int start = 0; start < Math.Min(responses.Length, 3 * kinds.Length); start += kinds.Length)
-        {
-            double[] sums = new double[FitKernels.Width];
-            for (int i = 0; i < kinds.Length; i++)
-            {
-                double response = scale * responses[start + i];
-                sums[kinds[i]] += response;
-                squares[kinds[i]] += response * response;
-            }
-
-            TensorPrimitives.MultiplyAdd<double>(sums, sums, squaredSums, squaredSums);
-        }
-
-        if (squares.Zip(squaredSums).Any(kind => kind.Second < Vanishes * kind.First))
-            throw Definiteness.Singular($"every response sums to zero, so a constant load has none");
-    }
-
     /// <summary>Sends the first block, and returns whether it shows boundary rows, which are fixed from then on.</summary>
     public bool FindBoundary()
     {
         Send(block: 0);
-        BoundaryRows rows = BoundaryRows.Of(Input.Span, Output.Span, Kinds());
-        RequireNoNullSpace(Output.Span, Kinds());
-        Warning = rows.Warning(Unknowns);
+        byte[] kinds = Unknowns.Kinds(_options.UnknownsPerSite);
+        bool holdsNamed = _solver is not FreeUnknowns.RestrictedOperator { LastLeak: > Leaks };
+        BoundaryRows rows = BoundaryRows.Of(Input.Span, Output.Span, kinds, _options.Workers);
+        if (rows.Echoing.Length > 0 && MoveOthers(rows.Echoing))
+            rows = new BoundaryRows([.. rows.Fixed, .. rows.Echoing], []);
+        else
+            NullSpace.RequireNone(Output.Span, kinds);
+        Warning = holdsNamed
+            ? rows.Warning(Unknowns)
+            : "The solver does not hold the fixed unknowns at zero. The others get the covariance that it gives them, and not that of a boundary. Fix them in the solver too.";
         if (rows.Fixed.Length == 0)
             return false;
         Unknowns = Unknowns.Without(rows.Fixed);
@@ -132,12 +118,21 @@ internal sealed class Survey : IOperator, IDisposable
         _buffers.Dispose();
     }
 
-    private byte[] Kinds()
+    /// <summary>
+    /// Whether a load on unknowns that answer with their own alone carries over to the others, as a boundary value does.
+    /// That takes a solve, which a symmetric operator is spared.
+    /// </summary>
+    private bool MoveOthers(int[] unknowns)
     {
-        byte[] kinds = new byte[Size];
-        for (int i = 0; i < kinds.Length && _options.UnknownsPerSite > 1; i++)
-            kinds[i] = (byte)(Unknowns.UnknownOf(i) % _options.UnknownsPerSite);
-        return kinds;
+        if (!(Plausibility.Asymmetry(Input.Span, Output.Span, Size) > 1e-13))
+            return false;
+        double[] load = new double[Size];
+        double[] response = new double[Size];
+        Array.ForEach(unknowns, unknown => load[unknown] = 1);
+        _solver.Apply(load, response, 1);
+        double own = unknowns.Max(unknown => Math.Abs(response[unknown]));
+        Array.ForEach(unknowns, unknown => response[unknown] = 0);
+        return Math.Abs(TensorPrimitives.MaxMagnitude<double>(response)) > Leaks * own;
     }
 
     private void Send(int block)

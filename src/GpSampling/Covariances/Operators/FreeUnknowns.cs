@@ -35,6 +35,15 @@ internal sealed class FreeUnknowns
     /// <summary>The unknown with a number among the free ones.</summary>
     public int UnknownOf(int number) => Free?[number] ?? number;
 
+    /// <summary>Which of its site's unknowns each free one is.</summary>
+    public byte[] Kinds(int unknownsPerSite)
+    {
+        byte[] kinds = new byte[FreeCount];
+        for (int number = 0; number < kinds.Length && unknownsPerSite > 1; number++)
+            kinds[number] = (byte)(UnknownOf(number) % unknownsPerSite);
+        return kinds;
+    }
+
     /// <summary>These with more fixed, given by their numbers among the free ones.</summary>
     public FreeUnknowns Without(IEnumerable<int> numbers) => new(Count, Fixed.Concat(numbers.Select(UnknownOf)));
 
@@ -122,6 +131,9 @@ internal sealed class FreeUnknowns
         private IOperator? _whole;
 
         public int Size => unknowns.FreeCount;
+
+        /// <summary>The largest answer at a fixed unknown in the first of the last responses, as a share of the largest of all.</summary>
+        public double LastLeak => unknowns.Fixed.Max(unknown => Math.Abs(_responses[unknown])) / _responses.Take(unknowns.Count).Max(Math.Abs);
 
         public IOperator Of(IOperator whole)
         {
