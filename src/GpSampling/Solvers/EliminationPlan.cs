@@ -180,10 +180,11 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// Plans anew for the last matrix if that broke down, or had an error that a likelihood would feel. Returns whether it did,
     /// after which older factors no longer fit.
     /// </summary>
-    internal bool Renew(double? error)
+    internal bool Renew(double? error) =>
+        (error is null ? _brokeDown : error > Math.Max(0.5 * _refit!.Tolerance, 2 * _typical.Report.WhitenedError!.Value)) && PlanAnew();
+
+    private bool PlanAnew()
     {
-        if (!(error is null ? _brokeDown : error > Math.Max(0.5 * _refit!.Tolerance, 2 * _typical.Report.WhitenedError!.Value)))
-            return false;
         var search = new RoundingSearch(_search.Layout, _matrix, _options, Purpose.Tuning);
         RaggedFactor? typical = null;
         try
