@@ -35,6 +35,9 @@ switch (args)
     case ["paper"]:
         PaperExperiments.Run();
         return 0;
+    case ["optima", .. string[] rest] when rest.Length <= 2:
+        Optima.Run(int.Parse(rest.FirstOrDefault("300"), null), rest.ElementAtOrDefault(1));
+        return 0;
     case ["satellite"] when Checkout.Data is not null:
         Satellite.Run();
         return 0;
@@ -61,7 +64,7 @@ switch (args)
         return 0;
     default:
         Console.Error.WriteLine(
-            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | satellite | models (the last two with GPSAMPLING_DATA)"
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | optima [COUNT [KIND]] | satellite | models (the last two with GPSAMPLING_DATA)"
         );
         return 2;
 }

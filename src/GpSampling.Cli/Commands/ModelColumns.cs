@@ -65,6 +65,9 @@ internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, s
             ),
         ];
 
+    public Dictionary<string, string> BaselineLevels() =>
+        Levels.DistinctBy(column => NameOf(column.Key)).ToDictionary(column => NameOf(column.Key), column => column.Value[0]);
+
     public string NameOf(string column) => HeaderNames.GetValueOrDefault(column, column);
 
     /// <summary>A column's name for a reader.</summary>

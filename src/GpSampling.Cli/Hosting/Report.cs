@@ -53,6 +53,7 @@ internal static class Report
             ["method"] = Name(fit.Method),
             ["logLikelihood"] = fit.LogLikelihood,
             ["likelihoodError"] = Number(fit.LikelihoodError),
+            ["laplaceError"] = Number(fit.LaplaceError),
             ["parameters"] = ByName(fit.Parameters),
             ["standardErrors"] = ByName(fit.StandardErrors),
             ["trend"] = Numbers(fit.Trend),

@@ -19,14 +19,37 @@ public static class Acquisition
     public static double[] ExpectedImprovement(this Prediction prediction, double best)
     {
         ArgumentNullException.ThrowIfNull(prediction);
-        if (prediction.Family is not { Traits.Noise: null } family)
-            return [.. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ExpectedImprovement(mean, sd, best).Value)];
-        Require.Finite([best]);
-        double threshold = ResponseScale.Threshold(family, best);
-        return
-        [
-            .. prediction.Mean.Zip(prediction.Sd, (mean, sd) => ResponseScale.Improvement(family, best, threshold, mean, sd)),
-        ];
+        double[] improvements = new double[prediction.Mean.Length];
+        ExpectedImprovement(prediction.Mean, prediction.Sd, best, improvements, prediction.Family);
+        return improvements;
+    }
+
+    /// <summary>The same from your own spans, without allocating.</summary>
+    /// <param name="mean">The predicted means.</param>
+    /// <param name="sd">Their standard deviations.</param>
+    /// <param name="best">The least value so far.</param>
+    /// <param name="improvements">Gets the results. It may be the span of the means or of the deviations.</param>
+    /// <param name="family">The model's family, if it has one.</param>
+    public static void ExpectedImprovement(
+        ReadOnlySpan<double> mean,
+        ReadOnlySpan<double> sd,
+        double best,
+        Span<double> improvements,
+        ResponseFamily? family = null
+    )
+    {
+        Require.Length(sd.Length, mean.Length, nameof(sd));
+        Require.Length(improvements.Length, mean.Length, nameof(improvements));
+        Require.Finite([best], nameof(best));
+        Require.Finite(mean);
+        ResponseFamily? linked = family is { Traits.Noise: null } ? family : null;
+        double threshold = linked is null ? best : ResponseScale.Threshold(linked, best);
+        for (int i = 0; i < mean.Length; i++)
+        {
+            improvements[i] = linked is null
+                ? ExpectedImprovement(mean[i], sd[i], best).Value
+                : ResponseScale.Improvement(linked, best, threshold, mean[i], Require.NonNegative(sd[i]));
+        }
     }
 
     /// <summary>Thompson sampling: for each of some joint samples, the number of the candidate at which it is least.</summary>

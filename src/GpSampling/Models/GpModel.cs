@@ -8,6 +8,7 @@ public sealed class GpModel : IDisposable
     private readonly Lock _gate = new();
     private Predictor? _ready;
     private double[]? _steps;
+    private int _workspaceThreads;
     private bool _disposed;
 
     internal GpModel((ModelState State, Predictor? Predictor) fit, IDictionary<string, string>? labels = null)
@@ -33,6 +34,9 @@ public sealed class GpModel : IDisposable
     public IDictionary<string, string> Labels { get; }
 
     internal ModelState State { get; }
+
+    /// <summary>Shared by the models that one workspace serves.</summary>
+    private object Lineage { get; init; } = new();
 
     /// <summary>Made on first use. A failure is not kept, since a solver may work the next time.</summary>
     internal Predictor Ready
@@ -126,11 +130,13 @@ public sealed class GpModel : IDisposable
         return new Forecast(State, Ready, new(sites, covariates.ToArray(), replicate, functionals)).Predict(progress);
     }
 
-    /// <summary>Makes the scratch memory for one thread's predictions into its own spans.</summary>
+    /// <summary>Makes the scratch memory for one thread's predictions into its own spans. It also serves the models that <see cref="Add"/> and <see cref="Refit"/> make of this one.</summary>
     public PredictionWorkspace CreateWorkspace(WorkerTeam? team = null)
     {
         _steps ??= Slopes.Steps(State.Setting);
-        return new(Ready, team ?? State.Problem.Options.Workers);
+        team ??= State.Problem.Options.Workers;
+        _workspaceThreads = team.Threads;
+        return new(Ready, team) { Lineage = Lineage };
     }
 
     /// <summary>Predicts into the caller's spans without allocating, unless the method is <see cref="PredictionMethod.Solver"/>.</summary>
@@ -186,25 +192,25 @@ public sealed class GpModel : IDisposable
         Require.Apart(point, meanGradient);
         Require.Apart(point, sdGradient);
         Forecast.Validate(Observations, 1, covariates, 0);
-        _ = Owner(workspace);
-        return Slopes.At(point, covariates, _steps!, meanGradient, sdGradient, workspace);
+        _steps ??= Slopes.Steps(State.Setting);
+        return Slopes.At(Owner(workspace), point, covariates, _steps, meanGradient, sdGradient, workspace);
     }
 
-    /// <summary>A new model with further observations and the same parameters. It tunes nothing but the trend, and costs no solves unless the method is recovery.</summary>
+    /// <summary>A new model with further observations and the same parameters. It tunes only the trend, and a free nugget that is too small for the new rows. It costs no solves unless the method is recovery.</summary>
     public GpModel Add(Observations more, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(more);
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return new(Fitting.Hold(State, Observations.Concat(more), checks: true), Labels);
+        return Successor(Fitting.Hold(State, Observations.Concat(more), checks: true));
     }
 
-    /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same. With over twice the rows that those were tuned to, it starts afresh.</summary>
+    /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same. It searches further if those are in doubt, and starts afresh with over twice the rows that they were tuned to.</summary>
     public GpModel Refit(Observations? observations = null, CancellationToken cancellation = default)
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return new(Fitting.Refit(State, observations ?? Observations), Labels);
+        return Successor(Fitting.Refit(State, observations ?? Observations));
     }
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
@@ -287,11 +293,22 @@ public sealed class GpModel : IDisposable
         return new((state, null), labels);
     }
 
+    /// <summary>A model that this one's workspaces serve too, with all made that their first call would allocate.</summary>
+    private GpModel Successor((ModelState State, Predictor Predictor) fit)
+    {
+        var next = new GpModel(fit, Labels) { Lineage = Lineage, _workspaceThreads = _workspaceThreads };
+        if (_workspaceThreads == 0)
+            return next;
+        next._steps = Slopes.Steps(fit.State.Setting);
+        fit.Predictor.Expect(_workspaceThreads);
+        return next;
+    }
+
     private Predictor Owner(PredictionWorkspace workspace)
     {
         ArgumentNullException.ThrowIfNull(workspace);
-        return workspace.Owner == Ready
-            ? workspace.Owner
-            : throw new ArgumentException("The workspace was not created by this model.", nameof(workspace));
+        return workspace.Lineage == Lineage
+            ? Ready
+            : throw new ArgumentException("The workspace was not created by this model, nor by one that shares its first fit.", nameof(workspace));
     }
 }

@@ -41,10 +41,10 @@ internal sealed class Conditioner : IDisposable
     public double Scale { get; set; } = 1;
 
     /// <summary>H, with the rows of the factors as its columns.</summary>
-    public SparseMatrix Observed { get; }
+    public SparseMatrix Observed { get; private set; }
 
     /// <summary>The diagonal of R⁻¹. An observation with 0 is left out.</summary>
-    public double[] Precisions { get; }
+    public double[] Precisions { get; private set; }
 
     public RaggedFactor PosteriorFactor { get; }
 
@@ -188,6 +188,32 @@ internal sealed class Conditioner : IDisposable
             sum -= precision > 0 ? Math.Log(precision) : 0;
         return sum;
     }
+
+    /// <summary>The posterior variances of some rows of Hx, in a new array.</summary>
+    public double[] Variances(int[] observations)
+    {
+        const int Batch = AncestorWalk.Batch;
+        using var scratch = NativeBlock.Allocate((long)AncestorWalk.ScratchDoubles(Count, Batch) * sizeof(double));
+        double[] found = new double[Batch];
+        List<double> variances = [];
+        foreach (int[] batch in observations.Chunk(Batch))
+        {
+            var walk = new AncestorWalk(PosteriorFactor, Batch, scratch.As<double>().Span);
+            foreach ((int lane, int observation) in batch.Index())
+            {
+                for (int e = 0; e < Observed.ColumnsOf(observation).Length; e++)
+                    walk.At(Observed.ColumnsOf(observation)[e])[lane] += Observed.ValuesOf(observation)[e];
+            }
+
+            walk.Run(0, found);
+            variances.AddRange(found.Take(batch.Length));
+        }
+
+        return [.. variances];
+    }
+
+    /// <summary>Takes other observations on the same pattern. What they tie outside it is dropped from the factor, and counts in its error.</summary>
+    public void Follow(Readings readings) => (Observed, Precisions) = (readings.Observed, readings.Precisions);
 
     public NativeBlock.Lease Acquire() => _vectors.Acquire(this);
 

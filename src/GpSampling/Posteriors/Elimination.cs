@@ -109,7 +109,10 @@ internal static class Elimination
                 double weighted = precisions[observation] * weights[i];
                 values[^1] += weighted * weights[i];
                 for (int j = 0; j < i; j++)
-                    values[posterior.Pattern[rows[i]].IndexOf(rows[j])] += weighted * weights[j];
+                {
+                    if (posterior.Pattern[rows[i]].IndexOf(rows[j]) is int place and >= 0)
+                        values[place] += weighted * weights[j];
+                }
             }
         }
     }

@@ -13,13 +13,15 @@ internal static class FieldConditioning
     /// <param name="scale">Multiplies the prior's covariance.</param>
     /// <param name="tolerance">The share by which a variance may be off.</param>
     /// <param name="team">The threads.</param>
+    /// <param name="leastWidth">The fewest nearest predecessors that each row is to have.</param>
     public static Conditioner Find(
         SweptFactor prior,
         SparseMatrix functionals,
         double[] precisions,
         double scale,
         double tolerance,
-        WorkerTeam team
+        WorkerTeam team,
+        int leastWidth = 0
     )
     {
         SparseMatrix observed = functionals.MoveColumns(prior.RowOfSite);
@@ -28,7 +30,7 @@ internal static class FieldConditioning
         );
         Conditioner Create(int width)
         {
-            var conditioner = new Conditioner(prior, observed, width, () => index.Value, team) { Scale = scale };
+            var conditioner = new Conditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team) { Scale = scale };
             precisions.CopyTo(conditioner.Precisions, 0);
             return conditioner;
         }

@@ -10,6 +10,8 @@ internal sealed class Locator(Sites sites)
 
     private readonly ScatteredWeights? _scattered = sites.Shape.IsEmpty ? new(sites) : null;
 
+    public int Dimension => sites.Dimension;
+
     /// <summary>Writes the sites and their weights, and returns how many there are. The number names the point in an error.</summary>
     public int Locate(ReadOnlySpan<double> point, int number, Span<int> corners, Span<double> weights)
     {

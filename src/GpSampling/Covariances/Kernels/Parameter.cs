@@ -42,6 +42,10 @@ public sealed record Parameter(string Name, double? Value)
             Value = value ?? Value ?? throw Require.Invalid(Name, $"{Name} needs a value to be fixed at."),
         };
 
+    /// <summary>As near to a value as its bounds allow, unless it is fixed.</summary>
+    internal Parameter Toward(double value) =>
+        IsFixed ? this : this with { Value = Math.Clamp(value, Lower ?? double.MinValue, Upper ?? double.MaxValue) };
+
     internal string Describe() => Value is { } value ? FormattableString.Invariant($"{Name} {value:G4}") : $"{Name} ?";
 
     /// <summary>Whether the covariance exists at a value.</summary>

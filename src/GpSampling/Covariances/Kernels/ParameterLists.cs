@@ -21,6 +21,9 @@ internal static class ParameterLists
         return [.. parameters.Select(parameter => parameter.IsFixed ? parameter : parameter with { Value = values.Dequeue() })];
     }
 
+    public static Parameter[] WithPeriodsOf(this Parameter[] parameters, Parameter[] other) =>
+        [.. parameters.Zip(other, (own, found) => own.Role == Role.Period ? own.Toward(found.Value!.Value) : own)];
+
     public static Parameter[] AllFixed(this IEnumerable<Parameter> parameters) =>
         [.. parameters.Select(parameter => parameter with { IsFixed = true })];
 

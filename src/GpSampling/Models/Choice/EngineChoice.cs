@@ -17,6 +17,9 @@ internal sealed record Summit(ModelEngine Engine, Setting Setting, Estimate Esti
     /// <summary>What the error of the mode may do to predictions, as <see cref="FitOptions.PredictionTolerance"/> counts it.</summary>
     public double ModeError { get; init; }
 
+    /// <summary>What the log-likelihood lacks by being Laplace's approximation, if it is.</summary>
+    public double? LaplaceError { get; init; }
+
     /// <summary>The cheapest engine that gives this log-likelihood, up to what is negligible.</summary>
     public ModelEngine Valued { get; init; } = Engine;
 }
@@ -57,9 +60,6 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
     /// <summary>Whether recovery takes over if regression does not meet its tolerance.</summary>
     public bool FallsBack => problem is { Options.IsAutomatic: true, Source.Box: not null, NeedsLaplace: false };
 
-    /// <summary>Whether a family is also climbed from its plain start, when the fitted one has succeeded.</summary>
-    public bool TriesEveryStart => problem.Places.Count <= _sizes.SecondStart;
-
     /// <summary>The order of a dense factor. Under Laplace's approximation the rows at one site are merged.</summary>
     private int Size => problem.NeedsLaplace ? problem.Places.Count : problem.Data.Count;
 
@@ -86,7 +86,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
     {
         LocalEngine Local(int neighbors) => new(Math.Min(problem.Options.Neighbors, neighbors));
         if (Size <= _sizes.Tiny)
-            return (Dense, 6, 1e-5);
+            return (Dense, 6, 1e-3);
 
         // A periodic kernel leans on rows a period away, which are not the nearest.
         if (Size <= _sizes.Exact && problem.Kernel!.Components.Any(component => component.Family == Family.Periodic))

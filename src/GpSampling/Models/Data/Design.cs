@@ -165,7 +165,7 @@ internal sealed class Design
     }
 
     /// <summary>Gram-Schmidt, twice, since once leaves too much behind when little remains.</summary>
-    private static double[] RemoveParts(double[] column, List<double[]> basis)
+    public static double[] RemoveParts(double[] column, List<double[]> basis)
     {
         double[] parts = new double[basis.Count];
         for (int step = 0; step < 2 * basis.Count; step++)

@@ -92,6 +92,9 @@ public sealed class Observations
     /// <summary>A name for each covariate, which messages then use. Null to count them.</summary>
     public IReadOnlyList<string>? CovariateNames { get; init; }
 
+    /// <summary>For messages: the baseline level of each categorical variable, whose other levels are covariates named <c>variable=level</c>.</summary>
+    public IReadOnlyDictionary<string, string>? BaselineLevels { get; init; }
+
     /// <summary>The number that each row had among those that were given. The outputs of one given row share it, and their nugget.</summary>
     internal int[] Rows { get; private set; }
 

@@ -34,5 +34,8 @@ internal abstract class LatentField : Plan
     /// <summary>HKHᵀv.</summary>
     public abstract void Multiply(ReadOnlySpan<double> v, Span<double> product);
 
+    /// <summary>After <see cref="Factor"/>, the posterior variances of some rows of Hx. This alone allocates.</summary>
+    public abstract double[] Variances(int[] rows);
+
     public abstract NativeBlock.Lease Acquire();
 }

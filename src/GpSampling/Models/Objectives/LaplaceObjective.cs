@@ -90,6 +90,9 @@ internal sealed class LaplaceObjective : Objective
         return double.IsFinite(Evaluate(optimum.Values)) ? optimum with { Information = information } : null;
     }
 
+    public override double? MeasureLaplaceError() =>
+        LaplaceError.Measure(_problem, _field, _mode, NuggetLast.Nugget(Values.AsSpan(_covariance)), Values[_family]);
+
     protected override double Compute(Span<double> gradient, Span<double> information)
     {
         using NativeBlock.Lease lease = _field.Acquire();

@@ -84,6 +84,9 @@ internal abstract class Objective : IDisposable
     /// <summary>Completes what a search has left out, and rests at its optimum. Returns null if that cannot be evaluated again.</summary>
     public virtual Optimum? Complete(Optimum optimum) => optimum;
 
+    /// <summary>After <see cref="Complete"/>, what the value lacks by being Laplace's approximation, if it is.</summary>
+    public virtual double? MeasureLaplaceError() => null;
+
     public void Dispose() => Plan.Dispose();
 
     /// <summary>The same at <see cref="Values"/>. Any result that is not finite stands for a failure.</summary>

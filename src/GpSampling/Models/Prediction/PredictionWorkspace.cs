@@ -1,24 +1,26 @@
 namespace GpSampling;
 
-/// <summary>Scratch memory and threads for one caller's predictions from one model. Calls that are given one allocate nothing.</summary>
+/// <summary>Scratch memory and threads for one caller's predictions from one model, and from those that <c>Add</c> and <c>Refit</c> make of it. Calls that are given one allocate nothing.</summary>
 public sealed class PredictionWorkspace : IDisposable
 {
+    private Predictor _owner;
     private int _busy;
     private int _limited;
     private bool _disposed;
 
     internal PredictionWorkspace(Predictor owner, WorkerTeam team)
     {
-        Owner = owner;
+        _owner = owner;
         Team = team;
-        Workers = [.. Enumerable.Range(0, team.Threads).Select(_ => owner.Kriging.CreateWorker())];
+        Workers = owner.TakeWorkers(team.Threads);
     }
 
-    internal Predictor Owner { get; }
+    /// <summary>What the models that it serves have in common.</summary>
+    internal object? Lineage { get; init; }
 
     internal WorkerTeam Team { get; }
 
-    internal IKrigingWorker[] Workers { get; }
+    internal IKrigingWorker[] Workers { get; private set; }
 
     /// <summary>The targets of the call under way whose variance rounding decides.</summary>
     internal ref int Limited => ref _limited;
@@ -42,6 +44,18 @@ public sealed class PredictionWorkspace : IDisposable
             return;
         Leave();
         throw new ObjectDisposedException(nameof(PredictionWorkspace));
+    }
+
+    /// <summary>After <see cref="Enter"/>, changes to the scratch of another predictor.</summary>
+    internal void Serve(Predictor predictor)
+    {
+        if (predictor == _owner)
+            return;
+        IKrigingWorker[] old = Workers;
+        Workers = predictor.TakeWorkers(Team.Threads);
+        _owner = predictor;
+        foreach (IKrigingWorker worker in old)
+            worker.Dispose();
     }
 
     internal void Leave() => Volatile.Write(ref _busy, 0);

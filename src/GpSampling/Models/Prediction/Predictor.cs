@@ -39,6 +39,7 @@ internal readonly ref struct PredictionRequest
 internal sealed class Predictor : IDisposable
 {
     private readonly Problem _problem;
+    private IKrigingWorker[]? _spare;
 
     /// <summary>Takes the trend from the kriging's own sums where it has them, and else as it was tuned. It takes over the kriging.</summary>
     public Predictor(Kriging kriging, TrendEstimate? tuned)
@@ -75,12 +76,13 @@ internal sealed class Predictor : IDisposable
     {
         int count = request.Order.IsEmpty ? request.Means.Length : request.Order.Length;
         Debug.Assert(
-            workspace.Owner == this && request.Outputs.IsEmpty == (_problem.Data.Outputs is null),
+            request.Outputs.IsEmpty == (_problem.Data.Outputs is null),
             "The request fits the model."
         );
         workspace.Enter();
         try
         {
+            workspace.Serve(this);
             workspace.Team.Run(
                 WorkerTeam.Chunks(count, Kriging.Batch),
                 new Job(this, request, count, workspace),
@@ -94,7 +96,21 @@ internal sealed class Predictor : IDisposable
         }
     }
 
-    public void Dispose() => Kriging.Dispose();
+    /// <summary>Makes the scratch for a workspace that is yet to come, so that its first call allocates nothing.</summary>
+    public void Expect(int threads) => _spare = TakeWorkers(threads);
+
+    public IKrigingWorker[] TakeWorkers(int threads) =>
+        _spare?.Length == threads && Interlocked.Exchange(ref _spare, null) is { } spare
+            ? spare
+            : CreateWorkers(threads);
+
+    public void Dispose()
+    {
+        Array.ForEach(Interlocked.Exchange(ref _spare, null) ?? [], worker => worker.Dispose());
+        Kriging.Dispose();
+    }
+
+    private IKrigingWorker[] CreateWorkers(int threads) => [.. Enumerable.Range(0, threads).Select(_ => Kriging.CreateWorker())];
 
     private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker)
     {

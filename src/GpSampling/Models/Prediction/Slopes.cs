@@ -31,6 +31,7 @@ internal static class Slopes
     }
 
     public static (double Mean, double Sd) At(
+        Predictor predictor,
         ReadOnlySpan<double> point,
         ReadOnlySpan<double> covariates,
         double[] steps,
@@ -60,7 +61,7 @@ internal static class Slopes
                 points[((1 + axes + i) * dimension) + axis] = Math.BitDecrement(point[axis] - steps[axis]);
             }
 
-            workspace.Owner.Predict(
+            predictor.Predict(
                 new PredictionRequest
                 {
                     Coordinates = points,

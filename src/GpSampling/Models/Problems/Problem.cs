@@ -18,6 +18,8 @@ internal sealed record Problem
 
         Given = observations;
         Data = Response?.Linked() ?? observations;
+        if (Options.Family is { Traits.Noise: not null })
+            Data = Outliers.Replaced(Data, Options);
         if (Data.Outputs is { } outputs)
             Data = Data.WithValues([.. Data.Values.Zip(outputs, (value, output) => value / source.Scales[output])], Data.Noise);
         Design = new Design(Data, Options.Trend);

@@ -3,6 +3,8 @@ namespace GpSampling;
 /// <summary>Counts with the mean μ = size · e^η.</summary>
 internal readonly struct PoissonResponse : IResponse
 {
+    private const double LargeCount = 1e4;
+
     public static string? CountFault(double value) =>
         value switch
         {
@@ -15,7 +17,13 @@ internal readonly struct PoissonResponse : IResponse
     {
         double mean = size * Math.Exp(predictor);
         double logMean = size == 1 ? predictor : predictor + Math.Log(size);
-        return new((value * logMean) - mean - Gamma.LogFactorial(value), value - mean, mean);
+        if (value < LargeCount)
+            return new((value * logMean) - mean - Gamma.LogFactorial(value), value - mean, mean);
+
+        // Those terms cancel for large counts. With d = log(μ/y) and Stirling's series they are −y(e^d − 1 − d) − ½ log 2πy − 1/12y.
+        double d = logMean - Math.Log(value);
+        double excess = Math.Abs(d) < 1e-3 ? d * d / 2 * (1 + (d / 3 * (1 + (d / 4 * (1 + (d / 5)))))) : Math.Exp(d) - 1 - d;
+        return new((-value * excess) - (Math.Log(2 * Math.PI * value) / 2) - (1 / (12 * value)), -value * (d + excess), mean);
     }
 
     public double InverseLink(double predictor) => Math.Exp(predictor);

@@ -14,6 +14,12 @@ public sealed record FitReport
     /// </summary>
     public double? LikelihoodError { get; internal init; }
 
+    /// <summary>
+    /// With a family, an estimate of the true log-likelihood less <see cref="LogLikelihood"/>, which is Laplace's approximation.
+    /// It gives the sign and the size of that error. Null for Gaussian and log-normal data, and if an older file does not hold it.
+    /// </summary>
+    public double? LaplaceError { get; internal init; }
+
     /// <summary>The value of every parameter, by name.</summary>
     public IReadOnlyDictionary<string, double> Parameters { get; internal init; } = new Dictionary<string, double>();
 
@@ -78,6 +84,7 @@ public sealed record FitReport
             LikelihoodError >= 0.001
                 ? FormattableString.Invariant($"The log-likelihood is within about {LikelihoodError:G3}.")
                 : null,
+            LaplaceError is { } laplace ? FormattableString.Invariant($"Laplace's approximation lacks about {laplace:G2}.") : null,
             PredictionError > 0
                 ? FormattableString.Invariant($"Predictions are within about {PredictionError:G2} sd ({PredictionMethod}).")
                 : null,

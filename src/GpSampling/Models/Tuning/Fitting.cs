@@ -6,7 +6,7 @@ namespace GpSampling;
 internal static class Fitting
 {
     /// <summary>Tunes from the user's own values and from guesses.</summary>
-    public static (ModelState State, Predictor Predictor) Fit(Problem problem) => Run(problem, problem, isWarm: false);
+    public static (ModelState State, Predictor Predictor) Fit(Problem problem) => Tune(problem, problem, isWarm: false);
 
     /// <summary>Tunes from a model's values, unless those came from less than half as many rows, and so say little.</summary>
     public static (ModelState State, Predictor Predictor) Refit(ModelState state, Observations data)
@@ -15,10 +15,12 @@ internal static class Fitting
             throw new InvalidOperationException("Tuning needs the black box. Pass it to Load.");
         var asked = new Problem(data, state.Problem.Source, state.Problem.Options);
         bool isWarm = data.Count <= 2L * state.TunedRows;
-        return Run(asked, SameSolver(state, isWarm ? asked.From(state.Estimate, hold: false) : asked), isWarm);
+        Problem started = SameSolver(state, isWarm ? asked.From(state.Estimate, hold: false) : asked);
+        (ModelState found, Predictor predictor) = Tune(asked, started, isWarm);
+        return (NuggetFloor.HasRisen(found, state) ? NuggetFloor.Reported(found, state) : found, predictor);
     }
 
-    /// <summary>Conditions on other data at a model's values, which stay free for a later fit. It shares any prior factor.</summary>
+    /// <summary>Conditions on other data at a model's values, which stay free for a later fit. Only a nugget that is too small for them moves. It shares any prior factor.</summary>
     public static (ModelState State, Predictor Predictor) Hold(ModelState state, Observations data, bool checks)
     {
         var asked = new Problem(data, state.Problem.Source, state.Problem.Options);
@@ -28,9 +30,11 @@ internal static class Fitting
             Source = held.Source with { Factor = state.Setting.Prior },
             Options = held.Options with { Progress = null },
         };
-        (ModelState found, Predictor predictor) = Run(asked, held, isWarm: true, checks);
-        Setting setting = found.Setting.For(found.Problem, state.Setting.Parameters);
-        return (found with { Setting = setting, Family = state.Family, TunedRows = state.TunedRows }, predictor);
+        (ModelState found, Predictor predictor) = HoldOrRaise(state, asked, held, checks);
+        bool raised = found.Setting.Nugget != state.Setting.Nugget;
+        Parameter[] parameters = NuggetLast.Join(state.Setting.Parameters.Field(), (raised ? found : state).Setting.Parameters.Nugget());
+        found = found with { Setting = found.Setting.For(found.Problem, parameters), Family = state.Family, TunedRows = state.TunedRows };
+        return (raised ? NuggetFloor.Reported(found, state) : found, predictor);
     }
 
     /// <summary>Does some work, and again by recovery if regression was the library's choice and does not meet the tolerance.</summary>
@@ -43,6 +47,57 @@ internal static class Fitting
         catch (ToleranceNotMetException) when (new EngineChoice(problem).FallsBack)
         {
             return work(ByRecovery(problem));
+        }
+    }
+
+    /// <summary>Tunes, and again from there with a floor under the nugget if rounding has stopped that.</summary>
+    private static (ModelState, Predictor) Tune(Problem asked, Problem started, bool isWarm)
+    {
+        if (!NuggetFloor.Applies(asked))
+            return Run(asked, started, isWarm);
+        (ModelState state, Predictor predictor) = RunAbove(asked, started, isWarm, checks: true, NuggetFloor.HasRepeats(asked));
+        if (!NuggetFloor.StoppedByRounding(state))
+            return (state, predictor);
+
+        predictor.Dispose();
+        (ModelState again, predictor) = RunAbove(asked, started.From(state.Estimate, hold: false), isWarm: true, checks: true, needsFloor: true);
+        FitReport outcome = again.Outcome with
+        {
+            Evaluations = state.Outcome.Evaluations + again.Outcome.Evaluations,
+            Seconds = state.Outcome.Seconds + again.Outcome.Seconds,
+        };
+        return (again with { Outcome = outcome }, predictor);
+    }
+
+    private static (ModelState, Predictor) HoldOrRaise(ModelState state, Problem asked, Problem held, bool checks)
+    {
+        if (NuggetFloor.Applies(asked))
+            return RunAbove(asked, held, isWarm: true, checks, NuggetFloor.IsTooSmall(state.Setting, asked));
+        try
+        {
+            return Run(asked, held, isWarm: true, checks);
+        }
+        catch (NotPositiveDefiniteException) when (asked is { Kernel: not null, NeedsLaplace: false, Data.Outputs: null })
+        {
+            throw NuggetFloor.TooSmall(state);
+        }
+    }
+
+    /// <summary>Runs with ever higher floors under the nugget, until the covariance can be factored.</summary>
+    private static (ModelState, Predictor) RunAbove(Problem asked, Problem started, bool isWarm, bool checks, bool needsFloor)
+    {
+        IEnumerable<Problem> raised = NuggetFloor.Floors(asked, started.Source.Parameters).Select(floor => NuggetFloor.Above(started, floor));
+        Problem[] attempts = needsFloor ? [.. raised.DefaultIfEmpty(started)] : [started, .. raised];
+        for (int attempt = 0; ; attempt++)
+        {
+            try
+            {
+                return Run(asked, attempts[attempt], isWarm, checks);
+            }
+            catch (NotPositiveDefiniteException) when (attempt + 1 < attempts.Length)
+            {
+                // The next floor is higher.
+            }
         }
     }
 
@@ -70,6 +125,7 @@ internal static class Fitting
             FitReport outcome = Outcome(problem, summit, predictor) with
             {
                 Evaluations = tuner.Evaluations,
+                Warning = tuner.Warning,
                 Solves = problem.Source.Box?.Solves ?? 0,
                 Seconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
             };
@@ -133,6 +189,7 @@ internal static class Fitting
         {
             LogLikelihood = (value ?? summit.Optimum.LogLikelihood) + problem.LogJacobian,
             LikelihoodError = Math.Max(exact && value is not null ? 0 : summit.ValueError, summit.Loss),
+            LaplaceError = summit.LaplaceError,
             StandardErrors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length),
             Converged = summit.Optimum.Converged && (problem.Design.Freedom > 0 || !problem.Source.Parameters.AnyFree()),
             AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],

@@ -45,9 +45,26 @@ internal sealed record ModelState(
             Warning = Warnings.Join(
                 Warnings.OfPredictions(How?.Error ?? 0, Problem.Options),
                 LikelihoodWarning(),
+                LaplaceWarning(),
+                Outcome.Warning,
                 Problem.ConstantInputWarning()
             ),
         };
+    }
+
+    private string? LaplaceWarning()
+    {
+        bool divides =
+            Family is { Traits: { TakesTrials: true, IsDiscrete: true } }
+            && Setting.Parameters.Any(parameter => parameter.Role == Role.Variance && parameter.Value == parameter.Upper && Outcome.AtBounds.Contains(parameter.Name));
+        return Warnings.Join(
+            divides ? "the variance is at its bound. Where the sites divide the outcomes cleanly, the data set it no limit." : null,
+            Outcome.LaplaceError is { } error && Math.Abs(error) > EngineChoice.Matters
+                ? FormattableString.Invariant(
+                    $"Laplace's approximation puts the log-likelihood about {Math.Abs(error):G3} too {(error > 0 ? "low" : "high")}, so do not compare models that differ by less."
+                )
+                : null
+        );
     }
 
     private string? LikelihoodWarning()

@@ -1,46 +1,69 @@
 namespace GpSampling;
 
-/// <summary>Finds where tuning starts. It tries a grid of guesses on a cheap likelihood, and climbs from the best few, since small data can have several maxima.</summary>
-internal sealed class StartSearch(Problem problem)
+/// <summary>Finds where tuning starts, for every family and size, and has further starts climbed while the best summit is in doubt.</summary>
+/// <remarks>With a family, each row's guess of its linear predictor is first fitted as Gaussian data, which finds the lengths and periods.</remarks>
+/// <param name="problem">The problem.</param>
+/// <param name="isWarm">Whether its values come from an earlier fit.</param>
+internal sealed class StartSearch(Problem problem, bool isWarm = false)
 {
     // A family's guesses hide a weak field under their noise, and a search cannot leave a variance of almost zero.
     private const double LeastShare = 0.05;
 
-    private int _steps;
+    // An optimum that is only Laplace's error gains a tenth or so at each site. True ones stay far below this.
+    private const double DoubtfulErrorEach = 0.01;
+
+    private Ends _ends = new();
 
     public int Evaluations { get; private set; }
+
+    /// <summary>What the report should say of the starts, or null.</summary>
+    public string? Warning => _ends.Warning;
 
     /// <summary>The values that were given, and the most ordinary guess for the others.</summary>
     public Estimate Plain { get; } = Complete(problem, StartingValues.Candidates(problem).First(), problem.Scale / 2);
 
+    private bool Searches =>
+        problem is { Kernel: not null, Design: { Variance: > 0, Freedom: > 0 } }
+        && (problem.NeedsLaplace ? Plain.Covariance.Field() : Plain.Covariance).AnyFree();
+
+    /// <summary>The start that the Gaussian search suggests.</summary>
+    private Estimate Fitted => field ??= problem.NeedsLaplace ? FromGuesses() : Plain with { Covariance = Search(problem, isWarm) };
+
     public static NotPositiveDefiniteException Singular() =>
         new($"the observations' covariance cannot be factored at the starting values");
 
-    /// <summary>The starts, the best first. With a family, each row's guess of its linear predictor is fitted as Gaussian data, which finds the lengths.</summary>
-    public Estimate[] Run()
+    /// <summary>The best summit, or null if no start can be climbed.</summary>
+    /// <param name="climb">Climbs from a start, or returns null.</param>
+    /// <param name="persists">False to take the first summit.</param>
+    public Summit? Best(Func<Estimate, Summit?> climb, bool persists)
     {
-        if (problem.Kernel is null || problem.Design.Variance == 0)
-            return [Plain];
-        if (!problem.NeedsLaplace)
-            return [Plain.Covariance.AnyFree() ? Plain with { Covariance = Search(problem) } : Plain];
-        if (!Plain.Covariance.Field().AnyFree())
-            return [Plain];
+        if (!Searches || !problem.NeedsLaplace)
+            return climb(Searches ? Fitted : Plain);
 
-        FitOptions gaussian = problem.Options with { Family = null, Method = FitMethod.Auto };
-        Parameter[] found = Search(new Problem(problem.Data, Source.Of(problem.Kernel.WithNugget()), gaussian));
-        static Parameter Settle(Parameter plain, Parameter fitted) =>
-            plain with
-            {
-                Value = plain is { Role: Role.Variance, IsFixed: false }
-                    ? Math.Min(plain.Upper ?? double.MaxValue, Math.Max(fitted.Value!.Value, LeastShare * plain.Value!.Value))
-                    : fitted.Value,
-            };
-        double noise = Math.Max(found.Nugget().Value!.Value, LeastShare * LeastShare * problem.Scale);
-        return
-        [
-            Complete(problem, NuggetLast.Join(Plain.Covariance.Field().Zip(found, Settle), Plain.Covariance.Nugget()), noise),
-            Plain,
-        ];
+        _ends = new();
+        Summit? best = null;
+        foreach (Summit summit in Starts(climb).Select(climb).OfType<Summit>())
+        {
+            _ends.Add(Merit(summit));
+            best = best is null || Merit(summit) > Merit(best) ? summit : best;
+            if (!persists || IsSettled(best))
+                break;
+        }
+
+        return best;
+    }
+
+    /// <summary>The log-likelihood, less what Laplace's approximation overstates.</summary>
+    private static double Merit(Summit summit) => summit.Optimum.LogLikelihood + Math.Min(0, summit.LaplaceError ?? 0);
+
+    /// <summary>Whether the data determine some length to within its own size. White noise and a vanished field leave none so.</summary>
+    private static bool HasShape(Summit summit)
+    {
+        Parameter[] lengths = [.. summit.Estimate.Covariance.Where(p => p is { IsFixed: false, Role: Role.Length or Role.Smoothness })];
+        Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(
+            summit.Estimate.Covariance.FreePlaces().Length
+        );
+        return lengths.Length == 0 || lengths.Any(length => errors.TryGetValue(length.Name, out double error) && error < length.Value);
     }
 
     /// <summary>Adds what Laplace's approximation tunes besides: the family's parameters, and coefficients in the units of <see cref="Design.Columns"/>.</summary>
@@ -48,50 +71,59 @@ internal sealed class StartSearch(Problem problem)
     {
         if (problem.Options.Family is not { NeedsLaplace: true } family)
             return new(covariance, [], []);
-        Parameter Settle(Parameter own) =>
-            own with
-            {
-                Value = own.Value ?? Math.Clamp(family.Traits.Start(noise), own.Lower ?? 0, own.Upper ?? double.MaxValue),
-            };
+        Parameter Settle(Parameter own) => own.Value is null ? own.Toward(family.Traits.Start(noise)) : own;
         return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares);
     }
 
-    private Parameter[] Search(Problem gaussian)
+    /// <summary>Small data can have several maxima, and a second start costs them little, so there two must agree.</summary>
+    private bool IsSettled(Summit best)
     {
-        (ModelEngine engine, int starts, double enough) = new EngineChoice(gaussian).ForStarts();
-        Parameter[] best = StartingValues.Candidates(gaussian).First();
-        Objective Plan() => Objective.Create(engine, new Setting(gaussian, best), new Estimate(best, [], []), mode: null);
-        Optimum? Climb(Objective objective, Parameter[] start) =>
-            new FisherScoring(objective, enough, () =>
-                problem.Options.Progress?.Report(new ModelProgress("start", ++_steps, null))
-            )
-            {
-                HoldsPeriods = true,
-            }.Maximize(start.FreeValues());
+        int sites = problem.Places.Count;
+        bool needsSecond = isWarm ? GaussianSearch.AreFew(problem) : sites <= problem.Options.Thresholds.SecondStart;
+        if (best.LaplaceError < -Math.Max(EngineChoice.Matters, DoubtfulErrorEach * sites) && problem.Options.Family!.Traits.Noise is null)
+            return false;
+        return _ends.Agreeing >= (needsSecond ? 2 : 1) + (HasShape(best) ? 0 : 1);
+    }
 
-        using (Objective objective = Plan())
+    /// <summary>A family's starts, each made only when it is asked for.</summary>
+    private IEnumerable<Estimate> Starts(Func<Estimate, Summit?> climb)
+    {
+        yield return isWarm ? Plain : Fitted;
+        yield return isWarm ? Fitted : Plain with { Covariance = Plain.Covariance.WithPeriodsOf(Fitted.Covariance) };
+
+        // These begin as a weak field that is held still, so that the family's own spread and the trend explain what they can.
+        foreach (Parameter[] guess in StartingValues.WeakFields(problem))
         {
-            Optimum? Best(bool overrule) =>
-                StartingValues
-                    .Candidates(gaussian, overrule)
-                    .Select(candidate => (Start: candidate, Value: objective.Evaluate(candidate.FreeValues())))
-                    .OrderByDescending(trial => trial.Value)
-                    .GroupBy(trial => string.Join(' ', trial.Start.Where(parameter => parameter.Role == Role.Period).Values()))
-                    .SelectMany(samePeriods => samePeriods.Take(starts))
-                    .Select(trial => Climb(objective, trial.Start))
-                    .MaxBy(found => found?.LogLikelihood ?? double.NegativeInfinity);
-            best = best.Moved((Best(overrule: false) ?? Best(overrule: true) ?? throw Singular()).Values);
-            Evaluations += objective.Evaluations;
+            Parameter[] weak = Plain.Covariance.Moved(guess.WithPeriodsOf(Fitted.Covariance).FreeValues());
+            Estimate start = WithGuessedSpread(Plain, problem.Scale) with { Covariance = weak.AllFixed() };
+            yield return (climb(start)?.Estimate ?? start) with { Covariance = weak };
         }
+    }
 
-        // Neighbours follow the anisotropy, so they are chosen again now that it is roughly known.
-        if (engine is LocalEngine && gaussian.Kernel!.Components.Any(part => part.Lengths > 1 || part.Groups is { Length: > 0 }))
-        {
-            using Objective objective = Plan();
-            best = Climb(objective, best) is { } again ? best.Moved(again.Values) : best;
-            Evaluations += objective.Evaluations;
-        }
+    /// <summary>A built-in family's first parameter is its spread, for which a guess can stand in if the given one is poor.</summary>
+    private Estimate WithGuessedSpread(Estimate start, double noise) =>
+        problem.Options.Family!.Traits is var traits && traits != ResponseTraits.Unknown && start.Family is [var spread, .. var others]
+            ? start with { Family = [spread.Toward(traits.Start(noise)), .. others] }
+            : start;
 
-        return best;
+    private Estimate FromGuesses()
+    {
+        FitOptions gaussian = problem.Options with { Family = null, Method = FitMethod.Auto };
+        Parameter[] found = Search(new Problem(problem.Data, Source.Of(problem.Kernel!.WithNugget()), gaussian), warm: false);
+        Parameter[] usual = StartingValues.Candidates(problem, overrule: true).First();
+        Parameter Settle(Parameter plain, int j) =>
+            plain.Toward(Math.Max(found[j].Value!.Value, plain.Role == Role.Variance ? LeastShare * usual[j].Value!.Value : double.MinValue));
+        double noise = Math.Max(found.Nugget().Value!.Value, LeastShare * LeastShare * problem.Scale);
+        Parameter[] covariance = NuggetLast.Join(Plain.Covariance.Field().Select(Settle), Plain.Covariance.Nugget());
+        return WithGuessedSpread(Complete(problem, covariance, noise), noise);
+    }
+
+    private Parameter[] Search(Problem gaussian, bool warm)
+    {
+        using var search = new GaussianSearch(gaussian);
+        Parameter[] found = search.Run(warm);
+        Evaluations += search.Evaluations;
+        _ends = problem.NeedsLaplace ? _ends : search.Ends;
+        return found;
     }
 }

@@ -3,19 +3,23 @@ namespace GpSampling;
 /// <summary>Guesses and default bounds, scaled by the data, so that a fit does not depend on its units.</summary>
 internal sealed class StartingValues
 {
-    private static readonly double[] s_lengths = [0.1, 0.3, 0.03, 0.01, 0.003];
+    // Log-odds with this variance are 0 or 1 almost everywhere. Outcomes that the sites divide cleanly would drive it on for ever.
+    private const double MostLogOddsVariance = 400;
+
+    private static readonly double[] s_lengths = [0.1, 0.3, 0.03, 1, 0.01, 0.003];
     private static readonly double[] s_nuggetShares = [0.2, 0.01, 0.7];
 
     private readonly Problem _problem;
     private readonly bool _overrule;
     private readonly Component[] _components;
     private readonly double[] _sides;
-    private readonly Dictionary<int, double[]> _periods = [];
+    private readonly Dictionary<int, double> _periods;
 
     private StartingValues(Problem problem, bool overrule)
     {
         _problem = problem;
         _overrule = overrule;
+        _periods = new PeriodGuesses(problem).First(overrule);
         _components = problem.Kernel?.Components ?? [];
         _sides =
         [
@@ -26,6 +30,8 @@ internal sealed class StartingValues
         ];
     }
 
+    public static int LengthCount => s_lengths.Length;
+
     /// <summary>Complete sets of parameters to start from, the most ordinary first.</summary>
     /// <param name="problem">The problem.</param>
     /// <param name="overrule">Whether to guess even the free values that the user gave.</param>
@@ -33,14 +39,42 @@ internal sealed class StartingValues
     {
         var values = new StartingValues(problem, overrule);
         bool axes = values._components.Any(component => component.Lengths > 1);
-        bool periodic = values._components.Any(component => component.Family == Family.Periodic);
         return (
             from byAxis in (bool[])(axes ? [true, false] : [false])
-            from peak in Enumerable.Range(0, periodic ? Periodogram.Peaks : 1)
             from length in s_lengths
             from share in s_nuggetShares
-            select values.Guess(new Choice(byAxis, peak, length, share))
+            select values.Guess(new Choice(byAxis, length, share))
         ).DistinctBy(parameters => string.Join(' ', parameters.Select(parameter => parameter.Value)));
+    }
+
+    /// <summary>Fields of the three likeliest lengths, with a small share of the data's variance.</summary>
+    public static IEnumerable<Parameter[]> WeakFields(Problem problem)
+    {
+        var values = new StartingValues(problem, overrule: true);
+        return s_lengths
+            .Take(3)
+            .Select(length => values.Guess(new Choice(ByAxis: true, length, NuggetShare: 0.01)))
+            .Select(guess => Array.ConvertAll(guess, p => p.Role == Role.Variance ? p.Toward(p.Value!.Value / 4) : p));
+    }
+
+    /// <summary>One of a fixed series of starts around an ordinary guess. Each parameter strays on its own, so that inputs and terms take turns to lead.</summary>
+    public static Parameter[] Scattered(Parameter[] guess, int draw)
+    {
+        double[] normals = new double[guess.Length];
+        Normals.Fill(seed: 21, draw, normals);
+        return
+        [
+            .. guess.Zip(normals, (parameter, z) =>
+                parameter.Role switch
+                {
+                    Role.Length => parameter.Toward(parameter.Value!.Value * Math.Exp(1 + (1.2 * z))),
+                    Role.Variance or Role.Smoothness => parameter.Toward(parameter.Value!.Value * Math.Exp(z)),
+                    Role.Nugget => parameter.Toward(parameter.Value!.Value * Math.Exp(-2 * Math.Abs(z))),
+                    Role.Angle => parameter.Toward(parameter.Value!.Value + z),
+                    _ => parameter,
+                }
+            ),
+        ];
     }
 
     private Parameter[] Guess(Choice choice)
@@ -53,21 +87,21 @@ internal sealed class StartingValues
         [
             .. _problem.Source.Parameters.Select(
                 (parameter, i) =>
-                    Guess(parameter, choice, owners.ElementAtOrDefault(i).Component, owners.ElementAtOrDefault(i).Place)
+                    Guess(parameter, choice, i, owners.ElementAtOrDefault(i).Component, owners.ElementAtOrDefault(i).Place)
             ),
         ];
     }
 
-    private Parameter Guess(Parameter parameter, Choice choice, int component, int place) =>
+    private Parameter Guess(Parameter parameter, Choice choice, int number, int component, int place) =>
         parameter.Role switch
         {
             Role.Variance => Variance(parameter, choice, component),
             Role.Length => Length(parameter, choice, component, place - 1),
-            Role.Period => Period(parameter, choice, _components[component].Inputs(_sides.Length)[0]),
+            Role.Period => Period(parameter, number, _components[component].Inputs(_sides.Length)[0]),
             Role.Nugget => Settle(parameter, _problem.Scale * choice.NuggetShare, 0, double.PositiveInfinity),
             Role.Nu => Settle(parameter, 1, 0.05, 20),
             Role.Alpha => Settle(parameter, 1, 1e-3, 1e4),
-            Role.Smoothness => Settle(parameter, 1, 1e-2, 1e3),
+            Role.Smoothness => Settle(parameter, choice.Length < 0.1 ? 0.5 : 1, 1e-2, 1e3),
             _ when parameter.IsPositive => Settle(
                 parameter,
                 parameter.Value!.Value,
@@ -92,7 +126,9 @@ internal sealed class StartingValues
             unit /= squares > 0 ? squares : 1;
         }
 
-        return Settle(parameter, unit * (1 - choice.NuggetShare) / terms.Length, 1e-10 * unit, 1e10 * unit);
+        bool areOdds = _problem.Options.Family is { Traits: { TakesTrials: true, IsDiscrete: true } };
+        double upper = unit * (areOdds ? MostLogOddsVariance / _problem.Scale : 1e10);
+        return Settle(parameter, unit * (1 - choice.NuggetShare) / terms.Length, 1e-10 * unit, upper);
     }
 
     private Parameter Length(Parameter parameter, Choice choice, int number, int place)
@@ -116,19 +152,10 @@ internal sealed class StartingValues
         return Settle(parameter, Math.Clamp(guess, lower, upper), lower, upper);
     }
 
-    private Parameter Period(Parameter parameter, Choice choice, int axis)
+    private Parameter Period(Parameter parameter, int number, int axis)
     {
         double side = Extent([axis], otherwise: 1);
-        if (parameter.Value is { } given && (parameter.IsFixed || !_overrule))
-            return Settle(parameter, given, 1e-9 * side, 1e4 * side);
-        if (!_periods.ContainsKey(axis))
-            _periods[axis] = Periodogram.Periods(_problem, axis);
-        return Settle(
-            parameter,
-            _periods[axis].ElementAtOrDefault(choice.Peak) is > 0 and double period ? period : side / 2,
-            1e-9 * side,
-            1e4 * side
-        );
+        return Settle(parameter, _periods.GetValueOrDefault(number, side / 2), 1e-9 * side, 1e4 * side);
     }
 
     /// <summary>The diagonal of the data's box along some axes, unless that is 0.</summary>
@@ -150,5 +177,5 @@ internal sealed class StartingValues
         };
     }
 
-    private readonly record struct Choice(bool ByAxis, int Peak, double Length, double NuggetShare);
+    private readonly record struct Choice(bool ByAxis, double Length, double NuggetShare);
 }

@@ -14,44 +14,33 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 
     public int Evaluations { get; private set; }
 
-    /// <summary>The best summit from the starts. A warm problem has its own values as the only one.</summary>
-    /// <param name="isWarm">Whether no other starts are sought.</param>
+    /// <summary>What the report should say of the starts, or null.</summary>
+    public string? Warning { get; private set; }
+
+    /// <summary>The best summit from the starts.</summary>
+    /// <param name="isWarm">Whether the problem's values come from an earlier fit, and so need only be checked against other starts.</param>
     /// <param name="checks">False to stay on the first engine, where the likelihood is not wanted.</param>
     public Summit Run(bool isWarm, bool checks = true)
     {
-        var search = new StartSearch(problem);
+        var search = new StartSearch(problem, isWarm);
         if (climbs && problem.Options.Family is { Traits.IsDiscrete: true })
-            TrendOnlyFit.RequireMaximum(problem, search.Plain.Family.Values());
-        Estimate[] starts =
-            problem.Design.Freedom <= 0 && climbs ? [search.Plain.Held()]
-            : isWarm ? [search.Plain]
-            : search.Run();
-        Evaluations += search.Evaluations;
+            Separation.RequireMaximum(problem);
+        Estimate Allowed(Estimate start) => problem.Design.Freedom <= 0 && climbs ? start.Held() : start;
 
         // With nothing to tune, the dense factor that predicts will also give the likelihood and the trend.
-        if (choice.First is DenseEngine && !problem.NeedsLaplace && !starts[0].All.AnyFree())
-            return new(
-                choice.First,
-                new Setting(problem, starts[0].Covariance),
-                starts[0],
-                new([], double.NaN, [], [], true, null)
-            );
+        if (choice.First is DenseEngine && !problem.NeedsLaplace && Allowed(search.Plain) is var held && !held.All.AnyFree())
+            return new(choice.First, new Setting(problem, held.Covariance), held, new([], double.NaN, [], [], true, null));
 
-        Summit? Reach(ModelEngine engine, Summit? from)
-        {
-            if (from is not null)
-                return Climb(engine, from.Setting, from.Estimate, from.Mode);
-            Summit? best = null;
-            foreach (Estimate start in starts.TakeWhile(_ => best is null || choice.TriesEveryStart))
-            {
-                Summit? other = Climb(engine, new Setting(problem, start.Covariance), start, mode: null);
-                best = best is null || other?.Optimum.LogLikelihood > best.Optimum.LogLikelihood ? other : best;
-            }
+        Summit? Start(ModelEngine engine, Estimate start) => Climb(engine, new Setting(problem, start.Covariance), start, mode: null);
+        Summit? Reach(ModelEngine engine, Summit? from) =>
+            from is null
+                ? search.Best(start => Start(engine, Allowed(start)), persists: climbs)
+                : Climb(engine, from.Setting, from.Estimate, from.Mode);
 
-            return best;
-        }
-
-        return (checks ? choice.Settle(Reach) : Reach(choice.First, null)) ?? throw Failure();
+        Summit summit = (checks ? choice.Settle(Reach) : Reach(choice.First, null)) ?? throw Failure();
+        Evaluations += search.Evaluations;
+        Warning = search.Warning;
+        return summit;
     }
 
     /// <summary>Climbs one engine, or returns null. A plan from the start may be too coarse for where the search ends, and is then made again there.</summary>
@@ -67,6 +56,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 
             estimate = estimate.Moved(optimum.Values);
             mode = objective.Mode;
+            double? laplaceError = objective.MeasureLaplaceError();
             Audit audit = objective.Plan.Finish(estimate.Covariance.Values());
             near = new Setting(problem, estimate.Covariance, audit.Prior);
 
@@ -78,6 +68,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
                 return new Summit(engine, near, estimate, optimum with { Converged = optimum.Converged && holds }, mode)
                 {
                     LogDeterminant = objective.LogDeterminant,
+                    LaplaceError = laplaceError,
                     ValueError = audit.LikelihoodError,
                     Loss = optimum.Values.Length > 0 ? audit.LikelihoodError : 0,
                 };

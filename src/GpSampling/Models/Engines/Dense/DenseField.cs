@@ -110,6 +110,25 @@ internal sealed class DenseField : LatentField
         Observe(_solved[0], product);
     }
 
+    /// <summary>D − D²‖L⁻¹e‖² at each row's site.</summary>
+    public override double[] Variances(int[] rows)
+    {
+        Region<double> block = _block.As<double>();
+        double[] squares = new double[Lanes];
+        List<double> variances = [];
+        foreach (int[] sites in rows.Select(row => _placeOf[row]).Chunk(Lanes))
+        {
+            block.Span.Clear();
+            foreach ((int lane, int site) in sites.Index())
+                block[(site * Lanes) + lane] = _noise[site];
+            _cholesky.Solve(block, _cholesky.Blocks);
+            LaneSums.Dot(block.Span, block.Span, squares);
+            variances.AddRange(sites.Zip(squares, (site, square) => _noise[site] - square));
+        }
+
+        return [.. variances];
+    }
+
     public override NativeBlock.Lease Acquire() => _cholesky.Acquire();
 
     public override void Dispose()

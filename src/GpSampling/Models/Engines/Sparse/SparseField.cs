@@ -74,6 +74,8 @@ internal sealed class SparseField : LatentField
 
     public override void Multiply(ReadOnlySpan<double> v, Span<double> product) => Conditioner.MultiplyByPrior(v, product);
 
+    public override double[] Variances(int[] rows) => Conditioner.Variances(rows);
+
     public override NativeBlock.Lease Acquire() => Conditioner.Acquire();
 
     public override void Dispose()
