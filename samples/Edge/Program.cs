@@ -27,28 +27,26 @@ using Factor prior = FactorFile.Open(file);
 using Workspace workspace = prior.CreateWorkspace(new byte[prior.GetWorkspaceBytes(team.Threads)], team);
 double[] field = prior.Sample(seed: 7);
 
-// Sensors read the field at fixed places. Each round brings new readings, and the map and its variances are redrawn.
+// Sensors come on one by one, and the first circles among the others. Each round brings new readings, and the map and its variances are redrawn.
 var random = new Random(1);
-SparseMatrix sensors = Sensors.AtPoints(
-    grid,
-    Sites.FromPoints([.. Enumerable.Range(0, 2 * SensorCount).Select(_ => random.NextDouble())], 2)
-);
+double[] places = [.. Enumerable.Range(0, 2 * SensorCount).Select(_ => random.NextDouble())];
 double[] readings = new double[SensorCount];
-double[] noise = new double[SensorCount];
 double[] variances = new double[prior.Count];
-using var posterior = Posterior.Create(prior, sensors, readings, [NoiseSd * NoiseSd], new PosteriorOptions { Team = team });
+using var posterior = Posterior.CreateEmpty(prior, SensorCount, NoiseSd * NoiseSd, new PosteriorOptions { Team = team });
 
 double squaredScores = 0;
 (double sampleSeconds, long sampleBytes) = Measure(Draws, index => prior.Sample(seed: 7, index, field, workspace));
 (double mapSeconds, long mapBytes) = Measure(Rounds, round =>
 {
     prior.Sample(seed: 8, round, field, workspace);
-    sensors.Apply(field, readings, 1);
-    Normals.Fill(seed: 9, round, noise);
-    for (int i = 0; i < SensorCount; i++)
-        readings[i] += NoiseSd * noise[i];
+    int count = SensorCount - Rounds + 1 + round;
+    places[0] = 0.5 + (0.3 * Math.Cos(0.2 * round));
+    places[1] = 0.5 + (0.3 * Math.Sin(0.2 * round));
+    Normals.Fill(seed: 9, round, readings);
+    for (int i = 0; i < count; i++)
+        readings[i] = (NoiseSd * readings[i]) + ValueAt(field, places[2 * i], places[(2 * i) + 1]);
 
-    posterior.Update(readings, [NoiseSd * NoiseSd]);
+    posterior.UpdateAt(places.AsSpan(0, 2 * count), readings.AsSpan(0, count), [NoiseSd * NoiseSd]);
     posterior.Variances(variances);
 
     squaredScores = round == 0 ? 0 : squaredScores;
@@ -65,6 +63,15 @@ Console.WriteLine($"samples a second {Draws / sampleSeconds:F0}");
 Console.WriteLine($"maps a second    {Rounds / mapSeconds:F0}, with squared errors of {calibration:F2} times their variances");
 Console.WriteLine($"bytes allocated  {sampleBytes + mapBytes}");
 return sampleBytes + mapBytes == 0 && Math.Abs(calibration - 1) < 0.1 ? 0 : 1;
+
+// What a sensor would read: the field between the centres of the four cells around it.
+static double ValueAt(double[] field, double x, double y)
+{
+    double row = (Side * x) + Side - 0.5;
+    double column = (Side * y) + Side - 0.5;
+    double Cell(int down, int right) => field[(((int)row + down) % Side * Side) + (((int)column + right) % Side)];
+    return double.Lerp(double.Lerp(Cell(0, 0), Cell(0, 1), column % 1), double.Lerp(Cell(1, 0), Cell(1, 1), column % 1), row % 1);
+}
 
 // The time of a loop, and the bytes that it allocates on all threads.
 static (double Seconds, long Bytes) Measure(int count, Action<int> step)

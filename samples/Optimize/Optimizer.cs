@@ -24,10 +24,11 @@ internal sealed class Optimizer(Func<double[], double> objective, int inputs, in
             kernel = kernel.Free($"length_{axis}", lower: 0.05, upper: 2);
 
         var model = GpModel.Fit(Since(0), kernel);
+        using PredictionWorkspace workspace = model.CreateWorkspace();
         while (_points.Count < evaluations)
         {
             using GpModel last = model;
-            Evaluate(Propose(last));
+            Evaluate(Propose(last, workspace));
             model = _points.Count % StepsBetweenFits == 0 ? last.Refit(Since(0)) : last.Add(Since(_points.Count - 1));
         }
 
@@ -46,14 +47,16 @@ internal sealed class Optimizer(Func<double[], double> objective, int inputs, in
     }
 
     /// <summary>Climbs from the most promising of many random points, and from beside the best so far.</summary>
-    private double[] Propose(GpModel model)
+    private double[] Propose(GpModel model, PredictionWorkspace workspace)
     {
         double best = _values.Min();
         double[][] candidates = [.. Enumerable.Range(0, Candidates).Select(_ => RandomPoint())];
-        double[] promise = model.Predict(candidates).ExpectedImprovement(best);
+        double[] promise = new double[Candidates];
+        double[] sd = new double[Candidates];
+        model.Predict([.. candidates.SelectMany(point => point)], promise, sd, workspace);
+        Acquisition.ExpectedImprovement(promise, sd, best, promise);
         double[] beside = [.. _points[_values.IndexOf(best)].Zip(RandomPoint(), (x, u) => double.Lerp(x, u, 0.05))];
 
-        using PredictionWorkspace workspace = model.CreateWorkspace();
         return candidates
             .Zip(promise)
             .OrderByDescending(pair => pair.Second)

@@ -106,6 +106,21 @@ internal static class Allocations
                 posterior.Variances(result.AsSpan(0, grid.Count));
                 posterior.Sample(1, 0, result);
             });
+
+            // Readings far more precise than planned take the way without a pattern.
+            using var roaming = Posterior.CreateEmpty(factor, capacity: 40, noiseVariance: 1, new() { Team = team });
+            double[] places = Problems.RandomSites(40, 2).Coordinates.ToArray();
+            Measure("moving-sensors", () =>
+            {
+                foreach (double noise in (ReadOnlySpan<double>)[1, 1e-8])
+                {
+                    roaming.UpdateAt(places, one.AsSpan(0, 40), [noise]);
+                    roaming.Variances(result.AsSpan(0, grid.Count));
+                    roaming.Sample(1, 0, result);
+                }
+
+                roaming.UpdateAt([], [], []);
+            });
         }
 
         var sparse = new MaternSpde(grid, 1, 0.1, team: team);
@@ -206,6 +221,17 @@ internal static class Allocations
             );
             Measure("gradient", () => model.Gradient([0.3], result.AsSpan(0, 1), result.AsSpan(1, 1), workspace));
         }
+
+        using var first = GpModel.Fit(data.Subset([0, 1, 2, 3, 4, 5]), kernel, new() { Team = team });
+        using PredictionWorkspace shared = first.CreateWorkspace();
+        using GpModel grown = first.Add(data.Subset([6, 7]));
+        Measure("grown-model", () =>
+        {
+            grown.Predict(one.AsSpan(0, 200), result.AsSpan(0, 100), result.AsSpan(100, 100), shared);
+            grown.Gradient([0.3, 0.4], result.AsSpan(200, 2), result.AsSpan(202, 2), shared);
+            Acquisition.ExpectedImprovement(result.AsSpan(0, 100), result.AsSpan(100, 100), 0, result.AsSpan(200, 100));
+            Acquisition.ExpectedImprovement(result.AsSpan(0, 9), result.AsSpan(100, 9), 1, result.AsSpan(0, 9), ResponseFamily.Poisson);
+        });
 
         Measure("control", () => GC.KeepAlive(new byte[100]));
     }

@@ -3,7 +3,7 @@ namespace GpSampling;
 /// <summary>
 /// The sections of a model file. It holds the data and the tuned values, from which predictions are rebuilt.
 /// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
-/// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, and the likelihood's error.
+/// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, and what tuning warned of.
 /// </summary>
 internal static class ModelFormat
 {
@@ -52,8 +52,9 @@ internal static class ModelFormat
         ResponseFormat.Of(state).Write(file);
         KernelFormat.Of(setting.Kernel).WriteDetails(file);
         DataFormat.WriteColumns(file, data, problem.Source.Scales);
+        file.Add(report.Warning ?? "");
         file.Add(StoredParameter.Of([.. problem.Source.Parameters, .. options.Family?.Parameters ?? []], report));
-        file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows));
+        file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows, report.LaplaceError ?? double.NaN));
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -101,9 +102,10 @@ internal static class ModelFormat
 
         double[] scales = [1];
         (data, scales) = file.Version > 2 ? DataFormat.ReadColumns(file, data) : (data, scales);
+        string warning = file.Version > 2 ? file.NextText() : "";
         StoredParameter[] asked = file.Version > 2 ? file.NextArray<StoredParameter>(tuned.Length) : tuned;
         History history =
-            file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count);
+            file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count, double.NaN);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
         ResponseFamily? family = response?.Family;
         bool stacked = file.Version == 2 && kernel?.Components.Max(component => component.Outputs) > 0;
@@ -159,6 +161,8 @@ internal static class ModelFormat
             {
                 LogLikelihood = measures.LogLikelihood + (stacked ? problem.LogJacobian : 0),
                 LikelihoodError = FactorFormat.Optional(history.LikelihoodError),
+                LaplaceError = FactorFormat.Optional(history.LaplaceError),
+                Warning = warning.Length > 0 ? warning : null,
                 StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError))
                     .ToDictionary(p => p.Name, p => p.Numbers.StandardError),
                 Converged = counts.Converged != 0,
@@ -221,7 +225,7 @@ internal static class ModelFormat
 
     private readonly record struct Measures(double Tolerance, double LogLikelihood, double Seconds);
 
-    private readonly record struct History(double LikelihoodError, long TunedRows);
+    private readonly record struct History(double LikelihoodError, long TunedRows, double LaplaceError);
 
     private readonly record struct Choices(
         Approximation How,

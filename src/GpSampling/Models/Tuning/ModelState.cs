@@ -54,9 +54,7 @@ internal sealed record ModelState(
 
     private string? LaplaceWarning()
     {
-        bool divides =
-            Family is { Traits: { TakesTrials: true, IsDiscrete: true } }
-            && Setting.Parameters.Any(parameter => parameter.Role == Role.Variance && parameter.Value == parameter.Upper && Outcome.AtBounds.Contains(parameter.Name));
+        bool divides = Separation.IsBySites(Problem, Setting.Parameters);
         return Warnings.Join(
             divides ? "the variance is at its bound. Where the sites divide the outcomes cleanly, the data set it no limit." : null,
             Outcome.LaplaceError is { } error && Math.Abs(error) > EngineChoice.Matters

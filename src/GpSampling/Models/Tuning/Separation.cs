@@ -41,6 +41,11 @@ internal sealed class Separation
             );
     }
 
+    /// <summary>Whether successes have driven a variance to its upper bound, as they do where the sites divide them from the failures.</summary>
+    public static bool IsBySites(Problem problem, Parameter[] tuned) =>
+        problem.Options.Family is { Traits: { TakesTrials: true, IsDiscrete: true } }
+        && tuned.Any(parameter => parameter is { Role: Role.Variance, IsFixed: false } && parameter.Value == parameter.Upper);
+
     /// <summary>A direction in the coefficients of some columns that harms no row, or null.</summary>
     private double[]? Direction(double[][] columns)
     {

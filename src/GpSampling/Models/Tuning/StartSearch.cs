@@ -75,14 +75,20 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares);
     }
 
-    /// <summary>Small data can have several maxima, and a second start costs them little, so there two must agree.</summary>
+    /// <summary>Each doubt asks for one more start to agree: few data, which can have several maxima, and a field without a shape.</summary>
     private bool IsSettled(Summit best)
     {
         int sites = problem.Places.Count;
-        bool needsSecond = isWarm ? GaussianSearch.AreFew(problem) : sites <= problem.Options.Thresholds.SecondStart;
-        if (best.LaplaceError < -Math.Max(EngineChoice.Matters, DoubtfulErrorEach * sites) && problem.Options.Family!.Traits.Noise is null)
-            return false;
-        return _ends.Agreeing >= (needsSecond ? 2 : 1) + (HasShape(best) ? 0 : 1);
+        bool areFew = isWarm ? GaussianSearch.AreFew(problem) : sites <= problem.Options.Thresholds.SecondStart;
+        bool hasShape = HasShape(best);
+
+        // Student's t overstates at any optimum, since its weights are Fisher's.
+        bool overstates =
+            best.LaplaceError < -Math.Max(EngineChoice.Matters, DoubtfulErrorEach * sites)
+            && problem.Options.Family!.Traits.Noise is null
+            && !Separation.IsBySites(problem, best.Estimate.Covariance);
+        bool triedWeakField = _ends.Count > 2;
+        return (!overstates || (hasShape && triedWeakField)) && _ends.Agreeing >= 1 + (areFew ? 1 : 0) + (hasShape ? 0 : 1);
     }
 
     /// <summary>A family's starts, each made only when it is asked for.</summary>
