@@ -17,6 +17,9 @@ internal sealed record Summit(ModelEngine Engine, Setting Setting, Estimate Esti
     /// <summary>What the error of the mode may do to predictions, as <see cref="FitOptions.PredictionTolerance"/> counts it.</summary>
     public double ModeError { get; init; }
 
+    /// <summary>The trend by the coarser of two engines, whose difference bounds the error of the finer. Null if that is exact.</summary>
+    public TrendEstimate? RoughTrend { get; init; }
+
     /// <summary>The cheapest engine that gives this log-likelihood, up to what is negligible.</summary>
     public ModelEngine Valued { get; init; } = Engine;
 }
@@ -216,6 +219,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             ValueError = takesValue ? 0 : whole * gap,
             Loss = optimum.Values.Length == 0 ? 0 : Math.Min(gap, gained),
             ModeError = modeError,
+            RoughTrend = exact ? null : (finer ? optimum.Trend : objective.Trend),
         };
         if (affordable && modeError > problem.Options.PredictionTolerance / 2 && problem.Options.IsAutomatic)
             return (measured, other);
