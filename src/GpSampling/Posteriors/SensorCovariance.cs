@@ -12,7 +12,7 @@ internal sealed class SensorCovariance : IDisposable
     /// <summary>The factor of this many sensors takes 32 MB, which are touched only when it is needed.</summary>
     public const int MostSensors = 2048;
 
-    private const int Lanes = TileKernels.PanelWidth;
+    private const int Lanes = Bundle.Width;
 
     private readonly SweptFactor _prior;
     private readonly SimdWidth _simd = SimdWidth.Widest.Available();

@@ -84,7 +84,7 @@ public sealed record FitReport
             LikelihoodError >= 0.001
                 ? FormattableString.Invariant($"The log-likelihood is within about {LikelihoodError:G3}.")
                 : null,
-            LaplaceError is { } laplace ? FormattableString.Invariant($"Laplace's approximation lacks about {laplace:G2}.") : null,
+            LaplaceError is { } laplace ? FormattableString.Invariant($"Laplace's own error is about {laplace:F2}.") : null,
             PredictionError > 0
                 ? FormattableString.Invariant($"Predictions are within about {PredictionError:G2} sd ({PredictionMethod}).")
                 : null,

@@ -17,6 +17,7 @@ internal sealed class GaussianSearch : IDisposable
     // The periods that are climbed for each component, and how far below the best a multiple may start.
     private const int PeriodsClimbed = 3;
     private const double Hopeful = 15;
+    private const int MostRounds = 4;
 
     private readonly Problem _problem;
     private readonly ModelEngine _engine;
@@ -114,11 +115,20 @@ internal sealed class GaussianSearch : IDisposable
                 best = end.Height > best.Height ? end : best;
         }
 
-        foreach (int place in _periods.Free)
+        // A component that chose early may have taken a long period to cover another's cycle too, so all choose again.
+        double before = double.NegativeInfinity;
+        for (int round = 0; round < (_periods.Free.Length > 1 ? MostRounds : 1); round++)
         {
-            Parameter[] start = guess.WithPeriodsOf(best.Start);
-            Try(Ranked(_periods.Alternatives(start, place).DefaultIfEmpty(start)).Take(PeriodsClimbed));
-            Try(Ranked(PeriodGuesses.Multiples(best.Start, place)).Where(trial => trial.Height > best.Height - Hopeful).Take(2));
+            foreach (int place in _periods.Free)
+            {
+                Parameter[] start = guess.WithPeriodsOf(best.Start);
+                Try(Ranked(_periods.Alternatives(start, place).DefaultIfEmpty(start)).Take(round == 0 ? PeriodsClimbed : 1));
+                Try(Ranked(PeriodGuesses.Multiples(best.Start, place)).Where(trial => trial.Height > best.Height - Hopeful).Take(2));
+            }
+
+            if (!(best.Height > before + Ends.Same))
+                break;
+            before = best.Height;
         }
 
         return best;

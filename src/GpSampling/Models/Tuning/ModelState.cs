@@ -59,7 +59,7 @@ internal sealed record ModelState(
             divides ? "the variance is at its bound. Where the sites divide the outcomes cleanly, the data set it no limit." : null,
             Outcome.LaplaceError is { } error && Math.Abs(error) > EngineChoice.Matters
                 ? FormattableString.Invariant(
-                    $"Laplace's approximation puts the log-likelihood about {Math.Abs(error):G3} too {(error > 0 ? "low" : "high")}, so do not compare models that differ by less."
+                    $"Laplace's approximation is poor here: the log-likelihood may be about {Math.Abs(error):F1} too {(error > 0 ? "low" : "high")}. Do not compare models that differ by less."
                 )
                 : null
         );
