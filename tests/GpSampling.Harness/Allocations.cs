@@ -230,7 +230,13 @@ internal static class Allocations
             grown.Predict(one.AsSpan(0, 200), result.AsSpan(0, 100), result.AsSpan(100, 100), shared);
             grown.Gradient([0.3, 0.4], result.AsSpan(200, 2), result.AsSpan(202, 2), shared);
             Acquisition.ExpectedImprovement(result.AsSpan(0, 100), result.AsSpan(100, 100), 0, result.AsSpan(200, 100));
-            Acquisition.ExpectedImprovement(result.AsSpan(0, 9), result.AsSpan(100, 9), 1, result.AsSpan(0, 9), ResponseFamily.Poisson);
+            Acquisition.ExpectedImprovement(
+                result.AsSpan(0, 9),
+                result.AsSpan(100, 9),
+                1,
+                result.AsSpan(0, 9),
+                ResponseFamily.Poisson
+            );
         });
 
         Measure("control", () => GC.KeepAlive(new byte[100]));

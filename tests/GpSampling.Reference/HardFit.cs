@@ -62,7 +62,12 @@ public sealed record HardFit(Observations Data, Kernel Kernel, Dictionary<string
         Sites sites = Uniform(random, count, 2);
         double wild = Math.Pow(10, random.Next(1, 5));
         double[] values = [.. Field(random, sites).Select((value, row) => row < 3 ? wild : value + Noise(random, 0.1))];
-        Dictionary<string, double> truth = new() { ["variance"] = 1, ["length"] = 0.25, ["scale"] = 0.1 };
+        Dictionary<string, double> truth = new()
+        {
+            ["variance"] = 1,
+            ["length"] = 0.25,
+            ["scale"] = 0.1,
+        };
         return new(new(sites, values), Kernel.Matern(1.5), truth, ResponseFamily.Student());
     }
 
@@ -72,21 +77,42 @@ public sealed record HardFit(Observations Data, Kernel Kernel, Dictionary<string
         Sites sites = Uniform(random, count, 2);
         double Draw(double field) =>
             Poisson.Sample(random, 1e-300 + MathNet.Numerics.Distributions.Gamma.Sample(random, 0.1, 0.1 / Math.Exp(2 + field)));
-        Dictionary<string, double> truth = new() { ["variance"] = 1, ["length"] = 0.25, ["shape"] = 0.1 };
-        return new(new(sites, [.. Field(random, sites).Select(Draw)]), Kernel.Matern(1.5), truth, ResponseFamily.NegativeBinomial());
+        Dictionary<string, double> truth = new()
+        {
+            ["variance"] = 1,
+            ["length"] = 0.25,
+            ["shape"] = 0.1,
+        };
+        return new(
+            new(sites, [.. Field(random, sites).Select(Draw)]),
+            Kernel.Matern(1.5),
+            truth,
+            ResponseFamily.NegativeBinomial()
+        );
     }
 
     /// <summary>Stations read eight times a day: a field in space and time, and a daily cycle whose overtone is the stronger.</summary>
     public static HardFit Stations(Random random, int stations, int times)
     {
         Sites places = Uniform(random, stations, 2);
-        double[][] rows = [.. from time in Enumerable.Range(0, times) from s in Enumerable.Range(0, stations) select (double[])[.. places[s], time / 8.0]];
+        double[][] rows =
+        [
+            .. from time in Enumerable.Range(0, times)
+            from s in Enumerable.Range(0, stations)
+            select (double[])[.. places[s], time / 8.0],
+        ];
 
         // An AR(1) in time of fields in space has the product of the two covariances.
         double memory = Math.Exp(-1 / 8.0 / 2);
         List<double> field = [.. Field(random, places, 0.5)];
         while (field.Count < rows.Length)
-            field.AddRange([.. field.TakeLast(stations).Zip(Field(random, places, 0.5), (last, fresh) => (memory * last) + (Math.Sqrt(1 - (memory * memory)) * fresh))]);
+            field.AddRange([
+                .. field
+                    .TakeLast(stations)
+                    .Zip(Field(random, places, 0.5), (last, fresh) =>
+                        (memory * last) + (Math.Sqrt(1 - (memory * memory)) * fresh)
+                    ),
+            ]);
         double phase = random.NextDouble();
         double[] values =
         [
@@ -121,7 +147,8 @@ public sealed record HardFit(Observations Data, Kernel Kernel, Dictionary<string
 
     private static double Wave(double cycles) => double.SinPi(2 * cycles);
 
-    private static Observations OfBranin(Sites sites) => new(sites, [.. Enumerable.Range(0, sites.Count).Select(row => Branin(sites[row]))]);
+    private static Observations OfBranin(Sites sites) =>
+        new(sites, [.. Enumerable.Range(0, sites.Count).Select(row => Branin(sites[row]))]);
 
     private static Dictionary<string, double> Named(Kernel kernel, double[] values) =>
         kernel.Parameters.Where(parameter => !parameter.IsFixed).Select(parameter => parameter.Name).Zip(values).ToDictionary();
@@ -152,14 +179,28 @@ public sealed record HardFit(Observations Data, Kernel Kernel, Dictionary<string
         }
 
         Observations data = new(Sites.FromPoints(times, 1), values);
-        return new(data, kernel.WithNugget(), Named(kernel.WithNugget(), [.. periods.SelectMany(period => (double[])[1, 1, period]), 0.09]));
+        return new(
+            data,
+            kernel.WithNugget(),
+            Named(kernel.WithNugget(), [.. periods.SelectMany(period => (double[])[1, 1, period]), 0.09])
+        );
     }
 
     private static HardFit Seasons(Random random) =>
-        Cycles(random, [.. Enumerable.Range(0, 100).Select(day => (365.0 * (day / 25)) + (day % 25))], Kernel.Periodic(), 5 + (4 * random.NextDouble()));
+        Cycles(
+            random,
+            [.. Enumerable.Range(0, 100).Select(day => (365.0 * (day / 25)) + (day % 25))],
+            Kernel.Periodic(),
+            5 + (4 * random.NextDouble())
+        );
 
     private static HardFit RandomTimes(Random random) =>
-        Cycles(random, [.. Enumerable.Range(0, 80).Select(_ => 270 * random.NextDouble())], Kernel.Periodic(), 2 + (4 * random.NextDouble()));
+        Cycles(
+            random,
+            [.. Enumerable.Range(0, 80).Select(_ => 270 * random.NextDouble())],
+            Kernel.Periodic(),
+            2 + (4 * random.NextDouble())
+        );
 
     private static HardFit TwoCycles(Random random) =>
         Cycles(

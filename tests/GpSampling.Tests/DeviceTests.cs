@@ -16,7 +16,12 @@ public class DeviceTests
         int[] held = [.. Enumerable.Range(0, 18)];
         using Factor prior =
             kind == "fixed"
-                ? Prior.FromSolver(sites, new Fem.DirectSolver(Problems.Dirichlet([18, 18], held)), 0.01, new SolverOptions { Fixed = held })
+                ? Prior.FromSolver(
+                    sites,
+                    new Fem.DirectSolver(Problems.Dirichlet([18, 18], held)),
+                    0.01,
+                    new SolverOptions { Fixed = held }
+                )
                 : Prior.FromKernel(sites, Kernel.Matern(1.5, 0.3));
         using var posterior = Posterior.CreateEmpty(prior, capacity: 60, noise);
         Near.Equal(prior.Variances(), posterior.Variances(), 1e-5);
@@ -28,7 +33,13 @@ public class DeviceTests
             double[] points = [.. Enumerable.Range(0, 2 * count).Select(_ => 0.1 + (spread * random.NextDouble()))];
             double[] values = [.. points.Chunk(2).Select(point => Math.Sin(4 * point[0]))];
             posterior.UpdateAt(points, values, [noise]);
-            IsExact(posterior, prior, Sensors.AtPoints(sites, Sites.FromPoints(points, 2)), values, [.. values.Select(_ => noise)]);
+            IsExact(
+                posterior,
+                prior,
+                Sensors.AtPoints(sites, Sites.FromPoints(points, 2)),
+                values,
+                [.. values.Select(_ => noise)]
+            );
         }
 
         Assert.Throws<ArgumentOutOfRangeException>(() => posterior.UpdateAt(new double[122], new double[61], [noise]));
@@ -67,7 +78,11 @@ public class DeviceTests
         posterior.Sample(seed: 1, index: 0, draws);
         double[] variances = posterior.Variances();
         for (int site = 0; site < s_grid.Count; site += 13)
-            Assert.Equal(1, draws.Chunk(s_grid.Count).Average(draw => Math.Pow(draw[site] - posterior.Mean[site], 2)) / variances[site], 0.15);
+            Assert.Equal(
+                1,
+                draws.Chunk(s_grid.Count).Average(draw => Math.Pow(draw[site] - posterior.Mean[site], 2)) / variances[site],
+                0.15
+            );
         Assert.Equal(draws[^s_grid.Count..], posterior.Sample(seed: 1, Draws - 1));
     }
 
@@ -81,7 +96,8 @@ public class DeviceTests
         posterior.Update([1, 2, 3], [0.1]);
         IsExact(posterior, prior, sensors, [1, 2, 3], [0.1, 0.1, 0.1]);
 
-        double[] Map() => [.. posterior.Mean, .. posterior.Variances(), .. posterior.Sample(1), posterior.LogLikelihood, posterior.Error];
+        double[] Map() =>
+            [.. posterior.Mean, .. posterior.Variances(), .. posterior.Sample(1), posterior.LogLikelihood, posterior.Error];
         double[] before = Map();
         Assert.ThrowsAny<GpSamplingException>(() => posterior.Update([1e200, 2, 3], [0.5]));
         Assert.Equal(before, Map());
@@ -101,7 +117,11 @@ public class DeviceTests
         Vector<double> y = Vector<double>.Build.Dense([.. on.Select(i => values[i])]);
         Vector<double> explained = cross.PointwiseMultiply(seen.Solve(cross.Transpose()).Transpose()).RowSums();
         Near.Equal(cross * seen.Solve(y), posterior.Mean.ToArray(), 1e-4);
-        Assert.Equal(-((y * seen.Solve(y)) + seen.DeterminantLn + (on.Length * Math.Log(2 * Math.PI))) / 2, posterior.LogLikelihood, 0.05);
+        Assert.Equal(
+            -((y * seen.Solve(y)) + seen.DeterminantLn + (on.Length * Math.Log(2 * Math.PI))) / 2,
+            posterior.LogLikelihood,
+            0.05
+        );
         foreach ((double before, double taken, double found) in prior.Variances().Zip(explained, posterior.Variances()))
             Assert.Equal(Math.Sqrt(before - taken), Math.Sqrt(found), 0.02 * Math.Sqrt(before - taken));
     }

@@ -19,7 +19,12 @@ public class GrowingModelTests
         for (int step = 1; step <= 200; step++)
         {
             // Half the candidates close in on the best point, and every seventh step repeats it.
-            double[] candidates = [.. Enumerable.Range(0, 400).Select(i => double.Lerp(at[i % 2], random.NextDouble(), i < 200 ? 1 : Math.Pow(0.93, step)))];
+            double[] candidates =
+            [
+                .. Enumerable
+                    .Range(0, 400)
+                    .Select(i => double.Lerp(at[i % 2], random.NextDouble(), i < 200 ? 1 : Math.Pow(0.93, step))),
+            ];
             model.Predict(candidates, mean, sd, workspace);
             Acquisition.ExpectedImprovement(mean, sd, best, mean);
             double[] next = step % 7 == 0 ? at : candidates.AsSpan(2 * Array.IndexOf(mean, mean.Max()), 2).ToArray();
@@ -90,5 +95,6 @@ public class GrowingModelTests
         Assert.Throws<ArgumentException>(() => stranger.Predict(targets.Coordinates, mean, sd, workspace));
     }
 
-    private static Observations Branin(Sites sites) => new(sites, [.. Enumerable.Range(0, sites.Count).Select(row => HardFit.Branin(sites[row]))]);
+    private static Observations Branin(Sites sites) =>
+        new(sites, [.. Enumerable.Range(0, sites.Count).Select(row => HardFit.Branin(sites[row]))]);
 }

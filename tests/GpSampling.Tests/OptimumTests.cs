@@ -27,7 +27,15 @@ public class OptimumTests
     public void OutliersMisleadNoFitThatHasOnlyOneStart()
     {
         HardFit hard = HardFit.Outliers(new Random(3), 150);
-        using var model = GpModel.Fit(hard.Data, hard.Kernel, new() { Family = hard.Family, Thresholds = new() { SecondStart = 0 } });
+        using var model = GpModel.Fit(
+            hard.Data,
+            hard.Kernel,
+            new()
+            {
+                Family = hard.Family,
+                Thresholds = new() { SecondStart = 0 },
+            }
+        );
         Assert.InRange(model.Report.LogLikelihood - AtTheTruth(hard), 0, 10);
         Assert.InRange(model.Predict(hard.Data.Sites.Subset([0])).Mean[0], -4, 4);
     }
@@ -37,8 +45,14 @@ public class OptimumTests
     {
         var random = new Random(4);
         double[] times = [.. Enumerable.Range(0, 160).Select(_ => 300 * random.NextDouble())];
-        double[] values = [.. times.Select(t => (1.5 * double.SinPi(2 * t / 41)) + double.SinPi(2 * t / 3.3) + (0.2 * random.NextDouble()))];
-        using var model = GpModel.Fit(new(Sites.FromPoints(times, 1), values), Kernel.Periodic().Free("period", 2, 5).WithNugget());
+        double[] values =
+        [
+            .. times.Select(t => (1.5 * double.SinPi(2 * t / 41)) + double.SinPi(2 * t / 3.3) + (0.2 * random.NextDouble())),
+        ];
+        using var model = GpModel.Fit(
+            new(Sites.FromPoints(times, 1), values),
+            Kernel.Periodic().Free("period", 2, 5).WithNugget()
+        );
         Assert.Equal(3.3, model.Report.Parameters["period"], 0.02);
     }
 
@@ -67,11 +81,26 @@ public class OptimumTests
         const double Variance = 3;
         double[] counts = [0, 0, 1, 0, 7, 2, 0, 0, 40, 31];
         double[] places = [.. counts.Select((_, row) => nugget > 0 ? row : row / 2)];
-        Kernel kernel = Kernel.Exponential().Fix("length", 1e-3).Fix("variance", Variance - nugget).WithNugget(nugget).Fix("nugget");
-        using var model = GpModel.Fit(new(Sites.FromPoints(places, 1), counts), kernel, s_counts with { Trend = Trend.None, Method = method });
+        Kernel kernel = Kernel
+            .Exponential()
+            .Fix("length", 1e-3)
+            .Fix("variance", Variance - nugget)
+            .WithNugget(nugget)
+            .Fix("nugget");
+        using var model = GpModel.Fit(
+            new(Sites.FromPoints(places, 1), counts),
+            kernel,
+            s_counts with
+            {
+                Trend = Trend.None,
+                Method = method,
+            }
+        );
         double Density(double[] seen, double eta) =>
             Math.Exp(Normal.PDFLn(0, Math.Sqrt(Variance), eta) + seen.Sum(count => Poisson.PMFLn(Math.Exp(eta), (int)count)));
-        double exact = counts.Chunk(nugget > 0 ? 1 : 2).Sum(seen => Math.Log(Integrate.GaussLegendre(eta => Density(seen, eta), -15, 8, 1024)));
+        double exact = counts
+            .Chunk(nugget > 0 ? 1 : 2)
+            .Sum(seen => Math.Log(Integrate.GaussLegendre(eta => Density(seen, eta), -15, 8, 1024)));
         Assert.InRange(Math.Abs(exact - model.Report.LogLikelihood), 0.01, 1);
         Assert.Equal(exact, model.Report.LogLikelihood + model.Report.LaplaceError.Value, 1e-5);
     }
@@ -98,8 +127,15 @@ public class OptimumTests
         var random = new Random(5);
         Sites sites = HardFit.Uniform(random, 150, 2);
         double[] depths = [.. Enumerable.Range(0, 150).Select(_ => 20 + (480 * random.NextDouble()))];
-        double[] counts = [.. depths.Select(depth => (double)Poisson.Sample(random, Math.Exp(2 - (Math.Pow((depth - 100) / 25, 2) / 2))))];
-        using var niche = GpModel.Fit(new(sites, counts, [.. depths.SelectMany(d => (double[])[d, d * d])]), Kernel.Matern(1.5), s_counts);
+        double[] counts =
+        [
+            .. depths.Select(depth => (double)Poisson.Sample(random, Math.Exp(2 - (Math.Pow((depth - 100) / 25, 2) / 2)))),
+        ];
+        using var niche = GpModel.Fit(
+            new(sites, counts, [.. depths.SelectMany(d => (double[])[d, d * d])]),
+            Kernel.Matern(1.5),
+            s_counts
+        );
         Assert.True(niche.Report.Converged);
         Assert.Equal(100, -niche.Report.Trend[1] / (2 * niche.Report.Trend[2]), 5.0);
 
@@ -121,9 +157,14 @@ public class OptimumTests
             double[] y = [0, 1, .. x.Skip(2).Select(p => p[0] + p[1] + random.Next(4) > 5 ? 1.0 : 0)];
             bool Separates(double[] a, double[] b) =>
                 !a.SequenceEqual(b)
-                && x.Zip(y, (p, value) => (value - 0.5) * (((b[0] - a[0]) * (p[1] - a[1])) - ((b[1] - a[1]) * (p[0] - a[0])))).All(side => side >= 0);
+                && x.Zip(y, (p, value) => (value - 0.5) * (((b[0] - a[0]) * (p[1] - a[1])) - ((b[1] - a[1]) * (p[0] - a[0]))))
+                    .All(side => side >= 0);
             bool expected = x.Any(a => x.Any(b => Separates(a, b)));
-            var problem = new Problem(new(Sites.Grid(10), y, [.. x.SelectMany(p => p)]), Source.Of(Kernel.Exponential()), s_presence);
+            var problem = new Problem(
+                new(Sites.Grid(10), y, [.. x.SelectMany(p => p)]),
+                Source.Of(Kernel.Exponential()),
+                s_presence
+            );
             Assert.Equal(expected, Record.Exception(() => Separation.RequireMaximum(problem)) is ArgumentException);
             separated += expected ? 1 : 0;
         }
@@ -146,7 +187,10 @@ public class OptimumTests
             CovariateNames = ["soil=loam", "soil=sand"],
             BaselineLevels = new Dictionary<string, string> { ["soil"] = "clay" },
         };
-        Assert.Contains(message, Assert.Throws<ArgumentException>(() => GpModel.Fit(data, Kernel.Exponential(), s_counts)).Message);
+        Assert.Contains(
+            message,
+            Assert.Throws<ArgumentException>(() => GpModel.Fit(data, Kernel.Exponential(), s_counts)).Message
+        );
     }
 
     [Fact]
@@ -181,7 +225,8 @@ public class OptimumTests
         {
             var random = new Random(seed);
             Sites sites = HardFit.Uniform(random, 40, 2);
-            double[] values = seed < 3 ? HardFit.Field(random, sites) : [.. Enumerable.Range(0, 40).Select(row => HardFit.Branin(sites[row]))];
+            double[] values =
+                seed < 3 ? HardFit.Field(random, sites) : [.. Enumerable.Range(0, 40).Select(row => HardFit.Branin(sites[row]))];
             var once = new Observations(sites, values);
             using var model = GpModel.Fit(once.Concat(once.Subset([5])), Kernel.Matern(seed < 3 ? 1.5 : 2.5).WithNugget());
             Assert.True(model.Report.Converged);

@@ -13,7 +13,9 @@ internal static class Optima
         string[] kinds = [.. HardFit.Kinds.Keys.Where(kind => kind == (only ?? kind))];
         using var team = new WorkerTeam(1);
         Result[] results = [.. Enumerable.Range(0, count).Select(seed => Solve(kinds[seed % kinds.Length], seed, team))];
-        Console.WriteLine("| Kind | Problems | Within 0.5 | Worst loss | Missed, and warned | Evaluations |\n|---|---|---|---|---|---|");
+        Console.WriteLine(
+            "| Kind | Problems | Within 0.5 | Worst loss | Missed, and warned | Evaluations |\n|---|---|---|---|---|---|"
+        );
         foreach (IGrouping<string, Result> kind in results.GroupBy(result => result.Kind).Concat(results.GroupBy(_ => "all")))
         {
             double share = kind.Average(result => result.Loss <= Near ? 1 : 0);
@@ -35,7 +37,9 @@ internal static class Optima
         Estimate plain = new StartSearch(problem).Plain;
         double best = Enumerable
             .Range(0, RandomStarts + 1)
-            .Max(start => Climb(problem, plain, parameter => start == 0 ? hard.Truth[parameter.Name] : Draw(parameter, problem, random)));
+            .Max(start =>
+                Climb(problem, plain, parameter => start == 0 ? hard.Truth[parameter.Name] : Draw(parameter, problem, random))
+            );
         double loss = best - Height(report.LogLikelihood, report.LaplaceError);
         if (loss > Near)
             Console.WriteLine($"Missed by {loss:F2}: {kind}, seed {seed}");
@@ -49,7 +53,8 @@ internal static class Optima
         Parameter[] Moved(Parameter[] all) => Array.ConvertAll(all, p => p.IsFixed ? p : p.Toward(start(p)));
         Estimate from = plain with { Covariance = Moved(plain.Covariance), Family = Moved(plain.Family) };
         var choice = new EngineChoice(problem);
-        return new Tuner(problem, choice).Climb(choice.First, new Setting(problem, from.Covariance), from, mode: null) is { } summit
+        return
+            new Tuner(problem, choice).Climb(choice.First, new Setting(problem, from.Covariance), from, mode: null) is { } summit
             ? Height(summit.Optimum.LogLikelihood, summit.LaplaceError)
             : double.NegativeInfinity;
     }

@@ -49,7 +49,11 @@ internal sealed record Measurements(
                 column.Select((value, row) => double.IsNaN(Sizes.ElementAtOrDefault(row)) ? double.NaN : value)
             ),
         ];
-        var data = new Observations(Sites, values, Covariates, Noise, functionals) { CovariateNames = Columns.CovariateNames(), BaselineLevels = Columns.BaselineLevels() };
+        var data = new Observations(Sites, values, Covariates, Noise, functionals)
+        {
+            CovariateNames = Columns.CovariateNames(),
+            BaselineLevels = Columns.BaselineLevels(),
+        };
         if (Sizes.Length == 0)
             return data;
         return SizesAreTrials ? data.WithTrials(Sizes) : data.WithExposure(Sizes);

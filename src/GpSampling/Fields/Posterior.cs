@@ -205,9 +205,10 @@ public sealed class Posterior : IDisposable
     public void UpdateAt(ReadOnlySpan<double> points, ReadOnlySpan<double> values, ReadOnlySpan<double> noiseVariances)
     {
         using Lock.Scope alone = _gate.EnterScope();
-        Locator locator = _locator ?? throw new InvalidOperationException(
-            "Sensors can move to points only in a posterior from CreateEmpty, on a prior with one unknown at each site in up to three dimensions."
-        );
+        Locator locator = _locator
+            ?? throw new InvalidOperationException(
+                "Sensors can move to points only in a posterior from CreateEmpty, on a prior with one unknown at each site in up to three dimensions."
+            );
         _next.Place(points, locator);
         Take(values, noiseVariances, functionals: null);
     }
@@ -288,7 +289,8 @@ public sealed class Posterior : IDisposable
         }
     }
 
-    private static InvalidOperationException Unusable() => new("The posterior is disposed, or its last map does not suit the refilled prior.");
+    private static InvalidOperationException Unusable() =>
+        new("The posterior is disposed, or its last map does not suit the refilled prior.");
 
     /// <summary>Makes the map of the sensors that were just placed. If that fails, it makes the last one again.</summary>
     private void Take(ReadOnlySpan<double> values, ReadOnlySpan<double> noiseVariances, SparseMatrix? functionals)
@@ -306,7 +308,9 @@ public sealed class Posterior : IDisposable
 
         _usable = hadMap && Condition(_readings, out _);
         if (error <= Tolerance)
-            throw new NotConvergedException($"The posterior mean did not converge. Check the scale of the values and of their noise.");
+            throw new NotConvergedException(
+                $"The posterior mean did not converge. Check the scale of the values and of their noise."
+            );
         throw new ToleranceNotMetException(
             Tolerance,
             error,
@@ -381,7 +385,8 @@ public sealed class Posterior : IDisposable
             Span<double> found = stackalloc double[Batch];
             walk.Run(dense ? 0 : NegligibleWeight, found);
             for (int lane = 0; lane < unknowns.Length; lane++)
-                _variances[owner._unknowns.UnknownOf(unknowns[lane])] = found[lane] - (dense ? owner._rows[factor.RowOfSite[unknowns[lane]]] : 0);
+                _variances[owner._unknowns.UnknownOf(unknowns[lane])] =
+                    found[lane] - (dense ? owner._rows[factor.RowOfSite[unknowns[lane]]] : 0);
         }
     }
 }

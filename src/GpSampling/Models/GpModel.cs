@@ -309,6 +309,9 @@ public sealed class GpModel : IDisposable
         ArgumentNullException.ThrowIfNull(workspace);
         return workspace.Lineage == Lineage
             ? Ready
-            : throw new ArgumentException("The workspace was not created by this model, nor by one that shares its first fit.", nameof(workspace));
+            : throw new ArgumentException(
+                "The workspace was not created by this model, nor by one that shares its first fit.",
+                nameof(workspace)
+            );
     }
 }

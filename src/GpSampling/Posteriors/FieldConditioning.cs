@@ -30,7 +30,10 @@ internal static class FieldConditioning
         );
         Conditioner Create(int width)
         {
-            var conditioner = new Conditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team) { Scale = scale };
+            var conditioner = new Conditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team)
+            {
+                Scale = scale,
+            };
             precisions.CopyTo(conditioner.Precisions, 0);
             return conditioner;
         }

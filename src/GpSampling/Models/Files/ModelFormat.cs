@@ -105,7 +105,9 @@ internal static class ModelFormat
         string warning = file.Version > 2 ? file.NextText() : "";
         StoredParameter[] asked = file.Version > 2 ? file.NextArray<StoredParameter>(tuned.Length) : tuned;
         History history =
-            file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count, double.NaN);
+            file.Version > 2
+                ? file.NextStruct<History>()
+                : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count, double.NaN);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
         ResponseFamily? family = response?.Family;
         bool stacked = file.Version == 2 && kernel?.Components.Max(component => component.Outputs) > 0;

@@ -75,10 +75,7 @@ internal sealed class Predictor : IDisposable
     public int Predict(in PredictionRequest request, PredictionWorkspace workspace)
     {
         int count = request.Order.IsEmpty ? request.Means.Length : request.Order.Length;
-        Debug.Assert(
-            request.Outputs.IsEmpty == (_problem.Data.Outputs is null),
-            "The request fits the model."
-        );
+        Debug.Assert(request.Outputs.IsEmpty == (_problem.Data.Outputs is null), "The request fits the model.");
         workspace.Enter();
         try
         {
@@ -100,9 +97,7 @@ internal sealed class Predictor : IDisposable
     public void Expect(int threads) => _spare = TakeWorkers(threads);
 
     public IKrigingWorker[] TakeWorkers(int threads) =>
-        _spare?.Length == threads && Interlocked.Exchange(ref _spare, null) is { } spare
-            ? spare
-            : CreateWorkers(threads);
+        _spare?.Length == threads && Interlocked.Exchange(ref _spare, null) is { } spare ? spare : CreateWorkers(threads);
 
     public void Dispose()
     {

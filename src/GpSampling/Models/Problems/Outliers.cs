@@ -49,7 +49,12 @@ internal static class Outliers
             (double center, double reach) = Bulk([.. EvenSample.Rows(residuals.Length, 4096).Select(row => residuals[row])]);
             double[] clipped = Array.ConvertAll(residuals, value => Math.Clamp(value, center - reach, center + reach));
             foreach (double[] column in design.Columns[..design.Count])
-                TensorPrimitives.MultiplyAdd<double>(column, -TensorPrimitives.Dot<double>(column, clipped), residuals, residuals);
+                TensorPrimitives.MultiplyAdd<double>(
+                    column,
+                    -TensorPrimitives.Dot<double>(column, clipped),
+                    residuals,
+                    residuals
+                );
         }
 
         return residuals;

@@ -47,7 +47,11 @@ internal static class Cone
         {
             (double[] best, double[] rest) = LeastSquares(sum, active);
             double Share(int k) => best[k] < 0 ? weights[k] / (weights[k] - best[k]) : 1;
-            int first = Enumerable.Range(0, best.Length).Where(k => best[k] < 0).DefaultIfEmpty(-1).MinBy(k => k < 0 ? 1 : Share(k));
+            int first = Enumerable
+                .Range(0, best.Length)
+                .Where(k => best[k] < 0)
+                .DefaultIfEmpty(-1)
+                .MinBy(k => k < 0 ? 1 : Share(k));
             double share = first < 0 ? 1 : Share(first);
             for (int k = 0; k < best.Length; k++)
                 weights[k] = double.Lerp(weights[k], best[k], share);

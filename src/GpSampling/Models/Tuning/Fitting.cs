@@ -32,8 +32,16 @@ internal static class Fitting
         };
         (ModelState found, Predictor predictor) = HoldOrRaise(state, asked, held, checks);
         bool raised = found.Setting.Nugget != state.Setting.Nugget;
-        Parameter[] parameters = NuggetLast.Join(state.Setting.Parameters.Field(), (raised ? found : state).Setting.Parameters.Nugget());
-        found = found with { Setting = found.Setting.For(found.Problem, parameters), Family = state.Family, TunedRows = state.TunedRows };
+        Parameter[] parameters = NuggetLast.Join(
+            state.Setting.Parameters.Field(),
+            (raised ? found : state).Setting.Parameters.Nugget()
+        );
+        found = found with
+        {
+            Setting = found.Setting.For(found.Problem, parameters),
+            Family = state.Family,
+            TunedRows = state.TunedRows,
+        };
         return (raised ? NuggetFloor.Reported(found, state) : found, predictor);
     }
 
@@ -60,7 +68,13 @@ internal static class Fitting
             return (state, predictor);
 
         predictor.Dispose();
-        (ModelState again, predictor) = RunAbove(asked, started.From(state.Estimate, hold: false), isWarm: true, checks: true, needsFloor: true);
+        (ModelState again, predictor) = RunAbove(
+            asked,
+            started.From(state.Estimate, hold: false),
+            isWarm: true,
+            checks: true,
+            needsFloor: true
+        );
         FitReport outcome = again.Outcome with
         {
             Evaluations = state.Outcome.Evaluations + again.Outcome.Evaluations,
@@ -86,7 +100,9 @@ internal static class Fitting
     /// <summary>Runs with ever higher floors under the nugget, until the covariance can be factored.</summary>
     private static (ModelState, Predictor) RunAbove(Problem asked, Problem started, bool isWarm, bool checks, bool needsFloor)
     {
-        IEnumerable<Problem> raised = NuggetFloor.Floors(asked, started.Source.Parameters).Select(floor => NuggetFloor.Above(started, floor));
+        IEnumerable<Problem> raised = NuggetFloor
+            .Floors(asked, started.Source.Parameters)
+            .Select(floor => NuggetFloor.Above(started, floor));
         Problem[] attempts = needsFloor ? [.. raised.DefaultIfEmpty(started)] : [started, .. raised];
         for (int attempt = 0; ; attempt++)
         {
@@ -193,7 +209,8 @@ internal static class Fitting
             StandardErrors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length),
             Converged = summit.Optimum.Converged && (problem.Design.Freedom > 0 || !problem.Source.Parameters.AnyFree()),
             AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
-            Method = summit.Setting.Prior?.Report.Method == FactorMethod.Elimination ? FitMethod.Elimination : summit.Engine.Method,
+            Method =
+                summit.Setting.Prior?.Report.Method == FactorMethod.Elimination ? FitMethod.Elimination : summit.Engine.Method,
         };
     }
 }

@@ -49,13 +49,19 @@ internal sealed class GaussianSearch : IDisposable
 
     /// <summary>Whether the data are so few that a warm start may well be on the wrong hill.</summary>
     public static bool AreFew(Problem problem) =>
-        problem.Data.Count <= Math.Min(problem.Options.Thresholds.Tiny, FewRowsEach * problem.Source.Parameters.Count(p => !p.IsFixed));
+        problem.Data.Count
+        <= Math.Min(problem.Options.Thresholds.Tiny, FewRowsEach * problem.Source.Parameters.Count(p => !p.IsFixed));
 
     /// <summary>The best values found. A warm start that is still good is returned as it is.</summary>
     public Parameter[] Run(bool isWarm)
     {
         bool IsGiven(Parameter parameter) =>
-            parameter is { IsFixed: false, Value: not null, Role: Role.Variance or Role.Length or Role.Smoothness or Role.Period or Role.Nugget };
+            parameter
+                is {
+                    IsFixed: false,
+                    Value: not null,
+                    Role: Role.Variance or Role.Length or Role.Smoothness or Role.Period or Role.Nugget
+                };
         if (!_problem.Source.Parameters.Any(IsGiven))
             return Finish(_own);
 
@@ -123,7 +129,11 @@ internal sealed class GaussianSearch : IDisposable
             {
                 Parameter[] start = guess.WithPeriodsOf(best.Start);
                 Try(Ranked(_periods.Alternatives(start, place).DefaultIfEmpty(start)).Take(round == 0 ? PeriodsClimbed : 1));
-                Try(Ranked(PeriodGuesses.Multiples(best.Start, place)).Where(trial => trial.Height > best.Height - Hopeful).Take(2));
+                Try(
+                    Ranked(PeriodGuesses.Multiples(best.Start, place))
+                        .Where(trial => trial.Height > best.Height - Hopeful)
+                        .Take(2)
+                );
             }
 
             if (!(best.Height > before + Ends.Same))
@@ -170,9 +180,10 @@ internal sealed class GaussianSearch : IDisposable
         int before = objective.Evaluations;
         void Report() => _problem.Options.Progress?.Report(new ModelProgress("start", ++_steps, null));
         bool hasPeriods = _periods.Free.Length > 0;
-        Optimum? end = new FisherScoring(objective, hasPeriods ? EngineChoice.Matters / 2 : _enough, Report) { HoldsPeriods = true }.Maximize(
-            start.FreeValues()
-        );
+        Optimum? end = new FisherScoring(objective, hasPeriods ? EngineChoice.Matters / 2 : _enough, Report)
+        {
+            HoldsPeriods = true,
+        }.Maximize(start.FreeValues());
         if (hasPeriods && end is not null)
             end = new FisherScoring(objective, _enough, Report).Maximize(end.Values);
         Evaluations += objective.Evaluations - before;
@@ -182,7 +193,8 @@ internal sealed class GaussianSearch : IDisposable
     /// <summary>Neighbours follow the periods, and would favour those that they were chosen for.</summary>
     private Objective For(Parameter[] start) =>
         _objective is null ? Plan(_own[0].WithPeriodsOf(start))
-        : _engine is LocalEngine && Key(start, Role.Period) != Key(_planned, Role.Period) ? Plan(_own[0].Moved(start.FreeValues()))
+        : _engine is LocalEngine && Key(start, Role.Period) != Key(_planned, Role.Period)
+            ? Plan(_own[0].Moved(start.FreeValues()))
         : _objective;
 
     private Objective Plan(Parameter[] near)

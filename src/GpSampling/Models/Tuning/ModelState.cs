@@ -56,7 +56,9 @@ internal sealed record ModelState(
     {
         bool divides = Separation.IsBySites(Problem, Setting.Parameters);
         return Warnings.Join(
-            divides ? "the variance is at its bound. Where the sites divide the outcomes cleanly, the data set it no limit." : null,
+            divides
+                ? "the variance is at its bound. Where the sites divide the outcomes cleanly, the data set it no limit."
+                : null,
             Outcome.LaplaceError is { } error && Math.Abs(error) > EngineChoice.Matters
                 ? FormattableString.Invariant(
                     $"Laplace's approximation is poor here: the log-likelihood may be about {Math.Abs(error):F1} too {(error > 0 ? "low" : "high")}. Do not compare models that differ by less."

@@ -19,7 +19,12 @@ internal sealed class PeriodGuesses
             .Index()
             .Where(entry => entry.Item.Role == Role.Period)
             .ToDictionary(entry => entry.Index, entry => entry.Item.Component.Inputs(problem.Data.Sites.Dimension)[0]);
-        Free = [.. _axisOfPlace.Keys.Where(place => !Asked(place).IsFixed).OrderBy(place => Asked(place).Upper / Asked(place).Lower ?? double.MaxValue)];
+        Free =
+        [
+            .. _axisOfPlace
+                .Keys.Where(place => !Asked(place).IsFixed)
+                .OrderBy(place => Asked(place).Upper / Asked(place).Lower ?? double.MaxValue),
+        ];
     }
 
     /// <summary>The places of the free periods among the parameters. The most tightly bounded comes first, and so chooses first.</summary>

@@ -75,7 +75,9 @@ internal sealed class Separation
         int[] all = [.. Enumerable.Range(0, covariates.Length)];
         int[] levels = Array.FindAll(all, j => !covariates[j].AsSpan().ContainsAnyExcept(0, 1));
         double[] inOwnUnits = design.InOwnUnits([.. direction.Zip(design.LeastSquares, (move, taken) => move - taken)]);
-        int leading = Enumerable.Range(0, raw.Length).MaxBy(j => Math.Abs(inOwnUnits[j]) * TensorPrimitives.StdDev<double>(raw[j]));
+        int leading = Enumerable
+            .Range(0, raw.Length)
+            .MaxBy(j => Math.Abs(inOwnUnits[j]) * TensorPrimitives.StdDev<double>(raw[j]));
         int covariate = leading - raw.Length + covariates.Length;
         return levels
             .Where(j => AreAlike(row => covariates[j][row] == 1))
@@ -92,7 +94,10 @@ internal sealed class Separation
 
     private bool SeparatesAlone(double[] covariate)
     {
-        var alone = new Design(new Observations(Data.Sites, Data.Values, covariate), _problem.Options.Trend == Trend.None ? Trend.None : Trend.Constant);
+        var alone = new Design(
+            new Observations(Data.Sites, Data.Values, covariate),
+            _problem.Options.Trend == Trend.None ? Trend.None : Trend.Constant
+        );
         return Direction(alone.Columns[..alone.Count]) is not null;
     }
 
@@ -101,7 +106,8 @@ internal sealed class Separation
         Data.CovariateNames?.ElementAtOrDefault(covariate)?.Split('=', 2) is [string variable, _] ? variable : null;
 
     private string Baseline(IGrouping<string?, int> levels) =>
-        levels.Key is null ? $"The baseline level, where {string.Join(" and ", levels.Select(Data.CovariateName))} {(levels.Count() > 1 ? "are" : "is")} 0,"
+        levels.Key is null
+            ? $"The baseline level, where {string.Join(" and ", levels.Select(Data.CovariateName))} {(levels.Count() > 1 ? "are" : "is")} 0,"
         : Data.BaselineLevels?.GetValueOrDefault(levels.Key) is { } level ? $"The baseline level '{levels.Key}={level}'"
         : $"The baseline level of '{levels.Key}'";
 }

@@ -27,7 +27,8 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         && (problem.NeedsLaplace ? Plain.Covariance.Field() : Plain.Covariance).AnyFree();
 
     /// <summary>The start that the Gaussian search suggests.</summary>
-    private Estimate Fitted => field ??= problem.NeedsLaplace ? FromGuesses() : Plain with { Covariance = Search(problem, isWarm) };
+    private Estimate Fitted =>
+        field ??= problem.NeedsLaplace ? FromGuesses() : Plain with { Covariance = Search(problem, isWarm) };
 
     public static NotPositiveDefiniteException Singular() =>
         new($"the observations' covariance cannot be factored at the starting values");
@@ -59,11 +60,15 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     /// <summary>Whether the data determine some length to within its own size. White noise and a vanished field leave none so.</summary>
     private static bool HasShape(Summit summit)
     {
-        Parameter[] lengths = [.. summit.Estimate.Covariance.Where(p => p is { IsFixed: false, Role: Role.Length or Role.Smoothness })];
+        Parameter[] lengths =
+        [
+            .. summit.Estimate.Covariance.Where(p => p is { IsFixed: false, Role: Role.Length or Role.Smoothness }),
+        ];
         Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(
             summit.Estimate.Covariance.FreePlaces().Length
         );
-        return lengths.Length == 0 || lengths.Any(length => errors.TryGetValue(length.Name, out double error) && error < length.Value);
+        return lengths.Length == 0
+            || lengths.Any(length => errors.TryGetValue(length.Name, out double error) && error < length.Value);
     }
 
     /// <summary>Adds what Laplace's approximation tunes besides: the family's parameters, and coefficients in the units of <see cref="Design.Columns"/>.</summary>
@@ -102,14 +107,22 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         {
             Parameter[] weak = Plain.Covariance.Moved(guess.WithPeriodsOf(Fitted.Covariance).FreeValues());
             Estimate start = WithGuessedSpread(Plain, problem.Scale) with { Covariance = weak.AllFixed() };
-            yield return (climb(start)?.Estimate ?? start) with { Covariance = weak };
+            yield return (climb(start)?.Estimate ?? start) with
+            {
+                Covariance = weak,
+            };
         }
     }
 
     /// <summary>A built-in family's first parameter is its spread, for which a guess can stand in if the given one is poor.</summary>
     private Estimate WithGuessedSpread(Estimate start, double noise) =>
-        problem.Options.Family!.Traits is var traits && traits != ResponseTraits.Unknown && start.Family is [var spread, .. var others]
-            ? start with { Family = [spread.Toward(traits.Start(noise)), .. others] }
+        problem.Options.Family!.Traits is var traits
+        && traits != ResponseTraits.Unknown
+        && start.Family is [var spread, .. var others]
+            ? start with
+            {
+                Family = [spread.Toward(traits.Start(noise)), .. others],
+            }
             : start;
 
     private Estimate FromGuesses()
@@ -118,7 +131,12 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         Parameter[] found = Search(new Problem(problem.Data, Source.Of(problem.Kernel!.WithNugget()), gaussian), warm: false);
         Parameter[] usual = StartingValues.Candidates(problem, overrule: true).First();
         Parameter Settle(Parameter plain, int j) =>
-            plain.Toward(Math.Max(found[j].Value!.Value, plain.Role == Role.Variance ? LeastShare * usual[j].Value!.Value : double.MinValue));
+            plain.Toward(
+                Math.Max(
+                    found[j].Value!.Value,
+                    plain.Role == Role.Variance ? LeastShare * usual[j].Value!.Value : double.MinValue
+                )
+            );
         double noise = Math.Max(found.Nugget().Value!.Value, LeastShare * LeastShare * problem.Scale);
         Parameter[] covariance = NuggetLast.Join(Plain.Covariance.Field().Select(Settle), Plain.Covariance.Nugget());
         return WithGuessedSpread(Complete(problem, covariance, noise), noise);

@@ -62,19 +62,14 @@ internal sealed class StartingValues
     {
         double[] normals = new double[guess.Length];
         Normals.Fill(seed: 21, draw, normals);
-        return
-        [
-            .. guess.Zip(normals, (parameter, z) =>
-                parameter.Role switch
+        return [.. guess.Zip(normals, (parameter, z) => parameter.Role switch
                 {
                     Role.Length => parameter.Toward(parameter.Value!.Value * Math.Exp(1 + (1.2 * z))),
                     Role.Variance or Role.Smoothness => parameter.Toward(parameter.Value!.Value * Math.Exp(z)),
                     Role.Nugget => parameter.Toward(parameter.Value!.Value * Math.Exp(-2 * Math.Abs(z))),
                     Role.Angle => parameter.Toward(parameter.Value!.Value + z),
                     _ => parameter,
-                }
-            ),
-        ];
+                })];
     }
 
     private Parameter[] Guess(Choice choice)

@@ -31,7 +31,8 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         if (choice.First is DenseEngine && !problem.NeedsLaplace && Allowed(search.Plain) is var held && !held.All.AnyFree())
             return new(choice.First, new Setting(problem, held.Covariance), held, new([], double.NaN, [], [], true, null));
 
-        Summit? Start(ModelEngine engine, Estimate start) => Climb(engine, new Setting(problem, start.Covariance), start, mode: null);
+        Summit? Start(ModelEngine engine, Estimate start) =>
+            Climb(engine, new Setting(problem, start.Covariance), start, mode: null);
         Summit? Reach(ModelEngine engine, Summit? from) =>
             from is null
                 ? search.Best(start => Start(engine, Allowed(start)), persists: climbs)
