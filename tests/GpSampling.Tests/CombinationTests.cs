@@ -9,9 +9,6 @@ public class CombinationTests(ITestOutputHelper log)
 {
     private const int Samples = 1000;
 
-    // A reported error is the worst of some trials, so it falls short now and then. These are the draws where it did by over half.
-    private readonly Dictionary<Scenario, string> _understated = [];
-
     [Fact]
     public void EveryCombinationMatchesTheDenseReferenceOrIsRefusedByName()
     {
@@ -27,8 +24,6 @@ public class CombinationTests(ITestOutputHelper log)
         }
 
         log.WriteLine(string.Join('\n', reached.CountBy(way => way).Select(way => $"{way.Key}: {way.Value}").Order()));
-        log.WriteLine(string.Join('\n', _understated.Select(miss => $"Understated ({miss.Key}): {miss.Value}")));
-        Assert.InRange(_understated.Count, 0, Math.Ceiling(seeds[1] / 100.0));
         Assert.True(faults.Count == 0, $"{faults.Count} faults:\n{string.Join('\n', faults)}");
         Assert.Superset(
             new HashSet<string>
@@ -45,7 +40,7 @@ public class CombinationTests(ITestOutputHelper log)
     }
 
     /// <summary>Returns the engines that it ended on.</summary>
-    private string Run(Scenario scenario)
+    private static string Run(Scenario scenario)
     {
         if (scenario.Refusals is [_, ..] names)
         {
@@ -128,7 +123,7 @@ public class CombinationTests(ITestOutputHelper log)
             ?? model.Sample(sites, count, seed: 1, 0, [.. x.SelectMany(row => row)], scenario.Replicates - 1);
     }
 
-    private void Check(Scenario scenario, GpModel model)
+    private static void Check(Scenario scenario, GpModel model)
     {
         FitReport fit = model.Report;
         CokrigingModel joint = CokrigingModel.From(model);
@@ -145,23 +140,16 @@ public class CombinationTests(ITestOutputHelper log)
                     [fit.Parameters["nugget"]],
                 ]
         );
-        void Within(string what, double truth, double allowed, double? estimate = null)
-        {
-            string message = $"{what} is off by {truth:G3}, and may be by {allowed:G3} ({fit.Method} {fit.PredictionMethod}).";
-            Assert.True(truth <= (estimate > 0 ? 3 * allowed : allowed), message);
-            if (truth > allowed)
-                _understated[scenario] = message;
-        }
+        void Within(string what, double truth, double allowed) =>
+            Assert.True(
+                truth <= allowed,
+                $"{what} is off by {truth:G3}, and may be by {allowed:G3} ({fit.Method} {fit.PredictionMethod})."
+            );
 
         // An approximation's error is itself an estimate, so one that is a quarter of what would be warned of always passes.
         double Allowed(double? reported, double warned) =>
             reported == 0 ? 1e-2 * warned : Math.Max(2 * reported.Value, warned / 4);
-        Within(
-            "The log-likelihood",
-            Math.Abs(fit.LogLikelihood - value),
-            Allowed(fit.LikelihoodError, warned: 1),
-            fit.LikelihoodError
-        );
+        Within("The log-likelihood", Math.Abs(fit.LogLikelihood - value), Allowed(fit.LikelihoodError, warned: 1));
         Assert.Equal(fit.LikelihoodError > 1, fit.Warning?.Contains("log-likelihood may be off") == true);
 
         Prediction[] parts = Predict(scenario, model);
@@ -179,8 +167,8 @@ public class CombinationTests(ITestOutputHelper log)
         ];
         double Worst(IEnumerable<double> actual, double[] expected, double[] units) =>
             actual.Select((x, i) => Math.Abs(x - expected[i]) / units[i]).Max();
-        Within("A mean", Worst(found, mean, unit), allowed, fit.PredictionError);
-        Within("An sd", 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit), allowed, fit.PredictionError);
+        Within("A mean", Worst(found, mean, unit), allowed);
+        Within("An sd", 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit), allowed);
         Within(
             "An sd_obs",
             3 * Worst(parts.SelectMany(part => part.ObservationSd), observationSd, [.. observationSd.Zip(unit, Math.Max)]),

@@ -20,9 +20,6 @@ internal sealed record Summit(ModelEngine Engine, Setting Setting, Estimate Esti
     /// <summary>What the log-likelihood lacks by being Laplace's approximation, if it is.</summary>
     public double? LaplaceError { get; init; }
 
-    /// <summary>The trend by the coarser of two engines, whose difference bounds the error of the finer. Null if that is exact.</summary>
-    public TrendEstimate? RoughTrend { get; init; }
-
     /// <summary>The cheapest engine that gives this log-likelihood, up to what is negligible.</summary>
     public ModelEngine Valued { get; init; } = Engine;
 }
@@ -219,7 +216,6 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             ValueError = takesValue ? 0 : whole * gap,
             Loss = optimum.Values.Length == 0 ? 0 : Math.Min(gap, gained),
             ModeError = modeError,
-            RoughTrend = exact ? null : (finer ? optimum.Trend : objective.Trend),
         };
         if (affordable && modeError > problem.Options.PredictionTolerance / 2 && problem.Options.IsAutomatic)
             return (measured, other);

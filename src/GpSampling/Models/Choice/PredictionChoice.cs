@@ -6,8 +6,7 @@ namespace GpSampling;
 /// </summary>
 /// <param name="setting">The model.</param>
 /// <param name="trend">As tuned, for an engine that has no likelihood of its own.</param>
-/// <param name="roughTrend">The same from a coarser engine, if the trend is not exact.</param>
-internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend, TrendEstimate? roughTrend = null)
+internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 {
     private readonly Thresholds _sizes = setting.Options.Thresholds;
     private readonly List<Kriging> _made = [];
@@ -56,11 +55,9 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend, Tr
     {
         int neighbors = setting.Options.PredictionNeighbors;
         Predictor local = Build(new(PredictionMethod.Local, Surroundings: neighbors, FarSurroundings: neighbors));
-
-        // Several outputs share the neighbours, which then reach less far.
-        int many = Math.Max(_sizes.Times(setting.Problem.Data.OutputCount > 1 ? 8 : 4), 2 * neighbors);
-        double error = neighbors >= Count ? 0 : Ask(local, many).ErrorOf(Ask(local, neighbors));
-        local.Kriging.How = local.How.Plus(error).Plus(TrendError(local));
+        double error =
+            neighbors >= Count ? 0 : Ask(local, Math.Max(_sizes.Times(4), 2 * neighbors)).ErrorOf(Ask(local, neighbors));
+        local.Kriging.How = local.How.Plus(error);
         return local;
     }
 
@@ -75,7 +72,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend, Tr
         if (best.How.Error > Tolerance)
             best = Better(
                 best,
-                SuitsPosterior(setting) ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), TrendError(best), Tolerance)
+                SuitsPosterior(setting) ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
             );
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
     }
@@ -99,10 +96,6 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend, Tr
             return null;
         }
     }
-
-    /// <summary>Local kriging takes its trend from the likelihood, and with it that engine's error.</summary>
-    private double TrendError(Predictor local) =>
-        roughTrend is null ? 0 : Targets.Ask(local).ErrorOf(Targets.Ask(new Predictor(local.Kriging, roughTrend)));
 
     private bool Affords(long bytes) => bytes <= MemoryLimitException.Allowed(setting.Options.MaxBytes);
 

@@ -4,11 +4,11 @@ namespace GpSampling;
 
 /// <summary>
 /// Fixed places at which two ways of predicting are compared: half of them beside observations, and half spread over the
-/// data's box and a margin around it, which finds the gaps. Each of several outputs has as many, however few its values.
+/// data's box and a margin around it, which finds the gaps. Several outputs take turns, however few their values.
 /// </summary>
 internal sealed class TrialTargets
 {
-    private const int ForEachOutput = 96;
+    private const int Count = 96;
     private const double Margin = 0.05;
 
     private readonly Problem _problem;
@@ -66,8 +66,6 @@ internal sealed class TrialTargets
         _inputs = Source.Inputs(new Sites(coordinates, dimension, sites.Periods.ToArray(), []), _outputs, rows: null);
     }
 
-    private int Count => ForEachOutput * _problem.Data.OutputCount;
-
     public ReadOnlySpan<double> this[int target] => _inputs[target];
 
     public Answers Ask(Predictor predictor)
@@ -104,7 +102,7 @@ internal sealed class TrialTargets
         /// <summary>The worst error of rougher answers: of a mean in standard deviations, or three times that of a standard deviation, as a share.</summary>
         public double ErrorOf(Answers rough, Func<int, bool>? among = null) =>
             Enumerable
-                .Range(0, Means.Length)
+                .Range(0, Count)
                 .Where(among ?? (_ => true))
                 .Select(i =>
                 {

@@ -163,7 +163,7 @@ internal static class Fitting
             Problem problem = summit.Mode is { } mode ? asked.Linearized(mode.Pseudo) : asked;
             Setting setting = summit.Setting.For(problem, AsAsked(asked.Source.Parameters, summit.Estimate.Covariance));
             TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, setting);
-            Predictor predictor = new PredictionChoice(setting, trend, summit.RoughTrend).Create(summit.Engine.Method);
+            Predictor predictor = new PredictionChoice(setting, trend).Create(summit.Engine.Method);
             predictor.Kriging.How = predictor.How.Plus(summit.ModeError);
             return predictor;
         }
