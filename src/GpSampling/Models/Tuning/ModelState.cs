@@ -45,9 +45,26 @@ internal sealed record ModelState(
             Warning = Warnings.Join(
                 Warnings.OfPredictions(How?.Error ?? 0, Problem.Options),
                 LikelihoodWarning(),
+                LaplaceWarning(),
+                Outcome.Warning,
                 Problem.ConstantInputWarning()
             ),
         };
+    }
+
+    private string? LaplaceWarning()
+    {
+        bool divides = Separation.IsBySites(Problem, Setting.Parameters);
+        return Warnings.Join(
+            divides
+                ? "the variance is at its bound. Where the sites divide the outcomes cleanly, the data set it no limit."
+                : null,
+            Outcome.LaplaceError is { } error && Math.Abs(error) > EngineChoice.Matters
+                ? FormattableString.Invariant(
+                    $"Laplace's approximation is poor here: the log-likelihood may be about {Math.Abs(error):F1} too {(error > 0 ? "low" : "high")}. Do not compare models that differ by less."
+                )
+                : null
+        );
     }
 
     private string? LikelihoodWarning()
