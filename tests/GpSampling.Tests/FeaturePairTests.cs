@@ -53,6 +53,29 @@ public class FeaturePairTests
     }
 
     [Fact]
+    public void CokrigingAtRepeatedSitesIgnoresTheOrderOfTheRows()
+    {
+        Sites sites = Problems.RandomSites(20, 2).Repeat(2);
+        double[] z = Problems.Gaussian(80);
+        double[][] rows = [.. Enumerable.Range(0, 40).Select(i => new[] { i < 2 ? double.NaN : z[i] + (0.3 * z[40 + i]), z[i] + sites[i][0] })];
+        Kernel kernel = Kernel.Exponential(0.3).Fix("length").WithNugget();
+        using var forward = CokrigingModel.Fit(sites, rows, kernel);
+        using var swapped = CokrigingModel.Fit(sites, (double[][])[rows[1], rows[0], .. rows[2..]], kernel);
+        Assert.Equal(forward.Predict(sites.Subset([0]), 0).Mean[0], swapped.Predict(sites.Subset([0]), 0).Mean[0], 1e-4);
+        Assert.Contains("several outputs", Assert.Throws<ArgumentException>(() => forward.Inner.CrossValidate(3)).Message);
+    }
+
+    [Fact]
+    public void AnOutputThatItsTrendUsesUpIsNotCalledConverged()
+    {
+        Sites sites = Problems.RandomSites(40, 1);
+        double[] z = Problems.Gaussian(80);
+        double[][] rows = [.. Enumerable.Range(0, 40).Select(i => new[] { i < 2 ? z[40 + i] : double.NaN, Math.Sin(9 * sites[i][0]) + (0.1 * z[i]) })];
+        using var model = CokrigingModel.Fit(sites, rows, Kernel.Matern(1.5).WithNugget(), new() { Trend = Trend.Linear, Reml = true });
+        Assert.False(model.Report.Converged);
+    }
+
+    [Fact]
     public void LabelsAreOnlyTheUsers()
     {
         using CokrigingModel model = CokrigingModel.From(GpModel.Load(StorageTests.Fixture("v2-outputs.gpm")));

@@ -167,10 +167,13 @@ internal sealed class FitVerb : Verb
             .. Enumerable.Range(0, rows).Select(row => Array.ConvertAll(measured.Values, column => column[row])),
         ];
         double[][] covariates = SavedModel.Rows(measured.Covariates, measured.Sites);
+        Kernel kernel = ReadKernel(call, measured, options);
+        if (kernel.Parameters.Any(parameter => parameter is { Name: "variance", IsFixed: true }))
+            call.Warn("--fix variance has no effect with --cokrige, which tunes the whole matrix of the field.");
         using var model = CokrigingModel.Fit(
             measured.Sites,
             values,
-            ReadKernel(call, measured, options),
+            kernel,
             options,
             covariates,
             call.Cancellation

@@ -59,7 +59,7 @@ public sealed class CokrigingModel : IDisposable
     }
 
     /// <summary>
-    /// Predicts one output, counted from 0, from the values of all. At the site of a row that lacks this output, the prediction
+    /// Predicts one output, counted from 0, from the values of all. At a site where just one row lacks this output, the prediction
     /// is of the missing value itself, whose nugget the row's other values tell of. Both standard deviations are then its own.
     /// </summary>
     public Prediction Predict(Sites sites, int output, RowMatrix covariates = default, CancellationToken cancellation = default)
@@ -101,7 +101,7 @@ public sealed class CokrigingModel : IDisposable
     /// <summary>Frees the memory.</summary>
     public void Dispose() => Inner.Dispose();
 
-    /// <summary>Some outputs at each site. Where a row at that site lacks the output, the target is that row's value.</summary>
+    /// <summary>Some outputs at each site. Where just one row at that site lacks the output, the target is that row's value.</summary>
     private Forecast At(Sites sites, RowMatrix covariates, int[] outputs)
     {
         ArgumentNullException.ThrowIfNull(sites);
@@ -122,7 +122,7 @@ public sealed class CokrigingModel : IDisposable
             Rows:
             [
                 .. all.Select(target =>
-                    rowsAt[placeOf[data.Count + target.Site]].FirstOrDefault(row => !seen.Contains((row, target.Output)), -1)
+                    rowsAt[placeOf[data.Count + target.Site]].Distinct().Where(row => !seen.Contains((row, target.Output))).ToArray() is [int only] ? only : -1
                 ),
             ]
         );

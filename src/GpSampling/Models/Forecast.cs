@@ -52,8 +52,8 @@ internal sealed class Forecast
         int[]? outputs = null
     )
     {
-        if (data.Outputs is not null && outputs is null)
-            throw new ArgumentException("The model has several outputs. Predict them through CokrigingModel.From.");
+        if (outputs is null)
+            data.RequireOneOutput("Predict them through CokrigingModel.From.");
         Require.Between(replicate, 0, data.Replicates - 1);
         Require.Length(covariates.Length, (long)targets * data.CovariateCount, nameof(covariates));
         Require.Finite(covariates);

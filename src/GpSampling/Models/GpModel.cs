@@ -263,6 +263,7 @@ public sealed class GpModel : IDisposable
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
+        Observations.RequireOneOutput("Scores are of one.");
         return CrossValidation.Run(State, folds.ToArray(), progress);
     }
 

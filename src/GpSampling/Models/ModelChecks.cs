@@ -23,6 +23,7 @@ public static class ModelChecks
     public static VariogramBin[] Variogram(this GpModel model)
     {
         ArgumentNullException.ThrowIfNull(model);
+        model.Observations.RequireOneOutput("A variogram is of one.");
         ModelState state = model.State;
         Observations data = state.Problem.Data;
         int[] rows = EvenSample.Rows(data.Count, MostRows);
@@ -82,6 +83,7 @@ public static class ModelChecks
     {
         ArgumentNullException.ThrowIfNull(model);
         using var interruption = new Interruption(cancellation);
+        model.Observations.RequireOneOutput("Held-out rows are of one.");
         return CrossValidation.HeldOut(model.State, CrossValidation.RandomFolds(model.Observations.Count, folds, seed), progress);
     }
 

@@ -60,7 +60,7 @@ internal sealed class Design
                     continue;
                 throw Require.Invalid(
                     "covariates",
-                    $"{data.CovariateName(covariate)} is constant or collinear with the trend and the covariates before it. Leave it out."
+                    $"{data.CovariateName(covariate)} is constant or collinear with the trend and the covariates before it{(data.Outputs is null ? "" : $", in the rows that have output {j / _width} (from 0)")}. Leave it out."
                 );
             }
 
@@ -80,6 +80,9 @@ internal sealed class Design
             (fields.Length * TensorPrimitives.SumOfSquares<double>(mean))
             + deviations.Sum(column => TensorPrimitives.SumOfSquares<double>(column));
         Freedom = data.Values.Length - basis.Count;
+        UsesUpAnOutput = data.Outputs is { } outputs
+            ? outputs.CountBy(output => output).Any(output => output.Value <= OutputOfColumn.Count(own => own == output.Key))
+            : Freedom <= 0;
         Variance = squares > 1e-28 * TensorPrimitives.SumOfSquares<double>(data.Values) && Freedom > 0 ? squares / Freedom : 0;
     }
 
@@ -99,6 +102,9 @@ internal sealed class Design
 
     /// <summary>The number of values beyond what the trend uses up.</summary>
     public int Freedom { get; }
+
+    /// <summary>Whether the trend fits all values of some output exactly, so that they say nothing of its variance.</summary>
+    public bool UsesUpAnOutput { get; }
 
     /// <summary>The variance of the least-squares residuals, or 0 if they are only rounding.</summary>
     public double Variance { get; }

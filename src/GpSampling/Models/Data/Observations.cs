@@ -155,6 +155,12 @@ public sealed class Observations
             ? $"The covariate '{name}'"
             : $"Covariate {index + 1} (counting from 1)";
 
+    internal void RequireOneOutput(string cure)
+    {
+        if (Outputs is not null)
+            throw new ArgumentException($"The model has several outputs. {cure}");
+    }
+
     internal int OutputOf(int row) => Outputs?[row] ?? 0;
 
     internal Observations WithSizes(double[]? sizes, bool areTrials) =>
@@ -204,7 +210,10 @@ public sealed class Observations
     internal Observations Concat(Observations more)
     {
         Require.Length(more.Sites.Dimension, Sites.Dimension, "each new site");
-        Require.Length(more.Replicates, Replicates, "the replicates of the new rows");
+        if (more.Replicates != Replicates)
+            throw Require.Invalid(nameof(more), $"The new rows have {more.Replicates} replicates, and the model {Replicates}.");
+        if (more.Outputs is null)
+            RequireOneOutput("Add its rows through CokrigingModel.From.");
         Require.Length(more.CovariateCount, CovariateCount, "the covariates of each new row");
         Require.Length(
             more.Outputs is null ? 0 : more.OutputCount,

@@ -207,7 +207,7 @@ internal static class Fitting
             LikelihoodError = Math.Max(exact && value is not null ? 0 : summit.ValueError, summit.Loss),
             LaplaceError = summit.LaplaceError,
             StandardErrors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length),
-            Converged = summit.Optimum.Converged && (problem.Design.Freedom > 0 || !problem.Source.Parameters.AnyFree()),
+            Converged = summit.Optimum.Converged && (!problem.Design.UsesUpAnOutput || !problem.Source.Parameters.AnyFree()),
             AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
             Method =
                 summit.Setting.Prior?.Report.Method == FactorMethod.Elimination ? FitMethod.Elimination : summit.Engine.Method,
