@@ -28,7 +28,8 @@ internal sealed class TuningOptions(Verb verb)
         "binomial",
         "gamma",
         "student",
-        "lognormal"
+"tweedie",
+"lognormal"
     );
     private readonly Option<string?> _transform = verb.Choice(
         "--transform",
@@ -51,6 +52,7 @@ internal sealed class TuningOptions(Verb verb)
             "binomial" => ResponseFamily.Binomial,
             "gamma" => ResponseFamily.Gamma(),
             "student" => ResponseFamily.Student(),
+"tweedie" => ResponseFamily.Tweedie(),
             "lognormal" => ResponseFamily.LogNormal,
             _ => null,
         };

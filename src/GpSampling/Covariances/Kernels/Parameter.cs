@@ -50,6 +50,7 @@ public sealed record Parameter(string Name, double? Value)
         && Role switch
         {
             Role.Nugget => value >= 0,
+            Role.Power => value is > 1 and < 2,
             Role.Nu => value is >= MaternTable.LeastNu and <= MaternTable.LargestNu,
             _ => value > 0 || !IsPositive,
         };
@@ -72,6 +73,7 @@ public sealed record Parameter(string Name, double? Value)
             {
                 string rule =
                     Role == Role.Nu ? "from 0.01 to 100"
+ : Role == Role.Power ? "above 1 and below 2"
                     : Role == Role.Nugget ? "finite and not negative"
                     : IsPositive ? "positive and finite"
                     : "finite";
@@ -105,4 +107,7 @@ internal enum Role
 
     /// <summary>Such an entry on the diagonal. It is 0 where the matrix loses rank.</summary>
     Pivot,
+
+    /// <summary>The power of the mean in Tweedie's variance.</summary>
+    Power,
 }

@@ -71,7 +71,7 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
             double expected = move < before ? move * move / before : move;
             if (expected < Settled && move < Safe)
                 return Linearize(trend, nugget, family, forStep: false) && field.Factor()
-                    ? height - (LogDeterminant(nugget) / 2)
+                    ? height + response.Constant(family) - (LogDeterminant(nugget) / 2)
                     : double.NegativeInfinity;
             before = move;
         }
@@ -85,7 +85,7 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
         double[] precisions = field.Precisions;
         for (int row = 0; row < Eta.Length; row++)
         {
-            ResponseTerms terms = response.At(row, Eta[row], family);
+            ResponseTerms terms = response.Varying(row, Eta[row], family);
             if (!(terms.Weight >= 0 && double.IsFinite(terms.Weight + terms.Slope)))
                 return false;
             double weight = forStep ? Math.Max(terms.Curvature, LeastShare * terms.Weight) : terms.Weight;
@@ -138,7 +138,7 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     {
         double sum = 0;
         for (int row = 0; row < at.Eta.Length; row++)
-            sum += response.At(row, at.Eta[row], family).LogDensity;
+            sum += response.Varying(row, at.Eta[row], family).LogDensity;
         double noise = nugget > 0 ? TensorPrimitives.SumOfSquares<double>(at.Noise) / nugget : 0;
         return sum - ((field.Energy(at.State) + noise) / 2);
     }

@@ -122,6 +122,7 @@ internal sealed class LaplaceObjective : Objective
         int count = Free.Length;
         Span<double> slopes = stackalloc double[count];
         Span<double> curvatures = stackalloc double[count];
+        Span<double> mixed = stackalloc double[count * count];
 
         // Last to first, so that all that leaves the prior as it is comes before it changes.
         for (int j = count - 1; j >= 0; j--)
@@ -135,6 +136,8 @@ internal sealed class LaplaceObjective : Objective
                 return false;
             slopes[j] = _differences.Slope[0];
             _differences.Slope.AsSpan(1).CopyTo(_directions[j]);
+            for (int k = j + 1; k < count && Share(j) == 0 && Share(k) == 0; k++)
+                mixed[(j * count) + k] = mixed[(k * count) + j] = Mixed(j, k, slopes, curvatures);
         }
 
         for (int j = 0; j < count; j++)
@@ -147,7 +150,7 @@ internal sealed class LaplaceObjective : Objective
                 Share(k) == Share(j) ? Share(j) * TensorPrimitives.Dot<double>(_directions[k], with) : 0;
             double own = Entry(j, product);
             for (int k = 0; k < count && !information.IsEmpty; k++)
-                information[(j * count) + k] = k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product);
+                information[(j * count) + k] = k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product) - mixed[(j * count) + k];
 
             // A forward difference falls short by half its step times the curvature.
             if (!gradient.IsEmpty)
@@ -155,6 +158,21 @@ internal sealed class LaplaceObjective : Objective
         }
 
         return true;
+    }
+
+    /// <summary>
+    /// ∂ⱼ∂ₖ for two of the family's parameters, from a step in both. In large units Tweedie's two are nearly one.
+    /// It only steers the search, and is kept small enough for the information to stay positive.
+    /// </summary>
+    private double Mixed(int j, int k, ReadOnlySpan<double> slopes, ReadOnlySpan<double> curvatures)
+    {
+        (double hj, double hk, double held) = (Step(j), Step(k), Values[Free[k]]);
+        Values[Free[k]] += hk;
+        bool found = _differences.Forward(Values, Free[j], hj);
+        Values[Free[k]] = held;
+        double apart = (hj * (slopes[j] + (hj * curvatures[j] / 2))) + (hk * (slopes[k] + (hk * curvatures[k] / 2)));
+        double limit = 0.999 * Math.Sqrt(Math.Abs(curvatures[j] * curvatures[k]));
+        return found ? Math.Clamp(((hj * _differences.Slope[0]) - apart) / (hj * hk), -limit, limit) : 0;
     }
 
     /// <summary>The factor on vᵀΣv in the information. It is 0 for the family's parameters.</summary>

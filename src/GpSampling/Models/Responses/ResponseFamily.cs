@@ -11,17 +11,19 @@ internal enum ResponseKind
     Gamma = 5,
     Student = 6,
     Custom = 7,
+    Tweedie = 8,
 }
 
 /// <summary>What the library needs of a family beyond its density, so that nothing else tests its kind.</summary>
 /// <param name="Mean">E g(η) for the inverse link g, from η's mean and standard deviation. Null if it has no closed form.</param>
 /// <param name="TakesExposure">Whether rows may have an exposure.</param>
 /// <param name="TakesTrials">Whether rows may have trials.</param>
-/// <param name="IsDiscrete">Whether the data are counts, which a covariate can separate.</param>
+/// <param name="IsDiscrete">Whether single values have a probability, so that a covariate can separate them.</param>
 internal sealed record ResponseTraits(Func<double, double, double>? Mean, bool TakesExposure, bool TakesTrials, bool IsDiscrete)
 {
     public static readonly ResponseTraits Amounts = new((mean, sd) => Math.Exp(mean + (sd * sd / 2)), true, false, false);
     public static readonly ResponseTraits Counts = Amounts with { IsDiscrete = true };
+    public static readonly ResponseTraits AmountsWithZeros = Counts with { HasZerosAndUnit = true };
     public static readonly ResponseTraits Successes = new(null, TakesExposure: false, TakesTrials: true, IsDiscrete: true);
     public static readonly ResponseTraits Unknown = new(null, TakesExposure: true, TakesTrials: true, IsDiscrete: false);
 
@@ -34,6 +36,9 @@ internal sealed record ResponseTraits(Func<double, double, double>? Mean, bool T
 
     /// <summary>From the family's parameters, the variance that an observation adds to η. Null unless it is η plus noise.</summary>
     public Func<double[], double>? Noise { get; private init; }
+
+    /// <summary>Whether the data have zeros and yet a unit, so that guesses must follow their mean.</summary>
+    public bool HasZerosAndUnit { get; private init; }
 
     /// <summary>A start for its parameter, from the noise of the guesses. The variance of a log-gamma variable is about 1/shape.</summary>
     public Func<double, double> Start { get; private init; } = noise => 1 / noise;
@@ -83,6 +88,16 @@ public sealed class ResponseFamily
     /// <summary>Positive amounts with the mean μ = exposure · e^η and the variance μ²/<c>shape</c>.</summary>
     public static ResponseFamily Gamma(double? shape = null) =>
         new(ResponseKind.Gamma, default(GammaResponse), ResponseTraits.Amounts, Shape(shape));
+
+    /// <summary>Amounts with exact zeros, the mean μ = exposure · e^η and the variance <c>dispersion</c> · μ^<c>power</c>. The power lies between 1 and 2.</summary>
+    public static ResponseFamily Tweedie(double? dispersion = null, double power = 1.5) =>
+        new(
+            ResponseKind.Tweedie,
+            default(TweedieResponse),
+            ResponseTraits.AmountsWithZeros,
+            new Parameter("dispersion", dispersion),
+            new Parameter("power", power) { Role = Role.Power, Lower = 1.001, Upper = 1.999 }
+        );
 
     /// <summary>For data with outliers: η plus <c>scale</c> times Student's t. Its degrees of <c>freedom</c> are fixed until <see cref="Free"/>.</summary>
     public static ResponseFamily Student(double? scale = null, double freedom = 4) =>
@@ -142,6 +157,7 @@ public sealed class ResponseFamily
             ResponseKind.Binomial => Binomial,
             ResponseKind.Gamma => Gamma(),
             ResponseKind.Student => Student(),
+            ResponseKind.Tweedie => Tweedie(),
             _ => null,
         };
 

@@ -51,7 +51,7 @@ internal sealed class StartSearch(Problem problem)
         Parameter Settle(Parameter own) =>
             own with
             {
-                Value = own.Value ?? Math.Clamp(family.Traits.Start(noise), own.Lower ?? 0, own.Upper ?? double.MaxValue),
+                Value = own.Value ?? Math.Clamp(problem.Response!.Start(noise), own.Lower ?? 0, own.Upper ?? double.MaxValue),
             };
         return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares);
     }
