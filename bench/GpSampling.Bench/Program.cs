@@ -18,6 +18,8 @@ var sections = new Dictionary<string, Action>
     ["largest"] = EliminationSpeed.Largest,
     ["posterior"] = ModelSpeed.Posterior,
     ["counts"] = () => Console.Write(Child.Run("counts", "1000000")),
+    ["groups"] = TermSpeed.Groups,
+    ["totals"] = TermSpeed.Totals,
     ["targets"] = Targets.Run,
     ["huge"] = () => Console.Write(Child.Run("past-2^31") + Child.Run("ten-million")),
 };

@@ -43,7 +43,7 @@ internal static class ModelSpeed
     }
 
     /// <summary>An exponential field of variance 1.</summary>
-    private static double[] Field(Sites sites, double length)
+    public static double[] Field(Sites sites, double length)
     {
         using var plan = CompactPlan.Create(sites, new() { Neighbors = 20 });
         using Factor factor = plan.CreateFactor();

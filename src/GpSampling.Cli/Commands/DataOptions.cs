@@ -17,6 +17,9 @@ internal sealed record Measurements(
 
     public bool SizesAreTrials { get; init; }
 
+    /// <summary>The level of each row in each group, or null where it is missing.</summary>
+    public (string Name, string?[] Levels)[] Groups { get; init; } = [];
+
     /// <summary>Where values are missing, and why.</summary>
     public string[] Gaps { get; init; } = [];
 
@@ -36,7 +39,7 @@ internal sealed record Measurements(
         int width = Covariates.Length / Sites.Count;
         bool IsComplete(int row) =>
             !Values.Append(Noise).Append(Sizes).Any(column => double.IsNaN(column.ElementAtOrDefault(row)))
-            && !Covariates.Skip(row * width).Take(width).Any(double.IsNaN);
+            && !Covariates.Skip(row * width).Take(width).Any(double.IsNaN) && !LacksLevel(row);
         return [.. Enumerable.Range(0, Sites.Count).Where(IsComplete)];
     }
 
@@ -46,14 +49,17 @@ internal sealed record Measurements(
         double[] values =
         [
             .. Values.SelectMany(column =>
-                column.Select((value, row) => double.IsNaN(Sizes.ElementAtOrDefault(row)) ? double.NaN : value)
+                column.Select((value, row) => double.IsNaN(Sizes.ElementAtOrDefault(row)) || LacksLevel(row) ? double.NaN : value)
             ),
         ];
         var data = new Observations(Sites, values, Covariates, Noise, functionals) { CovariateNames = Columns.CovariateNames() };
+        data = Groups.Aggregate(data, (sofar, group) => sofar.WithGroups(group.Name, group.Levels));
         if (Sizes.Length == 0)
             return data;
         return SizesAreTrials ? data.WithTrials(Sizes) : data.WithExposure(Sizes);
     }
+
+    private bool LacksLevel(int row) => Groups.Any(group => group.Levels[row] is null);
 }
 
 /// <summary>The options that say which columns of a table hold the measurements.</summary>
@@ -74,9 +80,10 @@ internal sealed class DataOptions(Verb verb)
         "--categorical",
         "Further covariates that are categorical, though they may look like numbers."
     );
+    private readonly Option<string?> _groups = verb.Option<string?>("--groups", "Columns with a random intercept for each level, such as observer,year.");
     private readonly Option<string?> _notMissing = verb.Option<string?>(
         "--not-missing",
-        "Texts such as NA that are levels of a categorical covariate, and not gaps."
+        "Texts such as NA that are levels of a categorical covariate or a group, and not gaps."
     );
     private readonly Option<string?> _noise = verb.Option<string?>(
         "--noise",
@@ -105,17 +112,18 @@ internal sealed class DataOptions(Verb verb)
         );
 
     /// <summary>The options that only a single output takes.</summary>
-    public Option[] ForOneOutput => [_noise, _exposure, _trials];
+    public Option[] ForOneOutput => [_noise, _exposure, _trials, _groups];
 
     public Measurements Read(Call call, string path)
     {
-        Option<string?>[] asking = [Coords, _value, _covariates, _categorical, _noise, _exposure, _trials];
+        Option<string?>[] asking = [Coords, _value, _covariates, _categorical, _groups, _noise, _exposure, _trials];
         Table table = call.ReadTable(path, [.. asking.SelectMany(call.Names)]);
         if (call.Has(_exposure))
             call.Refuse("with --exposure", _trials);
         ModelColumns columns = ReadColumns(call, table);
-        if (columns.Levels.Count == 0)
+        if (columns.Levels.Count == 0 && !call.Has(_groups))
             call.Refuse("without a categorical covariate", _notMissing);
+        int[] groups = table.Require(table.Rejoin(call.Names(_groups)));
         int[] coordinates = table.Require(columns.Coordinates);
         int[] values = table.Require(columns.Values);
         Inputs inputs = Inputs.Of(table, coordinates, columns.LonLat);
@@ -152,8 +160,9 @@ internal sealed class DataOptions(Verb verb)
         )
         {
             SizesAreTrials = call.Has(_trials),
-            Gaps =
-            [
+            Groups = Array.ConvertAll(groups, column => (table.Names?[column] ?? $"{column + 1}", table.Texts(column, call.Names(_notMissing)))),
+            Gaps = [
+            .. groups.SelectMany(column => Gaps.In(table, column, "and left out of the fit", call.Names(_notMissing))),
                 .. columns
                     .Values.Union(columns.Covariates)
                     .Union(new[] { call.Get(_noise), columns.Size }.OfType<string>())

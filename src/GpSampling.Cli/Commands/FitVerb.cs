@@ -17,6 +17,7 @@ internal sealed class FitVerb : Verb
     private readonly Option<string?> _trend;
     private readonly Option<string?> _method;
     private readonly Option<bool> _reml;
+    private readonly Option<bool> _average;
     private readonly Option<bool> _cokrige;
     private readonly Option<string> _plot;
     private readonly Option<int?> _neighbors;
@@ -40,6 +41,7 @@ internal sealed class FitVerb : Verb
         _functionals = new(this, "row of the data");
         _trend = Choice("--trend", "Default: constant.", "constant", "linear", "none");
         _reml = Option<bool>("--reml", "Restricted maximum likelihood.");
+        _average = Option<bool>("--average", "Average predictions over the parameters' uncertainty. One without a prior gets a weak one.");
         _method = Choice(
             "--method",
             "Default: exact up to 2,000 rows, else compact or posterior, as measured.",
@@ -78,6 +80,7 @@ internal sealed class FitVerb : Verb
         FitOptions options = ReadOptions(call);
         WarnOfIdleOptions(call, options.Method);
         Measurements measured = _data.Read(call, call.Get(_table));
+        options = options with { GroupVariances = _tuning.ReadGroups(call, measured.Groups.Select(group => group.Name)) };
         if (call.Get(_cokrige))
             return Cokrige(call, measured, options, path);
 
@@ -155,7 +158,7 @@ internal sealed class FitVerb : Verb
             ? throw new InvalidDataException(
                 $"The input '{name}' is constant, so the data say nothing of its length. Leave it out."
             )
-            : _tuning.ReadKernel(call, inputs, options.Family);
+            : _tuning.ReadKernel(call, inputs, options);
     }
 
     private JsonObject Cokrige(Call call, Measurements measured, FitOptions options, string path)
@@ -190,7 +193,7 @@ internal sealed class FitVerb : Verb
         (Sites field, FemSpace? space, _) = _sites.Read(call);
         SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, field.Count)
             ?? space?.Interpolation(measured.Sites);
-        Parameter[] parameters = _tuning.ReadParameters(call, options.Family);
+        Parameter[] parameters = _tuning.ReadParameters(call, options);
         string[] names = [.. parameters[..^1].Select(parameter => parameter.Name)];
         using var solver = new SolverFamily(field.Count, names, words => _program.Start(call, field.Count, words));
         var box = new BlackBox(field, solver, parameters[..^1], parameters[^1]);
@@ -226,6 +229,7 @@ internal sealed class FitVerb : Verb
             Family = _tuning.ReadFamily(call),
             Trend = Call.Choose<Trend>(call.Get(_trend)),
             Reml = call.Get(_reml),
+Average = call.Get(_average),
             Method = Call.Choose<FitMethod>(call.Get(_method)),
             Neighbors = call.Get(_neighbors) ?? defaults.Neighbors,
             PredictionNeighbors = call.Get(_predictionNeighbors) ?? defaults.PredictionNeighbors,

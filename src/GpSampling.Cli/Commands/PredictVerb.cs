@@ -7,6 +7,7 @@ namespace GpSampling.Cli;
 internal sealed class PredictVerb : Verb
 {
     private readonly Argument<string> _model;
+    private readonly TotalOptions _totals;
     private readonly TargetOptions _targets;
     private readonly FunctionalsOption _functionals;
     private readonly RasterOutput _raster;
@@ -24,17 +25,16 @@ internal sealed class PredictVerb : Verb
         : base("predict", "Predict from a fitted model.", readsTables: true)
     {
         _model = Argument("model", "A .gpm file.");
-        _targets = new(this);
+        _totals = new(this);
+        _targets = new(this, _totals);
         _functionals = new(this, "target");
         _out = Option<string>(
             "--out",
-            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc.",
-            required: true
-        );
+            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc. Needed unless --total is given.");
         _raster = new(this);
         _exceed = Option<double?>("--exceed", "Also write the probability that the response lies above this level.");
         _samples = Option<int?>("--samples", "Also draw this many conditional samples of the field.");
-        _seed = Option<ulong>("--seed", "Chooses their stream. Default: 0.");
+        _seed = Option<ulong>("--seed", "Chooses their stream, and that of totals. Default: 0.");
         _samplesOut = Option<string>("--samples-out", "A .npy or .csv file for them.");
         _responseScale = Option<bool>("--samples-as-response", "Take those samples to the data's scale.");
         _pictures = new(this);
@@ -47,12 +47,14 @@ internal sealed class PredictVerb : Verb
 
     public override JsonObject Execute(Call call)
     {
-        string path = call.Output(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions]);
+        if (!call.Has(_out) && !call.Get(_totals.Total))
+            throw new ArgumentException("Option '--out' is required, unless --total is given.");
+        string? path = call.OptionalOutput(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions]);
         if (call.Has(_samples) != call.Has(_samplesOut))
             throw new ArgumentException("--samples and --samples-out go together.");
         string? samplesPath = call.OptionalOutput(_samplesOut, ArrayFile.Extensions);
         Dictionary<string, string> pictures = _pictures.Read(call, call.Get(_exceed));
-        _raster.Check(call, path);
+        _raster.Check(call, path ?? "");
         using var model = new SavedModel(GpModel.Load(call.Get(_model), team: call.Team));
         if (samplesPath is null || model.Inner.Family is null)
             call.Refuse("without --samples from a model with a family", _responseScale);
@@ -62,19 +64,18 @@ internal sealed class PredictVerb : Verb
             call,
             model.Columns,
             model.Columns.Values.ElementAtOrDefault(chosen),
-            model.Inner.Observations.Sites
-        );
+            model.Inner.Observations);
         Sites sites = inputs.ToSites(targets.Places);
-        Raster? raster = RasterOutput.Takes(path) ? targets.Raster ?? Raster.Of(targets.AllPlaces, inputs.Names.Length) : null;
+        Raster? raster = path is not null && RasterOutput.Takes(path) ? targets.Raster ?? Raster.Of(targets.AllPlaces, inputs.Names.Length) : null;
         ReferenceSystem? system = raster is null ? null : _raster.Locate(call, raster, inputs);
         int asked = targets.Kept?.Length ?? sites.Count;
         model.Use(FunctionalsOption.Keep(_functionals.Read(call, asked, sites: null), targets.Kept));
 
         var clock = Stopwatch.StartNew();
-        (Prediction prediction, List<Band> bands) = model.Predict(call, sites, targets.Covariates, chosen, call.Get(_exceed));
+        (Prediction prediction, List<Band> bands) = model.Predict(call, sites, targets, chosen, call.Get(_exceed));
         double predicting = clock.Elapsed.TotalSeconds;
         double[]? samples = call.Get(_samples) is { } count
-            ? model.Sample(call, sites, targets.Covariates, chosen, count, call.Get(_seed))
+            ? model.Sample(call, sites, targets, chosen, count, call.Get(_seed))
             : null;
         var seconds = new JsonObject
         {
@@ -82,10 +83,11 @@ internal sealed class PredictVerb : Verb
             ["sampling"] = samples is null ? null : clock.Elapsed.TotalSeconds - predicting,
         };
 
+        Total[]? totals = call.Get(_totals.Total) ? model.Totals(call, sites, targets, chosen, call.Get(_seed)) : null;
         bands = bands.ConvertAll(band => band with { Values = targets.Spread(band.Values) });
         if (raster is not null)
             RasterOutput.Write(call, _out, raster, bands, system);
-        else
+        else if (path is not null)
             WriteTable(path, inputs, targets.AllPlaces, bands);
         samples = call.Get(_responseScale) ? Array.ConvertAll(samples!, model.Inner.Family!.InverseLink) : samples;
         if (samples is not null)
@@ -99,7 +101,8 @@ internal sealed class PredictVerb : Verb
             ["predictionError"] = Report.Number(prediction.Error),
             ["limitedByRounding"] = prediction.LimitedByRounding,
             ["scores"] = targets.Truth?.Any(double.IsFinite) == true ? Score(call, prediction, targets) : null,
-            ["seconds"] = seconds,
+            ["totals"] = totals is null ? null : TotalOptions.Describe(call, targets, asked, totals),
+["seconds"] = seconds,
         };
     }
 

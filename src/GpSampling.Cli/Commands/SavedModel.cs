@@ -20,13 +20,7 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
                 : throw new ArgumentException("--functionals applies only to a model that was fitted with --solver.");
 
     /// <summary>The prediction of one replicate or output, and all columns: its own, and then those of every co-kriged output by name.</summary>
-    public (Prediction Prediction, List<Band> Bands) Predict(
-        Call call,
-        Sites sites,
-        double[] covariates,
-        int chosen,
-        double? level
-    )
+    public (Prediction Prediction, List<Band> Bands) Predict(Call call, Sites sites, TargetRows targets, int chosen, double? level)
     {
         if (_joint is not null && (uint)chosen >= (uint)_joint.Outputs)
             throw new ArgumentException($"The model has {_joint.Outputs} outputs.");
@@ -34,10 +28,10 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         [
             .. Enumerable
                 .Range(0, _joint?.Outputs ?? 0)
-                .Select(output => _joint!.Predict(sites, output, Rows(covariates, sites), call.Cancellation)),
+                .Select(output => _joint!.Predict(sites, output, Rows(targets.Covariates, sites), call.Cancellation)),
         ];
         Prediction prediction = _joint is null
-            ? inner.Predict(sites, covariates, chosen, Functionals(sites), call, call.Cancellation)
+            ? inner.Predict(ToRows(sites, targets, chosen), call, call.Cancellation)
             : outputs[chosen];
         if (prediction.Warning is { } warning)
             call.Warn(warning);
@@ -52,15 +46,19 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         return (prediction, [.. Bands(prediction, level), .. outputs.SelectMany(Named)]);
     }
 
-    public double[] Sample(Call call, Sites sites, double[] covariates, int chosen, int count, ulong seed) =>
+    public double[] Sample(Call call, Sites sites, TargetRows targets, int chosen, int count, ulong seed) =>
         _joint is null
-            ? inner.Sample(sites, count, seed, first: 0, covariates, chosen, Functionals(sites), call.Cancellation)
+            ? inner.Sample(ToRows(sites, targets, chosen), count, seed, first: 0, call.Cancellation)
             :
             [
                 .. _joint
-                    .Sample(sites, count, seed, Rows(covariates, sites), call.Cancellation)
+                    .Sample(sites, count, seed, Rows(targets.Covariates, sites), call.Cancellation)
                     .Where((_, i) => i / sites.Count % _joint.Outputs == chosen),
             ];
+
+    public Total[] Totals(Call call, Sites sites, TargetRows targets, int chosen, ulong seed) =>
+        _joint?.Totals(sites, chosen, targets.Weights, targets.Regions, Rows(targets.Covariates, sites), seed, call.Cancellation)
+        ?? inner.Totals(ToRows(sites, targets, chosen), targets.Weights, targets.Regions, seed, call.Cancellation);
 
     public void Dispose()
     {
@@ -71,6 +69,12 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
     /// <summary>The covariates as a row for each site, as co-kriging takes them.</summary>
     public static double[][] Rows(double[] covariates, Sites sites) =>
         [.. covariates.Chunk(Math.Max(1, covariates.Length / sites.Count))];
+
+    private NewRows ToRows(Sites sites, TargetRows targets, int replicate) =>
+        targets.Levels.Aggregate(
+            new NewRows(sites, targets.Covariates) { Replicate = replicate, Functionals = Functionals(sites) },
+            (rows, group) => rows.WithLevels(group.Key, group.Value)
+        );
 
     private SparseMatrix? Functionals(Sites sites) => _functionals ?? StoredMesh.Of(inner)?.Interpolation(sites);
 

@@ -3,7 +3,7 @@ using System.CommandLine;
 namespace GpSampling.Cli;
 
 /// <summary>The options that say where to predict: at the rows of a file, or at the cells of a raster.</summary>
-internal sealed class TargetOptions(Verb verb)
+internal sealed class TargetOptions(Verb verb, TotalOptions totals)
 {
     // Targets are far from the data beyond this share of the data's extent. Single sites may well be meant to lie outside.
     private const double FarBox = 0.25;
@@ -24,19 +24,21 @@ internal sealed class TargetOptions(Verb verb)
     private readonly Option<double?> _cell = verb.Option<double?>("--cell", "The side of those cells.");
     private readonly Option<string?> _hold = verb.Option<string?>(
         "--hold",
-        "With --box: the other inputs and covariates, such as day=2020-06-01,soil=clay."
+        "With --box: the other inputs, the covariates and any levels of groups, such as day=2020-06-01,soil=clay."
     );
     private readonly Option<double?> _maxDistance = verb.Option<double?>(
         "--max-distance",
         "Give no data where no observation is this near, in the first two coordinates. With --lonlat it is in km."
     );
 
-    /// <summary>The targets that get data: those with all their covariates, and near enough to the <paramref name="observed"/> sites.</summary>
-    public TargetRows Read(Call call, ModelColumns columns, string? value, Sites observed)
+    /// <summary>The targets that get data: those with all their covariates, and near enough to the sites of the <paramref name="data"/>.</summary>
+    public TargetRows Read(Call call, ModelColumns columns, string? value, Observations data)
     {
+        Sites observed = data.Sites;
         if (call.Get(_maxDistance) <= 0)
             throw new ArgumentException("--max-distance must be positive.");
-        TargetRows all = ReadAll(call, columns, value);
+        TargetRows all = ReadAll(call, columns, value, data);
+        TargetLevels.Warn(call, all, data);
         Inputs inputs = columns.ToInputs();
         if (!observed.Periods.ContainsAnyExcept(0))
             TargetChecks.WarnIfFar(call, inputs, inputs.ToPlaces(observed), all.Places, call.Has(_box) ? FarBox : FarSites);
@@ -60,23 +62,24 @@ internal sealed class TargetOptions(Verb verb)
             : throw new ArgumentException($"No target is within --max-distance {distance} of an observation.");
     }
 
-    private TargetRows ReadAll(Call call, ModelColumns columns, string? value)
+    private TargetRows ReadAll(Call call, ModelColumns columns, string? value, Observations data)
     {
         if (call.Has(_at) == call.Has(_box) || call.Has(_box) != call.Has(_cell))
             throw new ArgumentException("Give either --at, or --box with --cell.");
         call.Refuse(call.Has(_at) ? "with --at" : "with --box", call.Has(_at) ? _hold : _coords);
         if (call.Get(_at) is not { } path)
-            return InBox(call, columns);
+            return totals.Read(call, InBox(call, columns, data.GroupNames), table: null);
         string[] asked = call.Has(_coords)
             ? call.Names(_coords)
             : [.. columns.Coordinates.Union(columns.Covariates).Select(columns.NameOf)];
-        Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path, asked);
+        Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path, [.. asked, .. totals.Columns(call)]);
         if (table is not null && call.Has(_coords))
             columns = Renamed(columns, table.Rejoin(call.Names(_coords)));
         string[] needed = [.. columns.Coordinates.Union(columns.Covariates)];
-        return table is null
+        TargetRows rows = table is null
             ? InOrder(call, ArrayFile.ReadNumPy(path), path, columns, needed)
-            : InTable(call, table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value);
+            : InTable(call, table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value) with { Levels = TargetLevels.Read(table, data, columns.Width) };
+        return totals.Read(call, rows, table);
     }
 
     /// <summary>Covariates that are coordinates too follow them.</summary>
@@ -186,7 +189,7 @@ internal sealed class TargetOptions(Verb verb)
         return table.Require(needed);
     }
 
-    private TargetRows InBox(Call call, ModelColumns columns)
+    private TargetRows InBox(Call call, ModelColumns columns, IReadOnlyList<string> groups)
     {
         if (columns.Coordinates.Length < 2)
             throw new ArgumentException("--box needs a model of at least two coordinates. Give --at.");
@@ -201,7 +204,8 @@ internal sealed class TargetOptions(Verb verb)
                     ? parts[1].Trim()
                     : throw new ArgumentException($"--hold needs name=value, but got '{parts[0]}'.");
         string[] others = [.. columns.Coordinates.Union(columns.Covariates).Skip(2).Select(columns.NameOf)];
-        if (!held.Keys.Order().SequenceEqual(others.Select(Table.Loose).Order()))
+        IEnumerable<string> optional = groups.Select(Table.Loose).Except(others.Select(Table.Loose));
+        if (!held.Keys.Except(optional).Order().SequenceEqual(others.Select(Table.Loose).Order()))
             throw new ArgumentException(
                 $"With --box, --hold must give a value for {(others.Length == 0 ? "nothing" : $"each of: {string.Join(", ", others)}")}."
             );
@@ -236,10 +240,13 @@ internal sealed class TargetOptions(Verb verb)
                         )
                     ),
             ];
-        return new TargetRows(Columns(columns.Coordinates), Columns(columns.Covariates))
+        double[] places = Columns(columns.Coordinates);
+        string[] given = [.. groups.Where(group => held.ContainsKey(Table.Loose(group)))];
+        return new TargetRows(places, Columns(columns.Covariates))
         {
             Raster = raster,
-            Held = [.. others.Select(name => $"{name} = {held[Table.Loose(name)]}")],
+            Levels = given.ToDictionary(group => group, group => Enumerable.Repeat<string?>(held[Table.Loose(group)], places.Length / columns.Coordinates.Length).ToArray()),
+            Held = [.. others.Union(given).Select(name => $"{name} = {held[Table.Loose(name)]}")],
         };
     }
 }

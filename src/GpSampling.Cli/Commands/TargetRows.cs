@@ -9,6 +9,17 @@ internal sealed record TargetRows(double[] Places, double[] Covariates)
 
     public double[] Sizes { get; init; } = [];
 
+    /// <summary>The levels of those groups for which any are given.</summary>
+    public Dictionary<string, string?[]> Levels { get; init; } = [];
+
+    /// <summary>The weight of each in a total. Empty for 1.</summary>
+    public double[] Weights { get; init; } = [];
+
+    /// <summary>The region of each of <see cref="AllPlaces"/>, or null for one total.</summary>
+    public string[]? AllRegions { get; init; }
+
+    public string[]? Regions => AllRegions?.Where((_, row) => Kept?[row] != false).ToArray();
+
     /// <summary>The inputs and covariates that are the same everywhere, as the user gave them.</summary>
     public string[] Held { get; init; } = [];
 
@@ -44,6 +55,8 @@ internal sealed record TargetRows(double[] Places, double[] Covariates)
                 Covariates = Rows(Covariates),
                 Truth = Truth is null ? null : Rows(Truth),
                 Sizes = Rows(Sizes),
+Weights = Rows(Weights),
+Levels = Levels.ToDictionary(group => group.Key, group => group.Value.Where((_, row) => kept[row]).ToArray()),
                 Kept = kept,
             };
     }

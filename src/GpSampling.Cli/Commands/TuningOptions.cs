@@ -19,6 +19,7 @@ internal sealed class TuningOptions(Verb verb)
     );
     private readonly Option<string?> _lower = verb.Option<string?>("--lower", "Lower bounds, such as length=0.1.");
     private readonly Option<string?> _upper = verb.Option<string?>("--upper", "Upper bounds, such as length=10.");
+    private readonly Option<string?> _prior = verb.Option<string?>("--prior", "Log-normal priors, each by its median and the standard deviation of its logarithm, such as length=0.3:1.5.");
     private readonly Option<string?> _family = verb.Choice(
         "--family",
         "How the values depend on the field. Default: gaussian.",
@@ -63,12 +64,30 @@ internal sealed class TuningOptions(Verb verb)
                 ? family.Free(name, Value(call, _lower, name), Value(call, _upper, name))
                 : family;
             family = call.Names(_fix).Contains(name) ? family.Fix(name) : family;
+            family = Prior(call, name) is { } prior ? family.WithPrior(name, prior.Median, prior.LogSd) : family;
         }
 
         return family;
     }
 
-    public Kernel ReadKernel(Call call, Inputs inputs, ResponseFamily? family)
+    /// <summary>The variance of each group, which takes only what is given under its whole name.</summary>
+    public Parameter[] ReadGroups(Call call, IEnumerable<string> groups)
+    {
+        double? Own(Option<string?> option, string name) => KernelOptions.Assignments(call, option).Where(given => given.Name == name).Select(given => (double?)given.Value).LastOrDefault();
+        return
+        [
+            .. from name in groups.Select(group => $"variance_{group}")
+            select new Parameter(name, Own(_kernel.Set, name))
+            {
+                Lower = Own(_lower, name),
+                Upper = Own(_upper, name),
+                IsFixed = call.Names(_fix).Contains(name),
+                Prior = Prior(call, name),
+            },
+        ];
+    }
+
+    public Kernel ReadKernel(Call call, Inputs inputs, FitOptions options)
     {
         if (call.Numbers(_kernel.Length).Length > 1)
             call.Refuse("with a length for each axis", _anisotropy);
@@ -85,55 +104,70 @@ internal sealed class TuningOptions(Verb verb)
                 !isMixed && (call.Has(_anisotropy) || byDefault)
                     ? plain.WithAnisotropy(inputs.Dimension, call.Get(_anisotropy) == "rotated")
                     : plain;
-            return HasNugget(call, family) ? shaped.WithNugget() : shaped;
+            return HasNugget(call, options.Family) ? shaped.WithNugget() : shaped;
         }
 
-        Kernel kernel = _kernel.Read(call, inputs, Reshape, NamesOf(family));
+        Kernel kernel = _kernel.Read(call, inputs, Reshape, Foreign(options));
         IEnumerable<string> smoothness = call.Get(_fitNu)
             ? kernel
                 .Parameters.Select(p => p.Name)
                 .Where(name => name.TrimEnd("2345678".ToCharArray()) == "nu")
                 .DefaultIfEmpty("nu")
             : [];
-        foreach (string name in Expand(kernel, smoothness.Union(Bounded(call)).Except(NamesOf(family))))
+        foreach (string name in Expand(kernel, smoothness.Union(Bounded(call)).Except(Foreign(options))))
             kernel = kernel.Free(name, Value(call, _lower, name), Value(call, _upper, name));
-        return Expand(kernel, call.Names(_fix).Except(NamesOf(family))).Aggregate(kernel, (sofar, name) => sofar.Fix(name));
+        kernel = Expand(kernel, call.Names(_fix).Except(Foreign(options))).Aggregate(kernel, (sofar, name) => sofar.Fix(name));
+        foreach ((string given, LogNormalPrior prior) in Priors(call).Where(named => !Foreign(options).Contains(named.Name)).OrderBy(named => named.Name.Length))
+            kernel = Expand(kernel, [given]).Aggregate(kernel, (sofar, name) => sofar.WithPrior(name, prior.Median, prior.LogSd));
+        RequireFreePriors([.. kernel.Parameters, .. options.Family?.Parameters ?? [], .. options.GroupVariances]);
+        return kernel;
     }
 
     /// <summary>A solver's parameters, and then the nugget. One is a scale, unless it starts or is bounded below zero.</summary>
-    public Parameter[] ReadParameters(Call call, ResponseFamily? family)
+    public Parameter[] ReadParameters(Call call, FitOptions options)
     {
         call.Refuse("with --solver", [.. _kernel.All.Except([_kernel.Nugget, _kernel.Set]), _anisotropy, _fitNu]);
-        if (KernelOptions.Assignments(call, _kernel.Set).Any(assignment => !NamesOf(family).Contains(assignment.Name)))
-            throw new ArgumentException("With --solver, --set is for the family. Give the solver's values in --tune.");
+        if (KernelOptions.Assignments(call, _kernel.Set).Any(assignment => !Foreign(options).Contains(assignment.Name)))
+            throw new ArgumentException("With --solver, --set is for the family and the groups. Give the solver's values in --tune.");
         Parameter[] given = [.. KernelOptions.Assignments(call, Tune).Select(start => new Parameter(start.Name, start.Value))];
         Parameter? named = Array.Find(given, parameter => parameter.Name == "nugget");
         Parameter nugget = named
-            ?? (HasNugget(call, family) ? new("nugget", call.Get(_kernel.Nugget)) : new("nugget", 0) { IsFixed = true });
+            ?? (HasNugget(call, options.Family) ? new("nugget", call.Get(_kernel.Nugget)) : new("nugget", 0) { IsFixed = true });
         Parameter[] all = [.. given.Where(parameter => parameter.Name != "nugget"), nugget];
         if (
             call.Names(_fix)
                 .Union(Bounded(call))
-                .Except(all.Select(parameter => parameter.Name))
-                .Except(NamesOf(family))
+                .Union(Priors(call).Select(named => named.Name)).Except(all.Select(parameter => parameter.Name)).Except(Foreign(options))
                 .FirstOrDefault() is
             { } unknown
         )
             throw new ArgumentException($"There is no parameter '{unknown}'. Name it in --tune.");
         if (nugget.Value is null && call.Names(_fix).Contains("nugget"))
             throw new ArgumentException("A fixed nugget needs a value. Give --nugget.");
-        return Array.ConvertAll(all, parameter =>
+        all = Array.ConvertAll(all, parameter =>
             parameter with
             {
                 Lower = Value(call, _lower, parameter.Name),
                 Upper = Value(call, _upper, parameter.Name),
                 IsFixed = parameter.IsFixed || call.Names(_fix).Contains(parameter.Name),
                 IsPositive = parameter.Value > 0 && !(Value(call, _lower, parameter.Name) < 0),
+                Prior = Prior(call, parameter.Name),
             }
         );
+        RequireFreePriors([.. all, .. options.Family?.Parameters ?? [], .. options.GroupVariances]);
+        return all;
     }
 
     private static string[] NamesOf(ResponseFamily? family) => [.. family?.Parameters.Select(parameter => parameter.Name) ?? []];
+
+    /// <summary>The parameters that are not the covariance's.</summary>
+    private static string[] Foreign(FitOptions options) => [.. NamesOf(options.Family), .. options.GroupVariances.Select(parameter => parameter.Name)];
+
+    private static void RequireFreePriors(Parameter[] all)
+    {
+        if (Array.Find(all, parameter => parameter is { IsFixed: true, Prior: not null }) is { } held)
+            throw new ArgumentException($"{held.Name} is fixed, so its prior would do nothing. Free it with --lower or --upper, or leave it out of --fix.");
+    }
 
     /// <summary>A component's <c>length</c> stands for all its lengths, if they are named by their inputs.</summary>
     private static string[] Expand(Kernel kernel, IEnumerable<string> names) =>
@@ -153,6 +187,16 @@ internal sealed class TuningOptions(Verb verb)
             .OrderBy(given => given.Name.Length)
             .Select(given => (double?)given.Value)
             .LastOrDefault();
+
+    private IEnumerable<(string Name, LogNormalPrior Prior)> Priors(Call call) =>
+        call.Names(_prior)
+            .Select(text =>
+                text.LastIndexOf('=') is int at and > 0 && text[(at + 1)..].Split(':') is [string median, string width]
+                    ? (text[..at].Trim(), new LogNormalPrior(Call.Number(median, _prior), Call.Number(width, _prior)))
+                    : throw new ArgumentException($"--prior needs name=median:width, such as length=0.3:1.5, but got '{text}'.")
+            );
+
+    private LogNormalPrior? Prior(Call call, string name) => Priors(call).Where(named => named.Name == name).Select(named => (LogNormalPrior?)named.Prior).LastOrDefault();
 
     /// <summary>The other families have noise of their own.</summary>
     private bool HasNugget(Call call, ResponseFamily? family) =>

@@ -55,6 +55,9 @@ internal static class Report
             ["likelihoodError"] = Number(fit.LikelihoodError),
             ["parameters"] = ByName(fit.Parameters),
             ["standardErrors"] = ByName(fit.StandardErrors),
+            ["intervals"] = Each(fit.Parameters, (name, _) => fit.Intervals.TryGetValue(name, out (double Low, double High) ends) ? Numbers([ends.Low, ends.High]) : null),
+            ["priors"] = Each(fit.Priors, (_, prior) => Numbers([prior.Median, prior.LogSd])),
+            ["levels"] = Each(fit.Effects, (_, effects) => effects.Count),
             ["trend"] = Numbers(fit.Trend),
             ["trendErrors"] = Numbers(fit.TrendErrors),
             ["trendNames"] = new JsonArray([.. trendNames.Select(name => (JsonNode)name)]),
@@ -93,12 +96,16 @@ internal static class Report
             Print(report, "", output);
     }
 
+    private static JsonObject Each<T>(IReadOnlyDictionary<string, T> named, Func<string, T, JsonNode?> describe) => new(named.Select(entry => KeyValuePair.Create(entry.Key, describe(entry.Key, entry.Value))));
+
     private static void Print(JsonObject report, string prefix, TextWriter output)
     {
         foreach ((string key, JsonNode? value) in report)
         {
             if (value is JsonObject group)
                 Print(group, $"{prefix}{key}.", output);
+            else if (value is JsonArray { Count: > 0 } list && list[0] is JsonObject)
+                list.Index().ToList().ForEach(item => Print((JsonObject)item.Item!, $"{prefix}{key}.{item.Index + 1}.", output));
             else if (value is not (null or JsonArray { Count: 0 }))
                 output.WriteLine(
                     $"{prefix + key, -25} {Text(value, precise: key.StartsWith("log", StringComparison.Ordinal) || key == "trend")}"

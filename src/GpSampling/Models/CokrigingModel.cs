@@ -81,6 +81,21 @@ public sealed class CokrigingModel : IDisposable
         return At(sites, covariates, [.. Enumerable.Range(0, Outputs)]).Sample(seed, first: 0, count);
     }
 
+    /// <summary>Weighted sums of one output over regions, as <see cref="RowForecasts.Totals"/> gives them.</summary>
+    public Total[] Totals(
+        Sites sites,
+        int output,
+        ReadOnlySpan<double> weights = default,
+        IReadOnlyList<string>? regions = null,
+        RowMatrix covariates = default,
+        ulong seed = 0,
+        CancellationToken cancellation = default
+    )
+    {
+        using var interruption = new Interruption(cancellation);
+        return new RegionSums(At(sites, covariates, [Require.Between(output, 0, Outputs - 1)]), weights, regions).Run(seed);
+    }
+
     /// <summary>A new model with further rows, given as to <see cref="Fit"/>, and the same kernel and matrices.</summary>
     public CokrigingModel Add(
         Sites sites,

@@ -1,4 +1,4 @@
-using System.Numerics.Tensors;
+
 
 namespace GpSampling;
 
@@ -40,7 +40,12 @@ internal sealed class Forecast
         _targets = targets;
     }
 
-    private int Count => _inputs.Count;
+    public int Count => _inputs.Count;
+
+    public ModelState State => _state;
+
+    /// <summary>The forecasts whose even mixture this is: itself, unless the model averages over its parameters.</summary>
+    public Forecast[] Members => _state.Members.Length == 0 ? [this] : [.. _state.Members.Zip(_predictor.Members, (state, predictor) => new Forecast(state, predictor, _targets))];
 
     private WorkerTeam Team => _state.Setting.Team;
 
@@ -69,13 +74,8 @@ internal sealed class Forecast
         for (int i = 0; i < Count; i++)
             (means[i], variances[i]) = (Unit(i) * means[i], Unit(i) * Unit(i) * variances[i]);
 
-        // A target that is a row's missing value has that row's nugget already.
-        double[][]? between = _targets.Outputs is null ? null : _state.Matrix(Family.OutputNoise);
-        double Nugget(int i) =>
-            between is null ? _state.Setting.Nugget
-            : _targets.Rows?[i] >= 0 ? 0
-            : between[_targets.Outputs![i]][_targets.Outputs[i]];
-        return new Prediction(means, variances, Nugget, _state.Family)
+        double[] nuggets = Nuggets();
+        return new Prediction(means, variances, target => nuggets[target], _state.Family)
         {
             NeedsSizes = _state.Problem.Given.HasSizes,
             Error = _predictor.How.Error,
@@ -84,38 +84,60 @@ internal sealed class Forecast
         };
     }
 
+    /// <summary>The nugget that a new row adds at each target. One that is a row's missing value has that row's nugget already.</summary>
+    public double[] Nuggets()
+    {
+        double[][]? between = _targets.Outputs is null ? null : _state.Matrix(Family.OutputNoise);
+        double nugget = _state.Members.DefaultIfEmpty(_state).Average(member => member.Setting.Nugget);
+        double Nugget(int i) =>
+            between is null ? nugget
+            : _targets.Rows?[i] >= 0 ? 0
+            : between[_targets.Outputs![i]][_targets.Outputs[i]];
+        return [.. Enumerable.Range(0, Count).Select(Nugget)];
+    }
+
     public double[] Sample(ulong seed, long first, int count)
     {
         ArgumentOutOfRangeException.ThrowIfNegative(first);
         var noise = new Noise(seed, (ulong)first, Require.Between(count, 1, Array.MaxLength / Count));
-        int p = _state.Problem.Design.Count;
-        double[] means = new double[Count];
-        double[] loadings = new double[Count * p];
-        Run(Nearby(), means, [], loadings, null);
-        double[] samples = Deviations(noise, means, loadings);
+        Forecast[] members = Members;
+        if (members.Length == 1)
+            return members[0].Jointly(drawsMany: false, joint => joint.Draw(noise));
 
-        Team.For(count, 1, (sample, _, _) =>
+        // Sample k is of member k mod m, whose own stream it goes on with.
+        double[] samples = new double[count * Count];
+        for (int place = 0; place < Math.Min(count, members.Length); place++)
         {
-            double[] z = new double[p];
-            noise.Substream(1).Fill(sample, z);
-            Span<double> drawn = samples.AsSpan(sample * Count, Count);
-            for (int i = 0; i < Count; i++)
-                drawn[i] = Unit(i) * (drawn[i] + (means[i] + TensorPrimitives.Dot<double>(loadings.AsSpan(i * p, p), z)));
-        });
+            (long number, long member) = Math.DivRem(first + place, members.Length);
+            var own = new Noise(StreamOf((int)member, seed), (ulong)number, WorkerTeam.Chunks(count - place, members.Length));
+            double[] drawn = members[member].Jointly(drawsMany: false, joint => joint.Draw(own));
+            for (int i = 0; i < own.Count; i++)
+                drawn.AsSpan(i * Count, Count).CopyTo(samples.AsSpan((place + (i * members.Length)) * Count));
+        }
+
         return samples;
     }
 
-    private double Unit(int target) => _state.Problem.Source.Scales[_targets.Outputs?[target] ?? 0];
+    /// <summary>The seed of a member, whose streams are apart from those of the others.</summary>
+    public static ulong StreamOf(int member, ulong seed) => seed ^ ((ulong)member * 0xD1B54A32D192ED03);
 
-    /// <summary>A target that is named twice gets the same deviation both times.</summary>
-    private double[] Deviations(Noise noise, double[] means, double[] loadings)
+    /// <summary>Does some work with the joint posterior of the targets under one member. The work returns null if a draw does.</summary>
+    public T Jointly<T>(bool drawsMany, Func<JointPosterior, T?> work)
+        where T : class
     {
-        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null
-            ? _inputs.Distinct()
-            : (_inputs, [.. Enumerable.Range(0, Count)]);
+        long length = (long)Count * _state.Problem.Design.Width;
+        if (_state.Problem.Design.Levels.Count > 0)
+            MemoryLimitException.ThrowIfOver(length * sizeof(double), Math.Min(MemoryLimitException.Allowed(_state.Problem.Options.MaxBytes), (long)Array.MaxLength * sizeof(double)));
+        double[] means = new double[Count];
+        double[] loadings = new double[length];
+        Run(Nearby(), means, [], loadings, null);
+
+        // A target that is named twice gets the same deviation both times.
+        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null ? _inputs.Distinct() : (_inputs, [.. Enumerable.Range(0, Count)]);
         int[] targetOf = new int[places.Count];
         for (int target = 0; target < Count; target++)
             targetOf[placeOf[target]] = target;
+
         double[] VariancesAt(int[] chosen)
         {
             double[] variances = new double[Count];
@@ -124,14 +146,11 @@ internal sealed class Forecast
             return Array.ConvertAll(targets, target => variances[target]);
         }
 
-        double[] drawn = new SamplerChoice(
-            new(_predictor.Kriging, places, _targets.Functionals, VariancesAt),
-            _state.Outcome.Method
-        ).Draw(noise);
-        return places.Count == Count
-            ? drawn
-            : [.. drawn.Chunk(places.Count).SelectMany(field => placeOf.Select(place => field[place]))];
+        var choice = new SamplerChoice(new(_predictor.Kriging, places, _targets.Functionals, VariancesAt), _state.Outcome.Method, drawsMany);
+        return choice.Use(sampler => work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings)));
     }
+
+    private double Unit(int target) => _state.Problem.Source.Scales[_targets.Outputs?[target] ?? 0];
 
     /// <summary>The targets with near ones in a row, since those share work.</summary>
     private int[] Nearby()
@@ -154,7 +173,8 @@ internal sealed class Forecast
                 Coordinates = _inputs.Coordinates,
                 Covariates = _targets.Covariates,
                 Outputs = _targets.Outputs,
-                Replicate = _targets.Replicate,
+Levels = _targets.Levels,
+Replicate = _targets.Replicate,
                 Functionals = _targets.Functionals,
                 Order = order.AsSpan(first..end),
                 Means = means,

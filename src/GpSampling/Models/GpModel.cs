@@ -196,7 +196,7 @@ public sealed class GpModel : IDisposable
         ArgumentNullException.ThrowIfNull(more);
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return new(Fitting.Hold(State, Observations.Concat(more), checks: true), Labels);
+        return new(Averaging.Hold(State, Observations.Concat(more), checks: true), Labels);
     }
 
     /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same. With over twice the rows that those were tuned to, it starts afresh.</summary>
@@ -204,7 +204,7 @@ public sealed class GpModel : IDisposable
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return new(Fitting.Refit(State, observations ?? Observations), Labels);
+        return new(Averaging.Around(Fitting.Refit(State, observations ?? Observations)), Labels);
     }
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
@@ -266,13 +266,13 @@ public sealed class GpModel : IDisposable
         using Lock.Scope alone = _gate.EnterScope();
         _disposed = true;
         _ready?.Dispose();
-        State.Setting.Prior?.Dispose();
+        State.Release();
     }
 
     internal static GpModel Fit(Observations observations, Source source, FitOptions? options, CancellationToken cancellation)
     {
         using var interruption = new Interruption(cancellation);
-        return new(Fitting.Fit(new Problem(observations, source, options)));
+        return new(Averaging.Around(Fitting.Fit(new Problem(observations, source, options))));
     }
 
     internal static GpModel Read(Stream stream, Kernel? kernel, BlackBox? box, FitOptions unsaved)

@@ -17,6 +17,7 @@ public sealed class Likelihood : IDisposable
 
     private Likelihood(Problem problem)
     {
+        problem = problem.WithEach(parameter => parameter with { Prior = null });
         problem.RequireLikelihood();
         _problem = problem;
         _logJacobian = problem.LogJacobian;
@@ -40,7 +41,8 @@ public sealed class Likelihood : IDisposable
 
     /// <summary>
     /// The free parameters in the order of the arguments, with starting values and bounds filled in. Under Laplace's approximation
-    /// the family's follow, and then the trend's coefficients <c>trend0</c>, <c>trend1</c> and so on, which cannot be profiled out.
+    /// the family's follow the covariance's. Then come the variances of any groups, and under that approximation the trend's
+    /// coefficients <c>trend0</c>, <c>trend1</c> and so on, which cannot be profiled out. Priors are left out.
     /// </summary>
     public IReadOnlyList<Parameter> Parameters { get; }
 

@@ -89,8 +89,10 @@ public static class ModelChecks
     {
         double[][] columns = state.Problem.Design.Columns;
         int p = state.Problem.Design.Count;
+        LevelColumns levels = state.Problem.Design.Levels;
         return columns.Skip(p).Take(2).Sum(column => column[row])
-            - state.Trend.Correction.Select((value, a) => value * columns[a][row]).Sum();
+            - state.Trend.Correction.Skip(levels.Count).Select((value, a) => value * columns[a][row]).Sum()
+            - (levels.Count > 0 ? levels.Matrix.Dot(row, state.Trend.Correction) : 0);
     }
 
     /// <summary>Writes (k(i, i) + k(j, j))/2 − k(i, j) for the rows j before i.</summary>

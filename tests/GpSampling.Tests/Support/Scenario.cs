@@ -22,11 +22,19 @@ internal sealed class Scenario
     private readonly double[] _noise;
     private readonly double[][] _values;
 
+    // By group, and then by row. Some targets have levels that the data lack, or none.
+    private readonly string[][] _levels;
+    private readonly string[] _category;
+
     public Scenario(int seed)
     {
         _random = new Random(seed);
         IsSolver = Chance(0.15);
         Family = Pick("", "", "", "", "", "lognormal", "poisson", "binomial", "gamma", "negative-binomial", "student");
+
+        // The terms have a stream of their own.
+        var terms = new Random(seed + 1_000_000);
+        Family = IsLaplace && terms.NextDouble() < 0.2 ? "tweedie" : Family;
 
         // What cannot work is drawn too, but less often.
         bool Feature(double chance, bool works) => Chance(works ? chance : 0.02);
@@ -36,6 +44,9 @@ internal sealed class Scenario
         HasNugget = Chance(IsLaplace ? 0.25 : 0.8);
         HasSizes = Outputs == 1 && Feature(0.6, Family is not ("" or "student"));
         IsFree = Chance(0.7);
+        int groups = Outputs == 1 && terms.NextDouble() < (Replicates == 1 ? 0.4 : 0.05) ? terms.Next(1, 3) : 0;
+        bool hasCategory = Outputs == 1 && terms.NextDouble() < 0.2;
+        HasPrior = terms.NextDouble() < 0.2;
 
         // With fewer rows the trends of several outputs can cancel between them, and the likelihood has no maximum.
         Rows = _random.Next(30, Outputs == 1 ? 150 : 75);
@@ -53,12 +64,15 @@ internal sealed class Scenario
                 "binomial" => ResponseFamily.Binomial,
                 "gamma" => ResponseFamily.Gamma(),
                 "negative-binomial" => ResponseFamily.NegativeBinomial(),
-                "student" => ResponseFamily.Student().Fix("scale", 0.5),
+                "tweedie" => ResponseFamily.Tweedie().Free("power", 1.2, 1.8).Free("dispersion", 0.2, 10),
+"student" => ResponseFamily.Student().Fix("scale", 0.5),
                 _ => null,
             },
             Trend = Pick(Enum.GetValues<Trend>()),
             Reml = Feature(0.4, !IsLaplace),
             Method = method,
+            Average = terms.NextDouble() < 0.15,
+            GroupVariances = [.. Enumerable.Range(0, groups).Select(g => new Parameter($"variance_g{g}", IsFree ? null : 0.3) { IsFixed = !IsFree })],
             Neighbors = Pick(6, 10, 15),
             PredictionNeighbors = 15,
             Tolerance = Pick(0.01, 0.05, 0.2),
@@ -75,7 +89,9 @@ internal sealed class Scenario
                 Refinement = Pick(0, 5e4, 1e6),
                 FewTargets = Pick(4, 100),
                 Rarity = Pick(1.2, 6),
-                Neighbors = 15,
+                FewLevels = terms.Next(2) * 100,
+LevelSolves = terms.Next(4) * 1e4,
+Neighbors = 15,
             },
         };
         Steps = [.. Enumerable.Range(0, _random.Next(4)).Select(_ => Pick("add", "refit", "save"))];
@@ -101,6 +117,11 @@ internal sealed class Scenario
         _sizes = [.. placeOf.Select(_ => HasSizes || Family == "binomial" ? _random.Next(2, 9) : 1.0)];
         HasSizes |= Family == "binomial" && Outputs == 1;
         _noise = [.. placeOf.Select(_ => HasNoise ? 0.2 * _random.NextDouble() : 0)];
+        string Level(int row, int levels) =>
+            row < Rows ? $"{terms.Next(levels)}"
+            : terms.Next(5) switch { 0 => null, 1 => "new", _ => $"{terms.Next(levels)}" };
+        _levels = [.. Enumerable.Range(0, groups).Select(g => placeOf.Select((_, row) => Level(row, 4 + (8 * g))).ToArray())];
+        _category = hasCategory ? [.. placeOf.Select((_, row) => "bac"[row % 3].ToString())] : null;
         _values = DrawValues(missing: Pick(0, 0.1));
     }
 
@@ -122,6 +143,8 @@ internal sealed class Scenario
 
     public bool IsFree { get; }
 
+    public bool HasPrior { get; }
+
     public FitOptions Options { get; }
 
     public string[] Steps { get; }
@@ -136,6 +159,7 @@ internal sealed class Scenario
         {
             Kernel kernel = IsFree ? Kernel.Matern(_nu) : Kernel.Matern(_nu).Fix("variance", 1).Fix("length", _length);
             kernel = IsFree ? kernel.Free("length", _length / 3, 3 * _length).Free("variance", 0.1, 10) : kernel;
+            kernel = HasPrior ? kernel.WithPrior("length", _length, 0.5) : kernel;
             return !HasNugget ? kernel
                 : IsFree || Outputs > 1 ? kernel.WithNugget().Free("nugget", lower: 1e-3)
                 : kernel.WithNugget(_nugget).Fix("nugget");
@@ -158,6 +182,7 @@ internal sealed class Scenario
                     IsFixed = !IsFree,
                     Lower = _length / 2,
                     Upper = 2 * _length,
+Prior = HasPrior ? new(_length, 0.5) : null,
                 },
                 new("nu", 1) { IsFixed = true },
             ],
@@ -180,7 +205,8 @@ internal sealed class Scenario
                 (IsLaplace && Outputs > 1, "Co-kriging is for Gaussian"),
                 (IsLaplace && Options.Reml, "Restricted likelihood"),
                 (IsLaplace && (Replicates > 1 || HasNoise), "Replicated fields and known noise"),
-                (HasSizes && Family == "", "need a family"),
+                (_levels.Length > 0 && Replicates > 1, "Groups do not work with replicated"),
+(HasSizes && Family == "", "need a family"),
                 (HasSizes && Family == "student", "takes no exposure"),
             }
                 .Where(rule => rule.Applies)
@@ -201,9 +227,18 @@ internal sealed class Scenario
             [.. _covariates[rows].SelectMany(row => row)],
             HasNoise ? _noise[rows] : []
         );
+        data = _levels.Index().Aggregate(data, (sofar, group) => sofar.WithGroups($"g{group.Index}", group.Item[rows]));
+        data = _category is null ? data : data.WithCategories("kind", _category[rows]);
         return !HasSizes ? data
             : Family == "binomial" ? data.WithTrials(_sizes[rows])
             : data.WithExposure(_sizes[rows]);
+    }
+
+    public NewRows TargetRows()
+    {
+        var rows = new NewRows(SitesOf(Targets), [.. _covariates[Targets].SelectMany(row => row)]) { Replicate = Replicates - 1 };
+        rows = _levels.Index().Aggregate(rows, (sofar, group) => sofar.WithLevels($"g{group.Index}", group.Item[Targets]));
+        return _category is null ? rows : rows.WithLevels("kind", _category[Targets]);
     }
 
     /// <summary>The reference at a fit's values: its log-likelihood, and for the last replicate the targets of one output after another.</summary>
@@ -229,7 +264,8 @@ internal sealed class Scenario
                 bool oneRow =
                     _cells[left[i].Row] == _cells[right[j].Row] && RowOf(left[i]) >= 0 && RowOf(left[i]) == RowOf(right[j]);
                 return (b[left[i].Output][right[j].Output] * k[left[i].Row, right[j].Row])
-                    + (oneRow ? n[left[i].Output][right[j].Output] + _noise[RowOf(left[i])] : 0);
+                    + Shared(left[i].Row, right[j].Row, g => fit.Parameters[$"variance_g{g}"])
++ (oneRow ? n[left[i].Output][right[j].Output] + _noise[RowOf(left[i])] : 0);
             });
 
         double[] Linked(int replicate) =>
@@ -238,13 +274,13 @@ internal sealed class Scenario
                     _values[cell.Row][cell.Output + replicate] is var y && Family == "" ? y : Math.Log(y / _sizes[cell.Row])
                 ),
             ];
-        double shape = fit.Parameters.GetValueOrDefault("shape");
+        
         DenseModel model = IsLaplace
             ? DenseModel.Laplace(
                 Between(seen, seen),
                 Design(seen),
                 [.. fit.Trend],
-                (i, predictor) => LogDensity(seen[i].Row, predictor, shape),
+                (i, predictor) => LogDensity(seen[i].Row, predictor, fit.Parameters),
                 Family == "student" ? 5 / (7 * 0.25) : null
             )
             : new(Between(seen, seen), Design(seen), [.. Enumerable.Range(0, Replicates).Select(Linked)], Options.Reml);
@@ -268,7 +304,7 @@ internal sealed class Scenario
 
     public override string ToString() =>
         $"{(IsSolver ? "solver" : $"Matern {_nu}")} {Family} {Rows} rows in {_sites.Dimension}-D, nugget {_nugget}, {Outputs} outputs, {Replicates} replicates, "
-        + $"{Options.Method}, {Options.Trend}, REML {Options.Reml}, free {IsFree}, noise {HasNoise}, [{string.Join(' ', Steps)}]";
+        + $"{Options.Method}, {Options.Trend}, REML {Options.Reml}, free {IsFree}, noise {HasNoise}, {_levels.Length} groups, prior {HasPrior}, average {Options.Average}, [{string.Join(' ', Steps)}]";
 
     private bool Chance(double chance) => _random.NextDouble() < chance;
 
@@ -278,6 +314,10 @@ internal sealed class Scenario
         from output in Enumerable.Range(0, Outputs)
         from row in Enumerable.Range(first, count)
         select (row, output);
+
+    /// <summary>The covariance that two rows have through their levels.</summary>
+    private double Shared(int first, int second, Func<int, double> variance) =>
+        _levels.Select((levels, g) => first == second || (levels[first] is not null && levels[first] == levels[second]) ? variance(g) : 0).Sum();
 
     private Matrix Correlation(double length)
     {
@@ -294,15 +334,17 @@ internal sealed class Scenario
                 .. Options.Trend == Trend.None ? [] : (double[])[1],
                 .. Options.Trend == Trend.Linear ? _sites[row] : [],
                 .. _covariates[row],
-            ];
+.. _category is null ? [] : (double[])[_category[row] == "b" ? 1 : 0, _category[row] == "c" ? 1 : 0],
+];
         int width = Terms(0).Length;
         return Matrix.Build.Dense(cells.Length, Outputs * width, (i, j) =>
             j / width == cells[i].Output ? Terms(cells[i].Row)[j % width] : 0
         );
     }
 
-    private double LogDensity(int row, double predictor, double shape)
+    private double LogDensity(int row, double predictor, IReadOnlyDictionary<string, double> parameters)
     {
+        double shape = parameters.GetValueOrDefault("shape");
         double y = _values[row][0];
         double mean = _sizes[row] * Math.Exp(predictor);
         return Family switch
@@ -311,7 +353,8 @@ internal sealed class Scenario
             "binomial" => Binomial.PMFLn(1 / (1 + Math.Exp(-predictor)), (int)_sizes[row], (int)y),
             "gamma" => Gammas.PDFLn(shape, shape / mean, y),
             "negative-binomial" => NegativeBinomial.PMFLn(shape, shape / (shape + mean), (int)y),
-            _ => StudentT.PDFLn(predictor, 0.5, 4, y),
+            "tweedie" => CompoundPoisson.LogDensity(y, mean, parameters["dispersion"], parameters["power"]),
+_ => StudentT.PDFLn(predictor, 0.5, 4, y),
         };
     }
 
@@ -319,6 +362,7 @@ internal sealed class Scenario
     private double[][] DrawValues(double missing)
     {
         Matrix covariance = Correlation(_length) + ((_nugget + 1e-9) * Matrix.Build.DenseIdentity(_sites.Count));
+        covariance += Matrix.Build.Dense(_sites.Count, _sites.Count, (i, j) => Shared(i, j, _ => 0.3));
         double[][] fields = [.. Enumerable.Range(0, Outputs + Replicates).Select(_ => Problems.Draw(covariance, _random.Next()))];
         double Value(int row, int column)
         {
@@ -337,7 +381,8 @@ internal sealed class Scenario
                 "binomial" => Binomial.Sample(_random, 1 / (1 + Math.Exp(-eta)), (int)_sizes[row]),
                 "gamma" => Gammas.Sample(_random, 3, 3 / mean),
                 "negative-binomial" => Poisson.Sample(_random, Gammas.Sample(_random, 3, 3 / mean)),
-                _ => StudentT.Sample(_random, eta, 0.5, 4),
+                "tweedie" => CompoundPoisson.Sample(_random, mean, 1.5, 1.5),
+_ => StudentT.Sample(_random, eta, 0.5, 4),
             };
         }
 

@@ -186,6 +186,9 @@ public sealed class Kernel
     public Kernel Free(string name, double? lower = null, double? upper = null) =>
         Change(name, parameter => parameter with { IsFixed = false, Lower = lower, Upper = upper });
 
+    /// <summary>Gives a positive parameter a log-normal prior, by its median and the standard deviation of its logarithm.</summary>
+    public Kernel WithPrior(string name, double median, double logSd) => Change(name, parameter => parameter with { Prior = new(median, logSd) });
+
     /// <summary>The covariance of the field between two points, without the nugget.</summary>
     public double Covariance(ReadOnlySpan<double> first, ReadOnlySpan<double> second)
     {

@@ -17,7 +17,13 @@ public sealed record Parameter(string Name, double? Value)
     /// <summary>Whether it is a positive scale, which is tuned through its logarithm. True by default.</summary>
     public bool IsPositive { get; init; } = true;
 
+    /// <summary>With a prior, tuning finds the mode of the posterior of the logarithm. It has no effect while the parameter is fixed.</summary>
+    public LogNormalPrior? Prior { get; init; }
+
     internal Role Role { get; init; }
+
+    /// <summary>Whether it cannot be negative, and so can have a prior.</summary>
+    internal bool IsScale => IsPositive || Role == Role.Nugget;
 
     internal bool IsAtBound => Value == Lower || Value == Upper;
 
@@ -62,6 +68,19 @@ public sealed record Parameter(string Name, double? Value)
         return Admits(value + step) && !(value + step > Upper) ? step : -step;
     }
 
+    /// <summary>The value ± 1.96 standard errors within the bounds, in the logarithm unless the parameter may be 0 or less.</summary>
+    internal (double Low, double High) Interval(double standardError)
+    {
+        double value = Value!.Value;
+        double End(double z) =>
+            Math.Clamp(
+                IsPositive || Prior is not null ? value * Math.Exp(z * standardError / value) : value + (z * standardError),
+                Lower ?? double.MinValue,
+                Upper ?? double.MaxValue
+            );
+        return (End(-StandardNormal.Interval), End(StandardNormal.Interval));
+    }
+
     internal Parameter Validated()
     {
         foreach (
@@ -83,8 +102,18 @@ public sealed record Parameter(string Name, double? Value)
 
         if (Lower > Upper || Value < Lower || Value > Upper)
             throw Require.OutOfRange(Name, $"{Name} is {Value}, which does not fit its bounds {Lower} and {Upper}.");
+        if (Prior is { } prior && PriorFault(prior) is { } fault)
+            throw Require.OutOfRange(Name, $"The prior of {Name} {fault}.");
         return this;
     }
+
+    private string? PriorFault(LogNormalPrior prior) =>
+        !IsScale ? "is log-normal, but the parameter is not a positive scale"
+        : !(prior is { Median: > 0, LogSd: > 0 } && double.IsFinite(prior.Median + prior.LogSd)) ? "needs a median and a width that are positive and finite"
+        : prior.Median < Lower ? FormattableString.Invariant($"has the median {prior.Median}, below its lower bound {Lower}")
+        : prior.Median > Upper ? FormattableString.Invariant($"has the median {prior.Median}, above its upper bound {Upper}")
+        : !Admits(prior.Median) ? FormattableString.Invariant($"has the median {prior.Median}, outside the bounds of such a parameter")
+        : null;
 }
 
 /// <summary>What a parameter means, which decides its first guess and its default bounds.</summary>

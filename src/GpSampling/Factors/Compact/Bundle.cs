@@ -188,6 +188,8 @@ internal readonly struct Bundle
 
     public void Solve(Span<double> vector) => _kernels.BundleSolve(Matrix, Order, vector);
 
+    public void SolveTransposed(Span<double> vector) => _kernels.BundleSolveTransposed(Matrix, Order, vector);
+
     public void Multiply(ReadOnlySpan<double> matrix, ReadOnlySpan<double> vector, Span<double> product) =>
         _kernels.BundleMultiply(matrix, Order, vector, product);
 

@@ -67,7 +67,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
     private DenseEngine Dense =>
         new(
             Inverts: !needsFisher
-                && problem is { Data.Replicates: 1, Options.Reml: false }
+                && problem is { Data.Replicates: 1, Options.Reml: false, Design.Levels.Count: 0 }
                 && Size > _sizes.Tiny
                 && (
                     problem.Source.Parameters.Count(p => !p.IsFixed) >= 4
@@ -181,7 +181,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
     }
 
     /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
-    private bool NeedsPosterior(Summit summit) =>
+    private bool NeedsPosterior(Summit summit) => problem.Design.Levels.Count <= _sizes.FewLevels &&
         PredictionChoice.SuitsPosterior(summit.Setting)
         && (
             problem.Places.Count < problem.Data.Count

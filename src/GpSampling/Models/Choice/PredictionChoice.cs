@@ -15,6 +15,8 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 
     private int Count => setting.Problem.Places.Count;
 
+    private bool AffordsLevels => (double)setting.Problem.Data.Count * setting.Problem.Design.Levels.Count <= _sizes.LevelSolves;
+
     private double Tolerance => setting.Options.PredictionTolerance;
 
     /// <summary>Without noise a posterior factor adds nothing.</summary>
@@ -72,7 +74,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         if (best.How.Error > Tolerance)
             best = Better(
                 best,
-                SuitsPosterior(setting) ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
+                SuitsPosterior(setting) && AffordsLevels ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
             );
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
     }

@@ -4,7 +4,10 @@ namespace GpSampling;
 /// Chooses how the deviations of a field from its predicted mean are drawn. An approximate way is used only if its own
 /// variances match the predicted ones. The order in which they are tried decides a seed's field.
 /// </summary>
-internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
+/// <param name="request">The targets.</param>
+/// <param name="tuned">The model's method.</param>
+/// <param name="drawsMany">Whether thousands of samples will be drawn. Matheron's rule pays for every observation in each, and then comes last.</param>
+internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool drawsMany)
 {
     // Up to this many targets are all checked, and of more an even sample of this size.
     private const int MostChecked = 512;
@@ -20,8 +23,9 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
         && _setting.Options.Ordering is null
         && (_setting.Problem.Data.Count <= _sizes.Exact || tuned == FitMethod.Exact);
 
-    /// <summary>The samples, one after another.</summary>
-    public double[] Draw(Noise noise)
+    /// <summary>Does some work with the first sampler that serves. The work returns null if the sampler does.</summary>
+    public T Use<T>(Func<Sampler, T?> work)
+        where T : class
     {
         double best = double.PositiveInfinity;
         foreach (ModelEngine engine in Candidates())
@@ -32,8 +36,8 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
             // Beside Matheron's rule an exact sampler stands by, so it must do better than the tolerance asks.
             if (error > (engine is DenseEngine ? Tolerance / 3 : Tolerance + request.Kriging.How.Error) || sampler is null)
                 best = Math.Min(best, error);
-            else if (TryDraw(sampler, noise) is { } samples)
-                return samples;
+            else if (Try(sampler, work) is { } result)
+                return result;
         }
 
         throw new ToleranceNotMetException(
@@ -43,11 +47,12 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
         );
     }
 
-    private static double[]? TryDraw(Sampler sampler, Noise noise)
+    private static T? Try<T>(Sampler sampler, Func<Sampler, T?> work)
+        where T : class
     {
         try
         {
-            return sampler.Draw(noise);
+            return work(sampler);
         }
         catch (NotPositiveDefiniteException) when (sampler is PivotedSampler)
         {
@@ -69,8 +74,9 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
         bool noisy = PredictionChoice.SuitsPosterior(_setting);
         bool local = how.Method == PredictionMethod.Local || !noisy;
         int usual = _sizes.Times(sites + request.Sites.Count <= _sizes.FewSitesToSample ? 1 : 0.5);
-        if (exact && SuitsMatheron)
-            yield return new DenseEngine(Neighbors: _setting.Options.PredictionNeighbors);
+        var matheron = new DenseEngine(Neighbors: _setting.Options.PredictionNeighbors);
+        if (exact && SuitsMatheron && !drawsMany)
+            yield return matheron;
         if (exact && request.Sites.Count <= _sizes.FewTargets)
             yield return new DenseEngine();
         if (local)
@@ -81,6 +87,8 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned)
             yield return new LocalEngine(_sizes.Times(3));
         if (noisy && sites > _sizes.MostDense)
             yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(2));
+        if (exact && SuitsMatheron && drawsMany)
+            yield return matheron;
         if (exact || sites <= _sizes.MostDense)
             yield return new DenseEngine();
     }

@@ -32,6 +32,7 @@ internal sealed class Design
     public Design(Observations data, Trend trend)
     {
         _trend = trend;
+        Levels = new LevelColumns(data);
         _width = (trend == Trend.None ? 0 : 1) + (trend == Trend.Linear ? data.Sites.Dimension : 0) + data.CovariateCount;
         double[][] raw = Raw(data);
         bool Owns(int j, int row) => data.OutputOf(row) == j / _width;
@@ -85,6 +86,11 @@ internal sealed class Design
 
     /// <summary>The number of trend columns, p.</summary>
     public int Count => _mixes.Count;
+
+    public LevelColumns Levels { get; }
+
+    /// <summary>The number of all coefficients: those of the levels, and then the trend's.</summary>
+    public int Width => Levels.Count + Count;
 
     public List<int> OutputOfColumn { get; } = [];
 
@@ -187,9 +193,30 @@ internal sealed class Design
     private ReadOnlySpan<double> Part(double[] all, int output) => all.AsSpan(output * _width, _width);
 }
 
-/// <summary>The trend in the design's columns: its correction to least squares, and the Cholesky factor of that correction's precision.</summary>
+/// <summary>
+/// The effects of the levels and then the trend in the design's columns: their correction to least squares, and the Cholesky
+/// factor of that correction's precision.
+/// </summary>
 internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFactor)
 {
+    /// <summary>The last p coefficients. The last block of a Cholesky factor is that of their precision, with the others unknown.</summary>
+    public TrendEstimate Last(int p)
+    {
+        int all = Correction.Length;
+        return new(Correction[^p..], [.. Enumerable.Range(all - p, p).SelectMany(row => PrecisionFactor[(((row + 1) * all) - p)..((row + 1) * all)])]);
+    }
+
+    /// <summary>The last coefficients at other values, and the first at their best for those: u − L₁₁⁻ᵀL₂₁ᵀ(β′ − β).</summary>
+    public TrendEstimate Given(double[] last)
+    {
+        int all = Correction.Length;
+        double[] shift = new double[all - last.Length];
+        for (int a = shift.Length; a < all; a++)
+            TensorPrimitives.MultiplyAdd<double>(PrecisionFactor.AsSpan(a * all, shift.Length), last[a - shift.Length] - Correction[a], shift, shift);
+        SmallMatrix.SolveTransposed(PrecisionFactor, all, shift);
+        return this with { Correction = [.. Correction.Zip(shift, (effect, move) => effect - move), .. last] };
+    }
+
     /// <summary>Whether it is a finite estimate of so many coefficients.</summary>
     public bool IsValid(int p) =>
         Correction.Length == p

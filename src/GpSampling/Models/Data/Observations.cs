@@ -3,8 +3,10 @@ using System.Diagnostics;
 namespace GpSampling;
 
 /// <summary>Measurements of a field. A row with a missing (NaN) value, covariate or noise variance is left out and counted. Immutable.</summary>
-public sealed class Observations
+public sealed partial class Observations
 {
+    private IReadOnlyList<string>? _covariateNames;
+
     /// <summary>Copies the measurements.</summary>
     /// <param name="sites">Where each was taken. For a functional, a point in the middle of what it averages.</param>
     /// <param name="values">N numbers, or several such vectors for independent replicates with a common trend.</param>
@@ -24,9 +26,7 @@ public sealed class Observations
         Replicates = Require.Vectors(values.Length, all, nameof(values));
         CovariateCount = Require.Between(
             covariates.IsEmpty ? 0 : Require.Vectors(covariates.Length, all, nameof(covariates)),
-            0,
-            100,
-            "the number of covariates"
+            0, MostCovariates, "the number of covariates"
         );
         Require.Length(noiseVariances.IsEmpty ? all : noiseVariances.Length, all, nameof(noiseVariances));
         Require.Length(functionals?.RowCount ?? all, all, nameof(functionals));
@@ -86,11 +86,11 @@ public sealed class Observations
     /// <summary>The number of replicated fields.</summary>
     public int Replicates { get; }
 
-    /// <summary>The covariates of each row.</summary>
-    public int CovariateCount { get; }
+    /// <summary>The covariates of each row, with one for each level of a categorical one but its first.</summary>
+    public int CovariateCount { get; private set; }
 
-    /// <summary>A name for each covariate, which messages then use. Null to count them.</summary>
-    public IReadOnlyList<string>? CovariateNames { get; init; }
+    /// <summary>A name for each numeric covariate, which reports and messages then use. Null to count them.</summary>
+    public IReadOnlyList<string>? CovariateNames { get => _covariateNames; init => _covariateNames = value; }
 
     /// <summary>The number that each row had among those that were given. The outputs of one given row share it, and their nugget.</summary>
     internal int[] Rows { get; private set; }
@@ -148,7 +148,7 @@ public sealed class Observations
     }
 
     internal string CovariateName(int index) =>
-        CovariateNames?.ElementAtOrDefault(index) is { } name
+        NameOfCovariate(index) is { } name
             ? $"The covariate '{name}'"
             : $"Covariate {index + 1} (counting from 1)";
 
@@ -192,6 +192,8 @@ public sealed class Observations
             copy.Noise = Pick(Noise);
             copy.Sizes = Pick(Sizes);
             copy.Outputs = Pick(Outputs);
+copy.Groups = Array.ConvertAll(Groups, group => group.Subset(rows));
+copy.Categories = Array.ConvertAll(Categories, category => category.Subset(rows));
             copy.Rows = Pick(Rows)!;
             copy.LeftOut = 0;
         });
@@ -200,6 +202,9 @@ public sealed class Observations
     /// <summary>These rows, and then some more of the same kind.</summary>
     internal Observations Concat(Observations more)
     {
+        // The new rows may bring new levels, and so other indicators.
+        if (Categories.Length + more.Categories.Length > 0)
+            return Encoded([]).Concat(more.Encoded([])).Encoded(Labeling.Concat(Categories, more.Categories));
         Require.Length(more.Sites.Dimension, Sites.Dimension, "each new site");
         Require.Length(more.Replicates, Replicates, "the replicates of the new rows");
         Require.Length(more.CovariateCount, CovariateCount, "the covariates of each new row");
@@ -232,7 +237,8 @@ public sealed class Observations
             copy.Sizes = Sizes is null ? null : [.. Sizes, .. more.Sizes!];
             copy.Outputs = Outputs is null ? null : [.. Outputs, .. more.Outputs!];
             copy.Rows = [.. Rows, .. more.Rows.Select(row => GivenRows + row)];
-            copy.GivenRows += more.GivenRows;
+            copy.Groups = Labeling.Concat(Groups, more.Groups);
+copy.GivenRows += more.GivenRows;
             copy.LeftOut += more.LeftOut;
         });
     }

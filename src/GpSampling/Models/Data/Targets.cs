@@ -14,4 +14,11 @@ internal sealed record Targets(
     SparseMatrix? Functionals = null,
     int[]? Outputs = null,
     int[]? Rows = null
-);
+)
+{
+    /// <summary>
+    /// Each target's level of each group, row after row: its column in the design, or −1 − k for a new one that target k is the first to have.
+    /// Null if each target has new levels of its own.
+    /// </summary>
+    public int[]? Levels { get; init; }
+}

@@ -29,12 +29,22 @@ internal readonly ref struct TargetBatch
 
     public ReadOnlySpan<double> this[int lane] => Coordinates.Slice(Numbers[lane] * Dimension, Dimension);
 
-    /// <summary>Sets a lane's predictions to weighted sums of some rows of the columns.</summary>
-    public void Weigh(int lane, ReadOnlySpan<int> rows, ReadOnlySpan<double> weights, double[][] columns)
+    /// <summary>Sets a lane's predictions to weighted sums of some rows of the columns. Those of the levels may come apart from the others.</summary>
+    public void Weigh(int lane, ReadOnlySpan<int> rows, ReadOnlySpan<double> weights, double[][] columns, SparseMatrix? levels = null)
     {
-        for (int c = 0; c < Columns.Length; c++)
+        int sparse = levels?.ColumnCount ?? 0;
+        for (int c = 0; c < sparse; c++)
+            Smoothed[(c * Kriging.Batch) + lane] = 0;
+        for (int i = 0; levels is not null && i < rows.Length; i++)
         {
-            double[] column = columns[Columns[c]];
+            ReadOnlySpan<int> own = levels.ColumnsOf(rows[i]);
+            for (int k = 0; k < own.Length; k++)
+                Smoothed[(own[k] * Kriging.Batch) + lane] += weights[i] * levels.ValuesOf(rows[i])[k];
+        }
+
+        for (int c = sparse; c < Columns.Length; c++)
+        {
+            double[] column = columns[Columns[c] - sparse];
             double sum = 0;
             for (int i = 0; i < rows.Length; i++)
                 sum += weights[i] * column[rows[i]];

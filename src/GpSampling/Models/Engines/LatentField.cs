@@ -25,6 +25,9 @@ internal abstract class LatentField : Plan
     /// <summary>Turns a state into that of the posterior mean.</summary>
     public abstract bool Solve(ReadOnlySpan<double> values, Span<double> state);
 
+    /// <summary>The same for many columns of values at once.</summary>
+    public abstract bool SolveAll(double[][] columns, double[][] states);
+
     /// <summary>Hx.</summary>
     public abstract void Observe(ReadOnlySpan<double> state, Span<double> seen);
 

@@ -9,9 +9,9 @@ internal sealed class MergedData
     // This share of the data's variance is far below the rounding of any variance, so it stands for no noise at all.
     private const double NoNoise = 1e-20;
 
-    private readonly double _scale;
+    private readonly Problem _problem;
     private readonly int[] _placeOfRow;
-    private readonly double[][] _within;
+    private readonly double[] _weights = [];
     private readonly double _logDeterminant;
 
     public MergedData(Problem problem, double nugget)
@@ -20,13 +20,12 @@ internal sealed class MergedData
         Sites = problem.Places;
         double[] noise = [.. Enumerable.Range(0, placeOf.Length).Select(row => nugget + (problem.Data.Noise?[row] ?? 0))];
         _placeOfRow = placeOf;
-        _scale = problem.Scale;
+        _problem = problem;
         RowNoise = noise;
         Noise = noise;
         Shares = Array.ConvertAll(noise, _ => 1.0);
         IsNoisy = Array.Exists(noise, variance => variance > problem.LeastNoise);
-        Columns = problem.Design.Columns;
-        _within = Array.ConvertAll(Columns, _ => Array.Empty<double>());
+        
         if (Sites.Count == placeOf.Length)
             return;
 
@@ -36,13 +35,7 @@ internal sealed class MergedData
         double[] totals = Sum(weights);
         Shares = [.. weights.Select((weight, row) => weight / totals[placeOf[row]])];
         Noise = Array.ConvertAll(totals, total => 1 / total);
-        Columns = Array.ConvertAll(Columns, Merge);
-        _within =
-        [
-            .. problem.Design.Columns.Zip(Columns, (column, means) =>
-                column.Select((value, row) => (value - means[placeOf[row]]) * Math.Sqrt(weights[row])).ToArray()
-            ),
-        ];
+        _weights = weights;
         _logDeterminant = totals.Sum(Math.Log) - weights.Sum(Math.Log);
     }
 
@@ -60,21 +53,48 @@ internal sealed class MergedData
     /// <summary>The weight of each row in its site's mean.</summary>
     public double[] Shares { get; }
 
-    /// <summary>The design's columns, as means at the sites.</summary>
-    public double[][] Columns { get; }
+    /// <summary>The columns of the levels and of the design, as means at the sites.</summary>
+    public double[][] Columns => field ??= AtSites(_problem.AllColumns());
+
+    /// <summary>Those of the design alone.</summary>
+    public double[][] DesignColumns => field ??= AtSites(_problem.Design.Columns);
+
+    private bool HasRepeats => Sites.Count < _placeOfRow.Length;
+
+    /// <summary>Those of the levels alone, with a row for each site in some order. Null without groups.</summary>
+    public SparseMatrix? Levels(int[] order)
+    {
+        SparseMatrix levels = _problem.Design.Levels.Matrix;
+        if (levels.ColumnCount == 0)
+            return null;
+        int[] rankOf = SiteIndex.Invert(order);
+        List<(int, int, double)> entries = [];
+        for (int row = 0; row < _placeOfRow.Length; row++)
+        {
+            foreach (int level in levels.ColumnsOf(row))
+                entries.Add((rankOf[_placeOfRow[row]], level, Shares[row]));
+        }
+
+        return SparseMatrix.FromEntries(Sites.Count, levels.ColumnCount, [.. entries]);
+    }
 
     /// <summary>One over <see cref="Noise"/>, but finite.</summary>
-    public double[] Precisions() => Array.ConvertAll(Noise, noise => 1 / Math.Max(noise, NoNoise * _scale));
+    public double[] Precisions() => Array.ConvertAll(Noise, noise => 1 / Math.Max(noise, NoNoise * _problem.Scale));
 
     /// <summary>Adds what the rows say beyond their sites' means.</summary>
     public void AddWithin(Span<double> group, in Statistics layout)
     {
+        if (!HasRepeats)
+            return;
+        double[] Within(double[] column, double[] means) => [.. column.Select((value, row) => (value - means[_placeOfRow[row]]) * Math.Sqrt(_weights[row]))];
         group[Statistics.LogDeterminant] += _logDeterminant;
-        layout.AddProducts(group, _within);
+        layout.AddProducts(group, [.. _problem.AllColumns().Zip(Columns, Within)]);
     }
 
     /// <summary>The sites' means of a value for each row.</summary>
     public double[] Merge(double[] rows) => Sum([.. rows.Zip(Shares, (value, share) => value * share)]);
+
+    private double[][] AtSites(double[][] columns) => HasRepeats ? Array.ConvertAll(columns, Merge) : columns;
 
     private double[] Sum(double[] rows)
     {

@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>Targets whose deviations from their posterior mean are to be drawn.</summary>
@@ -21,6 +23,9 @@ internal abstract class Sampler : IDisposable
 
     /// <summary>The variances that samples have at some targets. Null if they are the predicted ones by construction.</summary>
     public virtual double[]? Variances(int[] targets) => null;
+
+    /// <summary>The variance that a weighted sum of the targets has in the samples. Null if only samples can tell.</summary>
+    public virtual double? VarianceOfSum(double[] weights) => null;
 
     /// <summary>The samples, one after another. Null if they turn out to need too much memory.</summary>
     public abstract double[]? Draw(Noise noise);
@@ -65,6 +70,20 @@ internal sealed class FactorSampler(RaggedFactor factor, SparseMatrix wanted, Wo
             )
         );
         return variances;
+    }
+
+    /// <summary>‖Sᵀw‖², for the factor S.</summary>
+    public override double? VarianceOfSum(double[] weights)
+    {
+        double[] bySite = new double[factor.Count];
+        wanted.ApplyTransposed(weights, bySite);
+        using Factor.Access access = factor.Use();
+        using var memory = NativeBlock.Allocate((long)factor.Count * sizeof(double));
+        Span<double> byRow = memory.As<double>().Span;
+        for (int site = 0; site < bySite.Length; site++)
+            byRow[factor.RowOfSite[site]] = bySite[site];
+        factor.Sweep(memory.As<double>(), lanes: 1, solve: true, transposed: true, SimdWidth.Widest);
+        return TensorPrimitives.SumOfSquares<double>(byRow);
     }
 
     public override void Dispose() => factor.Dispose();

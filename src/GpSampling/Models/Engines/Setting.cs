@@ -14,6 +14,9 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
 
     public Parameter[] Parameters => parameters;
 
+    /// <summary>The variances of the groups.</summary>
+    public Parameter[] Groups { get => field ??= problem.StartingGroups(); init; }
+
     public RaggedFactor? Prior => prior;
 
     public FitOptions Options => problem.Options;
@@ -33,13 +36,13 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public NeighborSpace Space => KernelEvaluator.At(Kernel!, problem.Inputs).Space;
 
     /// <summary>The same values and sites, for other data there or other bounds.</summary>
-    public Setting For(Problem other, Parameter[] same)
+    public Setting For(Problem other, Parameter[] same, Parameter[]? groups = null)
     {
         Debug.Assert(
             other.Inputs == problem.Inputs && same.Values().SequenceEqual(parameters.Values()),
             "The index still holds."
         );
-        return new(other, same, prior) { _index = _index };
+        return new(other, same, prior) { _index = _index, Groups = groups ?? Groups };
     }
 
     /// <summary>Some sites in the kernel's space, in the order in which a seed's noise goes to them.</summary>

@@ -8,7 +8,7 @@ namespace GpSampling;
 /// for the design's columns C, with the replicates' deviations summed into one number. The first group is the value,
 /// one for each free parameter's derivative follows, and the Fisher information comes last.
 /// </summary>
-/// <param name="Trend">The number of trend columns.</param>
+/// <param name="Trend">The number of columns with a coefficient: those of any levels, and then the trend's.</param>
 /// <param name="Columns">The number of all columns.</param>
 /// <param name="Free">The number of free parameters.</param>
 internal readonly record struct Statistics(int Trend, int Columns, int Free)
@@ -17,7 +17,7 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
     public const int Deviations = 1;
 
     public Statistics(Design design, int free)
-        : this(design.Count, design.Columns.Length, free) { }
+        : this(design.Width, design.Levels.Count + design.Columns.Length, free) { }
 
     public int Group => 2 + ((Trend + 1) * (Trend + 2) / 2);
 
@@ -42,9 +42,10 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
 
     /// <summary>
     /// Generalised least squares on a group. The weights become (−β, 1), so that C·weights is the residual, and the
-    /// gram the Cholesky factor of β's precision. Returns false if that does not exist.
+    /// gram the Cholesky factor of β's precision. The ridge is the prior precision of the first coefficients.
+    /// Returns false if the factor does not exist.
     /// </summary>
-    public bool SolveTrend(ReadOnlySpan<double> group, int replicates, Span<double> gram, Span<double> weights)
+    public bool SolveTrend(ReadOnlySpan<double> group, int replicates, Span<double> gram, Span<double> weights, ReadOnlySpan<double> ridge = default)
     {
         int p = Trend;
         for (int a = 0; a < p; a++)
@@ -54,6 +55,8 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
                 gram[(a * p) + b] = replicates * group[Pair(a, b)];
         }
 
+        for (int a = 0; a < ridge.Length; a++)
+            gram[a * (p + 1)] += ridge[a];
         weights[p] = 1;
         if (SmallMatrix.Cholesky(gram, p) >= 0)
             return false;
@@ -71,6 +74,9 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
 /// <summary>One way to compute <see cref="Statistics"/>, without allocating.</summary>
 internal abstract class Route : Plan
 {
+    /// <summary>The prior precision of each level's effect, for a route that needs the residual. Its objective keeps it current.</summary>
+    public double[] Ridge { get; set; } = [];
+
     /// <summary>Adds to <paramref name="sums"/>, which arrive cleared. Returns false if the covariance cannot be factored.</summary>
     /// <param name="values">All parameters, the fixed ones too.</param>
     /// <param name="derivatives">Whether more than the first group is wanted.</param>

@@ -3,7 +3,7 @@ namespace GpSampling;
 /// <summary>
 /// The sections of a model file. It holds the data and the tuned values, from which predictions are rebuilt.
 /// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
-/// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, and the likelihood's error.
+/// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's error, and <see cref="TermsFormat"/>.
 /// </summary>
 internal static class ModelFormat
 {
@@ -54,6 +54,7 @@ internal static class ModelFormat
         DataFormat.WriteColumns(file, data, problem.Source.Scales);
         file.Add(StoredParameter.Of([.. problem.Source.Parameters, .. options.Family?.Parameters ?? []], report));
         file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows));
+        TermsFormat.Of(state, Bytes).Write(file);
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -71,13 +72,13 @@ internal static class ModelFormat
     /// <param name="ownKernel">The user's code, if the kernel has any.</param>
     /// <param name="box">The user's solver.</param>
     /// <param name="unsaved">The options that no file holds, and the user's own family.</param>
+    /// <param name="isMember">Whether it is one that another model averages over.</param>
     public static (ModelState State, Dictionary<string, string> Labels) Read(
         NativeBlock memory,
         string name,
         Kernel? ownKernel,
         BlackBox? box,
-        FitOptions unsaved
-    )
+        FitOptions unsaved, bool isMember = false)
     {
         using NativeBlock owned = memory;
         var file = new SectionReader(memory.As<byte>(), FileKind.Model, name);
@@ -104,6 +105,9 @@ internal static class ModelFormat
         StoredParameter[] asked = file.Version > 2 ? file.NextArray<StoredParameter>(tuned.Length) : tuned;
         History history =
             file.Version > 2 ? file.NextStruct<History>() : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count);
+        TermsFormat terms = file.Version > 2 ? TermsFormat.Read(file, data) : TermsFormat.None;
+        file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
+        data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
         ResponseFamily? family = response?.Family;
         bool stacked = file.Version == 2 && kernel?.Components.Max(component => component.Outputs) > 0;
@@ -149,11 +153,12 @@ internal static class ModelFormat
                 PredictionTolerance = choices.PredictionTolerance,
             };
             Source source = new Source(kernel, box, named) { Scales = scales }.With(StoredParameter.Apply(named, asked));
-            var problem = new Problem(response?.Data ?? data, source, options);
-            file.Check(trend.IsValid(problem.Design.Count), "its trend is not valid");
+            Problem problem = terms.Asked(new Problem(response?.Data ?? data, source, options));
+            Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
+            file.Check(trend.IsValid(problem.Design.Width), "its trend is not valid");
             (string Name, StoredParameter Numbers)[] all =
             [
-                .. named.Concat(family?.Parameters ?? []).Select(p => p.Name).Zip(tuned),
+                .. named.Concat(family?.Parameters ?? []).Concat(groups).Select(p => p.Name).Zip(tuned.Concat(terms.TunedVariances)),
             ];
             var outcome = new FitReport
             {
@@ -161,7 +166,8 @@ internal static class ModelFormat
                 LikelihoodError = FactorFormat.Optional(history.LikelihoodError),
                 StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError))
                     .ToDictionary(p => p.Name, p => p.Numbers.StandardError),
-                Converged = counts.Converged != 0,
+                Intervals = terms.Intervals,
+Converged = counts.Converged != 0,
                 AtBounds = [.. all.Where(p => p.Numbers.IsAtBound != 0).Select(p => p.Name)],
                 Evaluations = counts.Evaluations,
                 Method = counts.Method,
@@ -170,19 +176,49 @@ internal static class ModelFormat
             };
             var setting = new Setting(
                 problem.NeedsLaplace ? problem.Linearized(data) : problem,
-                StoredParameter.Apply(named, stored),
-                prior
-            );
+                terms.Tuned(StoredParameter.Apply(named, stored)), prior) { Groups = terms.Tuned(groups) };
             return new ModelState(
-                setting,
-                family,
-                trend,
+                setting, family?.With(terms.Tuned(family.Parameters)), trend,
                 How(choices, file.Version, stacked, prior),
                 (int)history.TunedRows,
                 outcome
             );
         });
-        return (state, labels);
+        try
+        {
+            foreach (byte[] member in terms.Members)
+                state = state with { Members = [.. state.Members, Read(NativeBlock.Copy(member), name, ownKernel, box, unsaved, isMember: true).State] };
+            file.Check(state.Members.All(member => AreAlike(member, state)), "its average is not valid");
+            return (state, labels);
+        }
+        catch
+        {
+            state.Release();
+            throw;
+        }
+    }
+
+    private static byte[] Bytes(ModelState member)
+    {
+        using var stream = new MemoryStream();
+        Write(member, new Dictionary<string, string>(), stream);
+        return stream.ToArray();
+    }
+
+    /// <summary>Whether two models take the same targets.</summary>
+    private static bool AreAlike(ModelState first, ModelState second)
+    {
+        static (int, int, int, int, int, int, int?) Shape(ModelState state) =>
+            (
+                state.Problem.Inputs.Dimension,
+                state.Problem.Data.CovariateCount,
+                state.Problem.Data.Replicates,
+                state.Problem.Data.OutputCount,
+                state.Problem.Data.Groups.Length,
+                state.Problem.Design.Levels.Count,
+                state.Setting.Prior?.Count
+            );
+        return Shape(first) == Shape(second);
     }
 
     /// <summary>Version 2 left a prior factor's error out, and measured several outputs without the rare ones, so those are measured again.</summary>

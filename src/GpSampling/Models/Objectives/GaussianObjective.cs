@@ -1,76 +1,143 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
-/// <summary>The log-likelihood of Gaussian data from a route's sums, with the trend profiled out.</summary>
+/// <summary>The log-likelihood of Gaussian data from a route's sums, with the trend profiled out and the effects of any groups integrated out.</summary>
+/// <remarks>
+/// The coefficients have the precision G = CᵀΣ⁻¹C, plus D⁻¹ for the effects u. Integrating the first m of them out adds
+/// log det G over those, and for the effects log det D + uᵀD⁻¹u. The restricted likelihood integrates the trend out too.
+/// </remarks>
 internal sealed class GaussianObjective : Objective
 {
+    // The routes' information does not count what the levels use up. That matters with fewer rows to a level than this.
+    private const int RowsPerLevel = 20;
+
     private readonly Route _route;
     private readonly Statistics _layout;
-    private readonly Design _design;
-    private readonly int _count;
+    private readonly Problem _problem;
+    private readonly int[] _groupOf;
+    private readonly Index _groups;
     private readonly int _replicates;
-    private readonly bool _reml;
+    private readonly int _integrated;
     private readonly double[] _sums;
     private readonly double[] _gram;
     private readonly double[] _weights;
-    private readonly double[] _column;
+    private readonly FactorInverse _inverse;
 
-    public GaussianObjective(Problem problem, Parameter[] parameters, Route route)
-        : base(parameters, route)
+    /// <summary>The route knows the covariance's parameters, and the variances of the groups follow them.</summary>
+    public GaussianObjective(Problem problem, Parameter[] covariance, Parameter[] groups, Route route)
+        : base([.. covariance, .. groups], route)
     {
+        Design design = problem.Design;
         _route = route;
-        _design = problem.Design;
-        _reml = problem.Options.Reml;
-        _count = problem.Data.Values.Length;
+        _problem = problem;
+        _groupOf = design.Levels.GroupOf;
+        _groups = covariance.Length;
         _replicates = problem.Data.Replicates;
-        _layout = new Statistics(_design, Free.Length);
+        _integrated = problem.Options.Reml ? design.Width : design.Levels.Count;
+        _layout = new Statistics(design, covariance.FreePlaces().Length);
         _sums = new double[_layout.Length];
-        _gram = new double[_design.Count * _design.Count];
-        _weights = new double[_design.Count + 1];
-        _column = new double[_design.Count];
+        _gram = new double[design.Width * design.Width];
+        _weights = new double[design.Width + 1];
+        _inverse = new FactorInverse(Free.Length > 0 ? _integrated : 0, problem.Options.Workers);
+        route.Ridge = new double[_groupOf.Length];
     }
 
     public override TrendEstimate Trend => new([.. _weights[..^1].Select(weight => -weight)], [.. _gram]);
 
+    public override Optimum? Complete(Optimum optimum) =>
+        _groupOf.Length * RowsPerLevel > _problem.Data.Count ? WithObservedInformation(optimum, _ => true, 1e-3 * _problem.Scale) : optimum;
+
     protected override double Compute(Span<double> gradient, Span<double> information)
     {
-        int free = Free.Length;
+        bool derivatives = !gradient.IsEmpty || !information.IsEmpty;
+        for (int level = 0; level < _groupOf.Length; level++)
+            _route.Ridge[level] = 1 / Values[_groups.Value + _groupOf[level]];
         Array.Clear(_sums);
-        bool summed = _route.Accumulate(Values, !gradient.IsEmpty || !information.IsEmpty, _sums);
-        if (!summed || Require.IndexOfNonFinite(_sums) >= 0 || !_layout.SolveTrend(_sums, _replicates, _gram, _weights))
+        bool summed = _route.Accumulate(Values.AsSpan(.._groups), derivatives && _layout.Free > 0, _sums);
+        if (!summed || Require.IndexOfNonFinite(_sums) >= 0 || !_layout.SolveTrend(_sums, _replicates, _gram, _weights, _route.Ridge))
             return double.NaN;
-
-        LogDeterminant = _replicates * _sums[Statistics.LogDeterminant];
-        for (int j = 0; j < gradient.Length; j++)
-            gradient[j] = Derivative(_sums.AsSpan(_layout.Derivative(j)));
-        for (int i = 0; i < information.Length; i++)
-            information[i] = _replicates * _sums[_layout.Information(Math.Max(i / free, i % free), Math.Min(i / free, i % free))];
+        LogDeterminant = (_replicates * _sums[Statistics.LogDeterminant]) + LevelGain();
+        if (derivatives)
+            Differentiate(gradient, information);
         return Value();
+    }
+
+    private double LogPivot(int a) => 2 * Math.Log(_gram[a * _weights.Length]);
+
+    /// <summary>log det DG over the levels.</summary>
+    private double LevelGain()
+    {
+        double sum = 0;
+        for (int level = 0; level < _groupOf.Length; level++)
+            sum += LogPivot(level) - Math.Log(_route.Ridge[level]);
+        return sum;
     }
 
     private double Value()
     {
-        int p = _design.Count;
-        double twice = (_count * Math.Log(2 * Math.PI)) + Misfit(_sums);
-        for (int a = 0; a < p && _reml; a++)
-            twice += (2 * Math.Log(_gram[a * (p + 1)])) - Math.Log(2 * Math.PI);
-        return -0.5 * (twice + (_reml ? 2 * _design.LogScale : 0));
+        double twice = (_problem.Data.Values.Length * Math.Log(2 * Math.PI)) + Misfit(_sums) + LevelGain();
+        for (int level = 0; level < _groupOf.Length; level++)
+            twice += _route.Ridge[level] * _weights[level] * _weights[level];
+        for (int a = _groupOf.Length; a < _integrated; a++)
+            twice += LogPivot(a) - Math.Log(2 * Math.PI);
+        return -0.5 * (twice + (_problem.Options.Reml ? 2 * _problem.Design.LogScale : 0));
     }
 
-    // β is at its optimum, so its own change does not enter. The restricted likelihood adds tr(G⁻¹∂G).
+    private void Differentiate(Span<double> gradient, Span<double> information)
+    {
+        int free = Free.Length;
+        _inverse.Set(_gram, _layout.Trend);
+        for (int j = 0; j < gradient.Length; j++)
+            gradient[j] = j < _layout.Free ? Derivative(_sums.AsSpan(_layout.Derivative(j))) : GroupDerivative(GroupOf(j));
+        for (int i = 0; i < information.Length; i++)
+        {
+            (int j, int k) = (Math.Max(i / free, i % free), Math.Min(i / free, i % free));
+            information[i] =
+                j < _layout.Free ? _replicates * _sums[_layout.Information(j, k)]
+                : k < _layout.Free ? 0
+                : GroupInformation(GroupOf(j), GroupOf(k));
+        }
+    }
+
+    private int GroupOf(int free) => Free[free] - _groups.Value;
+
+    // The coefficients are at their optimum, so their own change does not enter. Those that are integrated out add tr(G⁻¹∂G).
     private double Derivative(ReadOnlySpan<double> group)
     {
-        int p = _design.Count;
-        double twice = Misfit(group);
-        for (int a = 0; a < p && _reml; a++)
+        double trace = 0;
+        for (int a = 0; a < _integrated; a++)
         {
-            for (int b = 0; b < p; b++)
-                _column[b] = _replicates * group[_layout.Pair(Math.Max(a, b), Math.Min(a, b))];
-            SmallMatrix.Solve(_gram, p, _column);
-            SmallMatrix.SolveTransposed(_gram, p, _column);
-            twice += _column[a];
+            ReadOnlySpan<double> row = group.Slice(_layout.Pair(a, 0), a + 1);
+            trace += (2 * TensorPrimitives.Dot(_inverse[a], row)) - (_inverse[a][a] * row[a]);
         }
 
-        return -0.5 * twice;
+        return -0.5 * (Misfit(group) + (_replicates * trace));
+    }
+
+    /// <summary>An entry of T = D⁻¹ − D⁻¹G⁻¹D⁻¹, which is ZᵀZ under the inverse of the whole covariance. It needs b ≤ a.</summary>
+    private double Seen(int a, int b) => _route.Ridge[a] * ((a == b ? 1 : 0) - (_inverse[a][b] * _route.Ridge[b]));
+
+    /// <summary>Σ ((u/σ²)² − Tₗₗ)/2 over a group's levels.</summary>
+    private double GroupDerivative(int group)
+    {
+        double sum = 0;
+        for (int level = 0; level < _groupOf.Length; level++)
+            sum += _groupOf[level] == group ? Math.Pow(_weights[level] * _route.Ridge[level], 2) - Seen(level, level) : 0;
+        return sum / 2;
+    }
+
+    /// <summary>Σ T²/2 between the levels of a group and those of the same or an earlier one.</summary>
+    private double GroupInformation(int group, int earlier)
+    {
+        double sum = 0;
+        for (int a = 0; a < _groupOf.Length; a++)
+        {
+            for (int b = 0; b <= a && _groupOf[a] == group; b++)
+                sum += _groupOf[b] == earlier ? (a != b && group == earlier ? 2 : 1) * Seen(a, b) * Seen(a, b) : 0;
+        }
+
+        return sum / 2;
     }
 
     /// <summary>log det Σ + rᵀΣ⁻¹r over all replicates, or its derivative.</summary>

@@ -30,11 +30,24 @@ internal sealed class Information
     public Dictionary<string, double> StandardErrors(int count) =>
         _kept.Where(j => j < count).ToDictionary(j => _free[j].Name, j => Math.Sqrt(2 * Gain(k => k == j ? 1 : 0)));
 
-    /// <summary>gᵀI⁻¹g/2: what Newton's step along a gradient g would add to the log-likelihood.</summary>
-    public double Gain(Func<int, double> gradient)
+    /// <summary>The chosen ones among those parameters, and the lower triangle of the Cholesky factor of their part of I⁻¹.</summary>
+    public (Parameter[] Parameters, double[] Root) Spread(Func<Parameter, bool> isChosen)
     {
-        double[] whitened = [.. _kept.Select(gradient)];
+        int[] chosen = [.. _kept.Where(j => isChosen(_free[j]))];
+        double[][] whitened = Array.ConvertAll(chosen, j => Whiten(k => k == j ? 1 : 0));
+        double[] root = [.. whitened.SelectMany(a => whitened.Select(b => TensorPrimitives.Dot<double>(a, b)))];
+        return SmallMatrix.Cholesky(root, chosen.Length) is int lost and >= 0
+            ? Spread(parameter => isChosen(parameter) && parameter != _free[chosen[lost]])
+            : (Array.ConvertAll(chosen, j => _free[j]), root);
+    }
+
+    /// <summary>gᵀI⁻¹g/2: what Newton's step along a gradient g would add to the log-likelihood.</summary>
+    public double Gain(Func<int, double> gradient) => TensorPrimitives.SumOfSquares<double>(Whiten(gradient)) / 2;
+
+    private double[] Whiten(Func<int, double> vector)
+    {
+        double[] whitened = [.. _kept.Select(vector)];
         SmallMatrix.Solve(_factor, _kept.Count, whitened);
-        return TensorPrimitives.SumOfSquares<double>(whitened) / 2;
+        return whitened;
     }
 }

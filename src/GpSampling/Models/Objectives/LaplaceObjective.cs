@@ -3,8 +3,8 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>
-/// Laplace's log-likelihood as a function of the covariance's parameters, the family's, and the trend's coefficients, in
-/// that order. Each derivative costs one more search for the mode, which starts at the last.
+/// Laplace's log-likelihood as a function of the covariance's parameters, the family's, the groups' and the trend's
+/// coefficients, in that order. Each derivative costs one more search for the mode, which starts at the last.
 /// </summary>
 /// <remarks>
 /// With v the derivative of the slopes at the mode, and Σ = HKHᵀ + τ + W⁻¹, the information is taken as vᵀΣv/2 among the
@@ -19,6 +19,7 @@ internal sealed class LaplaceObjective : Objective
     private readonly LaplaceMode _mode;
     private readonly Range _covariance;
     private readonly Range _family;
+    private readonly Range _groups;
     private readonly double[][] _columns;
     private readonly double[] _trend;
     private readonly double[] _start;
@@ -34,7 +35,8 @@ internal sealed class LaplaceObjective : Objective
         _field = field;
         _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start);
         _covariance = ..estimate.Covariance.Length;
-        _family = _covariance.End..^columns.Length;
+        _family = _covariance.End..(estimate.Covariance.Length + estimate.Family.Length);
+        _groups = _family.End..^columns.Length;
         _columns = columns;
         _start = [.. start];
         _trend = new double[start.Length];
@@ -69,26 +71,14 @@ internal sealed class LaplaceObjective : Objective
         [
             .. start.Select((predictor, row) => 1 / (near.Nugget + (1 / response.At(row, predictor, family).Weight))),
         ];
-        return new(near.Problem, estimate, engine.CreateField(near, precisions), columns, start);
+        LatentField field = engine.CreateField(near, precisions);
+        if (estimate.Groups.Length > 0)
+            field.DisposeOnFailure(plain => field = new GroupedField(plain, near.Problem));
+        return new(near.Problem, estimate, field, columns, start);
     }
 
     /// <summary>The information gets the rows of the family's parameters, from differences of the gradient.</summary>
-    public override Optimum? Complete(Optimum optimum)
-    {
-        int count = Free.Length;
-        double[] information = [.. optimum.Information];
-        var gradients = new Differences((values, gradient) => double.IsFinite(Evaluate(values, gradient)), count);
-        optimum.Gradient.CopyTo(gradients.Center, 0);
-        foreach (int j in Enumerable.Range(0, count).Where(j => Share(j) == 0))
-        {
-            if (!gradients.Forward([.. optimum.Values], j, Parameters[j].Step(optimum.Values[j], relative: 0.02, unit: 1)))
-                continue;
-            for (int k = 0; k < count; k++)
-                information[(j * count) + k] = information[(k * count) + j] = -gradients.Slope[k];
-        }
-
-        return double.IsFinite(Evaluate(optimum.Values)) ? optimum with { Information = information } : null;
-    }
+    public override Optimum? Complete(Optimum optimum) => WithObservedInformation(optimum, j => Share(j) == 0, unit: 1);
 
     protected override double Compute(Span<double> gradient, Span<double> information)
     {
@@ -110,6 +100,7 @@ internal sealed class LaplaceObjective : Objective
         for (int a = 0; a < _columns.Length; a++)
             TensorPrimitives.MultiplyAdd<double>(_columns[a], values[FirstCoefficient + a], _trend, _trend);
         _start.CopyTo(_mode.Eta, 0);
+        (_field as GroupedField)?.SetVariances(values[_groups]);
         if (!_field.Set(NuggetLast.Field(values[_covariance]), isTrial))
             return false;
         result[0] = _mode.Find(_trend, NuggetLast.Nugget(values[_covariance]), values[_family], isTrial);
@@ -177,9 +168,9 @@ internal sealed class LaplaceObjective : Objective
 
     /// <summary>The factor on vᵀΣv in the information. It is 0 for the family's parameters.</summary>
     private double Share(int j) =>
-        Free[j] < _covariance.End.Value ? 0.5
-        : Free[j] >= FirstCoefficient ? 1
-        : 0;
+        Free[j] >= FirstCoefficient ? 1
+ : Free[j] < _family.Start.Value || Free[j] >= _family.End.Value ? 0.5
+ : 0;
 
     private double Step(int j) =>
         Free[j] >= FirstCoefficient

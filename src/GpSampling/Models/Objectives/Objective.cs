@@ -15,7 +15,7 @@ internal sealed record Optimum(
 /// <summary>The mode η of the linear predictor, and the data z = η + g/W with the noise 1/W, whose kriging reproduces it.</summary>
 internal sealed record Linearization(double[] Eta, Observations Pseudo);
 
-/// <summary>A log-likelihood on one engine, as a function of the free parameters. An evaluation allocates nothing.</summary>
+/// <summary>A log-likelihood on one engine plus the log of any priors, as a function of the free parameters. An evaluation allocates nothing.</summary>
 internal abstract class Objective : IDisposable
 {
     protected Objective(Parameter[] all, Plan plan)
@@ -53,12 +53,11 @@ internal abstract class Objective : IDisposable
     {
         Debug.Assert(near.Parameters.SequenceEqual(estimate.Covariance), "The setting is that of the estimate.");
         Design design = near.Problem.Design;
+        estimate = estimate.Groups.Length > 0 ? estimate : estimate with { Groups = near.Groups.AllFixed() };
         return near.Problem.NeedsLaplace
             ? LaplaceObjective.Create(engine, near, estimate, design.Columns[..design.Count], mode)
             : new GaussianObjective(
-                near.Problem,
-                near.Parameters,
-                engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length))
+                near.Problem, near.Parameters, estimate.Groups, engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length))
             );
     }
 
@@ -71,11 +70,11 @@ internal abstract class Objective : IDisposable
         for (int j = 0; j < Free.Length; j++)
         {
             Values[Free[j]] = values[j];
-            admitted &= Parameters[j].Admits(values[j]);
+            admitted &= Parameters[j].Admits(values[j]) && (Parameters[j].Prior is null || values[j] > 0);
         }
 
         if (admitted && Compute(gradient, information) is double value && double.IsFinite(value))
-            return value;
+            return value + AddPriors(values, gradient, information);
         gradient.Fill(double.NaN);
         information.Fill(double.NaN);
         return double.NegativeInfinity;
@@ -88,4 +87,41 @@ internal abstract class Objective : IDisposable
 
     /// <summary>The same at <see cref="Values"/>. Any result that is not finite stands for a failure.</summary>
     protected abstract double Compute(Span<double> gradient, Span<double> information);
+
+    /// <summary>Takes some rows of the information from differences of the gradient. The unit is the size of a nugget that is 0.</summary>
+    protected Optimum? WithObservedInformation(Optimum optimum, Func<int, bool> isWanted, double unit)
+    {
+        int count = Free.Length;
+        double[] information = [.. optimum.Information];
+        var gradients = new Differences((values, gradient) => double.IsFinite(Evaluate(values, gradient)), count);
+        optimum.Gradient.CopyTo(gradients.Center, 0);
+        foreach (int j in Enumerable.Range(0, count).Where(isWanted))
+        {
+            if (!gradients.Forward([.. optimum.Values], j, Differences.Step(Parameters[j], optimum.Values[j], relative: 0.02, unit)))
+                continue;
+            for (int k = 0; k < count; k++)
+                information[(j * count) + k] = information[(k * count) + j] = -gradients.Slope[k];
+        }
+
+        return double.IsFinite(Evaluate(optimum.Values)) ? optimum with { Information = information } : null;
+    }
+
+    /// <summary>Adds the priors' derivatives, and returns their value.</summary>
+    private double AddPriors(ReadOnlySpan<double> values, Span<double> gradient, Span<double> information)
+    {
+        double sum = 0;
+        for (int j = 0; j < Free.Length; j++)
+        {
+            if (Parameters[j].Prior is not { } prior)
+                continue;
+            (double logDensity, double slope, double curvature) = prior.At(values[j]);
+            sum += logDensity;
+            if (!gradient.IsEmpty)
+                gradient[j] += slope;
+            if (!information.IsEmpty)
+                information[j * (Free.Length + 1)] += curvature;
+        }
+
+        return sum;
+    }
 }

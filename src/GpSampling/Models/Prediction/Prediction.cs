@@ -1,6 +1,6 @@
 namespace GpSampling;
 
-/// <summary>The posterior at some sites; with a family, that of the linear predictor. The standard deviations include the uncertainty of the trend, but not that of the parameters.</summary>
+/// <summary>The posterior at some sites; with a family, that of the linear predictor. The standard deviations include the uncertainty of the trend and of groups, and that of the parameters only under <see cref="FitOptions.Average"/>.</summary>
 public sealed class Prediction
 {
     internal Prediction(double[] mean, double[] variance, double nugget, ResponseFamily? family = null)

@@ -12,6 +12,7 @@ public sealed class PredictionWorkspace : IDisposable
         Owner = owner;
         Team = team;
         Workers = [.. Enumerable.Range(0, team.Threads).Select(_ => owner.Kriging.CreateWorker())];
+        Members = Array.ConvertAll(owner.Members, member => new PredictionWorkspace(member, team));
     }
 
     internal Predictor Owner { get; }
@@ -19,6 +20,8 @@ public sealed class PredictionWorkspace : IDisposable
     internal WorkerTeam Team { get; }
 
     internal IKrigingWorker[] Workers { get; }
+
+    internal PredictionWorkspace[] Members { get; }
 
     /// <summary>The targets of the call under way whose variance rounding decides.</summary>
     internal ref int Limited => ref _limited;
@@ -30,6 +33,7 @@ public sealed class PredictionWorkspace : IDisposable
             Thread.Sleep(1);
         _disposed = true;
         Array.ForEach(Workers, worker => worker.Dispose());
+        Array.ForEach(Members, member => member.Dispose());
         Leave();
     }
 

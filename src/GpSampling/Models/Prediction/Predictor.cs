@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Diagnostics;
 using System.Numerics.Tensors;
 
@@ -16,11 +17,14 @@ internal readonly ref struct PredictionRequest
     /// <summary>The output of each target. Empty for a model of one.</summary>
     public ReadOnlySpan<int> Outputs { get; init; }
 
+    /// <summary>As <see cref="Targets.Levels"/>. Empty if all are new.</summary>
+    public ReadOnlySpan<int> Levels { get; init; }
+
     public int Replicate { get; init; }
 
     public SparseMatrix? Functionals { get; init; }
 
-    /// <summary>The variances, with the trend's part unless <see cref="Loadings"/> takes that.</summary>
+    /// <summary>The variances, with the part of the trend and the groups unless <see cref="Loadings"/> takes that.</summary>
     public Span<double> Variances { get; init; }
 
     /// <summary>For each target, the weights of the independent normals that stand for the trend's uncertainty.</summary>
@@ -35,27 +39,39 @@ internal readonly ref struct PredictionRequest
 /// <summary>
 /// Universal kriging. With weights w, the mean is wᵀy + uᵀβ for u = x − Xᵀw, the part of the trend that the
 /// neighbours do not carry, and the uncertainty of β adds uᵀ Cov(β) u to the variance.
+/// The effects of known levels are among β. A new level adds its group's variance.
 /// </summary>
 internal sealed class Predictor : IDisposable
 {
+    // From this many levels on, few of them are around one target, and their entries of Cov(β) are cheaper than a solve.
+    private const int ManyLevels = 128;
+
     private readonly Problem _problem;
+    private readonly double[] _groupVariances;
+    private readonly FactorInverse? _covariance;
 
     /// <summary>Takes the trend from the kriging's own sums where it has them, and else as it was tuned. It takes over the kriging.</summary>
     public Predictor(Kriging kriging, TrendEstimate? tuned)
     {
         _problem = kriging.Setting.Problem;
         Kriging = kriging;
-        var own = new GaussianObjective(_problem, [], kriging);
+        _groupVariances = kriging.Setting.Groups.Values();
+        var own = new GaussianObjective(_problem, [], kriging.Setting.Groups.AllFixed(), kriging);
         double value = own.Evaluate([]);
         LogLikelihood = double.IsFinite(value) ? value : null;
         Trend =
             LogLikelihood is not null ? own.Trend
-            : tuned?.IsValid(_problem.Design.Count) == true ? tuned
+            : tuned?.IsValid(_problem.Design.Width) == true ? tuned
             : throw Undetermined();
 
         // Laplace's approximation has settled the coefficients. Kriging would find others.
         if (_problem.NeedsLaplace)
-            Trend = Trend with { Correction = tuned!.Correction };
+            Trend = Trend.Given(tuned!.Correction[^_problem.Design.Count..]);
+        if (_problem.Design.Levels.Count >= ManyLevels && How.Method == PredictionMethod.Local)
+        {
+            _covariance = new FactorInverse(_problem.Design.Width, kriging.Setting.Team);
+            _covariance.Set(Trend.PrecisionFactor, _covariance.Order);
+        }
     }
 
     public Kriging Kriging { get; }
@@ -63,6 +79,9 @@ internal sealed class Predictor : IDisposable
     public Approximation How => Kriging.How;
 
     public TrendEstimate Trend { get; }
+
+    /// <summary>Predictors at other parameters, whose average takes the place of this one's own result. It owns them.</summary>
+    public Predictor[] Members { get; set; } = [];
 
     /// <summary>The log-likelihood of the Gaussian data by the kriging's own method, if it has one.</summary>
     public double? LogLikelihood { get; }
@@ -94,16 +113,60 @@ internal sealed class Predictor : IDisposable
         }
     }
 
-    public void Dispose() => Kriging.Dispose();
+    public void Dispose()
+    {
+        Kriging.Dispose();
+        Array.ForEach(Members, member => member.Dispose());
+    }
+
+    /// <summary>The mean and the variance of an even mixture of the members.</summary>
+    private int Average(in PredictionRequest request, ReadOnlySpan<int> numbers, PredictionWorkspace workspace, int worker)
+    {
+        Span<double> means = stackalloc double[numbers.Length];
+        Span<double> squares = stackalloc double[numbers.Length];
+        int limited = 0;
+        for (int m = 0; m < Members.Length; m++)
+        {
+            limited = Math.Max(limited, Members[m].Predict(request, numbers, workspace.Members[m].Workers[worker]));
+            for (int lane = 0; lane < numbers.Length; lane++)
+            {
+                // Welford's update.
+                double gap = request.Means[numbers[lane]] - means[lane];
+                means[lane] += gap / (m + 1);
+                squares[lane] += (gap * gap * m / (m + 1)) + (request.Variances.IsEmpty ? 0 : request.Variances[numbers[lane]]);
+            }
+        }
+
+        for (int lane = 0; lane < numbers.Length; lane++)
+        {
+            request.Means[numbers[lane]] = means[lane];
+            if (!request.Variances.IsEmpty)
+                request.Variances[numbers[lane]] = squares[lane] / Members.Length;
+        }
+
+        return limited;
+    }
 
     private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker)
     {
-        // The trend's columns, the mean residual, and with replicates that one's deviation from it.
-        int p = _problem.Design.Count;
+        // The levels' columns would overflow the stack.
+        int length = (_problem.Design.Width + 2) * Kriging.Batch;
+        double[]? rented = _problem.Design.Levels.Count > 0 ? ArrayPool<double>.Shared.Rent(length) : null;
+        int limited = Predict(request, numbers, worker, rented is null ? stackalloc double[length] : rented);
+        if (rented is not null)
+            ArrayPool<double>.Shared.Return(rented);
+        return limited;
+    }
+
+    private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker, Span<double> scratch)
+    {
+        // The columns of the levels and the trend, the mean residual, and with replicates that one's deviation from it.
+        int levels = _problem.Design.Levels.Count;
+        int p = _problem.Design.Width;
         Span<int> columns = stackalloc int[_problem.Data.Replicates > 1 ? p + 2 : p + 1];
         for (int c = 0; c < columns.Length; c++)
             columns[c] = c <= p ? c : c + request.Replicate;
-        Span<double> smoothed = stackalloc double[columns.Length * Kriging.Batch];
+        Span<double> smoothed = scratch[..(columns.Length * Kriging.Batch)];
         Span<double> variances = stackalloc double[request.Variances.IsEmpty ? 0 : Kriging.Batch];
         var batch = new TargetBatch
         {
@@ -126,29 +189,61 @@ internal sealed class Predictor : IDisposable
             _problem.Design.At(
                 batch[lane][.._problem.Data.Sites.Dimension],
                 request.Covariates.Slice(target * covariates, covariates),
-                request.Outputs.IsEmpty ? 0 : request.Outputs[target],
-                u
-            );
+                request.Outputs.IsEmpty ? 0 : request.Outputs[target], u[levels..]);
+            double unknown = PickLevels(request, target, u[..levels]);
             double mean = 0;
             for (int c = p; c < columns.Length; c++)
                 mean += smoothed[(c * Kriging.Batch) + lane];
             for (int a = 0; a < p; a++)
             {
-                mean += u[a] * _problem.Design.LeastSquares[a];
+                mean += a < levels ? 0 : u[a] * _problem.Design.LeastSquares[a - levels];
                 u[a] -= smoothed[(a * Kriging.Batch) + lane];
                 mean += u[a] * Trend.Correction[a];
             }
 
             request.Means[target] = mean;
-            SmallMatrix.Solve(Trend.PrecisionFactor, p, u);
             if (!request.Loadings.IsEmpty)
+            {
+                SmallMatrix.Solve(Trend.PrecisionFactor, p, u);
                 u.CopyTo(request.Loadings[(target * p)..]);
+            }
+
             if (!variances.IsEmpty)
-                request.Variances[target] =
-                    variances[lane] + (request.Loadings.IsEmpty ? TensorPrimitives.SumOfSquares<double>(u) : 0);
+                request.Variances[target] = variances[lane] + (request.Loadings.IsEmpty ? Uncertainty(u) + unknown : 0);
         }
 
         return limited;
+    }
+
+    /// <summary>Writes a target's row of Z, and returns the variance of its new levels.</summary>
+    private double PickLevels(in PredictionRequest request, int target, Span<double> row)
+    {
+        row.Clear();
+        double unknown = 0;
+        for (int g = 0; g < _groupVariances.Length; g++)
+        {
+            if (!request.Levels.IsEmpty && request.Levels[(target * _groupVariances.Length) + g] is >= 0 and int level)
+                row[level] = 1;
+            else
+                unknown += _groupVariances[g];
+        }
+
+        return unknown;
+    }
+
+    /// <summary>uᵀ Cov(β) u. It overwrites u.</summary>
+    private double Uncertainty(Span<double> u)
+    {
+        if (_covariance is null)
+        {
+            SmallMatrix.Solve(Trend.PrecisionFactor, u.Length, u);
+            return TensorPrimitives.SumOfSquares<double>(u);
+        }
+
+        double sum = 0;
+        for (int a = 0; a < u.Length; a++)
+            sum += u[a] == 0 ? 0 : u[a] * ((2 * TensorPrimitives.Dot<double>(_covariance[a], u[..(a + 1)])) - (_covariance[a][a] * u[a]));
+        return sum;
     }
 
     private readonly ref struct Job(Predictor predictor, PredictionRequest request, int count, PredictionWorkspace workspace)
@@ -162,7 +257,10 @@ internal sealed class Predictor : IDisposable
             Span<int> numbers = stackalloc int[Math.Min(Kriging.Batch, count - first)];
             for (int lane = 0; lane < numbers.Length; lane++)
                 numbers[lane] = _request.Order.IsEmpty ? first + lane : _request.Order[first + lane];
-            Interlocked.Add(ref workspace.Limited, predictor.Predict(_request, numbers, workspace.Workers[worker]));
+            int limited = predictor.Members.Length > 0
+                ? predictor.Average(_request, numbers, workspace, worker)
+                : predictor.Predict(_request, numbers, workspace.Workers[worker]);
+            Interlocked.Add(ref workspace.Limited, limited);
         }
     }
 }

@@ -41,6 +41,12 @@ public sealed record FitOptions
     /// <summary>Restricted maximum likelihood, which allows for the estimated trend.</summary>
     public bool Reml { get; init; }
 
+    /// <summary>Starts, bounds and priors for the variances of groups, each named <c>variance_</c> and its group. Those left out are tuned from a guess.</summary>
+    public IReadOnlyList<Parameter> GroupVariances { get; init; } = [];
+
+    /// <summary>Whether predictions, samples and totals average over the parameters' uncertainty. A parameter without a prior then gets a weak one.</summary>
+    public bool Average { get; init; }
+
     /// <summary>The method.</summary>
     public FitMethod Method { get; init; }
 
@@ -85,6 +91,7 @@ public sealed record FitOptions
 
     internal void Validate()
     {
+        ArgumentNullException.ThrowIfNull(GroupVariances);
         Require.Between(Neighbors, 1, NeighborGraph.MaxNeighbors);
         Require.Between(PredictionNeighbors, 1, NeighborGraph.MaxNeighbors);
         ToleranceSearch.RequireTolerance(Tolerance);

@@ -20,6 +20,7 @@ internal sealed record Problem
         Data = Response?.Linked() ?? observations;
         if (Data.Outputs is { } outputs)
             Data = Data.WithValues([.. Data.Values.Zip(outputs, (value, output) => value / source.Scales[output])], Data.Noise);
+        GroupParameters.RequireValid(this);
         Design = new Design(Data, Options.Trend);
         Inputs = Source.Inputs(Data.Sites, Data.Outputs, Data.Rows);
         _distinct = new(Inputs.Distinct);
@@ -63,9 +64,31 @@ internal sealed record Problem
     /// <summary>Noise below this counts as this. Less would leave no digits in R⁻¹(y − Hx).</summary>
     public double LeastNoise => 1e-12 * Scale;
 
-    /// <summary>Refuses Gaussian data that can have no likelihood, or none with a maximum.</summary>
+    /// <summary>What an engine solves for: a column for each level, and then those of the design.</summary>
+    public double[][] AllColumns()
+    {
+        // Each is held about four times: as it is, at the sites, solved and whitened.
+        if (Design.Levels.Count > 0)
+            MemoryLimitException.ThrowIfOver(4L * sizeof(double) * Data.Count * Design.Levels.Count, Options.MaxBytes);
+        return [.. Design.Levels.Dense, .. Design.Columns];
+    }
+
+    /// <summary>The same problem with each parameter changed, be it the covariance's, the family's or a group's.</summary>
+    public Problem WithEach(Func<Parameter, Parameter> change) =>
+        this with
+        {
+            Source = Source.With([.. Source.Parameters.Select(change)]),
+            Options = Options with
+            {
+                Family = Options.Family?.With(Options.Family.Parameters.Select(change)),
+                GroupVariances = [.. this.AskedGroups().Select(change)],
+            },
+        };
+
+    /// <summary>Refuses data that can have no likelihood, or none with a maximum.</summary>
     public void RequireLikelihood()
     {
+        GroupParameters.RequireIdentified(this);
         if (NeedsLaplace)
             return;
         if (
@@ -106,7 +129,8 @@ internal sealed record Problem
         return this with
         {
             Source = Source.With(Moved(Source.Parameters, tuned.Covariance)),
-            Options = Options with { Family = Options.Family?.With(Moved(Options.Family.Parameters, tuned.Family)) },
+            Options = Options with { Family = Options.Family?.With(Moved(Options.Family.Parameters, tuned.Family)),
+GroupVariances = Moved(this.AskedGroups(), tuned.Groups), },
         };
     }
 }
@@ -114,18 +138,25 @@ internal sealed record Problem
 /// <summary>Values and bounds for all that a likelihood depends on. The trend's coefficients are among that only where they cannot be profiled out.</summary>
 internal sealed record Estimate(Parameter[] Covariance, Parameter[] Family, double[] Coefficients)
 {
-    public Parameter[] All =>
-        [
-            .. Covariance,
-            .. Family,
+    /// <summary>The variances of the groups. Left empty, they are held where the problem starts them.</summary>
+    public Parameter[] Groups { get; init; } = [];
+
+    /// <summary>All but the coefficients.</summary>
+    public Parameter[] Named => [.. Covariance, .. Family, .. Groups];
+
+    public Parameter[] All => [ .. Named,
             .. Coefficients.Select((value, a) => new Parameter($"trend{a}", value) { IsPositive = false }),
         ];
 
-    public Estimate Held() => this with { Covariance = Covariance.AllFixed(), Family = Family.AllFixed() };
+    public Estimate Held() => this with { Covariance = Covariance.AllFixed(), Family = Family.AllFixed(), Groups = Groups.AllFixed() };
 
     public Estimate Moved(double[] free)
     {
         Parameter[] all = All.Moved(free);
-        return new(all[..Covariance.Length], all[Covariance.Length..^Coefficients.Length], all[^Coefficients.Length..].Values());
+        int groups = Covariance.Length + Family.Length;
+        return new(all[..Covariance.Length], all[Covariance.Length..groups], all[^Coefficients.Length..].Values())
+        {
+            Groups = all[groups..^Coefficients.Length],
+        };
     }
 }

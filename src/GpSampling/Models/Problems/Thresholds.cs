@@ -39,6 +39,12 @@ internal sealed record Thresholds
     /// <summary>An output with this many times fewer values than another has only a handful among the nearest rows, and gets its own.</summary>
     public double Rarity { get; init; } = 6;
 
+    /// <summary>A posterior factor costs a solve for each level of a group. Up to this many, Gaussian data may still be tuned on one.</summary>
+    public int FewLevels { get; init; } = 32;
+
+    /// <summary>Up to this product of rows and levels, doing so once for predictions takes seconds.</summary>
+    public double LevelSolves { get; init; } = 1e7;
+
     /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
     public int Neighbors { get; init; } = 63;
 

@@ -143,6 +143,9 @@ public sealed class ResponseFamily
             }
         );
 
+    /// <summary>Gives a positive parameter a log-normal prior, by its median and the standard deviation of its logarithm.</summary>
+    public ResponseFamily WithPrior(string name, double median, double logSd) => Change(name, parameter => parameter with { Prior = new(median, logSd) });
+
     /// <summary>The name, and any parameters.</summary>
     public override string ToString() =>
         Parameters.Count == 0 ? $"{Kind}" : $"{Kind}({string.Join(", ", Parameters.Select(parameter => parameter.Describe()))})";

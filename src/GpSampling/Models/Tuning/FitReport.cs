@@ -5,7 +5,7 @@ public sealed record FitReport
 {
     internal FitReport() { }
 
-    /// <summary>The log-likelihood, or restricted log-likelihood, with its 2π terms.</summary>
+    /// <summary>The log-likelihood, or restricted log-likelihood, with its 2π terms and without any priors.</summary>
     public double LogLikelihood { get; internal init; }
 
     /// <summary>
@@ -19,6 +19,18 @@ public sealed record FitReport
 
     /// <summary>From the Fisher information. A parameter that is fixed, at a bound or not identified has none.</summary>
     public IReadOnlyDictionary<string, double> StandardErrors { get; internal init; } = new Dictionary<string, double>();
+
+    /// <summary>A 95% interval for each parameter that has a standard error, within its bounds. That of a scale is even in its logarithm. A file before version 3 has none.</summary>
+    public IReadOnlyDictionary<string, (double Low, double High)> Intervals { get; internal init; } = new Dictionary<string, (double, double)>();
+
+    /// <summary>The priors that tuning used, with the weak ones of <see cref="FitOptions.Average"/>.</summary>
+    public IReadOnlyDictionary<string, LogNormalPrior> Priors { get; internal init; } = new Dictionary<string, LogNormalPrior>();
+
+    /// <summary>The predicted intercept of each level, by group and then by level.</summary>
+    public IReadOnlyDictionary<string, IReadOnlyDictionary<string, double>> Effects { get; internal init; } = new Dictionary<string, IReadOnlyDictionary<string, double>>();
+
+    /// <summary>A name for each of <see cref="Trend"/>: that of its covariate, such as <c>soil=clay</c>, or else <c>trend0</c>, <c>trend1</c> and so on.</summary>
+    public IReadOnlyList<string> TrendNames { get; internal init; } = [];
 
     /// <summary>The coefficients in the data's units: the intercept, any slopes along the axes, and the covariates.</summary>
     public IReadOnlyList<double> Trend { get; internal init; } = [];
@@ -74,7 +86,7 @@ public sealed record FitReport
                     AtBounds.Contains(p.Key) ? " (at a bound)" : ""
                 )
             ),
-            .. Trend.Select((value, a) => Line($"trend{a}", value, a < TrendErrors.Count ? TrendErrors[a] : double.NaN)),
+            .. Trend.Select((value, a) => Line(TrendNames[a], value, a < TrendErrors.Count ? TrendErrors[a] : double.NaN)),
             LikelihoodError >= 0.001
                 ? FormattableString.Invariant($"The log-likelihood is within about {LikelihoodError:G3}.")
                 : null,

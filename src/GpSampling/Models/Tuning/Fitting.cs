@@ -29,7 +29,7 @@ internal static class Fitting
             Options = held.Options with { Progress = null },
         };
         (ModelState found, Predictor predictor) = Run(asked, held, isWarm: true, checks);
-        Setting setting = found.Setting.For(found.Problem, state.Setting.Parameters);
+        Setting setting = found.Setting.For(found.Problem, state.Setting.Parameters, state.Setting.Groups);
         return (found with { Setting = setting, Family = state.Family, TunedRows = state.TunedRows }, predictor);
     }
 
@@ -61,7 +61,7 @@ internal static class Fitting
     {
         long start = Stopwatch.GetTimestamp();
         started.RequireLikelihood();
-        return WithFallback(started, problem =>
+        return WithFallback(WeakPriors.Fill(started), problem =>
         {
             var tuner = new Tuner(problem, new EngineChoice(problem));
             Summit summit = tuner.Run(isWarm, checks);
@@ -75,7 +75,7 @@ internal static class Fitting
             };
             ResponseFamily? family = asked.Options.Family?.With(AsAsked(asked.Options.Family.Parameters, summit.Estimate.Family));
             int rows = problem.Design.Freedom > 0 ? problem.Data.Count : 0;
-            return (new ModelState(predictor.Kriging.Setting, family, predictor.Trend, predictor.How, rows, outcome), predictor);
+            return (new ModelState(predictor.Kriging.Setting, family, predictor.Trend, predictor.How, rows, outcome) { Curvature = new(summit.Estimate, summit.Optimum.Information) }, predictor);
         });
     }
 
@@ -89,7 +89,7 @@ internal static class Fitting
         try
         {
             Problem problem = summit.Mode is { } mode ? asked.Linearized(mode.Pseudo) : asked;
-            Setting setting = summit.Setting.For(problem, AsAsked(asked.Source.Parameters, summit.Estimate.Covariance));
+            Setting setting = summit.Setting.For(problem, AsAsked(asked.Source.Parameters, summit.Estimate.Covariance), AsAsked(asked.AskedGroups(), summit.Estimate.Groups));
             TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, setting);
             Predictor predictor = new PredictionChoice(setting, trend).Create(summit.Engine.Method);
             predictor.Kriging.How = predictor.How.Plus(summit.ModeError);
@@ -109,16 +109,13 @@ internal static class Fitting
         [
             .. summit.Estimate.Coefficients.Zip(linear.Problem.Design.LeastSquares, (whole, taken) => whole - taken),
         ];
-        if (summit.Engine.Method != FitMethod.Posterior || correction.Length == 0)
+        if (summit.Engine.Method != FitMethod.Posterior || linear.Problem.Design.Width == 0)
             return new(correction, []);
         Parameter[] held = linear.Parameters.AllFixed();
         Route route = summit.Engine.CreateRoute(linear.For(linear.Problem, held), new(linear.Problem.Design, free: 0));
-        using var gaussian = new GaussianObjective(linear.Problem, held, route);
+        using var gaussian = new GaussianObjective(linear.Problem, held, linear.Groups.AllFixed(), route);
         return double.IsFinite(gaussian.Evaluate([]))
-            ? gaussian.Trend with
-            {
-                Correction = correction,
-            }
+            ? gaussian.Trend.Given(correction)
             : throw Predictor.Undetermined();
     }
 
@@ -128,12 +125,15 @@ internal static class Fitting
         bool exact = predictor.How.Method == PredictionMethod.Exact;
         bool better = !problem.NeedsLaplace && (exact || problem.Kernel is null) && problem.Options.Method != FitMethod.Compact;
         double? value = better ? predictor.LogLikelihood : null;
-        Parameter[] free = [.. summit.Estimate.Covariance.Concat(summit.Estimate.Family).Where(parameter => !parameter.IsFixed)];
+        Parameter[] free = [.. summit.Estimate.Named.Where(parameter => !parameter.IsFixed)];
+        double logPrior = free.Sum(parameter => parameter.Prior?.At(parameter.Value!.Value).LogDensity ?? 0);
+        Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length);
         return new FitReport
         {
-            LogLikelihood = (value ?? summit.Optimum.LogLikelihood) + problem.LogJacobian,
+            LogLikelihood = (value ?? (summit.Optimum.LogLikelihood - logPrior)) + problem.LogJacobian,
             LikelihoodError = Math.Max(exact && value is not null ? 0 : summit.ValueError, summit.Loss),
-            StandardErrors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length),
+            StandardErrors = errors,
+            Intervals = free.Where(parameter => errors.ContainsKey(parameter.Name)).ToDictionary(parameter => parameter.Name, parameter => parameter.Interval(errors[parameter.Name])),
             Converged = summit.Optimum.Converged && (problem.Design.Freedom > 0 || !problem.Source.Parameters.AnyFree()),
             AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
             Method = summit.Setting.Prior?.Report.Method == FactorMethod.Elimination ? FitMethod.Elimination : summit.Engine.Method,

@@ -18,28 +18,55 @@ internal sealed record ModelState(
 {
     public Problem Problem => Setting.Problem;
 
-    public Estimate Estimate => new(Setting.Parameters, [.. Family?.Parameters ?? []], []);
+    public Estimate Estimate => new(Setting.Parameters, [.. Family?.Parameters ?? []], []) { Groups = Setting.Groups };
+
+    /// <summary>The same model at other parameters, over which its predictions are averaged. Their prior factors belong to it too.</summary>
+    public ModelState[] Members { get; init; } = [];
+
+    /// <summary>The information where tuning ended. No file keeps it.</summary>
+    public Information? Curvature { get; init; }
 
     /// <summary>B or N between the outputs.</summary>
     public double[][] Matrix(Family kind) => Problem.Source.With(Setting.Parameters).Matrix(kind);
 
-    public Predictor CreatePredictor() => new PredictionChoice(Setting, Trend).Create(Outcome.Method, How);
+    public Predictor CreatePredictor() =>
+        new PredictionChoice(Setting, Trend).Create(Outcome.Method, How).DisposeOnFailure(made =>
+        {
+            foreach (ModelState member in Members)
+                made.Members = [.. made.Members, member.CreatePredictor()];
+            if (Members.Length > 0)
+                made.Kriging.How = made.How with { Error = How!.Value.Error };
+        });
+
+    /// <summary>Frees the prior factors.</summary>
+    public void Release()
+    {
+        Setting.Prior?.Dispose();
+        Array.ForEach(Members, member => member.Release());
+    }
 
     /// <summary>The whole report, in the data's units. What the matrices between outputs stand for is left out of its parameters.</summary>
     public FitReport Report()
     {
         double[] scales = Problem.Source.Scales;
-        double[] Scaled(double[] trend) => [.. trend.Select((value, a) => value * scales[a * scales.Length / trend.Length])];
+        double[] Scaled(double[] all) => [.. all.Select((value, a) => value * scales[a * scales.Length / all.Length])];
         bool Shown(Parameter parameter) =>
             Problem.Data.Outputs is null
             || parameter is not ({ Role: Role.Loading or Role.Pivot or Role.Nugget } or { Name: "variance" });
+        TrendEstimate trend = Trend.Last(Problem.Design.Count);
+        double[] coefficients = Problem.Design.InOwnUnits(trend.Correction);
+        int firstCovariate = coefficients.Length - Problem.Data.CovariateCount;
         Dictionary<string, double> shown = Estimate.All.Where(Shown).ByName();
         return Outcome with
         {
             Parameters = shown,
             StandardErrors = Outcome.StandardErrors.Where(error => shown.ContainsKey(error.Key)).ToDictionary(),
-            Trend = Scaled(Problem.Design.InOwnUnits(Trend.Correction)),
-            TrendErrors = Scaled(Problem.Design.StandardErrors(Trend.PrecisionFactor)),
+            Intervals = Outcome.Intervals.Where(interval => shown.ContainsKey(interval.Key)).ToDictionary(),
+            Priors = Estimate.Named.Where(parameter => parameter is { IsFixed: false, Prior: not null }).ToDictionary(parameter => parameter.Name, parameter => parameter.Prior!.Value),
+            Effects = Effects(),
+            Trend = Scaled(coefficients),
+            TrendNames = [.. coefficients.Select((_, a) => (a < firstCovariate ? null : Problem.Data.NameOfCovariate(a - firstCovariate)) ?? $"trend{a}")],
+            TrendErrors = Scaled(Problem.Design.StandardErrors(trend.PrecisionFactor)),
             PredictionMethod = Setting is { Kernel: null, Prior: null } ? PredictionMethod.Solver : How?.Method,
             PredictionError = How?.Error,
             Warning = Warnings.Join(
@@ -48,6 +75,15 @@ internal sealed record ModelState(
                 Problem.ConstantInputWarning()
             ),
         };
+    }
+
+    private Dictionary<string, IReadOnlyDictionary<string, double>> Effects()
+    {
+        var effects = new Queue<double>(Trend.Correction);
+        return Problem.Data.Groups.ToDictionary(
+            group => group.Name,
+            IReadOnlyDictionary<string, double> (group) => group.Levels.ToDictionary(level => level, _ => effects.Dequeue())
+        );
     }
 
     private string? LikelihoodWarning()

@@ -47,13 +47,13 @@ internal sealed class StartSearch(Problem problem)
     private static Estimate Complete(Problem problem, Parameter[] covariance, double noise)
     {
         if (problem.Options.Family is not { NeedsLaplace: true } family)
-            return new(covariance, [], []);
+            return new(covariance, [], []) { Groups = problem.StartingGroups() };
         Parameter Settle(Parameter own) =>
             own with
             {
                 Value = own.Value ?? Math.Clamp(problem.Response!.Start(noise), own.Lower ?? 0, own.Upper ?? double.MaxValue),
             };
-        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares);
+        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares) { Groups = problem.StartingGroups() };
     }
 
     private Parameter[] Search(Problem gaussian)

@@ -27,6 +27,7 @@ internal abstract class DenseRoute : Route
     protected const int Lanes = DenseCholesky.Lanes;
 
     private readonly Problem _problem;
+    private readonly double[][] _columns;
 
     protected DenseRoute(Setting near, Statistics layout, long bytes)
     {
@@ -36,7 +37,8 @@ internal abstract class DenseRoute : Route
         Evaluator = new KernelEvaluator(near.Kernel!, _problem.Inputs);
         Table = new SiteTable(near.Kernel!, _problem.Inputs);
         Cholesky = new DenseCholesky(Table.Count, Team);
-        Whitened = Array.ConvertAll(_problem.Design.Columns, _ => new double[Cholesky.Order]);
+        _columns = _problem.AllColumns();
+        Whitened = Array.ConvertAll(_columns, _ => new double[Cholesky.Order]);
     }
 
     protected Statistics Layout { get; }
@@ -60,7 +62,7 @@ internal abstract class DenseRoute : Route
         if (Cholesky.Factor(Evaluator, Table, _problem.Data.Noise) >= 0)
             return false;
         sums[Statistics.LogDeterminant] = Cholesky.LogDeterminant;
-        Cholesky.Whiten(_problem.Design.Columns, Whitened, block);
+        Cholesky.Whiten(_columns, Whitened, block);
         Layout.AddProducts(sums, Whitened);
         return true;
     }

@@ -30,8 +30,9 @@ internal sealed class DenseField : LatentField
         _cholesky = new DenseCholesky(count, problem.Options.Workers);
         _block = NativeBlock.Allocate((long)_cholesky.BlockLength * sizeof(double));
         _noise = new double[count];
-        _means = [new double[_cholesky.Order]];
-        _solved = [new double[_cholesky.Order]];
+        int atOnce = Math.Clamp(problem.Design.Levels.Count, 1, Lanes);
+        _means = [.. Enumerable.Range(0, atOnce).Select(_ => new double[_cholesky.Order])];
+        _solved = Array.ConvertAll(_means, _ => new double[_cholesky.Order]);
         Precisions = new double[_placeOf.Length];
     }
 
@@ -72,16 +73,22 @@ internal sealed class DenseField : LatentField
     /// <summary>With the sites' means z̄: α = (K + D)⁻¹z̄, and x = z̄ − Dα.</summary>
     public override bool Solve(ReadOnlySpan<double> values, Span<double> state)
     {
-        double[] means = _means[0];
-        Array.Clear(means);
-        for (int row = 0; row < _placeOf.Length; row++)
-            means[_placeOf[row]] += values[row] * Precisions[row] * _noise[_placeOf[row]];
-        _cholesky.Whiten(_means, _solved, _block.As<double>());
-        _cholesky.Whiten(_solved, _solved, _block.As<double>(), transposed: true);
-        for (int site = 0; site < Count; site++)
+        Average(values, _means[0]);
+        SolveMeans();
+        ToState(0, state);
+        return true;
+    }
+
+    public override bool SolveAll(double[][] columns, double[][] states)
+    {
+        for (int first = 0; first < columns.Length; first += _means.Length)
         {
-            state[site] = means[site] - (_noise[site] * _solved[0][site]);
-            state[Count + site] = _solved[0][site];
+            int count = Math.Min(_means.Length, columns.Length - first);
+            for (int lane = 0; lane < count; lane++)
+                Average(columns[first + lane], _means[lane]);
+            SolveMeans();
+            for (int lane = 0; lane < count; lane++)
+                ToState(lane, states[first + lane]);
         }
 
         return true;
@@ -116,5 +123,27 @@ internal sealed class DenseField : LatentField
     {
         _cholesky.Dispose();
         _block.Dispose();
+    }
+
+    private void Average(ReadOnlySpan<double> values, double[] means)
+    {
+        Array.Clear(means);
+        for (int row = 0; row < _placeOf.Length; row++)
+            means[_placeOf[row]] += values[row] * Precisions[row] * _noise[_placeOf[row]];
+    }
+
+    private void SolveMeans()
+    {
+        _cholesky.Whiten(_means, _solved, _block.As<double>());
+        _cholesky.Whiten(_solved, _solved, _block.As<double>(), transposed: true);
+    }
+
+    private void ToState(int lane, Span<double> state)
+    {
+        for (int site = 0; site < Count; site++)
+        {
+            state[site] = _means[lane][site] - (_noise[site] * _solved[lane][site]);
+            state[Count + site] = _solved[lane][site];
+        }
     }
 }

@@ -8,9 +8,14 @@ namespace GpSampling;
 /// </summary>
 internal sealed class ExactRoute : DenseRoute
 {
+    private const int PartsWithLevels = 8;
+
     // L⁻¹∂ⱼΣ for each parameter, as blocks of columns. Then for each worker, one block for each parameter and a spare.
     private readonly NativeBlock _memory;
     private readonly double[] _partial;
+
+    // Blocks sum apart and are added in order. With levels the sums are long, so a few parts take the blocks in turn.
+    private readonly int _parts;
 
     public ExactRoute(Setting near, Statistics layout)
         : base(near, layout, (long)((layout.Free + 0.6) * near.Problem.Data.Count * near.Problem.Data.Count * sizeof(double)))
@@ -18,7 +23,8 @@ internal sealed class ExactRoute : DenseRoute
         _memory = NativeBlock.Allocate(
             ((layout.Free * Square) + (Team.Threads * (layout.Free + 1L) * Cholesky.BlockLength)) * sizeof(double)
         );
-        _partial = new double[Cholesky.Blocks * layout.Length];
+        _parts = near.Problem.Design.Levels.Count > 0 ? Math.Min(Cholesky.Blocks, PartsWithLevels) : Cholesky.Blocks;
+        _partial = new double[(long)_parts * layout.Length];
     }
 
     private long Square => (long)Cholesky.Order * Cholesky.Order;
@@ -32,7 +38,7 @@ internal sealed class ExactRoute : DenseRoute
         {
             Array.Clear(_partial);
             Team.Run(Cholesky.Blocks, new Job(this, second: false));
-            Team.Run(Cholesky.Blocks, new Job(this, second: true));
+            Team.Run(_parts, new Job(this, second: true));
             for (int start = 0; start < _partial.Length; start += sums.Length)
                 TensorPrimitives.Add<double>(sums, _partial.AsSpan(start, sums.Length), sums);
         }
@@ -78,7 +84,7 @@ internal sealed class ExactRoute : DenseRoute
         int first = block * Lanes;
         int above = first * Lanes;
         int length = above + (Lanes * Lanes);
-        Span<double> sums = _partial.AsSpan(block * Layout.Length, Layout.Length);
+        Span<double> sums = _partial.AsSpan(block % _parts * Layout.Length, Layout.Length);
         Span<double> weighed = stackalloc double[(Layout.Trend + 2) * Lanes];
         for (int j = 0; j < Layout.Free; j++)
         {
@@ -100,7 +106,7 @@ internal sealed class ExactRoute : DenseRoute
             for (int k = 0; k <= j; k++)
             {
                 ReadOnlySpan<double> other = Scratch(worker, k)[0, length];
-                sums[Layout.Information(j, k)] =
+                sums[Layout.Information(j, k)] += 
                     TensorPrimitives.Dot(b, other) + TensorPrimitives.Dot(b[above..], other[above..]);
             }
 
@@ -125,10 +131,10 @@ internal sealed class ExactRoute : DenseRoute
     {
         public void Run(int item, int worker)
         {
-            if (second)
-                route.SolveFromTheRight(item, worker);
-            else
+            if (!second)
                 route.SolveFromTheLeft(item, worker);
+            for (int block = item; second && block < route.Cholesky.Blocks; block += route._parts)
+                route.SolveFromTheRight(block, worker);
         }
     }
 }

@@ -24,13 +24,18 @@ internal sealed class CompactRoute : Route
 
     // Each item sums into its own stretch, and those are added in order, so the bits do not depend on the threads.
     private readonly double[] _partial;
+    
+    // With groups, what sums over the columns of the levels too, for each part of the items.
+    private readonly LevelSums[] _levels;
+    private readonly Statistics _whole;
     private volatile bool _failed;
 
     public CompactRoute(Setting near, Statistics layout, int neighbors)
     {
         Observations data = near.Problem.Data;
         Sites inputs = near.Problem.Inputs;
-        _layout = layout;
+        _whole = layout;
+        _layout = layout = new Statistics(near.Problem.Design.Count, near.Problem.Design.Columns.Length, layout.Free);
         _team = near.Team;
         _kernel = new KernelEvaluator(near.Kernel!, inputs);
         MemoryLimitException.ThrowIfOver(data.Count * ((4L * neighbors) + 256), near.Options.MaxBytes);
@@ -49,7 +54,12 @@ internal sealed class CompactRoute : Route
         _scratch = NativeBlock.Allocate(_team.Threads * _size.Doubles * sizeof(double));
         _kernels = KernelFamily.ForDimension(inputs.Dimension).Widest;
         _partial = new double[WorkerTeam.Chunks(data.Count, RowsPerItem) * layout.Length];
+        _levels = LevelSums.Parts(near.Problem, _graph.SiteOfRow, _columns, _size.Order, layout.Free, Items);
     }
+
+    private int Items => _partial.Length / _layout.Length;
+
+    private int Parts => _levels.Length > 0 ? _levels.Length : Items;
 
     public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
@@ -58,9 +68,14 @@ internal sealed class CompactRoute : Route
         _kernel.Set(values);
         Array.Clear(_partial);
         _failed = false;
-        _team.Run(_partial.Length / sums.Length, new Job(this, derivatives));
-        for (int start = 0; start < _partial.Length; start += sums.Length)
-            TensorPrimitives.Add<double>(sums, _partial.AsSpan(start, sums.Length), sums);
+        _team.Run(Parts, new Job(this, derivatives));
+        Span<double> own = _partial.AsSpan(0, _layout.Length);
+        for (int start = own.Length; start < _partial.Length; start += own.Length)
+            TensorPrimitives.Add<double>(own, _partial.AsSpan(start, own.Length), own);
+        if (_levels.Length > 0)
+            AddWithLevels(own, sums, derivatives);
+        else
+            TensorPrimitives.Add<double>(sums, own, sums);
         return !_failed;
     }
 
@@ -134,11 +149,29 @@ internal sealed class CompactRoute : Route
         }
     }
 
+    /// <summary>The log-determinant and the information do not depend on the columns.</summary>
+    private void AddWithLevels(ReadOnlySpan<double> own, Span<double> sums, bool derivatives)
+    {
+        for (int group = 0; group <= _layout.Free; group++)
+            sums[(group * _whole.Group) + Statistics.LogDeterminant] = own[(group * _layout.Group) + Statistics.LogDeterminant];
+        own[_layout.Information(0, 0)..].CopyTo(sums[_whole.Information(0, 0)..]);
+        foreach (LevelSums part in _levels)
+            part.AddTo(sums, _whole, derivatives);
+    }
+
     private Span<double> Z(in Bundle bundle, int column) => bundle.Vector(1 + _layout.Free + column);
 
     private readonly struct Job(CompactRoute route, bool derivatives) : IJob
     {
         public void Run(int item, int worker)
+        {
+            LevelSums? levels = route._levels.Length > 0 ? route._levels[item] : null;
+            levels?.Clear();
+            for (int next = item; next < route.Items; next += route.Parts)
+                Add(next, worker, levels);
+        }
+
+        private void Add(int item, int worker, LevelSums? levels)
         {
             Bundle bundle = route._size.At(route._scratch.As<double>(), worker, route._kernels);
             Span<double> sums = route._partial.AsSpan(item * route._layout.Length, route._layout.Length);
@@ -155,6 +188,7 @@ internal sealed class CompactRoute : Route
                 route.AddValue(bundle, Math.Min(Width, end - first), sums);
                 if (derivatives)
                     route.AddDerivatives(bundle, Math.Min(Width, end - first), sums);
+                levels?.Add(bundle, Math.Min(Width, end - first), derivatives);
             }
         }
     }

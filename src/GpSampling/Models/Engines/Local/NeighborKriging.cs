@@ -20,6 +20,9 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
     private readonly double[][] _columns = columns;
     private readonly RaggedFactor? _posterior = posterior;
 
+    /// <summary>The columns of the levels by rank, if they are not among the others.</summary>
+    public SparseMatrix? Levels { get; init; }
+
     private SiteIndex Index { get; } = setting.Index;
 
     /// <summary>The sites whose spacing decides cells and gaps.</summary>
@@ -81,7 +84,7 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
             Span<double> left = stackalloc double[Batch];
             uint limited = WeighAll(batch, left);
             for (int lane = 0; lane < batch.Count; lane++)
-                batch.Weigh(lane, Ranks(lane), Weights(lane), _owner._columns);
+                batch.Weigh(lane, Ranks(lane), Weights(lane), _owner._columns, _owner.Levels);
             if (batch.Variances.IsEmpty)
                 return 0;
 

@@ -37,7 +37,7 @@ internal sealed class BlackBoxKriging : Kriging
         _workspace = _factor.CreateWorkspace(_options.Team);
         this.DisposeOnFailure(_ =>
         {
-            _fields = Smooth(setting.Problem.Design.Columns);
+            _fields = Smooth(setting.Problem.AllColumns());
             How = new Approximation(PredictionMethod.Solver, Error: SdError()).Plus(Audit.OfPredictions(_factor));
         });
     }

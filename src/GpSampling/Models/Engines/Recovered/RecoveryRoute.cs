@@ -47,7 +47,7 @@ internal sealed class RecoveryRoute : Route
             _plan = RecoveryPlan.Create(sites, options with { Rho = pilot.Report.Rho, Basis = pilot.Report.Basis });
         _factor = _plan.CreateFactor();
         _workspace = _plan.CreateWorkspace();
-        _columns = near.Problem.Design.Columns;
+        _columns = near.Problem.AllColumns();
         _whitened = Array.ConvertAll(_columns, _ => new double[sites.Count]);
         _probes = new double[Block * sites.Count];
         _directions = Array.ConvertAll(_free, _ => new double[_probes.Length]);

@@ -24,7 +24,7 @@ internal sealed class FieldKriging : Kriging
             tolerance / 3,
             setting.Team
         );
-        _means = new ColumnMeans(_conditioner, problem.Design.Columns);
+        _means = new ColumnMeans(_conditioner, problem.AllColumns());
         _conditioner.DisposeOnFailure(_ =>
         {
             if (!double.IsFinite(_conditioner.Error) || !_means.Solve())

@@ -10,6 +10,7 @@ internal sealed class SparseField : LatentField
 
     private readonly PriorFamily _family;
     private readonly int _replicates;
+    private volatile bool _failed;
 
     /// <summary>Finds the posterior's pattern for some precisions. It takes over the family.</summary>
     public SparseField(PriorFamily family, Setting near, double[] precisions)
@@ -67,6 +68,13 @@ internal sealed class SparseField : LatentField
 
     public override bool Solve(ReadOnlySpan<double> values, Span<double> state) => Conditioner.Solve(values, state, worker: 0);
 
+    public override bool SolveAll(double[][] columns, double[][] states)
+    {
+        _failed = false;
+        Conditioner.Team.Run(columns.Length, new Job(this, columns, states));
+        return !_failed;
+    }
+
     public override void Observe(ReadOnlySpan<double> state, Span<double> seen) => Conditioner.Observed.Apply(state, seen, 1);
 
     public override double Energy(ReadOnlySpan<double> state) =>
@@ -80,5 +88,14 @@ internal sealed class SparseField : LatentField
     {
         Conditioner.Dispose();
         _family.Dispose();
+    }
+
+    private readonly struct Job(SparseField owner, double[][] columns, double[][] states) : IJob
+    {
+        public void Run(int item, int worker)
+        {
+            if (!owner.Conditioner.Solve(columns[item], states[item], worker))
+                owner._failed = true;
+        }
     }
 }

@@ -33,7 +33,7 @@ internal sealed class SparseRoute : Route
         _parameters = near.Parameters;
         _layout = layout;
         _field = field;
-        _means = new ColumnMeans(field.Conditioner, _problem.Design.Columns);
+        _means = new ColumnMeans(field.Conditioner, _problem.AllColumns());
         _free = _parameters.FreePlaces();
         _values = _parameters.Values();
         _gram = new double[layout.Trend * layout.Trend];
@@ -53,7 +53,7 @@ internal sealed class SparseRoute : Route
             return false;
         if (!derivatives)
             return true;
-        if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights))
+        if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights, Ridge))
             return false;
         values.CopyTo(_values);
         sums[.._layout.Group].CopyTo(_differences.Center);
