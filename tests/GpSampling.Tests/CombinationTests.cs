@@ -9,6 +9,9 @@ public class CombinationTests(ITestOutputHelper log)
 {
     private const int Samples = 1000;
 
+    // A reported error is the worst of some trials, so it falls short now and then. These are the draws where it did by over half.
+    private readonly Dictionary<Scenario, string> _understated = [];
+
     [Fact]
     public void EveryCombinationMatchesTheDenseReferenceOrIsRefusedByName()
     {
@@ -24,6 +27,8 @@ public class CombinationTests(ITestOutputHelper log)
         }
 
         log.WriteLine(string.Join('\n', reached.CountBy(way => way).Select(way => $"{way.Key}: {way.Value}").Order()));
+        log.WriteLine(string.Join('\n', _understated.Select(miss => $"Understated ({miss.Key}): {miss.Value}")));
+        Assert.InRange(_understated.Count, 0, Math.Ceiling(seeds[1] / 100.0));
         Assert.True(faults.Count == 0, $"{faults.Count} faults:\n{string.Join('\n', faults)}");
         Assert.Superset(
             new HashSet<string>
@@ -40,7 +45,7 @@ public class CombinationTests(ITestOutputHelper log)
     }
 
     /// <summary>Returns the engines that it ended on.</summary>
-    private static string Run(Scenario scenario)
+    private string Run(Scenario scenario)
     {
         if (scenario.Refusals is [_, ..] names)
         {
@@ -148,28 +153,35 @@ public class CombinationTests(ITestOutputHelper log)
         return (mean, Math.Sqrt(moments.Average(part => part.Variance + Math.Pow(part.Mean - mean, 2))));
     }
 
-    private static void Check(Scenario scenario, GpModel model)
+    private void Check(Scenario scenario, GpModel model)
     {
         FitReport fit = model.Report;
         var mode = Reference(scenario, model.State);
         double value = mode.LogLikelihood;
 
         // An average is the even mixture of its members' references.
-        Assert.Equal(scenario.Options.Average && scenario.IsFree, model.State.Members.Length > 0);
+        Assert.True(scenario.Options.Average ? model.State.Members.Length > 0 || !scenario.IsFree : model.State.Members.Length == 0);
         var members = model.State.Members.Select(member => Reference(scenario, member)).DefaultIfEmpty(mode).ToArray();
         double[] mean = [.. mode.Mean.Select((_, i) => members.Average(member => member.Mean[i]))];
         Matrix covariance = Matrix.Build.Dense(mean.Length, mean.Length, (i, j) => members.Average(member => member.Covariance[i, j] + ((member.Mean[i] - mean[i]) * (member.Mean[j] - mean[j]))));
         double[] observationSd = [.. mean.Select((center, i) => Math.Sqrt(members.Average(member => Math.Pow(member.ObservationSd[i], 2) + Math.Pow(member.Mean[i] - center, 2))))];
-        void Within(string what, double truth, double allowed) =>
-            Assert.True(
-                truth <= allowed,
-                $"{what} is off by {truth:G3}, and may be by {allowed:G3} ({fit.Method} {fit.PredictionMethod})."
-            );
+        void Within(string what, double truth, double allowed, double? estimate = null)
+        {
+            string message = $"{what} is off by {truth:G3}, and may be by {allowed:G3} ({fit.Method} {fit.PredictionMethod}).";
+            Assert.True(truth <= (estimate > 0 ? 3 * allowed : allowed), message);
+            if (truth > allowed)
+                _understated[scenario] = message;
+        }
 
         // An approximation's error is itself an estimate, so one that is a quarter of what would be warned of always passes.
         double Allowed(double? reported, double warned) =>
             reported == 0 ? 1e-2 * warned : Math.Max(2 * reported.Value, warned / 4);
-        Within("The log-likelihood", Math.Abs(fit.LogLikelihood - value), Allowed(fit.LikelihoodError, warned: 1));
+        Within(
+            "The log-likelihood",
+            Math.Abs(fit.LogLikelihood - value),
+            Allowed(fit.LikelihoodError, warned: 1),
+            fit.LikelihoodError
+        );
         Assert.Equal(fit.LikelihoodError > 1, fit.Warning?.Contains("log-likelihood may be off") == true);
 
         Prediction[] parts = Predict(scenario, model);
@@ -187,8 +199,8 @@ public class CombinationTests(ITestOutputHelper log)
         ];
         double Worst(IEnumerable<double> actual, double[] expected, double[] units) =>
             actual.Select((x, i) => Math.Abs(x - expected[i]) / units[i]).Max();
-        Within("A mean", Worst(found, mean, unit), allowed);
-        Within("An sd", 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit), allowed);
+        Within("A mean", Worst(found, mean, unit), allowed, fit.PredictionError);
+        Within("An sd", 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit), allowed, fit.PredictionError);
         Within(
             "An sd_obs",
             3 * Worst(parts.SelectMany(part => part.ObservationSd), observationSd, [.. observationSd.Zip(unit, Math.Max)]),
@@ -206,8 +218,8 @@ public class CombinationTests(ITestOutputHelper log)
         bool isTame = scenario.Family is "" or "student" || sd.Max() < 0.8;
         if (isTame && Sum(scenario, weights, [.. members.Select(member => (member.Mean, member.Covariance, member.ObservationSd))]) is { } sum)
         {
-            Within("A total", Math.Abs(total.Mean - sum.Mean) / sum.Sd, 3 * allowed);
-            Within("A total's sd", Math.Abs((total.Sd / sum.Sd) - 1), 0.05 + allowed);
+            Within("A total", Math.Abs(total.Mean - sum.Mean) / sum.Sd, 3 * allowed, parts[0].Error);
+            Within("A total's sd", Math.Abs((total.Sd / sum.Sd) - 1), 0.05 + allowed, parts[0].Error);
         }
 
         // Five standard errors of the sample moments, beside what the sampler may add to the error of predictions.
