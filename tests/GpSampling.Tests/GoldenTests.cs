@@ -109,6 +109,26 @@ public class GoldenTests
     }
 
     [Fact]
+    public void ASavedModelWithGroupsAndAnAverageOpensWhole()
+    {
+        using var model = GpModel.Load(StorageTests.Fixture("v3-terms.gpm"));
+        NewRows rows = new NewRows(Sites.Grid(1, 1)).WithLevels("boat", ["b1"]).WithLevels("soil", ["sand"]);
+        Assert.Equal(["trend0", "soil=sand"], model.Report.TrendNames);
+        Assert.Equal(new LogNormalPrior(0.3, 1), model.Report.Priors["variance_boat"]);
+        Near.Equal(
+            [-62.85398228212614, 2.8294839745852522, 0.27998682826609994, 6.596402001420591, 1.504119641125594],
+            [
+                model.Report.LogLikelihood,
+                model.Report.Intervals["variance_boat"].High,
+                model.Report.Effects["boat"]["b2"],
+                model.Predict(rows).Response()[0],
+                model.Sample(rows, 2, seed: 7)[1],
+            ],
+            1e-9
+        );
+    }
+
+    [Fact]
     public void ASavedModelOpensWhole()
     {
         using var model = GpModel.Load(StorageTests.Fixture("v1.gpm"));

@@ -19,6 +19,7 @@ public sealed class StorageTests : IDisposable
             "v2-solver.gpm",
             "v2-outputs.gpm",
             "v3-outputs.gpm",
+            "v3-terms.gpm",
         ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);

@@ -76,7 +76,7 @@ internal sealed class TuningOptions(Verb verb)
         double? Own(Option<string?> option, string name) => KernelOptions.Assignments(call, option).Where(given => given.Name == name).Select(given => (double?)given.Value).LastOrDefault();
         return
         [
-            .. from name in groups.Select(group => $"variance_{group}")
+            .. from name in groups.Select(column => $"variance_{column}")
             select new Parameter(name, Own(_kernel.Set, name))
             {
                 Lower = Own(_lower, name),

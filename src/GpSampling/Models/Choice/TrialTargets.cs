@@ -16,6 +16,9 @@ internal sealed class TrialTargets
     private readonly int[]? _outputs;
     private readonly double[] _covariates;
 
+    // Known levels, since the variance of a new one would hide an error.
+    private readonly int[] _levels;
+
     public TrialTargets(Problem problem)
     {
         _problem = problem;
@@ -24,6 +27,8 @@ internal sealed class TrialTargets
         int covariates = problem.Data.CovariateCount;
         double[] coordinates = new double[Count * dimension];
         _covariates = new double[Count * covariates];
+        int groups = problem.Data.Groups.Length;
+        _levels = new int[Count * groups];
         Normals.Fill(seed: 9, index: 0, coordinates);
         (double Least, double Most)[] ranges = [.. Enumerable.Range(0, dimension).Select(sites.Range)];
         double? radius = SphereRadius(sites);
@@ -42,6 +47,7 @@ internal sealed class TrialTargets
             int[] rows = rowsOf[target % outputs];
             int row = rows[(int)(EvenSample.Fraction(target / outputs) * rows.Length)];
             problem.Data.Covariates.AsSpan(row * covariates, covariates).CopyTo(_covariates.AsSpan(target * covariates));
+            problem.Design.Levels.Matrix.Columns.Slice(row * groups, groups).CopyTo(_levels.AsSpan(target * groups));
             for (int axis = 0; axis < dimension; axis++)
             {
                 // The low digits of a normal number are as good as uniform.
@@ -80,6 +86,7 @@ internal sealed class TrialTargets
                 Coordinates = _inputs.Coordinates,
                 Outputs = _outputs,
                 Covariates = _covariates,
+Levels = _levels,
                 Means = answers.Means,
                 Variances = answers.Variances,
             },

@@ -6,6 +6,9 @@ internal sealed record Thresholds
     /// <summary>Up to this many rows the exact likelihood is as cheap as the compact one.</summary>
     public int Tiny { get; init; } = 300;
 
+    /// <summary>Up to this many rows the posterior of the parameters is far from normal, and thousands of likelihoods take under a second.</summary>
+    public int Skewed { get; init; } = 100;
+
     /// <summary>Up to this many sites a second start for a family costs under a second.</summary>
     public int SecondStart { get; init; } = 500;
 

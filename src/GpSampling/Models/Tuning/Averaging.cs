@@ -1,35 +1,32 @@
 namespace GpSampling;
 
 /// <summary>
-/// Stands for the parameters' posterior by a few models of equal weight. In the logarithms of the d parameters with a prior, they
-/// lie ±√d standard deviations from the mode along each axis of its curvature, which gives them its mean and covariance.
+/// Stands for the parameters' posterior by a few models of equal weight, at the points of its <see cref="ParameterSpread"/>.
 /// </summary>
+
 internal static class Averaging
 {
+    
+
     /// <summary>Adds the members to a fit that asks for them.</summary>
     public static (ModelState State, Predictor Predictor) Around((ModelState State, Predictor Predictor) fit)
     {
-        if (!fit.State.Problem.Options.Average)
+        ModelState mode = fit.State;
+        if (!mode.Problem.Options.Average)
             return fit;
-        (Parameter[] uncertain, double[] root) = fit.State.Curvature!.Spread(parameter => parameter.Prior is not null);
-        int d = uncertain.Length;
-        double Moved(int j, int axis, int sign)
-        {
-            double value = uncertain[j].Value!.Value;
-            double step = j < axis ? 0 : sign * Math.Sqrt(d) * root[(j * d) + axis];
-            return Math.Clamp(value * Math.Exp(step / value), uncertain[j].Lower ?? 0, uncertain[j].Upper ?? double.MaxValue);
-        }
-
-        IEnumerable<ModelState> points =
-            from axis in Enumerable.Range(0, d)
-            from sign in (int[])[1, -1]
-            select At(fit.State, Enumerable.Range(0, d).ToDictionary(j => uncertain[j].Name, j => Moved(j, axis, sign)));
-        return WithMembers(fit, points, fit.State.Problem.Given, checks: true);
+        ParameterSpread spread = ParameterSpread.Of(mode);
+        Dictionary<string, (double, double)> intervals = mode.Outcome.Intervals.ToDictionary();
+        foreach ((int j, Parameter parameter) in spread.Parameters.Index())
+            intervals[parameter.Name] = spread.Interval(j);
+        ModelState state = mode with { Outcome = mode.Outcome with { Intervals = intervals } };
+        return WithMembers((state, fit.Predictor), spread.Points().Select(values => At(mode, values)), mode.Problem.Given, checks: true);
     }
 
     /// <summary>Conditions a model and its members on other data, each at its own values.</summary>
     public static (ModelState State, Predictor Predictor) Hold(ModelState state, Observations data, bool checks) =>
         WithMembers(Fitting.Hold(state, data, checks), state.Members, data, checks);
+
+    
 
     /// <summary>A model at other values, yet to be conditioned. It keeps a prior factor only if that still holds.</summary>
     private static ModelState At(ModelState state, Dictionary<string, double> values)
@@ -77,4 +74,6 @@ internal static class Averaging
             throw;
         }
     }
+
+    
 }

@@ -7,8 +7,7 @@ internal static class WeakPriors
     private const double Width = 1.5;
     private const double NuggetWidth = 2;
 
-    // Searches start at a tenth of the data's extent. Lengths that data can tell lie more often above that than below.
-    private const double LengthFactor = 2;
+    
     private const double GroupShare = 0.2;
 
     public static Problem Fill(Problem problem)
@@ -30,7 +29,7 @@ internal static class WeakPriors
 
     private static LogNormalPrior Around(Parameter guess) =>
         new(
-            Math.Clamp(guess.Value!.Value * (guess.Role == Role.Length ? LengthFactor : 1), guess.Lower ?? 0, guess.Upper ?? double.MaxValue),
+            Math.Clamp(guess.Value!.Value , guess.Lower ?? 0, guess.Upper ?? double.MaxValue),
             guess.Role == Role.Nugget ? NuggetWidth : Width
         );
 }

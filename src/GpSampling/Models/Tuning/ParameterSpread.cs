@@ -1,0 +1,78 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>The posterior of the logarithms of the d parameters that have a prior, as a normal: a centre plus Lz.</summary>
+/// <param name="Parameters">Those parameters.</param>
+/// <param name="Center">The mean of their logarithms.</param>
+/// <param name="Root">L, in the lower triangle of a square.</param>
+internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, double[] Root)
+{
+    // Importance sampling draws this many points, from a normal that is this much wider than the one that it improves.
+    private const int Draws = 1000;
+    private const double Wider = 1.4;
+
+    // Weights that amount to fewer even ones than this tell less than the curvature.
+    private const double LeastEffective = 50;
+
+    private int Count => Parameters.Length;
+
+    /// <summary>From the mode and its curvature. Few Gaussian data leave the posterior skewed and cheap, and then its own moments are found.</summary>
+    public static ParameterSpread Of(ModelState mode)
+    {
+        (Parameter[] uncertain, double[] root) = mode.Curvature!.Spread(parameter => parameter.Prior is not null);
+        double[] values = uncertain.Values();
+        var spread = new ParameterSpread(uncertain, Array.ConvertAll(values, value => Math.Log(value)), [.. root.Select((entry, i) => entry / values[i / values.Length])]);
+        Problem problem = mode.Problem;
+        if (uncertain.Length == 0 || problem.NeedsLaplace || problem.Kernel is null || problem.Data.Count > problem.Options.Thresholds.Skewed)
+            return spread;
+
+        // Predictions integrate over the trend, and so does the restricted likelihood.
+        Parameter[] Chosen(Parameter[] all) => Array.ConvertAll(all, own => own with { IsFixed = uncertain.All(other => other.Name != own.Name) });
+        var estimate = new Estimate(Chosen(mode.Setting.Parameters), [], []) { Groups = Chosen(mode.Setting.Groups) };
+        var setting = new Setting(problem with { Options = problem.Options with { Reml = true } }, estimate.Covariance);
+        using var posterior = Objective.Create(new DenseEngine(), setting, estimate, mode: null);
+        return spread.Matched(posterior, round: 0).Matched(posterior, round: 1);
+    }
+
+    /// <summary>The 2d points ±√d along each column of L, which have its mean and covariance unless a bound holds them back.</summary>
+    public IEnumerable<Dictionary<string, double>> Points() =>
+        from axis in Enumerable.Range(0, Count)
+        from sign in (int[])[1, -1]
+        select Parameters.Index().ToDictionary(own => own.Item.Name, own => Value(own.Index, own.Index < axis ? 0 : sign * Math.Sqrt(Count) * Row(own.Index)[axis]));
+
+    public (double Low, double High) Interval(int j)
+    {
+        double reach = StandardNormal.Interval * TensorPrimitives.Norm(Row(j));
+        return (Value(j, -reach), Value(j, reach));
+    }
+
+    private ReadOnlySpan<double> Row(int j) => Root.AsSpan(j * Count, j + 1);
+
+    private double Value(int j, double step) => Math.Clamp(Math.Exp(Center[j] + step), Parameters[j].Lower ?? 0, Parameters[j].Upper ?? double.MaxValue);
+
+    /// <summary>The normal with a posterior's mean and covariance, by importance sampling around this one.</summary>
+    private ParameterSpread Matched(Objective posterior, int round)
+    {
+        double[] normals = new double[Draws * Count];
+        Normals.Fill(seed: 5, round, normals);
+        (double[] Logs, double LogWeight) Weigh(double[] z)
+        {
+            Interruption.Check();
+            double[] logs = [.. Center.Select((center, j) => center + (Wider * TensorPrimitives.Dot(Row(j), z.AsSpan(0, j + 1))))];
+            double[] values = Array.ConvertAll(logs, Math.Exp);
+            bool outside = Parameters.Where((own, j) => values[j] < own.Lower || values[j] > own.Upper).Any();
+            return (logs, outside ? double.NegativeInfinity : posterior.Evaluate(values) + (TensorPrimitives.SumOfSquares<double>(z) / 2));
+        }
+
+        (double[] Logs, double LogWeight)[] draws = [.. normals.Chunk(Count).Select(Weigh)];
+        double top = draws.Max(draw => draw.LogWeight);
+        double[] weights = Array.ConvertAll(draws, draw => Math.Exp(draw.LogWeight - top));
+        TensorPrimitives.Divide<double>(weights, weights.Sum(), weights);
+        double Mean(Func<double[], double> of) => draws.Zip(weights, (draw, weight) => weight * of(draw.Logs)).Sum();
+        double[] center = [.. Enumerable.Range(0, Count).Select(j => Mean(logs => logs[j]))];
+        double[] root = [.. from j in Enumerable.Range(0, Count) from k in Enumerable.Range(0, Count) select Mean(logs => (logs[j] - center[j]) * (logs[k] - center[k]))];
+        bool isKnown = 1 / TensorPrimitives.SumOfSquares<double>(weights) >= LeastEffective && SmallMatrix.Cholesky(root, Count) < 0;
+        return isKnown ? new(Parameters, center, root) : this;
+    }
+}
