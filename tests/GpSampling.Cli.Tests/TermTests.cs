@@ -15,7 +15,9 @@ public class TermTests : CliTest
             (double x, double y, double depth) = (random.NextDouble(), random.NextDouble(), random.NextDouble());
             double predictor = Math.Sin(4 * x) + depth + (0.4 * (row % 5));
             double amount = CompoundPoisson.Sample(random, Math.Exp(predictor), 3, 1.5);
-            return FormattableString.Invariant($"{x},{y},{depth},{(row == 7 ? "" : $"b{row % 5}")},r{row},same,{predictor + (0.3 * random.NextDouble())},{amount}");
+            return FormattableString.Invariant(
+                $"{x},{y},{depth},{(row == 7 ? "" : $"b{row % 5}")},r{row},same,{predictor - 1 + (0.3 * random.NextDouble())},{amount}"
+            );
         }
 
         File.WriteAllLines(Folder["survey.csv"], ["x,y,depth,boat,id,one,level,amount", .. Enumerable.Range(0, 150).Select(Row)]);
@@ -32,7 +34,9 @@ public class TermTests : CliTest
         Assert.Equal((1, 5), ((int)fit["leftOut"], (int)fit["levels"]["boat"]));
         Assert.InRange(0.4, (double)fit["intervals"]["variance_boat"][0], (double)fit["intervals"]["variance_boat"][1]);
 
-        (JsonNode report, string warnings) = Warned("predict ~m.gpm --at ~cells.csv --out ~p.npy --total --weight area --by zone");
+        (JsonNode report, string warnings) = Warned(
+            "predict ~m.gpm --at ~cells.csv --out ~p.npy --total --weight area --by zone"
+        );
         Assert.Contains("1 new levels of 'boat', whose variance is added: 'hired'", warnings);
         Assert.Contains("the total 'north' lacks 1 of its 2 cells", warnings);
         double[][] rows = [.. Read("p.npy").Values.Chunk(5)];
@@ -52,7 +56,10 @@ public class TermTests : CliTest
     [Fact]
     public void AnAveragedTweedieModelHasUniformResidualsAndSkewedTotals()
     {
-        JsonNode fit = Warned(Fit + "amount --family tweedie --covariates depth --groups boat --average --prior variance_boat=0.3:1,length=0.3:1.5 --plot ~c.png --folds 3").Report;
+        JsonNode fit = Warned(
+            Fit
+                + "amount --family tweedie --covariates depth --groups boat --average --prior variance_boat=0.3:1,length=0.3:1.5 --plot ~c.png --folds 3"
+        ).Report;
         Assert.Equal([0.3, 1], fit["priors"]["variance_boat"].AsArray().Select(number => (double)number));
         Assert.InRange(1.5, (double)fit["intervals"]["power"][0], (double)fit["intervals"]["power"][1]);
         Assert.InRange((double)fit["quantileResiduals"]["distance"], 0, (double)fit["quantileResiduals"]["limit"]);
@@ -85,10 +92,13 @@ public class TermTests : CliTest
     [DataFact]
     public void PacificCodReachesTheOptimumOfGlmmTmb()
     {
-        static string Row(double[] row) => FormattableString.Invariant($"{row[0]},{row[1]},{Math.Log(row[3]) - 5},{Math.Pow(Math.Log(row[3]) - 5, 2)},{row[4]}");
+        static string Row(double[] row) =>
+            FormattableString.Invariant($"{row[0]},{row[1]},{Math.Log(row[3]) - 5},{Math.Pow(Math.Log(row[3]) - 5, 2)},{row[4]}");
         double[][] rows = [.. ArrayFile.Read(Path.Combine(Checkout.Data, "pcod.csv"), new()).Values.Chunk(6)];
         File.WriteAllLines(Folder["cod.csv"], ["x,y,z,z2,density", .. rows.Where(row => row[2] == 2017).Select(Row)]);
-        JsonNode fit = Warned("fit ~cod.csv --coords x,y --value density --covariates z,z2 --family tweedie --kernel exponential --out ~m.gpm").Report;
+        JsonNode fit = Warned(
+            "fit ~cod.csv --coords x,y --value density --covariates z,z2 --family tweedie --kernel exponential --out ~m.gpm"
+        ).Report;
         Assert.Equal(-570.18598, (double)fit["logLikelihood"], 0.001);
         Assert.Equal(9.6199, (double)fit["parameters"]["dispersion"], 0.05);
         Assert.Equal(1.4096, (double)fit["parameters"]["power"], 0.002);

@@ -12,7 +12,10 @@ public static class CompoundPoisson
         if (value == 0)
             return -count;
         int most = 40 + (int)(3 * Parts(value, dispersion, power).Count);
-        double[] terms = [.. Enumerable.Range(1, most).Select(n => Poisson.PMFLn(count, n) + Gammas.PDFLn(n * shape, rate, value))];
+        double[] terms =
+        [
+            .. Enumerable.Range(1, most).Select(n => Poisson.PMFLn(count, n) + Gammas.PDFLn(n * shape, rate, value)),
+        ];
         double top = terms.Max();
         return top + Math.Log(terms.Sum(term => Math.Exp(term - top)));
     }

@@ -20,15 +20,21 @@ public class AveragingTests(ITestOutputHelper log)
     {
         int trials = int.Parse(Environment.GetEnvironmentVariable("GPSAMPLING_TRIALS") ?? "100", CultureInfo.InvariantCulture);
         double Coverage(bool average) =>
-            Enumerable.Range(0, trials).Average(seed =>
-            {
-                (Observations data, Sites targets, double[] field) = Draw(seed, length, nugget);
-                using var model = GpModel.Fit(data, s_kernel, new() { Average = average });
-                Prediction prediction = model.Predict(targets);
-                return field.Select((truth, i) => Math.Abs(truth - prediction.Mean[i]) < 1.96 * prediction.Sd[i] ? 1.0 : 0).Average();
-            });
+            Enumerable
+                .Range(0, trials)
+                .Average(seed =>
+                {
+                    (Observations data, Sites targets, double[] field) = Draw(seed, length, nugget);
+                    using var model = GpModel.Fit(data, s_kernel, new() { Average = average });
+                    Prediction prediction = model.Predict(targets);
+                    return field
+                        .Select((truth, i) => Math.Abs(truth - prediction.Mean[i]) < 1.96 * prediction.Sd[i] ? 1.0 : 0)
+                        .Average();
+                });
         double covered = Coverage(average: true);
-        log.WriteLine($"Length {length}, nugget {nugget}: {covered:F3}, and {Coverage(average: false):F3} at the best parameters");
+        log.WriteLine(
+            $"Length {length}, nugget {nugget}: {covered:F3}, and {Coverage(average: false):F3} at the best parameters"
+        );
         Assert.InRange(covered, 0.925, 0.98);
     }
 
@@ -39,11 +45,19 @@ public class AveragingTests(ITestOutputHelper log)
         using var model = GpModel.Fit(data, s_kernel, new() { Average = true, Reml = true });
         LogNormalPrior[] priors = Array.ConvertAll(s_names, name => model.Report.Priors[name]);
         Sites all = data.Sites.Concat(targets);
-        Matrix Field(double[] logs, Sites sites) => Math.Exp(logs[0]) * DenseOperator.Matern(sites, 1.5, Math.Exp(logs[1])).Matrix;
+        Matrix Field(double[] logs, Sites sites) =>
+            Math.Exp(logs[0]) * DenseOperator.Matern(sites, 1.5, Math.Exp(logs[1])).Matrix;
 
         // The restricted likelihood is that of a flat prior on the mean.
-        DenseModel At(double[] logs) => new(Field(logs, data.Sites) + (Math.Exp(logs[2]) * Matrix.Build.DenseIdentity(Rows)), Matrix.Build.Dense(Rows, 1, 1.0), [data.Values], reml: true);
-        double Height(double[] logs) => At(logs).LogLikelihood + priors.Zip(logs, (prior, x) => Normal.PDFLn(Math.Log(prior.Median), prior.LogSd, x)).Sum();
+        DenseModel At(double[] logs) =>
+            new(
+                Field(logs, data.Sites) + (Math.Exp(logs[2]) * Matrix.Build.DenseIdentity(Rows)),
+                Matrix.Build.Dense(Rows, 1, 1.0),
+                [data.Values],
+                reml: true
+            );
+        double Height(double[] logs) =>
+            At(logs).LogLikelihood + priors.Zip(logs, (prior, x) => Normal.PDFLn(Math.Log(prior.Median), prior.LogSd, x)).Sum();
 
         // Metropolis, of which every 40th step is kept.
         var random = new Random(1);
@@ -62,7 +76,13 @@ public class AveragingTests(ITestOutputHelper log)
         var posteriors = chain.ConvertAll(logs =>
         {
             Matrix k = Field(logs, all);
-            return At(logs).Predict(k.SubMatrix(0, Rows, Rows, Targets), k.SubMatrix(Rows, Targets, Rows, Targets), Matrix.Build.Dense(Targets, 1, 1.0), 0);
+            return At(logs)
+                .Predict(
+                    k.SubMatrix(0, Rows, Rows, Targets),
+                    k.SubMatrix(Rows, Targets, Rows, Targets),
+                    Matrix.Build.Dense(Targets, 1, 1.0),
+                    0
+                );
         });
         Prediction prediction = model.Predict(targets);
         (double Mean, double Sd)[] errors =
@@ -114,17 +134,33 @@ public class AveragingTests(ITestOutputHelper log)
     public void BadPriorsAreNamed()
     {
         static string Refusal(Func<Kernel> make) => Assert.ThrowsAny<ArgumentException>(make).Message;
-        Assert.Contains("prior of length has the median 3, above its upper bound 2", Refusal(() => s_kernel.Free("length", 1, 2).WithPrior("length", 3, 1)));
+        Assert.Contains(
+            "prior of length has the median 3, above its upper bound 2",
+            Refusal(() => s_kernel.Free("length", 1, 2).WithPrior("length", 3, 1))
+        );
         Assert.Contains("below its lower bound 1", Refusal(() => s_kernel.WithPrior("length", 0.5, 1).Free("length", 1, 2)));
         Assert.Contains("prior of nugget needs a median and a width", Refusal(() => s_kernel.WithPrior("nugget", 1, 0)));
-        Assert.Contains("not a positive scale", Refusal(() => s_kernel.WithAnisotropy(2, rotated: true).WithPrior("angle", 1, 1)));
+        Assert.Contains(
+            "not a positive scale",
+            Refusal(() => s_kernel.WithAnisotropy(2, rotated: true).WithPrior("angle", 1, 1))
+        );
     }
 
     private static (Observations Data, Sites Targets, double[] Field) Draw(int seed, double length, double nugget)
     {
         Sites all = Problems.RandomSites(Rows + Targets, 2, seed);
-        double[] field = Problems.Draw(DenseOperator.Matern(all, 1.5, length).Matrix + (1e-10 * Matrix.Build.DenseIdentity(all.Count)), 1000 + seed);
-        double[] values = [.. Problems.Gaussian(Rows, 5000 + seed).Select((noise, row) => field[row] + (Math.Sqrt(nugget) * noise))];
-        return (new Observations(all.Subset([.. Enumerable.Range(0, Rows)]), values), all.Subset([.. Enumerable.Range(Rows, Targets)]), field[Rows..]);
+        double[] field = Problems.Draw(
+            DenseOperator.Matern(all, 1.5, length).Matrix + (1e-10 * Matrix.Build.DenseIdentity(all.Count)),
+            1000 + seed
+        );
+        double[] values =
+        [
+            .. Problems.Gaussian(Rows, 5000 + seed).Select((noise, row) => field[row] + (Math.Sqrt(nugget) * noise)),
+        ];
+        return (
+            new Observations(all.Subset([.. Enumerable.Range(0, Rows)]), values),
+            all.Subset([.. Enumerable.Range(Rows, Targets)]),
+            field[Rows..]
+        );
     }
 }

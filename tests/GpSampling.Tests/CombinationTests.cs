@@ -130,25 +130,49 @@ public class CombinationTests(ITestOutputHelper log)
             ?? model.Sample(scenario.TargetRows(), count, seed: 1);
     }
 
-    private static (double LogLikelihood, double[] Mean, Matrix Covariance, double[] ObservationSd) Reference(Scenario scenario, ModelState state)
+    private static (double LogLikelihood, double[] Mean, Matrix Covariance, double[] ObservationSd) Reference(
+        Scenario scenario,
+        ModelState state
+    )
     {
         FitReport fit = state.Report();
-        double[][] Between(Family kind, string name) => scenario.Outputs > 1 ? state.Matrix(kind) : [[fit.Parameters[name]]];
+        double[][] Between(Family kind, string name) =>
+            scenario.Outputs > 1
+                ? state.Matrix(kind)
+                :
+                [
+                    [fit.Parameters[name]],
+                ];
         return scenario.Reference(fit, Between(Family.Outputs, "variance"), Between(Family.OutputNoise, "nugget"));
     }
 
     /// <summary>The first output's weighted sum under an even mixture of normal or log-normal vectors. Null for another link.</summary>
-    private static (double Mean, double Sd)? Sum(Scenario scenario, double[] weights, (double[] Mean, Matrix Covariance, double[] RowSd)[] members)
+    private static (double Mean, double Sd)? Sum(
+        Scenario scenario,
+        double[] weights,
+        (double[] Mean, Matrix Covariance, double[] RowSd)[] members
+    )
     {
         if (scenario.Family == "binomial")
             return null;
         bool linear = scenario.Family is "" or "student";
-        var moments = members.Select(member =>
-        {
-            double[] m = [.. weights.Select((w, i) => w * (linear ? member.Mean[i] : Math.Exp(member.Mean[i] + (member.RowSd[i] * member.RowSd[i] / 2))))];
-            double Pair(int i, int j) => linear ? weights[i] * weights[j] * member.Covariance[i, j] : m[i] * m[j] * (Math.Exp(member.Covariance[i, j]) - 1);
-            return (Mean: m.Sum(), Variance: m.SelectMany((_, i) => m.Select((_, j) => Pair(i, j))).Sum());
-        }).ToArray();
+        var moments = members
+            .Select(member =>
+            {
+                double[] m =
+                [
+                    .. weights.Select(
+                        (w, i) =>
+                            w * (linear ? member.Mean[i] : Math.Exp(member.Mean[i] + (member.RowSd[i] * member.RowSd[i] / 2)))
+                    ),
+                ];
+                double Pair(int i, int j) =>
+                    linear
+                        ? weights[i] * weights[j] * member.Covariance[i, j]
+                        : m[i] * m[j] * (Math.Exp(member.Covariance[i, j]) - 1);
+                return (Mean: m.Sum(), Variance: m.SelectMany((_, i) => m.Select((_, j) => Pair(i, j))).Sum());
+            })
+            .ToArray();
         double mean = moments.Average(part => part.Mean);
         return (mean, Math.Sqrt(moments.Average(part => part.Variance + Math.Pow(part.Mean - mean, 2))));
     }
@@ -160,11 +184,23 @@ public class CombinationTests(ITestOutputHelper log)
         double value = mode.LogLikelihood;
 
         // An average is the even mixture of its members' references.
-        Assert.True(scenario.Options.Average ? model.State.Members.Length > 0 || !scenario.IsFree : model.State.Members.Length == 0);
+        Assert.True(
+            scenario.Options.Average ? model.State.Members.Length > 0 || !scenario.IsFree : model.State.Members.Length == 0
+        );
         var members = model.State.Members.Select(member => Reference(scenario, member)).DefaultIfEmpty(mode).ToArray();
         double[] mean = [.. mode.Mean.Select((_, i) => members.Average(member => member.Mean[i]))];
-        Matrix covariance = Matrix.Build.Dense(mean.Length, mean.Length, (i, j) => members.Average(member => member.Covariance[i, j] + ((member.Mean[i] - mean[i]) * (member.Mean[j] - mean[j]))));
-        double[] observationSd = [.. mean.Select((center, i) => Math.Sqrt(members.Average(member => Math.Pow(member.ObservationSd[i], 2) + Math.Pow(member.Mean[i] - center, 2))))];
+        Matrix covariance = Matrix.Build.Dense(mean.Length, mean.Length, (i, j) =>
+            members.Average(member => member.Covariance[i, j] + ((member.Mean[i] - mean[i]) * (member.Mean[j] - mean[j])))
+        );
+        double[] observationSd =
+        [
+            .. mean.Select(
+                (center, i) =>
+                    Math.Sqrt(
+                        members.Average(member => Math.Pow(member.ObservationSd[i], 2) + Math.Pow(member.Mean[i] - center, 2))
+                    )
+            ),
+        ];
         void Within(string what, double truth, double allowed, double? estimate = null)
         {
             string message = $"{what} is off by {truth:G3}, and may be by {allowed:G3} ({fit.Method} {fit.PredictionMethod}).";
@@ -208,15 +244,21 @@ public class CombinationTests(ITestOutputHelper log)
         );
 
         double[] weights = [.. parts[0].Mean.Select((_, i) => 1.0 + (i % 3))];
-        Total total = (
-            CokrigingModel.From(model)?.Totals(scenario.SitesOf(scenario.Targets), 0, weights, null, scenario.CovariatesOf(scenario.Targets))
+        RegionTotal total = (
+            CokrigingModel
+                .From(model)
+                ?.Totals(scenario.SitesOf(scenario.Targets), 0, weights, null, scenario.CovariatesOf(scenario.Targets))
             ?? model.Totals(scenario.TargetRows(), weights)
         ).Single();
         Assert.InRange(total.Mean, total.Low, double.MaxValue);
 
         // The sample variance of a very skewed total has too long a tail to be compared.
         bool isTame = scenario.Family is "" or "student" || sd.Max() < 0.8;
-        if (isTame && Sum(scenario, weights, [.. members.Select(member => (member.Mean, member.Covariance, member.ObservationSd))]) is { } sum)
+        if (
+            isTame
+            && Sum(scenario, weights, [.. members.Select(member => (member.Mean, member.Covariance, member.ObservationSd))])
+                is { } sum
+        )
         {
             Within("A total", Math.Abs(total.Mean - sum.Mean) / sum.Sd, 3 * allowed, parts[0].Error);
             Within("A total's sd", Math.Abs((total.Sd / sum.Sd) - 1), 0.05 + allowed, parts[0].Error);

@@ -15,14 +15,30 @@ public class GroupTests(ITestOutputHelper log)
     public void TheGradientIsThatOfTheValue(FitMethod method, bool reml)
     {
         Kernel kernel = Kernel.Exponential().WithAnisotropy(2).WithNugget();
-        using var likelihood = Likelihood.Create(Crossed(600, 12), kernel, new() { Method = method, Reml = reml, Neighbors = 12 });
-        Assert.Equal(["variance_observer", "variance_year"], likelihood.Parameters.TakeLast(2).Select(parameter => parameter.Name));
+        using var likelihood = Likelihood.Create(
+            Crossed(600, 12),
+            kernel,
+            new()
+            {
+                Method = method,
+                Reml = reml,
+                Neighbors = 12,
+            }
+        );
+        Assert.Equal(
+            ["variance_observer", "variance_year"],
+            likelihood.Parameters.TakeLast(2).Select(parameter => parameter.Name)
+        );
         double[] values = [0.8, 0.2, 0.3, 0.15, 0.4, 0.1];
         double[] gradient = new double[values.Length];
         likelihood.Evaluate(values, gradient);
         double At(int j, double factor) => likelihood.Evaluate([.. values.Select((value, k) => k == j ? value * factor : value)]);
         for (int j = 0; j < values.Length; j++)
-            Assert.Equal((At(j, 1.0001) - At(j, 0.9999)) / 2e-4, gradient[j] * values[j], method == FitMethod.Posterior ? 0.05 : 1e-4);
+            Assert.Equal(
+                (At(j, 1.0001) - At(j, 0.9999)) / 2e-4,
+                gradient[j] * values[j],
+                method == FitMethod.Posterior ? 0.05 : 1e-4
+            );
     }
 
     [Theory]
@@ -32,7 +48,13 @@ public class GroupTests(ITestOutputHelper log)
     {
         bool counts = family == "poisson";
         Observations data = Crossed(rows, observers, counts);
-        var options = new FitOptions { Family = counts ? ResponseFamily.Poisson : null, Method = FitMethod.Compact, Neighbors = 60, Thresholds = new() { Small = 0 } };
+        var options = new FitOptions
+        {
+            Family = counts ? ResponseFamily.Poisson : null,
+            Method = FitMethod.Compact,
+            Neighbors = 60,
+            Thresholds = new() { Small = 0 },
+        };
         using var model = GpModel.Fit(data, counts ? Kernel.Exponential() : s_kernel, options);
         IReadOnlyDictionary<string, double> found = model.Report.Parameters;
         using var dense = GpModel.Fit(
@@ -41,7 +63,10 @@ public class GroupTests(ITestOutputHelper log)
             options with
             {
                 Method = FitMethod.Exact,
-                GroupVariances = [.. found.Where(p => p.Key.Contains('_')).Select(p => new Parameter(p.Key, p.Value) { IsFixed = true })],
+                GroupVariances =
+                [
+                    .. found.Where(p => p.Key.Contains('_')).Select(p => new Parameter(p.Key, p.Value) { IsFixed = true }),
+                ],
             }
         );
         log.WriteLine($"{model.Report}\nDense: {dense.Report.LogLikelihood}");
@@ -49,7 +74,9 @@ public class GroupTests(ITestOutputHelper log)
         Assert.Equal(dense.Report.LogLikelihood, model.Report.LogLikelihood, 0.5);
         Assert.InRange(0.49, model.Report.Intervals["variance_observer"].Low, model.Report.Intervals["variance_observer"].High);
 
-        NewRows targets = new NewRows(Sites.Grid(2, 2)).WithLevels("observer", ["3", "7", "guest", null]).WithLevels("year", ["0", "1", "2", "3"]);
+        NewRows targets = new NewRows(Sites.Grid(2, 2))
+            .WithLevels("observer", ["3", "7", "guest", null])
+            .WithLevels("year", ["0", "1", "2", "3"]);
         (Prediction sparse, Prediction exact) = (model.Predict(targets), dense.Predict(targets));
         Assert.All(Enumerable.Range(0, 4), i => Assert.Equal(exact.Mean[i], sparse.Mean[i], 0.15 * exact.Sd[i]));
         Assert.All(Enumerable.Range(0, 4), i => Assert.Equal(exact.Sd[i], sparse.Sd[i], 0.04 * exact.Sd[i]));
@@ -59,7 +86,9 @@ public class GroupTests(ITestOutputHelper log)
     public void ANewLevelHasNoEffectAndItsGroupsVariance()
     {
         using var model = GpModel.Fit(Crossed(200, 8), s_kernel);
-        NewRows rows = new NewRows(Sites.FromPoints([0.5, 0.5, 0.5, 0.5, 0.5, 0.5], 2)).WithLevels("year", ["1", "1", "1"]).WithLevels("observer", ["2", "guest", "guest"]);
+        NewRows rows = new NewRows(Sites.FromPoints([0.5, 0.5, 0.5, 0.5, 0.5, 0.5], 2))
+            .WithLevels("year", ["1", "1", "1"])
+            .WithLevels("observer", ["2", "guest", "guest"]);
         Prediction prediction = model.Predict(rows);
         Assert.Equal(model.Report.Effects["observer"]["2"], prediction.Mean[0] - prediction.Mean[1], 1e-10);
         Assert.True(prediction.Sd[1] > Math.Sqrt(model.Report.Parameters["variance_observer"]));
@@ -82,8 +111,14 @@ public class GroupTests(ITestOutputHelper log)
         {
             string[] soil = [.. Enumerable.Range(0, 60).Select(row => names[row % names.Length])];
             double[] depth = Problems.Gaussian(60, seed + 10);
-            double[] values = [.. Problems.Gaussian(60, seed).Select((noise, row) => (0.01 * noise) + (2 * depth[row]) + soil[row].Length)];
-            return new Observations(Problems.RandomSites(60, 2, seed), values, depth) { CovariateNames = ["depth"] }.WithCategories("soil", soil);
+            double[] values =
+            [
+                .. Problems.Gaussian(60, seed).Select((noise, row) => (0.01 * noise) + (2 * depth[row]) + soil[row].Length),
+            ];
+            return new Observations(Problems.RandomSites(60, 2, seed), values, depth)
+            {
+                CovariateNames = ["depth"],
+            }.WithCategories("soil", soil);
         }
 
         using var first = GpModel.Fit(Soils(1, "sandy", "gravel"), s_kernel);
@@ -92,7 +127,10 @@ public class GroupTests(ITestOutputHelper log)
         Assert.All(model.Report.Trend.Zip([4.0, 2, 2, 1]), pair => Assert.Equal(pair.Second, pair.First, 0.02));
         var rows = new NewRows(Sites.Grid(1, 1), [1.0]);
         Assert.Equal(7, model.Predict(rows.WithLevels("soil", ["sandy"])).Mean[0], 0.03);
-        Assert.Contains("'peat' as its soil", Assert.Throws<ArgumentException>(() => model.Predict(rows.WithLevels("soil", ["peat"]))).Message);
+        Assert.Contains(
+            "'peat' as its soil",
+            Assert.Throws<ArgumentException>(() => model.Predict(rows.WithLevels("soil", ["peat"]))).Message
+        );
         Assert.Contains("levels of 'soil'", Assert.Throws<ArgumentException>(() => model.Predict(rows)).Message);
     }
 
@@ -100,13 +138,18 @@ public class GroupTests(ITestOutputHelper log)
     public void BadGroupsAreNamed()
     {
         var data = new Observations(Sites.Grid(2, 2), [1, 2, 4, 3]);
-        string Refusal(params string[] levels) => Assert.ThrowsAny<ArgumentException>(() => GpModel.Fit(data.WithGroups("boat", levels), s_kernel)).Message;
+        string Refusal(params string[] levels) =>
+            Assert.ThrowsAny<ArgumentException>(() => GpModel.Fit(data.WithGroups("boat", levels), s_kernel)).Message;
         Assert.Contains("'boat' has only one level", Refusal("a", "a", "a", "a"));
         Assert.Contains("'boat' has a level for every row", Refusal("a", "b", "c", "d"));
         Assert.Contains("Row 2 (counting from 1) has no level of 'boat'", Refusal("a", null, "b", "b"));
         Assert.Contains(
             "'variance_ship'",
-            Assert.ThrowsAny<ArgumentException>(() => GpModel.Fit(data, s_kernel, new() { GroupVariances = [new("variance_ship", 1)] })).Message
+            Assert
+                .ThrowsAny<ArgumentException>(() =>
+                    GpModel.Fit(data, s_kernel, new() { GroupVariances = [new("variance_ship", 1)] })
+                )
+                .Message
         );
     }
 
@@ -122,7 +165,9 @@ public class GroupTests(ITestOutputHelper log)
         double Value(double field, int row)
         {
             double predictor = 1 + field + (0.7 * effects[5 + observer[row]]) + (0.5 * effects[year[row]]);
-            return counts ? MathNet.Numerics.Distributions.Poisson.Sample(random, Math.Exp(predictor)) : predictor + (0.2 * noise[row]);
+            return counts
+                ? MathNet.Numerics.Distributions.Poisson.Sample(random, Math.Exp(predictor))
+                : predictor + (0.2 * noise[row]);
         }
 
         return new Observations(sites, [.. prior.Sample(seed: 1, 0).Select(Value)])

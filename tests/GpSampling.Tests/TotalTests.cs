@@ -26,16 +26,30 @@ public class TotalTests(ITestOutputHelper log)
         );
 
         Kernel kernel = Kernel.Matern(nu, 0.2, 1).WithNugget(nugget).Fix("variance").Fix("length").Fix("nugget");
-        using var model = GpModel.Fit(new Observations(sites, values), kernel, new() { Thresholds = new() { Exact = exact, FewTargets = 100 } });
-        string[] regions = [.. Enumerable.Range(0, cells.Count).Select(cell => cells[cell][0] + cells[cell][1] < 0.4 ? "corner" : "rest")];
+        using var model = GpModel.Fit(
+            new Observations(sites, values),
+            kernel,
+            new()
+            {
+                Thresholds = new() { Exact = exact, FewTargets = 100 },
+            }
+        );
+        string[] regions =
+        [
+            .. Enumerable.Range(0, cells.Count).Select(cell => cells[cell][0] + cells[cell][1] < 0.4 ? "corner" : "rest"),
+        ];
         double[] areas = [.. regions.Select((_, cell) => 1 + cells[cell][1])];
-        Total[] totals = model.Totals(new NewRows(cells), areas, regions);
+        RegionTotal[] totals = model.Totals(new NewRows(cells), areas, regions);
         Assert.Equal(["corner", "rest"], totals.Select(total => total.Name));
-        foreach (Total total in totals)
+        foreach (RegionTotal total in totals)
         {
-            var w = MathNet.Numerics.LinearAlgebra.CreateVector.Dense(cells.Count, cell => regions[cell] == total.Name ? areas[cell] : 0);
+            var w = MathNet.Numerics.LinearAlgebra.CreateVector.Dense(cells.Count, cell =>
+                regions[cell] == total.Name ? areas[cell] : 0
+            );
             double sd = Math.Sqrt(w * covariance * w);
-            log.WriteLine($"{model.Report.PredictionMethod}: {(total.Mean - (w * mean)) / sd:F4} sd, {total.Sd / sd:F4}, {total.Draws} draws");
+            log.WriteLine(
+                $"{model.Report.PredictionMethod}: {(total.Mean - (w * mean)) / sd:F4} sd, {total.Sd / sd:F4}, {total.Draws} draws"
+            );
             Assert.Equal(w * mean, total.Mean, 0.15 * sd);
             Assert.Equal(sd, total.Sd, 0.05 * sd);
             Assert.Equal(total.Mean + (1.96 * total.Sd), total.High, 1e-3 * sd);
@@ -52,11 +66,14 @@ public class TotalTests(ITestOutputHelper log)
             new() { Family = ResponseFamily.Binomial }
         );
         var cell = new NewRows(Sites.FromPoints([0.9, 0.7], 2));
-        Total total = model.Totals(cell, [10]).Single();
+        RegionTotal total = model.Totals(cell, [10]).Single();
         Prediction prediction = model.Predict(cell);
         Assert.Equal(10 * prediction.Response()[0], total.Mean, 1e-12);
         Assert.Equal(10 * prediction.ResponseInterval().Low[0], total.Low, 0.2);
         Assert.Equal(10 * prediction.ResponseInterval().High[0], total.High, 0.1);
-        Assert.Contains("Row 1 (counting from 1) has NaN as its weight", Assert.Throws<ArgumentException>(() => model.Totals(cell, [double.NaN])).Message);
+        Assert.Contains(
+            "Row 1 (counting from 1) has NaN as its weight",
+            Assert.Throws<ArgumentException>(() => model.Totals(cell, [double.NaN])).Message
+        );
     }
 }

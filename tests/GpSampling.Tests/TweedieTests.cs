@@ -25,10 +25,19 @@ public class TweedieTests
     {
         Sites sites = Problems.RandomSites(200, 2);
         var random = new Random(3);
-        double[] amounts = [.. Problems.Draw(DenseOperator.Matern(sites, 0.5, 0.3).Matrix, 5).Select(field => CompoundPoisson.Sample(random, Math.Exp(field), 2, 1.4))];
+        double[] amounts =
+        [
+            .. Problems
+                .Draw(DenseOperator.Matern(sites, 0.5, 0.3).Matrix, 5)
+                .Select(field => CompoundPoisson.Sample(random, Math.Exp(field), 2, 1.4)),
+        ];
         FitReport Fit(double factor)
         {
-            using var model = GpModel.Fit(new Observations(sites, Array.ConvertAll(amounts, amount => amount * factor)), Kernel.Exponential(), new() { Family = ResponseFamily.Tweedie() });
+            using var model = GpModel.Fit(
+                new Observations(sites, Array.ConvertAll(amounts, amount => amount * factor)),
+                Kernel.Exponential(),
+                new() { Family = ResponseFamily.Tweedie() }
+            );
             return model.Report;
         }
 
@@ -43,9 +52,20 @@ public class TweedieTests
     public void BadInputIsNamed()
     {
         static string Refusal(params double[] amounts) =>
-            Assert.ThrowsAny<ArgumentException>(() => GpModel.Fit(new Observations(Sites.Grid(2, 2), amounts), Kernel.Exponential(), new() { Family = ResponseFamily.Tweedie() })).Message;
+            Assert
+                .ThrowsAny<ArgumentException>(() =>
+                    GpModel.Fit(
+                        new Observations(Sites.Grid(2, 2), amounts),
+                        Kernel.Exponential(),
+                        new() { Family = ResponseFamily.Tweedie() }
+                    )
+                )
+                .Message;
         Assert.Contains("Row 3 (counting from 1) has -0.5, which is a negative amount", Refusal(0, 1, -0.5, 2));
         Assert.Contains("Every value is 0", Refusal(0, 0, 0, 0));
-        Assert.Contains("power must be above 1 and below 2", Assert.ThrowsAny<ArgumentException>(() => ResponseFamily.Tweedie(power: 2)).Message);
+        Assert.Contains(
+            "power must be above 1 and below 2",
+            Assert.ThrowsAny<ArgumentException>(() => ResponseFamily.Tweedie(power: 2)).Message
+        );
     }
 }

@@ -17,22 +17,38 @@ internal static class TermSpeed
         foreach (double sd in (double[])[0.1, 0.5])
         {
             double[] values = [.. field.Zip(Problems.Gaussian(Rows, 3), (own, noise) => own + (sd * noise))];
-            Observations grouped = new Observations(sites, [.. values.Zip(levelOf, (value, level) => value + (0.5 * effects[level]))]).WithGroups("level", Array.ConvertAll(levelOf, level => $"{level}"));
+            Observations grouped = new Observations(
+                sites,
+                [.. values.Zip(levelOf, (value, level) => value + (0.5 * effects[level]))]
+            ).WithGroups("level", Array.ConvertAll(levelOf, level => $"{level}"));
             double without = Fit(new Observations(sites, values));
             double with = Fit(grouped);
-            Console.WriteLine($"{Rows:N0} rows with noise of sd {sd}: {without:F1} s, and with {Levels:N0} levels {with:F1} s, which is {with / without:F2} times");
+            Console.WriteLine(
+                $"{Rows:N0} rows with noise of sd {sd}: {without:F1} s, and with {Levels:N0} levels {with:F1} s, which is {with / without:F2} times"
+            );
         }
     }
 
     public static void Totals()
     {
         Sites sites = Problems.RandomSites(5000, 2);
-        double[] logs = [.. ModelSpeed.Field(sites, 0.05).Zip(Problems.Gaussian(sites.Count, 3), (own, noise) => own + (0.5 * noise))];
+        double[] logs =
+        [
+            .. ModelSpeed.Field(sites, 0.05).Zip(Problems.Gaussian(sites.Count, 3), (own, noise) => own + (0.5 * noise)),
+        ];
         foreach (ResponseFamily family in (ResponseFamily[])[null, ResponseFamily.LogNormal])
         {
-            using var model = GpModel.Fit(new Observations(sites, family is null ? logs : Array.ConvertAll(logs, Math.Exp)), Kernel.Exponential().WithNugget(), new() { Family = family });
-            double seconds = Measure.Best(1, () => Console.WriteLine(model.Totals(new NewRows(Sites.Grid(1000, 1000)))[0].Average()));
-            Console.WriteLine($"A million cells, {family?.ToString() ?? "Gaussian"}: {seconds:F1} s, peak {Measure.PeakBytes / 1e9:F2} GB");
+            using var model = GpModel.Fit(
+                new Observations(sites, family is null ? logs : Array.ConvertAll(logs, Math.Exp)),
+                Kernel.Exponential().WithNugget(),
+                new() { Family = family }
+            );
+            double seconds = Measure.Best(1, () =>
+                Console.WriteLine(model.Totals(new NewRows(Sites.Grid(1000, 1000)))[0].Average())
+            );
+            Console.WriteLine(
+                $"A million cells, {family?.ToString() ?? "Gaussian"}: {seconds:F1} s, peak {Measure.PeakBytes / 1e9:F2} GB"
+            );
         }
     }
 

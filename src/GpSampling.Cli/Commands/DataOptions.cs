@@ -39,7 +39,8 @@ internal sealed record Measurements(
         int width = Covariates.Length / Sites.Count;
         bool IsComplete(int row) =>
             !Values.Append(Noise).Append(Sizes).Any(column => double.IsNaN(column.ElementAtOrDefault(row)))
-            && !Covariates.Skip(row * width).Take(width).Any(double.IsNaN) && !LacksLevel(row);
+            && !Covariates.Skip(row * width).Take(width).Any(double.IsNaN)
+            && !LacksLevel(row);
         return [.. Enumerable.Range(0, Sites.Count).Where(IsComplete)];
     }
 
@@ -80,7 +81,10 @@ internal sealed class DataOptions(Verb verb)
         "--categorical",
         "Further covariates that are categorical, though they may look like numbers."
     );
-    private readonly Option<string?> _groups = verb.Option<string?>("--groups", "Columns with a random intercept for each level, such as observer,year.");
+    private readonly Option<string?> _groups = verb.Option<string?>(
+        "--groups",
+        "Columns with a random intercept for each level, such as observer,year."
+    );
     private readonly Option<string?> _notMissing = verb.Option<string?>(
         "--not-missing",
         "Texts such as NA that are levels of a categorical covariate or a group, and not gaps."
@@ -160,9 +164,12 @@ internal sealed class DataOptions(Verb verb)
         )
         {
             SizesAreTrials = call.Has(_trials),
-            Groups = Array.ConvertAll(groups, column => (table.Names?[column] ?? $"{column + 1}", table.Texts(column, call.Names(_notMissing)))),
-            Gaps = [
-            .. groups.SelectMany(column => Gaps.In(table, column, "and left out of the fit", call.Names(_notMissing))),
+            Groups = Array.ConvertAll(groups, column =>
+                (table.Names?[column] ?? $"{column + 1}", table.Texts(column, call.Names(_notMissing)))
+            ),
+            Gaps =
+            [
+                .. groups.SelectMany(column => Gaps.In(table, column, "and left out of the fit", call.Names(_notMissing))),
                 .. columns
                     .Values.Union(columns.Covariates)
                     .Union(new[] { call.Get(_noise), columns.Size }.OfType<string>())

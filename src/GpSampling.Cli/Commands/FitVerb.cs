@@ -41,7 +41,10 @@ internal sealed class FitVerb : Verb
         _functionals = new(this, "row of the data");
         _trend = Choice("--trend", "Default: constant.", "constant", "linear", "none");
         _reml = Option<bool>("--reml", "Restricted maximum likelihood.");
-        _average = Option<bool>("--average", "Average predictions over the parameters' uncertainty. One without a prior gets a weak one.");
+        _average = Option<bool>(
+            "--average",
+            "Average predictions over the parameters' uncertainty. One without a prior gets a weak one."
+        );
         _method = Choice(
             "--method",
             "Default: exact up to 2,000 rows, else compact or posterior, as measured.",
@@ -229,7 +232,7 @@ internal sealed class FitVerb : Verb
             Family = _tuning.ReadFamily(call),
             Trend = Call.Choose<Trend>(call.Get(_trend)),
             Reml = call.Get(_reml),
-Average = call.Get(_average),
+            Average = call.Get(_average),
             Method = Call.Choose<FitMethod>(call.Get(_method)),
             Neighbors = call.Get(_neighbors) ?? defaults.Neighbors,
             PredictionNeighbors = call.Get(_predictionNeighbors) ?? defaults.PredictionNeighbors,

@@ -30,7 +30,8 @@ internal sealed class PredictVerb : Verb
         _functionals = new(this, "target");
         _out = Option<string>(
             "--out",
-            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc. Needed unless --total is given.");
+            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc. Needed unless --total is given."
+        );
         _raster = new(this);
         _exceed = Option<double?>("--exceed", "Also write the probability that the response lies above this level.");
         _samples = Option<int?>("--samples", "Also draw this many conditional samples of the field.");
@@ -64,9 +65,13 @@ internal sealed class PredictVerb : Verb
             call,
             model.Columns,
             model.Columns.Values.ElementAtOrDefault(chosen),
-            model.Inner.Observations);
+            model.Inner.Observations
+        );
         Sites sites = inputs.ToSites(targets.Places);
-        Raster? raster = path is not null && RasterOutput.Takes(path) ? targets.Raster ?? Raster.Of(targets.AllPlaces, inputs.Names.Length) : null;
+        Raster? raster =
+            path is not null && RasterOutput.Takes(path)
+                ? targets.Raster ?? Raster.Of(targets.AllPlaces, inputs.Names.Length)
+                : null;
         ReferenceSystem? system = raster is null ? null : _raster.Locate(call, raster, inputs);
         int asked = targets.Kept?.Length ?? sites.Count;
         model.Use(FunctionalsOption.Keep(_functionals.Read(call, asked, sites: null), targets.Kept));
@@ -83,7 +88,7 @@ internal sealed class PredictVerb : Verb
             ["sampling"] = samples is null ? null : clock.Elapsed.TotalSeconds - predicting,
         };
 
-        Total[]? totals = call.Get(_totals.Total) ? model.Totals(call, sites, targets, chosen, call.Get(_seed)) : null;
+        RegionTotal[]? totals = call.Get(_totals.Total) ? model.Totals(call, sites, targets, chosen, call.Get(_seed)) : null;
         bands = bands.ConvertAll(band => band with { Values = targets.Spread(band.Values) });
         if (raster is not null)
             RasterOutput.Write(call, _out, raster, bands, system);
@@ -102,7 +107,7 @@ internal sealed class PredictVerb : Verb
             ["limitedByRounding"] = prediction.LimitedByRounding,
             ["scores"] = targets.Truth?.Any(double.IsFinite) == true ? Score(call, prediction, targets) : null,
             ["totals"] = totals is null ? null : TotalOptions.Describe(call, targets, asked, totals),
-["seconds"] = seconds,
+            ["seconds"] = seconds,
         };
     }
 

@@ -20,7 +20,13 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
                 : throw new ArgumentException("--functionals applies only to a model that was fitted with --solver.");
 
     /// <summary>The prediction of one replicate or output, and all columns: its own, and then those of every co-kriged output by name.</summary>
-    public (Prediction Prediction, List<Band> Bands) Predict(Call call, Sites sites, TargetRows targets, int chosen, double? level)
+    public (Prediction Prediction, List<Band> Bands) Predict(
+        Call call,
+        Sites sites,
+        TargetRows targets,
+        int chosen,
+        double? level
+    )
     {
         if (_joint is not null && (uint)chosen >= (uint)_joint.Outputs)
             throw new ArgumentException($"The model has {_joint.Outputs} outputs.");
@@ -56,7 +62,7 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
                     .Where((_, i) => i / sites.Count % _joint.Outputs == chosen),
             ];
 
-    public Total[] Totals(Call call, Sites sites, TargetRows targets, int chosen, ulong seed) =>
+    public RegionTotal[] Totals(Call call, Sites sites, TargetRows targets, int chosen, ulong seed) =>
         _joint?.Totals(sites, chosen, targets.Weights, targets.Regions, Rows(targets.Covariates, sites), seed, call.Cancellation)
         ?? inner.Totals(ToRows(sites, targets, chosen), targets.Weights, targets.Regions, seed, call.Cancellation);
 

@@ -24,7 +24,9 @@ internal static class TargetLevels
             if (unknown.Contains(null))
                 call.Warn($"targets without a level of '{name}' each count as a new one, whose variance is added.");
             if (named.Length > 0)
-                call.Warn($"the targets have {named.Length} new levels of '{name}', whose variance is added: {string.Join(", ", named.Take(MostNamed))}.");
+                call.Warn(
+                    $"the targets have {named.Length} new levels of '{name}', whose variance is added: {string.Join(", ", named.Take(MostNamed))}."
+                );
         }
     }
 }

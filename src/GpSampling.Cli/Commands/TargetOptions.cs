@@ -78,7 +78,10 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
         string[] needed = [.. columns.Coordinates.Union(columns.Covariates)];
         TargetRows rows = table is null
             ? InOrder(call, ArrayFile.ReadNumPy(path), path, columns, needed)
-            : InTable(call, table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value) with { Levels = TargetLevels.Read(table, data, columns.Width) };
+            : InTable(call, table, columns, needed.Zip(Locate(call, table, columns, needed)).ToDictionary(), value) with
+            {
+                Levels = TargetLevels.Read(table, data, columns.Width),
+            };
         return totals.Read(call, rows, table);
     }
 
@@ -245,7 +248,11 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
         return new TargetRows(places, Columns(columns.Covariates))
         {
             Raster = raster,
-            Levels = given.ToDictionary(group => group, group => Enumerable.Repeat<string?>(held[Table.Loose(group)], places.Length / columns.Coordinates.Length).ToArray()),
+            Levels = given.ToDictionary(
+                group => group,
+                group =>
+                    Enumerable.Repeat<string?>(held[Table.Loose(group)], places.Length / columns.Coordinates.Length).ToArray()
+            ),
             Held = [.. others.Union(given).Select(name => $"{name} = {held[Table.Loose(name)]}")],
         };
     }

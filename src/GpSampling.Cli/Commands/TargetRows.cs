@@ -55,8 +55,8 @@ internal sealed record TargetRows(double[] Places, double[] Covariates)
                 Covariates = Rows(Covariates),
                 Truth = Truth is null ? null : Rows(Truth),
                 Sizes = Rows(Sizes),
-Weights = Rows(Weights),
-Levels = Levels.ToDictionary(group => group.Key, group => group.Value.Where((_, row) => kept[row]).ToArray()),
+                Weights = Rows(Weights),
+                Levels = Levels.ToDictionary(group => group.Key, group => group.Value.Where((_, row) => kept[row]).ToArray()),
                 Kept = kept,
             };
     }

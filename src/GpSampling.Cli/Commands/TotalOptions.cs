@@ -8,10 +8,17 @@ internal sealed class TotalOptions(Verb verb)
 {
     private const string All = "total";
 
-    private readonly Option<string?> _weight = verb.Option<string?>("--weight", "With --total: the column of each target's weight, such as its area. Default: 1.");
-    private readonly Option<string?> _by = verb.Option<string?>("--by", "With --total: a column with a total for each of its values, such as year.");
+    private readonly Option<string?> _weight = verb.Option<string?>(
+        "--weight",
+        "With --total: the column of each target's weight, such as its area. Default: 1."
+    );
+    private readonly Option<string?> _by = verb.Option<string?>(
+        "--by",
+        "With --total: a column with a total for each of its values, such as year."
+    );
 
-    public Option<bool> Total { get; } = verb.Option<bool>("--total", "Report the weighted sum of the response over the targets, with its interval.");
+    public Option<bool> Total { get; } =
+        verb.Option<bool>("--total", "Report the weighted sum of the response over the targets, with its interval.");
 
     /// <summary>The columns that the table of targets must have.</summary>
     public string[] Columns(Call call) => [.. new[] { call.Get(_weight), call.Get(_by) }.OfType<string>()];
@@ -30,21 +37,28 @@ internal sealed class TotalOptions(Verb verb)
         int column = table!.Require([by])[0];
         string?[] regions = table.Texts(column, levels: []);
         return Array.IndexOf(regions, null) is int row and >= 0
-            ? throw TextFile.Error(table.Path, table.LineOf(row), $"{table.Describe(column)} is missing, so the row belongs to no total")
-            : targets with { AllRegions = [.. regions.OfType<string>()] };
+            ? throw TextFile.Error(
+                table.Path,
+                table.LineOf(row),
+                $"{table.Describe(column)} is missing, so the row belongs to no total"
+            )
+            : targets with
+            {
+                AllRegions = [.. regions.OfType<string>()],
+            };
     }
 
     /// <summary>Every region that was asked for, with how many of its cells have no data and are left out.</summary>
-    public static JsonArray Describe(Call call, TargetRows targets, int asked, Total[] totals)
+    public static JsonArray Describe(Call call, TargetRows targets, int asked, RegionTotal[] totals)
     {
-        Dictionary<string, Total> found = totals.ToDictionary(total => total.Name);
+        Dictionary<string, RegionTotal> found = totals.ToDictionary(total => total.Name);
         JsonArray list = [];
         foreach (IGrouping<string, int> region in Enumerable.Range(0, asked).GroupBy(row => targets.AllRegions?[row] ?? All))
         {
             int lacking = region.Count(row => targets.Kept?[row] == false);
             if (lacking > 0)
                 call.Warn($"the total '{region.Key}' lacks {lacking} of its {region.Count()} cells, which get no data.");
-            Total? total = found.GetValueOrDefault(region.Key);
+            RegionTotal? total = found.GetValueOrDefault(region.Key);
             JsonObject entry = Numbers(total);
             entry.Insert(0, "name", region.Key);
             entry["average"] = total?.Weight > 0 ? Numbers(total.Average()) : null;
@@ -57,7 +71,7 @@ internal sealed class TotalOptions(Verb verb)
         return list;
     }
 
-    private static JsonObject Numbers(Total? total) =>
+    private static JsonObject Numbers(RegionTotal? total) =>
         new()
         {
             ["mean"] = Report.Number(total?.Mean),

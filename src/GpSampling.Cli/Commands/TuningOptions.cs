@@ -19,7 +19,10 @@ internal sealed class TuningOptions(Verb verb)
     );
     private readonly Option<string?> _lower = verb.Option<string?>("--lower", "Lower bounds, such as length=0.1.");
     private readonly Option<string?> _upper = verb.Option<string?>("--upper", "Upper bounds, such as length=10.");
-    private readonly Option<string?> _prior = verb.Option<string?>("--prior", "Log-normal priors, each by its median and the standard deviation of its logarithm, such as length=0.3:1.5.");
+    private readonly Option<string?> _prior = verb.Option<string?>(
+        "--prior",
+        "Log-normal priors, each by its median and the standard deviation of its logarithm, such as length=0.3:1.5."
+    );
     private readonly Option<string?> _family = verb.Choice(
         "--family",
         "How the values depend on the field. Default: gaussian.",
@@ -29,8 +32,8 @@ internal sealed class TuningOptions(Verb verb)
         "binomial",
         "gamma",
         "student",
-"tweedie",
-"lognormal"
+        "tweedie",
+        "lognormal"
     );
     private readonly Option<string?> _transform = verb.Choice(
         "--transform",
@@ -53,7 +56,7 @@ internal sealed class TuningOptions(Verb verb)
             "binomial" => ResponseFamily.Binomial,
             "gamma" => ResponseFamily.Gamma(),
             "student" => ResponseFamily.Student(),
-"tweedie" => ResponseFamily.Tweedie(),
+            "tweedie" => ResponseFamily.Tweedie(),
             "lognormal" => ResponseFamily.LogNormal,
             _ => null,
         };
@@ -73,7 +76,12 @@ internal sealed class TuningOptions(Verb verb)
     /// <summary>The variance of each group, which takes only what is given under its whole name.</summary>
     public Parameter[] ReadGroups(Call call, IEnumerable<string> groups)
     {
-        double? Own(Option<string?> option, string name) => KernelOptions.Assignments(call, option).Where(given => given.Name == name).Select(given => (double?)given.Value).LastOrDefault();
+        double? Own(Option<string?> option, string name) =>
+            KernelOptions
+                .Assignments(call, option)
+                .Where(given => given.Name == name)
+                .Select(given => (double?)given.Value)
+                .LastOrDefault();
         return
         [
             .. from name in groups.Select(column => $"variance_{column}")
@@ -117,7 +125,11 @@ internal sealed class TuningOptions(Verb verb)
         foreach (string name in Expand(kernel, smoothness.Union(Bounded(call)).Except(Foreign(options))))
             kernel = kernel.Free(name, Value(call, _lower, name), Value(call, _upper, name));
         kernel = Expand(kernel, call.Names(_fix).Except(Foreign(options))).Aggregate(kernel, (sofar, name) => sofar.Fix(name));
-        foreach ((string given, LogNormalPrior prior) in Priors(call).Where(named => !Foreign(options).Contains(named.Name)).OrderBy(named => named.Name.Length))
+        foreach (
+            (string given, LogNormalPrior prior) in Priors(call)
+                .Where(named => !Foreign(options).Contains(named.Name))
+                .OrderBy(named => named.Name.Length)
+        )
             kernel = Expand(kernel, [given]).Aggregate(kernel, (sofar, name) => sofar.WithPrior(name, prior.Median, prior.LogSd));
         RequireFreePriors([.. kernel.Parameters, .. options.Family?.Parameters ?? [], .. options.GroupVariances]);
         return kernel;
@@ -128,7 +140,9 @@ internal sealed class TuningOptions(Verb verb)
     {
         call.Refuse("with --solver", [.. _kernel.All.Except([_kernel.Nugget, _kernel.Set]), _anisotropy, _fitNu]);
         if (KernelOptions.Assignments(call, _kernel.Set).Any(assignment => !Foreign(options).Contains(assignment.Name)))
-            throw new ArgumentException("With --solver, --set is for the family and the groups. Give the solver's values in --tune.");
+            throw new ArgumentException(
+                "With --solver, --set is for the family and the groups. Give the solver's values in --tune."
+            );
         Parameter[] given = [.. KernelOptions.Assignments(call, Tune).Select(start => new Parameter(start.Name, start.Value))];
         Parameter? named = Array.Find(given, parameter => parameter.Name == "nugget");
         Parameter nugget = named
@@ -137,7 +151,9 @@ internal sealed class TuningOptions(Verb verb)
         if (
             call.Names(_fix)
                 .Union(Bounded(call))
-                .Union(Priors(call).Select(named => named.Name)).Except(all.Select(parameter => parameter.Name)).Except(Foreign(options))
+                .Union(Priors(call).Select(named => named.Name))
+                .Except(all.Select(parameter => parameter.Name))
+                .Except(Foreign(options))
                 .FirstOrDefault() is
             { } unknown
         )
@@ -161,12 +177,15 @@ internal sealed class TuningOptions(Verb verb)
     private static string[] NamesOf(ResponseFamily? family) => [.. family?.Parameters.Select(parameter => parameter.Name) ?? []];
 
     /// <summary>The parameters that are not the covariance's.</summary>
-    private static string[] Foreign(FitOptions options) => [.. NamesOf(options.Family), .. options.GroupVariances.Select(parameter => parameter.Name)];
+    private static string[] Foreign(FitOptions options) =>
+        [.. NamesOf(options.Family), .. options.GroupVariances.Select(parameter => parameter.Name)];
 
     private static void RequireFreePriors(Parameter[] all)
     {
         if (Array.Find(all, parameter => parameter is { IsFixed: true, Prior: not null }) is { } held)
-            throw new ArgumentException($"{held.Name} is fixed, so its prior would do nothing. Free it with --lower or --upper, or leave it out of --fix.");
+            throw new ArgumentException(
+                $"{held.Name} is fixed, so its prior would do nothing. Free it with --lower or --upper, or leave it out of --fix."
+            );
     }
 
     /// <summary>A component's <c>length</c> stands for all its lengths, if they are named by their inputs.</summary>
@@ -196,7 +215,8 @@ internal sealed class TuningOptions(Verb verb)
                     : throw new ArgumentException($"--prior needs name=median:width, such as length=0.3:1.5, but got '{text}'.")
             );
 
-    private LogNormalPrior? Prior(Call call, string name) => Priors(call).Where(named => named.Name == name).Select(named => (LogNormalPrior?)named.Prior).LastOrDefault();
+    private LogNormalPrior? Prior(Call call, string name) =>
+        Priors(call).Where(named => named.Name == name).Select(named => (LogNormalPrior?)named.Prior).LastOrDefault();
 
     /// <summary>The other families have noise of their own.</summary>
     private bool HasNugget(Call call, ResponseFamily? family) =>

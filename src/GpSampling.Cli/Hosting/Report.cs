@@ -55,7 +55,9 @@ internal static class Report
             ["likelihoodError"] = Number(fit.LikelihoodError),
             ["parameters"] = ByName(fit.Parameters),
             ["standardErrors"] = ByName(fit.StandardErrors),
-            ["intervals"] = Each(fit.Parameters, (name, _) => fit.Intervals.TryGetValue(name, out (double Low, double High) ends) ? Numbers([ends.Low, ends.High]) : null),
+            ["intervals"] = Each(fit.Parameters, (name, _) =>
+                fit.Intervals.TryGetValue(name, out (double Low, double High) ends) ? Numbers([ends.Low, ends.High]) : null
+            ),
             ["priors"] = Each(fit.Priors, (_, prior) => Numbers([prior.Median, prior.LogSd])),
             ["levels"] = Each(fit.Effects, (_, effects) => effects.Count),
             ["trend"] = Numbers(fit.Trend),
@@ -96,7 +98,8 @@ internal static class Report
             Print(report, "", output);
     }
 
-    private static JsonObject Each<T>(IReadOnlyDictionary<string, T> named, Func<string, T, JsonNode?> describe) => new(named.Select(entry => KeyValuePair.Create(entry.Key, describe(entry.Key, entry.Value))));
+    private static JsonObject Each<T>(IReadOnlyDictionary<string, T> named, Func<string, T, JsonNode?> describe) =>
+        new(named.Select(entry => KeyValuePair.Create(entry.Key, describe(entry.Key, entry.Value))));
 
     private static void Print(JsonObject report, string prefix, TextWriter output)
     {

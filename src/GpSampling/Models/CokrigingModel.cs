@@ -82,7 +82,7 @@ public sealed class CokrigingModel : IDisposable
     }
 
     /// <summary>Weighted sums of one output over regions, as <see cref="RowForecasts.Totals"/> gives them.</summary>
-    public Total[] Totals(
+    public RegionTotal[] Totals(
         Sites sites,
         int output,
         ReadOnlySpan<double> weights = default,

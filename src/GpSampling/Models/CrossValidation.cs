@@ -50,7 +50,10 @@ internal static class CrossValidation
             using GpModel model = Without(state, foldOf, fold);
             for (int replicate = 0; replicate < held.Replicates; replicate++)
             {
-                var targets = new Targets(held.Sites, held.Covariates, replicate, held.Functionals, held.Outputs, held.Rows) { Levels = new LevelColumns(held).Matrix.Columns.ToArray() };
+                var targets = new Targets(held.Sites, held.Covariates, replicate, held.Functionals, held.Outputs, held.Rows)
+                {
+                    Levels = new LevelColumns(held).Matrix.Columns.ToArray(),
+                };
                 Prediction prediction = new Forecast(model.State, model.Ready, targets).Predict(progress: null);
                 for (int i = 0; i < held.Count; i++)
                 {

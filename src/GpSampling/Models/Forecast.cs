@@ -1,5 +1,3 @@
-
-
 namespace GpSampling;
 
 /// <summary>One allocating call on a model: its checked targets, and predictions or samples at them.</summary>
@@ -45,7 +43,10 @@ internal sealed class Forecast
     public ModelState State => _state;
 
     /// <summary>The forecasts whose even mixture this is: itself, unless the model averages over its parameters.</summary>
-    public Forecast[] Members => _state.Members.Length == 0 ? [this] : [.. _state.Members.Zip(_predictor.Members, (state, predictor) => new Forecast(state, predictor, _targets))];
+    public Forecast[] Members =>
+        _state.Members.Length == 0
+            ? [this]
+            : [.. _state.Members.Zip(_predictor.Members, (state, predictor) => new Forecast(state, predictor, _targets))];
 
     private WorkerTeam Team => _state.Setting.Team;
 
@@ -127,13 +128,18 @@ internal sealed class Forecast
     {
         long length = (long)Count * _state.Problem.Design.Width;
         if (_state.Problem.Design.Levels.Count > 0)
-            MemoryLimitException.ThrowIfOver(length * sizeof(double), Math.Min(MemoryLimitException.Allowed(_state.Problem.Options.MaxBytes), (long)Array.MaxLength * sizeof(double)));
+            MemoryLimitException.ThrowIfOver(
+                length * sizeof(double),
+                Math.Min(MemoryLimitException.Allowed(_state.Problem.Options.MaxBytes), (long)Array.MaxLength * sizeof(double))
+            );
         double[] means = new double[Count];
         double[] loadings = new double[length];
         Run(Nearby(), means, [], loadings, null);
 
         // A target that is named twice gets the same deviation both times.
-        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null ? _inputs.Distinct() : (_inputs, [.. Enumerable.Range(0, Count)]);
+        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null
+            ? _inputs.Distinct()
+            : (_inputs, [.. Enumerable.Range(0, Count)]);
         int[] targetOf = new int[places.Count];
         for (int target = 0; target < Count; target++)
             targetOf[placeOf[target]] = target;
@@ -146,7 +152,11 @@ internal sealed class Forecast
             return Array.ConvertAll(targets, target => variances[target]);
         }
 
-        var choice = new SamplerChoice(new(_predictor.Kriging, places, _targets.Functionals, VariancesAt), _state.Outcome.Method, drawsMany);
+        var choice = new SamplerChoice(
+            new(_predictor.Kriging, places, _targets.Functionals, VariancesAt),
+            _state.Outcome.Method,
+            drawsMany
+        );
         return choice.Use(sampler => work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings)));
     }
 
@@ -173,8 +183,8 @@ internal sealed class Forecast
                 Coordinates = _inputs.Coordinates,
                 Covariates = _targets.Covariates,
                 Outputs = _targets.Outputs,
-Levels = _targets.Levels,
-Replicate = _targets.Replicate,
+                Levels = _targets.Levels,
+                Replicate = _targets.Replicate,
                 Functionals = _targets.Functionals,
                 Order = order.AsSpan(first..end),
                 Means = means,

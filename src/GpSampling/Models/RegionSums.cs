@@ -23,9 +23,14 @@ internal sealed class RegionSums
         Require.Length(weights.IsEmpty ? count : weights.Length, count, nameof(weights));
         Require.Length(regions?.Count ?? count, count, nameof(regions));
         if (Require.IndexOfNonFinite(weights) is int row and >= 0)
-            throw Require.Invalid(nameof(weights), $"Row {row + 1} (counting from 1) has {weights[row]} as its weight. Give each row one, and 0 to leave it out.");
+            throw Require.Invalid(
+                nameof(weights),
+                $"Row {row + 1} (counting from 1) has {weights[row]} as its weight. Give each row one, and 0 to leave it out."
+            );
         string RegionOf(int target) =>
-            regions is null ? "total" : regions[target] ?? throw Require.Invalid(nameof(regions), $"Row {target + 1} (counting from 1) has no region.");
+            regions is null
+                ? "total"
+                : regions[target] ?? throw Require.Invalid(nameof(regions), $"Row {target + 1} (counting from 1) has no region.");
         _forecast = forecast;
         _weights = weights.IsEmpty ? [.. Enumerable.Repeat(1.0, count)] : weights.ToArray();
         _regions = [.. Enumerable.Range(0, count).GroupBy(RegionOf).Select(region => (region.Key, region.ToArray()))];
@@ -34,15 +39,26 @@ internal sealed class RegionSums
     private bool IsLinear => _forecast.State.Family is null or { Traits.Noise: not null };
 
     /// <summary>The regions, in the order of their first targets.</summary>
-    public Total[] Run(ulong seed)
+    public RegionTotal[] Run(ulong seed)
     {
         Forecast[] members = _forecast.Members;
         int draws = (int)Math.Clamp(Math.Min(AllValues / _forecast.Count, KeptValues / _regions.Length), LeastDraws, MostDraws);
         Part[][] parts =
         [
-            .. members.Select((member, m) => Parts(member, new Noise(Forecast.StreamOf(m, seed), 0, WorkerTeam.Chunks(draws, members.Length)))),
+            .. members.Select(
+                (member, m) => Parts(member, new Noise(Forecast.StreamOf(m, seed), 0, WorkerTeam.Chunks(draws, members.Length)))
+            ),
         ];
-        return [.. _regions.Select((region, r) => Mix(region.Name, Array.ConvertAll(parts, own => own[r])) with { Weight = region.Targets.Sum(target => _weights[target]) })];
+        return
+        [
+            .. _regions.Select(
+                (region, r) =>
+                    Mix(region.Name, Array.ConvertAll(parts, own => own[r])) with
+                    {
+                        Weight = region.Targets.Sum(target => _weights[target]),
+                    }
+            ),
+        ];
     }
 
     private static double Expected(ResponseFamily? family, double predictor, double nuggetSd) =>
@@ -61,17 +77,20 @@ internal sealed class RegionSums
     {
         double[] own = Array.ConvertAll(parts, part => part.Mean + (z * Math.Sqrt(part.Variance)));
         (double low, double high) = (own.Min(), own.Max());
-        double Below(Part part, double x) => part.Variance > 0 ? StandardNormal.Below((x - part.Mean) / Math.Sqrt(part.Variance)) : x < part.Mean ? 0 : 1;
+        double Below(Part part, double x) =>
+            part.Variance > 0 ? StandardNormal.Below((x - part.Mean) / Math.Sqrt(part.Variance))
+            : x < part.Mean ? 0
+            : 1;
         for (double middle = (low + high) / 2; middle > low && middle < high; middle = (low + high) / 2)
             (low, high) = parts.Average(part => Below(part, middle)) < StandardNormal.Below(z) ? (middle, high) : (low, middle);
         return low;
     }
 
-    private Total Mix(string name, Part[] parts)
+    private RegionTotal Mix(string name, Part[] parts)
     {
         double mean = parts.Average(part => part.Mean);
         double[] draws = [.. parts.SelectMany(part => part.Draws).Order()];
-        return new Total(name)
+        return new RegionTotal(name)
         {
             Mean = mean,
             Sd = Math.Sqrt(parts.Average(part => part.Variance + Math.Pow(part.Mean - mean, 2))),
@@ -88,12 +107,21 @@ internal sealed class RegionSums
         double[]? expected = IsLinear ? null : member.Predict(progress: null).Response();
         return member.Jointly(drawsMany: true, joint =>
         {
-            double[] means = Array.ConvertAll(_regions, region => Sum(region.Targets, target => expected?[target] ?? joint.Mean(target)));
+            double[] means = Array.ConvertAll(_regions, region =>
+                Sum(region.Targets, target => expected?[target] ?? joint.Mean(target))
+            );
 
             // A region costs a sweep, as a sample does.
             if (IsLinear && _regions.Length <= noise.Count && joint.VarianceOfSum(_regions[0].Targets, _weights) is not null)
-                return [.. _regions.Zip(means, (region, mean) => new Part(mean, joint.VarianceOfSum(region.Targets, _weights)!.Value, []))];
-            return Draw(member, joint, noise)?.Zip(means, (draws, mean) => new Part(mean, draws.Average(draw => Math.Pow(draw - mean, 2)), draws)).ToArray();
+                return
+                [
+                    .. _regions.Zip(means, (region, mean) =>
+                        new Part(mean, joint.VarianceOfSum(region.Targets, _weights)!.Value, [])
+                    ),
+                ];
+            return Draw(member, joint, noise)
+                ?.Zip(means, (draws, mean) => new Part(mean, draws.Average(draw => Math.Pow(draw - mean, 2)), draws))
+                .ToArray();
         });
     }
 
@@ -112,7 +140,8 @@ internal sealed class RegionSums
                 return null;
             state.Setting.Team.For(some.Count, 1, (sample, _, _) =>
             {
-                double Response(int target) => Expected(state.Family, samples[(sample * joint.Count) + target], nuggetSds[target]);
+                double Response(int target) =>
+                    Expected(state.Family, samples[(sample * joint.Count) + target], nuggetSds[target]);
                 for (int r = 0; r < _regions.Length; r++)
                     sums[r][first + sample] = Sum(_regions[r].Targets, Response);
             });

@@ -4,14 +4,26 @@ namespace GpSampling;
 public static class RowForecasts
 {
     /// <summary>The posterior mean and standard deviation of each row, with the effects of its levels.</summary>
-    public static Prediction Predict(this GpModel model, NewRows rows, IProgress<ModelProgress>? progress = null, CancellationToken cancellation = default)
+    public static Prediction Predict(
+        this GpModel model,
+        NewRows rows,
+        IProgress<ModelProgress>? progress = null,
+        CancellationToken cancellation = default
+    )
     {
         using var interruption = new Interruption(cancellation);
         return At(model, rows).Predict(progress);
     }
 
     /// <summary>Draws joint samples of the same, one after another, from the number <paramref name="first"/> of a seed's stream.</summary>
-    public static double[] Sample(this GpModel model, NewRows rows, int count, ulong seed, long first = 0, CancellationToken cancellation = default)
+    public static double[] Sample(
+        this GpModel model,
+        NewRows rows,
+        int count,
+        ulong seed,
+        long first = 0,
+        CancellationToken cancellation = default
+    )
     {
         using var interruption = new Interruption(cancellation);
         return At(model, rows).Sample(seed, first, count);
@@ -24,7 +36,7 @@ public static class RowForecasts
     /// <param name="regions">The name of each row's region. Null for one total.</param>
     /// <param name="seed">Chooses the samples, where any are drawn.</param>
     /// <param name="cancellation">Stops the work.</param>
-    public static Total[] Totals(
+    public static RegionTotal[] Totals(
         this GpModel model,
         NewRows rows,
         ReadOnlySpan<double> weights = default,

@@ -65,14 +65,19 @@ internal sealed class Scenario
                 "gamma" => ResponseFamily.Gamma(),
                 "negative-binomial" => ResponseFamily.NegativeBinomial(),
                 "tweedie" => ResponseFamily.Tweedie().Free("power", 1.2, 1.8).Free("dispersion", 0.2, 10),
-"student" => ResponseFamily.Student().Fix("scale", 0.5),
+                "student" => ResponseFamily.Student().Fix("scale", 0.5),
                 _ => null,
             },
             Trend = Pick(Enum.GetValues<Trend>()),
             Reml = Feature(0.4, !IsLaplace),
             Method = method,
             Average = terms.NextDouble() < 0.15,
-            GroupVariances = [.. Enumerable.Range(0, groups).Select(g => new Parameter($"variance_g{g}", IsFree ? null : 0.3) { IsFixed = !IsFree })],
+            GroupVariances =
+            [
+                .. Enumerable
+                    .Range(0, groups)
+                    .Select(g => new Parameter($"variance_g{g}", IsFree ? null : 0.3) { IsFixed = !IsFree }),
+            ],
             Neighbors = Pick(6, 10, 15),
             PredictionNeighbors = 15,
             Tolerance = Pick(0.01, 0.05, 0.2),
@@ -90,8 +95,8 @@ internal sealed class Scenario
                 FewTargets = Pick(4, 100),
                 Rarity = Pick(1.2, 6),
                 FewLevels = terms.Next(2) * 100,
-LevelSolves = terms.Next(4) * 1e4,
-Neighbors = 15,
+                LevelSolves = terms.Next(4) * 1e4,
+                Neighbors = 15,
             },
         };
         Steps = [.. Enumerable.Range(0, _random.Next(4)).Select(_ => Pick("add", "refit", "save"))];
@@ -118,8 +123,14 @@ Neighbors = 15,
         HasSizes |= Family == "binomial" && Outputs == 1;
         _noise = [.. placeOf.Select(_ => HasNoise ? 0.2 * _random.NextDouble() : 0)];
         string Level(int row, int levels) =>
-            row < Rows ? $"{terms.Next(levels)}"
-            : terms.Next(5) switch { 0 => null, 1 => "new", _ => $"{terms.Next(levels)}" };
+            row < Rows
+                ? $"{terms.Next(levels)}"
+                : terms.Next(5) switch
+                {
+                    0 => null,
+                    1 => "new",
+                    _ => $"{terms.Next(levels)}",
+                };
         _levels = [.. Enumerable.Range(0, groups).Select(g => placeOf.Select((_, row) => Level(row, 4 + (8 * g))).ToArray())];
         _category = hasCategory ? [.. placeOf.Select((_, row) => "bac"[row % 3].ToString())] : null;
         _values = DrawValues(missing: Pick(0, 0.1));
@@ -182,7 +193,7 @@ Neighbors = 15,
                     IsFixed = !IsFree,
                     Lower = _length / 2,
                     Upper = 2 * _length,
-Prior = HasPrior ? new(_length, 0.5) : null,
+                    Prior = HasPrior ? new(_length, 0.5) : null,
                 },
                 new("nu", 1) { IsFixed = true },
             ],
@@ -206,7 +217,7 @@ Prior = HasPrior ? new(_length, 0.5) : null,
                 (IsLaplace && Options.Reml, "Restricted likelihood"),
                 (IsLaplace && (Replicates > 1 || HasNoise), "Replicated fields and known noise"),
                 (_levels.Length > 0 && Replicates > 1, "Groups do not work with replicated"),
-(HasSizes && Family == "", "need a family"),
+                (HasSizes && Family == "", "need a family"),
                 (HasSizes && Family == "student", "takes no exposure"),
             }
                 .Where(rule => rule.Applies)
@@ -265,7 +276,7 @@ Prior = HasPrior ? new(_length, 0.5) : null,
                     _cells[left[i].Row] == _cells[right[j].Row] && RowOf(left[i]) >= 0 && RowOf(left[i]) == RowOf(right[j]);
                 return (b[left[i].Output][right[j].Output] * k[left[i].Row, right[j].Row])
                     + Shared(left[i].Row, right[j].Row, g => fit.Parameters[$"variance_g{g}"])
-+ (oneRow ? n[left[i].Output][right[j].Output] + _noise[RowOf(left[i])] : 0);
+                    + (oneRow ? n[left[i].Output][right[j].Output] + _noise[RowOf(left[i])] : 0);
             });
 
         double[] Linked(int replicate) =>
@@ -274,7 +285,7 @@ Prior = HasPrior ? new(_length, 0.5) : null,
                     _values[cell.Row][cell.Output + replicate] is var y && Family == "" ? y : Math.Log(y / _sizes[cell.Row])
                 ),
             ];
-        
+
         DenseModel model = IsLaplace
             ? DenseModel.Laplace(
                 Between(seen, seen),
@@ -317,7 +328,11 @@ Prior = HasPrior ? new(_length, 0.5) : null,
 
     /// <summary>The covariance that two rows have through their levels.</summary>
     private double Shared(int first, int second, Func<int, double> variance) =>
-        _levels.Select((levels, g) => first == second || (levels[first] is not null && levels[first] == levels[second]) ? variance(g) : 0).Sum();
+        _levels
+            .Select(
+                (levels, g) => first == second || (levels[first] is not null && levels[first] == levels[second]) ? variance(g) : 0
+            )
+            .Sum();
 
     private Matrix Correlation(double length)
     {
@@ -334,8 +349,8 @@ Prior = HasPrior ? new(_length, 0.5) : null,
                 .. Options.Trend == Trend.None ? [] : (double[])[1],
                 .. Options.Trend == Trend.Linear ? _sites[row] : [],
                 .. _covariates[row],
-.. _category is null ? [] : (double[])[_category[row] == "b" ? 1 : 0, _category[row] == "c" ? 1 : 0],
-];
+                .. _category is null ? [] : (double[])[_category[row] == "b" ? 1 : 0, _category[row] == "c" ? 1 : 0],
+            ];
         int width = Terms(0).Length;
         return Matrix.Build.Dense(cells.Length, Outputs * width, (i, j) =>
             j / width == cells[i].Output ? Terms(cells[i].Row)[j % width] : 0
@@ -354,7 +369,7 @@ Prior = HasPrior ? new(_length, 0.5) : null,
             "gamma" => Gammas.PDFLn(shape, shape / mean, y),
             "negative-binomial" => NegativeBinomial.PMFLn(shape, shape / (shape + mean), (int)y),
             "tweedie" => CompoundPoisson.LogDensity(y, mean, parameters["dispersion"], parameters["power"]),
-_ => StudentT.PDFLn(predictor, 0.5, 4, y),
+            _ => StudentT.PDFLn(predictor, 0.5, 4, y),
         };
     }
 
@@ -382,7 +397,7 @@ _ => StudentT.PDFLn(predictor, 0.5, 4, y),
                 "gamma" => Gammas.Sample(_random, 3, 3 / mean),
                 "negative-binomial" => Poisson.Sample(_random, Gammas.Sample(_random, 3, 3 / mean)),
                 "tweedie" => CompoundPoisson.Sample(_random, mean, 1.5, 1.5),
-_ => StudentT.Sample(_random, eta, 0.5, 4),
+                _ => StudentT.Sample(_random, eta, 0.5, 4),
             };
         }
 

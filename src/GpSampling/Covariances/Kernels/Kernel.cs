@@ -187,7 +187,8 @@ public sealed class Kernel
         Change(name, parameter => parameter with { IsFixed = false, Lower = lower, Upper = upper });
 
     /// <summary>Gives a positive parameter a log-normal prior, by its median and the standard deviation of its logarithm.</summary>
-    public Kernel WithPrior(string name, double median, double logSd) => Change(name, parameter => parameter with { Prior = new(median, logSd) });
+    public Kernel WithPrior(string name, double median, double logSd) =>
+        Change(name, parameter => parameter with { Prior = new(median, logSd) });
 
     /// <summary>The covariance of the field between two points, without the nugget.</summary>
     public double Covariance(ReadOnlySpan<double> first, ReadOnlySpan<double> second)

@@ -92,7 +92,7 @@ public sealed record Parameter(string Name, double? Value)
             {
                 string rule =
                     Role == Role.Nu ? "from 0.01 to 100"
- : Role == Role.Power ? "above 1 and below 2"
+                    : Role == Role.Power ? "above 1 and below 2"
                     : Role == Role.Nugget ? "finite and not negative"
                     : IsPositive ? "positive and finite"
                     : "finite";
@@ -109,10 +109,12 @@ public sealed record Parameter(string Name, double? Value)
 
     private string? PriorFault(LogNormalPrior prior) =>
         !IsScale ? "is log-normal, but the parameter is not a positive scale"
-        : !(prior is { Median: > 0, LogSd: > 0 } && double.IsFinite(prior.Median + prior.LogSd)) ? "needs a median and a width that are positive and finite"
+        : !(prior is { Median: > 0, LogSd: > 0 } && double.IsFinite(prior.Median + prior.LogSd))
+            ? "needs a median and a width that are positive and finite"
         : prior.Median < Lower ? FormattableString.Invariant($"has the median {prior.Median}, below its lower bound {Lower}")
         : prior.Median > Upper ? FormattableString.Invariant($"has the median {prior.Median}, above its upper bound {Upper}")
-        : !Admits(prior.Median) ? FormattableString.Invariant($"has the median {prior.Median}, outside the bounds of such a parameter")
+        : !Admits(prior.Median)
+            ? FormattableString.Invariant($"has the median {prior.Median}, outside the bounds of such a parameter")
         : null;
 }
 

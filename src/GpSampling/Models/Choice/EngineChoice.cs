@@ -181,8 +181,9 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
     }
 
     /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
-    private bool NeedsPosterior(Summit summit) => problem.Design.Levels.Count <= _sizes.FewLevels &&
-        PredictionChoice.SuitsPosterior(summit.Setting)
+    private bool NeedsPosterior(Summit summit) =>
+        problem.Design.Levels.Count <= _sizes.FewLevels
+        && PredictionChoice.SuitsPosterior(summit.Setting)
         && (
             problem.Places.Count < problem.Data.Count
             || new PredictionChoice(summit.Setting, summit.Optimum.Trend).Local().How.Error > problem.Options.PredictionTolerance

@@ -76,7 +76,9 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         if (best.How.Error > Tolerance)
             best = Better(
                 best,
-                SuitsPosterior(setting) && AffordsLevels ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
+                SuitsPosterior(setting) && AffordsLevels
+                    ? Climb()
+                    : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
             );
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
     }

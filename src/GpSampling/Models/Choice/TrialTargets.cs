@@ -86,7 +86,7 @@ internal sealed class TrialTargets
                 Coordinates = _inputs.Coordinates,
                 Outputs = _outputs,
                 Covariates = _covariates,
-Levels = _levels,
+                Levels = _levels,
                 Means = answers.Means,
                 Variances = answers.Variances,
             },

@@ -203,7 +203,10 @@ internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFact
     public TrendEstimate Last(int p)
     {
         int all = Correction.Length;
-        return new(Correction[^p..], [.. Enumerable.Range(all - p, p).SelectMany(row => PrecisionFactor[(((row + 1) * all) - p)..((row + 1) * all)])]);
+        return new(
+            Correction[^p..],
+            [.. Enumerable.Range(all - p, p).SelectMany(row => PrecisionFactor[(((row + 1) * all) - p)..((row + 1) * all)])]
+        );
     }
 
     /// <summary>The last coefficients at other values, and the first at their best for those: u − L₁₁⁻ᵀL₂₁ᵀ(β′ − β).</summary>
@@ -212,7 +215,12 @@ internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFact
         int all = Correction.Length;
         double[] shift = new double[all - last.Length];
         for (int a = shift.Length; a < all; a++)
-            TensorPrimitives.MultiplyAdd<double>(PrecisionFactor.AsSpan(a * all, shift.Length), last[a - shift.Length] - Correction[a], shift, shift);
+            TensorPrimitives.MultiplyAdd<double>(
+                PrecisionFactor.AsSpan(a * all, shift.Length),
+                last[a - shift.Length] - Correction[a],
+                shift,
+                shift
+            );
         SmallMatrix.SolveTransposed(PrecisionFactor, all, shift);
         return this with { Correction = [.. Correction.Zip(shift, (effect, move) => effect - move), .. last] };
     }

@@ -17,7 +17,8 @@ internal sealed record Labeling(string Name, string[] Levels, int[] Codes)
     public int CodeOf(string? label) => label is null ? -1 : Array.BinarySearch(Levels, label, StringComparer.Ordinal);
 
     /// <summary>A row's values in the columns of <see cref="Contrasts"/>.</summary>
-    public IEnumerable<double> Indicators(int code) => Enumerable.Range(1, Levels.Length - 1).Select(level => level == code ? 1.0 : 0);
+    public IEnumerable<double> Indicators(int code) =>
+        Enumerable.Range(1, Levels.Length - 1).Select(level => level == code ? 1.0 : 0);
 
     public Labeling Subset(int[] rows) => this with { Codes = Array.ConvertAll(rows, row => Codes[row]) };
 

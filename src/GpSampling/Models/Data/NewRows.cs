@@ -46,21 +46,28 @@ public sealed class NewRows
     {
         foreach (string name in _levels.Keys)
             _ = data.Column(name);
-        
+
         // Without any levels of categories, the covariates may hold their indicators, as they do in the calls that take spans.
-        if (!data.Categories.Any(category => _levels.ContainsKey(category.Name)) && _covariates.Length == (long)Sites.Count * data.CovariateCount)
+        if (
+            !data.Categories.Any(category => _levels.ContainsKey(category.Name))
+            && _covariates.Length == (long)Sites.Count * data.CovariateCount
+        )
             return new(Sites, _covariates, Replicate, Functionals) { Levels = Levels(data.Groups) };
         int numeric = data.NumericCount;
         Require.Length(_covariates.Length, (long)Sites.Count * numeric, "covariates");
         IEnumerable<double> Row(int row) =>
-            _covariates.Skip(row * numeric).Take(numeric).Concat(data.Categories.SelectMany(category => category.Indicators(Known(category, row))));
-        double[] covariates =  [.. Enumerable.Range(0, Sites.Count).SelectMany(Row)];
+            _covariates
+                .Skip(row * numeric)
+                .Take(numeric)
+                .Concat(data.Categories.SelectMany(category => category.Indicators(Known(category, row))));
+        double[] covariates = [.. Enumerable.Range(0, Sites.Count).SelectMany(Row)];
         return new(Sites, covariates, Replicate, Functionals) { Levels = Levels(data.Groups) };
     }
 
     private int Known(Labeling category, int row)
     {
-        string?[] labels = _levels.GetValueOrDefault(category.Name) ?? throw Require.Invalid("rows", $"The rows need their levels of '{category.Name}'.");
+        string?[] labels = _levels.GetValueOrDefault(category.Name)
+            ?? throw Require.Invalid("rows", $"The rows need their levels of '{category.Name}'.");
         return category.CodeOf(labels[row]) is >= 0 and int code
             ? code
             : throw Require.Invalid(

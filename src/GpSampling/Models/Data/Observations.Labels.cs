@@ -19,12 +19,14 @@ public sealed partial class Observations
     /// <summary>The same rows with a random intercept for each level of a group, such as an observer. Their variance is the parameter <c>variance_</c> and the name.</summary>
     /// <param name="name">The group. Call this again for each further one, crossed or nested.</param>
     /// <param name="levels">The level of each row that was given.</param>
-    public Observations WithGroups(string name, IReadOnlyList<string?> levels) => Changed(copy => copy.Groups = [.. Groups, Label(name, levels)]);
+    public Observations WithGroups(string name, IReadOnlyList<string?> levels) =>
+        Changed(copy => copy.Groups = [.. Groups, Label(name, levels)]);
 
     /// <summary>The same rows with a categorical covariate. Each level but the first in ordinal order gets a coefficient, named <c>name=level</c>.</summary>
     /// <param name="name">The covariate.</param>
     /// <param name="levels">The level of each row that was given.</param>
-    public Observations WithCategories(string name, IReadOnlyList<string?> levels) => Encoded([.. Categories, Label(name, levels)]);
+    public Observations WithCategories(string name, IReadOnlyList<string?> levels) =>
+        Encoded([.. Categories, Label(name, levels)]);
 
     /// <summary>The different levels of a group or a categorical covariate, in ordinal order.</summary>
     public IReadOnlyList<string> LevelsOf(string name) => Array.AsReadOnly(Column(name).Levels);
@@ -48,9 +50,17 @@ public sealed partial class Observations
     {
         int numeric = NumericCount;
         int width = numeric + categories.Sum(category => category.Levels.Length - 1);
-        Require.Between(width, 0, MostCovariates, "the number of covariates, with one for each level of a category but its first,");
+        Require.Between(
+            width,
+            0,
+            MostCovariates,
+            "the number of covariates, with one for each level of a category but its first,"
+        );
         IEnumerable<double> Row(int row) =>
-            Covariates.Skip(row * CovariateCount).Take(numeric).Concat(categories.SelectMany(category => category.Indicators(category.Codes[row])));
+            Covariates
+                .Skip(row * CovariateCount)
+                .Take(numeric)
+                .Concat(categories.SelectMany(category => category.Indicators(category.Codes[row])));
         double[] covariates = [.. Enumerable.Range(0, Count).SelectMany(Row)];
         return Changed(copy => (copy.Categories, copy.Covariates, copy.CovariateCount) = (categories, covariates, width));
     }
@@ -64,7 +74,10 @@ public sealed partial class Observations
             throw Require.Invalid(nameof(name), $"There is a group or a categorical covariate '{name}' already.");
         string Level(int row) =>
             levels[row]
-            ?? throw Require.Invalid(nameof(levels), $"Row {row + 1} (counting from 1) has no level of '{name}'. Give it one, or the value NaN to leave it out.");
+            ?? throw Require.Invalid(
+                nameof(levels),
+                $"Row {row + 1} (counting from 1) has no level of '{name}'. Give it one, or the value NaN to leave it out."
+            );
         return Labeling.Of(name, Array.ConvertAll(Rows, Level));
     }
 }

@@ -26,7 +26,9 @@ public sealed partial class Observations
         Replicates = Require.Vectors(values.Length, all, nameof(values));
         CovariateCount = Require.Between(
             covariates.IsEmpty ? 0 : Require.Vectors(covariates.Length, all, nameof(covariates)),
-            0, MostCovariates, "the number of covariates"
+            0,
+            MostCovariates,
+            "the number of covariates"
         );
         Require.Length(noiseVariances.IsEmpty ? all : noiseVariances.Length, all, nameof(noiseVariances));
         Require.Length(functionals?.RowCount ?? all, all, nameof(functionals));
@@ -90,7 +92,11 @@ public sealed partial class Observations
     public int CovariateCount { get; private set; }
 
     /// <summary>A name for each numeric covariate, which reports and messages then use. Null to count them.</summary>
-    public IReadOnlyList<string>? CovariateNames { get => _covariateNames; init => _covariateNames = value; }
+    public IReadOnlyList<string>? CovariateNames
+    {
+        get => _covariateNames;
+        init => _covariateNames = value;
+    }
 
     /// <summary>The number that each row had among those that were given. The outputs of one given row share it, and their nugget.</summary>
     internal int[] Rows { get; private set; }
@@ -148,9 +154,7 @@ public sealed partial class Observations
     }
 
     internal string CovariateName(int index) =>
-        NameOfCovariate(index) is { } name
-            ? $"The covariate '{name}'"
-            : $"Covariate {index + 1} (counting from 1)";
+        NameOfCovariate(index) is { } name ? $"The covariate '{name}'" : $"Covariate {index + 1} (counting from 1)";
 
     internal int OutputOf(int row) => Outputs?[row] ?? 0;
 
@@ -192,8 +196,8 @@ public sealed partial class Observations
             copy.Noise = Pick(Noise);
             copy.Sizes = Pick(Sizes);
             copy.Outputs = Pick(Outputs);
-copy.Groups = Array.ConvertAll(Groups, group => group.Subset(rows));
-copy.Categories = Array.ConvertAll(Categories, category => category.Subset(rows));
+            copy.Groups = Array.ConvertAll(Groups, group => group.Subset(rows));
+            copy.Categories = Array.ConvertAll(Categories, category => category.Subset(rows));
             copy.Rows = Pick(Rows)!;
             copy.LeftOut = 0;
         });
@@ -238,7 +242,7 @@ copy.Categories = Array.ConvertAll(Categories, category => category.Subset(rows)
             copy.Outputs = Outputs is null ? null : [.. Outputs, .. more.Outputs!];
             copy.Rows = [.. Rows, .. more.Rows.Select(row => GivenRows + row)];
             copy.Groups = Labeling.Concat(Groups, more.Groups);
-copy.GivenRows += more.GivenRows;
+            copy.GivenRows += more.GivenRows;
             copy.LeftOut += more.LeftOut;
         });
     }

@@ -32,7 +32,9 @@ internal sealed class FactorInverse(int order, WorkerTeam team)
         {
             Span<double> x = owner.Column(item);
             for (int i = item; i < x.Length; i++)
-                x[i] = ((i == item ? 1 : 0) - TensorPrimitives.Dot<double>(factor.AsSpan((i * stride) + item, i - item), x[item..i])) / factor[i * (stride + 1)];
+                x[i] =
+                    ((i == item ? 1 : 0) - TensorPrimitives.Dot<double>(factor.AsSpan((i * stride) + item, i - item), x[item..i]))
+                    / factor[i * (stride + 1)];
         }
     }
 
@@ -41,7 +43,10 @@ internal sealed class FactorInverse(int order, WorkerTeam team)
         public void Run(int item, int worker)
         {
             for (int b = 0; b <= item; b++)
-                owner._inverse[(item * owner.Order) + b] = TensorPrimitives.Dot<double>(owner.Column(item)[item..], owner.Column(b)[item..]);
+                owner._inverse[(item * owner.Order) + b] = TensorPrimitives.Dot<double>(
+                    owner.Column(item)[item..],
+                    owner.Column(b)[item..]
+                );
         }
     }
 }

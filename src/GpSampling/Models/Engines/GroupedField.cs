@@ -118,7 +118,8 @@ internal sealed class GroupedField : LatentField
         return false;
     }
 
-    public override bool SolveAll(double[][] columns, double[][] states) => throw new UnreachableException("All groups are in one field.");
+    public override bool SolveAll(double[][] columns, double[][] states) =>
+        throw new UnreachableException("All groups are in one field.");
 
     public override void Observe(ReadOnlySpan<double> state, Span<double> seen)
     {

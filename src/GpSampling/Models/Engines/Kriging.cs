@@ -30,7 +30,13 @@ internal readonly ref struct TargetBatch
     public ReadOnlySpan<double> this[int lane] => Coordinates.Slice(Numbers[lane] * Dimension, Dimension);
 
     /// <summary>Sets a lane's predictions to weighted sums of some rows of the columns. Those of the levels may come apart from the others.</summary>
-    public void Weigh(int lane, ReadOnlySpan<int> rows, ReadOnlySpan<double> weights, double[][] columns, SparseMatrix? levels = null)
+    public void Weigh(
+        int lane,
+        ReadOnlySpan<int> rows,
+        ReadOnlySpan<double> weights,
+        double[][] columns,
+        SparseMatrix? levels = null
+    )
     {
         int sparse = levels?.ColumnCount ?? 0;
         for (int c = 0; c < sparse; c++)

@@ -25,7 +25,7 @@ internal sealed class MergedData
         Noise = noise;
         Shares = Array.ConvertAll(noise, _ => 1.0);
         IsNoisy = Array.Exists(noise, variance => variance > problem.LeastNoise);
-        
+
         if (Sites.Count == placeOf.Length)
             return;
 
@@ -86,7 +86,8 @@ internal sealed class MergedData
     {
         if (!HasRepeats)
             return;
-        double[] Within(double[] column, double[] means) => [.. column.Select((value, row) => (value - means[_placeOfRow[row]]) * Math.Sqrt(_weights[row]))];
+        double[] Within(double[] column, double[] means) =>
+            [.. column.Select((value, row) => (value - means[_placeOfRow[row]]) * Math.Sqrt(_weights[row]))];
         group[Statistics.LogDeterminant] += _logDeterminant;
         layout.AddProducts(group, [.. _problem.AllColumns().Zip(Columns, Within)]);
     }

@@ -15,7 +15,11 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public Parameter[] Parameters => parameters;
 
     /// <summary>The variances of the groups.</summary>
-    public Parameter[] Groups { get => field ??= problem.StartingGroups(); init; }
+    public Parameter[] Groups
+    {
+        get => field ??= problem.StartingGroups();
+        init;
+    }
 
     public RaggedFactor? Prior => prior;
 

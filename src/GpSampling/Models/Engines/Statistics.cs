@@ -45,7 +45,13 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
     /// gram the Cholesky factor of β's precision. The ridge is the prior precision of the first coefficients.
     /// Returns false if the factor does not exist.
     /// </summary>
-    public bool SolveTrend(ReadOnlySpan<double> group, int replicates, Span<double> gram, Span<double> weights, ReadOnlySpan<double> ridge = default)
+    public bool SolveTrend(
+        ReadOnlySpan<double> group,
+        int replicates,
+        Span<double> gram,
+        Span<double> weights,
+        ReadOnlySpan<double> ridge = default
+    )
     {
         int p = Trend;
         for (int a = 0; a < p; a++)

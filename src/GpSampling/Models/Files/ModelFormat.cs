@@ -78,7 +78,9 @@ internal static class ModelFormat
         string name,
         Kernel? ownKernel,
         BlackBox? box,
-        FitOptions unsaved, bool isMember = false)
+        FitOptions unsaved,
+        bool isMember = false
+    )
     {
         using NativeBlock owned = memory;
         var file = new SectionReader(memory.As<byte>(), FileKind.Model, name);
@@ -158,7 +160,11 @@ internal static class ModelFormat
             file.Check(trend.IsValid(problem.Design.Width), "its trend is not valid");
             (string Name, StoredParameter Numbers)[] all =
             [
-                .. named.Concat(family?.Parameters ?? []).Concat(groups).Select(p => p.Name).Zip(tuned.Concat(terms.TunedVariances)),
+                .. named
+                    .Concat(family?.Parameters ?? [])
+                    .Concat(groups)
+                    .Select(p => p.Name)
+                    .Zip(tuned.Concat(terms.TunedVariances)),
             ];
             var outcome = new FitReport
             {
@@ -167,7 +173,7 @@ internal static class ModelFormat
                 StandardErrors = all.Where(p => !double.IsNaN(p.Numbers.StandardError))
                     .ToDictionary(p => p.Name, p => p.Numbers.StandardError),
                 Intervals = terms.Intervals,
-Converged = counts.Converged != 0,
+                Converged = counts.Converged != 0,
                 AtBounds = [.. all.Where(p => p.Numbers.IsAtBound != 0).Select(p => p.Name)],
                 Evaluations = counts.Evaluations,
                 Method = counts.Method,
@@ -176,9 +182,16 @@ Converged = counts.Converged != 0,
             };
             var setting = new Setting(
                 problem.NeedsLaplace ? problem.Linearized(data) : problem,
-                terms.Tuned(StoredParameter.Apply(named, stored)), prior) { Groups = terms.Tuned(groups) };
+                terms.Tuned(StoredParameter.Apply(named, stored)),
+                prior
+            )
+            {
+                Groups = terms.Tuned(groups),
+            };
             return new ModelState(
-                setting, family?.With(terms.Tuned(family.Parameters)), trend,
+                setting,
+                family?.With(terms.Tuned(family.Parameters)),
+                trend,
                 How(choices, file.Version, stacked, prior),
                 (int)history.TunedRows,
                 outcome
@@ -187,7 +200,14 @@ Converged = counts.Converged != 0,
         try
         {
             foreach (byte[] member in terms.Members)
-                state = state with { Members = [.. state.Members, Read(NativeBlock.Copy(member), name, ownKernel, box, unsaved, isMember: true).State] };
+                state = state with
+                {
+                    Members =
+                    [
+                        .. state.Members,
+                        Read(NativeBlock.Copy(member), name, ownKernel, box, unsaved, isMember: true).State,
+                    ],
+                };
             file.Check(state.Members.All(member => AreAlike(member, state)), "its average is not valid");
             return (state, labels);
         }

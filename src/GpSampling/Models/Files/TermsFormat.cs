@@ -23,7 +23,9 @@ internal sealed record TermsFormat(
     public IEnumerable<StoredParameter> TunedVariances => Variances.Take(Groups.Length);
 
     public Dictionary<string, (double, double)> Intervals =>
-        Beliefs.Where(named => !double.IsNaN(named.Value.Low)).ToDictionary(named => named.Key, named => (named.Value.Low, named.Value.High));
+        Beliefs
+            .Where(named => !double.IsNaN(named.Value.Low))
+            .ToDictionary(named => named.Key, named => (named.Value.Low, named.Value.High));
 
     public static TermsFormat Of(ModelState state, Func<ModelState, byte[]> save)
     {
@@ -71,7 +73,15 @@ internal sealed record TermsFormat(
                 && beliefs.DistinctBy(named => named.Name).Count() == beliefs.Length,
             "its groups or priors are not valid"
         );
-        return new(groups, categories, names, variances, beliefs.ToDictionary(), file.NextStruct<int>() != 0, NextList(file, () => file.NextArray<byte>()));
+        return new(
+            groups,
+            categories,
+            names,
+            variances,
+            beliefs.ToDictionary(),
+            file.NextStruct<int>() != 0,
+            NextList(file, () => file.NextArray<byte>())
+        );
     }
 
     public void Write(SectionWriter file)
@@ -103,7 +113,8 @@ internal sealed record TermsFormat(
         AddList(Members, member => file.Add(member));
     }
 
-    public Observations Label(Observations data) => data.WithLabels(Groups, Categories, CovariateNames.Length > 0 ? CovariateNames : null);
+    public Observations Label(Observations data) =>
+        data.WithLabels(Groups, Categories, CovariateNames.Length > 0 ? CovariateNames : null);
 
     /// <summary>The problem with the priors, the groups' variances and the averaging that were asked for.</summary>
     public Problem Asked(Problem problem)
@@ -113,7 +124,9 @@ internal sealed record TermsFormat(
             Average = Average,
             GroupVariances = StoredParameter.Apply(problem.AskedGroups(), Variances.Skip(Groups.Length)),
         };
-        return (problem with { Options = options }).WithEach(parameter => With(parameter, Beliefs.GetValueOrDefault(parameter.Name).Asked));
+        return (problem with { Options = options }).WithEach(parameter =>
+            With(parameter, Beliefs.GetValueOrDefault(parameter.Name).Asked)
+        );
     }
 
     /// <summary>Tuned parameters with the priors that tuning used.</summary>
@@ -122,7 +135,12 @@ internal sealed record TermsFormat(
 
     /// <summary>Without its solver a file does not know which parameters are scales, but one with a prior is.</summary>
     private static Parameter With(Parameter parameter, LogNormalPrior prior) =>
-        prior == default ? parameter with { Prior = null } : (parameter with { Prior = prior, IsPositive = parameter.Role != Role.Nugget }).Validated();
+        prior == default
+            ? parameter with
+            {
+                Prior = null,
+            }
+            : (parameter with { Prior = prior, IsPositive = parameter.Role != Role.Nugget }).Validated();
 
     /// <summary>A count and so many items. The count allocates nothing, since it may be damaged.</summary>
     private static T[] NextList<T>(SectionReader file, Func<T> next)

@@ -46,7 +46,9 @@ internal sealed class GaussianObjective : Objective
     public override TrendEstimate Trend => new([.. _weights[..^1].Select(weight => -weight)], [.. _gram]);
 
     public override Optimum? Complete(Optimum optimum) =>
-        _groupOf.Length * RowsPerLevel > _problem.Data.Count ? WithObservedInformation(optimum, _ => true, 1e-3 * _problem.Scale) : optimum;
+        _groupOf.Length * RowsPerLevel > _problem.Data.Count
+            ? WithObservedInformation(optimum, _ => true, 1e-3 * _problem.Scale)
+            : optimum;
 
     protected override double Compute(Span<double> gradient, Span<double> information)
     {
@@ -55,7 +57,11 @@ internal sealed class GaussianObjective : Objective
             _route.Ridge[level] = 1 / Values[_groups.Value + _groupOf[level]];
         Array.Clear(_sums);
         bool summed = _route.Accumulate(Values.AsSpan(.._groups), derivatives && _layout.Free > 0, _sums);
-        if (!summed || Require.IndexOfNonFinite(_sums) >= 0 || !_layout.SolveTrend(_sums, _replicates, _gram, _weights, _route.Ridge))
+        if (
+            !summed
+            || Require.IndexOfNonFinite(_sums) >= 0
+            || !_layout.SolveTrend(_sums, _replicates, _gram, _weights, _route.Ridge)
+        )
             return double.NaN;
         LogDeterminant = (_replicates * _sums[Statistics.LogDeterminant]) + LevelGain();
         if (derivatives)

@@ -141,7 +141,8 @@ internal sealed class LaplaceObjective : Objective
                 Share(k) == Share(j) ? Share(j) * TensorPrimitives.Dot<double>(_directions[k], with) : 0;
             double own = Entry(j, product);
             for (int k = 0; k < count && !information.IsEmpty; k++)
-                information[(j * count) + k] = k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product) - mixed[(j * count) + k];
+                information[(j * count) + k] =
+                    k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product) - mixed[(j * count) + k];
 
             // A forward difference falls short by half its step times the curvature.
             if (!gradient.IsEmpty)
@@ -169,8 +170,8 @@ internal sealed class LaplaceObjective : Objective
     /// <summary>The factor on vᵀΣv in the information. It is 0 for the family's parameters.</summary>
     private double Share(int j) =>
         Free[j] >= FirstCoefficient ? 1
- : Free[j] < _family.Start.Value || Free[j] >= _family.End.Value ? 0.5
- : 0;
+        : Free[j] < _family.Start.Value || Free[j] >= _family.End.Value ? 0.5
+        : 0;
 
     private double Step(int j) =>
         Free[j] >= FirstCoefficient

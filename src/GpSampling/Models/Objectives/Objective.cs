@@ -57,7 +57,10 @@ internal abstract class Objective : IDisposable
         return near.Problem.NeedsLaplace
             ? LaplaceObjective.Create(engine, near, estimate, design.Columns[..design.Count], mode)
             : new GaussianObjective(
-                near.Problem, near.Parameters, estimate.Groups, engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length))
+                near.Problem,
+                near.Parameters,
+                estimate.Groups,
+                engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length))
             );
     }
 
@@ -97,7 +100,13 @@ internal abstract class Objective : IDisposable
         optimum.Gradient.CopyTo(gradients.Center, 0);
         foreach (int j in Enumerable.Range(0, count).Where(isWanted))
         {
-            if (!gradients.Forward([.. optimum.Values], j, Differences.Step(Parameters[j], optimum.Values[j], relative: 0.02, unit)))
+            if (
+                !gradients.Forward(
+                    [.. optimum.Values],
+                    j,
+                    Differences.Step(Parameters[j], optimum.Values[j], relative: 0.02, unit)
+                )
+            )
                 continue;
             for (int k = 0; k < count; k++)
                 information[(j * count) + k] = information[(k * count) + j] = -gradients.Slope[k];

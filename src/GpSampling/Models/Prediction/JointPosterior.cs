@@ -6,7 +6,14 @@ namespace GpSampling;
 /// The posterior of some targets together. Each is its mean plus three independent parts: the field's deviation at its place,
 /// its loadings times normals that stand for the coefficients, and the effects of its new levels.
 /// </summary>
-internal sealed class JointPosterior(Setting setting, Targets targets, Sampler sampler, int[] placeOf, double[] means, double[] loadings)
+internal sealed class JointPosterior(
+    Setting setting,
+    Targets targets,
+    Sampler sampler,
+    int[] placeOf,
+    double[] means,
+    double[] loadings
+)
 {
     // The streams before this one are the sampler's and the coefficients'.
     private const ulong FirstGroupStream = 3;
@@ -24,7 +31,10 @@ internal sealed class JointPosterior(Setting setting, Targets targets, Sampler s
     {
         if (sampler.Draw(noise) is not { } deviations)
             return null;
-        double[] samples = _places == Count ? deviations : [.. deviations.Chunk(_places).SelectMany(field => placeOf.Select(place => field[place]))];
+        double[] samples =
+            _places == Count
+                ? deviations
+                : [.. deviations.Chunk(_places).SelectMany(field => placeOf.Select(place => field[place]))];
         setting.Team.For(noise.Count, 1, (sample, _, _) =>
         {
             Span<double> drawn = samples.AsSpan(sample * Count, Count);
@@ -32,7 +42,8 @@ internal sealed class JointPosterior(Setting setting, Targets targets, Sampler s
             noise.Substream(1).Fill(sample, z);
             AddNewLevels(noise, sample, drawn);
             for (int i = 0; i < Count; i++)
-                drawn[i] = Unit(i) * (drawn[i] + (means[i] + TensorPrimitives.Dot<double>(loadings.AsSpan(i * _width, _width), z)));
+                drawn[i] =
+                    Unit(i) * (drawn[i] + (means[i] + TensorPrimitives.Dot<double>(loadings.AsSpan(i * _width, _width), z)));
         });
         return samples;
     }
@@ -45,7 +56,12 @@ internal sealed class JointPosterior(Setting setting, Targets targets, Sampler s
         foreach (int target in chosen)
         {
             byPlace[placeOf[target]] += Unit(target) * weights[target];
-            TensorPrimitives.MultiplyAdd<double>(loadings.AsSpan(target * _width, _width), Unit(target) * weights[target], loading, loading);
+            TensorPrimitives.MultiplyAdd<double>(
+                loadings.AsSpan(target * _width, _width),
+                Unit(target) * weights[target],
+                loading,
+                loading
+            );
         }
 
         double OfNewLevels(double sd, int group) =>
@@ -53,13 +69,16 @@ internal sealed class JointPosterior(Setting setting, Targets targets, Sampler s
                 .Where(target => NewLevel(target, group) >= 0)
                 .AggregateBy(target => NewLevel(target, group), 0.0, (sum, target) => sum + weights[target])
                 .Sum(level => Math.Pow(sd * level.Value, 2));
-        return sampler.VarianceOfSum(byPlace) + TensorPrimitives.SumOfSquares<double>(loading) + _groupSds.Select(OfNewLevels).Sum();
+        return sampler.VarianceOfSum(byPlace)
+            + TensorPrimitives.SumOfSquares<double>(loading)
+            + _groupSds.Select(OfNewLevels).Sum();
     }
 
     private double Unit(int target) => setting.Problem.Source.Scales[targets.Outputs?[target] ?? 0];
 
     /// <summary>The first target that has the same new level, or a negative number for a known level.</summary>
-    private int NewLevel(int target, int group) => targets.Levels is { } levels ? -1 - levels[(target * _groupSds.Length) + group] : target;
+    private int NewLevel(int target, int group) =>
+        targets.Levels is { } levels ? -1 - levels[(target * _groupSds.Length) + group] : target;
 
     private void AddNewLevels(Noise noise, int sample, Span<double> drawn)
     {

@@ -189,7 +189,9 @@ internal sealed class Predictor : IDisposable
             _problem.Design.At(
                 batch[lane][.._problem.Data.Sites.Dimension],
                 request.Covariates.Slice(target * covariates, covariates),
-                request.Outputs.IsEmpty ? 0 : request.Outputs[target], u[levels..]);
+                request.Outputs.IsEmpty ? 0 : request.Outputs[target],
+                u[levels..]
+            );
             double unknown = PickLevels(request, target, u[..levels]);
             double mean = 0;
             for (int c = p; c < columns.Length; c++)
@@ -242,7 +244,10 @@ internal sealed class Predictor : IDisposable
 
         double sum = 0;
         for (int a = 0; a < u.Length; a++)
-            sum += u[a] == 0 ? 0 : u[a] * ((2 * TensorPrimitives.Dot<double>(_covariance[a], u[..(a + 1)])) - (_covariance[a][a] * u[a]));
+            sum +=
+                u[a] == 0
+                    ? 0
+                    : u[a] * ((2 * TensorPrimitives.Dot<double>(_covariance[a], u[..(a + 1)])) - (_covariance[a][a] * u[a]));
         return sum;
     }
 
@@ -257,9 +262,10 @@ internal sealed class Predictor : IDisposable
             Span<int> numbers = stackalloc int[Math.Min(Kriging.Batch, count - first)];
             for (int lane = 0; lane < numbers.Length; lane++)
                 numbers[lane] = _request.Order.IsEmpty ? first + lane : _request.Order[first + lane];
-            int limited = predictor.Members.Length > 0
-                ? predictor.Average(_request, numbers, workspace, worker)
-                : predictor.Predict(_request, numbers, workspace.Workers[worker]);
+            int limited =
+                predictor.Members.Length > 0
+                    ? predictor.Average(_request, numbers, workspace, worker)
+                    : predictor.Predict(_request, numbers, workspace.Workers[worker]);
             Interlocked.Add(ref workspace.Limited, limited);
         }
     }

@@ -25,7 +25,7 @@ internal static class Combinations
             _ when laplace && (data.Replicates > 1 || data.Noise is not null) =>
                 "Replicated fields and known noise variances are for Gaussian data only.",
             _ when data.Groups.Length > 0 && data.Replicates > 1 => "Groups do not work with replicated fields.",
-_ when data.Sizes is null => null,
+            _ when data.Sizes is null => null,
             _ when options.Family is null => "An exposure or trials need a family, such as Poisson or binomial.",
             _ when !(data.SizesAreTrials ? options.Family.Traits.TakesTrials : options.Family.Traits.TakesExposure) =>
                 $"The {options.Family.Kind} family takes no {(data.SizesAreTrials ? "trials" : "exposure")}.",

@@ -22,34 +22,56 @@ internal static class GroupParameters
     /// <summary>The same with a guess for each value, and default bounds.</summary>
     public static Parameter[] StartingGroups(this Problem problem) =>
         [
-            .. problem.AskedGroups().Zip(problem.Data.Groups, (asked, group) =>
-            {
-                double value = asked.Value ?? Math.Clamp(Guess(problem, group), asked.Lower ?? 0, asked.Upper ?? double.MaxValue);
-                return asked with
+            .. problem
+                .AskedGroups()
+                .Zip(problem.Data.Groups, (asked, group) =>
                 {
-                    Value = value,
-                    Lower = asked.Lower > 0 ? asked.Lower : Math.Min(value, 1e-8 * problem.Scale),
-                    Upper = asked.Upper ?? Math.Max(value, 1e6 * problem.Scale),
-                };
-            }),
+                    double value = asked.Value
+                        ?? Math.Clamp(Guess(problem, group), asked.Lower ?? 0, asked.Upper ?? double.MaxValue);
+                    return asked with
+                    {
+                        Value = value,
+                        Lower = asked.Lower > 0 ? asked.Lower : Math.Min(value, 1e-8 * problem.Scale),
+                        Upper = asked.Upper ?? Math.Max(value, 1e6 * problem.Scale),
+                    };
+                }),
         ];
 
     public static void RequireValid(Problem problem)
     {
-        Require.Between(problem.Data.Groups.Sum(group => group.Levels.Length), 0, MostLevels, "the number of levels in all groups");
+        Require.Between(
+            problem.Data.Groups.Sum(group => group.Levels.Length),
+            0,
+            MostLevels,
+            "the number of levels in all groups"
+        );
         string[] names = Array.ConvertAll(problem.Data.Groups, NameOf);
         foreach (Parameter given in problem.Options.GroupVariances)
         {
             if (!names.Contains(given.Name))
-                throw Require.Invalid("options", $"No group has the variance '{given.Name}'. There is {string.Join(", ", names.DefaultIfEmpty("none"))}.");
+                throw Require.Invalid(
+                    "options",
+                    $"No group has the variance '{given.Name}'. There is {string.Join(", ", names.DefaultIfEmpty("none"))}."
+                );
             if (given.IsFixed)
                 _ = given.FixedAt(null);
         }
 
-        if (problem.Source.Parameters.Concat(problem.Options.Family?.Parameters ?? []).FirstOrDefault(own => names.Contains(own.Name)) is { } twice)
-            throw Require.Invalid("observations", $"A group's variance and another parameter are both called '{twice.Name}'. Rename one.");
+        if (
+            problem
+                .Source.Parameters.Concat(problem.Options.Family?.Parameters ?? [])
+                .FirstOrDefault(own => names.Contains(own.Name)) is
+            { } twice
+        )
+            throw Require.Invalid(
+                "observations",
+                $"A group's variance and another parameter are both called '{twice.Name}'. Rename one."
+            );
         if (Array.Find(problem.Data.Categories, category => category.Levels.Length < 2) is { } constant)
-            throw Require.Invalid("covariates", $"The covariate '{constant.Name}' has the one level '{constant.Levels[0]}'. Leave it out.");
+            throw Require.Invalid(
+                "covariates",
+                $"The covariate '{constant.Name}' has the one level '{constant.Levels[0]}'. Leave it out."
+            );
     }
 
     /// <summary>Refuses a variance that is to be tuned, and that the data cannot tell from something else.</summary>
@@ -59,7 +81,10 @@ internal static class GroupParameters
         {
             int levels = group.Codes.Distinct().Count();
             if (levels == 1)
-                throw Require.Invalid("observations", $"The group '{group.Name}' has only one level, which says nothing of a variance. Leave it out.");
+                throw Require.Invalid(
+                    "observations",
+                    $"The group '{group.Name}' has only one level, which says nothing of a variance. Leave it out."
+                );
             if (levels == problem.Data.Count && !problem.Source.Parameters.Nugget().IsFixed)
                 throw Require.Invalid(
                     "observations",

@@ -129,8 +129,11 @@ internal sealed record Problem
         return this with
         {
             Source = Source.With(Moved(Source.Parameters, tuned.Covariance)),
-            Options = Options with { Family = Options.Family?.With(Moved(Options.Family.Parameters, tuned.Family)),
-GroupVariances = Moved(this.AskedGroups(), tuned.Groups), },
+            Options = Options with
+            {
+                Family = Options.Family?.With(Moved(Options.Family.Parameters, tuned.Family)),
+                GroupVariances = Moved(this.AskedGroups(), tuned.Groups),
+            },
         };
     }
 }
@@ -144,11 +147,16 @@ internal sealed record Estimate(Parameter[] Covariance, Parameter[] Family, doub
     /// <summary>All but the coefficients.</summary>
     public Parameter[] Named => [.. Covariance, .. Family, .. Groups];
 
-    public Parameter[] All => [ .. Named,
-            .. Coefficients.Select((value, a) => new Parameter($"trend{a}", value) { IsPositive = false }),
-        ];
+    public Parameter[] All =>
+        [.. Named, .. Coefficients.Select((value, a) => new Parameter($"trend{a}", value) { IsPositive = false })];
 
-    public Estimate Held() => this with { Covariance = Covariance.AllFixed(), Family = Family.AllFixed(), Groups = Groups.AllFixed() };
+    public Estimate Held() =>
+        this with
+        {
+            Covariance = Covariance.AllFixed(),
+            Family = Family.AllFixed(),
+            Groups = Groups.AllFixed(),
+        };
 
     public Estimate Moved(double[] free)
     {

@@ -27,7 +27,8 @@ internal sealed record Response(ResponseFamily Family, Observations Data)
     }
 
     /// <summary>A start for the family's parameter, from the noise of the guesses. At the power 3/2 that noise is φ/√μ.</summary>
-    public double Start(double noise) => Family.Traits.HasZerosAndUnit ? noise * Math.Sqrt(MeanAmount()) : Family.Traits.Start(noise);
+    public double Start(double noise) =>
+        Family.Traits.HasZerosAndUnit ? noise * Math.Sqrt(MeanAmount()) : Family.Traits.Start(noise);
 
     /// <summary>Checks the data, and returns each row's guess of its linear predictor.</summary>
     public Observations Linked()

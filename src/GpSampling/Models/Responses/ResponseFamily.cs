@@ -96,7 +96,12 @@ public sealed class ResponseFamily
             default(TweedieResponse),
             ResponseTraits.AmountsWithZeros,
             new Parameter("dispersion", dispersion),
-            new Parameter("power", power) { Role = Role.Power, Lower = 1.001, Upper = 1.999 }
+            new Parameter("power", power)
+            {
+                Role = Role.Power,
+                Lower = 1.001,
+                Upper = 1.999,
+            }
         );
 
     /// <summary>For data with outliers: η plus <c>scale</c> times Student's t. Its degrees of <c>freedom</c> are fixed until <see cref="Free"/>.</summary>
@@ -144,7 +149,8 @@ public sealed class ResponseFamily
         );
 
     /// <summary>Gives a positive parameter a log-normal prior, by its median and the standard deviation of its logarithm.</summary>
-    public ResponseFamily WithPrior(string name, double median, double logSd) => Change(name, parameter => parameter with { Prior = new(median, logSd) });
+    public ResponseFamily WithPrior(string name, double median, double logSd) =>
+        Change(name, parameter => parameter with { Prior = new(median, logSd) });
 
     /// <summary>The name, and any parameters.</summary>
     public override string ToString() =>

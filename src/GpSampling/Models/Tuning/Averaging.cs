@@ -3,11 +3,8 @@ namespace GpSampling;
 /// <summary>
 /// Stands for the parameters' posterior by a few models of equal weight, at the points of its <see cref="ParameterSpread"/>.
 /// </summary>
-
 internal static class Averaging
 {
-    
-
     /// <summary>Adds the members to a fit that asks for them.</summary>
     public static (ModelState State, Predictor Predictor) Around((ModelState State, Predictor Predictor) fit)
     {
@@ -19,20 +16,27 @@ internal static class Averaging
         foreach ((int j, Parameter parameter) in spread.Parameters.Index())
             intervals[parameter.Name] = spread.Interval(j);
         ModelState state = mode with { Outcome = mode.Outcome with { Intervals = intervals } };
-        return WithMembers((state, fit.Predictor), spread.Points().Select(values => At(mode, values)), mode.Problem.Given, checks: true);
+        return WithMembers(
+            (state, fit.Predictor),
+            spread.Points().Select(values => At(mode, values)),
+            mode.Problem.Given,
+            checks: true
+        );
     }
 
     /// <summary>Conditions a model and its members on other data, each at its own values.</summary>
     public static (ModelState State, Predictor Predictor) Hold(ModelState state, Observations data, bool checks) =>
         WithMembers(Fitting.Hold(state, data, checks), state.Members, data, checks);
 
-    
-
     /// <summary>A model at other values, yet to be conditioned. It keeps a prior factor only if that still holds.</summary>
     private static ModelState At(ModelState state, Dictionary<string, double> values)
     {
         Parameter[] Moved(IEnumerable<Parameter> all) =>
-            [.. all.Select(parameter => values.TryGetValue(parameter.Name, out double value) ? parameter with { Value = value } : parameter)];
+            [
+                .. all.Select(parameter =>
+                    values.TryGetValue(parameter.Name, out double value) ? parameter with { Value = value } : parameter
+                ),
+            ];
         Parameter[] covariance = Moved(state.Setting.Parameters);
         RaggedFactor? prior = covariance.Field().SequenceEqual(state.Setting.Parameters.Field()) ? state.Setting.Prior : null;
         return state with
@@ -42,7 +46,12 @@ internal static class Averaging
         };
     }
 
-    private static (ModelState, Predictor) WithMembers((ModelState State, Predictor Predictor) fit, IEnumerable<ModelState> points, Observations data, bool checks)
+    private static (ModelState, Predictor) WithMembers(
+        (ModelState State, Predictor Predictor) fit,
+        IEnumerable<ModelState> points,
+        Observations data,
+        bool checks
+    )
     {
         (ModelState state, Predictor predictor) = fit;
         try
@@ -74,6 +83,4 @@ internal static class Averaging
             throw;
         }
     }
-
-    
 }

@@ -21,13 +21,15 @@ public sealed record FitReport
     public IReadOnlyDictionary<string, double> StandardErrors { get; internal init; } = new Dictionary<string, double>();
 
     /// <summary>A 95% interval for each parameter that has a standard error, within its bounds. That of a scale is even in its logarithm. A file before version 3 has none.</summary>
-    public IReadOnlyDictionary<string, (double Low, double High)> Intervals { get; internal init; } = new Dictionary<string, (double, double)>();
+    public IReadOnlyDictionary<string, (double Low, double High)> Intervals { get; internal init; } =
+        new Dictionary<string, (double, double)>();
 
     /// <summary>The priors that tuning used, with the weak ones of <see cref="FitOptions.Average"/>.</summary>
     public IReadOnlyDictionary<string, LogNormalPrior> Priors { get; internal init; } = new Dictionary<string, LogNormalPrior>();
 
     /// <summary>The predicted intercept of each level, by group and then by level.</summary>
-    public IReadOnlyDictionary<string, IReadOnlyDictionary<string, double>> Effects { get; internal init; } = new Dictionary<string, IReadOnlyDictionary<string, double>>();
+    public IReadOnlyDictionary<string, IReadOnlyDictionary<string, double>> Effects { get; internal init; } =
+        new Dictionary<string, IReadOnlyDictionary<string, double>>();
 
     /// <summary>A name for each of <see cref="Trend"/>: that of its covariate, such as <c>soil=clay</c>, or else <c>trend0</c>, <c>trend1</c> and so on.</summary>
     public IReadOnlyList<string> TrendNames { get; internal init; } = [];

@@ -75,7 +75,13 @@ internal static class Fitting
             };
             ResponseFamily? family = asked.Options.Family?.With(AsAsked(asked.Options.Family.Parameters, summit.Estimate.Family));
             int rows = problem.Design.Freedom > 0 ? problem.Data.Count : 0;
-            return (new ModelState(predictor.Kriging.Setting, family, predictor.Trend, predictor.How, rows, outcome) { Curvature = new(summit.Estimate, summit.Optimum.Information) }, predictor);
+            return (
+                new ModelState(predictor.Kriging.Setting, family, predictor.Trend, predictor.How, rows, outcome)
+                {
+                    Curvature = new(summit.Estimate, summit.Optimum.Information),
+                },
+                predictor
+            );
         });
     }
 
@@ -89,7 +95,11 @@ internal static class Fitting
         try
         {
             Problem problem = summit.Mode is { } mode ? asked.Linearized(mode.Pseudo) : asked;
-            Setting setting = summit.Setting.For(problem, AsAsked(asked.Source.Parameters, summit.Estimate.Covariance), AsAsked(asked.AskedGroups(), summit.Estimate.Groups));
+            Setting setting = summit.Setting.For(
+                problem,
+                AsAsked(asked.Source.Parameters, summit.Estimate.Covariance),
+                AsAsked(asked.AskedGroups(), summit.Estimate.Groups)
+            );
             TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, setting);
             Predictor predictor = new PredictionChoice(setting, trend).Create(summit.Engine.Method);
             predictor.Kriging.How = predictor.How.Plus(summit.ModeError);
@@ -114,9 +124,7 @@ internal static class Fitting
         Parameter[] held = linear.Parameters.AllFixed();
         Route route = summit.Engine.CreateRoute(linear.For(linear.Problem, held), new(linear.Problem.Design, free: 0));
         using var gaussian = new GaussianObjective(linear.Problem, held, linear.Groups.AllFixed(), route);
-        return double.IsFinite(gaussian.Evaluate([]))
-            ? gaussian.Trend.Given(correction)
-            : throw Predictor.Undetermined();
+        return double.IsFinite(gaussian.Evaluate([])) ? gaussian.Trend.Given(correction) : throw Predictor.Undetermined();
     }
 
     private static FitReport Outcome(Problem problem, Summit summit, Predictor predictor)
@@ -127,16 +135,20 @@ internal static class Fitting
         double? value = better ? predictor.LogLikelihood : null;
         Parameter[] free = [.. summit.Estimate.Named.Where(parameter => !parameter.IsFixed)];
         double logPrior = free.Sum(parameter => parameter.Prior?.At(parameter.Value!.Value).LogDensity ?? 0);
-        Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(free.Length);
+        Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(
+            free.Length
+        );
         return new FitReport
         {
             LogLikelihood = (value ?? (summit.Optimum.LogLikelihood - logPrior)) + problem.LogJacobian,
             LikelihoodError = Math.Max(exact && value is not null ? 0 : summit.ValueError, summit.Loss),
             StandardErrors = errors,
-            Intervals = free.Where(parameter => errors.ContainsKey(parameter.Name)).ToDictionary(parameter => parameter.Name, parameter => parameter.Interval(errors[parameter.Name])),
+            Intervals = free.Where(parameter => errors.ContainsKey(parameter.Name))
+                .ToDictionary(parameter => parameter.Name, parameter => parameter.Interval(errors[parameter.Name])),
             Converged = summit.Optimum.Converged && (problem.Design.Freedom > 0 || !problem.Source.Parameters.AnyFree()),
             AtBounds = [.. free.Where(parameter => parameter.IsAtBound).Select(parameter => parameter.Name)],
-            Method = summit.Setting.Prior?.Report.Method == FactorMethod.Elimination ? FitMethod.Elimination : summit.Engine.Method,
+            Method =
+                summit.Setting.Prior?.Report.Method == FactorMethod.Elimination ? FitMethod.Elimination : summit.Engine.Method,
         };
     }
 }

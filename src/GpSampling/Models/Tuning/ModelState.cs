@@ -30,13 +30,15 @@ internal sealed record ModelState(
     public double[][] Matrix(Family kind) => Problem.Source.With(Setting.Parameters).Matrix(kind);
 
     public Predictor CreatePredictor() =>
-        new PredictionChoice(Setting, Trend).Create(Outcome.Method, How).DisposeOnFailure(made =>
-        {
-            foreach (ModelState member in Members)
-                made.Members = [.. made.Members, member.CreatePredictor()];
-            if (Members.Length > 0)
-                made.Kriging.How = made.How with { Error = How!.Value.Error };
-        });
+        new PredictionChoice(Setting, Trend)
+            .Create(Outcome.Method, How)
+            .DisposeOnFailure(made =>
+            {
+                foreach (ModelState member in Members)
+                    made.Members = [.. made.Members, member.CreatePredictor()];
+                if (Members.Length > 0)
+                    made.Kriging.How = made.How with { Error = How!.Value.Error };
+            });
 
     /// <summary>Frees the prior factors.</summary>
     public void Release()
@@ -62,10 +64,17 @@ internal sealed record ModelState(
             Parameters = shown,
             StandardErrors = Outcome.StandardErrors.Where(error => shown.ContainsKey(error.Key)).ToDictionary(),
             Intervals = Outcome.Intervals.Where(interval => shown.ContainsKey(interval.Key)).ToDictionary(),
-            Priors = Estimate.Named.Where(parameter => parameter is { IsFixed: false, Prior: not null }).ToDictionary(parameter => parameter.Name, parameter => parameter.Prior!.Value),
+            Priors = Estimate
+                .Named.Where(parameter => parameter is { IsFixed: false, Prior: not null })
+                .ToDictionary(parameter => parameter.Name, parameter => parameter.Prior!.Value),
             Effects = Effects(),
             Trend = Scaled(coefficients),
-            TrendNames = [.. coefficients.Select((_, a) => (a < firstCovariate ? null : Problem.Data.NameOfCovariate(a - firstCovariate)) ?? $"trend{a}")],
+            TrendNames =
+            [
+                .. coefficients.Select(
+                    (_, a) => (a < firstCovariate ? null : Problem.Data.NameOfCovariate(a - firstCovariate)) ?? $"trend{a}"
+                ),
+            ],
             TrendErrors = Scaled(Problem.Design.StandardErrors(trend.PrecisionFactor)),
             PredictionMethod = Setting is { Kernel: null, Prior: null } ? PredictionMethod.Solver : How?.Method,
             PredictionError = How?.Error,

@@ -22,13 +22,23 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
     {
         (Parameter[] uncertain, double[] root) = mode.Curvature!.Spread(parameter => parameter.Prior is not null);
         double[] values = uncertain.Values();
-        var spread = new ParameterSpread(uncertain, Array.ConvertAll(values, value => Math.Log(value)), [.. root.Select((entry, i) => entry / values[i / values.Length])]);
+        var spread = new ParameterSpread(
+            uncertain,
+            Array.ConvertAll(values, value => Math.Log(value)),
+            [.. root.Select((entry, i) => entry / values[i / values.Length])]
+        );
         Problem problem = mode.Problem;
-        if (uncertain.Length == 0 || problem.NeedsLaplace || problem.Kernel is null || problem.Data.Count > problem.Options.Thresholds.Skewed)
+        if (
+            uncertain.Length == 0
+            || problem.NeedsLaplace
+            || problem.Kernel is null
+            || problem.Data.Count > problem.Options.Thresholds.Skewed
+        )
             return spread;
 
         // Predictions integrate over the trend, and so does the restricted likelihood.
-        Parameter[] Chosen(Parameter[] all) => Array.ConvertAll(all, own => own with { IsFixed = uncertain.All(other => other.Name != own.Name) });
+        Parameter[] Chosen(Parameter[] all) =>
+            Array.ConvertAll(all, own => own with { IsFixed = uncertain.All(other => other.Name != own.Name) });
         var estimate = new Estimate(Chosen(mode.Setting.Parameters), [], []) { Groups = Chosen(mode.Setting.Groups) };
         var setting = new Setting(problem with { Options = problem.Options with { Reml = true } }, estimate.Covariance);
         using var posterior = Objective.Create(new DenseEngine(), setting, estimate, mode: null);
@@ -39,7 +49,12 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
     public IEnumerable<Dictionary<string, double>> Points() =>
         from axis in Enumerable.Range(0, Count)
         from sign in (int[])[1, -1]
-        select Parameters.Index().ToDictionary(own => own.Item.Name, own => Value(own.Index, own.Index < axis ? 0 : sign * Math.Sqrt(Count) * Row(own.Index)[axis]));
+        select Parameters
+            .Index()
+            .ToDictionary(
+                own => own.Item.Name,
+                own => Value(own.Index, own.Index < axis ? 0 : sign * Math.Sqrt(Count) * Row(own.Index)[axis])
+            );
 
     public (double Low, double High) Interval(int j)
     {
@@ -49,7 +64,8 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
 
     private ReadOnlySpan<double> Row(int j) => Root.AsSpan(j * Count, j + 1);
 
-    private double Value(int j, double step) => Math.Clamp(Math.Exp(Center[j] + step), Parameters[j].Lower ?? 0, Parameters[j].Upper ?? double.MaxValue);
+    private double Value(int j, double step) =>
+        Math.Clamp(Math.Exp(Center[j] + step), Parameters[j].Lower ?? 0, Parameters[j].Upper ?? double.MaxValue);
 
     /// <summary>The normal with a posterior's mean and covariance, by importance sampling around this one.</summary>
     private ParameterSpread Matched(Objective posterior, int round)
@@ -59,10 +75,16 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
         (double[] Logs, double LogWeight) Weigh(double[] z)
         {
             Interruption.Check();
-            double[] logs = [.. Center.Select((center, j) => center + (Wider * TensorPrimitives.Dot(Row(j), z.AsSpan(0, j + 1))))];
+            double[] logs =
+            [
+                .. Center.Select((center, j) => center + (Wider * TensorPrimitives.Dot(Row(j), z.AsSpan(0, j + 1)))),
+            ];
             double[] values = Array.ConvertAll(logs, Math.Exp);
             bool outside = Parameters.Where((own, j) => values[j] < own.Lower || values[j] > own.Upper).Any();
-            return (logs, outside ? double.NegativeInfinity : posterior.Evaluate(values) + (TensorPrimitives.SumOfSquares<double>(z) / 2));
+            return (
+                logs,
+                outside ? double.NegativeInfinity : posterior.Evaluate(values) + (TensorPrimitives.SumOfSquares<double>(z) / 2)
+            );
         }
 
         (double[] Logs, double LogWeight)[] draws = [.. normals.Chunk(Count).Select(Weigh)];
@@ -71,8 +93,14 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
         TensorPrimitives.Divide<double>(weights, weights.Sum(), weights);
         double Mean(Func<double[], double> of) => draws.Zip(weights, (draw, weight) => weight * of(draw.Logs)).Sum();
         double[] center = [.. Enumerable.Range(0, Count).Select(j => Mean(logs => logs[j]))];
-        double[] root = [.. from j in Enumerable.Range(0, Count) from k in Enumerable.Range(0, Count) select Mean(logs => (logs[j] - center[j]) * (logs[k] - center[k]))];
-        bool isKnown = 1 / TensorPrimitives.SumOfSquares<double>(weights) >= LeastEffective && SmallMatrix.Cholesky(root, Count) < 0;
+        double[] root =
+        [
+            .. from j in Enumerable.Range(0, Count)
+            from k in Enumerable.Range(0, Count)
+            select Mean(logs => (logs[j] - center[j]) * (logs[k] - center[k])),
+        ];
+        bool isKnown =
+            1 / TensorPrimitives.SumOfSquares<double>(weights) >= LeastEffective && SmallMatrix.Cholesky(root, Count) < 0;
         return isKnown ? new(Parameters, center, root) : this;
     }
 }

@@ -53,7 +53,10 @@ internal sealed class StartSearch(Problem problem)
             {
                 Value = own.Value ?? Math.Clamp(problem.Response!.Start(noise), own.Lower ?? 0, own.Upper ?? double.MaxValue),
             };
-        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares) { Groups = problem.StartingGroups() };
+        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares)
+        {
+            Groups = problem.StartingGroups(),
+        };
     }
 
     private Parameter[] Search(Problem gaussian)

@@ -7,7 +7,6 @@ internal static class WeakPriors
     private const double Width = 1.5;
     private const double NuggetWidth = 2;
 
-    
     private const double GroupShare = 0.2;
 
     public static Problem Fill(Problem problem)
@@ -23,13 +22,18 @@ internal static class WeakPriors
             .Concat(problem.StartingGroups().Select(group => group with { Value = GroupShare * problem.Scale }))
             .ToDictionary(guess => guess.Name);
         return problem.WithEach(parameter =>
-            parameter is { IsFixed: false, IsScale: true, Prior: null } ? parameter with { Prior = Around(guesses[parameter.Name]) } : parameter
+            parameter is { IsFixed: false, IsScale: true, Prior: null }
+                ? parameter with
+                {
+                    Prior = Around(guesses[parameter.Name]),
+                }
+                : parameter
         );
     }
 
     private static LogNormalPrior Around(Parameter guess) =>
         new(
-            Math.Clamp(guess.Value!.Value , guess.Lower ?? 0, guess.Upper ?? double.MaxValue),
+            Math.Clamp(guess.Value!.Value, guess.Lower ?? 0, guess.Upper ?? double.MaxValue),
             guess.Role == Role.Nugget ? NuggetWidth : Width
         );
 }

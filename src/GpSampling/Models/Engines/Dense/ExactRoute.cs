@@ -106,7 +106,7 @@ internal sealed class ExactRoute : DenseRoute
             for (int k = 0; k <= j; k++)
             {
                 ReadOnlySpan<double> other = Scratch(worker, k)[0, length];
-                sums[Layout.Information(j, k)] += 
+                sums[Layout.Information(j, k)] +=
                     TensorPrimitives.Dot(b, other) + TensorPrimitives.Dot(b[above..], other[above..]);
             }
 

@@ -24,7 +24,7 @@ internal sealed class CompactRoute : Route
 
     // Each item sums into its own stretch, and those are added in order, so the bits do not depend on the threads.
     private readonly double[] _partial;
-    
+
     // With groups, what sums over the columns of the levels too, for each part of the items.
     private readonly LevelSums[] _levels;
     private readonly Statistics _whole;

@@ -13,9 +13,9 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
         double[] ByRank(double[] column) => Array.ConvertAll(order, site => column[site]);
         var sites = new BundleSites(new SiteTable(setting.Kernel!, setting.Merged.Sites, order), ByRank(setting.Merged.Noise));
         return new NeighborKriging(setting, sites, Array.ConvertAll(setting.Merged.DesignColumns, ByRank), posterior: null)
-{
-How = how,
-Levels = setting.Merged.Levels(order),
+        {
+            How = how,
+            Levels = setting.Merged.Levels(order),
         };
     }
 

@@ -1,9 +1,9 @@
 namespace GpSampling;
 
 /// <summary>The posterior of a weighted sum of the expected response over a region. It counts the correlations between the targets.</summary>
-public sealed record Total
+public sealed record RegionTotal
 {
-    internal Total(string name) => Name = name;
+    internal RegionTotal(string name) => Name = name;
 
     /// <summary>The region, or "total" if none were given.</summary>
     public string Name { get; }
@@ -28,8 +28,15 @@ public sealed record Total
 
     /// <summary>The weighted average over the region: all of this, divided by <see cref="Weight"/>.</summary>
     /// <exception cref="InvalidOperationException">The weights do not have a positive sum.</exception>
-    public Total Average() =>
+    public RegionTotal Average() =>
         Weight > 0
-            ? this with { Mean = Mean / Weight, Sd = Sd / Weight, Low = Low / Weight, High = High / Weight, Weight = 1 }
+            ? this with
+            {
+                Mean = Mean / Weight,
+                Sd = Sd / Weight,
+                Low = Low / Weight,
+                High = High / Weight,
+                Weight = 1,
+            }
             : throw new InvalidOperationException($"The weights of '{Name}' have no positive sum, so it has no average.");
 }
