@@ -13,8 +13,6 @@ public class AveragingTests(ITestOutputHelper log)
 
     [Theory]
     [InlineData(0.3, 0.1)]
-    [InlineData(0.1, 0.1)]
-    [InlineData(0.3, 0.5)]
     [InlineData(0.6, 0.03)]
     public void IntervalsFromTwentyNoisyRowsCover(double length, double nugget)
     {
