@@ -36,7 +36,7 @@ internal static class TermSpeed
         [
             .. ModelSpeed.Field(sites, 0.05).Zip(Problems.Gaussian(sites.Count, 3), (own, noise) => own + (0.5 * noise)),
         ];
-        foreach (ResponseFamily family in (ResponseFamily[])[null, ResponseFamily.LogNormal])
+        foreach (ResponseFamily? family in (ResponseFamily?[])[null, ResponseFamily.LogNormal])
         {
             using var model = GpModel.Fit(
                 new Observations(sites, family is null ? logs : Array.ConvertAll(logs, Math.Exp)),

@@ -209,7 +209,7 @@ internal sealed class Scenario
                     IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior,
                     "black box works only"
                 ),
-                (!IsSolver && Options.Method == FitMethod.Regression, "Regression is for a black box"),
+                (!IsSolver && Options.Method is FitMethod.Regression or FitMethod.Elimination, "are for a black box"),
                 (IsLaplace && Options.Method == FitMethod.Recovery, "recovery method is for Gaussian"),
                 (Outputs > 1 && _sites.Dimension > 1 && Options.Method == FitMethod.Recovery, "cannot co-krige"),
                 (_sites.Dimension > 3 && Options.Method == FitMethod.Recovery, "three dimensions"),
