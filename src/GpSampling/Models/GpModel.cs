@@ -202,7 +202,7 @@ public sealed class GpModel : IDisposable
         ArgumentNullException.ThrowIfNull(more);
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return Successor(Fitting.Hold(State, Observations.Concat(more), checks: true));
+        return Successor(Averaging.Hold(State, Observations.Concat(more), checks: true));
     }
 
     /// <summary>A new model whose tuning starts at this one's parameters, on other observations or else the same. It searches further if those are in doubt, and starts afresh with over twice the rows that they were tuned to.</summary>
@@ -210,7 +210,7 @@ public sealed class GpModel : IDisposable
     {
         ObjectDisposedException.ThrowIf(_disposed, this);
         using var interruption = new Interruption(cancellation);
-        return Successor(Fitting.Refit(State, observations ?? Observations));
+        return Successor(Averaging.Around(Fitting.Refit(State, observations ?? Observations)));
     }
 
     /// <summary>Draws joint samples of the field from the posterior, one after another.</summary>
@@ -273,13 +273,13 @@ public sealed class GpModel : IDisposable
         using Lock.Scope alone = _gate.EnterScope();
         _disposed = true;
         _ready?.Dispose();
-        State.Setting.Prior?.Dispose();
+        State.Release();
     }
 
     internal static GpModel Fit(Observations observations, Source source, FitOptions? options, CancellationToken cancellation)
     {
         using var interruption = new Interruption(cancellation);
-        return new(Fitting.Fit(new Problem(observations, source, options)));
+        return new(Averaging.Around(Fitting.Fit(new Problem(observations, source, options))));
     }
 
     internal static GpModel Read(Stream stream, Kernel? kernel, BlackBox? box, FitOptions unsaved)

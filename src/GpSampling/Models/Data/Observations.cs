@@ -3,8 +3,10 @@ using System.Diagnostics;
 namespace GpSampling;
 
 /// <summary>Measurements of a field. A row with a missing (NaN) value, covariate or noise variance is left out and counted. Immutable.</summary>
-public sealed class Observations
+public sealed partial class Observations
 {
+    private IReadOnlyList<string>? _covariateNames;
+
     /// <summary>Copies the measurements.</summary>
     /// <param name="sites">Where each was taken. For a functional, a point in the middle of what it averages.</param>
     /// <param name="values">N numbers, or several such vectors for independent replicates with a common trend.</param>
@@ -25,7 +27,7 @@ public sealed class Observations
         CovariateCount = Require.Between(
             covariates.IsEmpty ? 0 : Require.Vectors(covariates.Length, all, nameof(covariates)),
             0,
-            100,
+            MostCovariates,
             "the number of covariates"
         );
         Require.Length(noiseVariances.IsEmpty ? all : noiseVariances.Length, all, nameof(noiseVariances));
@@ -86,11 +88,15 @@ public sealed class Observations
     /// <summary>The number of replicated fields.</summary>
     public int Replicates { get; }
 
-    /// <summary>The covariates of each row.</summary>
-    public int CovariateCount { get; }
+    /// <summary>The covariates of each row, with one for each level of a categorical one but its first.</summary>
+    public int CovariateCount { get; private set; }
 
-    /// <summary>A name for each covariate, which messages then use. Null to count them.</summary>
-    public IReadOnlyList<string>? CovariateNames { get; init; }
+    /// <summary>A name for each numeric covariate, which reports and messages then use. Null to count them.</summary>
+    public IReadOnlyList<string>? CovariateNames
+    {
+        get => _covariateNames;
+        init => _covariateNames = value;
+    }
 
     /// <summary>For messages: the baseline level of each categorical variable, whose other levels are covariates named <c>variable=level</c>.</summary>
     public IReadOnlyDictionary<string, string>? BaselineLevels { get; init; }
@@ -151,9 +157,7 @@ public sealed class Observations
     }
 
     internal string CovariateName(int index) =>
-        CovariateNames?.ElementAtOrDefault(index) is { } name
-            ? $"The covariate '{name}'"
-            : $"Covariate {index + 1} (counting from 1)";
+        NameOfCovariate(index) is { } name ? $"The covariate '{name}'" : $"Covariate {index + 1} (counting from 1)";
 
     internal void RequireOneOutput(string cure)
     {
@@ -201,6 +205,8 @@ public sealed class Observations
             copy.Noise = Pick(Noise);
             copy.Sizes = Pick(Sizes);
             copy.Outputs = Pick(Outputs);
+            copy.Groups = Array.ConvertAll(Groups, group => group.Subset(rows));
+            copy.Categories = Array.ConvertAll(Categories, category => category.Subset(rows));
             copy.Rows = Pick(Rows)!;
             copy.LeftOut = 0;
         });
@@ -209,6 +215,9 @@ public sealed class Observations
     /// <summary>These rows, and then some more of the same kind.</summary>
     internal Observations Concat(Observations more)
     {
+        // The new rows may bring new levels, and so other indicators.
+        if (Categories.Length + more.Categories.Length > 0)
+            return Encoded([]).Concat(more.Encoded([])).Encoded(Labeling.Concat(Categories, more.Categories));
         Require.Length(more.Sites.Dimension, Sites.Dimension, "each new site");
         if (more.Replicates != Replicates)
             throw Require.Invalid(nameof(more), $"The new rows have {more.Replicates} replicates, and the model {Replicates}.");
@@ -244,6 +253,7 @@ public sealed class Observations
             copy.Sizes = Sizes is null ? null : [.. Sizes, .. more.Sizes!];
             copy.Outputs = Outputs is null ? null : [.. Outputs, .. more.Outputs!];
             copy.Rows = [.. Rows, .. more.Rows.Select(row => GivenRows + row)];
+            copy.Groups = Labeling.Concat(Groups, more.Groups);
             copy.GivenRows += more.GivenRows;
             copy.LeftOut += more.LeftOut;
         });

@@ -17,8 +17,8 @@ internal static class LaplaceError
     /// <summary>The estimate, for a field that is factored at the mode.</summary>
     public static double Measure(Problem problem, LatentField field, LaplaceMode mode, double nugget, double[] family)
     {
-        // A nugget or a functional gives each row a latent value of its own.
-        bool shared = nugget == 0 && problem.Data.Functionals is null;
+        // A nugget, a functional or a group gives each row a latent value of its own.
+        bool shared = nugget == 0 && problem.Data.Functionals is null && problem.Design.Levels.Count == 0;
         int[] siteOf = shared ? problem.PlaceOfRow : [.. Enumerable.Range(0, problem.Data.Count)];
         int count = siteOf.Max() + 1;
         HashSet<int> chosen = [.. EvenSample.Rows(count, MostSites)];

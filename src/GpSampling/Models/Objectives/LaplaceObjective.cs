@@ -3,8 +3,8 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>
-/// Laplace's log-likelihood as a function of the covariance's parameters, the family's, and the trend's coefficients, in
-/// that order. Each derivative costs one more search for the mode, which starts at the last.
+/// Laplace's log-likelihood as a function of the covariance's parameters, the family's, the groups' and the trend's
+/// coefficients, in that order. Each derivative costs one more search for the mode, which starts at the last.
 /// </summary>
 /// <remarks>
 /// With v the derivative of the slopes at the mode, and Σ = HKHᵀ + τ + W⁻¹, the information is taken as vᵀΣv/2 among the
@@ -19,6 +19,7 @@ internal sealed class LaplaceObjective : Objective
     private readonly LaplaceMode _mode;
     private readonly Range _covariance;
     private readonly Range _family;
+    private readonly Range _groups;
     private readonly double[][] _columns;
     private readonly double[] _trend;
     private readonly double[] _start;
@@ -34,7 +35,8 @@ internal sealed class LaplaceObjective : Objective
         _field = field;
         _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start);
         _covariance = ..estimate.Covariance.Length;
-        _family = _covariance.End..^columns.Length;
+        _family = _covariance.End..(estimate.Covariance.Length + estimate.Family.Length);
+        _groups = _family.End..^columns.Length;
         _columns = columns;
         _start = [.. start];
         _trend = new double[start.Length];
@@ -69,26 +71,14 @@ internal sealed class LaplaceObjective : Objective
         [
             .. start.Select((predictor, row) => 1 / (near.Nugget + (1 / response.At(row, predictor, family).Weight))),
         ];
-        return new(near.Problem, estimate, engine.CreateField(near, precisions), columns, start);
+        LatentField field = engine.CreateField(near, precisions);
+        if (estimate.Groups.Length > 0)
+            field.DisposeOnFailure(plain => field = new GroupedField(plain, near.Problem));
+        return new(near.Problem, estimate, field, columns, start);
     }
 
     /// <summary>The information gets the rows of the family's parameters, from differences of the gradient.</summary>
-    public override Optimum? Complete(Optimum optimum)
-    {
-        int count = Free.Length;
-        double[] information = [.. optimum.Information];
-        var gradients = new Differences((values, gradient) => double.IsFinite(Evaluate(values, gradient)), count);
-        optimum.Gradient.CopyTo(gradients.Center, 0);
-        foreach (int j in Enumerable.Range(0, count).Where(j => Share(j) == 0))
-        {
-            if (!gradients.Forward([.. optimum.Values], j, Parameters[j].Step(optimum.Values[j], relative: 0.02, unit: 1)))
-                continue;
-            for (int k = 0; k < count; k++)
-                information[(j * count) + k] = information[(k * count) + j] = -gradients.Slope[k];
-        }
-
-        return double.IsFinite(Evaluate(optimum.Values)) ? optimum with { Information = information } : null;
-    }
+    public override Optimum? Complete(Optimum optimum) => WithObservedInformation(optimum, j => Share(j) == 0, unit: 1);
 
     public override double? MeasureLaplaceError() =>
         LaplaceError.Measure(_problem, _field, _mode, NuggetLast.Nugget(Values.AsSpan(_covariance)), Values[_family]);
@@ -113,6 +103,7 @@ internal sealed class LaplaceObjective : Objective
         for (int a = 0; a < _columns.Length; a++)
             TensorPrimitives.MultiplyAdd<double>(_columns[a], values[FirstCoefficient + a], _trend, _trend);
         _start.CopyTo(_mode.Eta, 0);
+        (_field as GroupedField)?.SetVariances(values[_groups]);
         if (!_field.Set(NuggetLast.Field(values[_covariance]), isTrial))
             return false;
         result[0] = _mode.Find(_trend, NuggetLast.Nugget(values[_covariance]), values[_family], isTrial);
@@ -125,6 +116,7 @@ internal sealed class LaplaceObjective : Objective
         int count = Free.Length;
         Span<double> slopes = stackalloc double[count];
         Span<double> curvatures = stackalloc double[count];
+        Span<double> mixed = stackalloc double[count * count];
 
         // Last to first, so that all that leaves the prior as it is comes before it changes.
         for (int j = count - 1; j >= 0; j--)
@@ -138,6 +130,8 @@ internal sealed class LaplaceObjective : Objective
                 return false;
             slopes[j] = _differences.Slope[0];
             _differences.Slope.AsSpan(1).CopyTo(_directions[j]);
+            for (int k = j + 1; k < count && Share(j) == 0 && Share(k) == 0; k++)
+                mixed[(j * count) + k] = mixed[(k * count) + j] = Mixed(j, k, slopes, curvatures);
         }
 
         for (int j = 0; j < count; j++)
@@ -150,7 +144,8 @@ internal sealed class LaplaceObjective : Objective
                 Share(k) == Share(j) ? Share(j) * TensorPrimitives.Dot<double>(_directions[k], with) : 0;
             double own = Entry(j, product);
             for (int k = 0; k < count && !information.IsEmpty; k++)
-                information[(j * count) + k] = k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product);
+                information[(j * count) + k] =
+                    k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product) - mixed[(j * count) + k];
 
             // A forward difference falls short by half its step times the curvature.
             if (!gradient.IsEmpty)
@@ -160,10 +155,25 @@ internal sealed class LaplaceObjective : Objective
         return true;
     }
 
+    /// <summary>
+    /// ∂ⱼ∂ₖ for two of the family's parameters, from a step in both. In large units Tweedie's two are nearly one.
+    /// It only steers the search, and is kept small enough for the information to stay positive.
+    /// </summary>
+    private double Mixed(int j, int k, ReadOnlySpan<double> slopes, ReadOnlySpan<double> curvatures)
+    {
+        (double hj, double hk, double held) = (Step(j), Step(k), Values[Free[k]]);
+        Values[Free[k]] += hk;
+        bool found = _differences.Forward(Values, Free[j], hj);
+        Values[Free[k]] = held;
+        double apart = (hj * (slopes[j] + (hj * curvatures[j] / 2))) + (hk * (slopes[k] + (hk * curvatures[k] / 2)));
+        double limit = 0.999 * Math.Sqrt(Math.Abs(curvatures[j] * curvatures[k]));
+        return found ? Math.Clamp(((hj * _differences.Slope[0]) - apart) / (hj * hk), -limit, limit) : 0;
+    }
+
     /// <summary>The factor on vᵀΣv in the information. It is 0 for the family's parameters.</summary>
     private double Share(int j) =>
-        Free[j] < _covariance.End.Value ? 0.5
-        : Free[j] >= FirstCoefficient ? 1
+        Free[j] >= FirstCoefficient ? 1
+        : Free[j] < _family.Start.Value || Free[j] >= _family.End.Value ? 0.5
         : 0;
 
     private double Step(int j) =>

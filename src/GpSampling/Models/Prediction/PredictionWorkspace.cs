@@ -13,6 +13,7 @@ public sealed class PredictionWorkspace : IDisposable
         _owner = owner;
         Team = team;
         Workers = owner.TakeWorkers(team.Threads);
+        Members = MembersFor(owner, team);
     }
 
     /// <summary>What the models that it serves have in common.</summary>
@@ -21,6 +22,8 @@ public sealed class PredictionWorkspace : IDisposable
     internal WorkerTeam Team { get; }
 
     internal IKrigingWorker[] Workers { get; private set; }
+
+    internal PredictionWorkspace[] Members { get; private set; }
 
     /// <summary>The targets of the call under way whose variance rounding decides.</summary>
     internal ref int Limited => ref _limited;
@@ -32,6 +35,7 @@ public sealed class PredictionWorkspace : IDisposable
             Thread.Sleep(1);
         _disposed = true;
         Array.ForEach(Workers, worker => worker.Dispose());
+        Array.ForEach(Members, member => member.Dispose());
         Leave();
     }
 
@@ -56,7 +60,20 @@ public sealed class PredictionWorkspace : IDisposable
         _owner = predictor;
         foreach (IKrigingWorker worker in old)
             worker.Dispose();
+
+        // A refit may average over another number of models.
+        if (Members.Length != predictor.Members.Length)
+        {
+            Array.ForEach(Members, member => member.Dispose());
+            Members = MembersFor(predictor, Team);
+        }
+
+        for (int m = 0; m < Members.Length; m++)
+            Members[m].Serve(predictor.Members[m]);
     }
 
     internal void Leave() => Volatile.Write(ref _busy, 0);
+
+    private static PredictionWorkspace[] MembersFor(Predictor predictor, WorkerTeam team) =>
+        Array.ConvertAll(predictor.Members, member => new PredictionWorkspace(member, team));
 }

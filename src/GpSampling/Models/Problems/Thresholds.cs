@@ -6,6 +6,9 @@ internal sealed record Thresholds
     /// <summary>Up to this many rows the exact likelihood is as cheap as the compact one.</summary>
     public int Tiny { get; init; } = 300;
 
+    /// <summary>Up to this many rows the posterior of the parameters is far from normal, and thousands of likelihoods take under a second.</summary>
+    public int Skewed { get; init; } = 100;
+
     /// <summary>Up to this many sites a second start for a family costs under a second.</summary>
     public int SecondStart { get; init; } = 500;
 
@@ -38,6 +41,12 @@ internal sealed record Thresholds
 
     /// <summary>An output with this many times fewer values than another has only a handful among the nearest rows, and gets its own.</summary>
     public double Rarity { get; init; } = 6;
+
+    /// <summary>A posterior factor costs a solve for each level of a group. Up to this many, Gaussian data may still be tuned on one.</summary>
+    public int FewLevels { get; init; } = 32;
+
+    /// <summary>Up to this product of rows and levels, doing so once for predictions takes seconds.</summary>
+    public double LevelSolves { get; init; } = 1e7;
 
     /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
     public int Neighbors { get; init; } = 63;
