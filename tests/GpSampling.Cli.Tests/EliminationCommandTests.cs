@@ -25,7 +25,11 @@ public class EliminationCommandTests : CliTest
         Assert.Equal(("elimination", 0), ((string)found["method"], (int)found["fixed"]));
         Assert.InRange((int)found["totalProbes"], 1, 32);
         Assert.Equal(found.ToJsonString(), Succeed("info ~f.gpf").ToJsonString());
-        Assert.Equal(MockSolver.Covariance.LogDeterminant, Truth.LogDeterminantOfInverse(MatrixMarket.Read(Folder["a.mtx"], 1024)), 1e-6);
+        Assert.Equal(
+            MockSolver.Covariance.LogDeterminant,
+            Truth.LogDeterminantOfInverse(MatrixMarket.Read(Folder["a.mtx"], 1024)),
+            1e-6
+        );
 
         JsonNode given = Succeed("factor --grid 32x32 --periodic --precision ~a.mtx --method auto --out ~g.gpf");
         Assert.Equal(("elimination", 0), ((string)given["method"], (int)given["totalProbes"]));
@@ -42,7 +46,11 @@ public class EliminationCommandTests : CliTest
         File.WriteAllText(Folder["fixed.txt"], list);
         JsonNode report = Succeed($"factor --grid 20x20 --precision ~a.mtx --fixed ~fixed.txt --method {method} --out ~f.gpf");
         Assert.Equal((3, 397), ((int)report["fixed"], (int)report["rank"]));
-        Assert.Equal(Truth.LogDeterminantOfInverse(Problems.Dirichlet([20, 20], 0, 1, 2)), (double)report["logDeterminant"], 0.15);
+        Assert.Equal(
+            Truth.LogDeterminantOfInverse(Problems.Dirichlet([20, 20], 0, 1, 2)),
+            (double)report["logDeterminant"],
+            0.15
+        );
         Succeed("sample ~f.gpf --out ~s.npy");
         Assert.Equal(3, Read("s.npy").Values.TakeWhile(value => value == 0).Count());
     }

@@ -37,7 +37,10 @@ public class RegressionCommandTests : CliTest
         Assert.InRange((int)report["totalProbes"], 1, 128);
         Assert.Equal(MockSolver.Covariance.LogDeterminant, (double)report["logDeterminant"], 0.2);
         Assert.Equal(report.ToJsonString(), Succeed("info ~f.gpf").ToJsonString());
-        Assert.Contains("budget of 40", Fail(3, "factor --grid 32x32 --periodic --method regression --max-solves 40 --out ~f.gpf", s_solver));
+        Assert.Contains(
+            "budget of 40",
+            Fail(3, "factor --grid 32x32 --periodic --method regression --max-solves 40 --out ~f.gpf", s_solver)
+        );
         Assert.Contains("--rho", Fail(2, "factor --grid 32x32 --periodic --method regression --rho 5 --out ~f.gpf", s_solver));
     }
 

@@ -57,7 +57,10 @@ public class FeaturePairTests
     {
         Sites sites = Problems.RandomSites(20, 2).Repeat(2);
         double[] z = Problems.Gaussian(80);
-        double[][] rows = [.. Enumerable.Range(0, 40).Select(i => new[] { i < 2 ? double.NaN : z[i] + (0.3 * z[40 + i]), z[i] + sites[i][0] })];
+        double[][] rows =
+        [
+            .. Enumerable.Range(0, 40).Select(i => new[] { i < 2 ? double.NaN : z[i] + (0.3 * z[40 + i]), z[i] + sites[i][0] }),
+        ];
         Kernel kernel = Kernel.Exponential(0.3).Fix("length").WithNugget();
         using var forward = CokrigingModel.Fit(sites, rows, kernel);
         using var swapped = CokrigingModel.Fit(sites, (double[][])[rows[1], rows[0], .. rows[2..]], kernel);
@@ -70,8 +73,18 @@ public class FeaturePairTests
     {
         Sites sites = Problems.RandomSites(40, 1);
         double[] z = Problems.Gaussian(80);
-        double[][] rows = [.. Enumerable.Range(0, 40).Select(i => new[] { i < 2 ? z[40 + i] : double.NaN, Math.Sin(9 * sites[i][0]) + (0.1 * z[i]) })];
-        using var model = CokrigingModel.Fit(sites, rows, Kernel.Matern(1.5).WithNugget(), new() { Trend = Trend.Linear, Reml = true });
+        double[][] rows =
+        [
+            .. Enumerable
+                .Range(0, 40)
+                .Select(i => new[] { i < 2 ? z[40 + i] : double.NaN, Math.Sin(9 * sites[i][0]) + (0.1 * z[i]) }),
+        ];
+        using var model = CokrigingModel.Fit(
+            sites,
+            rows,
+            Kernel.Matern(1.5).WithNugget(),
+            new() { Trend = Trend.Linear, Reml = true }
+        );
         Assert.False(model.Report.Converged);
     }
 

@@ -90,7 +90,11 @@ public class IdentificationTests
         {
             (int, int)[] ties = [.. Enumerable.Range(1, 120).Select(i => (i <= 100 ? 0 : 7 * i, 13 * i))];
             IEnumerable<(int, int, double)> Spring(int i, int j) => [(i, i, 90), (j, j, 90), (i, j, -90), (j, i, -90)];
-            matrix = SparseMatrix.FromEntries(1600, 1600, [.. matrix.Entries(), .. ties.SelectMany(tie => Spring(tie.Item1, tie.Item2))]);
+            matrix = SparseMatrix.FromEntries(
+                1600,
+                1600,
+                [.. matrix.Entries(), .. ties.SelectMany(tie => Spring(tie.Item1, tie.Item2))]
+            );
         }
 
         if (kind == "shuffled")

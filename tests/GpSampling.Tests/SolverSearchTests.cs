@@ -119,7 +119,11 @@ public class SolverSearchTests
     {
         StandardProblem problem = StandardProblems.Create("channels", 40);
         var error = Assert.Throws<ToleranceNotMetException>(() =>
-            Prior.FromSolver(problem.Sites, problem.Covariance, options: new() { MaxSolves = 60, Method = SolverMethod.Regression })
+            Prior.FromSolver(
+                problem.Sites,
+                problem.Covariance,
+                options: new() { MaxSolves = 60, Method = SolverMethod.Regression }
+            )
         );
         Assert.Equal(double.PositiveInfinity, error.BestError);
         Assert.Matches("no usable factor.*budget of 60.*not positive", error.Message);

@@ -42,15 +42,17 @@ internal static class EliminationSpeed
     public static void AgainstPeers()
     {
         Console.WriteLine("job: unknowns, solves, seconds, GB");
-        foreach ((string method, string name, int side) in new[]
-        {
-            ("auto", "laplacian", 1024),
-            ("cholmod", "laplacian", 1024),
-            ("auto", "box", 100),
-            ("cholmod", "box", 100),
-            ("auto", "smooth", 1024),
-            ("regression", "smooth", 1024),
-        })
+        foreach (
+            (string method, string name, int side) in new[]
+            {
+                ("auto", "laplacian", 1024),
+                ("cholmod", "laplacian", 1024),
+                ("auto", "box", 100),
+                ("cholmod", "box", 100),
+                ("auto", "smooth", 1024),
+                ("regression", "smooth", 1024),
+            }
+        )
             Console.Write($"{name}, {method}: {Child.Run(method, name, $"{side}")}");
 
         var covariance = SpectralOperator.Fractional(1024, 2, 1);
@@ -79,11 +81,13 @@ internal static class EliminationSpeed
         {
             StandardProblem problem = StandardProblems.Create(name, side);
             double Whole(WorkerTeam? team) =>
-                Enumerable.Range(0, 2).Min(_ =>
-                {
-                    using Factor found = Prior.FromSolver(problem.Sites, problem.Covariance, options: new() { Team = team });
-                    return found.Report.PlanSeconds + found.Report.RecoverySeconds + found.Report.CheckSeconds;
-                });
+                Enumerable
+                    .Range(0, 2)
+                    .Min(_ =>
+                    {
+                        using Factor found = Prior.FromSolver(problem.Sites, problem.Covariance, options: new() { Team = team });
+                        return found.Report.PlanSeconds + found.Report.RecoverySeconds + found.Report.CheckSeconds;
+                    });
             double shared = Whole(null);
             Console.WriteLine($"{name}: {shared:F2} s, and {Whole(alone) / shared:F2} times that on one thread");
         }

@@ -30,7 +30,11 @@ internal static class SolverSpeed
         foreach ((string name, int side) in problems.Where(problem => problem.Name != "bracket" || Checkout.Data is not null))
         {
             (Sites sites, IOperator covariance, Func<double> logDeterminant, int unknowns) = StandardProblems.Create(name, side);
-            using Factor factor = Prior.FromSolver(sites, covariance, options: new() { UnknownsPerSite = unknowns, Method = SolverMethod.Regression });
+            using Factor factor = Prior.FromSolver(
+                sites,
+                covariance,
+                options: new() { UnknownsPerSite = unknowns, Method = SolverMethod.Regression }
+            );
             using Factor paper = Prior.Recover(sites.Repeat(unknowns), covariance);
             FactorReport report = factor.Report;
             Console.WriteLine(
@@ -44,7 +48,13 @@ internal static class SolverSpeed
     /// <summary>Each size and method in a fresh process, and their plots.</summary>
     public static void Scaling()
     {
-        Plot("scaling-2d.png", "smooth", ("auto", [64, 128, 256, 512, 1024]), ("regression", [64, 128, 256, 512, 1024]), ("recovery", [64, 128, 256, 512]));
+        Plot(
+            "scaling-2d.png",
+            "smooth",
+            ("auto", [64, 128, 256, 512, 1024]),
+            ("regression", [64, 128, 256, 512, 1024]),
+            ("recovery", [64, 128, 256, 512])
+        );
         Plot("scaling-3d.png", "cube", ("auto", [8, 16, 32, 64, 128]), ("regression", [8, 16, 32]), ("recovery", [8, 16, 32]));
     }
 
@@ -57,7 +67,11 @@ internal static class SolverSpeed
             factor =
                 method == "recovery"
                     ? Prior.Recover(problem.Sites, problem.Covariance)
-                    : Prior.FromSolver(problem.Sites, problem.Covariance, options: new() { Method = Enum.Parse<SolverMethod>(method, ignoreCase: true) })
+                    : Prior.FromSolver(
+                        problem.Sites,
+                        problem.Covariance,
+                        options: new() { Method = Enum.Parse<SolverMethod>(method, ignoreCase: true) }
+                    )
         );
         FactorReport report = factor!.Report;
         Console.WriteLine(
@@ -87,7 +101,11 @@ internal static class SolverSpeed
 
         double Whole(WorkerTeam? team)
         {
-            using Factor found = Prior.FromSolver(covariance.Sites, covariance, options: new() { Team = team, Method = SolverMethod.Regression });
+            using Factor found = Prior.FromSolver(
+                covariance.Sites,
+                covariance,
+                options: new() { Team = team, Method = SolverMethod.Regression }
+            );
             return found.Report.PlanSeconds + found.Report.RecoverySeconds + found.Report.CheckSeconds;
         }
 
@@ -105,7 +123,9 @@ internal static class SolverSpeed
                 Console.Write($"{name}, {method} (sites, solves, seconds, GB): {line}");
                 return Array.ConvertAll(line.Split(' ')[..4], text => double.Parse(text, CultureInfo.InvariantCulture));
             });
-        (string Label, double[][] Rows)[] methods = Array.ConvertAll(runs, run => (run.Method == "auto" ? "elimination" : run.Method, Rows(run.Method, run.Sides)));
+        (string Label, double[][] Rows)[] methods = Array.ConvertAll(runs, run =>
+            (run.Method == "auto" ? "elimination" : run.Method, Rows(run.Method, run.Sides))
+        );
         Chart Column(string title, string unit, int column) =>
             new(
                 title,

@@ -82,7 +82,9 @@ internal sealed class FactorVerb : Verb
         (Sites sites, FemSpace? space, Inputs inputs) = _sites.Read(call);
         var options = new SolverOptions
         {
-            Method = call.Get(_method) is "regression" or "elimination" ? Call.Choose<SolverMethod>(call.Get(_method)) : SolverMethod.Auto,
+            Method = call.Get(_method) is "regression" or "elimination"
+                ? Call.Choose<SolverMethod>(call.Get(_method))
+                : SolverMethod.Auto,
             Basis = Call.Choose<Basis>(call.Get(_plan.Basis)),
             UnknownsPerSite = call.Get(_unknowns) ?? 1,
             MaxSolves = call.Get(_maxSolves),
@@ -112,7 +114,10 @@ internal sealed class FactorVerb : Verb
                     sites,
                     Products(),
                     within,
-                    _plan.Read(call, Call.Choose<Probing>(call.Get(_probing))) with { Fixed = options.Fixed },
+                    _plan.Read(call, Call.Choose<Probing>(call.Get(_probing))) with
+                    {
+                        Fixed = options.Fixed,
+                    },
                     call,
                     call.Cancellation
                 )
@@ -182,7 +187,9 @@ internal sealed class FactorVerb : Verb
         _output.GivenMatrix = (source as InverseMatrix)?.Precision ?? (source as MeshSpde)?.Precision();
         try
         {
-            return _output.GivenMatrix is { } matrix ? Prior.FromPrecision(sites, matrix, tolerance, options, call.Cancellation) : null;
+            return _output.GivenMatrix is { } matrix
+                ? Prior.FromPrecision(sites, matrix, tolerance, options, call.Cancellation)
+                : null;
         }
         catch (ToleranceNotMetException error) when (options.Method == SolverMethod.Auto && source!.Size <= MostForADirectSolver)
         {

@@ -176,14 +176,7 @@ internal sealed class FitVerb : Verb
         Kernel kernel = ReadKernel(call, measured, options);
         if (kernel.Parameters.Any(parameter => parameter is { Name: "variance", IsFixed: true }))
             call.Warn("--fix variance has no effect with --cokrige, which tunes the whole matrix of the field.");
-        using var model = CokrigingModel.Fit(
-            measured.Sites,
-            values,
-            kernel,
-            options,
-            covariates,
-            call.Cancellation
-        );
+        using var model = CokrigingModel.Fit(measured.Sites, values, kernel, options, covariates, call.Cancellation);
         measured.Columns.Store(model.Labels);
         model.Save(path);
         JsonObject report = Describe(call, model.Report, model.Count, (rows * model.Outputs) - model.Count, measured, options);

@@ -15,11 +15,15 @@ internal sealed class FixedOption(Verb verb)
             return null;
         double[] numbers = ArrayFile.IsNumPy(path) ? ArrayFile.ReadNumPy(path).Values : ReadText(path);
         if (numbers.Length == size && size > 2 && numbers.All(number => number is 0 or 1))
-            throw new InvalidDataException($"{path} holds a 0 or a 1 for each unknown. List the numbers of the fixed ones instead.");
+            throw new InvalidDataException(
+                $"{path} holds a 0 or a 1 for each unknown. List the numbers of the fixed ones instead."
+            );
         return Array.ConvertAll(numbers, number =>
             double.IsInteger(number) && number >= 0 && number < size
                 ? (int)number
-                : throw new InvalidDataException($"{path} holds {number}, but the unknowns have the whole numbers from 0 to {size - 1}.")
+                : throw new InvalidDataException(
+                    $"{path} holds {number}, but the unknowns have the whole numbers from 0 to {size - 1}."
+                )
         );
     }
 
@@ -30,7 +34,8 @@ internal sealed class FixedOption(Verb verb)
         List<double> numbers = [];
         for (int line = 1; reader.ReadLine() is { } text; line++)
         {
-            string[] words = text.Split('#')[0].Split([' ', '\t', ',', ';', '"', '[', ']'], StringSplitOptions.RemoveEmptyEntries);
+            string[] words = text.Split('#')[0]
+                .Split([' ', '\t', ',', ';', '"', '[', ']'], StringSplitOptions.RemoveEmptyEntries);
             if (numbers.Count == 0 && !words.Any(word => NumberText.IsNumber(word)))
                 continue;
             foreach (string word in words)

@@ -25,7 +25,10 @@ internal sealed class ProbesVerb : Verb
             "regression",
             "recovery"
         );
-        _count = Option<int?>("--count", "The white loads: 24 to 64 if the solver inverts a sparse matrix, and else about 140 in 2-D and 300 in 3-D.");
+        _count = Option<int?>(
+            "--count",
+            "The white loads: 24 to 64 if the solver inverts a sparse matrix, and else about 140 in 2-D and 300 in 3-D."
+        );
         _unknowns = Option<int?>("--unknowns", "For white loads: the unknowns at each site.");
         _fixed = new(this);
         _plan = new(this);

@@ -25,7 +25,9 @@ internal sealed record LoadFolder(Sites Sites, int Unknowns, int Count, int[] Fi
                 shape.Length > 0
                     ? Sites.Grid(shape, Array.ConvertAll(periods, period => period > 0))
                     : Sites.FromPoints(Npy.Read(Path.Combine(folder, SitesName)).Values, periods.Length, periods);
-            int[] held = root.TryGetProperty("fixed", out JsonElement list) ? [.. list.EnumerateArray().Select(unknown => unknown.GetInt32())] : [];
+            int[] held = root.TryGetProperty("fixed", out JsonElement list)
+                ? [.. list.EnumerateArray().Select(unknown => unknown.GetInt32())]
+                : [];
             return new LoadFolder(sites, root.GetProperty("unknowns").GetInt32(), root.GetProperty("count").GetInt32(), held);
         }
         catch (Exception error)

@@ -17,7 +17,9 @@ internal static class MatrixMarket
             for (int row = 0; row < matrix.RowCount; row++)
             {
                 for (int e = matrix.RowStarts[row]; e < matrix.RowStarts[row + 1]; e++)
-                    text.WriteLine(string.Create(CultureInfo.InvariantCulture, $"{row + 1} {matrix.Columns[e] + 1} {matrix.Values[e]:R}"));
+                    text.WriteLine(
+                        string.Create(CultureInfo.InvariantCulture, $"{row + 1} {matrix.Columns[e] + 1} {matrix.Values[e]:R}")
+                    );
             }
         });
 

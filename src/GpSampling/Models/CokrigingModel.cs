@@ -137,7 +137,13 @@ public sealed class CokrigingModel : IDisposable
             Rows:
             [
                 .. all.Select(target =>
-                    rowsAt[placeOf[data.Count + target.Site]].Distinct().Where(row => !seen.Contains((row, target.Output))).ToArray() is [int only] ? only : -1
+                    rowsAt[placeOf[data.Count + target.Site]]
+                        .Distinct()
+                        .Where(row => !seen.Contains((row, target.Output)))
+                        .ToArray()
+                        is [int only]
+                        ? only
+                        : -1
                 ),
             ]
         );

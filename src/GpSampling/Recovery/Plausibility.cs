@@ -86,7 +86,8 @@ internal static class Plausibility
         TensorPrimitives.Divide(given, TensorPrimitives.MaxMagnitude(response), given);
         int sites = places.Count / unknownsPerSite;
         double[] regrouped = [.. given.Select((_, i) => given[(i % unknownsPerSite * sites) + (i / unknownsPerSite)])];
-        return unknownsPerSite > 1 && 1 - NeighborCorrelation(places, given, team) > 2 * (1 - NeighborCorrelation(places, regrouped, team));
+        return unknownsPerSite > 1
+            && 1 - NeighborCorrelation(places, given, team) > 2 * (1 - NeighborCorrelation(places, regrouped, team));
     }
 
     /// <summary>Compares the k-th unknown of a place with the k-th of the 2d nearest places, since the others may be unrelated to it.</summary>

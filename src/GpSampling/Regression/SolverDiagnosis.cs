@@ -33,7 +33,13 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         // A stiffness matrix can be fitted roughly, where an operator in another order cannot be fitted at all.
         if (first.Result.Error <= Failure)
             Fault = doubt == Plausibility.Stiffness ? doubt : null;
-        else if (doubt is null && (Plausibility.ComesInBlocks(places, options.UnknownsPerSite, response, options.Workers) || new OrderCheck(pairs.Regressor).IsWrong(options.Workers)))
+        else if (
+            doubt is null
+            && (
+                Plausibility.ComesInBlocks(places, options.UnknownsPerSite, response, options.Workers)
+                || new OrderCheck(pairs.Regressor).IsWrong(options.Workers)
+            )
+        )
             Fault = Plausibility.WrongOrder;
         else
             Fault = doubt;

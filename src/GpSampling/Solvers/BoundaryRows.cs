@@ -105,7 +105,12 @@ internal sealed record BoundaryRows(int[] Fixed, int[] Loose)
     }
 
     /// <summary>The largest response of each unknown, and the sine of the angle between its responses and its loads.</summary>
-    private readonly ref struct MeasureJob(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, double[] sizes, double[] misfits) : IJob
+    private readonly ref struct MeasureJob(
+        ReadOnlySpan<double> loads,
+        ReadOnlySpan<double> responses,
+        double[] sizes,
+        double[] misfits
+    ) : IJob
     {
         public const int Rows = 4096;
 

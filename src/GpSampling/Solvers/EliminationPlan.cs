@@ -181,7 +181,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// after which older factors no longer fit.
     /// </summary>
     internal bool Renew(double? error) =>
-        (error is null ? _brokeDown : error > Math.Max(0.5 * _refit!.Tolerance, 2 * _typical.Report.WhitenedError!.Value)) && PlanAnew();
+        (error is null ? _brokeDown : error > Math.Max(0.5 * _refit!.Tolerance, 2 * _typical.Report.WhitenedError!.Value))
+        && PlanAnew();
 
     private bool PlanAnew()
     {

@@ -13,7 +13,11 @@ internal static class NullSpace
         double scale = PairTable.ScaleOf(responses[..kinds.Length]);
         if (SumToZero(responses[..kinds.Length], responses.Slice(kinds.Length, kinds.Length), kinds, scale))
             throw Definiteness.Singular($"every response sums to zero, so a constant load has none");
-        if (kinds.Length >= 64 && Directions(responses, kinds.Length, scale) is int rank and > 0 && rank < responses.Length / kinds.Length)
+        if (
+            kinds.Length >= 64
+            && Directions(responses, kinds.Length, scale) is int rank and > 0
+            && rank < responses.Length / kinds.Length
+        )
             throw new NotPositiveDefiniteException(
                 $"The operator is singular in double precision: up to rounding, all responses lie in a space of dimension {rank}",
                 "For a solver that is a null space, as with only Neumann or traction boundaries: fix unknowns in each separate part, or add a Robin boundary or a potential. For a very smooth covariance, add a nugget."

@@ -34,7 +34,14 @@ internal sealed class SweepSchedule(EliminationOrder order)
     public void Complete()
     {
         _stepOfRow = [];
-        _steps = [.. Enumerable.Range(0, order.Patches).GroupBy(patch => _stepOfPatch[patch]).OrderBy(step => step.Key).Select(step => step.ToArray())];
+        _steps =
+        [
+            .. Enumerable
+                .Range(0, order.Patches)
+                .GroupBy(patch => _stepOfPatch[patch])
+                .OrderBy(step => step.Key)
+                .Select(step => step.ToArray()),
+        ];
     }
 
     /// <summary>Solves with U or its transpose for a bundle, in place and without allocating.</summary>
@@ -46,11 +53,16 @@ internal sealed class SweepSchedule(EliminationOrder order)
         {
             int[] patches = _steps[transposed ? done : _steps.Length - 1 - done];
             int rows = order.PatchStarts[patches[0] + 1] - order.PatchStarts[patches[0]];
-            team.Run(patches.Length, new Job(factor, x, order, patches, transposed), parallel: rows * patches.Length >= WorthSharing);
+            team.Run(
+                patches.Length,
+                new Job(factor, x, order, patches, transposed),
+                parallel: rows * patches.Length >= WorthSharing
+            );
         }
     }
 
-    private readonly struct Job(RaggedFactor factor, Region<double> x, EliminationOrder order, int[] patches, bool transposed) : IJob
+    private readonly struct Job(RaggedFactor factor, Region<double> x, EliminationOrder order, int[] patches, bool transposed)
+        : IJob
     {
         public void Run(int item, int worker) =>
             factor.Sweep(

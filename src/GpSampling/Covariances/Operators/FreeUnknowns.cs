@@ -133,7 +133,8 @@ internal sealed class FreeUnknowns
         public int Size => unknowns.FreeCount;
 
         /// <summary>The largest answer at a fixed unknown in the first of the last responses, as a share of the largest of all.</summary>
-        public double LastLeak => unknowns.Fixed.Max(unknown => Math.Abs(_responses[unknown])) / _responses.Take(unknowns.Count).Max(Math.Abs);
+        public double LastLeak =>
+            unknowns.Fixed.Max(unknown => Math.Abs(_responses[unknown])) / _responses.Take(unknowns.Count).Max(Math.Abs);
 
         public IOperator Of(IOperator whole)
         {

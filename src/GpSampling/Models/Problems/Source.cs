@@ -61,7 +61,10 @@ internal sealed record Source(Kernel? Kernel, BlackBox? Box, IReadOnlyList<Param
         double Scale(int output) =>
             TensorPrimitives.StdDev<double>([.. values.Where((_, row) => data.OutputOf(row) == output)]) is > 0 and double scale
                 ? scale
-                : throw Require.Invalid("values", $"Output {output} (from 0) is constant or has one value, so it says nothing of a covariance.");
+                : throw Require.Invalid(
+                    "values",
+                    $"Output {output} (from 0) is constant or has one value, so it says nothing of a covariance."
+                );
         return Of(joint) with { Scales = [.. Enumerable.Range(0, data.OutputCount).Select(Scale)] };
     }
 

@@ -77,7 +77,10 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         if (problem.Options.Family is not { NeedsLaplace: true } family)
             return new(covariance, [], []) { Groups = problem.StartingGroups() };
         Parameter Settle(Parameter own) => own.Value is null ? own.Toward(problem.Response!.Start(noise)) : own;
-        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares) { Groups = problem.StartingGroups() };
+        return new(covariance, [.. family.Parameters.Select(Settle)], problem.Design.LeastSquares)
+        {
+            Groups = problem.StartingGroups(),
+        };
     }
 
     /// <summary>Each doubt asks for one more start to agree: few data, which can have several maxima, and a field without a shape.</summary>
@@ -116,8 +119,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
 
     /// <summary>A built-in family's first parameter is its spread, for which a guess can stand in if the given one is poor.</summary>
     private Estimate WithGuessedSpread(Estimate start, double noise) =>
-        problem.Options.Family!.Traits != ResponseTraits.Unknown
-        && start.Family is [var spread, .. var others]
+        problem.Options.Family!.Traits != ResponseTraits.Unknown && start.Family is [var spread, .. var others]
             ? start with
             {
                 Family = [spread.Toward(problem.Response!.Start(noise)), .. others],
