@@ -78,9 +78,16 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
     /// <summary>The factor, with errors that count the mismatch, or null if that is too large.</summary>
     /// <param name="measure">Measures the mismatch with a first factor.</param>
     /// <param name="purpose">What the elimination is for.</param>
-    public RaggedFactor? Eliminate(Func<RaggedFactor, Mismatch> measure, Purpose purpose)
+    /// <param name="spendsPairs">Whether the pairs' memory may serve the checks: the loads' at once, and the responses' once the fill has proved to fit.</param>
+    public RaggedFactor? Eliminate(Func<RaggedFactor, Mismatch> measure, Purpose purpose, bool spendsPairs = false)
     {
         Rounding = new RoundingSearch(Layout, Matrix!, options, purpose);
+        if (spendsPairs)
+        {
+            Rounding.Algebra.Adopt(pairs.TakeLoads());
+            Rounding.Eliminated = () => Rounding.Algebra.Adopt(pairs.TakeResponses());
+        }
+
         RaggedFactor factor = Rounding.Run(tolerance, tolerance);
         Mismatch mismatch = default;
         factor.DisposeOnFailure(first => mismatch = measure(first));

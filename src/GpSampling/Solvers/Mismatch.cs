@@ -12,16 +12,24 @@ internal readonly record struct Mismatch(double Whitened, double Operator)
     private const int Width = BundleAlgebra.Width;
 
     /// <summary>From one block of solves, or two if the first shows a mismatch that matters.</summary>
-    public static Mismatch OfSolver(Survey survey, RoundingSearch search, RaggedFactor factor, double tolerance, bool mayRepeat)
+    public static Mismatch OfSolver(
+        IOperator solver,
+        RoundingSearch search,
+        RaggedFactor factor,
+        double tolerance,
+        bool mayRepeat
+    )
     {
         BundleAlgebra algebra = search.Algebra;
         Region<Lanes> f = algebra[0];
         Region<Lanes> r = algebra[1];
         void Solve()
         {
-            Interleaving.Scatter(f.Cast<double>().Span, Width, factor.RowOfSite, survey.Input.Span, factor.Count, Width);
-            survey.Solve();
-            Interleaving.Gather(survey.Output.Span, factor.Count, Width, factor.RowOfSite, algebra[2].Cast<double>().Span, Width);
+            Span<double> loads = algebra[2].Cast<double>().Span;
+            Span<double> responses = algebra[3].Cast<double>().Span;
+            Interleaving.Scatter(f.Cast<double>().Span, Width, factor.RowOfSite, loads, factor.Count, Width);
+            solver.Apply(loads, responses, Width);
+            Interleaving.Gather(responses, factor.Count, Width, factor.RowOfSite, loads, Width);
             algebra.Multiply(-1, algebra[2], 1, f, r);
             algebra.Root(factor, r, transposed: true);
         }

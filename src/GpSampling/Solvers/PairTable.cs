@@ -76,6 +76,12 @@ internal sealed class PairTable(int size) : IDisposable
         }
     }
 
+    /// <summary>Hands over the memory of the loads.</summary>
+    public NativeBlock[] TakeLoads() => Take(_loads);
+
+    /// <summary>Hands over the memory of the responses, after which there are no blocks.</summary>
+    public NativeBlock[] TakeResponses() => Take(_responses);
+
     /// <summary>Frees the loads, which can be made again.</summary>
     public void FreeLoads() => _loads.ForEach(block => block.Dispose());
 
@@ -85,6 +91,13 @@ internal sealed class PairTable(int size) : IDisposable
     {
         FreeLoads();
         _responses.ForEach(block => block.Dispose());
+    }
+
+    private static NativeBlock[] Take(List<NativeBlock> blocks)
+    {
+        NativeBlock[] taken = [.. blocks];
+        blocks.Clear();
+        return taken;
     }
 
     private readonly ref struct InterleaveJob(ReadOnlySpan<double> vectors, Region<double> table, double scale) : IJob

@@ -43,7 +43,7 @@ internal static class SolverChoice
         }
 
         (Sites free, SolverOptions rest) = HandOn(survey, sites, options);
-        Factor factor = MethodChoice.Run(free, survey, survey.Pairs.Count, tolerance, rest, progress, cancellation);
+        Factor factor = MethodChoice.Run(free, survey, Math.Max(Block, survey.Known), tolerance, rest, progress, cancellation);
         return Finish(factor, survey, sites, options, factor.Report.After(tried));
     }
 
@@ -120,9 +120,7 @@ internal static class SolverChoice
             if (search.Find(Grow))
             {
                 survey.Rest();
-                if (search.IsExact)
-                    survey.Pairs.FreeLoads();
-                factor = search.Eliminate(Measure, purpose);
+                factor = search.Eliminate(Measure, purpose, spendsPairs: search.IsExact);
             }
 
             return factor is null && isForced ? throw search.Unmet() : factor;
@@ -145,7 +143,7 @@ internal static class SolverChoice
             {
                 UnknownsPerSite = unknownsPerSite,
                 Fixed = null,
-                MaxSolves = options.MaxSolves - (survey.Solves - survey.Pairs.Count),
+                MaxSolves = options.MaxSolves - (survey.Solves - survey.Known),
             }
         );
     }

@@ -50,9 +50,12 @@ internal sealed class Survey : IOperator, IDisposable
     /// <summary>The solves, and the seconds inside and outside the solver.</summary>
     public FactorReport Spent => _counted.Spent;
 
-    public Region<double> Input => _buffers.As<double>().Slice(0, (long)Block * Size);
+    /// <summary>The white loads whose responses it still has.</summary>
+    public int Known => Pairs.Blocks * Block;
 
-    public Region<double> Output => _buffers.As<double>().Slice(_buffers.As<double>().Length / 2, (long)Block * Size);
+    private Region<double> Input => _buffers.As<double>().Slice(0, (long)Block * Size);
+
+    private Region<double> Output => _buffers.As<double>().Slice(_buffers.As<double>().Length / 2, (long)Block * Size);
 
     /// <summary>Sends the first block, and returns whether it shows boundary rows, which are fixed from then on.</summary>
     public bool FindBoundary()
@@ -91,9 +94,6 @@ internal sealed class Survey : IOperator, IDisposable
         Send(Pairs.Blocks);
         Store();
     }
-
-    /// <summary>Solves what is in <see cref="Input"/> into <see cref="Output"/>.</summary>
-    public void Solve() => Apply(Input.Span, Output.Span, Block);
 
     /// <summary>Hands the memory of the buffers back until their next use.</summary>
     public void Rest() => _buffers.Discard(_buffers.As<byte>().Length);

@@ -81,6 +81,9 @@ internal sealed class BundleAlgebra(OrderedMatrix matrix, SweepSchedule schedule
         Root(factor, y, transposed: false);
     }
 
+    /// <summary>Takes over memory of a bundle's size as further scratch. Pages that have been touched are far cheaper than fresh ones.</summary>
+    public void Adopt(IEnumerable<NativeBlock> blocks) => _blocks.AddRange(blocks);
+
     /// <summary>Frees all scratch but the first so many bundles.</summary>
     public void Keep(int bundles)
     {

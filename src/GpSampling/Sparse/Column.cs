@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
 
 namespace GpSampling;
 
@@ -42,28 +43,35 @@ internal sealed class ColumnArena : IDisposable
     private const int FirstChunk = 1 << 16;
     private const int LargestChunk = 16 << 20;
 
-    private readonly List<NativeBlock> _chunks = [];
+    // Each with the coarsest row whose column it holds.
+    private readonly List<(NativeBlock Memory, int Coarsest)> _chunks = [];
     private nint _next;
     private long _room;
 
-    public nint Take(int bytes)
+    public nint Take(int row, int bytes)
     {
         if (bytes > _room || _chunks.Count == 0)
         {
             _room = Math.Min(LargestChunk, (long)FirstChunk << Math.Min(16, 2 * _chunks.Count));
-            _chunks.Add(NativeBlock.Allocate(_room));
-            _next = _chunks[^1].DangerousGetHandle();
+            _chunks.Add((NativeBlock.Allocate(_room), row));
+            _next = _chunks[^1].Memory.DangerousGetHandle();
         }
 
+        ref int coarsest = ref CollectionsMarshal.AsSpan(_chunks)[^1].Coarsest;
+        coarsest = Math.Min(coarsest, row);
         _room -= bytes;
         _next += bytes;
         return _next - bytes;
     }
 
-    /// <summary>Frees all columns. The arena may be used again.</summary>
-    public void Dispose()
+    /// <summary>Frees the chunks that hold only columns from a row on.</summary>
+    public void Free(int fromRow)
     {
-        _chunks.ForEach(chunk => chunk.Dispose());
-        _chunks.Clear();
+        foreach ((NativeBlock memory, _) in _chunks.Where(chunk => chunk.Coarsest >= fromRow))
+            memory.Dispose();
+        _chunks.RemoveAll(chunk => chunk.Coarsest >= fromRow);
+        _room = 0;
     }
+
+    public void Dispose() => Free(fromRow: 0);
 }

@@ -295,7 +295,7 @@ internal sealed class PanelWorker : IDisposable
             keptRows[e] = rowOfSlot[kept[e]];
         _kernels.Rank(keptRows, ref _ranks[0]);
 
-        column.Address = Arena.Take(Column.Bytes(length, _owner.KeepsGains));
+        column.Address = Arena.Take(rowOfSlot[lane], Column.Bytes(length, _owner.KeepsGains));
         column.Length = (ushort)length;
         ReadOnlySpan<int> ranks = _ranks[0, length];
         Span<int> sorted = _sorted[0, length];

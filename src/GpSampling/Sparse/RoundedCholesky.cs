@@ -94,7 +94,8 @@ internal sealed class RoundedCholesky : IDisposable
         return Eliminate(tau: null, long.MaxValue, team, simd);
     }
 
-    public void FreeColumns() => Array.ForEach(_workers, worker => worker.Arena.Dispose());
+    /// <summary>Gives up the columns from a row on.</summary>
+    public void FreeColumns(int fromRow = 0) => Array.ForEach(_workers, worker => worker.Arena.Free(fromRow));
 
     public void Dispose()
     {

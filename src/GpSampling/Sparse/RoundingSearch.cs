@@ -69,6 +69,9 @@ internal sealed class RoundingSearch : IDisposable
 
     public MatrixCheck Check { get; }
 
+    /// <summary>Told when an elimination has run to its end, before its checks.</summary>
+    public Action? Eliminated { get; set; }
+
     /// <summary>The seconds so far.</summary>
     public FactorReport Spent { get; private set; }
 
@@ -143,6 +146,7 @@ internal sealed class RoundingSearch : IDisposable
             return (null, Excess: 10);
         }
 
+        Eliminated?.Invoke();
         (RaggedFactor factor, double whitened) = Thin(whitenedBound);
         bool passed = false;
         try
@@ -187,12 +191,13 @@ internal sealed class RoundingSearch : IDisposable
         int rounds = Math.Clamp(30_000 / Matrix.Count, 1, 32);
         double aim = 0.85 * Aim(bound);
         bool mayThin = _purpose != Purpose.Tuning && _tau > 0 && Columns.Entries > (long)WorthThinning * Matrix.Count;
+        _thinning = mayThin ? _thinning : 0;
         if (mayThin && _thinning == 0 && _tau < 0.02 * aim)
             _thinning = 0.025 * aim;
         for (int attempt = 0; ; attempt++)
         {
             _thinning = Math.Min(_thinning, _mostThinning);
-            RaggedFactor factor = Thinning.Assemble(Columns, _thinning, _team);
+            RaggedFactor factor = Thinning.Assemble(Columns, _thinning, _team, consumes: _purpose == Purpose.Factor && !mayThin);
             double error = 0;
             double trace = 0;
             factor.DisposeOnFailure(_ => (error, trace) = Timed(() => Check.Whitened(factor, rounds)));

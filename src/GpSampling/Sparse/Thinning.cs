@@ -10,9 +10,11 @@ namespace GpSampling;
 internal static class Thinning
 {
     private const int RowsPerItem = 256;
+    private const int RowsPerBatch = 64 * RowsPerItem;
 
     /// <summary>A factor without the weights below a threshold. A column that was not finished becomes a row without variance.</summary>
-    public static RaggedFactor Assemble(RoundedCholesky columns, double threshold, WorkerTeam team)
+    /// <remarks>If it <paramref name="consumes"/> the columns, it frees them as it goes, so that they are never held twice.</remarks>
+    public static RaggedFactor Assemble(RoundedCholesky columns, double threshold, WorkerTeam team, bool consumes = false)
     {
         EliminationOrder order = columns.Order;
         double Least(int firstRow) => threshold * Math.Pow((firstRow + 1.0) / order.Count, 0.3);
@@ -24,19 +26,31 @@ internal static class Thinning
                 lengths[row] = Keep(columns, row, least, kept: default) + 1;
         });
 
+        void Copy(RaggedFactor factor, int start, int end)
+        {
+            double least = Least(start);
+            for (int row = start; row < end; row++)
+            {
+                Span<int> kept = factor.Pattern[row];
+                Keep(columns, row, least, kept);
+                kept[^1] = row;
+                FillRow(columns, row, factor);
+            }
+        }
+
         return RaggedFactor
             .Allocate(columns.Matrix.Places, order.RowOfUnknown, lengths, averages: null)
-            .DisposeOnFailure(factor => team.For(order.Count, RowsPerItem, (start, end, _) =>
+            .DisposeOnFailure(factor =>
+            {
+                for (int first = (order.Count - 1) / RowsPerBatch * RowsPerBatch; first >= 0; first -= RowsPerBatch)
                 {
-                    double least = Least(start);
-                    for (int row = start; row < end; row++)
-                    {
-                        Span<int> kept = factor.Pattern[row];
-                        Keep(columns, row, least, kept);
-                        kept[^1] = row;
-                        FillRow(columns, row, factor);
-                    }
-                }));
+                    team.For(Math.Min(RowsPerBatch, order.Count - first), RowsPerItem, (start, end, _) =>
+                        Copy(factor, first + start, first + end)
+                    );
+                    if (consumes)
+                        columns.FreeColumns(first);
+                }
+            });
     }
 
     /// <summary>Fills a factor that has its pattern already, without allocating.</summary>
