@@ -113,7 +113,7 @@ public partial class DocumentationTests
             // A type is made, tested for, declared, or asked for a member. A property may have the name of one.
             string use =
                 root == ""
-                    ? $@"new ({types})\b|(?<![.\w])({types})(\??( [a-z_]\w*[ ,;)])|\.[A-Z]\w*\()"
+                    ? $@"new ({types})\b|(?<![.\w])({types})(\??( (?!is )[a-z_]\w*[ ,;)])|\.[A-Z]\w*\()"
                     : $@"\b(new|is|as|or|not) ({types})\b|(?<![.\w])({types})((\[\])?\?? \w+[ ,;()]|\.\w|[>)])";
             Assert.All(code[..lower], upper => Assert.Empty(Regex.Matches(upper, use).Select(match => match.Value)));
         }
