@@ -37,7 +37,7 @@ public class TermTests : CliTest
         (JsonNode report, string warnings) = Warned(
             "predict ~m.gpm --at ~cells.csv --out ~p.npy --total --weight area --by zone"
         );
-        Assert.Contains("1 new levels of 'boat', whose variance is added: 'hired'", warnings);
+        Assert.Contains("1 new level of 'boat', whose variance is added: 'hired'", warnings);
         Assert.Contains("the total 'north' lacks 1 of its 2 cells", warnings);
         double[][] rows = [.. Read("p.npy").Values.Chunk(5)];
         Assert.Equal(1.6, rows[2][2] - rows[1][2], 0.1);

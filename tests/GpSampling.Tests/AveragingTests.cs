@@ -104,6 +104,19 @@ public class AveragingTests(ITestOutputHelper log)
     }
 
     [Fact]
+    public void RepeatedRowsWithoutNoiseAreAveragedBesideGroups()
+    {
+        double[] x = [0.47, 0.51, 0.76, 0.95, 0.03, 0.14, 0.83, 0.95, .. Enumerable.Repeat(0.47, 12)];
+        double[] values = [.. x.Select((t, row) => Math.Cos(9 * t) + t + (0.3 * (row % 3)))];
+        Observations data = new Observations(Sites.FromPoints(x, 1), values).WithGroups(
+            "batch",
+            [.. x.Select((_, row) => $"{row % 3}")]
+        );
+        using var model = GpModel.Fit(data, Kernel.Matern(2.5).WithNugget(), new() { Average = true });
+        Assert.Equal(values[0], model.Predict(new NewRows(data.Sites.Subset([0])).WithLevels("batch", ["0"])).Mean[0], 1e-3);
+    }
+
+    [Fact]
     public void APriorMovesTheFitToTheModeOfThePosterior()
     {
         (Observations data, _, _) = Draw(seed: 2, 0.3, 0.1);

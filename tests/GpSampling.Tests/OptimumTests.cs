@@ -56,6 +56,28 @@ public class OptimumTests
         Assert.Equal(3.3, model.Report.Parameters["period"], 0.02);
     }
 
+    [Theory]
+    [InlineData(60)]
+    [InlineData(120)]
+    public void APeriodIsFoundUnderFarLargerEffectsOfLevels(int count)
+    {
+        var random = new Random(count);
+        double[] effects = Problems.Gaussian(8);
+        double[] times = [.. Enumerable.Range(0, count).Select(_ => 400 * random.NextDouble())];
+        double[] values =
+        [
+            .. times.Select((t, row) => double.SinPi(2 * t / 3.7) + (5 * effects[row % 8]) + (0.5 * random.NextDouble())),
+        ];
+        Observations data = new Observations(Sites.FromPoints(times, 1), values).WithGroups(
+            "observer",
+            [.. times.Select((_, row) => $"{row % 8}")]
+        );
+        using var model = GpModel.Fit(data, Kernel.Periodic().WithNugget());
+        double error = model.Report.StandardErrors["period"];
+        Assert.InRange(error, 0, 0.003);
+        Assert.Equal(3.7, model.Report.Parameters["period"], 4 * error);
+    }
+
     [Fact]
     public void StartsThatDisagreeWidelyAreReported()
     {

@@ -25,7 +25,7 @@ internal static class TargetLevels
                 call.Warn($"targets without a level of '{name}' each count as a new one, whose variance is added.");
             if (named.Length > 0)
                 call.Warn(
-                    $"the targets have {named.Length} new levels of '{name}', whose variance is added: {string.Join(", ", named.Take(MostNamed))}."
+                    $"the targets have {named.Length} new {(named.Length == 1 ? "level" : "levels")} of '{name}', whose variance is added: {string.Join(", ", named.Take(MostNamed))}."
                 );
         }
     }

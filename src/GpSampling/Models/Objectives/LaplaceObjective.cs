@@ -14,6 +14,9 @@ internal sealed class LaplaceObjective : Objective
 {
     private const double RelativeStep = 3e-4;
 
+    // A period's step adds up over all its cycles.
+    private const double PeriodStep = 1e-5;
+
     private readonly Problem _problem;
     private readonly LatentField _field;
     private readonly LaplaceMode _mode;
@@ -182,5 +185,10 @@ internal sealed class LaplaceObjective : Objective
                 * Math.Sqrt(
                     _problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient])
                 )
-            : Differences.Step(Parameters[j], Values[Free[j]], RelativeStep, 0.01 * _problem.Scale);
+            : Differences.Step(
+                Parameters[j],
+                Values[Free[j]],
+                Parameters[j].Role == Role.Period ? PeriodStep : RelativeStep,
+                0.01 * _problem.Scale
+            );
 }

@@ -103,13 +103,12 @@ internal abstract class Objective : IDisposable
         optimum.Gradient.CopyTo(gradients.Center, 0);
         foreach (int j in Enumerable.Range(0, count).Where(isWanted))
         {
-            if (
-                !gradients.Forward(
-                    [.. optimum.Values],
-                    j,
-                    Differences.Step(Parameters[j], optimum.Values[j], relative: 0.02, unit)
-                )
-            )
+            double step = Differences.Step(Parameters[j], optimum.Values[j], relative: 0.02, unit);
+
+            // A period's peak is as narrow as its cycles are many, so its step is a tenth of its standard error at most.
+            if (Parameters[j].Role == Role.Period && optimum.Information[j * (count + 1)] is > 0 and double curvature)
+                step = Math.CopySign(Math.Min(Math.Abs(step), 0.1 / Math.Sqrt(curvature)), step);
+            if (!gradients.Forward([.. optimum.Values], j, step))
                 continue;
             for (int k = 0; k < count; k++)
                 information[(j * count) + k] = information[(k * count) + j] = -gradients.Slope[k];

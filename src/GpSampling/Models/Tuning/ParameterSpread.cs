@@ -25,7 +25,11 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
         var spread = new ParameterSpread(
             uncertain,
             Array.ConvertAll(values, value => Math.Log(value)),
-            [.. root.Select((entry, i) => entry / values[i / values.Length])]
+            [
+                .. uncertain.SelectMany(
+                    (parameter, j) => InLogarithms(parameter, root.AsSpan(j * values.Length, j + 1), values.Length)
+                ),
+            ]
         );
         Problem problem = mode.Problem;
         if (
@@ -60,6 +64,20 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
     {
         double reach = StandardNormal.Interval * TensorPrimitives.Norm(Row(j));
         return (Value(j, -reach), Value(j, reach));
+    }
+
+    /// <summary>
+    /// A row of L, from one in the parameter's own units. Data only add information to a prior's, so a far wider spread is
+    /// rounding in a nearly singular likelihood, and the prior's own width stands in.
+    /// </summary>
+    private static double[] InLogarithms(Parameter parameter, ReadOnlySpan<double> own, int count)
+    {
+        double[] row = new double[count];
+        TensorPrimitives.Divide(own, parameter.Value!.Value, row);
+        double spread = TensorPrimitives.Norm<double>(row);
+        if (parameter.Prior is { LogSd: double width } && spread > 2 * width)
+            TensorPrimitives.Multiply<double>(row, width / spread, row);
+        return row;
     }
 
     private ReadOnlySpan<double> Row(int j) => Root.AsSpan(j * Count, j + 1);

@@ -21,9 +21,14 @@ internal sealed class Periodogram
     private const int Degree = 4;
     private const int Harmonics = 6;
 
+    // Rounds over crossed groups.
+    private const int Sweeps = 5;
+
     private readonly double _extent;
     private readonly double[] _x;
-    private readonly double[] _y;
+
+    // The values less their levels' means, which can drown a cycle, and then as they are, since levels that follow the input can hold one.
+    private readonly double[][] _series;
 
     // The highest frequency that the spacing resolves.
     private readonly double _resolved;
@@ -34,7 +39,8 @@ internal sealed class Periodogram
         (double least, double most) = sites.Range(axis);
         _extent = most - least;
         _x = [.. Enumerable.Range(0, sites.Count).Select(row => (sites[row][axis] - least) / _extent)];
-        _y = problem.Design.Columns[problem.Design.Count];
+        double[] y = problem.Design.Columns[problem.Design.Count];
+        _series = problem.Data.Groups is { Length: > 0 } groups ? [WithinLevels(y, groups), y] : [y];
         double[] sorted = [.. _x.Order()];
         double[] gaps = [.. sorted.Skip(1).Zip(sorted, (next, last) => next - last).Where(gap => gap > 1e-12).Order()];
 
@@ -43,7 +49,27 @@ internal sealed class Periodogram
     }
 
     /// <summary>The periods of the best peaks within a parameter's bounds, the likeliest first, once some known cycles are taken out.</summary>
-    public double[] Periods(Parameter period, IEnumerable<double> known)
+    public double[] Periods(Parameter period, IEnumerable<double> known) =>
+        [.. _series.SelectMany(y => Periods(y, period, known))];
+
+    /// <summary>Takes out the means of each group's levels in turn, which converges to least squares.</summary>
+    private static double[] WithinLevels(double[] y, Labeling[] groups)
+    {
+        double[] rest = [.. y];
+        for (int step = 0; step < Sweeps * groups.Length; step++)
+        {
+            int[] codes = groups[step % groups.Length].Codes;
+            Dictionary<int, double> means = rest.Index()
+                .GroupBy(row => codes[row.Index], row => row.Item)
+                .ToDictionary(level => level.Key, level => level.Average());
+            for (int row = 0; row < rest.Length; row++)
+                rest[row] -= means[codes[row]];
+        }
+
+        return rest;
+    }
+
+    private double[] Periods(double[] y, Parameter period, IEnumerable<double> known)
     {
         double lowest = Math.Min(_extent / period.Upper ?? 1, MostNodes);
         double highest = period.Lower > 0 ? _extent / period.Lower.Value : Math.Max(_resolved, 2 * lowest);
@@ -52,7 +78,7 @@ internal sealed class Periodogram
         if (_resolved == 0)
             return [];
 
-        double[] heights = Spectrum(Residuals(known), highest);
+        double[] heights = Spectrum(Residuals(y, known), highest);
         double[] sums = new double[heights.Length + 1];
         for (int k = 0; k < heights.Length; k++)
             sums[k + 1] = sums[k] + heights[k];
@@ -108,7 +134,7 @@ internal sealed class Periodogram
     }
 
     /// <summary>The values less their least-squares fit by a polynomial and the known cycles.</summary>
-    private double[] Residuals(IEnumerable<double> known)
+    private double[] Residuals(double[] y, IEnumerable<double> known)
     {
         IEnumerable<Func<double, double>> shapes = Enumerable
             .Range(0, Degree + 1)
@@ -130,7 +156,7 @@ internal sealed class Periodogram
                 basis.Add(Array.ConvertAll(column, value => value / length));
         }
 
-        double[] residuals = [.. _y];
+        double[] residuals = [.. y];
         Design.RemoveParts(residuals, basis);
         return residuals;
     }
