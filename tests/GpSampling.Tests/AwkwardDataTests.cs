@@ -71,6 +71,7 @@ public class AwkwardDataTests
     [InlineData("stations", 2400)]
     [InlineData("line", 2400)]
     [InlineData("square", 2400)]
+    [Trait("Size", "Large")]
     public void NoisyDataAreTunedToTheExactOptimum(string shape, int count)
     {
         Sites sites = Problems.Shaped(shape, count);
@@ -88,6 +89,7 @@ public class AwkwardDataTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void ALargeMapBetweenPreciseTracksIsSampled()
     {
         Sites sites = Problems.Shaped("tracks", 2500);

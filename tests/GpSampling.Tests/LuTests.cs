@@ -5,6 +5,7 @@ public class LuTests
     [Theory]
     [InlineData(12, 0, 1)]
     [InlineData(0, -30, -1)]
+    [Trait("Size", "Large")]
     public void ErrorsFallExponentiallyInRho(double wind, double shift, int sign)
     {
         Matrix inverse = Problems.AdvectionDiffusion(32, wind, shift).Inverse();

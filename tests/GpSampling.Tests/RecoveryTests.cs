@@ -95,6 +95,7 @@ public class RecoveryTests
     [InlineData("matern-1/2", 64, 400)]
     [InlineData("matern-3/2", 64, 1100)]
     [InlineData("matern-5/2", 64, 1900)]
+    [Trait("Size", "Large")]
     public void TheDefaultToleranceIsMetWithinTheProbeBudget(string problem, int side, int solves)
     {
         (Sites sites, IOperator covariance, Func<double> logDeterminant, _) = StandardProblems.Create(problem, side);
@@ -116,6 +117,7 @@ public class RecoveryTests
     [InlineData(3, false, 0.5, 0)]
     [InlineData(1, true, 0.5, 0)]
     [InlineData(2, true, 0.5, 0)]
+    [Trait("Size", "Large")]
     public void DominantNuggetsAndClustersReachTheDefaultTolerance(int dimension, bool clustered, double nu, double nugget)
     {
         Sites sites = clustered ? Problems.ClusteredSites(3000, dimension) : Problems.RandomSites(3000, dimension);

@@ -60,6 +60,7 @@ public class RegressionTests
     [InlineData("line", 40, 80)]
     [InlineData("nugget", 45, 400)]
     [InlineData("clustered", 30, 320)]
+    [Trait("Size", "Large")]
     public void TheDefaultToleranceIsMetWithinTheBudget(string name, int side, int budget)
     {
         StandardProblem problem = StandardProblems.Create(name, side);
