@@ -96,7 +96,7 @@ internal static class EliminationSpeed
     /// <summary>All marginal variances in 3-D.</summary>
     public static void Variances()
     {
-        foreach (int side in (int[])[20, 32, 48, 64])
+        foreach (int side in (int[])[20, 32])
         {
             using Factor factor = Prior.FromPrecision(Sites.Grid(side, side, side), Problems.Dirichlet([side, side, side]));
             Console.WriteLine($"{side}³: {Measure.Best(1, () => factor.Variances()):F1} s");
