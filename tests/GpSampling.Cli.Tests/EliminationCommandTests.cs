@@ -59,6 +59,7 @@ public class EliminationCommandTests : CliTest
     [InlineData("400", "from 0 to 399")]
     [InlineData("1\n2.5", "2.5")]
     [InlineData("1\nleft", "line 2")]
+    [InlineData("NaN\n1", "NaN")]
     public void ABadListIsNamed(string list, string cause)
     {
         MatrixMarket.Write(Folder["a.mtx"], Problems.Dirichlet([20, 20]));

@@ -14,6 +14,8 @@ internal sealed class FixedOption(Verb verb)
         if (call.Get(File) is not { } path)
             return null;
         double[] numbers = ArrayFile.IsNumPy(path) ? ArrayFile.ReadNumPy(path).Values : ReadText(path);
+        if (numbers.Length == 0)
+            call.Warn($"{path} lists no unknown, so it fixes none.");
         if (numbers.Length == size && size > 2 && numbers.All(number => number is 0 or 1))
             throw new InvalidDataException(
                 $"{path} holds a 0 or a 1 for each unknown. List the numbers of the fixed ones instead."
@@ -36,7 +38,7 @@ internal sealed class FixedOption(Verb verb)
         {
             string[] words = text.Split('#')[0]
                 .Split([' ', '\t', ',', ';', '"', '[', ']'], StringSplitOptions.RemoveEmptyEntries);
-            if (numbers.Count == 0 && !words.Any(word => NumberText.IsNumber(word)))
+            if (numbers.Count == 0 && !words.Any(word => NumberText.IsNumber(word) || NumberText.IsMissing(word)))
                 continue;
             foreach (string word in words)
                 numbers.Add(
