@@ -13,18 +13,27 @@ public class RealDataTests(ITestOutputHelper output) : CliTest
     public void TheBracketIsRecoveredWithinItsBudgets()
     {
         var truth = new DirectSolver(MatrixMarket.Read(Words("%bracket-stiffness.mtx")[0], 9785));
-        foreach ((string method, int budget) in new[] { ("auto", 208), ("recovery", 2100) })
+        foreach ((string method, int budget) in new[] { ("auto", 0), ("regression", 208), ("recovery", 2100) })
         {
             JsonNode report = Succeed(
                 $"factor --mesh %bracket.msh --dirichlet boundary1,boundary2 --method {method} --out ~{method}.gpf"
             );
             using Factor factor = FactorFile.Open(Folder[$"{method}.gpf"]);
             double whitened = Truth.WhitenedError(factor, truth);
-            Assert.InRange((int)report["totalProbes"], 1, budget);
+            Assert.InRange((int)report["totalProbes"], Math.Min(1, budget), budget);
             Assert.InRange(Math.Max(whitened, Truth.OperatorError(factor, truth)), 0, 0.01);
             Assert.InRange((double)report["whitenedError"] / whitened, 0.8, 1.25);
             Assert.Equal(BracketLogDeterminant, factor.LogDeterminant, 2e-4 * 9785);
         }
+    }
+
+    [DataFact]
+    public void TheBracketsSolverTakesAFewDozenSolves()
+    {
+        var space = new FemSpace(Mesh.ReadGmsh(Words("%bracket.msh")[0]), "boundary1", "boundary2");
+        using Factor factor = Prior.FromSolver(space.Sites, new DirectSolver(space.Stiffness()));
+        Assert.InRange(factor.Report.TotalProbes, 1, 64);
+        Assert.Equal(BracketLogDeterminant, factor.LogDeterminant, 2e-4 * 9785);
     }
 
     [DataFact]
