@@ -61,6 +61,8 @@ public sealed class ContractGenerator : IIncrementalGenerator
         {
             "FitKernels" => new FitEmitter(code, simd),
             "EliminationKernels" => new EliminationEmitter(code, simd),
+            "WalkKernels" => new WalkEmitter(code, simd),
+            "MaternKernels" => new MaternEmitter(code, simd),
             "PanelKernels" => new PanelEmitter(code, simd),
             "PursuitKernels" => new PursuitEmitter(code, simd),
             "DistanceKernels" => new DistanceEmitter(code, simd),

@@ -52,6 +52,8 @@ namespace GpSampling
     [KernelContract(4)] partial class FitKernels;
     [KernelContract] partial class RowKernels;
     [KernelContract] partial class EliminationKernels;
+    [KernelContract] partial class WalkKernels;
+    [KernelContract] partial class MaternKernels;
     [KernelContract(4)] partial class DistanceKernels;
 }
 """;

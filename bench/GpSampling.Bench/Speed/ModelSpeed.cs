@@ -60,8 +60,7 @@ internal static class ModelSpeed
         WorkerTeam team = WorkerTeam.Shared;
         using var prior = new KernelPrior(
             kernel,
-            sites,
-            SiteIndex.Create(sites, team),
+            new Knots(sites, SiteIndex.Create(sites, team).InPatches(team)),
             [.. Enumerable.Range(0, Count)],
             neighbors,
             team

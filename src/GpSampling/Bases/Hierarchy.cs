@@ -19,7 +19,7 @@ internal sealed record Hierarchy(Basis Basis, Point[] Centers, int[] Sites, int[
     {
         if (basis == Basis.Haar)
         {
-            var haar = new HaarTree(Item.Number(sites));
+            var haar = new HaarTree(Item.Number(sites, team));
             var tree = new KdTree(Item.Number(haar.Centers), sites.Metric, team);
             return new Hierarchy(basis, haar.Centers, haar.Sites, Levels(haar.Parents, haar.Cuts), haar.Rotations, tree);
         }

@@ -20,7 +20,7 @@ internal abstract class KernelContract
     protected static int Place(SimdWidth width) => int.Log2((int)width.Available() / (int)SimdWidth.Scalar);
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    protected static unsafe void Prefetch<T>(ref T value, nint bytes)
+    public static unsafe void Prefetch<T>(ref T value, nint bytes)
     {
         if (Sse.IsSupported)
             Sse.Prefetch0((byte*)Unsafe.AsPointer(ref value) + bytes);

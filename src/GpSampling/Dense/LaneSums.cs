@@ -2,6 +2,7 @@ using System.Diagnostics;
 using System.Numerics;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 
 namespace GpSampling;
 
@@ -22,6 +23,36 @@ internal static class LaneSums
             for (int i = part; i < left.Length; i += sums.Length)
                 sum += left[i] * right[i];
             sums[part] = sum;
+        }
+    }
+
+    /// <summary>sums[i, l] += rows[i, l] · scales[l].</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void AddScaled(ReadOnlySpan<double> rows, ReadOnlySpan<double> scales, Span<double> sums)
+    {
+        ReadOnlySpan<Vector<double>> from = MemoryMarshal.Cast<double, Vector<double>>(rows);
+        ReadOnlySpan<Vector<double>> by = MemoryMarshal.Cast<double, Vector<double>>(scales);
+        Span<Vector<double>> to = MemoryMarshal.Cast<double, Vector<double>>(sums);
+        for (int part = 0; part < by.Length; part++)
+        {
+            Vector<double> scale = by[part];
+            for (int i = part; i < from.Length; i += by.Length)
+                to[i] += from[i] * scale;
+        }
+    }
+
+    /// <summary>triangle[i, j, l] += scales[l] · rows[i, l] · rows[j, l] for j ≤ i, in a bundle's packed triangle.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public static void AddOuter(ReadOnlySpan<double> rows, ReadOnlySpan<double> scales, Span<double> triangle)
+    {
+        ReadOnlySpan<Vector512<double>> from = MemoryMarshal.Cast<double, Vector512<double>>(rows);
+        Span<Vector512<double>> rest = MemoryMarshal.Cast<double, Vector512<double>>(triangle);
+        Vector512<double> by = Vector512.Create(scales);
+        for (int i = 0; i < from.Length; rest = rest[++i..])
+        {
+            Vector512<double> scaled = from[i] * by;
+            for (int j = 0; j <= i; j++)
+                rest[j] += scaled * from[j];
         }
     }
 

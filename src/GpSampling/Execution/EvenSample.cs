@@ -3,8 +3,10 @@ namespace GpSampling;
 /// <summary>Fixed samples of rows, from multiples of the golden ratio. Unlike a stride, these do not fall in step with a grid or a period.</summary>
 internal static class EvenSample
 {
+    private const double Golden = 0.6180339887;
+
     /// <summary>The i-th of a sequence that fills [0, 1) evenly.</summary>
-    public static double Fraction(int i) => i * 0.6180339887 % 1;
+    public static double Fraction(int i) => (i * Golden) - Math.Floor(i * Golden);
 
     /// <summary>All of <paramref name="count"/> rows if they are few, and else about <paramref name="most"/> of them, in order.</summary>
     public static int[] Rows(int count, int most) =>

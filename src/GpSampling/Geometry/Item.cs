@@ -13,11 +13,15 @@ internal readonly record struct Item(Point Point, int Id)
         return items;
     }
 
-    public static Item[] Number(Sites sites)
+    public static Item[] Number(Sites sites, WorkerTeam team)
     {
-        var items = new Item[sites.Count];
-        for (int i = 0; i < items.Length; i++)
-            items[i] = new Item(sites.PointAt(i), i);
+        sites.RequireSpace();
+        Item[] items = GC.AllocateUninitializedArray<Item>(sites.Count);
+        team.For(items.Length, 1 << 14, (start, end, _) =>
+        {
+            for (int i = start; i < end; i++)
+                items[i] = new Item(sites.PointAt(i), i);
+        });
         return items;
     }
 
@@ -73,6 +77,20 @@ internal readonly record struct Item(Point Point, int Id)
         }
 
         return low > 0 && low < items.Length ? low : items.Length / 2;
+    }
+
+    /// <summary>The first of the items that are nearest to a point, with no regard to periods.</summary>
+    public static Item Nearest(ReadOnlySpan<Item> items, in Point point)
+    {
+        var metric = new Metric(new(double.PositiveInfinity, double.PositiveInfinity, double.PositiveInfinity));
+        (int nearest, double least) = (0, double.PositiveInfinity);
+        for (int i = 0; i < items.Length; i++)
+        {
+            if (metric.Squared(items[i].Point, point) is double squared && squared < least)
+                (nearest, least) = (i, squared);
+        }
+
+        return items[nearest];
     }
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]

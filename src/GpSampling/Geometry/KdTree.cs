@@ -32,6 +32,15 @@ internal sealed class KdTree
         Renumber(id => id);
     }
 
+    private KdTree(KdTree other)
+    {
+        Items = [.. other.Items];
+        Metric = other.Metric;
+        Boxes = other.Boxes;
+        _depth = other._depth;
+        _leastId = new int[Boxes.Length];
+    }
+
     /// <summary>The items, leaf after leaf: an order that keeps neighbours close in memory.</summary>
     public Item[] Items { get; }
 
@@ -42,7 +51,7 @@ internal sealed class KdTree
     public int FirstLeaf => 1 << _depth;
 
     /// <summary>The tree of some sites, with their numbers as ids.</summary>
-    public static KdTree Over(Sites sites, WorkerTeam team) => new(Item.Number(sites), sites.Metric, team);
+    public static KdTree Over(Sites sites, WorkerTeam team) => new(Item.Number(sites, team), sites.Metric, team);
 
     /// <summary>Puts an item into a sorted list of the nearest, and returns the squared distance that the next must beat.</summary>
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -68,6 +77,14 @@ internal sealed class KdTree
         int depth = int.Log2(node);
         long place = node - (1 << depth);
         return ((int)((place * Items.Length) >> depth), (int)(((place + 1) * Items.Length) >> depth));
+    }
+
+    /// <summary>A copy with new ids.</summary>
+    public KdTree Renumbered(Func<int, int> newId)
+    {
+        var copy = new KdTree(this);
+        copy.Renumber(newId);
+        return copy;
     }
 
     /// <summary>Gives each item a new id.</summary>
@@ -162,6 +179,24 @@ internal sealed class KdTree
                 if (found == ids.Length)
                     return found;
             }
+        }
+
+        return found;
+    }
+
+    /// <summary>The same for the items within some squared distance of a box.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public int Around(in Box box, double squared, int bound, Span<Item> items, int node = 1, int found = 0)
+    {
+        var grown = new Box(box.Center, box.Half + Boxes[node].Half);
+        if (found == items.Length || _leastId[node] >= bound || Metric.Squared(Boxes[node].Center, grown) >= squared)
+            return found;
+        if (node < FirstLeaf)
+            return Around(box, squared, bound, items, (2 * node) + 1, Around(box, squared, bound, items, 2 * node, found));
+        for ((int i, int end) = Range(node); i < end && found < items.Length; i++)
+        {
+            items[found] = Items[i];
+            found += (Items[i].Id < bound ? 1 : 0) & (Metric.Squared(Items[i].Point, box) < squared ? 1 : 0);
         }
 
         return found;

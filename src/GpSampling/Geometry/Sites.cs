@@ -1,3 +1,5 @@
+using System.Numerics;
+
 namespace GpSampling;
 
 /// <summary>Where the elements of a vector lie: N points with up to 32 coordinates. Grids and solvers have up to three. Immutable.</summary>
@@ -198,14 +200,20 @@ public sealed class Sites
     /// <summary>The distinct places among the sites, in the order in which they first appear, and the place of each site.</summary>
     internal (Sites Places, int[] PlaceOfSite) Distinct()
     {
-        var seen = new Dictionary<int, int>(Count, new SamePlace(this));
-        List<int> firsts = [];
+        // An open hash table of sites, each plus one. A dictionary takes several times as long.
+        int[] seen = new int[2 * BitOperations.RoundUpToPowerOf2((uint)Count)];
+        List<int> firsts = new(Count);
         int[] placeOfSite = new int[Count];
         for (int site = 0; site < Count; site++)
         {
-            if (seen.TryAdd(site, firsts.Count))
-                firsts.Add(site);
-            placeOfSite[site] = seen[site];
+            int at = Hash(site) & (seen.Length - 1);
+            while (seen[at] > 0 && !AreOnePlace(seen[at] - 1, site))
+                at = (at + 1) & (seen.Length - 1);
+            placeOfSite[site] = seen[at] > 0 ? placeOfSite[seen[at] - 1] : firsts.Count;
+            if (seen[at] > 0)
+                continue;
+            seen[at] = site + 1;
+            firsts.Add(site);
         }
 
         return (firsts.Count == Count ? this : Subset([.. firsts]), placeOfSite);
@@ -242,7 +250,16 @@ public sealed class Sites
             );
     }
 
-    internal bool AreOnePlace(int first, int second) => new SamePlace(this).Equals(first, second);
+    internal bool AreOnePlace(int first, int second)
+    {
+        for (int axis = 0; axis < Dimension; axis++)
+        {
+            if (Wrapped(first, axis) != Wrapped(second, axis))
+                return false;
+        }
+
+        return true;
+    }
 
     private static void RequireCount(double count)
     {
@@ -250,32 +267,18 @@ public sealed class Sites
             throw Require.OutOfRange("sites", $"There must be from 1 to {MaxCount:N0} sites, but there are {count:N0}.");
     }
 
-    private sealed class SamePlace(Sites sites) : IEqualityComparer<int>
+    private int Hash(int site)
     {
-        public bool Equals(int first, int second)
-        {
-            for (int axis = 0; axis < sites.Dimension; axis++)
-            {
-                if (Wrapped(first, axis) != Wrapped(second, axis))
-                    return false;
-            }
+        var hash = default(HashCode);
+        for (int axis = 0; axis < Dimension; axis++)
+            hash.Add(Wrapped(site, axis).GetHashCode());
+        return hash.ToHashCode();
+    }
 
-            return true;
-        }
-
-        public int GetHashCode(int site)
-        {
-            var hash = default(HashCode);
-            for (int axis = 0; axis < sites.Dimension; axis++)
-                hash.Add(Wrapped(site, axis));
-            return hash.ToHashCode();
-        }
-
-        private double Wrapped(int site, int axis)
-        {
-            double x = sites._coordinates[(site * sites.Dimension) + axis];
-            double period = sites._periods[axis];
-            return period > 0 ? x - (period * Math.Floor(x / period)) : x;
-        }
+    private double Wrapped(int site, int axis)
+    {
+        double x = _coordinates[(site * Dimension) + axis];
+        double period = _periods[axis];
+        return period > 0 ? x - (period * Math.Floor(x / period)) : x;
     }
 }

@@ -7,23 +7,12 @@ internal sealed class NeighborGraph : IDisposable
 {
     public const int MaxNeighbors = 255;
 
-    public NeighborGraph(SiteIndex index, int neighbors, WorkerTeam team)
+    public NeighborGraph(SiteIndex index, int neighbors, WorkerTeam team, bool anyTies = false)
     {
         SiteOfRow = index.Order;
         Neighbors = Fit(neighbors, index.Count);
         Memory = NativeBlock.Allocate((long)index.Count * Neighbors * sizeof(int));
-        int[] visit = index.SpatialRanks;
-        team.For(index.Count, 512, (start, end, _) =>
-        {
-            Span<double> squared = stackalloc double[Neighbors];
-            foreach (int row in visit.AsSpan(start..end))
-            {
-                Span<int> found = this[row];
-                found[index.Nearest(index.Space[SiteOfRow[row]], row, found, squared)..].Fill(row);
-                found.Reverse();
-                Debug.Assert(!found.ContainsAnyExceptInRange(0, row), "Neighbours are predecessors.");
-            }
-        });
+        index.Predecessors(Neighbors, team, Take, anyTies);
     }
 
     public int[] SiteOfRow { get; }
@@ -39,4 +28,13 @@ internal sealed class NeighborGraph : IDisposable
     public static int Fit(int neighbors, int sites) => Math.Clamp(sites - 1, 1, Require.Between(neighbors, 1, MaxNeighbors));
 
     public void Dispose() => Memory.Dispose();
+
+    private void Take(int row, ReadOnlySpan<int> nearest, int worker)
+    {
+        Span<int> found = this[row];
+        nearest.CopyTo(found);
+        found[nearest.Length..].Fill(row);
+        found.Reverse();
+        Debug.Assert(!found.ContainsAnyExceptInRange(0, row), "Neighbours are predecessors.");
+    }
 }

@@ -19,19 +19,32 @@ internal sealed class Conditioner : IDisposable
 
     private readonly NativeBlock _vectors;
     private readonly VectorProduct _whitenedError;
-    private readonly SimdWidth _simd = SimdWidth.Widest.Available();
     private readonly Func<SiteIndex> _index;
+    private readonly int[] _patchStarts;
+    private readonly double[] _logGains;
+    private SweepSchedule _schedule;
     private bool _detached;
 
-    public Conditioner(SweptFactor prior, SparseMatrix observed, int width, Func<SiteIndex> index, WorkerTeam team)
+    /// <summary>Threads share the elimination and the sweeps if the rows come in patches.</summary>
+    public Conditioner(
+        SweptFactor prior,
+        Sensing observed,
+        int width,
+        Func<SiteIndex> index,
+        WorkerTeam team,
+        int[]? patchStarts = null
+    )
     {
         PriorFactor = prior;
         Observed = observed;
         Width = width;
         Team = team;
         _index = index;
-        Precisions = new double[observed.RowCount];
+        Precisions = new double[observed.Count];
         PosteriorFactor = PosteriorPattern.Allocate(prior, observed, width, index, team);
+        _patchStarts = patchStarts ?? [0, prior.Count];
+        _schedule = SweepSchedule.Of(PosteriorFactor.Pattern, _patchStarts);
+        _logGains = new double[_schedule.Patches];
         _vectors = NativeBlock.Allocate((team.Threads * VectorsPerWorker + 1L) * prior.Count * sizeof(double));
         _whitenedError = WhitenedError;
     }
@@ -42,10 +55,10 @@ internal sealed class Conditioner : IDisposable
     /// <summary>s.</summary>
     public double Scale { get; set; } = 1;
 
-    /// <summary>H, with the rows of the factors as its columns.</summary>
-    public SparseMatrix Observed { get; private set; }
+    /// <summary>H.</summary>
+    public Sensing Observed { get; private set; }
 
-    /// <summary>The diagonal of R⁻¹. An observation with 0 is left out.</summary>
+    /// <summary>The diagonal of R⁻¹, where R includes what H hides. An observation with 0 is left out.</summary>
     public double[] Precisions { get; private set; }
 
     public RaggedFactor PosteriorFactor { get; private set; }
@@ -93,21 +106,20 @@ internal sealed class Conditioner : IDisposable
     {
         PosteriorFactor.Dispose();
         PosteriorFactor = PosteriorPattern.Allocate(PriorFactor, Observed, Width, _index, Team);
+        _schedule = SweepSchedule.Of(PosteriorFactor.Pattern, _patchStarts);
     }
 
     /// <summary>Fills the posterior factor. Returns false if its pattern is too narrow.</summary>
     public bool Factor()
     {
         using Factor.Access filling = PosteriorFactor.BeginFill();
-        LogGain = Elimination.Run(
-            PriorFactor,
-            Scale,
-            Observed,
-            Precisions,
-            PosteriorFactor,
-            _vectors.As<double>()[0, 2 * Count],
-            _simd
-        );
+        Observed.Start(Precisions, PosteriorFactor);
+        long stride = (long)VectorsPerWorker * Count;
+        for (int worker = 0; worker < (_schedule.Patches > 1 ? Team.Threads : 1); worker++)
+            _vectors.As<double>()[worker * stride, 2 * Count].Clear();
+        var job = new Elimination(PriorFactor, Scale, PosteriorFactor, _schedule, _vectors.As<double>(), stride, _logGains);
+        _schedule.Run(job, fineFirst: true, Team);
+        LogGain = TensorPrimitives.Sum<double>(_logGains);
         if (double.IsNaN(LogGain))
             return false;
         PosteriorFactor.Complete(default);
@@ -128,14 +140,14 @@ internal sealed class Conditioner : IDisposable
         Region<double> r = Vector(worker, 0);
         Region<double> z = Vector(worker, 1);
         Region<double> p = Vector(worker, 2);
-        double energy = Residual(values, x, r);
+        double energy = Residual(values, x, r, worker);
         double rz = Precondition(r, z);
 
         // From far off, as from zero with precise data, one plain step comes close, and a fresh residual then keeps its digits.
         if (rz > 0.5 * energy)
         {
             TensorPrimitives.Add(x, z.Span, x);
-            energy = Residual(values, x, r);
+            energy = Residual(values, x, r, worker);
             rz = Precondition(r, z);
         }
 
@@ -145,7 +157,7 @@ internal sealed class Conditioner : IDisposable
             if (rz <= Converged * energy)
                 return true;
             Interruption.Check();
-            Multiply(p.Span, z);
+            Multiply(p.Span, z, worker);
             double step = rz / TensorPrimitives.Dot<double>(p.Span, z.Span);
             TensorPrimitives.MultiplyAdd<double>(p.Span, step, x, x);
             TensorPrimitives.MultiplyAdd<double>(z.Span, -step, r.Span, r.Span);
@@ -158,12 +170,39 @@ internal sealed class Conditioner : IDisposable
         return false;
     }
 
+    /// <summary>Whether threads do better with whole columns of values each than by sharing one after another. The bits are the same.</summary>
+    public bool SplitsColumns(int columns) => _schedule.Patches == 1 || columns % Team.Threads == 0 || columns > 4 * Team.Threads;
+
+    /// <summary>R^(−1/2) (y − Hx).</summary>
+    public void Misfit(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Span<double> misfit)
+    {
+        Observed.Apply(x, misfit);
+        TensorPrimitives.Subtract(values, misfit, misfit);
+        Weigh(misfit, divides: false);
+    }
+
+    /// <summary>Multiplies or divides by R^(−1/2).</summary>
+    public void Weigh(Span<double> values, bool divides)
+    {
+        Span<double> room = stackalloc double[1024];
+        for (int start = 0; start < values.Length; start += room.Length)
+        {
+            Span<double> piece = values[start..Math.Min(values.Length, start + room.Length)];
+            Span<double> roots = room[..piece.Length];
+            TensorPrimitives.Sqrt(Precisions.AsSpan(start, piece.Length), roots);
+            if (divides)
+                TensorPrimitives.Divide(piece, roots, piece);
+            else
+                TensorPrimitives.Multiply(piece, roots, piece);
+        }
+    }
+
     /// <summary>Ux/√s, in scratch that lasts until this worker's next call.</summary>
     public Span<double> Whiten(ReadOnlySpan<double> x, int worker)
     {
         Region<double> z = Vector(worker, 3);
         TensorPrimitives.Multiply(x, 1 / Math.Sqrt(Scale), z.Span);
-        PriorFactor.Sweep(z, 1, solve: false, transposed: false, _simd);
+        Sweep(PriorFactor, z, solve: false, transposed: false);
         return z.Span;
     }
 
@@ -171,9 +210,10 @@ internal sealed class Conditioner : IDisposable
     public Span<double> Spread(ReadOnlySpan<double> v, int worker)
     {
         Region<double> z = Vector(worker, 3);
-        Observed.ApplyTransposed(v, z.Span);
+        z.Span.Clear();
+        Observed.Pull(v, precisions: default, x: default, z.Span, worker);
         TensorPrimitives.Multiply(z.Span, Math.Sqrt(Scale), z.Span);
-        PriorFactor.Sweep(z, 1, solve: true, transposed: true, _simd);
+        Sweep(PriorFactor, z, solve: true, transposed: true);
         return z.Span;
     }
 
@@ -182,23 +222,17 @@ internal sealed class Conditioner : IDisposable
     {
         Span<double> z = Spread(v, worker: 0);
         TensorPrimitives.Multiply(z, Math.Sqrt(Scale), z);
-        PriorFactor.Sweep(Vector(0, 3), 1, solve: true, transposed: false, _simd);
-        Observed.Apply(z, product, 1);
+        Sweep(PriorFactor, Vector(0, 3), solve: true, transposed: false);
+        Observed.Apply(z, product);
     }
 
     /// <summary>yᵀ(HΘHᵀ + R)⁻¹y = ‖Ux‖²/s + ‖y − Hx‖² under R⁻¹, at the posterior mean x. An error in x enters at second order.</summary>
-    public double Energy(ReadOnlySpan<double> values, ReadOnlySpan<double> x) => Residual(values, x, Vector(0, 0));
+    public double Energy(ReadOnlySpan<double> values, ReadOnlySpan<double> x) => Residual(values, x, Vector(0, 0), worker: 0);
 
     /// <summary>log det(HΘHᵀ + R), over the observations that are not left out.</summary>
-    public double LogDeterminant()
-    {
-        double sum = LogGain;
-        foreach (double precision in Precisions)
-            sum -= precision > 0 ? Math.Log(precision) : 0;
-        return sum;
-    }
+    public double LogDeterminant() => LogGain - Logarithms.Sum(Precisions);
 
-    /// <summary>The posterior variances of some rows of Hx, in a new array.</summary>
+    /// <summary>The posterior variances of some rows of Hx to about four digits, in a new array.</summary>
     public double[] Variances(int[] observations)
     {
         const int Batch = AncestorWalk.Batch;
@@ -209,12 +243,8 @@ internal sealed class Conditioner : IDisposable
         {
             var walk = new AncestorWalk(PosteriorFactor, Batch, scratch.As<double>().Span);
             foreach ((int lane, int observation) in batch.Index())
-            {
-                for (int e = 0; e < Observed.ColumnsOf(observation).Length; e++)
-                    walk.At(Observed.ColumnsOf(observation)[e])[lane] += Observed.ValuesOf(observation)[e];
-            }
-
-            walk.Run(0, found);
+                Observed.Load(observation, ref walk, lane);
+            walk.Run(AncestorWalk.Rough, found);
             variances.AddRange(found.Take(batch.Length));
         }
 
@@ -222,9 +252,19 @@ internal sealed class Conditioner : IDisposable
     }
 
     /// <summary>Takes other observations on the same pattern. What they tie outside it is dropped from the factor, and counts in its error.</summary>
-    public void Follow(Readings readings) => (Observed, Precisions) = (readings.Observed, readings.Precisions);
+    public void Follow(Readings readings) => (Observed, Precisions) = (readings.Sensing, readings.Precisions);
 
     public NativeBlock.Lease Acquire() => _vectors.Acquire(this);
+
+    /// <summary>Adds what H hides to an R that so far is the noise alone.</summary>
+    public void AddHidden()
+    {
+        if (Observed.Hidden.Length == 0)
+            return;
+        TensorPrimitives.Reciprocal<double>(Precisions, Precisions);
+        TensorPrimitives.Add<double>(Precisions, Observed.Hidden, Precisions);
+        TensorPrimitives.Reciprocal<double>(Precisions, Precisions);
+    }
 
     /// <summary>Hands over the posterior factor, which then outlives this.</summary>
     public RaggedFactor DetachPosterior()
@@ -240,34 +280,27 @@ internal sealed class Conditioner : IDisposable
             PosteriorFactor.Dispose();
     }
 
+    private void Sweep(SweptFactor factor, Region<double> x, bool solve, bool transposed) =>
+        _schedule.Sweep(factor, x, lanes: 1, solve, transposed, Team);
+
     private Region<double> Vector(int worker, int index) =>
         _vectors.As<double>().Slice((((long)worker * VectorsPerWorker) + index) * Count, Count);
 
     /// <summary>r = HᵀR⁻¹(y − Hx) − UᵀUx/s. Returns the energy at x.</summary>
-    private double Residual(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Region<double> r)
+    private double Residual(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Region<double> r, int worker)
     {
         x.CopyTo(r.Span);
-        PriorFactor.Sweep(r, 1, solve: false, transposed: false, _simd);
+        Sweep(PriorFactor, r, solve: false, transposed: false);
         double energy = TensorPrimitives.SumOfSquares<double>(r.Span) / Scale;
-        PriorFactor.Sweep(r, 1, solve: false, transposed: true, _simd);
-        Span<double> residual = r.Span;
-        TensorPrimitives.Multiply(residual, -1 / Scale, residual);
-        for (int i = 0; i < Precisions.Length; i++)
-        {
-            if (Precisions[i] == 0)
-                continue;
-            double misfit = (values.IsEmpty ? 0 : values[i]) - Observed.Dot(i, x);
-            energy += Precisions[i] * misfit * misfit;
-            Observed.AddRow(i, Precisions[i] * misfit, residual);
-        }
-
-        return energy;
+        Sweep(PriorFactor, r, solve: false, transposed: true);
+        TensorPrimitives.Multiply(r.Span, -1 / Scale, r.Span);
+        return energy + Observed.Pull(values, Precisions, x, r.Span, worker);
     }
 
     /// <summary>product = Qx, which is minus the residual without data.</summary>
-    private void Multiply(ReadOnlySpan<double> x, Region<double> product)
+    private void Multiply(ReadOnlySpan<double> x, Region<double> product, int worker)
     {
-        Residual(default, x, product);
+        Residual(default, x, product, worker);
         TensorPrimitives.Negate<double>(product.Span, product.Span);
     }
 
@@ -275,9 +308,9 @@ internal sealed class Conditioner : IDisposable
     private double Precondition(Region<double> r, Region<double> z)
     {
         r.Span.CopyTo(z.Span);
-        PosteriorFactor.Sweep(z, 1, solve: true, transposed: true, _simd);
+        Sweep(PosteriorFactor, z, solve: true, transposed: true);
         double product = TensorPrimitives.SumOfSquares<double>(z.Span);
-        PosteriorFactor.Sweep(z, 1, solve: true, transposed: false, _simd);
+        Sweep(PosteriorFactor, z, solve: true, transposed: false);
         return product;
     }
 
@@ -288,9 +321,9 @@ internal sealed class Conditioner : IDisposable
         Region<double> x = Vector(0, 3);
         Region<double> product = Vector(Team.Threads, 0);
         input.CopyTo(x.Span);
-        PosteriorFactor.Sweep(x, 1, solve: true, transposed: false, _simd);
-        Multiply(x.Span, product);
-        PosteriorFactor.Sweep(product, 1, solve: true, transposed: true, _simd);
+        Sweep(PosteriorFactor, x, solve: true, transposed: false);
+        Multiply(x.Span, product, worker: 0);
+        Sweep(PosteriorFactor, product, solve: true, transposed: true);
         TensorPrimitives.Subtract(product.Span, input, output);
     }
 }

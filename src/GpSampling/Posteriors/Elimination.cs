@@ -9,35 +9,38 @@ namespace GpSampling;
 /// variance d, and μ = Mᵢᵢ, c = M[i, neighbours] and g = 1 + dμ, row i gets the weights (b − dc)/g and the variance d/g, and
 /// M[neighbours, neighbours] += (μbbᵀ + bcᵀ + cbᵀ − dccᵀ)/g. The prior's own precision is never formed, so close sites do no harm.
 /// </remarks>
-internal static class Elimination
+/// <param name="prior">The prior.</param>
+/// <param name="scale">Multiplies the prior's covariance.</param>
+/// <param name="posterior">A factor from <see cref="PosteriorPattern"/> that holds W, and is filled in place.</param>
+/// <param name="schedule">That of its pattern. The job's items are its patches, from fine to coarse.</param>
+/// <param name="scratch">For each worker in turn a part that starts with two zeros a row.</param>
+/// <param name="stride">The length of such a part.</param>
+/// <param name="logGains">Gets Σ log g of each patch, or NaN if the pattern is too narrow for a positive g. They add up to log det(I + ΘW).</param>
+internal readonly struct Elimination(
+    SweptFactor prior,
+    double scale,
+    RaggedFactor posterior,
+    SweepSchedule schedule,
+    Region<double> scratch,
+    long stride,
+    double[] logGains
+) : IJob
 {
-    /// <summary>Fills the posterior. Returns Σ log g = log det(I + ΘW), or NaN if the pattern is too narrow for a positive g.</summary>
-    /// <param name="prior">The prior.</param>
-    /// <param name="scale">Multiplies the prior's covariance.</param>
-    /// <param name="observed">H, with the rows of the factors as its columns.</param>
-    /// <param name="precisions">The diagonal of R⁻¹.</param>
-    /// <param name="posterior">A factor from <see cref="PosteriorPattern"/>.</param>
-    /// <param name="pairs">Scratch of two numbers a row.</param>
-    /// <param name="simd">The width of the kernel.</param>
+    public void Run(int item, int worker)
+    {
+        (int start, int end) = schedule.Rows(item);
+        logGains[item] = Run(start, end, scratch[worker * stride, 2 * prior.Count]);
+    }
+
     [SkipLocalsInit]
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public static double Run(
-        SweptFactor prior,
-        double scale,
-        SparseMatrix observed,
-        ReadOnlySpan<double> precisions,
-        RaggedFactor posterior,
-        Span<double> pairs,
-        SimdWidth simd
-    )
+    private double Run(int start, int end, Span<double> pairs)
     {
-        EliminationKernels kernels = EliminationKernels.For(simd);
+        EliminationKernels kernels = EliminationKernels.For(SimdWidth.Widest);
         Span<double> room = stackalloc double[SweptFactor.ValuesPerSweep];
         Span<double> factors = stackalloc double[2 * posterior.MostNeighbors];
-        Start(observed, precisions, posterior);
-        pairs.Clear();
         double logGain = 0;
-        for (int row = prior.Count - 1; row >= 0; row--)
+        for (int row = end - 1; row >= start; row--)
         {
             if (row % 1024 == 0)
                 Interruption.Check();
@@ -92,28 +95,5 @@ internal static class Elimination
         }
 
         return logGain;
-    }
-
-    /// <summary>M = HᵀR⁻¹H. Repeated observations simply add up.</summary>
-    private static void Start(SparseMatrix observed, ReadOnlySpan<double> precisions, RaggedFactor posterior)
-    {
-        for (int row = 0; row < posterior.Count; row++)
-            posterior.ValuesOf(row).Clear();
-        for (int observation = 0; observation < observed.RowCount; observation++)
-        {
-            ReadOnlySpan<int> rows = observed.ColumnsOf(observation);
-            ReadOnlySpan<double> weights = observed.ValuesOf(observation);
-            for (int i = 0; i < rows.Length; i++)
-            {
-                Span<double> values = posterior.ValuesOf(rows[i]);
-                double weighted = precisions[observation] * weights[i];
-                values[^1] += weighted * weights[i];
-                for (int j = 0; j < i; j++)
-                {
-                    if (posterior.Pattern[rows[i]].IndexOf(rows[j]) is int place and >= 0)
-                        values[place] += weighted * weights[j];
-                }
-            }
-        }
     }
 }

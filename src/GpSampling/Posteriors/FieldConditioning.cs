@@ -24,7 +24,7 @@ internal static class FieldConditioning
         int leastWidth = 0
     )
     {
-        SparseMatrix observed = functionals.MoveColumns(prior.RowOfSite);
+        var observed = new MatrixSensing(functionals.MoveColumns(prior.RowOfSite));
         var index = new Lazy<SiteIndex>(() =>
             SiteIndex.InOrder(prior.Sites.Repeat(prior.UnknownsPerSite), SiteIndex.Invert(prior.RowOfSite), team)
         );

@@ -3,7 +3,7 @@ using System.Diagnostics;
 namespace GpSampling;
 
 /// <summary>
-/// The compact factor of a kernel's field without its nugget, on distinct sites. Unlike a public factor it allows sites that
+/// The compact factor of a kernel's field without its nugget, on its knots. Unlike a public factor it allows sites that
 /// their neighbours determine: such a site keeps the rounding error of its variance.
 /// </summary>
 internal sealed class KernelPrior : PriorFamily
@@ -15,7 +15,8 @@ internal sealed class KernelPrior : PriorFamily
 
     private readonly KernelEvaluator _kernel;
     private readonly BundleSites _sites;
-    private readonly SparseMatrix _observed;
+    private readonly Sensing _observed;
+    private readonly CellSensing? _cells;
     private readonly BundleSize _size;
     private readonly NativeBlock _scratch;
     private readonly TileKernels _kernels;
@@ -23,39 +24,36 @@ internal sealed class KernelPrior : PriorFamily
 
     /// <summary>Plans the factor. The kernel's nugget, if it has one, is ignored.</summary>
     /// <param name="kernel">The kernel, with values.</param>
-    /// <param name="places">The distinct sites.</param>
-    /// <param name="index">Their order.</param>
-    /// <param name="placeOfRow">The site of each observation.</param>
-    /// <param name="neighbors">The neighbours of each site.</param>
+    /// <param name="knots">Where the field is held.</param>
+    /// <param name="placeOfRow">The site of each observation, among all distinct ones.</param>
+    /// <param name="neighbors">The neighbours of each knot.</param>
     /// <param name="team">The threads.</param>
-    public KernelPrior(Kernel kernel, Sites places, SiteIndex index, int[] placeOfRow, int neighbors, WorkerTeam team)
+    public KernelPrior(Kernel kernel, Knots knots, int[] placeOfRow, int neighbors, WorkerTeam team)
         : base(kernel.Field.Values())
     {
+        (Sites places, SiteIndex index, Cells? cells) = knots;
         Index = index;
         Neighbors = NeighborGraph.Fit(neighbors, places.Count);
         _team = team;
         _kernel = new KernelEvaluator(kernel.Field, places);
         _sites = new BundleSites(new SiteTable(kernel, places, index.Order));
-        _size = new BundleSize(Neighbors, _kernel.Columns, Gradients: 0, Vectors: 1);
+        _size = new BundleSize(Math.Max(Neighbors, Cells.Neighbors), _kernel.Columns, Gradients: 0, Vectors: 1);
         _scratch = NativeBlock.Allocate(team.Threads * _size.Doubles * sizeof(double));
         _kernels = KernelFamily.ForDimension(places.Dimension).Widest;
         Powers[0] = kernel.Terms.Length == 1 ? 1 : 0;
 
         int[] rankOfPlace = SiteIndex.Invert(index.Order);
-        _observed = SparseMatrix.Picking(Array.ConvertAll(placeOfRow, place => rankOfPlace[place]), places.Count);
+        _cells = cells is null ? null : new CellSensing(cells, index, Table, placeOfRow, team);
+        _observed = (Sensing?)_cells
+            ?? new MatrixSensing(SparseMatrix.Picking(Array.ConvertAll(placeOfRow, place => rankOfPlace[place]), places.Count));
         int[] lengths = [.. Enumerable.Range(0, places.Count).Select(row => Math.Min(row, Neighbors) + 1)];
         Factors = [RaggedFactor.Allocate(places, rankOfPlace, lengths, averages: null)];
-        int[] visit = index.SpatialRanks;
-        team.For(places.Count, 512, (start, end, _) =>
+        index.Predecessors(Neighbors, team, (row, nearest, _) =>
         {
-            Span<double> squared = stackalloc double[Neighbors];
-            foreach (int row in visit.AsSpan(start..end))
-            {
-                Span<int> columns = Current.Pattern[row];
-                int found = index.Nearest(index.Space[index.Order[row]], row, columns[..^1], squared);
-                Debug.Assert(found == columns.Length - 1, "A row has all its neighbours.");
-                columns[^1] = row;
-            }
+            Span<int> columns = Current.Pattern[row];
+            Debug.Assert(nearest.Length == columns.Length - 1, "A row has all its neighbours.");
+            nearest.CopyTo(columns);
+            columns[^1] = row;
         });
     }
 
@@ -63,10 +61,17 @@ internal sealed class KernelPrior : PriorFamily
 
     public int Neighbors { get; }
 
-    /// <summary>The sites, by rank.</summary>
+    /// <summary>The knots, by rank.</summary>
     public SiteTable Table => _sites.Observed;
 
     protected override RaggedFactor[] Factors { get; }
+
+    public override bool Set(ReadOnlySpan<double> values, bool isTrial = false)
+    {
+        bool found = base.Set(values, isTrial);
+        _cells?.Rescale(Scale);
+        return found;
+    }
 
     public override Conditioner Condition(double[] precisions, double tolerance) =>
         Conditioner.Widen(width => Condition(precisions, width), Neighbors, FieldConditioning.MostWidth, tolerance);
@@ -74,14 +79,16 @@ internal sealed class KernelPrior : PriorFamily
     /// <summary>A conditioner of the current factor that is yet to be factored.</summary>
     public Conditioner Condition(double[] precisions, int width)
     {
-        var conditioner = new Conditioner(Current, _observed, width, () => Index, _team) { Scale = Scale };
+        var conditioner = new Conditioner(Current, _observed, width, () => Index, _team, Index.PatchStarts) { Scale = Scale };
         precisions.CopyTo(conditioner.Precisions, 0);
+        conditioner.AddHidden();
         return conditioner;
     }
 
     public override void Dispose()
     {
         Current.Dispose();
+        _cells?.Dispose();
         _scratch.Dispose();
     }
 
@@ -90,8 +97,17 @@ internal sealed class KernelPrior : PriorFamily
         using Factor.Access filling = factor.BeginFill();
         _kernel.Set(values);
         _team.Run(WorkerTeam.Chunks(factor.Count, RowsPerItem), new Job(this));
+        _team.Run(_cells?.Groups ?? 0, new CellJob(this));
         factor.Complete(default);
         return true;
+    }
+
+    private Bundle BundleOf(int worker, int neighbors) =>
+        new(_scratch.As<double>().Slice(worker * _size.Doubles, _size.Doubles), _size with { Neighbors = neighbors }, _kernels);
+
+    private readonly struct CellJob(KernelPrior prior) : IJob
+    {
+        public void Run(int item, int worker) => prior._cells!.Fill(item, prior.BundleOf(worker, Cells.Neighbors), prior._kernel);
     }
 
     private readonly struct Job(KernelPrior prior) : IJob
@@ -99,9 +115,9 @@ internal sealed class KernelPrior : PriorFamily
         public void Run(int item, int worker)
         {
             RaggedFactor factor = prior.Current;
-            Bundle bundle = prior._size.At(prior._scratch.As<double>(), worker, prior._kernels);
-            Span<double> weights = bundle.Vector(0);
             int end = Math.Min(factor.Count, (item + 1) * RowsPerItem);
+            Bundle bundle = prior.BundleOf(worker, prior.Neighbors);
+            Span<double> weights = bundle.Vector(0);
             for (int first = item * RowsPerItem; first < end; first += Bundle.Width)
             {
                 for (int lane = 0; lane < Bundle.Width; lane++)

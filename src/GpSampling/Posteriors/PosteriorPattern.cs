@@ -7,40 +7,25 @@ namespace GpSampling;
 internal static class PosteriorPattern
 {
     /// <summary>An empty posterior factor. The index, which is needed only for a width above 0, has the prior's rows as its ranks.</summary>
-    public static RaggedFactor Allocate(
-        SweptFactor prior,
-        SparseMatrix observed,
-        int width,
-        Func<SiteIndex> index,
-        WorkerTeam team
-    )
+    public static RaggedFactor Allocate(SweptFactor prior, Sensing observed, int width, Func<SiteIndex> index, WorkerTeam team)
     {
-        ILookup<int, int> ties = Ties(observed);
-        SiteIndex? search = width > 0 ? index() : null;
-        int[] visit = search?.SpatialRanks ?? [.. Enumerable.Range(0, prior.Count)];
+        ILookup<int, int>? ties = observed.Ties();
         int[] lengths = new int[prior.Count];
         int[][] extras = new int[prior.Count][];
-        team.For(prior.Count, 512, (start, end, _) =>
-        {
-            int[] nearest = new int[width];
-            double[] squared = new double[width];
-            HashSet<int> known = [];
-            foreach (int row in visit.AsSpan(start..end))
-            {
-                ReadOnlySpan<int> own = prior.NeighborsOf(row);
-                int found = search?.Nearest(search.Space[search.Order[row]], row, nearest, squared) ?? 0;
-                extras[row] = [];
-                if (found > 0 || ties.Contains(row))
-                {
-                    known.Clear();
-                    foreach (int neighbor in own)
-                        known.Add(neighbor);
-                    extras[row] = [.. ties[row].Concat(nearest.Take(found)).Where(known.Add)];
-                }
 
-                lengths[row] = own.Length + extras[row].Length + 1;
-            }
-        });
+        // For each worker and column, one more than the last row that has taken it.
+        int[][] taken = new int[team.Threads][];
+        void Plan(int row, ReadOnlySpan<int> nearest, int worker)
+        {
+            ReadOnlySpan<int> added = ties is null ? nearest : [.. ties[row], .. nearest];
+            extras[row] = added.IsEmpty ? [] : New(added, prior, row, taken[worker] ??= new int[prior.Count]);
+            lengths[row] = prior.NeighborsOf(row).Length + extras[row].Length + 1;
+        }
+
+        for (int row = 0; row < prior.Count && width == 0; row++)
+            Plan(row, nearest: [], worker: 0);
+        if (width > 0)
+            index().Predecessors(width, team, Plan);
         if (lengths.Max() > SweptFactor.ValuesPerSweep)
             throw Require.Invalid(
                 "functionals",
@@ -66,21 +51,21 @@ internal static class PosteriorPattern
         return posterior;
     }
 
-    /// <summary>For each row, the earlier rows that share an observation with it.</summary>
-    private static ILookup<int, int> Ties(SparseMatrix observed)
+    /// <summary>Those candidates that a row of the prior lacks, each once.</summary>
+    private static int[] New(ReadOnlySpan<int> candidates, SweptFactor prior, int row, int[] taken)
     {
-        HashSet<(int Row, int Earlier)> ties = [];
-        for (int observation = 0; observation < observed.RowCount; observation++)
+        foreach (int neighbor in prior.NeighborsOf(row))
+            taken[neighbor] = row + 1;
+        Span<int> kept =
+            candidates.Length <= FieldConditioning.MostWidth ? stackalloc int[candidates.Length] : new int[candidates.Length];
+        int count = 0;
+        foreach (int candidate in candidates)
         {
-            ReadOnlySpan<int> rows = observed.ColumnsOf(observation);
-            Require.Between(rows.Length, 0, SweptFactor.ValuesPerSweep, "the number of sites in one observation");
-            for (int i = 1; i < rows.Length; i++)
-            {
-                foreach (int earlier in rows[..i])
-                    ties.Add((rows[i], earlier));
-            }
+            kept[count] = candidate;
+            count += taken[candidate] == row + 1 ? 0 : 1;
+            taken[candidate] = row + 1;
         }
 
-        return ties.Order().ToLookup(tie => tie.Row, tie => tie.Earlier);
+        return [.. kept[..count]];
     }
 }

@@ -27,7 +27,7 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     private int Slot { get; set; }
 
     /// <summary>Returns false if there is no factor at these values.</summary>
-    public bool Set(ReadOnlySpan<double> values, bool isTrial = false)
+    public virtual bool Set(ReadOnlySpan<double> values, bool isTrial = false)
     {
         Scale = 1;
         for (int j = 0; j < values.Length; j++)

@@ -15,12 +15,15 @@ internal sealed class Readings
         _starts = new int[capacity + 1];
         _columns = new int[entries];
         Observed = new SparseMatrix(rowOfSite.Length, _starts, _columns, new double[entries]);
+        Sensing = new MatrixSensing(Observed);
         Values = new double[capacity];
         Precisions = new double[capacity];
     }
 
     /// <summary>H. The rows beyond <see cref="Count"/> are empty.</summary>
     public SparseMatrix Observed { get; }
+
+    public Sensing Sensing { get; }
 
     public double[] Values { get; }
 

@@ -71,7 +71,7 @@ internal sealed class BundleAlgebra(OrderedMatrix matrix, SweepSchedule schedule
 
     /// <summary>x ← Sx = U⁻¹x, or x ← Sᵀx.</summary>
     public void Root(RaggedFactor factor, Region<Lanes> x, bool transposed) =>
-        schedule.Solve(factor, x.Cast<double>(), transposed, Team);
+        schedule.Sweep(factor, x.Cast<double>(), Bundle.Width, solve: true, transposed, Team);
 
     /// <summary>y = SSᵀx.</summary>
     public void Covariance(RaggedFactor factor, Region<Lanes> x, Region<Lanes> y)

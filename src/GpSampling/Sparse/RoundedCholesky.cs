@@ -39,7 +39,7 @@ internal sealed class RoundedCholesky : IDisposable
         Columns = Region<double>.Take(ref rest, 2L * matrix.Count).Cast<Column>();
         Diagonal = Region<double>.Take(ref rest, matrix.Count);
         Pivots = Region<double>.Take(ref rest, matrix.Count);
-        Schedule = new SweepSchedule(Order);
+        Schedule = new SweepSchedule(Order.PatchStarts);
         Arrivals = new int[Order.Patches];
         _waits = new int[Order.Patches];
         _ready = new int[Order.Patches];
@@ -128,7 +128,7 @@ internal sealed class RoundedCholesky : IDisposable
 
                 Merge(_results[i]);
                 if (tau is not null)
-                    Schedule.Add(wave[i], _results[i].Rows);
+                    Schedule.Add(wave[i], [.. _results[i].Rows.Select(change => change.Row)]);
                 rows += Order.PatchStarts[wave[i] + 1] - Order.PatchStarts[wave[i]];
                 passedOn += _results[i].Rows.Count;
             }

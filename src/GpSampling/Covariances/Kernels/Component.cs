@@ -152,7 +152,7 @@ internal sealed record Component(
         {
             Family.Matern
                 when !nuVaries && Parameters[^1].Value is <= HalfIntegerMatern.LargestNu and double nu && nu % 1 == 0.5 =>
-                new Profile<HalfIntegerMatern>(new HalfIntegerMatern(nu)),
+                new HalfIntegerMatern(nu),
             Family.Matern => new MaternTable(),
             Family.SquaredExponential => new Profile<SquaredExponential>(default),
             Family.RationalQuadratic => new RationalQuadraticProfile(),

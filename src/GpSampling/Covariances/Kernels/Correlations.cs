@@ -3,37 +3,6 @@ using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
-/// <summary>Matérn with ν = p + 1/2: a polynomial of degree p in x = √(2ν)·r, times e⁻ˣ.</summary>
-internal readonly struct HalfIntegerMatern : ICorrelation
-{
-    public const double LargestNu = 10.5;
-    private readonly double[] _coefficients;
-    private readonly double _scale;
-
-    public HalfIntegerMatern(double nu)
-    {
-        int p = (int)nu;
-        _coefficients = new double[p + 1];
-        _scale = Math.Sqrt(2 * nu);
-        _coefficients[0] = 1;
-        for (int k = 1; k <= p; k++)
-            _coefficients[k] = _coefficients[k - 1] * 2 * (p - k + 1) / (k * ((2 * p) - k + 1));
-    }
-
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    public void Evaluate(Vector<double> distance, out Vector<double> value, out Vector<double> derivative)
-    {
-        Vector<double> x = Vector.MinNative(distance * _scale, new Vector<double>(Decay.Largest));
-        Vector<double> polynomial = new(_coefficients[^1]);
-        Vector<double> slope = Vector<double>.Zero;
-        Vector<double> decay = Decay.Of(x);
-        for (int k = _coefficients.Length - 2; k >= 0; k--)
-            (polynomial, slope) = ((polynomial * x) + new Vector<double>(_coefficients[k]), (slope * x) + polynomial);
-        value = polynomial * decay;
-        derivative = (slope - polynomial) * decay * _scale;
-    }
-}
-
 /// <summary>exp(−r²/2).</summary>
 internal readonly struct SquaredExponential : ICorrelation
 {

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
 
@@ -13,6 +14,25 @@ internal abstract class Profile
     /// <summary>Writes ρ(r), the slope −r ρ′(r), and ∂ρ/∂shape unless its span is empty.</summary>
     public abstract void Evaluate(ReadOnlySpan<double> distance, Span<double> value, Span<double> slope, Span<double> shape);
 
+    /// <summary>The same from r², and times a variance.</summary>
+    [SkipLocalsInit]
+    public virtual void FromSquares(
+        ReadOnlySpan<double> squared,
+        double variance,
+        Span<double> value,
+        Span<double> slope,
+        Span<double> shape
+    )
+    {
+        Span<double> distance = (stackalloc double[Pairs.Chunk])[..squared.Length];
+        TensorPrimitives.Sqrt(squared, distance);
+        Evaluate(distance, value, slope, shape);
+        TensorPrimitives.Multiply<double>(value, variance, value);
+        TensorPrimitives.Multiply<double>(slope, variance, slope);
+        TensorPrimitives.Multiply<double>(shape, variance, shape);
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal static Span<Vector<double>> Vectors(Span<double> span) => MemoryMarshal.Cast<double, Vector<double>>(span);
 
     internal static ReadOnlySpan<Vector<double>> Vectors(ReadOnlySpan<double> span) =>

@@ -7,24 +7,24 @@ internal sealed class SiteTable
 {
     private readonly Func<ReadOnlySpan<double>, double>[] _features;
 
-    /// <summary>Tabulates the sites, in the given order if there is one.</summary>
+    /// <summary>Tabulates the sites, or those that an order lists.</summary>
     public SiteTable(Kernel kernel, Sites sites, int[]? order = null)
     {
         Dimension = sites.Dimension;
-        Count = sites.Count;
+        Count = order?.Length ?? sites.Count;
         _features = [.. kernel.Components.SelectMany(component => component.Features(sites.Dimension))];
         Columns = [.. Enumerable.Range(0, Dimension + _features.Length).Select(_ => new double[Count])];
         for (int row = 0; row < Count; row++)
             Set(row, sites[order?[row] ?? row]);
     }
 
-    /// <summary>A blank table for the same kernel, to be filled with <see cref="Set"/>.</summary>
+    /// <summary>A table for the same kernel, each of whose rows must be given by <see cref="Set"/>.</summary>
     public SiteTable(SiteTable like, int count)
     {
         Dimension = like.Dimension;
         Count = count;
         _features = like._features;
-        Columns = Array.ConvertAll(like.Columns, _ => new double[count]);
+        Columns = Array.ConvertAll(like.Columns, _ => GC.AllocateUninitializedArray<double>(count));
     }
 
     public int Dimension { get; }

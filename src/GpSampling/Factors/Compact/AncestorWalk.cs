@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
 using System.Runtime.InteropServices;
@@ -16,9 +15,13 @@ internal ref struct AncestorWalk
     /// <summary>Functionals that are best walked together: enough to repay finding each row, and few enough to share most rows.</summary>
     public const int Batch = 32;
 
+    /// <summary>Dropping weights below this moves a standard deviation by about as much, and shortens a walk several times.</summary>
+    public const double Rough = 1e-4;
+
     // Weights decay exponentially along a level. Below this they cannot move a double-precision entry noticeably.
     private const double NegligibleForEntries = 1e-14;
 
+    private readonly WalkKernels _kernels = WalkKernels.For(SimdWidth.Widest);
     private readonly SweptFactor _factor;
     private readonly int _width;
     private readonly Span<ulong> _marks;
@@ -76,11 +79,12 @@ internal ref struct AncestorWalk
     }
 
     /// <summary>Walks from fine to coarse, and ends the walk. A lane's result does not depend on the other lanes.</summary>
-    /// <param name="negligible">Weights below this are dropped.</param>
+    /// <param name="negligible">A weight below this is dropped, if its y is also below this share of the lane's deviation so far.</param>
     /// <param name="variances">Gets the variance of each lane.</param>
     /// <param name="gram">If not empty, gets the covariances of the first <paramref name="order"/> lanes.</param>
     /// <param name="order">The rows of <paramref name="gram"/>.</param>
     [SkipLocalsInit]
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Run(double negligible, scoped Span<double> variances, scoped Span<double> gram = default, int order = 0)
     {
         Span<double> y = stackalloc double[_width];
@@ -96,9 +100,8 @@ internal ref struct AncestorWalk
                 Rotate(averages!, start, end);
             for (int row = Previous(end); row >= start; row = Previous(row))
             {
-                if (!Eliminate(row, negligible, y, room))
+                if (!Eliminate(row, negligible, y, variances, room))
                     continue;
-                TensorPrimitives.MultiplyAdd<double>(y, y, variances, variances);
                 for (int i = 0; i < order && !gram.IsEmpty; i++)
                     TensorPrimitives.MultiplyAdd<double>(
                         y[..order],
@@ -119,38 +122,32 @@ internal ref struct AncestorWalk
 
     /// <summary>yᵢ = wᵢ/Uᵢᵢ, and wₚ −= Uᵢₚ yᵢ for each neighbour. Returns false if the whole row is negligible.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private bool Eliminate(int row, double negligible, scoped Span<double> y, scoped Span<double> room)
+    private bool Eliminate(
+        int row,
+        double negligible,
+        scoped Span<double> y,
+        scoped Span<double> variances,
+        scoped Span<double> room
+    )
     {
-        Span<Vector<double>> lanes = MemoryMarshal.Cast<double, Vector<double>>(y);
-        Span<double> own = At(row);
-        Span<Vector<double>> weights = MemoryMarshal.Cast<double, Vector<double>>(own);
-        double deviation = 1 / _factor.Pivot(row);
-        Vector<long> any = default;
-        for (int i = 0; i < lanes.Length; i++)
-        {
-            Vector<long> kept = Vector.GreaterThan(Vector.Abs(weights[i]), new Vector<double>(negligible));
-            lanes[i] = Vector.ConditionalSelect(kept, weights[i] * deviation, Vector<double>.Zero);
-            any |= kept;
-        }
-
+        Span<double> own = _values.Slice(_places[row], _width);
+        bool matters = _kernels.Settle(own, 1 / _factor.Pivot(row), negligible, y, variances);
         own[0] = _free;
         _free = _places[row];
         _marks[row >> 6] &= ~(1UL << row);
-        if (any == Vector<long>.Zero)
+        if (!matters)
             return false;
 
         ReadOnlySpan<double> values = _factor.Row(row, room, out ReadOnlySpan<int> near);
-        ref Vector<double> from = ref MemoryMarshal.GetReference(lanes);
-        for (int j = 0; j < near.Length; j++)
+        Span<ulong> marks = _marks;
+        int first = near.Length - near.TrimStart(row).Length;
+        foreach (int neighbor in near[first..])
         {
-            if (values[j] == 0)
-                continue;
-            ref Vector<double> to = ref Unsafe.As<double, Vector<double>>(ref MemoryMarshal.GetReference(At(near[j])));
-            var weight = new Vector<double>(-values[j]);
-            for (nint i = 0; i < lanes.Length; i++)
-                Unsafe.Add(ref to, i) = Vector.MultiplyAddEstimate(weight, Unsafe.Add(ref from, i), Unsafe.Add(ref to, i));
+            if ((marks[neighbor >> 6] >> neighbor & 1) == 0)
+                Open(neighbor);
         }
 
+        _kernels.PassOn(values[first..], near[first..], _places, y, _values);
         return true;
     }
 

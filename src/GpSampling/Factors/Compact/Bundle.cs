@@ -1,5 +1,7 @@
 using System.Diagnostics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 
 namespace GpSampling;
 
@@ -59,6 +61,7 @@ internal readonly struct Bundle
     public double Precision(int lane) => _matrix[_matrix.Length - Width + lane];
 
     /// <summary>Assigns a lane. Neighbours equal to the site's own row are skipped.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Set(int lane, ReadOnlySpan<int> neighbors, int row)
     {
         Debug.Assert(lane < Width && neighbors.Length < Order);
@@ -80,6 +83,7 @@ internal readonly struct Bundle
     }
 
     /// <summary>Copies each member's value into a vector, with 0 in unused places.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Gather(ReadOnlySpan<double> values, Span<double> vector)
     {
         Span<int> rows = Rows;
@@ -123,11 +127,11 @@ internal readonly struct Bundle
             );
         }
 
-        for (int i = 0; i < rows.Length; i++)
+        (double nugget, double[]? noise) = (sites.WithNugget ? kernel.Nugget : 0, sites.Noise);
+        for (int i = 0; i < rows.Length && (nugget != 0 || noise is not null); i++)
         {
             if ((uint)rows[i] < (uint)observed)
-                matrix[Entry(i / Width, i / Width) + (i % Width)] +=
-                    (sites.WithNugget ? kernel.Nugget : 0) + (sites.Noise?[rows[i]] ?? 0);
+                matrix[Entry(i / Width, i / Width) + (i % Width)] += nugget + (noise?[rows[i]] ?? 0);
         }
 
         MaskUnused();
@@ -173,13 +177,14 @@ internal readonly struct Bundle
     }
 
     /// <summary>Factors the matrices. Returns the first place and lane whose pivot was lost, or −1.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public int Factor(double least = TileKernels.LeastPivot)
     {
         Span<double> matrix = Matrix;
         _kernels.BundleCholesky(matrix, Order, least);
         for (int place = 0; place < Order; place++)
         {
-            if (matrix.Slice(Entry(place, place), Width).IndexOf(0.0) is int lane and >= 0)
+            if (Vector512.IndexOf(Lanes(matrix[Entry(place, place)..])[0], 0) is int lane and >= 0)
                 return (place * Width) + lane;
         }
 
@@ -215,23 +220,24 @@ internal readonly struct Bundle
         FinishWeights(vector, prior);
     }
 
-    /// <summary>After <see cref="Factor"/>, the same for other sites with the same neighbours: row l of a table in lane l.</summary>
+    /// <summary>After <see cref="Factor"/>, the same for other sites with the same neighbours: eight rows of a table from a first, one in each lane.</summary>
     /// <returns>A bit for each lane in which rounding decides the variance, which is then its rounding error.</returns>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public int WeightsFor(SiteTable targets, KernelEvaluator kernel, Span<double> vector)
+    public int WeightsFor(SiteTable targets, int first, KernelEvaluator kernel, Span<double> vector)
     {
         int length = Order * Width;
         var all = new Pairs(_pairs.Span, length, length);
         for (int column = 0; column < targets.Columns.Length; column++)
         {
-            ReadOnlySpan<double> own = targets.Columns[column];
+            ReadOnlySpan<double> own = targets.Columns[column].AsSpan(first, Width);
             Span<double> members = _coordinates[column * length, length];
-            own[..Width].CopyTo(members[Last..]);
+            own.CopyTo(members[Last..]);
             if (column < targets.Dimension)
             {
-                Span<double> differences = all.Difference(column);
-                for (int i = 0; i < length; i++)
-                    differences[i] = members[i] - own[i % Width];
+                Span<Vector512<double>> differences = Lanes(all.Difference(column));
+                Span<Vector512<double>> others = Lanes(members);
+                for (int place = 0; place < others.Length; place++)
+                    differences[place] = others[place] - others[^1];
             }
             else
             {
@@ -245,13 +251,14 @@ internal readonly struct Bundle
         Span<double> prior = stackalloc double[Width];
         vector[Last..].CopyTo(prior);
         Span<int> rows = Rows;
-        for (int i = 0; i < length; i++)
+        for (int i = rows.LastIndexOf(Unused); i >= 0; i--)
             vector[i] = rows[i] < 0 ? 0 : vector[i];
         Solve(vector);
         return FinishWeights(vector, prior);
     }
 
     /// <summary>Turns a lane of <see cref="Weights"/> into a row of U: −b/√d for each neighbour, and then 1/√d.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void ToRow(ReadOnlySpan<double> weights, int lane, Span<double> row)
     {
         double pivot = 1 / Math.Sqrt(weights[Last + lane]);
@@ -261,6 +268,7 @@ internal readonly struct Bundle
     }
 
     /// <summary>Turns L⁻¹k into the weights, with the variance that they leave in the last place.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private int FinishWeights(Span<double> vector, ReadOnlySpan<double> prior)
     {
         Span<double> explained = stackalloc double[Width];
@@ -279,6 +287,8 @@ internal readonly struct Bundle
         return limited;
     }
 
+    private static Span<Vector512<double>> Lanes(Span<double> vector) => MemoryMarshal.Cast<double, Vector512<double>>(vector);
+
     private static int Entry(int row, int column) => ((row * (row + 1) / 2) + column) * Width;
 
     private void PairFeature(int column, int dimension, ReadOnlySpan<double> values)
@@ -291,13 +301,21 @@ internal readonly struct Bundle
         }
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void MaskUnused()
     {
         Span<double> matrix = Matrix;
         Span<int> rows = Rows;
-        for (int lane = 0; lane < Width; lane++)
+        int place = 0;
+        for (; Vector256.LessThanAll(Vector256.Create<int>(rows[(place * Width)..]), Vector256<int>.Zero); place++)
         {
-            for (int place = 0; rows[(place * Width) + lane] < 0; place++)
+            for (int row = place; row < Order; row++)
+                Lanes(matrix)[Entry(row, place) / Width] = Vector512.Create(row == place ? 1.0 : 0);
+        }
+
+        for (int lane = 0, first = place; lane < Width; lane++)
+        {
+            for (place = first; rows[(place * Width) + lane] < 0; place++)
             {
                 for (int row = place; row < Order; row++)
                     matrix[Entry(row, place) + lane] = row == place ? 1 : 0;

@@ -79,7 +79,10 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
         new(
             FitMethod.Posterior,
             Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0)
-        );
+        )
+        {
+            Grain = new(problem.Places.Count <= _sizes.FewSites ? 0 : _sizes.Hidden),
+        };
 
     /// <summary>The cheap engine on which guesses are tried, how many of them are climbed, and how far.</summary>
     public (ModelEngine Engine, int Starts, double Enough) ForStarts()
@@ -106,9 +109,11 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
 
     /// <summary>Goes from engine to engine, and returns the last summit with its errors. Null if none was reached.</summary>
     /// <param name="reach">Climbs an engine from an earlier summit, or else from the starts. It returns null if it cannot.</param>
-    public Summit? Settle(Func<ModelEngine, Summit?, Summit?> reach)
+    /// <param name="start">Gives the first start.</param>
+    public Summit? Settle(Func<ModelEngine, Summit?, Summit?> reach, Func<Setting> start)
     {
-        Summit? summit = reach(First, null);
+        bool isHidden = IsOpen && First is LocalEngine && HidesDetail(start);
+        Summit? summit = (isHidden ? reach(Sparse, null) : null) ?? reach(First, null);
         if (problem.Kernel is null || First is DenseEngine or RecoveredEngine)
             return summit;
         problem.Options.Progress?.Report(new ModelProgress("check", 0, null));
@@ -146,7 +151,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
         ModelEngine?[] others =
         [
             Size <= _sizes.Small ? Dense : null,
-            2 * own.Neighbors <= NeighborGraph.MaxNeighbors ? own with { Neighbors = 2 * own.Neighbors } : null,
+            2 * own.Neighbors <= NeighborGraph.MaxNeighbors ? own.Finer() : null,
             own.Neighbors > 1 ? own with { Neighbors = own.Neighbors / 2 } : null,
         ];
         foreach (ModelEngine other in others.OfType<ModelEngine>())
@@ -179,6 +184,12 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             + Math.Pow(1.5 * Math.Log(own.Noise![row] / other.Noise[row]), 2);
         return Math.Sqrt(Enumerable.Range(0, own.Count).Average(Square));
     }
+
+    /// <summary>Where a few knots stand for the sites, the posterior factor is both the cheaper and the better.</summary>
+    private bool HidesDetail(Func<Setting> start) =>
+        Sparse.Grain != default
+        && problem.Design.Levels.Count <= _sizes.FewLevels
+        && start().Knots.CellsOf(Sparse.Grain) is not null;
 
     /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
     private bool NeedsPosterior(Summit summit) =>

@@ -10,6 +10,16 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 {
     private readonly Thresholds _sizes = setting.Options.Thresholds;
     private readonly List<Kriging> _made = [];
+    private readonly Dictionary<int, TrialTargets.Answers> _local = [];
+
+    /// <summary>An error that the result has besides its own.</summary>
+    public double ModeError { get; init; }
+
+    /// <summary>Gives the trend with its precision, if what was tuned lacks that. Only local kriging asks.</summary>
+    public Lazy<TrendEstimate>? WholeTrend { get; init; }
+
+    /// <summary>Whether the model is from a file that holds no choice. It gets no cells, so that its seeds keep their fields.</summary>
+    public bool IsOfOldFile { get; init; }
 
     private TrialTargets Targets => field ??= new TrialTargets(setting.Problem);
 
@@ -18,6 +28,13 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private bool AffordsLevels => (double)setting.Problem.Data.Count * setting.Problem.Design.Levels.Count <= _sizes.LevelSolves;
 
     private double Tolerance => setting.Options.PredictionTolerance;
+
+    /// <summary>That of the first posterior factor. A prediction's error grows about as the root of t.</summary>
+    private Grain Grain =>
+        Count <= _sizes.FewSites || IsOfOldFile ? default : new(_sizes.Hidden / 2 * Math.Pow(Tolerance / 0.1, 2));
+
+    /// <summary>What a posterior factor and the surroundings may err by together. A family's mode takes its share first.</summary>
+    private double Budget => Math.Sqrt(Math.Max((Tolerance * Tolerance) - (ModeError * ModeError), Tolerance * Tolerance / 4));
 
     /// <summary>Without noise a posterior factor adds nothing.</summary>
     public static bool SuitsPosterior(Setting setting) =>
@@ -32,7 +49,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
                 : new SparseEngine(FitMethod.Regression),
             PredictionMethod.Exact => new DenseEngine(),
             PredictionMethod.Local => new LocalEngine(how.Surroundings),
-            _ => new SparseEngine(FitMethod.Posterior, how.Neighbors),
+            _ => new SparseEngine(FitMethod.Posterior, how.Neighbors) { Grain = how.Grain },
         };
 
     /// <summary>Builds what was chosen before, or else chooses for a model that was tuned by some method. All else that it tried is freed.</summary>
@@ -43,6 +60,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
             Predictor best = chosen is not null || setting.Kernel is null ? Build(chosen ?? default) : Choose(tuned);
             if (chosen is { } how && setting.Kernel is not null)
                 best.Kriging.How = how;
+            best.Kriging.How = best.How.Plus(ModeError);
             _made.Remove(best.Kriging);
             return best;
         }
@@ -72,14 +90,20 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
             return Build(new(PredictionMethod.Exact));
         if (Dense(_sizes.Exact) is { } small)
             return small;
-        Predictor best = Local();
-        if (best.How.Error > Tolerance)
-            best = Better(
-                best,
-                SuitsPosterior(setting) && AffordsLevels
-                    ? Climb()
-                    : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance)
-            );
+
+        // Where tuning on many sites has needed a posterior factor, local kriging seldom serves, and is tried last.
+        bool climbs = SuitsPosterior(setting) && AffordsLevels;
+        bool climbsFirst = climbs && Grain != default && tuned == FitMethod.Posterior;
+        Predictor best = (climbsFirst ? Climb() : null) ?? Local();
+        if (best.How.Error > Tolerance && (!climbsFirst || best.How.Method != PredictionMethod.Local))
+        {
+            Predictor? other =
+                climbsFirst ? Local()
+                : climbs ? Climb()
+                : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance);
+            best = Better(best, other);
+        }
+
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
     }
 
@@ -88,7 +112,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private Predictor Build(Approximation how)
     {
         _made.Add(EngineOf(setting, how).Condition(setting, how));
-        return new Predictor(_made[^1], trend);
+        return new Predictor(_made[^1], how.Method == PredictionMethod.Local ? WholeTrend?.Value ?? trend : trend);
     }
 
     private Predictor? TryBuild(Approximation how)
@@ -113,7 +137,13 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private TrialTargets.Answers Ask(Predictor predictor, int surroundings)
     {
         predictor.Kriging.How = predictor.How with { Surroundings = surroundings, FarSurroundings = surroundings };
-        return Targets.Ask(predictor);
+
+        // All local kriging with so many sites gives the same.
+        if (predictor.How.Method != PredictionMethod.Local)
+            return Targets.Ask(predictor);
+        return _local.TryGetValue(surroundings, out TrialTargets.Answers? known)
+            ? known
+            : _local[surroundings] = Targets.Ask(predictor);
     }
 
     /// <summary>Sets the fewest sites behind a prediction that keep within an allowance, for near and for far targets, and adds their error.</summary>
@@ -138,24 +168,41 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     {
         // The trial targets are few, so each of the two errors must clear the tolerance by far.
         double allowance = Tolerance / 2;
+        double enough = Grain == default ? Tolerance : Math.Sqrt((Budget * Budget) - (allowance * allowance / 4));
         (Predictor Predictor, TrialTargets.Answers Answers)? kept = null;
         double gap = double.PositiveInfinity;
-        foreach (int neighbors in (int[])[_sizes.Times(0.5), _sizes.Neighbors, _sizes.Times(2)])
+        foreach (Approximation rung in Rungs())
         {
-            if (!Affords(Count * 40L * neighbors) || (neighbors > _sizes.Neighbors && AffordsDense(_sizes.CheapDense)))
+            long bytes = setting.Knots.Count(rung.Grain) * 40L * rung.Neighbors;
+            if (!Affords(bytes) || (rung.Neighbors > _sizes.Neighbors && AffordsDense(_sizes.CheapDense)))
                 break;
-            if (TryBuild(new(PredictionMethod.Posterior, neighbors, Approximation.Unknown)) is not { } predictor)
+            if (TryBuild(rung) is not { } predictor)
                 continue;
             TrialTargets.Answers answers = Ask(predictor, _sizes.Times(4));
             gap = kept is null ? gap : answers.ErrorOf(kept.Value.Answers);
-            if (gap <= allowance && kept?.Predictor.How.Error <= Tolerance)
+            if (gap <= allowance && kept?.Predictor.How.Error <= enough)
                 break;
             kept?.Predictor.Dispose();
             kept = (predictor, answers);
-            if (Math.Max(gap, predictor.How.Error) <= Tolerance)
+            if (Math.Max(gap, predictor.How.Error) <= enough)
                 break;
         }
 
-        return kept?.Predictor is { } final ? Narrow(final, Math.Max(gap, final.How.Error), allowance) : null;
+        if (kept?.Predictor is not { } final)
+            return null;
+        double error = Math.Max(gap, final.How.Error);
+        bool isTight = Grain != default && error < Budget;
+        return Narrow(final, error, isTight ? Math.Min(allowance, Math.Sqrt((Budget * Budget) - (error * error))) : allowance);
+    }
+
+    /// <summary>Cells have an error of their own, and leave so few knots that these can afford more neighbours.</summary>
+    private IEnumerable<Approximation> Rungs()
+    {
+        Grain grain = Grain;
+        foreach (double multiple in (double[])(setting.Knots.CellsOf(grain) is null ? [0.5, 1, 2] : [0.75, 1.25, 2]))
+        {
+            yield return new(PredictionMethod.Posterior, _sizes.Times(multiple), Approximation.Unknown) { Grain = grain };
+            grain = grain.Finer();
+        }
     }
 }

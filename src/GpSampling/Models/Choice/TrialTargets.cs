@@ -87,6 +87,7 @@ internal sealed class TrialTargets
                 Outputs = _outputs,
                 Covariates = _covariates,
                 Levels = _levels,
+                AreScattered = predictor.How.Method == PredictionMethod.Local,
                 Means = answers.Means,
                 Variances = answers.Variances,
             },

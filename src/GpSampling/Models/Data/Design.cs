@@ -35,17 +35,15 @@ internal sealed class Design
         Levels = new LevelColumns(data);
         _width = (trend == Trend.None ? 0 : 1) + (trend == Trend.Linear ? data.Sites.Dimension : 0) + data.CovariateCount;
         double[][] raw = Raw(data);
-        bool Owns(int j, int row) => data.OutputOf(row) == j / _width;
-        _centers =
-        [
-            .. raw.Select(
-                (column, j) => j % _width == 0 || trend == Trend.None ? 0 : column.Where((_, row) => Owns(j, row)).Average()
-            ),
-        ];
+        _centers = new double[raw.Length];
         List<double[]> basis = [];
         for (int j = 0; j < raw.Length; j++)
         {
-            double[] column = [.. raw[j].Select((value, row) => Owns(j, row) ? value - _centers[j] : 0)];
+            double[] column = new double[data.Count];
+            if (j % _width > 0 && trend != Trend.None)
+                _centers[j] = Mean(raw[j], data, output: j / _width);
+            for (int row = 0; row < column.Length; row++)
+                column[row] = data.OutputOf(row) == j / _width ? raw[j][row] - _centers[j] : 0;
             double[] mix = new double[raw.Length];
             double spread = TensorPrimitives.Norm<double>(column);
             mix[j] = 1;
@@ -65,14 +63,18 @@ internal sealed class Design
                 );
             }
 
-            basis.Add(Array.ConvertAll(column, value => value / length));
+            TensorPrimitives.Divide<double>(column, length, column);
+            basis.Add(column);
             _mixes.Add(Array.ConvertAll(mix, value => value / length));
             OutputOfColumn.Add(j / _width);
             LogScale += Math.Log(length);
         }
 
-        double[][] fields = [.. data.Values.Chunk(data.Count)];
-        double[] mean = [.. Enumerable.Range(0, data.Count).Select(i => fields.Sum(field => field[i]) / fields.Length)];
+        double[][] fields = data.Replicates == 1 ? [data.Values] : [.. data.Values.Chunk(data.Count)];
+        double[] mean = new double[data.Count];
+        foreach (double[] field in fields)
+            TensorPrimitives.Add<double>(mean, field, mean);
+        TensorPrimitives.Divide<double>(mean, fields.Length, mean);
         double[][] deviations =
             fields.Length == 1 ? [] : [.. fields.Select(field => field.Zip(mean, (value, center) => value - center).ToArray())];
         LeastSquares = RemoveParts(mean, basis);
@@ -164,16 +166,19 @@ internal sealed class Design
     public double[][] Raw(Observations data)
     {
         int first = _width - data.CovariateCount;
-        double Entry(int row, int j) =>
-            j >= first ? data.Covariates[(row * data.CovariateCount) + j - first]
-            : j > 0 ? data.Sites[row][j - 1]
-            : 1;
-        return
-        [
-            .. from output in Enumerable.Range(0, data.OutputCount)
-            from j in Enumerable.Range(0, _width)
-            select Enumerable.Range(0, data.Count).Select(row => data.OutputOf(row) == output ? Entry(row, j) : 0).ToArray(),
-        ];
+        double[] Column(int output, int j)
+        {
+            double[] column = new double[data.Count];
+            for (int row = 0; row < column.Length; row++)
+                column[row] =
+                    data.OutputOf(row) != output ? 0
+                    : j >= first ? data.Covariates[(row * data.CovariateCount) + j - first]
+                    : j > 0 ? data.Sites[row][j - 1]
+                    : 1;
+            return column;
+        }
+
+        return [.. Enumerable.Range(0, data.OutputCount * _width).Select(j => Column(j / _width, j % _width))];
     }
 
     /// <summary>Gram-Schmidt, twice, since once leaves too much behind when little remains.</summary>
@@ -188,6 +193,14 @@ internal sealed class Design
         }
 
         return parts;
+    }
+
+    private static double Mean(double[] column, Observations data, int output)
+    {
+        (double sum, int count) = (0, 0);
+        for (int row = 0; row < column.Length; row++)
+            (sum, count) = data.OutputOf(row) == output ? (sum + column[row], count + 1) : (sum, count);
+        return sum / count;
     }
 
     /// <summary>How each orthonormal column adds to a coefficient. An intercept also undoes the centring.</summary>

@@ -189,8 +189,9 @@ public sealed partial class Observations
     /// <summary>The diagonal of R⁻¹, where R is the nugget plus the known noise. Noise below <paramref name="rounding"/> counts as that.</summary>
     internal void Precisions(double nugget, double rounding, Span<double> precisions)
     {
-        for (int row = 0; row < precisions.Length; row++)
-            precisions[row] = 1 / Math.Max(nugget + (Noise?[row] ?? 0), rounding);
+        precisions.Fill(1 / Math.Max(nugget, rounding));
+        for (int row = 0; row < Noise?.Length; row++)
+            precisions[row] = 1 / Math.Max(nugget + Noise[row], rounding);
     }
 
     internal Observations Subset(int[] rows)

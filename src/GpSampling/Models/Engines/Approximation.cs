@@ -34,6 +34,9 @@ internal readonly record struct Approximation(
 {
     public const int Unknown = -1;
 
+    /// <summary>That of a kernel's posterior factor.</summary>
+    public Grain Grain { get; init; }
+
     /// <summary>The same with a further error that is independent of its own.</summary>
     public Approximation Plus(double error) => this with { Error = double.Hypot(Error, error) };
 }

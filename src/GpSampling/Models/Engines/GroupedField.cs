@@ -52,6 +52,8 @@ internal sealed class GroupedField : LatentField
 
     public override double[] Precisions => _field.Precisions;
 
+    public override double[] Hidden => _field.Hidden;
+
     public override bool Iterates => _field.Iterates;
 
     public override double LogGain

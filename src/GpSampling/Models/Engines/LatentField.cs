@@ -11,6 +11,9 @@ internal abstract class LatentField : Plan
     /// <summary>The diagonal of R⁻¹.</summary>
     public abstract double[] Precisions { get; }
 
+    /// <summary>After <see cref="Set"/>, the variance at each row of what Hx lacks, which R must include. Empty if there is none.</summary>
+    public virtual double[] Hidden => [];
+
     /// <summary>After <see cref="Factor"/>, log det(I + KHᵀR⁻¹H).</summary>
     public abstract double LogGain { get; }
 

@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -12,19 +14,20 @@ internal sealed class MergedData
     private readonly Problem _problem;
     private readonly int[] _placeOfRow;
     private readonly double[] _weights = [];
+    private readonly double[] _totals = [];
     private readonly double _logDeterminant;
 
     public MergedData(Problem problem, double nugget)
     {
         int[] placeOf = problem.PlaceOfRow;
         Sites = problem.Places;
-        double[] noise = [.. Enumerable.Range(0, placeOf.Length).Select(row => nugget + (problem.Data.Noise?[row] ?? 0))];
+        double[] noise = new double[placeOf.Length];
+        TensorPrimitives.Add<double>(problem.Data.Noise ?? noise, nugget, noise);
         _placeOfRow = placeOf;
         _problem = problem;
         RowNoise = noise;
         Noise = noise;
-        Shares = Array.ConvertAll(noise, _ => 1.0);
-        IsNoisy = Array.Exists(noise, variance => variance > problem.LeastNoise);
+        IsNoisy = TensorPrimitives.Max<double>(noise) > problem.LeastNoise;
 
         if (Sites.Count == placeOf.Length)
             return;
@@ -32,8 +35,8 @@ internal sealed class MergedData
         // A row without noise outweighs all others at its site. Its own noise then cancels from both sums.
         const double Exact = 1e-30;
         double[] weights = Array.ConvertAll(noise, variance => 1 / Math.Max(variance, Exact * problem.Scale));
-        double[] totals = Sum(weights);
-        Shares = [.. weights.Select((weight, row) => weight / totals[placeOf[row]])];
+        double[] totals = problem.SumAtPlaces(weights);
+        _totals = totals;
         Noise = Array.ConvertAll(totals, total => 1 / total);
         _weights = weights;
         _logDeterminant = totals.Sum(Math.Log) - weights.Sum(Math.Log);
@@ -51,7 +54,10 @@ internal sealed class MergedData
     public double[] RowNoise { get; }
 
     /// <summary>The weight of each row in its site's mean.</summary>
-    public double[] Shares { get; }
+    public double[] Shares =>
+        field ??= HasRepeats
+            ? [.. _weights.Select((weight, row) => weight / _totals[_placeOfRow[row]])]
+            : [.. Enumerable.Repeat(1.0, _placeOfRow.Length)];
 
     /// <summary>The columns of the levels and of the design, as means at the sites.</summary>
     public double[][] Columns => field ??= AtSites(_problem.AllColumns());
@@ -93,15 +99,7 @@ internal sealed class MergedData
     }
 
     /// <summary>The sites' means of a value for each row.</summary>
-    public double[] Merge(double[] rows) => Sum([.. rows.Zip(Shares, (value, share) => value * share)]);
+    public double[] Merge(double[] rows) => _problem.SumAtPlaces([.. rows.Zip(Shares, (value, share) => value * share)]);
 
     private double[][] AtSites(double[][] columns) => HasRepeats ? Array.ConvertAll(columns, Merge) : columns;
-
-    private double[] Sum(double[] rows)
-    {
-        double[] sums = new double[Sites.Count];
-        for (int row = 0; row < rows.Length; row++)
-            sums[_placeOfRow[row]] += rows[row];
-        return sums;
-    }
 }

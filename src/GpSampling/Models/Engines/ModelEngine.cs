@@ -7,6 +7,9 @@ namespace GpSampling;
 /// <param name="Neighbors">How fine it is, where it conditions on neighbours.</param>
 internal abstract record ModelEngine(FitMethod Method, int Neighbors)
 {
+    /// <summary>The same engine with about half the error.</summary>
+    public virtual ModelEngine Finer() => this with { Neighbors = 2 * Neighbors };
+
     /// <summary>Plans the likelihood of Gaussian data and its derivatives, for parameters near these.</summary>
     public abstract Route CreateRoute(Setting near, Statistics layout);
 

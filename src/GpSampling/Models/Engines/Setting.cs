@@ -8,7 +8,7 @@ namespace GpSampling;
 /// <param name="prior">A black box's prior factor at those values, if it is known.</param>
 internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFactor? prior = null)
 {
-    private SiteIndex? _index;
+    private Ordering? _ordered;
 
     public Problem Problem => problem;
 
@@ -34,10 +34,36 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public MergedData Merged => field ??= new MergedData(problem, Nugget);
 
     /// <summary>The distinct sites in maximin order, in the space in which the kernel is isotropic.</summary>
-    public SiteIndex Index => _index ??= OutputIndex.Create(problem, Space.Map(problem.Places));
+    public SiteIndex Index => Ordered.Index;
+
+    public SiteIndex IndexInPatches => Ordered.InPatches;
 
     /// <summary>Where the kernel has its neighbours.</summary>
     public NeighborSpace Space => KernelEvaluator.At(Kernel!, problem.Inputs).Space;
+
+    /// <summary>The distinct sites in that space.</summary>
+    public Sites Mapped => Ordered.Sites;
+
+    /// <summary>The knots for the data's own noise.</summary>
+    public KnotSearch Knots => field ??= new(this, Precisions(Nugget));
+
+    private Ordering Ordered => _ordered ??= new(problem, Space.Map(problem.Places));
+
+    /// <summary>The same problem at other values. It keeps the order of the sites if the kernel's space stays as it is.</summary>
+    public Setting At(Parameter[] others, RaggedFactor? factor)
+    {
+        var moved = new Setting(problem, others, factor);
+        moved._ordered = Kernel is not null && Space.IsIdentity && moved.Space.IsIdentity ? _ordered : null;
+        return moved;
+    }
+
+    /// <summary>The diagonal of R⁻¹ at some nugget.</summary>
+    public double[] Precisions(double nugget)
+    {
+        double[] precisions = new double[problem.Data.Count];
+        problem.Data.Precisions(nugget, problem.LeastNoise, precisions);
+        return precisions;
+    }
 
     /// <summary>The same values and sites, for other data there or other bounds.</summary>
     public Setting For(Problem other, Parameter[] same, Parameter[]? groups = null)
@@ -46,7 +72,7 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
             other.Inputs == problem.Inputs && same.Values().SequenceEqual(parameters.Values()),
             "The index still holds."
         );
-        return new(other, same, prior) { _index = _index, Groups = groups ?? Groups };
+        return new(other, same, prior) { _ordered = _ordered, Groups = groups ?? Groups };
     }
 
     /// <summary>Some sites in the kernel's space, in the order in which a seed's noise goes to them.</summary>
@@ -54,5 +80,14 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     {
         SiteIndex ordered = CompactPlan.Order(sites, Options.Ordering ?? Kernel, Team);
         return Options.Ordering is null ? ordered : SiteIndex.InOrder(Space.Map(sites), ordered.Order, Team);
+    }
+
+    private sealed class Ordering(Problem problem, Sites sites)
+    {
+        public Sites Sites => sites;
+
+        public SiteIndex Index => field ??= OutputIndex.Create(problem, sites);
+
+        public SiteIndex InPatches => field ??= Index.InPatches(problem.Options.Workers);
     }
 }

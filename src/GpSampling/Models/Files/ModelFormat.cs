@@ -4,6 +4,7 @@ namespace GpSampling;
 /// The sections of a model file. It holds the data and the tuned values, from which predictions are rebuilt.
 /// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
 /// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, what tuning warned of, and <see cref="TermsFormat"/>.
+/// Version 4 adds the grain of the posterior factor behind predictions.
 /// </summary>
 internal static class ModelFormat
 {
@@ -41,7 +42,7 @@ internal static class ModelFormat
 
         file.Add(
             new Choices(
-                state.How ?? default,
+                StoredApproximation.Of(state.How ?? default),
                 options.PredictionTolerance,
                 state.How is null ? 0 : 1,
                 options.IsAutomatic ? 1 : 0,
@@ -56,6 +57,7 @@ internal static class ModelFormat
         file.Add(StoredParameter.Of([.. problem.Source.Parameters, .. options.Family?.Parameters ?? []], report));
         file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows, report.LaplaceError ?? double.NaN));
         TermsFormat.Of(state, Bytes).Write(file);
+        file.Add(new StoredGrain(state.How?.Grain.Limit ?? 0, state.How?.Grain.Cuts ?? 0));
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -112,6 +114,8 @@ internal static class ModelFormat
                 ? file.NextStruct<History>()
                 : new(counts.Method == FitMethod.Exact ? 0 : double.NaN, data.Count, double.NaN);
         TermsFormat terms = file.Version > 2 ? TermsFormat.Read(file, data) : TermsFormat.None;
+        StoredGrain grain = file.Version > 3 ? file.NextStruct<StoredGrain>() : default;
+        file.Check(grain is { Limit: >= 0 and < double.PositiveInfinity, Cuts: >= 0 and < 32 }, "its cells are not valid");
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
@@ -198,7 +202,7 @@ internal static class ModelFormat
                 setting,
                 family?.With(terms.Tuned(family.Parameters)),
                 trend,
-                How(choices, file.Version, stacked, prior),
+                How(choices, new(grain.Limit, (int)grain.Cuts), file.Version, stacked, prior),
                 (int)history.TunedRows,
                 outcome
             );
@@ -248,10 +252,10 @@ internal static class ModelFormat
     }
 
     /// <summary>Version 2 left a prior factor's error out, and measured several outputs without the rare ones, so those are measured again.</summary>
-    private static Approximation? How(Choices choices, int version, bool stacked, RaggedFactor? prior) =>
+    private static Approximation? How(Choices choices, Grain grain, int version, bool stacked, RaggedFactor? prior) =>
         choices.IsChosen == 0 || (stacked && choices.How.Method != PredictionMethod.Exact)
             ? null
-            : choices.How.Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
+            : choices.How.With(grain).Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
 
     private static Parameter[] ReadNames(SectionReader file, int count, BlackBox? box)
     {
@@ -285,8 +289,26 @@ internal static class ModelFormat
 
     private readonly record struct History(double LikelihoodError, long TunedRows, double LaplaceError);
 
+    private readonly record struct StoredGrain(double Limit, long Cuts);
+
+    private readonly record struct StoredApproximation(
+        PredictionMethod Method,
+        int Neighbors,
+        int Width,
+        int Surroundings,
+        int FarSurroundings,
+        double Error
+    )
+    {
+        public static StoredApproximation Of(Approximation how) =>
+            new(how.Method, how.Neighbors, how.Width, how.Surroundings, how.FarSurroundings, how.Error);
+
+        public Approximation With(Grain grain) =>
+            new(Method, Neighbors, Width, Surroundings, FarSurroundings, Error) { Grain = grain };
+    }
+
     private readonly record struct Choices(
-        Approximation How,
+        StoredApproximation How,
         double PredictionTolerance,
         int IsChosen,
         int IsAutomatic,

@@ -34,8 +34,8 @@ internal static class LaplaceError
         {
             // Given the field, the nugget keeps the share 1/(1 + τW) of its variance, and η follows the field by as much.
             double weight = rows.Sum(row => mode.Weights[row]);
-            double share = 1 / (1 + (nugget * weight));
-            double variance = (share * share * fieldVariance) + (share * nugget);
+            double share = 1 / (1 + (mode.Nuggets[rows[0]] * weight));
+            double variance = (share * share * fieldVariance) + (share * mode.Nuggets[rows[0]]);
             return LogMean(problem.Response!, mode, family, rows, Math.Sqrt(Math.Clamp(variance, 0, 1 / weight)));
         }
 

@@ -4,11 +4,11 @@ namespace GpSampling;
 
 /// <summary>Finds the mode of the latent values by Newton's method, and there Laplace's approximation of the log-likelihood.</summary>
 /// <remarks>
-/// The linear predictor is η = trend + Hx + ε, where ε has the nugget τ as its variance. The mode maximises
+/// The linear predictor is η = trend + Hx + ε, where the variance τ of ε is the nugget plus what H hides. The mode maximises
 /// ψ = log p(y | η) − xᵀK⁻¹x/2 − εᵀε/2τ. With the slope g and a weight W at some η, a step is kriging of the
 /// pseudo-data z = η + g/W with the noise 1/W + τ. The log-likelihood is ψ − ½ log det(I + (HKHᵀ + τ)W).
 /// </remarks>
-internal sealed class LaplaceMode(LatentField field, Response response, double unit, double[] start)
+internal sealed class LaplaceMode(LatentField field, Response response, double unit, double[] start, WorkerTeam team)
 {
     // Searches take 3 to 15 steps, or with outliers up to a hundred.
     private const int MostSteps = 300;
@@ -27,8 +27,19 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     private const double Weightless = 1e-14;
 
     private readonly double[] _pseudo = new double[start.Length];
+    private readonly double[] _nuggets = new double[start.Length];
+    private readonly RowPass _rows = new(start.Length, team);
     private Iterate _here = new(field.StateLength, start.Length);
     private Iterate _next = new(field.StateLength, start.Length);
+
+    private enum Pass
+    {
+        Step,
+        Mode,
+        Propose,
+        Height,
+        Gain,
+    }
 
     /// <summary>η: where the search starts, and after it the mode.</summary>
     public double[] Eta { get; } = [.. start];
@@ -39,21 +50,30 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     /// <summary>W at the mode.</summary>
     public double[] Weights { get; } = new double[start.Length];
 
+    /// <summary>τ at each row.</summary>
+    public ReadOnlySpan<double> Nuggets => _nuggets;
+
+    /// <summary>After a search, log det(I + (HKHᵀ + τ)W).</summary>
+    public double LogDeterminant { get; private set; }
+
     /// <summary>The log-likelihood, or −∞ if the search does not settle. A trial lies so near the last search that its factor still serves.</summary>
     public double Find(ReadOnlySpan<double> trend, double nugget, ReadOnlySpan<double> family, bool isTrial)
     {
+        Array.Fill(_nuggets, nugget);
+        if (field.Hidden.Length > 0)
+            TensorPrimitives.Add<double>(field.Hidden, nugget, _nuggets);
         _here.State.CopyTo(_next.State, 0);
         _here.Reset(trend);
-        double height = Height(_here, nugget, family);
+        double height = Height(_here, family);
         double before = 0;
         for (int step = 0; step < MostSteps; step++)
         {
             Interruption.Check();
             bool outdated = !field.Iterates || (step == 0 ? !isTrial : before > Large);
-            if (!Linearize(trend, nugget, family, forStep: true) || (outdated && !field.Factor()) || !Propose(trend, nugget))
+            if (!Linearize(trend, family, forStep: true) || (outdated && !field.Factor()) || !Propose(trend))
                 break;
             double move = LargestMove();
-            double reached = Climb(height, move, nugget, family);
+            double reached = Climb(height, move, family);
 
             // The first step is taken from an old mode, and need not lead up from the trend.
             if (double.IsNaN(reached) && step > 0)
@@ -70,8 +90,8 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
             // The next move will shrink at least as this one did.
             double expected = move < before ? move * move / before : move;
             if (expected < Settled && move < Safe)
-                return Linearize(trend, nugget, family, forStep: false) && field.Factor()
-                    ? height + response.Constant(family) - (LogDeterminant(nugget) / 2)
+                return Finish(trend, family)
+                    ? height + response.Constant(family) - (LogDeterminant / 2)
                     : double.NegativeInfinity;
             before = move;
         }
@@ -80,38 +100,57 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
         return double.NegativeInfinity;
     }
 
-    private bool Linearize(ReadOnlySpan<double> trend, double nugget, ReadOnlySpan<double> family, bool forStep)
+    private bool Finish(ReadOnlySpan<double> trend, ReadOnlySpan<double> family)
     {
-        double[] precisions = field.Precisions;
-        for (int row = 0; row < Eta.Length; row++)
-        {
-            ResponseTerms terms = response.Varying(row, Eta[row], family);
-            if (!(terms.Weight >= 0 && double.IsFinite(terms.Weight + terms.Slope)))
-                return false;
-            double weight = forStep ? Math.Max(terms.Curvature, LeastShare * terms.Weight) : terms.Weight;
-            Weights[row] = Math.Max(weight, (forStep ? LeastWeight : Weightless) / (unit * unit));
-            Slopes[row] = terms.Slope;
-            precisions[row] = Weights[row] / (1 + (nugget * Weights[row]));
-            _pseudo[row] = Eta[row] - trend[row] + (terms.Slope / Weights[row]);
-        }
-
+        if (!Linearize(trend, family, forStep: false) || !field.Factor())
+            return false;
+        LogDeterminant = field.LogGain + _rows.Run(new Work(this, Pass.Gain));
         return true;
     }
 
-    /// <summary>The whole step. The nugget takes its share τR⁻¹ of what the field leaves of z.</summary>
-    private bool Propose(ReadOnlySpan<double> trend, double nugget)
+    private bool Linearize(ReadOnlySpan<double> trend, ReadOnlySpan<double> family, bool forStep) =>
+        _rows.Run(new Work(this, forStep ? Pass.Step : Pass.Mode, trend, family)) == 0;
+
+    /// <summary>Returns 0, or NaN if the family fails at a row.</summary>
+    private double Linearize(int start, int end, ReadOnlySpan<double> trend, ReadOnlySpan<double> family, bool forStep)
+    {
+        double[] precisions = field.Precisions;
+        for (int row = start; row < end; row++)
+        {
+            ResponseTerms terms = response.Varying(row, Eta[row], family);
+            if (!(terms.Weight >= 0 && double.IsFinite(terms.Weight + terms.Slope)))
+                return double.NaN;
+            double weight = forStep ? Math.Max(terms.Curvature, LeastShare * terms.Weight) : terms.Weight;
+            Weights[row] = Math.Max(weight, (forStep ? LeastWeight : Weightless) / (unit * unit));
+            Slopes[row] = terms.Slope;
+            precisions[row] = Weights[row] / (1 + (_nuggets[row] * Weights[row]));
+            _pseudo[row] = Eta[row] - trend[row] + (terms.Slope / Weights[row]);
+        }
+
+        return 0;
+    }
+
+    /// <summary>The whole step.</summary>
+    private bool Propose(ReadOnlySpan<double> trend)
     {
         if (!field.Solve(_pseudo, _next.State))
             return false;
         field.Observe(_next.State, _next.Eta);
+        _rows.Run(new Work(this, Pass.Propose, trend));
+        return true;
+    }
+
+    /// <summary>The nugget takes its share τR⁻¹ of what the field leaves of z.</summary>
+    private double Propose(int start, int end, ReadOnlySpan<double> trend)
+    {
         double[] precisions = field.Precisions;
-        for (int row = 0; row < _pseudo.Length; row++)
+        for (int row = start; row < end; row++)
         {
-            _next.Noise[row] = nugget * precisions[row] * (_pseudo[row] - _next.Eta[row]);
+            _next.Noise[row] = _nuggets[row] * precisions[row] * (_pseudo[row] - _next.Eta[row]);
             _next.Eta[row] += trend[row] + _next.Noise[row];
         }
 
-        return true;
+        return 0;
     }
 
     private double LargestMove()
@@ -121,11 +160,11 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     }
 
     /// <summary>Halves the step until it leads up. Returns ψ there, or NaN.</summary>
-    private double Climb(double height, double move, double nugget, ReadOnlySpan<double> family)
+    private double Climb(double height, double move, ReadOnlySpan<double> family)
     {
         for (int halving = 0; halving < MostHalvings; halving++)
         {
-            double reached = Height(_next, nugget, family);
+            double reached = Height(_next, family);
             if (double.IsFinite(reached) && (move < Safe || !(reached < height - (1e-12 * Math.Abs(height)))))
                 return reached;
             _next.MoveHalfwayTo(_here);
@@ -134,21 +173,51 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
         return double.NaN;
     }
 
-    private double Height(Iterate at, double nugget, ReadOnlySpan<double> family)
+    private double Height(Iterate at, ReadOnlySpan<double> family) =>
+        _rows.Run(new Work(this, Pass.Height, family: family) { At = at }) - (field.Energy(at.State) / 2);
+
+    /// <summary>Σ log p(y | η) − ε²/2τ.</summary>
+    private double Height(int start, int end, Iterate at, ReadOnlySpan<double> family)
     {
         double sum = 0;
-        for (int row = 0; row < at.Eta.Length; row++)
+        for (int row = start; row < end; row++)
+        {
             sum += response.Varying(row, at.Eta[row], family).LogDensity;
-        double noise = nugget > 0 ? TensorPrimitives.SumOfSquares<double>(at.Noise) / nugget : 0;
-        return sum - ((field.Energy(at.State) + noise) / 2);
+            sum -= _nuggets[row] > 0 ? at.Noise[row] * at.Noise[row] / (2 * _nuggets[row]) : 0;
+        }
+
+        return sum;
     }
 
-    public double LogDeterminant(double nugget)
+    /// <summary>Σ log(1 + τW).</summary>
+    private double NuggetGain(int start, int end)
     {
-        double sum = field.LogGain;
-        for (int row = 0; row < Weights.Length && nugget > 0; row++)
-            sum += Math.Log(1 + (nugget * Weights[row]));
+        double sum = 0;
+        for (int row = start; row < end; row++)
+            sum += _nuggets[row] > 0 ? Math.Log(1 + (_nuggets[row] * Weights[row])) : 0;
         return sum;
+    }
+
+    private readonly ref struct Work(
+        LaplaceMode mode,
+        Pass pass,
+        ReadOnlySpan<double> trend = default,
+        ReadOnlySpan<double> family = default
+    ) : IRowWork
+    {
+        private readonly ReadOnlySpan<double> _trend = trend;
+        private readonly ReadOnlySpan<double> _family = family;
+
+        public Iterate? At { get; init; }
+
+        public double Run(int start, int end) =>
+            pass switch
+            {
+                Pass.Step or Pass.Mode => mode.Linearize(start, end, _trend, _family, forStep: pass == Pass.Step),
+                Pass.Propose => mode.Propose(start, end, _trend),
+                Pass.Height => mode.Height(start, end, At!, _family),
+                _ => mode.NuggetGain(start, end),
+            };
     }
 
     /// <summary>x, ε and the η that they give.</summary>

@@ -36,7 +36,7 @@ internal sealed class LaplaceObjective : Objective
     {
         _problem = problem;
         _field = field;
-        _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start);
+        _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start, problem.Options.Workers);
         _covariance = ..estimate.Covariance.Length;
         _family = _covariance.End..(estimate.Covariance.Length + estimate.Family.Length);
         _groups = _family.End..^columns.Length;
@@ -92,7 +92,7 @@ internal sealed class LaplaceObjective : Objective
         if (!Search(Values, _differences.Center, isTrial: false))
             return double.NaN;
         _mode.Eta.CopyTo(_start, 0);
-        LogDeterminant = _mode.LogDeterminant(NuggetLast.Nugget(Values.AsSpan(_covariance)));
+        LogDeterminant = _mode.LogDeterminant;
         return (gradient.IsEmpty && information.IsEmpty) || Differentiate(gradient, information)
             ? _differences.Center[0]
             : double.NaN;

@@ -34,6 +34,11 @@ internal readonly ref struct PredictionRequest
     public ReadOnlySpan<int> Order { get; init; }
 
     public bool SharesNeighbors { get; init; }
+
+    /// <summary>Whether the targets are few and far apart, so that threads gain more from small batches than a batch from being full.</summary>
+    public bool AreScattered { get; init; }
+
+    public int PerBatch => AreScattered ? Bundle.Width : Kriging.Batch;
 }
 
 /// <summary>
@@ -100,7 +105,7 @@ internal sealed class Predictor : IDisposable
         {
             workspace.Serve(this);
             workspace.Team.Run(
-                WorkerTeam.Chunks(count, Kriging.Batch),
+                WorkerTeam.Chunks(count, request.PerBatch),
                 new Job(this, request, count, workspace),
                 parallel: How.Method != PredictionMethod.Solver
             );
@@ -270,8 +275,8 @@ internal sealed class Predictor : IDisposable
 
         public void Run(int item, int worker)
         {
-            int first = item * Kriging.Batch;
-            Span<int> numbers = stackalloc int[Math.Min(Kriging.Batch, count - first)];
+            int first = item * _request.PerBatch;
+            Span<int> numbers = stackalloc int[Math.Min(_request.PerBatch, count - first)];
             for (int lane = 0; lane < numbers.Length; lane++)
                 numbers[lane] = _request.Order.IsEmpty ? first + lane : _request.Order[first + lane];
             int limited =

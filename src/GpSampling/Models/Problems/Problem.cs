@@ -75,6 +75,18 @@ internal sealed record Problem
         return [.. Design.Levels.Dense, .. Design.Columns];
     }
 
+    /// <summary>For each of <see cref="Places"/>, the sum of a value over its rows. Without repeats that is the same array.</summary>
+    public double[] SumAtPlaces(double[] rows)
+    {
+        if (Places.Count == rows.Length)
+            return rows;
+        int[] placeOf = PlaceOfRow;
+        double[] sums = new double[Places.Count];
+        for (int row = 0; row < rows.Length; row++)
+            sums[placeOf[row]] += rows[row];
+        return sums;
+    }
+
     /// <summary>The same problem with each parameter changed, be it the covariance's, the family's or a group's.</summary>
     public Problem WithEach(Func<Parameter, Parameter> change) =>
         this with

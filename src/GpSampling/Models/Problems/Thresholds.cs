@@ -24,8 +24,17 @@ internal sealed record Thresholds
     /// <summary>A dense factor of this many sites takes 1 GB and half a minute.</summary>
     public int MostDense { get; init; } = 16384;
 
+    /// <summary>With three times this many rows, a start is sought on about this many of them.</summary>
+    public int Thinned { get; init; } = 12_000;
+
     /// <summary>Smooth kernels gain from twice the default neighbours, which this many sites can afford in tuning.</summary>
     public int FewSites { get; init; } = 10_000;
+
+    /// <summary>
+    /// With more sites than that, the field is held only at the knots of <see cref="Cells"/> with this t, where there are such.
+    /// Predictions take half of it, which moves them by about 0.05 standard deviations at worst.
+    /// </summary>
+    public double Hidden { get; init; } = 0.02;
 
     /// <summary>The same for the one factor behind a call for samples.</summary>
     public int FewSitesToSample { get; init; } = 100_000;

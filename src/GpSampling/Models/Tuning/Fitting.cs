@@ -173,9 +173,12 @@ internal static class Fitting
                 AsAsked(asked.AskedGroups(), summit.Estimate.Groups)
             );
             TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, setting);
-            Predictor predictor = new PredictionChoice(setting, trend).Create(summit.Engine.Method);
-            predictor.Kriging.How = predictor.How.Plus(summit.ModeError);
-            return predictor;
+            bool lacksPrecision = summit is { Mode: not null, Engine.Method: FitMethod.Posterior } && problem.Design.Width > 0;
+            return new PredictionChoice(setting, trend)
+            {
+                ModeError = summit.ModeError,
+                WholeTrend = lacksPrecision ? new(() => Uncertain(summit.Engine, setting).Given(trend!.Correction)) : null,
+            }.Create(summit.Engine.Method);
         }
         catch
         {
@@ -184,19 +187,17 @@ internal static class Fitting
         }
     }
 
-    /// <summary>The coefficients that were tuned. Only local kriging cannot find their precision under the pseudo-data, so it is found here if that may follow.</summary>
-    private static TrendEstimate Coefficients(Summit summit, Setting linear)
+    /// <summary>The coefficients that Laplace's approximation has tuned, without their precision.</summary>
+    private static TrendEstimate Coefficients(Summit summit, Setting linear) =>
+        new([.. summit.Estimate.Coefficients.Zip(linear.Problem.Design.LeastSquares, (whole, taken) => whole - taken)], []);
+
+    /// <summary>The trend of the pseudo-data, with its precision.</summary>
+    private static TrendEstimate Uncertain(ModelEngine engine, Setting linear)
     {
-        double[] correction =
-        [
-            .. summit.Estimate.Coefficients.Zip(linear.Problem.Design.LeastSquares, (whole, taken) => whole - taken),
-        ];
-        if (summit.Engine.Method != FitMethod.Posterior || linear.Problem.Design.Width == 0)
-            return new(correction, []);
         Parameter[] held = linear.Parameters.AllFixed();
-        Route route = summit.Engine.CreateRoute(linear.For(linear.Problem, held), new(linear.Problem.Design, free: 0));
+        Route route = engine.CreateRoute(linear.For(linear.Problem, held), new(linear.Problem.Design, free: 0));
         using var gaussian = new GaussianObjective(linear.Problem, held, linear.Groups.AllFixed(), route);
-        return double.IsFinite(gaussian.Evaluate([])) ? gaussian.Trend.Given(correction) : throw Predictor.Undetermined();
+        return double.IsFinite(gaussian.Evaluate([])) ? gaussian.Trend : throw Predictor.Undetermined();
     }
 
     private static FitReport Outcome(Problem problem, Summit summit, Predictor predictor)

@@ -75,6 +75,15 @@ internal sealed class GaussianSearch : IDisposable
         return _best.Height > plain + lead ? Replanned() : Finish(guesses);
     }
 
+    /// <summary>The information at some values, without that of any groups.</summary>
+    public double[] InformationAt(Parameter[] values)
+    {
+        double[] information = new double[FreeCount * FreeCount];
+        Evaluations++;
+        For(values).Evaluate(values.FreeValues(), default, information);
+        return information;
+    }
+
     public void Dispose() => _objective?.Dispose();
 
     private static string Key(Parameter[] start, params Role[] roles) =>

@@ -30,7 +30,7 @@ internal sealed record ModelState(
     public double[][] Matrix(Family kind) => Problem.Source.With(Setting.Parameters).Matrix(kind);
 
     public Predictor CreatePredictor() =>
-        new PredictionChoice(Setting, Trend)
+        new PredictionChoice(Setting, Trend) { IsOfOldFile = How is null }
             .Create(Outcome.Method, How)
             .DisposeOnFailure(made =>
             {

@@ -22,6 +22,9 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     /// <summary>The values that were given, and the most ordinary guess for the others.</summary>
     public Estimate Plain { get; } = Complete(problem, StartingValues.Candidates(problem).First(), problem.Scale / 2);
 
+    /// <summary>Where Gaussian data are climbed from.</summary>
+    public Estimate First => Searches ? Fitted : Plain;
+
     private bool Searches =>
         problem is { Kernel: not null, Design: { Variance: > 0, Freedom: > 0 } }
         && (problem.NeedsLaplace ? Plain.Covariance.Field() : Plain.Covariance).AnyFree();
@@ -39,7 +42,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     public Summit? Best(Func<Estimate, Summit?> climb, bool persists)
     {
         if (!Searches || !problem.NeedsLaplace)
-            return climb(Searches ? Fitted : Plain);
+            return climb(First);
 
         _ends = new();
         Summit? best = null;
@@ -143,7 +146,31 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         return WithGuessedSpread(Complete(problem, covariance, noise), noise);
     }
 
-    private Parameter[] Search(Problem gaussian, bool warm)
+    private Parameter[] Search(Problem gaussian, bool warm) =>
+        (Thinned.Of(gaussian) is { } few ? SearchFew(few, gaussian, warm) : null) ?? SearchAll(gaussian, warm);
+
+    /// <summary>The result has the bounds of all rows.</summary>
+    private Parameter[]? SearchFew(Problem few, Problem all, bool warm)
+    {
+        using var search = new GaussianSearch(few);
+        try
+        {
+            Parameter[] found = search.Run(warm);
+            return Thinned.Determine(found, search.InformationAt(found))
+                ? [.. StartingValues.Candidates(all).First().Zip(found, (own, other) => own.Toward(other.Value!.Value))]
+                : null;
+        }
+        catch (NotPositiveDefiniteException)
+        {
+            return null;
+        }
+        finally
+        {
+            Evaluations += search.Evaluations;
+        }
+    }
+
+    private Parameter[] SearchAll(Problem gaussian, bool warm)
     {
         using var search = new GaussianSearch(gaussian);
         Parameter[] found = search.Run(warm);

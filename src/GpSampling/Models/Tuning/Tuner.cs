@@ -31,14 +31,17 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         if (choice.First is DenseEngine && !problem.NeedsLaplace && Allowed(search.Plain) is var held && !held.All.AnyFree())
             return new(choice.First, new Setting(problem, held.Covariance), held, new([], double.NaN, [], [], true, null));
 
-        Summit? Start(ModelEngine engine, Estimate start) =>
-            Climb(engine, new Setting(problem, start.Covariance), start, mode: null);
+        Setting? last = null;
+        Setting At(Estimate start) =>
+            last = last?.Parameters.SequenceEqual(start.Covariance) == true ? last : new Setting(problem, start.Covariance);
+        Summit? Start(ModelEngine engine, Estimate start) => Climb(engine, At(start), start, mode: null);
         Summit? Reach(ModelEngine engine, Summit? from) =>
             from is null
                 ? search.Best(start => Start(engine, Allowed(start)), persists: climbs)
                 : Climb(engine, from.Setting, from.Estimate, from.Mode);
 
-        Summit summit = (checks ? choice.Settle(Reach) : Reach(choice.First, null)) ?? throw Failure();
+        Summit summit = (checks ? choice.Settle(Reach, () => At(Allowed(search.First))) : Reach(choice.First, null))
+            ?? throw Failure();
         Evaluations += search.Evaluations;
         Warning = search.Warning;
         return summit;
@@ -59,7 +62,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
             mode = objective.Mode;
             double? laplaceError = objective.MeasureLaplaceError();
             Audit audit = objective.Plan.Finish(estimate.Covariance.Values());
-            near = new Setting(problem, estimate.Covariance, audit.Prior);
+            near = near.At(estimate.Covariance, audit.Prior);
 
             // The weights of a family follow its mode, so a search that stalls on a sparse factor may lack only a better pattern.
             bool holds = audit.Holds && (optimum.Converged || mode is null || engine is DenseEngine);

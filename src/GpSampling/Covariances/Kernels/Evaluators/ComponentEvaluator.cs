@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>One component at its current values. Neither setting nor evaluating it allocates.</summary>
@@ -30,6 +32,9 @@ internal readonly ref struct Derivatives(Span<double> gradients, ReadOnlySpan<in
     private readonly ReadOnlySpan<int> _slots = slots;
 
     /// <summary>Empty if the derivative in this parameter is not wanted.</summary>
-    public Span<double> this[Index parameter] =>
-        _gradients.IsEmpty || _slots[parameter] < 0 ? default : _gradients.Slice(_slots[parameter] * stride, count);
+    public Span<double> this[Index parameter]
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => _gradients.IsEmpty || _slots[parameter] < 0 ? default : _gradients.Slice(_slots[parameter] * stride, count);
+    }
 }

@@ -21,8 +21,13 @@ internal sealed class NeighborSpace
 
     public int Dimension => _axes.Length;
 
+    /// <summary>Whether these are the sites' own coordinates.</summary>
+    public bool IsIdentity => _isPlain && Shortest().IsIsotropic;
+
     public Sites Map(Sites sites)
     {
+        if (IsIdentity && sites.Shape.IsEmpty)
+            return sites;
         double[] moved = new double[sites.Count * Dimension];
         for (int site = 0; site < sites.Count; site++)
             Map(sites[site], moved.AsSpan(site * Dimension, Dimension));
@@ -42,9 +47,7 @@ internal sealed class NeighborSpace
             return;
         }
 
-        var shortest = (RadialEvaluator)_components[0];
-        foreach (ComponentEvaluator component in _components)
-            shortest = component is RadialEvaluator other && other.MeanLength < shortest.MeanLength ? other : shortest;
+        RadialEvaluator shortest = Shortest();
         if (shortest.IsIsotropic)
             site.CopyTo(moved);
         else
@@ -58,5 +61,13 @@ internal sealed class NeighborSpace
         for (int i = 0; i < _components.Length; i++)
             length = _inputs[i].AsSpan().Contains(axis) ? Math.Min(length, _components[i].LengthAlong(axis)) : length;
         return length;
+    }
+
+    private RadialEvaluator Shortest()
+    {
+        var shortest = (RadialEvaluator)_components[0];
+        foreach (ComponentEvaluator component in _components)
+            shortest = component is RadialEvaluator other && other.MeanLength < shortest.MeanLength ? other : shortest;
+        return shortest;
     }
 }

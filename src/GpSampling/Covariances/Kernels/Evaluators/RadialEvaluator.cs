@@ -29,7 +29,7 @@ internal sealed class RadialEvaluator : ComponentEvaluator
         _lengthOf = [.. Enumerable.Range(0, dimension).Select(axis => inputs.Contains(axis) ? component.LengthOf(axis) : -1)];
         _geometry = component.Lengths + component.Angles;
         _profile = component.CreateProfile(nuVaries: !component.Parameters[^1].IsFixed);
-        _closedFormNu = _profile is Profile<HalfIntegerMatern> ? component.Parameters[^1].Value : null;
+        _closedFormNu = _profile is HalfIntegerMatern ? component.Parameters[^1].Value : null;
         Scaling =
             component.Angles > 0
                 ? new TurnedScaling([.. inputs.OrderBy(component.LengthOf)], component.Angles)
@@ -52,7 +52,7 @@ internal sealed class RadialEvaluator : ComponentEvaluator
         MeanLength = 1;
         foreach (double length in _lengths)
             MeanLength *= Math.Pow(length, 1.0 / _lengths.Length);
-        if (_profile is Profile<HalfIntegerMatern> && values[^1] != _closedFormNu)
+        if (_profile is HalfIntegerMatern && values[^1] != _closedFormNu)
             _profile = new MaternTable();
         if (_component.HasShape)
             _profile.SetShape(values[^1]);
@@ -64,41 +64,47 @@ internal sealed class RadialEvaluator : ComponentEvaluator
     public override void Evaluate(in Pairs pairs, Span<double> values, in Derivatives derivatives)
     {
         int count = pairs.Count;
-        Span<double> scratch = stackalloc double[3 * Pairs.Chunk];
+        Span<double> scratch = stackalloc double[2 * Pairs.Chunk];
         Span<double> squared = scratch[..count];
-        Span<double> distance = scratch.Slice(count, count);
-        Span<double> slope = scratch.Slice(2 * count, count);
+        Span<double> slope = scratch.Slice(count, count);
         Span<double> shape = _component.HasShape ? derivatives[^1] : default;
         Scaling.Squares(pairs, squared);
-        TensorPrimitives.Sqrt<double>(squared, distance);
         if (_scaleColumn < 0)
-            _profile.Evaluate(distance, values, slope, shape);
+            _profile.FromSquares(squared, _variance, values, slope, shape);
         else
-            EvaluateLocally(pairs, distance, values, slope, shape);
+            EvaluateLocally(pairs, squared, values, slope, shape);
 
-        if (!derivatives[0].IsEmpty)
-            values.CopyTo(derivatives[0]);
-        TensorPrimitives.Multiply<double>(values, _variance, values);
-        TensorPrimitives.Multiply<double>(shape, _variance, shape);
+        Multiply(values, 1 / _variance, derivatives[0]);
         if (IsIsotropic)
-            TensorPrimitives.Multiply<double>(slope[..derivatives[1].Length], _variance / _lengths[0], derivatives[1]);
+            Multiply(slope, 1 / _lengths[0], derivatives[1]);
         else
             Differentiate(pairs, squared, slope, derivatives);
+    }
+
+    /// <summary>Fills a derivative, which may be empty.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static void Multiply(Span<double> source, double factor, Span<double> derivative)
+    {
+        Span<Vector<double>> from = Profile.Vectors(source);
+        Span<Vector<double>> to = Profile.Vectors(derivative);
+        for (int i = 0; i < to.Length; i++)
+            to[i] = from[i] * factor;
     }
 
     /// <summary>Paciorek: with the local scales a and b and m = (a² + b²)/2, it is (ab/m)^(d/2) ρ(r/√m).</summary>
     private void EvaluateLocally(
         in Pairs pairs,
-        Span<double> distance,
+        ReadOnlySpan<double> squared,
         Span<double> values,
         Span<double> slope,
         Span<double> shape
     )
     {
+        Span<double> distance = stackalloc double[squared.Length];
         Span<double> a = pairs.First(_scaleColumn, _dimension);
         Span<double> b = pairs.Second(_scaleColumn, _dimension);
         for (int i = 0; i < distance.Length; i++)
-            distance[i] /= Math.Sqrt(((a[i] * a[i]) + (b[i] * b[i])) / 2);
+            distance[i] = Math.Sqrt(squared[i]) / Math.Sqrt(((a[i] * a[i]) + (b[i] * b[i])) / 2);
         _profile.Evaluate(distance, values, slope, shape);
         for (int i = 0; i < distance.Length; i++)
         {
@@ -106,10 +112,10 @@ internal sealed class RadialEvaluator : ComponentEvaluator
             double factor = _inputs % 2 == 1 ? Math.Sqrt(overlap) : 1;
             for (int power = 2; power <= _inputs; power += 2)
                 factor *= overlap;
-            values[i] *= factor;
-            slope[i] *= factor;
+            values[i] = values[i] * factor * _variance;
+            slope[i] *= factor * _variance;
             if (!shape.IsEmpty)
-                shape[i] *= factor;
+                shape[i] *= factor * _variance;
         }
     }
 
@@ -126,7 +132,7 @@ internal sealed class RadialEvaluator : ComponentEvaluator
             Span<Vector<double>> s = Profile.Vectors(slope);
             Span<Vector<double>> q = Profile.Vectors(squared);
             for (int i = 0; i < s.Length && !divided; i++)
-                s[i] = s[i] / Vector.MaxNative(q[i], new Vector<double>(1e-300)) * -_variance;
+                s[i] = -s[i] / Vector.MaxNative(q[i], new Vector<double>(1e-300));
             divided = true;
             Scaling.Slopes(pairs, parameter, derivative);
             TensorPrimitives.Multiply<double>(derivative, slope, derivative);

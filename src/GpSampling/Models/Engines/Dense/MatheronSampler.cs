@@ -31,7 +31,7 @@ internal sealed class MatheronSampler : Sampler
 
         // On a grid the search tree settles ties between neighbours, so a seed's field depends on building it from the sorted sites.
         var index = SiteIndex.InOrder(maximin.Space, maximin.Order, Team);
-        _prior = new KernelPrior(_kernel, all, index, [], neighbors, Team);
+        _prior = new KernelPrior(_kernel, new(all, index), [], neighbors, Team);
         _prior.DisposeOnFailure(prior => prior.Set(_kernel.Field.Values()));
     }
 

@@ -7,6 +7,7 @@ namespace GpSampling;
 /// Vecchia's likelihood with its gradient and Fisher information in one pass (Guinness, 2021). For one site with its
 /// neighbours, let z = L⁻¹y, u = L⁻ᵀeₙ and aⱼ = L⁻¹(∂ⱼΣ)u. The site then adds aⱼₙ to ∂ⱼ log det,
 /// aⱼₙzₙ² − 2zₙ(aⱼ·z) to ∂ⱼ yᵀΣ⁻¹y, and aⱼ·aₖ − aⱼₙaₖₙ/2 to the information.
+/// As zₙ = u·y and aⱼ·z = (L⁻ᵀaⱼ)·y, a column of data costs no solve.
 /// </summary>
 internal sealed class CompactRoute : Route
 {
@@ -42,7 +43,8 @@ internal sealed class CompactRoute : Route
         _graph = new NeighborGraph(
             inputs == near.Problem.Places ? near.Index : CompactPlan.Order(inputs, near.Kernel, _team),
             neighbors,
-            _team
+            _team,
+            anyTies: data.Count > near.Options.Thresholds.FewSites
         );
         double[] Sorted(double[] column) => Array.ConvertAll(_graph.SiteOfRow, site => column[site]);
         _sites = new BundleSites(
@@ -50,7 +52,12 @@ internal sealed class CompactRoute : Route
             data.Noise is null ? null : Sorted(data.Noise)
         );
         _columns = Array.ConvertAll(near.Problem.Design.Columns, Sorted);
-        _size = new BundleSize(_graph.Neighbors, _kernel.Columns, _kernel.Gradients, Vectors: 1 + layout.Free + layout.Columns);
+        _size = new BundleSize(
+            _graph.Neighbors,
+            _kernel.Columns,
+            _kernel.Gradients,
+            Vectors: 2 + layout.Free + layout.Columns + WorkerTeam.Chunks(layout.Columns, 4)
+        );
         _scratch = NativeBlock.Allocate(_team.Threads * _size.Doubles * sizeof(double));
         _kernels = KernelFamily.ForDimension(inputs.Dimension).Widest;
         _partial = new double[WorkerTeam.Chunks(data.Count, RowsPerItem) * layout.Length];
@@ -88,17 +95,22 @@ internal sealed class CompactRoute : Route
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void AddValue(in Bundle bundle, int lanes, Span<double> sums)
     {
+        Span<double> u = bundle.Vector(0);
+        Span<double> z = Z(bundle);
+        bundle.InverseRow(u);
         for (int lane = 0; lane < lanes; lane++)
             sums[Statistics.LogDeterminant] -= 2 * Math.Log(bundle.Precision(lane));
         for (int a = 0; a < _columns.Length; a++)
         {
-            bundle.Gather(_columns[a], Z(bundle, a));
-            bundle.Solve(Z(bundle, a));
+            bundle.Gather(_columns[a], Column(bundle, a));
+            LaneSums.Dot(u, Column(bundle, a), z.Slice(a * Width, Width));
             for (int b = _layout.FirstPartner(a); b <= a; b++)
-                sums[_layout.Pair(a, b)] += TensorPrimitives.Dot<double>(
-                    Z(bundle, a).Slice(bundle.Last, lanes),
-                    Z(bundle, b).Slice(bundle.Last, lanes)
-                );
+            {
+                double sum = 0;
+                for (int lane = 0; lane < lanes; lane++)
+                    sum += z[(a * Width) + lane] * z[(b * Width) + lane];
+                sums[_layout.Pair(a, b)] += sum;
+            }
         }
     }
 
@@ -108,7 +120,7 @@ internal sealed class CompactRoute : Route
         Span<double> u = bundle.Vector(0);
         Span<double> dots = stackalloc double[(_layout.Trend + 2) * Width];
         Span<int> rows = bundle.Rows;
-        bundle.InverseRow(u);
+        Span<double> back = bundle.Vector(1 + _layout.Free + _columns.Length);
         for (int j = 0; j < _layout.Free; j++)
         {
             Span<double> aj = bundle.Vector(1 + j);
@@ -121,17 +133,20 @@ internal sealed class CompactRoute : Route
             for (int i = 0; i < rows.Length; i++)
                 aj[i] = rows[i] < 0 ? 0 : aj[i];
             bundle.Solve(aj);
+            aj.CopyTo(back);
+            bundle.SolveTransposed(back);
 
-            group[Statistics.LogDeterminant] += TensorPrimitives.Sum<double>(last[..lanes]);
+            for (int lane = 0; lane < lanes; lane++)
+                group[Statistics.LogDeterminant] += last[lane];
             for (int a = 0; a < _columns.Length; a++)
             {
                 Span<double> withA = dots.Slice(Math.Min(a, _layout.Trend + 1) * Width, Width);
-                Span<double> za = Z(bundle, a)[bundle.Last..];
-                LaneSums.Dot(aj, Z(bundle, a), withA);
+                Span<double> za = Z(bundle)[(a * Width)..];
+                LaneSums.Dot(back, Column(bundle, a), withA);
                 for (int b = _layout.FirstPartner(a); b <= a; b++)
                 {
                     Span<double> withB = dots[(Math.Min(b, _layout.Trend + 1) * Width)..];
-                    Span<double> zb = Z(bundle, b)[bundle.Last..];
+                    Span<double> zb = Z(bundle)[(b * Width)..];
                     double sum = 0;
                     for (int lane = 0; lane < lanes; lane++)
                         sum += (last[lane] * za[lane] * zb[lane]) - (za[lane] * withB[lane]) - (zb[lane] * withA[lane]);
@@ -159,7 +174,10 @@ internal sealed class CompactRoute : Route
             part.AddTo(sums, _whole, derivatives);
     }
 
-    private Span<double> Z(in Bundle bundle, int column) => bundle.Vector(1 + _layout.Free + column);
+    private Span<double> Column(in Bundle bundle, int column) => bundle.Vector(1 + _layout.Free + column);
+
+    /// <summary>zₙ of each column in turn.</summary>
+    private Span<double> Z(in Bundle bundle) => bundle.VectorsFrom(2 + _layout.Free + _columns.Length);
 
     private readonly struct Job(CompactRoute route, bool derivatives) : IJob
     {

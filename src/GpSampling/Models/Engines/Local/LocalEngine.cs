@@ -12,7 +12,13 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
         int[] order = setting.Index.Order;
         double[] ByRank(double[] column) => Array.ConvertAll(order, site => column[site]);
         var sites = new BundleSites(new SiteTable(setting.Kernel!, setting.Merged.Sites, order), ByRank(setting.Merged.Noise));
-        return new NeighborKriging(setting, sites, Array.ConvertAll(setting.Merged.DesignColumns, ByRank), posterior: null)
+        return new NeighborKriging(
+            setting,
+            setting.Index,
+            sites,
+            Array.ConvertAll(setting.Merged.DesignColumns, ByRank),
+            posterior: null
+        )
         {
             How = how,
             Levels = setting.Merged.Levels(order),

@@ -7,10 +7,12 @@ namespace GpSampling;
 /// observations: the prediction is wᵀx, with the variance d + wᵀCw.
 /// </summary>
 /// <param name="setting">The model.</param>
-/// <param name="sites">The observed sites by rank, with their noise if the observations themselves are weighed.</param>
+/// <param name="index">The sites whose values are weighed.</param>
+/// <param name="sites">The same by rank, with their noise if the observations themselves are weighed.</param>
 /// <param name="columns">What is weighed, by rank.</param>
 /// <param name="posterior">The factor of C, or null.</param>
-internal class NeighborKriging(Setting setting, BundleSites sites, double[][] columns, RaggedFactor? posterior) : Kriging(setting)
+internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sites, double[][] columns, RaggedFactor? posterior)
+    : Kriging(setting)
 {
     // Observations may be nearly as dependent as a plain Cholesky factorisation allows.
     private const double RedundantObservation = 2e-14;
@@ -23,7 +25,7 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
     /// <summary>The columns of the levels by rank, if they are not among the others.</summary>
     public SparseMatrix? Levels { get; init; }
 
-    private SiteIndex Index { get; } = setting.Index;
+    private SiteIndex Index { get; } = index;
 
     /// <summary>The sites whose spacing decides cells and gaps.</summary>
     private SiteIndex Even => (Index as OutputIndex)?.Common ?? Index;
@@ -103,6 +105,23 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
 
         public void Dispose() => _memory.Dispose();
 
+        /// <summary>Gives each cell a lane. A spare lane takes half the targets of the fullest, under the same leader.</summary>
+        private static void Spread(ReadOnlySpan<uint> given, Span<uint> cells, Span<int> leaders)
+        {
+            for (int i = 0; i < given.Length; i++)
+                (cells[i], leaders[i]) = (given[i], (int)uint.TrailingZeroCount(given[i]));
+            for (int spare = given.Length; spare < Width; spare++)
+            {
+                int fullest = 0;
+                for (int i = 1; i < spare; i++)
+                    fullest = uint.PopCount(cells[i]) > uint.PopCount(cells[fullest]) ? i : fullest;
+                (cells[spare], leaders[spare]) = (cells[fullest], leaders[fullest]);
+                for (uint kept = (uint.PopCount(cells[fullest]) + 1) / 2; kept > 0; kept--)
+                    cells[spare] &= cells[spare] - 1;
+                cells[fullest] &= ~cells[spare];
+            }
+        }
+
         private Span<int> Ranks(int lane) => _ranks.AsSpan(lane * _far, _counts[lane]);
 
         private Span<double> Weights(int lane) => _weights.AsSpan(lane * _far, _counts[lane]);
@@ -154,13 +173,14 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
         }
 
         /// <summary>Factors the surroundings of up to eight cells, one in each lane, and then takes one target from each in turn.</summary>
-        private uint Weigh(in TargetBatch batch, Span<uint> cells, in Bundle bundle, Span<double> left)
+        private uint Weigh(in TargetBatch batch, scoped ReadOnlySpan<uint> given, in Bundle bundle, Span<double> left)
         {
             SiteTable targets = _sites.Predicted!;
             Span<int> leaders = stackalloc int[Width];
+            Span<uint> cells = stackalloc uint[Width];
+            Spread(given, cells, leaders);
             for (int i = 0; i < Width; i++)
             {
-                leaders[i] = (int)uint.TrailingZeroCount(cells[Math.Min(i, cells.Length - 1)]);
                 targets.Set(i, batch[leaders[i]]);
                 bundle.Set(i, Ranks(leaders[i]), _owner.Index.Count + i);
             }
@@ -173,7 +193,7 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
             {
                 for (int i = 0; i < cells.Length; i++)
                     targets.Set(i, batch[cells[i] == 0 ? leaders[i] : (int)uint.TrailingZeroCount(cells[i])]);
-                int rounded = bundle.WeightsFor(targets, _owner._kernel, all);
+                int rounded = bundle.WeightsFor(targets, first: 0, _owner._kernel, all);
                 for (int i = 0; i < cells.Length; i++)
                 {
                     if (cells[i] == 0)
@@ -204,7 +224,9 @@ internal class NeighborKriging(Setting setting, BundleSites sites, double[][] co
                     walk.At(Ranks(lane)[j])[lane] = weights[j];
             }
 
-            walk.Run(Posterior.NegligibleWeight, batch.Variances);
+            // Differences would feel a rough walk.
+            bool isRough = !batch.SharesNeighbors && _owner.How.Grain != default;
+            walk.Run(isRough ? AncestorWalk.Rough : Posterior.NegligibleWeight, batch.Variances);
         }
     }
 }

@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -7,7 +9,7 @@ namespace GpSampling;
 internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns)
 {
     private readonly double[][] _whitened = Array.ConvertAll(columns, _ =>
-        new double[conditioner.Count + conditioner.Observed.RowCount]
+        new double[conditioner.Count + conditioner.Observed.Count]
     );
     private volatile bool _failed;
 
@@ -21,8 +23,20 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns)
     public bool Solve()
     {
         _failed = false;
-        conditioner.Team.Run(columns.Length, new Job(this));
+        conditioner.Team.Run(columns.Length, new Job(this), conditioner.SplitsColumns(columns.Length));
         return !_failed;
+    }
+
+    /// <summary>Writes a combination of the columns, and the same of their means.</summary>
+    public void Combine(ReadOnlySpan<double> weights, Span<double> column, Span<double> mean)
+    {
+        column.Clear();
+        mean.Clear();
+        for (int a = 0; a < weights.Length; a++)
+        {
+            TensorPrimitives.MultiplyAdd(columns[a], weights[a], column, column);
+            TensorPrimitives.MultiplyAdd(Means[a], weights[a], mean, mean);
+        }
     }
 
     public void Clear()
@@ -43,8 +57,7 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns)
             _failed = true;
         conditioner.Whiten(Means[column], worker).CopyTo(_whitened[column]);
         Span<double> misfit = _whitened[column].AsSpan(conditioner.Count);
-        for (int i = 0; i < misfit.Length; i++)
-            misfit[i] = (columns[column][i] - conditioner.Observed.Dot(i, Means[column])) * Math.Sqrt(conditioner.Precisions[i]);
+        conditioner.Misfit(columns[column], Means[column], misfit);
     }
 
     private readonly struct Job(ColumnMeans owner) : IJob

@@ -13,8 +13,7 @@ internal sealed class FieldKriging : Kriging
         Problem problem = setting.Problem;
         RaggedFactor prior = setting.Prior!;
         double tolerance = setting.Options.PredictionTolerance;
-        double[] precisions = new double[problem.Data.Count];
-        problem.Data.Precisions(setting.Nugget, problem.LeastNoise, precisions);
+        double[] precisions = setting.Precisions(setting.Nugget);
         _locator = new Locator(prior.Sites);
         _conditioner = FieldConditioning.Find(
             prior,

@@ -3,22 +3,22 @@ namespace GpSampling;
 /// <summary>A compact prior factor of the field without its noise, from a kernel or a solver, and the posterior factor that the data make of it.</summary>
 internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : ModelEngine(Method, Neighbors)
 {
+    /// <summary>That of a kernel's field.</summary>
+    public Grain Grain { get; init; }
+
+    public override ModelEngine Finer() => this with { Neighbors = 2 * Neighbors, Grain = Grain.Finer() };
+
     public override Route CreateRoute(Setting near, Statistics layout)
     {
         // The pattern must also serve a nugget that turns out smaller.
-        double[] precisions = new double[near.Problem.Data.Count];
-        near.Problem.Data.Precisions(
-            near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2),
-            near.Problem.LeastNoise,
-            precisions
-        );
-        return new SparseRoute(near, new SparseField(Priors(near), near, precisions), layout);
+        double[] precisions = near.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2));
+        return new SparseRoute(near, Field(near, precisions, near.Knots), layout);
     }
 
     public override LatentField CreateField(Setting near, double[] precisions)
     {
         // The weights follow the mode, so its error enters the log-determinant at first order.
-        var field = new SparseField(Priors(near), near, precisions);
+        SparseField field = Field(near, precisions, new KnotSearch(near, precisions));
         field.Conditioner.Converged = 1e-18;
         return field;
     }
@@ -27,7 +27,7 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
     {
         if (setting.Kernel is null)
             return new FieldKriging(setting);
-        KernelPrior prior = Filled(setting, setting.Problem.Places, setting.Index, [.. Enumerable.Range(0, setting.Index.Count)]);
+        KernelPrior prior = Filled(setting, setting.Knots.Of(Grain), [.. Enumerable.Range(0, setting.Problem.Places.Count)]);
         Conditioner? conditioner = null;
         double[] precisions = setting.Merged.Precisions();
         prior.DisposeOnFailure(_ =>
@@ -54,7 +54,7 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
         int observed = setting.Problem.Places.Count;
         double tolerance = setting.Options.PredictionTolerance / 1.5;
         (Sites places, int[] placeOf) = setting.Problem.Places.Concat(request.Sites).Distinct();
-        using KernelPrior prior = Filled(setting, places, setting.SamplingIndex(places), placeOf[..observed]);
+        using KernelPrior prior = Filled(setting, new(places, setting.SamplingIndex(places)), placeOf[..observed]);
         using Conditioner conditioner = prior.Condition(setting.Merged.Precisions(), tolerance);
         return conditioner.Error <= tolerance
             ? new FactorSampler(
@@ -65,26 +65,30 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
             : null;
     }
 
-    private KernelPrior Filled(Setting setting, Sites places, SiteIndex index, int[] placeOfRow) =>
-        new KernelPrior(setting.Kernel!, places, index, placeOfRow, Neighbors, setting.Team).DisposeOnFailure(prior =>
+    private KernelPrior Filled(Setting setting, Knots knots, int[] placeOfRow) =>
+        new KernelPrior(setting.Kernel!, knots, placeOfRow, Neighbors, setting.Team).DisposeOnFailure(prior =>
             prior.Set(setting.Kernel!.Field.Values())
         );
 
+    private SparseField Field(Setting near, double[] precisions, KnotSearch search) =>
+        new(Priors(near, search), near, precisions) { Limit = Grain.Limit };
+
     /// <summary>Prior factors on a pattern that is found at these parameters.</summary>
-    private PriorFamily Priors(Setting near)
+    private PriorFamily Priors(Setting near, KnotSearch search)
     {
         Problem problem = near.Problem;
         if (problem.Source.Factor is { } known)
             return new FixedPrior(known, problem.Data.On(known.Sites), near.Parameters, near.Team);
         if (problem.Source.Box is { } box)
             return new SolverPrior(box.With(near.Parameters), problem.Data.On(box.Sites), near.Options);
-        MemoryLimitException.ThrowIfOver(problem.Places.Count * ((24L * Neighbors) + 512), near.Options.MaxBytes);
-        return Filled(near, problem.Places, near.Index, problem.PlaceOfRow);
+        Knots knots = search.Of(Grain);
+        MemoryLimitException.ThrowIfOver(knots.Bytes(Neighbors), near.Options.MaxBytes);
+        return Filled(near, knots, problem.PlaceOfRow);
     }
 
     /// <summary>Kriging of the posterior mean at the sites around a target. It owns the prior and the conditioner.</summary>
     private sealed class PosteriorKriging(Setting setting, KernelPrior prior, Conditioner conditioner, ColumnMeans means)
-        : NeighborKriging(setting, new BundleSites(prior.Table), means.Means, conditioner.PosteriorFactor)
+        : NeighborKriging(setting, prior.Index, new BundleSites(prior.Table), means.Means, conditioner.PosteriorFactor)
     {
         public void Solve(Approximation how)
         {

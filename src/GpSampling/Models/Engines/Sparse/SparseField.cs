@@ -30,16 +30,23 @@ internal sealed class SparseField : LatentField
 
     public Conditioner Conditioner { get; }
 
+    /// <summary>The t that any cells were cut for.</summary>
+    public double Limit { get; init; }
+
     public override int StateLength => Conditioner.Count;
 
     public override double[] Precisions => Conditioner.Precisions;
+
+    public override double[] Hidden => Conditioner.Observed.Hidden;
 
     public override double LogGain => Conditioner.LogGain;
 
     public override bool Iterates => true;
 
-    public override bool CostsSolves(int parameter) =>
-        _family is SolverPrior && parameter < _family.Powers.Length && _family.Powers[parameter] == 0;
+    /// <summary>Whether a change of the parameter at this place needs another prior factor.</summary>
+    public bool Refills(int parameter) => parameter < _family.Powers.Length && _family.Powers[parameter] == 0;
+
+    public override bool CostsSolves(int parameter) => _family is SolverPrior && Refills(parameter);
 
     /// <summary>Measures the pattern at the present precisions, and a solver's factor against the solver.</summary>
     public override Audit Finish(ReadOnlySpan<double> values)
@@ -49,7 +56,10 @@ internal sealed class SparseField : LatentField
         Conditioner.FactorAndMeasure();
         var audit = new Audit(LikelihoodError: Conditioner.Error, Holds: Conditioner.Error <= 2 * planned);
         if (_family is KernelPrior)
-            return audit;
+            return audit with
+            {
+                Holds = audit.Holds && !((Conditioner.Observed as CellSensing)?.Share(Precisions) > 1.5 * Limit),
+            };
 
         // Noise hides the prior's error in all but the directions that the data inform, and each of those adds to the gain.
         double directions = _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
@@ -76,11 +86,11 @@ internal sealed class SparseField : LatentField
     public override bool SolveAll(double[][] columns, double[][] states)
     {
         _failed = false;
-        Conditioner.Team.Run(columns.Length, new Job(this, columns, states));
+        Conditioner.Team.Run(columns.Length, new Job(this, columns, states), Conditioner.SplitsColumns(columns.Length));
         return !_failed;
     }
 
-    public override void Observe(ReadOnlySpan<double> state, Span<double> seen) => Conditioner.Observed.Apply(state, seen, 1);
+    public override void Observe(ReadOnlySpan<double> state, Span<double> seen) => Conditioner.Observed.Apply(state, seen);
 
     public override double Energy(ReadOnlySpan<double> state) =>
         TensorPrimitives.SumOfSquares<double>(Conditioner.Whiten(state, worker: 0));

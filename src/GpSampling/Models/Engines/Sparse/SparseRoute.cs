@@ -23,7 +23,17 @@ internal sealed class SparseRoute : Route
     private readonly double[] _steps;
     private readonly double[][] _directions;
 
-    // Of a group of sums, followed by a.
+    // The free parameters, with those first that leave the prior factor as it is.
+    private readonly int[] _cheapFirst;
+
+    // The residual r, where that is the only column whose derivatives count.
+    private readonly double[]? _residual;
+
+    // The columns that the trials solve for, and the layout of their sums.
+    private readonly ColumnMeans _tried;
+    private readonly Statistics _triedLayout;
+
+    // Of a group of those sums, followed by a.
     private readonly Differences _differences;
 
     /// <summary>It takes over the field.</summary>
@@ -35,12 +45,21 @@ internal sealed class SparseRoute : Route
         _field = field;
         _means = new ColumnMeans(field.Conditioner, _problem.AllColumns());
         _free = _parameters.FreePlaces();
+        _cheapFirst = [.. Enumerable.Range(0, _free.Length).Reverse().OrderBy(j => field.Refills(_free[j]))];
         _values = _parameters.Values();
         _gram = new double[layout.Trend * layout.Trend];
         _weights = new double[layout.Trend + 1];
         _steps = new double[_free.Length];
         _directions = Array.ConvertAll(_free, _ => new double[Rows + field.StateLength]);
-        _differences = new Differences(Trial, layout.Group + Rows);
+        bool profiles = _problem is { Options.Reml: false, Design.Levels.Count: 0, Data.Replicates: 1 };
+        _residual = profiles && layout is { Trend: > 0, Free: > 0 } ? new double[Rows] : null;
+        _tried = _residual is null ? _means : new ColumnMeans(field.Conditioner, [_residual]);
+        _triedLayout = _residual is null ? layout : new(Trend: 0, Columns: 1, layout.Free);
+        _differences = new Differences(Trial, _triedLayout.Group + Rows);
+
+        // The information magnifies the error of a solve by the data's weight, which grows with the rows, and so does the energy.
+        if (layout.Free > 0)
+            field.Conditioner.Converged = Math.Clamp(1e-4 / Rows / Rows, 1e-18, field.Conditioner.Converged);
     }
 
     private int Rows => _problem.Data.Count;
@@ -49,30 +68,36 @@ internal sealed class SparseRoute : Route
     {
         using NativeBlock.Lease lease = _field.Acquire();
         _means.Clear();
-        if (!Evaluate(values, sums, isTrial: false))
+        if (!Evaluate(values, _means, isTrial: false))
             return false;
+        _means.AddTo(sums, _layout);
         if (!derivatives)
             return true;
-        if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights, Ridge))
+        if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights, Ridge) || !Center())
             return false;
         values.CopyTo(_values);
-        sums[.._layout.Group].CopyTo(_differences.Center);
-        Residual(_differences.Center.AsSpan(_layout.Group));
-
-        // Last to first, so that the nugget comes while the prior is as it was.
-        for (int j = _free.Length - 1; j >= 0; j--)
+        bool refilled = false;
+        foreach (int j in _cheapFirst)
         {
             Array.Clear(_directions[j]);
             if (AvoidsSolves && CostsSolves(_free[j]))
                 continue;
+            refilled = _field.Refills(_free[j]);
             _steps[j] = Differences.Step(_parameters[_free[j]], values[_free[j]], RelativeStep, 1e-6 * _problem.Scale);
             if (!_differences.Forward(_values, _free[j], _steps[j]))
                 return false;
-            _differences.Slope.AsSpan(0, _layout.Group).CopyTo(sums[_layout.Derivative(j)..]);
-            _differences.Slope.AsSpan(_layout.Group).CopyTo(_directions[j]);
+            Span<double> slopes = _differences.Slope.AsSpan(0, _triedLayout.Group);
+            Span<double> derivative = sums.Slice(_layout.Derivative(j), _layout.Group);
+
+            // The residual's own sum stands in the place of the values', whose weight is 1.
+            derivative[Statistics.LogDeterminant] = slopes[Statistics.LogDeterminant];
+            slopes[1..].CopyTo(derivative[^(slopes.Length - 1)..]);
+            _differences.Slope.AsSpan(slopes.Length).CopyTo(_directions[j]);
         }
 
-        Set(values, isTrial: false);
+        // The information may be taken a step away, which spares a fill.
+        if (!refilled)
+            Set(values, isTrial: false);
         return AddInformation(sums);
     }
 
@@ -88,33 +113,46 @@ internal sealed class SparseRoute : Route
 
     private bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
+        bool found = _field.Set(NuggetLast.Field(values), isTrial);
         _problem.Data.Precisions(NuggetLast.Nugget(values), _problem.LeastNoise, _field.Precisions);
-        return _field.Set(NuggetLast.Field(values), isTrial);
+        _field.Conditioner.AddHidden();
+        return found;
     }
 
-    private bool Evaluate(ReadOnlySpan<double> values, Span<double> group, bool isTrial)
+    private bool Evaluate(ReadOnlySpan<double> values, ColumnMeans means, bool isTrial) =>
+        Set(values, isTrial) && _field.Factor() && means.Solve();
+
+    private bool Center()
     {
-        if (!Set(values, isTrial) || !_field.Factor() || !_means.Solve())
-            return false;
-        _means.AddTo(group, _layout);
+        if (_residual is not null)
+        {
+            _means.Combine(_weights, _residual, _tried.Means[0]);
+            if (!_tried.Solve())
+                return false;
+        }
+
+        Write(_differences.Center);
         return true;
     }
 
     private bool Trial(ReadOnlySpan<double> values, Span<double> result)
     {
-        bool found = Evaluate(values, result, isTrial: true);
-        Residual(result[_layout.Group..]);
-        return found;
+        if (!Evaluate(values, _tried, isTrial: true))
+            return false;
+        Write(result);
+        return true;
     }
 
-    /// <summary>a = Σ⁻¹r, for the first replicate.</summary>
-    private void Residual(Span<double> a)
+    /// <summary>The sums of the tried columns, and a = Σ⁻¹r for the first replicate.</summary>
+    private void Write(Span<double> result)
     {
-        a.Clear();
-        for (int column = 0; column < Math.Min(_layout.Columns, _weights.Length + 1); column++)
-            TensorPrimitives.MultiplyAdd(_means.Misfit(column), column < _weights.Length ? _weights[column] : 1, a, a);
-        for (int i = 0; i < a.Length; i++)
-            a[i] *= Math.Sqrt(_field.Precisions[i]);
+        result.Clear();
+        _tried.AddTo(result, _triedLayout);
+        Span<double> a = result[_triedLayout.Group..];
+        ReadOnlySpan<double> weights = _weights.AsSpan(^(_triedLayout.Trend + 1));
+        for (int column = 0; column < Math.Min(_triedLayout.Columns, weights.Length + 1); column++)
+            TensorPrimitives.MultiplyAdd(_tried.Misfit(column), column < weights.Length ? weights[column] : 1, a, a);
+        _field.Conditioner.Weigh(a, divides: false);
     }
 
     private bool AddInformation(Span<double> sums)
@@ -132,8 +170,7 @@ internal sealed class SparseRoute : Route
             else
             {
                 _field.Conditioner.Spread(ofNoise, worker: 0).CopyTo(ofField);
-                for (int i = 0; i < Rows; i++)
-                    ofNoise[i] /= Math.Sqrt(_field.Precisions[i]);
+                _field.Conditioner.Weigh(ofNoise, divides: true);
             }
 
             for (int k = 0; k <= j; k++)
@@ -145,19 +182,19 @@ internal sealed class SparseRoute : Route
     }
 
     /// <summary>
-    /// The parts of v = −Σ⁻¹a, from the posterior mean x for the data −a: R^(−1/2)(−a − Hx) and Ux. Near a nugget of 0 a difference
+    /// The parts of v = −Σ⁻¹a, from the posterior mean x for the data a: −R^(−1/2)(a − Hx) and −Ux. Near a nugget of 0 a difference
     /// would divide the error of a solve by R, and the information that it made up would stop the climb.
     /// </summary>
     private bool OfNugget(Span<double> ofNoise, Span<double> ofField)
     {
         Conditioner conditioner = _field.Conditioner;
-        TensorPrimitives.Negate<double>(_differences.Center.AsSpan(_layout.Group), ofNoise);
+        ReadOnlySpan<double> a = _differences.Center.AsSpan(_triedLayout.Group);
         ofField.Clear();
-        if (!conditioner.Factor() || !conditioner.Solve(ofNoise, ofField, worker: 0))
+        if (!conditioner.Factor() || !conditioner.Solve(a, ofField, worker: 0))
             return false;
-        for (int i = 0; i < Rows; i++)
-            ofNoise[i] = (ofNoise[i] - conditioner.Observed.Dot(i, ofField)) * Math.Sqrt(conditioner.Precisions[i]);
-        conditioner.Whiten(ofField, worker: 0).CopyTo(ofField);
+        conditioner.Misfit(a, ofField, ofNoise);
+        TensorPrimitives.Negate<double>(ofNoise, ofNoise);
+        TensorPrimitives.Negate<double>(conditioner.Whiten(ofField, worker: 0), ofField);
         return true;
     }
 }

@@ -1,0 +1,71 @@
+namespace GpSampling;
+
+/// <summary>A few of many rows, on which a start can be found. Half are scattered and show the long scales, and half lie in patches and show the short ones.</summary>
+internal static class Thinned
+{
+    private const int Patches = 32;
+
+    /// <summary>The problem on those rows. Null if all rows are few enough, or if so few cannot stand for them.</summary>
+    public static Problem? Of(Problem problem)
+    {
+        Observations data = problem.Data;
+        int half = problem.Options.Thresholds.Thinned / 2;
+
+        // A rare output would be lost, and a period is found from all its cycles.
+        bool suits = data.Outputs is null && problem.Kernel!.Components.All(component => component.Family != Family.Periodic);
+        if (!suits || data.Count < 6 * half)
+            return null;
+        int[] rows = [.. EvenSample.Rows(data.Count, half).Union(InPatches(data.Sites, half)).Order()];
+        try
+        {
+            FitOptions options = problem.Options with { Family = null };
+            return new Problem(data.Subset(rows), problem.Source, options) is { Design.Variance: > 0 } few ? few : null;
+        }
+        catch (ArgumentException)
+        {
+            // A covariate that seldom varies can be constant in these rows.
+            return null;
+        }
+    }
+
+    /// <summary>Whether the rows determine every free variance and length to within its own size. A weak field may need all rows to show.</summary>
+    public static bool Determine(Parameter[] found, double[] information)
+    {
+        Parameter[] free = [.. found.Where(parameter => !parameter.IsFixed)];
+        Dictionary<string, double> errors = new Information(new(found, [], []), information).StandardErrors(free.Length);
+        return free.Where(parameter => parameter.Role is Role.Variance or Role.Length)
+            .All(parameter => errors.TryGetValue(parameter.Name, out double error) && error < parameter.Value);
+    }
+
+    /// <summary>The rows in some cells of a lattice, each of which has a share of the wanted rows on average.</summary>
+    private static List<int> InPatches(Sites sites, int wanted)
+    {
+        (double Least, double Most)[] ranges = [.. Enumerable.Range(0, sites.Dimension).Select(sites.Range)];
+        double side = Math.Ceiling(Math.Pow((double)sites.Count * Patches / wanted, 1.0 / sites.Dimension));
+        double[] scales = Array.ConvertAll(ranges, range => range.Most > range.Least ? side / (range.Most - range.Least) : 0);
+        long CellOf(int row)
+        {
+            long cell = 0;
+            for (int axis = 0; axis < scales.Length; axis++)
+                cell = (cell * 1_000_003) + (long)((sites[row][axis] - ranges[axis].Least) * scales[axis]);
+            return cell;
+        }
+
+        Dictionary<long, int> room = Enumerable
+            .Range(0, Patches)
+            .Select(patch => CellOf(EvenSample.InPart(patch, Patches, sites.Count)))
+            .CountBy(cell => cell)
+            .ToDictionary(cell => cell.Key, cell => 2 * cell.Value * wanted / Patches);
+        List<int> rows = [];
+        for (int row = 0; row < sites.Count; row++)
+        {
+            if (CellOf(row) is long cell && room.GetValueOrDefault(cell) > 0)
+            {
+                rows.Add(row);
+                room[cell]--;
+            }
+        }
+
+        return rows;
+    }
+}
