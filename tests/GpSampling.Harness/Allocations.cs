@@ -188,6 +188,24 @@ internal static class Allocations
             Measure("many-inputs", () => likelihood.Evaluate(start, result.AsSpan(0, start.Length)));
         }
 
+        Sites crowd = Problems.RandomSites(12_000, 2);
+        var crowded = new Observations(crowd, [.. Problems.Gaussian(crowd.Count).Select(z => Math.Floor(Math.Exp(z)))]);
+        foreach (ResponseFamily family in (ResponseFamily[])[null, ResponseFamily.Poisson])
+        {
+            Kernel smooth = Kernel.Matern(1.5, 0.3, 1).WithNugget(1);
+            var options = new FitOptions
+            {
+                Family = family,
+                Method = FitMethod.Posterior,
+                Team = team,
+            };
+            using var likelihood = Likelihood.Create(crowded, smooth, options);
+            double[] start = likelihood.Parameters.Values();
+            Measure($"cells-{family is null}", () =>
+                likelihood.Evaluate(start, result.AsSpan(0, start.Length), result.AsSpan(5, start.Length * start.Length))
+            );
+        }
+
         var counts = new Observations(data.Sites, [.. one.Take(300).Select(z => Math.Floor(Math.Exp(z)))]);
         foreach (FitMethod method in (FitMethod[])[FitMethod.Exact, FitMethod.Posterior])
         {

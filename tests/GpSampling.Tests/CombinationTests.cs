@@ -183,10 +183,9 @@ public class CombinationTests(ITestOutputHelper log)
         var mode = Reference(scenario, model.State);
         double value = mode.LogLikelihood;
 
-        // An average is the even mixture of its members' references.
-        Assert.True(
-            scenario.Options.Average ? model.State.Members.Length > 0 || !scenario.IsFree : model.State.Members.Length == 0
-        );
+        // An average is the even mixture of its members' references. A parameter at a bound has no spread.
+        bool hasSpread = scenario.IsFree && fit.Priors.Keys.Except(fit.AtBounds).Any();
+        Assert.True(scenario.Options.Average ? model.State.Members.Length > 0 || !hasSpread : model.State.Members.Length == 0);
         var members = model.State.Members.Select(member => Reference(scenario, member)).DefaultIfEmpty(mode).ToArray();
         double[] mean = [.. mode.Mean.Select((_, i) => members.Average(member => member.Mean[i]))];
         Matrix covariance = Matrix.Build.Dense(mean.Length, mean.Length, (i, j) =>

@@ -21,6 +21,7 @@ public sealed class StorageTests : IDisposable
             "v2-outputs.gpm",
             "v3-outputs.gpm",
             "v3-terms.gpm",
+            "v4-cells.gpm",
         ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);

@@ -24,14 +24,16 @@ internal sealed class WalkEmitter(CodeWriter code, Simd simd) : IContractEmitter
             "Span<double> y",
             "Span<double> variances"
         );
-        code.Line($"var least = {simd.Splat("negligible")};");
+        code.Line("double unit = 1 / (negligible * negligible);");
+        code.Line($"var one = {simd.Splat("1.0")};");
         code.Line($"var sizes = {simd.Zero};");
         code.Open($"for (nuint i = 0; i < (nuint)y.Length; i += {simd.Lanes})");
         code.Line($"var weight = {simd.Load("weights0", "i")};");
         code.Line($"var variance = {simd.Load("variances0", "i")};");
         code.Line("var whole = weight * deviation;");
-        code.Line($"var small = {simd.IfLess("least * least * variance", "whole * whole", "whole", simd.Zero)};");
-        code.Line($"var kept = {simd.IfLess("least", simd.Call("Abs", "weight"), "whole", "small")};");
+        code.Line("var q = ((weight * weight) + (whole * whole / variance)) * unit;");
+        code.Line($"var faded = whole * {simd.Call("MaxNative", "q - one", simd.Zero)};");
+        code.Line($"var kept = {simd.IfLess("q", "one + one", "faded", "whole")};");
         code.Line(simd.Store("kept", "y0", "i"));
         code.Line(simd.Store("(kept * kept) + variance", "variances0", "i"));
         code.Line($"sizes += {simd.Call("Abs", "kept")};");

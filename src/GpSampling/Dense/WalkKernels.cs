@@ -9,8 +9,8 @@ internal abstract partial class WalkKernels : KernelContract
     public static WalkKernels For(SimdWidth width) => s_all[Place(width)];
 
     /// <summary>
-    /// y = w · deviation, and variances += y². A lane gets y = 0 where |w| and |y|/√variance are both negligible.
-    /// Returns whether any y is left.
+    /// y = w · deviation, and variances += y². With q = (w² + y²/variance)/negligible², y fades out as q falls from 2 to 1,
+    /// so that results are continuous. Returns whether any y is left.
     /// </summary>
     public abstract bool Settle(
         ReadOnlySpan<double> weights,

@@ -124,7 +124,9 @@ internal sealed class PredecessorSearch(KdTree tree, int wanted, PredecessorSink
         public ReadOnlySpan<int> Select(in Metric metric, in Item site, double reach, int wanted)
         {
             Span<int> keys = Keys(metric, site, reach);
-            (int low, int limit, int count) = (0, Beyond, Below(keys, Beyond));
+            (int low, int limit, int count) = (Beyond / 64, Beyond, Below(keys, Beyond));
+            if (count < wanted || Below(keys, low) >= wanted)
+                return [];
             while (count > wanted + Surplus)
             {
                 int middle = low + ((limit - low) / 2);
@@ -132,8 +134,6 @@ internal sealed class PredecessorSearch(KdTree tree, int wanted, PredecessorSink
                 (low, limit, count) = fewer < wanted ? (middle, limit, count) : (low, middle, fewer);
             }
 
-            if (count < wanted || limit < Beyond / 64)
-                return [];
             int[] kept = _kept;
             count = 0;
             foreach (int key in keys)

@@ -65,6 +65,8 @@ internal sealed class Cells
             cells.Measure(kernel, precisions, limit);
             if (Array.TrueForAll(cells._cells, cell => cell.Share <= limit))
                 return cells;
+            if (Array.Exists(cells._cells, cell => double.IsNaN(cell.Share)))
+                return null;
 
             // If d falls as a power γ of the number of cells, a cell will end in (t/limit)^(1/(1 + γ)) pieces.
             double variance = cells._cells.Sum(cell => cell.Variance * cell.Length);

@@ -14,6 +14,7 @@ internal static class FieldConditioning
     /// <param name="tolerance">The share by which a variance may be off.</param>
     /// <param name="team">The threads.</param>
     /// <param name="leastWidth">The fewest nearest predecessors that each row is to have.</param>
+    /// <param name="patchStarts">Those of the prior's rows, if threads can share them.</param>
     public static Conditioner Find(
         SweptFactor prior,
         SparseMatrix functionals,
@@ -21,7 +22,8 @@ internal static class FieldConditioning
         double scale,
         double tolerance,
         WorkerTeam team,
-        int leastWidth = 0
+        int leastWidth = 0,
+        int[]? patchStarts = null
     )
     {
         var observed = new MatrixSensing(functionals.MoveColumns(prior.RowOfSite));
@@ -30,7 +32,7 @@ internal static class FieldConditioning
         );
         Conditioner Create(int width)
         {
-            var conditioner = new Conditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team)
+            var conditioner = new Conditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team, patchStarts)
             {
                 Scale = scale,
             };

@@ -52,6 +52,9 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// <summary>The typical solver's factor of the free unknowns, which stays the plan's.</summary>
     internal RaggedFactor Typical => _typical;
 
+    /// <summary>The first row of each patch of its factors, and then the number of free unknowns.</summary>
+    internal int[] PatchStarts => _search.Matrix.Order.PatchStarts;
+
     /// <summary>Plans for matrices with the pattern of a typical one. Store any entry that may be zero there and not later.</summary>
     /// <exception cref="GpSamplingException">The subclass names the cause.</exception>
     public static EliminationPlan FromPrecision(

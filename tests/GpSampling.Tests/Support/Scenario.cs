@@ -97,6 +97,8 @@ internal sealed class Scenario
                 FewLevels = terms.Next(2) * 100,
                 LevelSolves = terms.Next(4) * 1e4,
                 Neighbors = 15,
+                Thinned = seed % 2 == 0 ? 30 : 1000,
+                Hidden = seed % 3 == 0 ? 0.02 : 3,
             },
         };
         Steps = [.. Enumerable.Range(0, _random.Next(4)).Select(_ => Pick("add", "refit", "save"))];

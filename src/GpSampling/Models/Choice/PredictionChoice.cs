@@ -33,6 +33,8 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private Grain Grain =>
         Count <= _sizes.FewSites || IsOfOldFile ? default : new(_sizes.Hidden / 2 * Math.Pow(Tolerance / 0.1, 2));
 
+    private bool HasCells => Grain != default && setting.Knots.CellsOf(Grain) is not null;
+
     /// <summary>What a posterior factor and the surroundings may err by together. A family's mode takes its share first.</summary>
     private double Budget => Math.Sqrt(Math.Max((Tolerance * Tolerance) - (ModeError * ModeError), Tolerance * Tolerance / 4));
 
@@ -91,9 +93,9 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         if (Dense(_sizes.Exact) is { } small)
             return small;
 
-        // Where tuning on many sites has needed a posterior factor, local kriging seldom serves, and is tried last.
+        // Where many sites were tuned on a posterior factor, or have cells, local kriging seldom serves, and is tried last.
         bool climbs = SuitsPosterior(setting) && AffordsLevels;
-        bool climbsFirst = climbs && Grain != default && tuned == FitMethod.Posterior;
+        bool climbsFirst = climbs && Grain != default && (tuned == FitMethod.Posterior || HasCells);
         Predictor best = (climbsFirst ? Climb() : null) ?? Local();
         if (best.How.Error > Tolerance && (!climbsFirst || best.How.Method != PredictionMethod.Local))
         {
@@ -180,7 +182,9 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
                 continue;
             TrialTargets.Answers answers = Ask(predictor, _sizes.Times(4));
             gap = kept is null ? gap : answers.ErrorOf(kept.Value.Answers);
-            if (gap <= allowance && kept?.Predictor.How.Error <= enough)
+
+            // Twice the knots remove too little of the cells' error for the difference to stand for all of it.
+            if (gap <= allowance && !HasCells && kept?.Predictor.How.Error <= enough)
                 break;
             kept?.Predictor.Dispose();
             kept = (predictor, answers);
@@ -199,7 +203,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private IEnumerable<Approximation> Rungs()
     {
         Grain grain = Grain;
-        foreach (double multiple in (double[])(setting.Knots.CellsOf(grain) is null ? [0.5, 1, 2] : [0.75, 1.25, 2]))
+        foreach (double multiple in (double[])(HasCells ? [0.75, 1.25, 2] : [0.5, 1, 2]))
         {
             yield return new(PredictionMethod.Posterior, _sizes.Times(multiple), Approximation.Unknown) { Grain = grain };
             grain = grain.Finer();

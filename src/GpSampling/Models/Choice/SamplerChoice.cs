@@ -74,6 +74,9 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
         bool noisy = PredictionChoice.SuitsPosterior(_setting);
         bool local = how.Method == PredictionMethod.Local || !noisy;
         int usual = _sizes.Times(sites + request.Sites.Count <= _sizes.FewSitesToSample ? 1 : 0.5);
+
+        // Samples are of all sites, since knots change with the parameters. Their neighbours say nothing of what all sites need.
+        bool hasCells = how.Grain != default && _setting.Knots.CellsOf(how.Grain) is not null;
         var matheron = new DenseEngine(Neighbors: _setting.Options.PredictionNeighbors);
         if (exact && SuitsMatheron && !drawsMany)
             yield return matheron;
@@ -82,7 +85,7 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
         if (local)
             yield return new LocalEngine(_sizes.Neighbors);
         if (noisy)
-            yield return new SparseEngine(FitMethod.Posterior, Math.Max(how.Neighbors, usual));
+            yield return new SparseEngine(FitMethod.Posterior, hasCells ? usual : Math.Max(how.Neighbors, usual));
         if (local)
             yield return new LocalEngine(_sizes.Times(3));
         if (noisy && sites > _sizes.MostDense)

@@ -224,9 +224,7 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
                     walk.At(Ranks(lane)[j])[lane] = weights[j];
             }
 
-            // Differences would feel a rough walk.
-            bool isRough = !batch.SharesNeighbors && _owner.How.Grain != default;
-            walk.Run(isRough ? AncestorWalk.Rough : Posterior.NegligibleWeight, batch.Variances);
+            walk.Run(_owner.How.Grain == default ? Posterior.NegligibleWeight : AncestorWalk.Rough, batch.Variances);
         }
     }
 }

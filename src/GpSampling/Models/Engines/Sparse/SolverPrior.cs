@@ -48,8 +48,12 @@ internal sealed class SolverPrior : PriorFamily
 
     protected override RaggedFactor[] Factors { get; } = new RaggedFactor[2];
 
-    public override Conditioner Condition(double[] precisions, double tolerance) =>
-        FieldConditioning.Find(Current, _functionals, precisions, Scale, tolerance, _team);
+    public override Conditioner Condition(double[] precisions, double tolerance)
+    {
+        // Any rows of fixed unknowns join the last patch.
+        int[]? patchStarts = _plan is EliminationPlan plan ? [.. plan.PatchStarts[..^1], Current.Count] : null;
+        return FieldConditioning.Find(Current, _functionals, precisions, Scale, tolerance, _team, patchStarts: patchStarts);
+    }
 
     /// <summary>Hands over the factor at some values, with both errors measured against the solver. The family is of no use afterwards.</summary>
     public RaggedFactor? Finish(ReadOnlySpan<double> values)

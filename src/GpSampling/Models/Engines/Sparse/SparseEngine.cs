@@ -82,8 +82,11 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
         if (problem.Source.Box is { } box)
             return new SolverPrior(box.With(near.Parameters), problem.Data.On(box.Sites), near.Options);
         Knots knots = search.Of(Grain);
-        MemoryLimitException.ThrowIfOver(knots.Bytes(Neighbors), near.Options.MaxBytes);
-        return Filled(near, knots, problem.PlaceOfRow);
+
+        // The knots of cells are few, and all at scales that the data see. Half as many neighbours again about halve their error.
+        int neighbors = knots.Cells is null ? Neighbors : Math.Min(NeighborGraph.MaxNeighbors, (Neighbors * 3 / 2) + 2);
+        MemoryLimitException.ThrowIfOver(knots.Bytes(neighbors), near.Options.MaxBytes);
+        return (this with { Neighbors = neighbors }).Filled(near, knots, problem.PlaceOfRow);
     }
 
     /// <summary>Kriging of the posterior mean at the sites around a target. It owns the prior and the conditioner.</summary>

@@ -1,0 +1,241 @@
+using MathNet.Numerics.Distributions;
+
+namespace GpSampling.Tests;
+
+/// <summary>Cells, patches and thinned starts. Low thresholds let data that a dense factor can check reach them.</summary>
+public class ManyRowsTests
+{
+    private const double Length = 0.6;
+    private const double Nugget = 3;
+
+    private static readonly Thresholds s_low = new()
+    {
+        Tiny = 50,
+        SecondStart = 50,
+        Exact = 100,
+        Small = 100,
+        CheapDense = 0,
+        MostDense = 0,
+        FewSites = 200,
+        Refinement = 0,
+    };
+
+    private static readonly Sites s_targets = Problems.RandomSites(100, 2, seed: 9);
+
+    [Theory]
+    [InlineData("square")]
+    [InlineData("tracks")]
+    [InlineData("clusters")]
+    [InlineData("gap")]
+    [InlineData("repeated")]
+    public void AFewKnotsPredictAsAllSitesDo(string shape)
+    {
+        Sites sites =
+            shape == "repeated"
+                ? Problems.RandomSites(900, 2).Subset([.. Enumerable.Range(0, 1200).Select(row => row % 900)])
+                : Problems.Shaped(shape, 1200);
+        var dense = new DenseKriging(sites, 1.5, Length, Nugget);
+        double[] values = dense.Draw(seed: 2);
+        Kernel kernel = Kernel.Matern(1.5, Length, 1).WithNugget(Nugget).Fix("variance").Fix("length").Fix("nugget");
+        using var model = GpModel.Fit(new Observations(sites, values), kernel, new() { Thresholds = s_low });
+        Assert.InRange(KnotsOf(model), 32, 600);
+
+        Prediction found = model.Predict(s_targets);
+        (double[] means, Func<int, int, double> covariance) = dense.Predict(values, s_targets);
+        Assert.InRange(found.Error.Value, 0, 0.1);
+        for (int i = 0; i < means.Length; i++)
+        {
+            double sd = Math.Sqrt(covariance(i, i));
+            Assert.InRange(Math.Abs(found.Mean[i] - means[i]) / sd, 0, Math.Max(0.02, 2 * found.Error.Value));
+            Assert.InRange(3 * Math.Abs((found.Sd[i] / sd) - 1), 0, Math.Max(0.02, 2 * found.Error.Value));
+        }
+
+        double missed = Math.Abs(model.Report.LogLikelihood - dense.LogLikelihood(values));
+        Assert.InRange(missed, 0, Math.Max(0.25, 2 * model.Report.LikelihoodError.Value));
+    }
+
+    [Theory]
+    [InlineData("gaussian")]
+    [InlineData("reml")]
+    [InlineData("counts")]
+    public void TuningOnKnotsEndsWhereTheDenseLikelihoodDoes(string kind)
+    {
+        Observations data = Data(1200, kind == "counts", waves: 1);
+        Kernel kernel = kind == "counts" ? Kernel.Matern(1.5) : Kernel.Matern(1.5).WithNugget();
+        var options = new FitOptions { Family = kind == "counts" ? ResponseFamily.Poisson : null, Reml = kind == "reml" };
+        using var exact = GpModel.Fit(data, kernel, options with { Method = FitMethod.Exact });
+        using var model = GpModel.Fit(data, kernel, options with { Thresholds = s_low });
+        using var everywhere = GpModel.Fit(data, kernel, options with { Method = FitMethod.Posterior });
+        Assert.Equal((FitMethod.Posterior, true), (model.Report.Method, model.Report.Converged));
+        Assert.InRange(KnotsOf(model), 32, 800);
+        foreach ((string name, double error) in exact.Report.StandardErrors)
+        {
+            Assert.InRange(Math.Abs(model.Report.Parameters[name] - exact.Report.Parameters[name]), 0, 0.2 * error);
+
+            // The dense fit has Fisher's information, and these two the average one.
+            Assert.InRange(model.Report.StandardErrors[name] / everywhere.Report.StandardErrors[name], 0.85, 1.15);
+        }
+    }
+
+    [Theory]
+    [InlineData(1.5, false)]
+    [InlineData(1.5, true)]
+    [InlineData(0.5, false)]
+    public void ThreadsAndSavingChangeNoBit(double nu, bool counts)
+    {
+        Observations data = Data(12_000, counts, waves: nu > 1 ? 2 : 12);
+        Kernel kernel = Kernel.Matern(nu, 0.1, 1).Fix("length");
+        double[] Results(GpModel model) =>
+            [
+                model.Report.LogLikelihood,
+                .. model.Report.Parameters.Values,
+                .. model.Predict(s_targets).Sd,
+                .. model.Predict(s_targets).Mean,
+            ];
+        double[] Fit(int threads)
+        {
+            using var team = new WorkerTeam(threads);
+            var options = new FitOptions
+            {
+                Family = counts ? ResponseFamily.Poisson : null,
+                Team = team,
+                Thresholds = new() { Refinement = 0 },
+            };
+            using var model = GpModel.Fit(data, counts ? kernel : kernel.WithNugget(), options);
+            Assert.Equal(nu > 1, KnotsOf(model) < data.Count);
+            using var stream = new MemoryStream();
+            model.Save(stream);
+            using var loaded = GpModel.Load(stream.ToArray());
+            Assert.Equal(Results(model), Results(loaded));
+            return Results(model);
+        }
+
+        Assert.Equal(Fit(threads: 1), Fit(threads: 3));
+    }
+
+    [Fact]
+    public void APredictionOnKnotsIsSmoothAndDoesNotDependOnOtherTargets()
+    {
+        using var model = GpModel.Fit(
+            Data(12_000, counts: false, waves: 2),
+            Kernel.Matern(1.5, 0.1, 1).Fix("length").WithNugget()
+        );
+        var patch = Sites.FromPoints([.. Problems.RandomSites(200, 2).Coordinates.ToArray().Select(x => 0.4 + (0.02 * x))], 2);
+        Prediction together = model.Predict(patch);
+        using PredictionWorkspace workspace = model.CreateWorkspace();
+        (double[] meanSlopes, double[] sdSlopes) = (new double[2], new double[2]);
+        for (int i = 0; i < patch.Count; i += 10)
+        {
+            Assert.Equal((together.Mean[i], together.Sd[i]), model.Gradient(patch[i], meanSlopes, sdSlopes, workspace));
+            const double Step = 1e-7;
+            Prediction moved = model.Predict(Sites.FromPoints([patch[i][0] + Step, patch[i][1]], 2));
+            Assert.Equal((moved.Mean[0] - together.Mean[i]) / Step, meanSlopes[0], 1e-2);
+            Assert.Equal((moved.Sd[0] - together.Sd[i]) / Step, sdSlopes[0], 1e-3);
+        }
+    }
+
+    [Theory]
+    [InlineData("square")]
+    [InlineData("line")]
+    [InlineData("cube")]
+    [InlineData("tracks")]
+    [InlineData("clusters")]
+    [InlineData("stations")]
+    [InlineData("periodic")]
+    public void SharedCandidatesGiveTheNearestPredecessors(string shape)
+    {
+        const int Wanted = 20;
+        Sites sites = shape == "periodic" ? Sites.PeriodicGrid(50, 40) : Problems.Shaped(shape, 2000);
+        SiteIndex index = SiteIndex.Create(sites, WorkerTeam.Shared).InPatches(WorkerTeam.Shared);
+        Assert.Equal(Enumerable.Range(0, sites.Count), index.Order.Order());
+        int[][] found = new int[sites.Count][];
+        index.Predecessors(Wanted, WorkerTeam.Shared, (rank, nearest, _) => found[rank] = [.. nearest]);
+        for (int rank = 0; rank < sites.Count; rank += 3)
+        {
+            double Squared(int other) =>
+                sites.Metric.Squared(sites.PointAt(index.Order[rank]), sites.PointAt(index.Order[other]));
+            double[] least = [.. Enumerable.Range(0, rank).Select(Squared).Order().Take(Wanted)];
+            Assert.Equal(least.Length, found[rank].Where(other => other < rank).Distinct().Count());
+            Assert.All(least.Zip(found[rank]), pair => Assert.Equal(pair.First, Squared(pair.Second), 1e-3 * least[^1]));
+        }
+    }
+
+    [Theory]
+    [InlineData("plain")]
+    [InlineData("weak")]
+    [InlineData("rare covariate")]
+    public void AStartFromThinnedRowsFindsTheSameOptimum(string kind)
+    {
+        Observations plain = Data(6000, counts: false, waves: 2, signal: kind == "weak" ? 0.25 : 1);
+        double[] covariate = kind == "rare covariate" ? [.. plain.Values.Select((_, row) => row == 4001 ? 1.0 : 0)] : [];
+        var data = new Observations(plain.Sites, plain.Values, covariate);
+        FitReport Fit(int thinned)
+        {
+            using var model = GpModel.Fit(
+                data,
+                Kernel.Matern(1.5).WithNugget(),
+                new() { Thresholds = s_low with { Thinned = thinned } }
+            );
+            return model.Report;
+        }
+
+        (FitReport whole, FitReport few) = (Fit(thinned: 6000), Fit(thinned: 400));
+        Assert.True(few.Converged);
+        Assert.All(whole.StandardErrors, error =>
+            Assert.Equal(whole.Parameters[error.Key], few.Parameters[error.Key], 0.2 * error.Value)
+        );
+    }
+
+    /// <summary>Differences magnify the error of a solve, and more so with more rows. The two errors of one direction are compared.</summary>
+    [Fact]
+    [Trait("Size", "Large")]
+    public void StandardErrorsOfManyRowsMatchTheLikelihoodsCurvature()
+    {
+        Sites sites = Problems.RandomSites(400_000, 2);
+        using Factor prior = Prior.FromKernel(sites, Kernel.Matern(1.5, 0.05, 1).WithNugget(1e-6), 0.5, new() { Neighbors = 30 });
+        var data = new Observations(
+            sites,
+            [.. prior.Sample(seed: 1).Zip(Problems.Gaussian(sites.Count), (field, noise) => field + noise)]
+        );
+        using var likelihood = Likelihood.Create(data, Kernel.Matern(1.5).WithNugget());
+
+        // The data know variance/length³ well. Along that ridge they know little, and so an error in the information shows.
+        double[] ridge = [3, 0.05, 0];
+        double[] information = new double[9];
+        double At(double step) => likelihood.Evaluate([Math.Exp(3 * step), 0.05 * Math.Exp(step), 1]);
+        likelihood.Evaluate([1, 0.05, 1], default, information);
+        double curvature = ((2 * At(0)) - At(0.02) - At(-0.02)) / (0.02 * 0.02);
+        Assert.InRange(information.Select((entry, i) => entry * ridge[i / 3] * ridge[i % 3]).Sum() / curvature, 0.75, 1.33);
+    }
+
+    [Fact]
+    public void ASavedModelWithCellsKeepsItsField()
+    {
+        using var model = GpModel.Load(StorageTests.Fixture("v4-cells.gpm"));
+        Prediction found = model.Predict(Sites.Grid(1, 1));
+        Assert.Equal(46, KnotsOf(model));
+        Near.Equal(
+            [0.20313094354954694, 0.2137972702002148, 0.08406857092087791],
+            [found.Mean[0], found.Sd[0], model.Sample(Sites.Grid(1, 1), 1, seed: 7)[0]],
+            1e-9
+        );
+    }
+
+    private static int KnotsOf(GpModel model) => model.State.Setting.Knots.Count(model.State.How.Value.Grain);
+
+    /// <summary>A smooth function at random sites, under strong noise or as the logarithm of small counts' means.</summary>
+    private static Observations Data(int count, bool counts, int waves, double signal = 1)
+    {
+        Sites sites = Problems.RandomSites(count, 2);
+        var random = new Random(4);
+        double Value(int row)
+        {
+            double field = signal * (Math.Sin(4 * waves * sites[row][0]) + Math.Cos(3 * waves * (sites[row][0] + sites[row][1])));
+            return counts
+                ? Poisson.Sample(random, Math.Exp((field / 2) - 1))
+                : field + Normal.Sample(random, 0, Math.Sqrt(Nugget));
+        }
+
+        return new Observations(sites, [.. Enumerable.Range(0, count).Select(Value)]);
+    }
+}
