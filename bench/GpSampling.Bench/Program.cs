@@ -1,3 +1,4 @@
+using System.Globalization;
 using GpSampling.Bench;
 
 var sections = new Dictionary<string, Action>
@@ -17,7 +18,8 @@ var sections = new Dictionary<string, Action>
     ["variances"] = EliminationSpeed.Variances,
     ["largest"] = EliminationSpeed.Largest,
     ["posterior"] = ModelSpeed.Posterior,
-    ["counts"] = () => Console.Write(Child.Run("counts", "1000000")),
+    ["rows"] = () => ModelSpeed.Rows("noisy"),
+    ["counts"] = () => ModelSpeed.Rows("counts"),
     ["groups"] = TermSpeed.Groups,
     ["totals"] = TermSpeed.Totals,
     ["targets"] = Targets.Run,
@@ -49,11 +51,13 @@ switch (args)
     case ["child", "cholmod", string problem, string side]:
         EliminationSpeed.CholmodJob(problem, int.Parse(side, null));
         return 0;
-    case ["child", "noisy", string count]:
-        ModelSpeed.Noisy(int.Parse(count, null));
-        return 0;
-    case ["child", "counts", string count]:
-        ModelSpeed.Counts(int.Parse(count, null));
+    case ["child", ("noisy" or "counts") and string kind, string count, string nu, string threads]:
+        ModelSpeed.FitAndMap(
+            kind == "counts",
+            int.Parse(count, null),
+            double.Parse(nu, CultureInfo.InvariantCulture),
+            int.Parse(threads, null)
+        );
         return 0;
     case ["models"] when Checkout.Data is not null:
         RichModels.Run();

@@ -5,6 +5,19 @@ namespace GpSampling.Cli.Tests;
 /// <summary>Runs command lines in a scratch folder. A word that starts with ~ is a file there, and one that starts with % is a data file.</summary>
 public abstract class CliTest : IDisposable
 {
+    /// <summary>The arguments that name the mock solver.</summary>
+    protected static string[] GoodSolver =>
+        [
+            "--solver",
+            "dotnet",
+            "--solver-arg",
+            Checkout.Assembly("GpSampling.Harness"),
+            "--solver-arg",
+            "solver",
+            "--solver-arg",
+            "good",
+        ];
+
     protected Scratch Folder { get; } = new();
 
     public void Dispose()

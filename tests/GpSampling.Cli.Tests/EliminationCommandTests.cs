@@ -6,22 +6,10 @@ namespace GpSampling.Cli.Tests;
 
 public class EliminationCommandTests : CliTest
 {
-    private static readonly string[] s_solver =
-    [
-        "--solver",
-        "dotnet",
-        "--solver-arg",
-        Checkout.Assembly("GpSampling.Harness"),
-        "--solver-arg",
-        "solver",
-        "--solver-arg",
-        "good",
-    ];
-
     [Fact]
     public void AutoFindsTheMatrixWhichThenNeedsNoSolves()
     {
-        JsonNode found = Succeed("factor --grid 32x32 --periodic --method auto --precision-out ~a.mtx --out ~f.gpf", s_solver);
+        JsonNode found = Succeed("factor --grid 32x32 --periodic --method auto --precision-out ~a.mtx --out ~f.gpf", GoodSolver);
         Assert.Equal(("elimination", 0), ((string)found["method"], (int)found["fixed"]));
         Assert.InRange((int)found["totalProbes"], 1, 32);
         Assert.Equal(found.ToJsonString(), Succeed("info ~f.gpf").ToJsonString());

@@ -5,18 +5,6 @@ namespace GpSampling.Cli.Tests;
 
 public class RegressionCommandTests : CliTest
 {
-    private static readonly string[] s_solver =
-    [
-        "--solver",
-        "dotnet",
-        "--solver-arg",
-        Checkout.Assembly("GpSampling.Harness"),
-        "--solver-arg",
-        "solver",
-        "--solver-arg",
-        "good",
-    ];
-
     [Fact]
     public void TheSpdeOnAMeshTakesARobinBoundary()
     {
@@ -32,16 +20,16 @@ public class RegressionCommandTests : CliTest
     [Fact]
     public void RegressionNeedsAboutAHundredSolvesAndKeepsItsBudget()
     {
-        JsonNode report = Succeed("factor --grid 32x32 --periodic --method regression --out ~f.gpf", s_solver);
+        JsonNode report = Succeed("factor --grid 32x32 --periodic --method regression --out ~f.gpf", GoodSolver);
         Assert.Equal("regression", (string)report["method"]);
         Assert.InRange((int)report["totalProbes"], 1, 128);
         Assert.Equal(MockSolver.Covariance.LogDeterminant, (double)report["logDeterminant"], 0.2);
         Assert.Equal(report.ToJsonString(), Succeed("info ~f.gpf").ToJsonString());
         Assert.Contains(
             "budget of 40",
-            Fail(3, "factor --grid 32x32 --periodic --method regression --max-solves 40 --out ~f.gpf", s_solver)
+            Fail(3, "factor --grid 32x32 --periodic --method regression --max-solves 40 --out ~f.gpf", GoodSolver)
         );
-        Assert.Contains("--rho", Fail(2, "factor --grid 32x32 --periodic --method regression --rho 5 --out ~f.gpf", s_solver));
+        Assert.Contains("--rho", Fail(2, "factor --grid 32x32 --periodic --method regression --rho 5 --out ~f.gpf", GoodSolver));
     }
 
     [Fact]

@@ -186,7 +186,7 @@ public class ManyRowsTests
         );
     }
 
-    /// <summary>Differences magnify the error of a solve, and more so with more rows. The two errors of one direction are compared.</summary>
+    /// <summary>Differences magnify the error of a solve, and more so with more rows.</summary>
     [Fact]
     [Trait("Size", "Large")]
     public void StandardErrorsOfManyRowsMatchTheLikelihoodsCurvature()

@@ -1,54 +1,65 @@
+using MathNet.Numerics.Distributions;
+
 namespace GpSampling.Bench;
 
 /// <summary>Whole fits and maps, each in a process of its own.</summary>
 internal static class ModelSpeed
 {
+    /// <summary>Matérn 3/2, whose fine scales noise hides, and the exponential kernel, which keeps every site as a knot.</summary>
+    public static void Rows(string kind)
+    {
+        foreach (
+            string job in (string[])
+                [
+                    "100000 1.5 2",
+                    "300000 1.5 2",
+                    "1000000 1.5 2",
+                    "1000000 1.5 1",
+                    "5000000 1.5 2",
+                    "300000 0.5 2",
+                    "1000000 0.5 2",
+                    "1000000 0.5 1",
+                ]
+        )
+            Console.Write(Child.Run([kind, .. job.Split(' ')]));
+    }
+
     public static void Posterior()
     {
-        foreach (string count in (string[])["100000", "1000000"])
-            Console.Write(Child.Run("noisy", count));
         foreach (int neighbors in (int[])[31, 63])
             Conditioning(neighbors);
         foreach ((int side, double start) in ((int, double)[])[(64, 0.1), (64, 0.008), (64, 0.8), (512, 0.1)])
             TuneSolver(side, start);
     }
 
-    /// <summary>Random sites with as much noise as signal, mapped on a grid with a cell for each.</summary>
-    public static void Noisy(int count)
-    {
-        Sites sites = Problems.RandomSites(count, 2);
-        double[] values = [.. Field(sites, 0.05).Zip(Problems.Gaussian(count), (field, noise) => field + noise)];
-        using var model = GpModel.Fit(new Observations(sites, values), Kernel.Exponential().WithNugget());
-        double map = Measure.Best(1, () => model.Predict(Sites.Grid((int)Math.Sqrt(count), (int)Math.Sqrt(count))));
-        FitReport fit = model.Report;
-        Console.WriteLine(
-            $"{count:N0} noisy rows: fit {fit.Seconds:F1} s ({fit.Method}, {fit.Evaluations} evaluations), map {map:F1} s (error {fit.PredictionError:G2}), peak {Measure.PeakBytes / 1e9:F2} GB"
-        );
-    }
-
-    public static void Counts(int count)
+    /// <summary>Counts or values with as much noise as signal, at random sites, mapped on a grid with a cell for each.</summary>
+    public static void FitAndMap(bool areCounts, int count, double nu, int threads)
     {
         Sites sites = Problems.RandomSites(count, 2);
         var random = new Random(1);
-        double[] counts =
-        [
-            .. Field(sites, 0.05).Select(field => (double)MathNet.Numerics.Distributions.Poisson.Sample(random, Math.Exp(field))),
-        ];
-        using var model = GpModel.Fit(
-            new Observations(sites, counts),
-            Kernel.Exponential(),
-            new() { Family = ResponseFamily.Poisson }
+        double Observe(double field) => areCounts ? Poisson.Sample(random, Math.Exp(field)) : Normal.Sample(random, field, 1);
+        var data = new Observations(sites, Array.ConvertAll(Field(sites, 0.05, nu), Observe));
+        using var team = new WorkerTeam(threads);
+        Kernel kernel = areCounts ? Kernel.Matern(nu) : Kernel.Matern(nu).WithNugget();
+        GpModel? fitted = null;
+        double seconds = Measure.Best(1, () =>
+            fitted = GpModel.Fit(data, kernel, new() { Family = areCounts ? ResponseFamily.Poisson : null, Team = team })
         );
-        Console.WriteLine($"{model.Report}\n{count:N0} counts, peak {Measure.PeakBytes / 1e9:F2} GB");
+        using GpModel model = fitted!;
+        double map = Measure.Best(1, () => model.Predict(Sites.Grid((int)Math.Sqrt(count), (int)Math.Sqrt(count))));
+        FitReport fit = model.Report;
+        Console.WriteLine(
+            $"{count:N0} {(areCounts ? "counts" : "noisy rows")}, ν = {nu}, {threads} threads: fit {seconds:F1} s (likelihood within {fit.LikelihoodError:G2}), map {map:F1} s (within {fit.PredictionError:G2}), {model.State.Setting.Knots.Count(model.State.How!.Value.Grain):N0} knots, peak {Measure.PeakBytes / 1e9:F2} GB"
+        );
     }
 
-    /// <summary>An exponential field of variance 1.</summary>
-    public static double[] Field(Sites sites, double length)
+    /// <summary>A Matérn field of variance 1. A smooth one gets a trace of noise, which keeps the closest sites apart.</summary>
+    public static double[] Field(Sites sites, double length, double nu = 0.5)
     {
-        using var plan = CompactPlan.Create(sites, new() { Neighbors = 20 });
+        using var plan = CompactPlan.Create(sites, new() { Neighbors = nu > 1 ? 40 : 20 });
         using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();
-        plan.Fill(Kernel.Exponential(length), factor, workspace);
+        plan.Fill(nu > 1 ? Kernel.Matern(nu, length, 1).WithNugget(1e-9) : Kernel.Matern(nu, length, 1), factor, workspace);
         return factor.Sample(seed: 1);
     }
 

@@ -89,7 +89,7 @@ internal abstract class SiteIndex(Sites space, int[] order)
             };
         }
 
-        /// <summary>An order in patches has always taken any ties.</summary>
+        /// <summary>No seed's field rests on the ties of an order in patches.</summary>
         public override void Predecessors(int wanted, WorkerTeam team, PredecessorSink sink, bool anyTies = false)
         {
             if (anyTies || PatchStarts.Length > 2)

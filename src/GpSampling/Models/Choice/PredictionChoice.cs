@@ -92,21 +92,25 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
             return Build(new(PredictionMethod.Exact));
         if (Dense(_sizes.Exact) is { } small)
             return small;
-
-        // Where many sites were tuned on a posterior factor, or have cells, local kriging seldom serves, and is tried last.
         bool climbs = SuitsPosterior(setting) && AffordsLevels;
-        bool climbsFirst = climbs && Grain != default && (tuned == FitMethod.Posterior || HasCells);
-        Predictor best = (climbsFirst ? Climb() : null) ?? Local();
-        if (best.How.Error > Tolerance && (!climbsFirst || best.How.Method != PredictionMethod.Local))
-        {
-            Predictor? other =
-                climbsFirst ? Local()
-                : climbs ? Climb()
-                : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance);
-            best = Better(best, other);
-        }
-
+        Predictor best =
+            climbs && Grain != default && (tuned == FitMethod.Posterior || HasCells) ? LocalLast() : LocalFirst(climbs);
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
+    }
+
+    private Predictor LocalFirst(bool climbs)
+    {
+        Predictor local = Local();
+        return local.How.Error > Tolerance
+            ? Better(local, climbs ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance))
+            : local;
+    }
+
+    /// <summary>Where many sites were tuned on a posterior factor, or have cells, local kriging seldom serves.</summary>
+    private Predictor LocalLast()
+    {
+        Predictor? sparse = Climb();
+        return sparse?.How.Error <= Tolerance ? sparse : Better(Local(), sparse);
     }
 
     private static Predictor Better(Predictor best, Predictor? other) => other?.How.Error < best.How.Error ? other : best;

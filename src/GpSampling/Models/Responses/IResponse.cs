@@ -10,7 +10,7 @@ public readonly record struct ResponseTerms(double LogDensity, double Slope, dou
     public double Weight { get; init; } = Curvature;
 }
 
-/// <summary>The distribution of an observation, given the linear predictor η. Implement it in a struct, for <see cref="ResponseFamily.Custom"/>.</summary>
+/// <summary>The distribution of an observation, given the linear predictor η. Implement it in a struct, for <see cref="ResponseFamily.Custom"/>. Several threads may call it at once.</summary>
 public interface IResponse
 {
     /// <summary>The log-density and its derivatives.</summary>

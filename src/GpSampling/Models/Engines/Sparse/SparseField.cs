@@ -56,10 +56,7 @@ internal sealed class SparseField : LatentField
         Conditioner.FactorAndMeasure();
         var audit = new Audit(LikelihoodError: Conditioner.Error, Holds: Conditioner.Error <= 2 * planned);
         if (_family is KernelPrior)
-            return audit with
-            {
-                Holds = audit.Holds && !((Conditioner.Observed as CellSensing)?.Share(Precisions) > 1.5 * Limit),
-            };
+            return audit with { Holds = audit.Holds && CellsHold() };
 
         // Noise hides the prior's error in all but the directions that the data inform, and each of those adds to the gain.
         double directions = _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
@@ -106,6 +103,9 @@ internal sealed class SparseField : LatentField
         Conditioner.Dispose();
         _family.Dispose();
     }
+
+    /// <summary>Most cells start well within their limit, so a typical t above it means that the parameters have moved far.</summary>
+    private bool CellsHold() => Conditioner.Observed is not CellSensing cells || cells.Share(Precisions) <= 1.5 * Limit;
 
     private readonly struct Job(SparseField owner, double[][] columns, double[][] states) : IJob
     {

@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>The likelihood through the posterior factor, for a kernel or a solver. Each derivative costs one more evaluation.</summary>
+/// <summary>The likelihood through the posterior factor, for a kernel or a solver. Each derivative costs one more elimination and solve.</summary>
 /// <remarks>
 /// With a = Σ⁻¹r for the residual r, the differences also give vⱼ = ∂ⱼa = −Σ⁻¹(∂ⱼΣ)a, and so the average information
 /// vⱼᵀΣvₖ/2, whose mean is Fisher's. It takes out the bias h·Iⱼⱼ/2 of a forward difference, too.
