@@ -186,6 +186,41 @@ public class ManyRowsTests
         );
     }
 
+    [Fact]
+    public void AStraySiteHidesNeitherTheFieldNorAnError()
+    {
+        Sites plot = Problems.RandomSites(700, 2);
+        var dense = new DenseKriging(plot, 1.5, 0.2, 1);
+        double[] values = dense.Draw(seed: 3);
+        var data = new Observations(Sites.FromPoints([.. plot.Coordinates, 1e5, 1e5], 2), [.. values, 3]);
+        var options = new FitOptions
+        {
+            Neighbors = 10,
+            PredictionNeighbors = 15,
+            Thresholds = s_low with { FewSites = 1000 },
+        };
+        using var model = GpModel.Fit(data, Kernel.Matern(1.5).WithNugget(), options);
+        Assert.InRange(model.Report.Parameters["length"], 0.1, 0.4);
+
+        Kernel held = model.Kernel.Fix("variance").Fix("length").Fix("nugget");
+        using var exact = GpModel.Fit(data, held, new() { Method = FitMethod.Exact });
+        (Prediction truth, Prediction found) = (exact.Predict(s_targets), model.Predict(s_targets));
+        double missed = found.Mean.Select((mean, i) => Math.Abs(mean - truth.Mean[i]) / truth.Sd[i]).Max();
+        Assert.InRange(missed, 0, Math.Max(0.025, 2 * found.Error.Value));
+    }
+
+    [Fact]
+    [Trait("Size", "Large")]
+    public void ADailyCycleIsFoundInAYearOfNoisyHours()
+    {
+        var hours = Sites.FromPoints([.. Enumerable.Range(0, 8760).Select(hour => (double)hour)], 1);
+        double Value(double noise, int hour) =>
+            Math.Sin(hour / 400.0) + Math.Cos(hour / 170.0) + (0.5 * double.SinPi(hour / 12.0)) + noise;
+        var data = new Observations(hours, [.. Problems.Gaussian(hours.Count).Select(Value)]);
+        using var model = GpModel.Fit(data, (Kernel.Matern(1.5) + Kernel.Periodic()).WithNugget());
+        Assert.Equal(24, model.Report.Parameters["period2"], 0.01);
+    }
+
     /// <summary>Differences magnify the error of a solve, and more so with more rows.</summary>
     [Fact]
     [Trait("Size", "Large")]

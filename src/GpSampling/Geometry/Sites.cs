@@ -162,7 +162,13 @@ public sealed class Sites
         RequireCount(coordinates.Length / dimension);
         Require.Length(periods.IsEmpty ? dimension : periods.Length, dimension, nameof(periods));
         foreach (double period in periods)
+        {
+            // A coordinate over a shorter one could overflow.
             Require.NonNegative(period, nameof(periods));
+            if (period is > 0 and < 1 / LargestCoordinate)
+                throw Require.Invalid(nameof(periods), $"A period is {period}; it must be 0, or above {1 / LargestCoordinate}.");
+        }
+
         for (int i = 0; i < coordinates.Length; i++)
         {
             if (!(Math.Abs(coordinates[i]) < LargestCoordinate))

@@ -81,8 +81,11 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0)
         )
         {
-            Grain = new(problem.Places.Count <= _sizes.FewSites ? 0 : _sizes.Hidden),
+            Grain = new(problem.Places.Count <= (IsPeriodic ? _sizes.Exact : _sizes.FewSites) ? 0 : _sizes.Hidden),
         };
+
+    /// <summary>Such a field is so smooth that rounding decides what near sites leave of each other. Knots lie farther apart.</summary>
+    private bool IsPeriodic => problem.Kernel!.Components.Any(component => component.Family == Family.Periodic);
 
     /// <summary>The cheap engine on which guesses are tried, how many of them are climbed, and how far.</summary>
     public (ModelEngine Engine, int Starts, double Enough) ForStarts()
@@ -92,7 +95,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             return (Dense, 6, 1e-3);
 
         // A periodic kernel leans on rows a period away, which are not the nearest.
-        if (Size <= _sizes.Exact && problem.Kernel!.Components.Any(component => component.Family == Family.Periodic))
+        if (Size <= _sizes.Exact && IsPeriodic)
             return (Dense, 1, EnoughForAStart);
         return Size <= _sizes.Small ? (Local(27), 3, EnoughForAStart) : (Local(11), 1, EnoughForAStart);
     }

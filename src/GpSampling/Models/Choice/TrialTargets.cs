@@ -11,6 +11,9 @@ internal sealed class TrialTargets
     private const int ForEachOutput = 96;
     private const double Margin = 0.05;
 
+    // Below this the spacing of even sites would put a target far from the observation that it is to lie beside.
+    private const double Crowded = 0.25;
+
     private readonly Problem _problem;
     private readonly Sites _inputs;
     private readonly int[]? _outputs;
@@ -32,7 +35,7 @@ internal sealed class TrialTargets
         Normals.Fill(seed: 9, index: 0, coordinates);
         (double Least, double Most)[] ranges = [.. Enumerable.Range(0, dimension).Select(sites.Range)];
         double? radius = SphereRadius(sites);
-        double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension);
+        double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension) * (problem.Crowding < Crowded ? problem.Crowding : 1);
         int outputs = problem.Data.OutputCount;
         int[][] rowsOf =
         [

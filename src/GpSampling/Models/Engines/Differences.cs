@@ -17,6 +17,9 @@ internal sealed class Differences(VectorFunction function, int length)
     /// <summary>The last derivative that was taken.</summary>
     public double[] Slope { get; } = new double[length];
 
+    /// <summary>A period's step adds up over all its cycles, so it is shorter than others.</summary>
+    public static double Relative(Parameter parameter, double usual) => parameter.Role == Role.Period ? 1e-6 : usual;
+
     /// <summary>A step in proportion to a value. A nugget may be 0, and so has a least size.</summary>
     public static double Step(Parameter parameter, double value, double relative, double leastNugget) =>
         parameter.Step(value, relative, parameter.Role == Role.Nugget ? leastNugget : 1);

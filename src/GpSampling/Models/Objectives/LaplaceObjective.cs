@@ -14,9 +14,6 @@ internal sealed class LaplaceObjective : Objective
 {
     private const double RelativeStep = 3e-4;
 
-    // A period's step adds up over all its cycles.
-    private const double PeriodStep = 1e-5;
-
     private readonly Problem _problem;
     private readonly LatentField _field;
     private readonly LaplaceMode _mode;
@@ -188,7 +185,7 @@ internal sealed class LaplaceObjective : Objective
             : Differences.Step(
                 Parameters[j],
                 Values[Free[j]],
-                Parameters[j].Role == Role.Period ? PeriodStep : RelativeStep,
+                Differences.Relative(Parameters[j], RelativeStep),
                 0.01 * _problem.Scale
             );
 }

@@ -1,3 +1,5 @@
+using System.Globalization;
+
 namespace GpSampling;
 
 /// <summary>The posterior at some sites; with a family, that of the linear predictor. The standard deviations include the uncertainty of the trend and of groups, and that of the parameters only under <see cref="FitOptions.Average"/>.</summary>
@@ -91,7 +93,7 @@ internal static class Warnings
     public static string? OfPredictions(double error, FitOptions options) =>
         error > options.PredictionTolerance
             ? FormattableString.Invariant(
-                $"predictions may be off by {error:G2} standard deviations, above the tolerance of {options.PredictionTolerance:G2}."
+                $"predictions may be off by {error.ToString(error < 1.1 * options.PredictionTolerance ? "G3" : "G2", CultureInfo.InvariantCulture)} standard deviations, above the tolerance of {options.PredictionTolerance:G2}."
             )
             : null;
 

@@ -3,6 +3,7 @@ namespace GpSampling;
 /// <summary>Data, the source of their covariance, and options, checked against each other. Every engine works from this alone.</summary>
 internal sealed record Problem
 {
+    private readonly Lazy<double> _crowding;
     private readonly Lazy<(Sites Places, int[] PlaceOfSite)> _distinct;
 
     public Problem(Observations observations, Source source, FitOptions? options)
@@ -26,6 +27,7 @@ internal sealed record Problem
         Design = new Design(Data, Options.Trend);
         Inputs = Source.Inputs(Data.Sites, Data.Outputs, Data.Rows);
         _distinct = new(Inputs.Distinct);
+        _crowding = new(() => GpSampling.Crowding.Of(observations.Sites));
     }
 
     /// <summary>The data as they were given.</summary>
@@ -59,6 +61,9 @@ internal sealed record Problem
     public Sites Places => _distinct.Value.Places;
 
     public int[] PlaceOfRow => _distinct.Value.PlaceOfSite;
+
+    /// <summary>As <see cref="GpSampling.Crowding.Of"/>, for the data's sites.</summary>
+    public double Crowding => _crowding.Value;
 
     /// <summary>The size of a variance in the data's units.</summary>
     public double Scale => Design.Variance > 0 ? Design.Variance : 1;

@@ -13,6 +13,10 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private const int MostSteps = 200;
     private const int MostRetreats = 12;
 
+    // So many steps in a row that gain this little of their promise mean that rounding has the gradient.
+    private const int MostStalls = 4;
+    private const double Stalled = 1e-3;
+
     // Older steps saw the curvature of another place.
     private const int MostSecants = 3;
 
@@ -34,7 +38,8 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
             return null;
         List<State> earlier = [];
         int falls = 0;
-        for (int iteration = 0; iteration < MostSteps; iteration++)
+        int stalls = 0;
+        for (int iteration = 0; iteration < MostSteps && stalls < MostStalls; iteration++)
         {
             onStep?.Invoke();
             double promised = Step(here, here.Curvature, cautious: false).Gain;
@@ -49,6 +54,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
             if (next is null && earlier.Count == 0)
                 return here.Optimum with { Converged = promised < 100 * enough };
             Debug.Assert(!(next?.Optimum.LogLikelihood < here.Optimum.LogLikelihood - enough), "A step leads up.");
+            stalls = next?.Optimum.LogLikelihood - here.Optimum.LogLikelihood > Stalled * promised ? 0 : stalls + 1;
             earlier = next is null ? [] : [.. earlier.TakeLast(MostSecants - 1), here];
             here = next ?? here;
         }

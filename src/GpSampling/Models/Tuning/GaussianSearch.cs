@@ -30,11 +30,12 @@ internal sealed class GaussianSearch : IDisposable
     private Trial _best;
     private int _steps;
 
-    public GaussianSearch(Problem problem)
+    /// <summary>If the problem has only some rows, periods are still guessed from all.</summary>
+    public GaussianSearch(Problem problem, Problem? whole = null)
     {
         _problem = problem;
         (_engine, _starts, _enough) = new EngineChoice(problem).ForStarts();
-        _periods = new PeriodGuesses(problem);
+        _periods = new PeriodGuesses(whole ?? problem);
         _own = [.. StartingValues.Candidates(problem)];
         _planned = _own[0];
         _best = new(_own[0], double.NegativeInfinity);
@@ -66,7 +67,10 @@ internal sealed class GaussianSearch : IDisposable
             return Finish(_own);
 
         Parameter[][] guesses = [.. StartingValues.Candidates(_problem, overrule: true)];
-        double plain = guesses.DistinctBy(Lengths).Take(StartingValues.LengthCount).Max(guess => Evaluate(guess).Height);
+        double plain = guesses
+            .DistinctBy(Lengths)
+            .Take(StartingValues.Lengths(_problem).Length)
+            .Max(guess => Evaluate(guess).Height);
         double lead = isWarm && AreFew(_problem) ? WideLead + FreeCount : EngineChoice.Matters;
         if (isWarm && Evaluate(_own[0]).Height > plain + lead)
             return _own[0];
@@ -74,6 +78,10 @@ internal sealed class GaussianSearch : IDisposable
         Explore(_own, guessesPeriods);
         return _best.Height > plain + lead ? Replanned() : Finish(guesses);
     }
+
+    /// <summary>Whether some values are so much better than others that tuning them to these very rows cannot explain it.</summary>
+    public bool Leads(Parameter[] values, Parameter[] others) =>
+        Evaluate(values).Height > Evaluate(others).Height + WideLead + FreeCount;
 
     /// <summary>The information at some values, without that of any groups.</summary>
     public double[] InformationAt(Parameter[] values)

@@ -146,17 +146,35 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         return WithGuessedSpread(Complete(problem, covariance, noise), noise);
     }
 
-    private Parameter[] Search(Problem gaussian, bool warm) =>
-        (Thinned.Of(gaussian) is { } few ? SearchFew(few, gaussian, warm) : null) ?? SearchAll(gaussian, warm);
-
-    /// <summary>The result has the bounds of all rows.</summary>
-    private Parameter[]? SearchFew(Problem few, Problem all, bool warm)
+    private Parameter[] Search(Problem gaussian, bool warm)
     {
-        using var search = new GaussianSearch(few);
+        Thresholds sizes = gaussian.Options.Thresholds;
+        if (gaussian.Kernel!.Components.All(component => component.Family != Family.Periodic))
+        {
+            bool Suffices(GaussianSearch search, Parameter[] found) => Thinned.Determine(found, search.InformationAt(found));
+            return (gaussian.Data.Count >= 3 * sizes.Thinned ? SearchFew(gaussian, sizes.Thinned, warm, Suffices) : null)
+                ?? SearchAll(gaussian, warm);
+        }
+
+        // Near rows cannot tell a cycle from a short field. A dense factor of a few can, unless it takes all rows to show the cycle.
+        Parameter[] local = SearchAll(gaussian, warm);
+        bool seeks =
+            gaussian.Data.Count > sizes.Exact
+            && gaussian.Source.Parameters.Any(own => own is { Role: Role.Period, IsFixed: false });
+        return (seeks ? SearchFew(gaussian, sizes.Exact / 2, warm, (search, found) => search.Leads(found, local)) : null)
+            ?? local;
+    }
+
+    /// <summary>Searches about so many rows. The result has the bounds of all, and is null unless a test accepts it.</summary>
+    private Parameter[]? SearchFew(Problem all, int count, bool warm, Func<GaussianSearch, Parameter[], bool> accepts)
+    {
+        if (Thinned.Of(all, count) is not { } few)
+            return null;
+        using var search = new GaussianSearch(few, all);
         try
         {
             Parameter[] found = search.Run(warm);
-            return Thinned.Determine(found, search.InformationAt(found))
+            return accepts(search, found)
                 ? [.. StartingValues.Candidates(all).First().Zip(found, (own, other) => own.Toward(other.Value!.Value))]
                 : null;
         }

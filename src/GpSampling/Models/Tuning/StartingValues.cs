@@ -6,6 +6,9 @@ internal sealed class StartingValues
     // Log-odds with this variance are 0 or 1 almost everywhere. Outcomes that the sites divide cleanly would drive it on for ever.
     private const double MostLogOddsVariance = 400;
 
+    // Below this the shortest guess is longer than a tenth of the region that the sites fill.
+    private const double Crowded = 0.03;
+
     private static readonly double[] s_lengths = [0.1, 0.3, 0.03, 1, 0.01, 0.003];
     private static readonly double[] s_nuggetShares = [0.2, 0.01, 0.7];
 
@@ -30,7 +33,11 @@ internal sealed class StartingValues
         ];
     }
 
-    public static int LengthCount => s_lengths.Length;
+    /// <summary>The lengths that are guessed, as shares of the data's box. Crowded sites get them again, for the region that they do fill.</summary>
+    public static double[] Lengths(Problem problem) =>
+        problem.Kernel is not null && problem.Crowding < Crowded
+            ? [.. s_lengths, .. s_lengths.Select(length => length * problem.Crowding)]
+            : s_lengths;
 
     /// <summary>Complete sets of parameters to start from, the most ordinary first.</summary>
     /// <param name="problem">The problem.</param>
@@ -41,7 +48,7 @@ internal sealed class StartingValues
         bool axes = values._components.Any(component => component.Lengths > 1);
         return (
             from byAxis in (bool[])(axes ? [true, false] : [false])
-            from length in s_lengths
+            from length in Lengths(problem)
             from share in s_nuggetShares
             select values.Guess(new Choice(byAxis, length, share))
         ).DistinctBy(parameters => string.Join(' ', parameters.Select(parameter => parameter.Value)));

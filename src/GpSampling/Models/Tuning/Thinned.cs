@@ -5,16 +5,13 @@ internal static class Thinned
 {
     private const int Patches = 32;
 
-    /// <summary>The problem on those rows. Null if all rows are few enough, or if so few cannot stand for them.</summary>
-    public static Problem? Of(Problem problem)
+    /// <summary>The problem on about so many rows. Null if they cannot stand for all, as where a rare output would be lost.</summary>
+    public static Problem? Of(Problem problem, int count)
     {
         Observations data = problem.Data;
-        int half = problem.Options.Thresholds.Thinned / 2;
-
-        // A rare output would be lost, and a period is found from all its cycles.
-        bool suits = data.Outputs is null && problem.Kernel!.Components.All(component => component.Family != Family.Periodic);
-        if (!suits || data.Count < 6 * half)
+        if (data.Outputs is not null)
             return null;
+        int half = count / 2;
         int[] rows = [.. EvenSample.Rows(data.Count, half).Union(InPatches(data.Sites, half)).Order()];
         try
         {

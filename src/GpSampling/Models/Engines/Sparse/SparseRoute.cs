@@ -83,7 +83,12 @@ internal sealed class SparseRoute : Route
             if (AvoidsSolves && CostsSolves(_free[j]))
                 continue;
             refilled = _field.Refills(_free[j]);
-            _steps[j] = Differences.Step(_parameters[_free[j]], values[_free[j]], RelativeStep, 1e-6 * _problem.Scale);
+            _steps[j] = Differences.Step(
+                _parameters[_free[j]],
+                values[_free[j]],
+                Differences.Relative(_parameters[_free[j]], RelativeStep),
+                1e-6 * _problem.Scale
+            );
             if (!_differences.Forward(_values, _free[j], _steps[j]))
                 return false;
             Span<double> slopes = _differences.Slope.AsSpan(0, _triedLayout.Group);
