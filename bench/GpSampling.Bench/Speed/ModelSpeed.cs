@@ -18,7 +18,7 @@ internal static class ModelSpeed
                     "5000000 1.5 2",
                     "300000 0.5 2",
                     "1000000 0.5 2",
-                    "1000000 0.5 1",
+                    "300000 0.5 1",
                 ]
         )
             Console.Write(Child.Run([kind, .. job.Split(' ')]));

@@ -18,8 +18,10 @@ internal sealed class Cells
     // A cut divides t by up to about this much, which it does for a very smooth field on a plane.
     private const double GainOfCut = 12;
 
-    // With fewer sites to a cell than this, the interpolation costs more than it saves.
+    // A knot costs about as much as three plain sites. A few are worth it with fewer, since they make a better posterior factor.
+    private const double UsualFill = 3;
     private const double LeastFill = 1.5;
+    private const int Few = 50_000;
 
     // With this many sites to a cell, or fewer, the last cuts tell how the next will go.
     private const int Telling = 64;
@@ -60,7 +62,8 @@ internal sealed class Cells
         var cells = new Cells(places, space, Item.Number(space, team), [new(0, places.Count, Knot: 0, Share: 0)], team);
         while (cells.Count < Fewest)
             cells.Cut(_ => 1);
-        for ((int Count, double Variance) before = default; cells.Count * LeastFill <= places.Count; )
+        double most = Math.Max(places.Count / UsualFill, Math.Min(Few, places.Count / LeastFill));
+        for ((int Count, double Variance) before = default; cells.Count <= most; )
         {
             cells.Measure(kernel, precisions, limit);
             if (Array.TrueForAll(cells._cells, cell => cell.Share <= limit))
@@ -72,7 +75,7 @@ internal sealed class Cells
             double variance = cells._cells.Sum(cell => cell.Variance * cell.Length);
             double power = Math.Log(before.Variance / variance) / Math.Log((double)cells.Count / before.Count);
             double Pieces(Cell cell) => Math.Clamp(Math.Pow(cell.Share / limit, 1 / (1 + power)), 1, cell.Length);
-            if (cells.Count * Telling >= places.Count && power > 0 && cells._cells.Sum(Pieces) * LeastFill > places.Count)
+            if (cells.Count * Telling >= places.Count && power > 0 && cells._cells.Sum(Pieces) > most)
                 return null;
             before = (cells.Count, variance);
             cells.Cut(cell => cell.Share > limit ? (int)Math.Clamp(Math.Log(cell.Share / limit, GainOfCut) + 0.8, 1, 4) : 0);
