@@ -21,7 +21,6 @@ internal ref struct AncestorWalk
     // Weights decay exponentially along a level. Below this they cannot move a double-precision entry noticeably.
     private const double NegligibleForEntries = 1e-14;
 
-    private readonly WalkKernels _kernels = WalkKernels.For(SimdWidth.Widest);
     private readonly SweptFactor _factor;
     private readonly int _width;
     private readonly Span<ulong> _marks;
@@ -131,7 +130,7 @@ internal ref struct AncestorWalk
     )
     {
         Span<double> own = _values.Slice(_places[row], _width);
-        bool matters = _kernels.Settle(own, 1 / _factor.Pivot(row), negligible, y, variances);
+        bool matters = _factor.WalkKernels.Settle(own, 1 / _factor.Pivot(row), negligible, y, variances);
         own[0] = _free;
         _free = _places[row];
         _marks[row >> 6] &= ~(1UL << row);
@@ -147,7 +146,7 @@ internal ref struct AncestorWalk
                 Open(neighbor);
         }
 
-        _kernels.PassOn(values[first..], near[first..], _places, y, _values);
+        _factor.WalkKernels.PassOn(values[first..], near[first..], _places, y, _values);
         return true;
     }
 

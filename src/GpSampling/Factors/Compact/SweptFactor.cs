@@ -21,6 +21,9 @@ internal abstract class SweptFactor(Sites sites, NativeBlock memory, int[] rowOf
 
     public abstract StoredValues Values { get; }
 
+    /// <summary>Made with the factor, so that the first walk of a process allocates nothing.</summary>
+    public WalkKernels WalkKernels { get; } = WalkKernels.For(SimdWidth.Widest);
+
     public static long ScratchDoubles(int sites, int threads) => (long)Math.Min(threads, MostWorkers) * sites * Bundle.Width;
 
     /// <summary>A row of U: a value for each neighbour, and then the pivot. A row that lists itself as a neighbour has zero there.</summary>
