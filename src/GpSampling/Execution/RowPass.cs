@@ -8,26 +8,37 @@ internal interface IRowWork
     double Run(int start, int end);
 }
 
-/// <summary>Shares passes over many rows among threads, without allocating. The stretches are fixed, so sums do not depend on the threads.</summary>
-internal sealed class RowPass(int rows, WorkerTeam team)
+/// <summary>Shares passes over many rows among threads. The stretches follow from the rows alone, so sums do not depend on the threads.</summary>
+internal static class RowPass
 {
-    private const int Stretch = 8192;
+    private const int LeastStretch = 8192;
+    private const int MostStretches = 256;
 
-    private readonly double[] _parts = new double[WorkerTeam.Chunks(rows, Stretch)];
-
-    /// <summary>Returns the sum.</summary>
-    public double Run<TWork>(TWork work)
+    /// <summary>Does some work on all rows without allocating, and returns its sum.</summary>
+    public static double Pass<TWork>(this WorkerTeam team, int rows, TWork work)
         where TWork : IRowWork, allows ref struct
     {
-        team.Run(_parts.Length, new Job<TWork>(work, rows, _parts));
-        return TensorPrimitives.Sum<double>(_parts);
+        int stretch = Math.Max(LeastStretch, WorkerTeam.Chunks(rows, MostStretches));
+        Span<double> parts = stackalloc double[WorkerTeam.Chunks(rows, stretch)];
+        team.Run(parts.Length, new Job<TWork>(work, rows, stretch, parts));
+        return TensorPrimitives.Sum<double>(parts);
     }
 
-    private readonly ref struct Job<TWork>(TWork work, int rows, double[] parts) : IJob
+    /// <summary>A new array of zeros. The first touch of fresh memory costs as much as ten passes over it, so the threads share that.</summary>
+    public static T[] Zeros<T>(this WorkerTeam team, int length)
+    {
+        T[] zeros = GC.AllocateUninitializedArray<T>(length);
+        team.For(length, 2 * LeastStretch, (start, end, _) => Array.Clear(zeros, start, end - start));
+        return zeros;
+    }
+
+    private readonly ref struct Job<TWork>(TWork work, int rows, int stretch, Span<double> parts) : IJob
         where TWork : IRowWork, allows ref struct
     {
         private readonly TWork _work = work;
+        private readonly Span<double> _parts = parts;
 
-        public void Run(int item, int worker) => parts[item] = _work.Run(item * Stretch, Math.Min(rows, (item + 1) * Stretch));
+        public void Run(int item, int worker) =>
+            _parts[item] = _work.Run(item * stretch, (int)Math.Min(rows, (item + 1L) * stretch));
     }
 }

@@ -8,8 +8,7 @@ internal static class Crowding
     /// <summary>The median distance to the nearest in a sample, in units of the box's sides, as a share of that among evenly spread sites. At most 1.</summary>
     public static double Of(Sites sites)
     {
-        int[] axes = [.. Enumerable.Range(0, sites.Dimension)];
-        double[] sides = [.. axes.Select(sites.Range).Select(range => range.Most - range.Least)];
+        double[] sides = sites.Sides();
         int count = Math.Min(Sample, sites.Count);
         Sites sample = sites.Subset([.. Enumerable.Range(0, count).Select(part => EvenSample.InPart(part, count, sites.Count))]);
         double[] nearest = [.. Enumerable.Range(0, count).Select(site => Nearest(sample, site, sides)).Order()];

@@ -1,4 +1,5 @@
 using System.Numerics;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -226,6 +227,7 @@ public sealed class Sites
     }
 
     /// <summary>The least and the largest coordinate along an axis.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     internal (double Least, double Most) Range(int axis)
     {
         double least = double.PositiveInfinity;
@@ -238,6 +240,18 @@ public sealed class Sites
 
         return (least, most);
     }
+
+    /// <summary>The same for each axis.</summary>
+    internal (double Least, double Most)[] Ranges()
+    {
+        var ranges = new (double, double)[Dimension];
+        for (int axis = 0; axis < Dimension; axis++)
+            ranges[axis] = Range(axis);
+        return ranges;
+    }
+
+    /// <summary>The sides of the box around the sites.</summary>
+    internal double[] Sides() => Array.ConvertAll(Ranges(), range => range.Most - range.Least);
 
     internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
 

@@ -147,9 +147,9 @@ internal sealed class Forecast
         double[] VariancesAt(int[] chosen)
         {
             double[] variances = new double[Count];
-            int[] targets = Array.ConvertAll(chosen, place => targetOf[place]);
+            int[] targets = targetOf.At(chosen);
             Run(targets, means, variances, loadings, null);
-            return Array.ConvertAll(targets, target => variances[target]);
+            return variances.At(targets);
         }
 
         var choice = new SamplerChoice(

@@ -29,12 +29,7 @@ public static class ModelChecks
         int[] rows = EvenSample.Rows(data.Count, MostRows);
         Sites sites = state.Problem.Inputs.Subset(rows);
         Sites space = model.Kernel is null ? sites : KernelEvaluator.At(model.Kernel, sites).Space.Map(sites);
-        double reach =
-            Enumerable
-                .Range(0, space.Dimension)
-                .Select(space.Range)
-                .Select(range => range.Most - range.Least)
-                .Aggregate(0.0, double.Hypot) / 2;
+        double reach = space.Sides().Aggregate(0.0, double.Hypot) / 2;
         double[] residuals = Array.ConvertAll(rows, row => Residual(state, row));
         double[] noise = Array.ConvertAll(rows, row => state.Setting.Nugget + (data.Noise?[row] ?? 0));
         Action<int, double[]> expected = model.Kernel is null ? FromPrior(state, rows) : FromKernel(model.Kernel, sites);

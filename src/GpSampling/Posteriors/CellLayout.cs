@@ -33,9 +33,8 @@ internal sealed class CellLayout
                     cellOfPlace[member.Id] = cell;
             }
         });
-        int[] cellOfRow =
-            placeOfRow.Length == cellOfPlace.Length ? cellOfPlace : Array.ConvertAll(placeOfRow, place => cellOfPlace[place]);
-        (int[] starts, int[] byCell) = Sort(cellOfRow, cells.Count);
+        int[] cellOfRow = placeOfRow.Length == cellOfPlace.Length ? cellOfPlace : cellOfPlace.At(placeOfRow);
+        (int[] starts, int[] byCell) = Sort(cellOfRow, cells.Count, team);
         Lane[] lanes = Lanes(starts);
         _turnStarts = new int[(lanes.Length / Width) + 1];
         for (int group = 0; group < Groups; group++)
@@ -64,7 +63,7 @@ internal sealed class CellLayout
                 }
             }
         });
-        (_useStarts, _uses) = Sort(_ranks, index.Count);
+        (_useStarts, _uses) = Sort(_ranks, index.Count, team);
     }
 
     public int Groups => _turnStarts.Length - 1;
@@ -99,14 +98,14 @@ internal sealed class CellLayout
     private static int[] Unset(int length) => GC.AllocateUninitializedArray<int>(length);
 
     /// <summary>The places of some keys, sorted by key, and where those of each key start.</summary>
-    private static (int[] Starts, int[] Places) Sort(int[] keys, int count)
+    private static (int[] Starts, int[] Places) Sort(int[] keys, int count, WorkerTeam team)
     {
         int[] starts = new int[count + 1];
         foreach (int key in keys)
             starts[key]++;
         for (int key = 0; key < count; key++)
             starts[key + 1] += starts[key];
-        int[] places = Unset(keys.Length);
+        int[] places = team.Zeros<int>(keys.Length);
         for (int place = keys.Length - 1; place >= 0; place--)
             places[--starts[keys[place]]] = place;
         return (starts, places);

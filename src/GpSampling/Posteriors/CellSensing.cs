@@ -53,7 +53,7 @@ internal sealed class CellSensing : Sensing, IDisposable
             }
         });
         _variances = GC.AllocateUninitializedArray<double>(placeOfRow.Length);
-        Hidden = new double[placeOfRow.Length];
+        Hidden = team.Zeros<double>(placeOfRow.Length);
         _memory = NativeBlock.Allocate(
             (((long)_layout.Turns * Block) + ((long)_layout.Groups * Triangle) + (team.Threads * SumsLength)) * sizeof(double)
         );
@@ -172,8 +172,6 @@ internal sealed class CellSensing : Sensing, IDisposable
 
     public void Dispose() => _memory.Dispose();
 
-    private static int Entry(int knot, int earlier) => ((knot * (knot + 1) / 2) + earlier) * Width;
-
     private Span<double> Weights(int turn) => _weights[(long)turn * Block, Block];
 
     private void Run(scoped in Job job) => _team.Run(WorkerTeam.Chunks(job.Length, job.PerItem), job);
@@ -278,9 +276,9 @@ internal sealed class CellSensing : Sensing, IDisposable
             ReadOnlySpan<int> ranks = _layout.Ranks(group)[lane..];
             ReadOnlySpan<double> triangle = _triangles[(long)group * Triangle, Triangle][lane..];
             for (int other = 0; other < knot; other++)
-                scratch[ranks[other * Width]] += triangle[Entry(knot, other)];
+                scratch[ranks[other * Width]] += triangle[Bundle.Entry(knot, other)];
             for (int other = knot; other < CellLayout.Knots; other++)
-                scratch[ranks[other * Width]] += triangle[Entry(other, knot)];
+                scratch[ranks[other * Width]] += triangle[Bundle.Entry(other, knot)];
         }
 
         Span<double> values = posterior.ValuesOf(rank);

@@ -40,7 +40,7 @@ internal sealed class Conditioner : IDisposable
         Width = width;
         Team = team;
         _index = index;
-        Precisions = new double[observed.Count];
+        Precisions = team.Zeros<double>(observed.Count);
         PosteriorFactor = PosteriorPattern.Allocate(prior, observed, width, index, team);
         _patchStarts = patchStarts ?? [0, prior.Count];
         _schedule = SweepSchedule.Of(PosteriorFactor.Pattern, _patchStarts);
@@ -60,6 +60,8 @@ internal sealed class Conditioner : IDisposable
 
     /// <summary>The diagonal of R⁻¹, where R includes what H hides. An observation with 0 is left out.</summary>
     public double[] Precisions { get; private set; }
+
+    public RowNoise Noise => new(Precisions, Team);
 
     public RaggedFactor PosteriorFactor { get; private set; }
 
@@ -178,23 +180,7 @@ internal sealed class Conditioner : IDisposable
     {
         Observed.Apply(x, misfit);
         TensorPrimitives.Subtract(values, misfit, misfit);
-        Weigh(misfit, divides: false);
-    }
-
-    /// <summary>Multiplies or divides by R^(−1/2).</summary>
-    public void Weigh(Span<double> values, bool divides)
-    {
-        Span<double> room = stackalloc double[1024];
-        for (int start = 0; start < values.Length; start += room.Length)
-        {
-            Span<double> piece = values[start..Math.Min(values.Length, start + room.Length)];
-            Span<double> roots = room[..piece.Length];
-            TensorPrimitives.Sqrt(Precisions.AsSpan(start, piece.Length), roots);
-            if (divides)
-                TensorPrimitives.Divide(piece, roots, piece);
-            else
-                TensorPrimitives.Multiply(piece, roots, piece);
-        }
+        Noise.Whiten(misfit);
     }
 
     /// <summary>Ux/√s, in scratch that lasts until this worker's next call.</summary>
@@ -230,7 +216,7 @@ internal sealed class Conditioner : IDisposable
     public double Energy(ReadOnlySpan<double> values, ReadOnlySpan<double> x) => Residual(values, x, Vector(0, 0), worker: 0);
 
     /// <summary>log det(HΘHᵀ + R), over the observations that are not left out.</summary>
-    public double LogDeterminant() => LogGain - Logarithms.Sum(Precisions);
+    public double LogDeterminant() => LogGain + Noise.LogDeterminant();
 
     /// <summary>The posterior variances of some rows of Hx to about four digits, in a new array.</summary>
     public double[] Variances(int[] observations)
@@ -257,14 +243,7 @@ internal sealed class Conditioner : IDisposable
     public NativeBlock.Lease Acquire() => _vectors.Acquire(this);
 
     /// <summary>Adds what H hides to an R that so far is the noise alone.</summary>
-    public void AddHidden()
-    {
-        if (Observed.Hidden.Length == 0)
-            return;
-        TensorPrimitives.Reciprocal<double>(Precisions, Precisions);
-        TensorPrimitives.Add<double>(Precisions, Observed.Hidden, Precisions);
-        TensorPrimitives.Reciprocal<double>(Precisions, Precisions);
-    }
+    public void AddHidden() => Noise.Add(Observed.Hidden);
 
     /// <summary>Hands over the posterior factor, which then outlives this.</summary>
     public RaggedFactor DetachPosterior()

@@ -44,8 +44,7 @@ internal sealed class KernelPrior : PriorFamily
 
         int[] rankOfPlace = SiteIndex.Invert(index.Order);
         _cells = cells is null ? null : new CellSensing(cells, index, Table, placeOfRow, team);
-        _observed = (Sensing?)_cells
-            ?? new MatrixSensing(SparseMatrix.Picking(Array.ConvertAll(placeOfRow, place => rankOfPlace[place]), places.Count));
+        _observed = (Sensing?)_cells ?? new MatrixSensing(SparseMatrix.Picking(rankOfPlace.At(placeOfRow), places.Count));
         int[] lengths = [.. Enumerable.Range(0, places.Count).Select(row => Math.Min(row, Neighbors) + 1)];
         Factors = [RaggedFactor.Allocate(places, rankOfPlace, lengths, averages: null)];
         index.Predecessors(Neighbors, team, (row, nearest, _) =>

@@ -41,7 +41,7 @@ internal sealed class EliminationOrder
         _patchOfGrain = new int[WorkerTeam.Chunks(Count, Grain)];
         for (int patch = 0; patch < Patches; patch++)
             _patchOfGrain.AsSpan((starts[patch] / Grain)..WorkerTeam.Chunks(starts[patch + 1], Grain)).Fill(patch);
-        Kinds = Array.ConvertAll(Unknowns, unknown => layout.Kinds[unknown]);
+        Kinds = layout.Kinds.At(Unknowns);
     }
 
     /// <summary>The unknown of each row.</summary>

@@ -65,15 +65,15 @@ internal sealed class SweepSchedule(int[] patchStarts)
         ];
     }
 
-    /// <summary>Runs a job whose items are the patches, without allocating.</summary>
-    public void Run<TJob>(TJob job, bool fineFirst, WorkerTeam team)
+    /// <summary>Runs a job whose items are the patches, without allocating. Steps of fewer rows than some least stay on one thread.</summary>
+    public void Run<TJob>(TJob job, bool fineFirst, WorkerTeam team, int leastRows = 0)
         where TJob : IJob, allows ref struct
     {
         for (int done = 0; done < _steps.Length; done++)
         {
             int[] patches = _steps[fineFirst ? done : _steps.Length - 1 - done];
             (int start, int end) = Rows(patches[0]);
-            team.Run(patches.Length, new Step<TJob>(job, patches), parallel: (end - start) * patches.Length >= WorthSharing);
+            team.Run(patches.Length, new Step<TJob>(job, patches), parallel: (end - start) * patches.Length >= leastRows);
         }
     }
 
@@ -81,7 +81,7 @@ internal sealed class SweepSchedule(int[] patchStarts)
     public void Sweep(SweptFactor factor, Region<double> x, int lanes, bool solve, bool transposed, WorkerTeam team)
     {
         if (_steps.Length > 1 && factor is RaggedFactor ragged)
-            Run(new SweepJob(this, ragged, x, lanes, solve, transposed), fineFirst: solve == transposed, team);
+            Run(new SweepJob(this, ragged, x, lanes, solve, transposed), fineFirst: solve == transposed, team, WorthSharing);
         else
             factor.Sweep(x, lanes, solve, transposed, SimdWidth.Widest.Available());
     }

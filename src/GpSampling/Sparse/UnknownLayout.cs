@@ -64,7 +64,7 @@ internal sealed class UnknownLayout
         return new UnknownLayout(
             sites.Subset(used),
             Array.ConvertAll(chosen, unknown => Array.BinarySearch(used, placeOf[unknown])),
-            Array.ConvertAll(chosen, unknown => kinds[unknown]),
+            kinds.At(chosen),
             team
         );
     }

@@ -38,6 +38,9 @@ public sealed class Kernel
 
     internal Parameter? Nugget { get; }
 
+    /// <summary>Whether any component is.</summary>
+    internal bool IsPeriodic => Array.Exists(Components, component => component.Family == Family.Periodic);
+
     /// <summary>The kernel without its nugget.</summary>
     internal Kernel Field => new(Components, Terms, null);
 

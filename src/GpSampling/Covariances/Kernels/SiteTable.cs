@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -14,8 +15,7 @@ internal sealed class SiteTable
         Count = order?.Length ?? sites.Count;
         _features = [.. kernel.Components.SelectMany(component => component.Features(sites.Dimension))];
         Columns = [.. Enumerable.Range(0, Dimension + _features.Length).Select(_ => new double[Count])];
-        for (int row = 0; row < Count; row++)
-            Set(row, sites[order?[row] ?? row]);
+        Fill(sites, order);
     }
 
     /// <summary>A table for the same kernel, each of whose rows must be given by <see cref="Set"/>.</summary>
@@ -33,6 +33,7 @@ internal sealed class SiteTable
 
     public double[][] Columns { get; }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void Set(int row, ReadOnlySpan<double> site)
     {
         for (int axis = 0; axis < Dimension; axis++)
@@ -66,5 +67,12 @@ internal sealed class SiteTable
             for (int i = 0; i < pairs.Count; i++)
                 pairs.SetFeature(column, Dimension, i, i < length ? Columns[column][start + i] : 1, other.Columns[column][row]);
         }
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Fill(Sites sites, int[]? order)
+    {
+        for (int row = 0; row < Count; row++)
+            Set(row, sites[order?[row] ?? row]);
     }
 }

@@ -139,12 +139,7 @@ public sealed class SparseMatrix : IOperator
     /// <summary>The same matrix with each column moved to a new place.</summary>
     internal SparseMatrix MoveColumns(int[] placeOfColumn)
     {
-        var moved = new SparseMatrix(
-            ColumnCount,
-            _starts,
-            Array.ConvertAll(_columns, column => placeOfColumn[column]),
-            [.. _values]
-        );
+        var moved = new SparseMatrix(ColumnCount, _starts, placeOfColumn.At(_columns), [.. _values]);
         for (int row = 0; row < RowCount; row++)
             Array.Sort(moved._columns, moved._values, _starts[row], _starts[row + 1] - _starts[row]);
         return moved;

@@ -51,6 +51,9 @@ internal readonly struct Bundle
     /// <summary>For each place and lane, the row that it stands for, or a negative number.</summary>
     public Span<int> Rows => _rows[0, Order * Width];
 
+    /// <summary>The place of an entry in a packed lower triangle, for lane 0.</summary>
+    public static int Entry(int row, int column) => ((row * (row + 1) / 2) + column) * Width;
+
     public Span<double> Vector(int index) => _vectors[(long)index * Order * Width, Order * Width];
 
     public Span<double> VectorsFrom(int index) => _vectors.Span[(index * Order * Width)..];
@@ -288,8 +291,6 @@ internal readonly struct Bundle
     }
 
     private static Span<Vector512<double>> Lanes(Span<double> vector) => MemoryMarshal.Cast<double, Vector512<double>>(vector);
-
-    private static int Entry(int row, int column) => ((row * (row + 1) / 2) + column) * Width;
 
     private void PairFeature(int column, int dimension, ReadOnlySpan<double> values)
     {

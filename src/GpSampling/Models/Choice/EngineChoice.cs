@@ -60,6 +60,9 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
     /// <summary>Whether recovery takes over if regression does not meet its tolerance.</summary>
     public bool FallsBack => problem is { Options.IsAutomatic: true, Source.Box: not null, NeedsLaplace: false };
 
+    /// <summary>With many sites, derivatives are too dear to confirm a step of this gain, which is a standard error long.</summary>
+    public double LastStep => (problem.Source.Box?.Sites.Count ?? Size) > _sizes.FewSites ? 0.5 : 0;
+
     /// <summary>The order of a dense factor. Under Laplace's approximation the rows at one site are merged.</summary>
     private int Size => problem.NeedsLaplace ? problem.Places.Count : problem.Data.Count;
 
@@ -81,11 +84,11 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0)
         )
         {
-            Grain = new(problem.Places.Count <= (IsPeriodic ? _sizes.Exact : _sizes.FewSites) ? 0 : _sizes.Hidden),
+            // A periodic field is so smooth that rounding decides what near sites leave of each other. Knots lie farther apart.
+            Grain = new(
+                problem.Places.Count <= (problem.Kernel!.IsPeriodic ? _sizes.Exact : _sizes.FewSites) ? 0 : _sizes.Hidden
+            ),
         };
-
-    /// <summary>Such a field is so smooth that rounding decides what near sites leave of each other. Knots lie farther apart.</summary>
-    private bool IsPeriodic => problem.Kernel!.Components.Any(component => component.Family == Family.Periodic);
 
     /// <summary>The cheap engine on which guesses are tried, how many of them are climbed, and how far.</summary>
     public (ModelEngine Engine, int Starts, double Enough) ForStarts()
@@ -95,7 +98,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             return (Dense, 6, 1e-3);
 
         // A periodic kernel leans on rows a period away, which are not the nearest.
-        if (Size <= _sizes.Exact && IsPeriodic)
+        if (Size <= _sizes.Exact && problem.Kernel!.IsPeriodic)
             return (Dense, 1, EnoughForAStart);
         return Size <= _sizes.Small ? (Local(27), 3, EnoughForAStart) : (Local(11), 1, EnoughForAStart);
     }

@@ -10,7 +10,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 {
     private readonly Thresholds _sizes = setting.Options.Thresholds;
     private readonly List<Kriging> _made = [];
-    private readonly Dictionary<int, TrialTargets.Answers> _local = [];
+    private readonly Dictionary<(Predictor, int Surroundings), TrialTargets.Answers> _answers = [];
 
     /// <summary>An error that the result has besides its own.</summary>
     public double ModeError { get; init; }
@@ -81,7 +81,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         // Several outputs share the neighbours, which then reach less far.
         int many = Math.Max(_sizes.Times(setting.Problem.Data.OutputCount > 1 ? 8 : 4), 2 * neighbors);
         double error = neighbors >= Count ? 0 : Ask(local, many).ErrorOf(Ask(local, neighbors));
-        local.Kriging.How = local.How.Plus(error);
+        local.Kriging.How = With(local, neighbors).How.Plus(error);
         return local;
     }
 
@@ -101,9 +101,18 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private Predictor LocalFirst(bool climbs)
     {
         Predictor local = Local();
-        return local.How.Error > Tolerance
-            ? Better(local, climbs ? Climb() : Dense(_sizes.CheapDense) ?? Narrow(Local(), error: 0, Tolerance))
-            : local;
+        if (!(local.How.Error > Tolerance))
+            return local;
+        if (climbs)
+            return Better(local, Climb());
+        if (Dense(_sizes.CheapDense) is { } dense)
+            return Better(local, dense);
+
+        // More neighbours are all that is left.
+        Approximation fewest = local.How;
+        Narrow(local, error: 0, Tolerance);
+        local.Kriging.How = local.How.Error < fewest.Error ? local.How : fewest;
+        return local;
     }
 
     /// <summary>Where many sites were tuned on a posterior factor, or have cells, local kriging seldom serves.</summary>
@@ -114,6 +123,12 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     }
 
     private static Predictor Better(Predictor best, Predictor? other) => other?.How.Error < best.How.Error ? other : best;
+
+    private static Predictor With(Predictor predictor, int surroundings)
+    {
+        predictor.Kriging.How = predictor.How with { Surroundings = surroundings, FarSurroundings = surroundings };
+        return predictor;
+    }
 
     private Predictor Build(Approximation how)
     {
@@ -139,17 +154,20 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 
     private Predictor? Dense(int most) => AffordsDense(most) ? TryBuild(new(PredictionMethod.Exact)) : null;
 
-    /// <summary>Sets the sites behind each prediction, and predicts the trial targets.</summary>
-    private TrialTargets.Answers Ask(Predictor predictor, int surroundings)
-    {
-        predictor.Kriging.How = predictor.How with { Surroundings = surroundings, FarSurroundings = surroundings };
-
-        // All local kriging with so many sites gives the same.
-        if (predictor.How.Method != PredictionMethod.Local)
-            return Targets.Ask(predictor);
-        return _local.TryGetValue(surroundings, out TrialTargets.Answers? known)
+    /// <summary>Predicts the trial targets with so many sites behind each. It may leave the predictor set to that.</summary>
+    private TrialTargets.Answers Ask(Predictor predictor, int surroundings) =>
+        _answers.TryGetValue((predictor, surroundings), out TrialTargets.Answers? known)
             ? known
-            : _local[surroundings] = Targets.Ask(predictor);
+            : _answers[(predictor, surroundings)] = Targets.Ask(With(predictor, surroundings));
+
+    /// <summary>The answers from twice the most sites of any size. With many sites, only targets that the last doubling has moved are asked again.</summary>
+    private TrialTargets.Answers Reference(Predictor predictor, int[] sizes, double negligible)
+    {
+        int most = Math.Max(_sizes.Times(8), 2 * sizes[0]);
+        if (Grain == default || sizes.Length == 1)
+            return Ask(predictor, most);
+        (TrialTargets.Answers rough, TrialTargets.Answers fine) = (Ask(predictor, sizes[^2]), Ask(predictor, sizes[^1]));
+        return Targets.AskAgain(With(predictor, most), fine, target => fine.ErrorOf(rough, target) > negligible);
     }
 
     /// <summary>Sets the fewest sites behind a prediction that keep within an allowance, for near and for far targets, and adds their error.</summary>
@@ -158,9 +176,8 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         var kriging = (NeighborKriging)predictor.Kriging;
         int least = setting.Options.PredictionNeighbors;
         int[] sizes = [least, .. ((int[])[_sizes.Neighbors, _sizes.Times(2), _sizes.Times(4)]).Where(size => size > least)];
-        TrialTargets.Answers best = Ask(predictor, Math.Max(_sizes.Times(8), 2 * least));
-        var answers = sizes.ToDictionary(size => size, size => new Lazy<TrialTargets.Answers>(() => Ask(predictor, size)));
-        double Error(int size, bool far) => best.ErrorOf(answers[size].Value, target => kriging.IsFar(Targets[target]) == far);
+        TrialTargets.Answers best = Reference(predictor, sizes, negligible: allowance / 10);
+        double Error(int size, bool far) => best.ErrorOf(Ask(predictor, size), target => kriging.IsFar(Targets[target]) == far);
 
         int near = sizes.FirstOrDefault(size => Error(size, far: false) <= allowance, sizes[^1]);
         int far = sizes.FirstOrDefault(size => size >= near && Error(size, far: true) <= allowance, sizes[^1]);

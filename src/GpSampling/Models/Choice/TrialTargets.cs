@@ -33,22 +33,25 @@ internal sealed class TrialTargets
         int groups = problem.Data.Groups.Length;
         _levels = new int[Count * groups];
         Normals.Fill(seed: 9, index: 0, coordinates);
-        (double Least, double Most)[] ranges = [.. Enumerable.Range(0, dimension).Select(sites.Range)];
+        (double Least, double Most)[] ranges = sites.Ranges();
         double? radius = SphereRadius(sites);
         double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension) * (problem.Crowding < Crowded ? problem.Crowding : 1);
         int outputs = problem.Data.OutputCount;
-        int[][] rowsOf =
-        [
-            .. Enumerable
-                .Range(0, sites.Count)
-                .GroupBy(problem.Data.OutputOf)
-                .OrderBy(rows => rows.Key)
-                .Select(rows => rows.ToArray()),
-        ];
+        int[][]? rowsOf = problem.Data.Outputs is null
+            ? null
+            :
+            [
+                .. Enumerable
+                    .Range(0, sites.Count)
+                    .GroupBy(problem.Data.OutputOf)
+                    .OrderBy(rows => rows.Key)
+                    .Select(rows => rows.ToArray()),
+            ];
         for (int target = 0; target < Count; target++)
         {
-            int[] rows = rowsOf[target % outputs];
-            int row = rows[(int)(EvenSample.Fraction(target / outputs) * rows.Length)];
+            int[]? rows = rowsOf?[target % outputs];
+            int drawn = (int)(EvenSample.Fraction(target / outputs) * (rows?.Length ?? sites.Count));
+            int row = rows?[drawn] ?? drawn;
             problem.Data.Covariates.AsSpan(row * covariates, covariates).CopyTo(_covariates.AsSpan(target * covariates));
             problem.Design.Levels.Matrix.Columns.Slice(row * groups, groups).CopyTo(_levels.AsSpan(target * groups));
             for (int axis = 0; axis < dimension; axis++)
@@ -79,9 +82,15 @@ internal sealed class TrialTargets
 
     public ReadOnlySpan<double> this[int target] => _inputs[target];
 
-    public Answers Ask(Predictor predictor)
+    public Answers Ask(Predictor predictor) => AskAgain(predictor, new(new double[Count], new double[Count]), _ => true);
+
+    /// <summary>A copy of some answers, in which those of some targets are the predictor's.</summary>
+    public Answers AskAgain(Predictor predictor, Answers known, Func<int, bool> among)
     {
-        var answers = new Answers(new double[Count], new double[Count]);
+        int[] chosen = [.. Enumerable.Range(0, Count).Where(among)];
+        if (chosen.Length == 0)
+            return known;
+        var answers = new Answers([.. known.Means], [.. known.Variances]);
         using var workspace = new PredictionWorkspace(predictor, _problem.Options.Workers);
         predictor.Predict(
             new PredictionRequest
@@ -90,6 +99,7 @@ internal sealed class TrialTargets
                 Outputs = _outputs,
                 Covariates = _covariates,
                 Levels = _levels,
+                Order = chosen,
                 AreScattered = predictor.How.Method == PredictionMethod.Local,
                 Means = answers.Means,
                 Variances = answers.Variances,
@@ -112,19 +122,22 @@ internal sealed class TrialTargets
 
     internal sealed record Answers(double[] Means, double[] Variances)
     {
-        /// <summary>The worst error of rougher answers: of a mean in standard deviations, or three times that of a standard deviation, as a share.</summary>
+        /// <summary>The worst error of rougher answers.</summary>
         public double ErrorOf(Answers rough, Func<int, bool>? among = null) =>
             Enumerable
                 .Range(0, Means.Length)
                 .Where(among ?? (_ => true))
-                .Select(i =>
-                {
-                    double sd = Math.Sqrt(Variances[i]);
-                    double error =
-                        Math.Max(Math.Abs(rough.Means[i] - Means[i]), 3 * Math.Abs(Math.Sqrt(rough.Variances[i]) - sd)) / sd;
-                    return double.IsNaN(error) ? double.PositiveInfinity : error;
-                })
+                .Select(target => ErrorOf(rough, target))
                 .DefaultIfEmpty()
                 .Max();
+
+        /// <summary>That of a mean in standard deviations, or three times that of a standard deviation as a share, whichever is larger.</summary>
+        public double ErrorOf(Answers rough, int target)
+        {
+            double sd = Math.Sqrt(Variances[target]);
+            double ofMean = Math.Abs(rough.Means[target] - Means[target]);
+            double error = Math.Max(ofMean, 3 * Math.Abs(Math.Sqrt(rough.Variances[target]) - sd)) / sd;
+            return double.IsNaN(error) ? double.PositiveInfinity : error;
+        }
     }
 }

@@ -39,11 +39,9 @@ internal sealed class Design
         List<double[]> basis = [];
         for (int j = 0; j < raw.Length; j++)
         {
-            double[] column = new double[data.Count];
             if (j % _width > 0 && trend != Trend.None)
                 _centers[j] = Mean(raw[j], data, output: j / _width);
-            for (int row = 0; row < column.Length; row++)
-                column[row] = data.OutputOf(row) == j / _width ? raw[j][row] - _centers[j] : 0;
+            double[] column = Centered(raw[j], _centers[j], data, output: j / _width);
             double[] mix = new double[raw.Length];
             double spread = TensorPrimitives.Norm<double>(column);
             mix[j] = 1;
@@ -193,6 +191,14 @@ internal sealed class Design
         }
 
         return parts;
+    }
+
+    private static double[] Centered(double[] raw, double center, Observations data, int output)
+    {
+        double[] column = new double[raw.Length];
+        for (int row = 0; row < column.Length; row++)
+            column[row] = data.OutputOf(row) == output ? raw[row] - center : 0;
+        return column;
     }
 
     private static double Mean(double[] column, Observations data, int output)

@@ -20,7 +20,7 @@ internal sealed record Labeling(string Name, string[] Levels, int[] Codes)
     public IEnumerable<double> Indicators(int code) =>
         Enumerable.Range(1, Levels.Length - 1).Select(level => level == code ? 1.0 : 0);
 
-    public Labeling Subset(int[] rows) => this with { Codes = Array.ConvertAll(rows, row => Codes[row]) };
+    public Labeling Subset(int[] rows) => this with { Codes = Codes.At(rows) };
 
     /// <summary>Each column of some rows, and then the one of its name in further rows.</summary>
     public static Labeling[] Concat(Labeling[] first, Labeling[] more)

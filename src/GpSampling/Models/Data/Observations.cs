@@ -62,7 +62,7 @@ public sealed partial class Observations
         LeftOut = all - Rows.Length;
         Values = [.. Enumerable.Range(0, Replicates).SelectMany(replicate => Rows.Select(row => y[(replicate * all) + row]))];
         Covariates = q == 0 ? [] : [.. Rows.SelectMany(row => x[(row * q)..((row + 1) * q)])];
-        Noise = noise.Length == 0 ? null : Array.ConvertAll(Rows, row => noise[row]);
+        Noise = noise.Length == 0 ? null : noise.At(Rows);
         Functionals = functionals?.SelectRows(Rows);
     }
 
@@ -196,19 +196,21 @@ public sealed partial class Observations
 
     internal Observations Subset(int[] rows)
     {
-        T[]? Pick<T>(T[]? column) => column is null ? null : Array.ConvertAll(rows, row => column[row]);
         return Changed(copy =>
         {
             copy.Sites = Sites.Subset(rows);
-            copy.Values = [.. Values.Chunk(Count).SelectMany(field => Pick(field)!)];
-            copy.Covariates = [.. rows.SelectMany(row => Covariates[(row * CovariateCount)..((row + 1) * CovariateCount)])];
+            copy.Values = Replicates == 1 ? Values.At(rows) : [.. Values.Chunk(Count).SelectMany(field => field.At(rows))];
+            copy.Covariates =
+                CovariateCount == 0
+                    ? []
+                    : [.. rows.SelectMany(row => Covariates[(row * CovariateCount)..((row + 1) * CovariateCount)])];
             copy.Functionals = Functionals?.SelectRows(rows);
-            copy.Noise = Pick(Noise);
-            copy.Sizes = Pick(Sizes);
-            copy.Outputs = Pick(Outputs);
+            copy.Noise = Noise?.At(rows);
+            copy.Sizes = Sizes?.At(rows);
+            copy.Outputs = Outputs?.At(rows);
             copy.Groups = Array.ConvertAll(Groups, group => group.Subset(rows));
             copy.Categories = Array.ConvertAll(Categories, category => category.Subset(rows));
-            copy.Rows = Pick(Rows)!;
+            copy.Rows = Rows.At(rows);
             copy.LeftOut = 0;
         });
     }

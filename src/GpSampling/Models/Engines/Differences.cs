@@ -7,22 +7,23 @@ namespace GpSampling;
 internal delegate bool VectorFunction(ReadOnlySpan<double> values, Span<double> result);
 
 /// <summary>The derivatives of whatever has no formula for them, by differences that stay within the bounds. Nothing here allocates.</summary>
-internal sealed class Differences(VectorFunction function, int length)
+internal sealed class Differences(VectorFunction function, int length, WorkerTeam? team = null)
 {
     private readonly double[] _other = new double[length];
 
     /// <summary>The function at the values themselves, which the caller provides.</summary>
-    public double[] Center { get; } = new double[length];
+    public double[] Center { get; } = team?.Zeros<double>(length) ?? new double[length];
 
     /// <summary>The last derivative that was taken.</summary>
-    public double[] Slope { get; } = new double[length];
-
-    /// <summary>A period's step adds up over all its cycles, so it is shorter than others.</summary>
-    public static double Relative(Parameter parameter, double usual) => parameter.Role == Role.Period ? 1e-6 : usual;
+    public double[] Slope { get; } = team?.Zeros<double>(length) ?? new double[length];
 
     /// <summary>A step in proportion to a value. A nugget may be 0, and so has a least size.</summary>
     public static double Step(Parameter parameter, double value, double relative, double leastNugget) =>
         parameter.Step(value, relative, parameter.Role == Role.Nugget ? leastNugget : 1);
+
+    /// <summary>The same for a gradient. A period's step adds up over all its cycles, so it is shorter than others.</summary>
+    public static double FineStep(Parameter parameter, double value, double relative, double leastNugget) =>
+        Step(parameter, value, parameter.Role == Role.Period ? 1e-6 : relative, leastNugget);
 
     /// <summary>From one more point: (f(x + h) − f(x))/h, which is f′ + hf″/2.</summary>
     public bool Forward(Span<double> values, int index, double step) => Quotient(values, index, step, Slope);

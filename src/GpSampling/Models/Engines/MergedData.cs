@@ -21,7 +21,7 @@ internal sealed class MergedData
     {
         int[] placeOf = problem.PlaceOfRow;
         Sites = problem.Places;
-        double[] noise = new double[placeOf.Length];
+        double[] noise = problem.Options.Workers.Zeros<double>(placeOf.Length);
         TensorPrimitives.Add<double>(problem.Data.Noise ?? noise, nugget, noise);
         _placeOfRow = placeOf;
         _problem = problem;

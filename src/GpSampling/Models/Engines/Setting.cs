@@ -60,7 +60,7 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     /// <summary>The diagonal of R⁻¹ at some nugget.</summary>
     public double[] Precisions(double nugget)
     {
-        double[] precisions = new double[problem.Data.Count];
+        double[] precisions = Team.Zeros<double>(problem.Data.Count);
         problem.Data.Precisions(nugget, problem.LeastNoise, precisions);
         return precisions;
     }

@@ -38,7 +38,7 @@ internal sealed class Information
         double[] root = [.. whitened.SelectMany(a => whitened.Select(b => TensorPrimitives.Dot<double>(a, b)))];
         return SmallMatrix.Cholesky(root, chosen.Length) is int lost and >= 0
             ? Spread(parameter => isChosen(parameter) && parameter != _free[chosen[lost]])
-            : (Array.ConvertAll(chosen, j => _free[j]), root);
+            : (_free.At(chosen), root);
     }
 
     /// <summary>gᵀI⁻¹g/2: what Newton's step along a gradient g would add to the log-likelihood.</summary>

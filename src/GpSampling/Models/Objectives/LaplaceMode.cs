@@ -26,11 +26,10 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     // An observation that weighs less than this moves nothing, and its noise must stay finite.
     private const double Weightless = 1e-14;
 
-    private readonly double[] _pseudo = new double[start.Length];
-    private readonly double[] _nuggets = new double[start.Length];
-    private readonly RowPass _rows = new(start.Length, team);
-    private Iterate _here = new(field.StateLength, start.Length);
-    private Iterate _next = new(field.StateLength, start.Length);
+    private readonly double[] _pseudo = team.Zeros<double>(start.Length);
+    private readonly double[] _nuggets = team.Zeros<double>(start.Length);
+    private Iterate _here = new(field.StateLength, start.Length, team);
+    private Iterate _next = new(field.StateLength, start.Length, team);
 
     private enum Pass
     {
@@ -45,10 +44,10 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     public double[] Eta { get; } = [.. start];
 
     /// <summary>g at the mode, which is also (HKHᵀ + τ)⁻¹(η − trend).</summary>
-    public double[] Slopes { get; } = new double[start.Length];
+    public double[] Slopes { get; } = team.Zeros<double>(start.Length);
 
     /// <summary>W at the mode.</summary>
-    public double[] Weights { get; } = new double[start.Length];
+    public double[] Weights { get; } = team.Zeros<double>(start.Length);
 
     /// <summary>τ at each row.</summary>
     public ReadOnlySpan<double> Nuggets => _nuggets;
@@ -100,16 +99,18 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
         return double.NegativeInfinity;
     }
 
+    private double Run(Work work) => team.Pass(Eta.Length, work);
+
     private bool Finish(ReadOnlySpan<double> trend, ReadOnlySpan<double> family)
     {
         if (!Linearize(trend, family, forStep: false) || !field.Factor())
             return false;
-        LogDeterminant = field.LogGain + _rows.Run(new Work(this, Pass.Gain));
+        LogDeterminant = field.LogGain + Run(new Work(this, Pass.Gain));
         return true;
     }
 
     private bool Linearize(ReadOnlySpan<double> trend, ReadOnlySpan<double> family, bool forStep) =>
-        _rows.Run(new Work(this, forStep ? Pass.Step : Pass.Mode, trend, family)) == 0;
+        Run(new Work(this, forStep ? Pass.Step : Pass.Mode, trend, family)) == 0;
 
     /// <summary>Returns 0, or NaN if the family fails at a row.</summary>
     private double Linearize(int start, int end, ReadOnlySpan<double> trend, ReadOnlySpan<double> family, bool forStep)
@@ -136,7 +137,7 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
         if (!field.Solve(_pseudo, _next.State))
             return false;
         field.Observe(_next.State, _next.Eta);
-        _rows.Run(new Work(this, Pass.Propose, trend));
+        Run(new Work(this, Pass.Propose, trend));
         return true;
     }
 
@@ -174,7 +175,7 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     }
 
     private double Height(Iterate at, ReadOnlySpan<double> family) =>
-        _rows.Run(new Work(this, Pass.Height, family: family) { At = at }) - (field.Energy(at.State) / 2);
+        Run(new Work(this, Pass.Height, family: family) { At = at }) - (field.Energy(at.State) / 2);
 
     /// <summary>Σ log p(y | η) − ε²/2τ.</summary>
     private double Height(int start, int end, Iterate at, ReadOnlySpan<double> family)
@@ -221,13 +222,13 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     }
 
     /// <summary>x, ε and the η that they give.</summary>
-    private sealed class Iterate(int stateLength, int rows)
+    private sealed class Iterate(int stateLength, int rows, WorkerTeam team)
     {
         public double[] State { get; } = new double[stateLength];
 
-        public double[] Noise { get; } = new double[rows];
+        public double[] Noise { get; } = team.Zeros<double>(rows);
 
-        public double[] Eta { get; } = new double[rows];
+        public double[] Eta { get; } = team.Zeros<double>(rows);
 
         public void Reset(ReadOnlySpan<double> trend)
         {

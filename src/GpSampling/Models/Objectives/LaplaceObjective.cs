@@ -31,17 +31,18 @@ internal sealed class LaplaceObjective : Objective
     private LaplaceObjective(Problem problem, Estimate estimate, LatentField field, double[][] columns, double[] start)
         : base(estimate.All, field)
     {
+        WorkerTeam team = problem.Options.Workers;
         _problem = problem;
         _field = field;
-        _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start, problem.Options.Workers);
+        _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start, team);
         _covariance = ..estimate.Covariance.Length;
         _family = _covariance.End..(estimate.Covariance.Length + estimate.Family.Length);
         _groups = _family.End..^columns.Length;
         _columns = columns;
         _start = [.. start];
-        _trend = new double[start.Length];
-        _directions = Array.ConvertAll(Free, _ => new double[start.Length]);
-        _differences = new Differences(Trial, 1 + start.Length);
+        _trend = team.Zeros<double>(start.Length);
+        _directions = Array.ConvertAll(Free, _ => team.Zeros<double>(start.Length));
+        _differences = new Differences(Trial, 1 + start.Length, team);
     }
 
     public override Linearization Mode =>
@@ -182,10 +183,5 @@ internal sealed class LaplaceObjective : Objective
                 * Math.Sqrt(
                     _problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient])
                 )
-            : Differences.Step(
-                Parameters[j],
-                Values[Free[j]],
-                Differences.Relative(Parameters[j], RelativeStep),
-                0.01 * _problem.Scale
-            );
+            : Differences.FineStep(Parameters[j], Values[Free[j]], RelativeStep, 0.01 * _problem.Scale);
 }

@@ -10,7 +10,11 @@ internal sealed record Optimum(
     double[] Information,
     bool Converged,
     TrendEstimate? Trend
-);
+)
+{
+    /// <summary>Whether the derivatives are carried over from a point nearby. The last evaluation was then of the value alone, and here.</summary>
+    public bool IsExtrapolated { get; init; }
+}
 
 /// <summary>The mode η of the linear predictor, and the data z = η + g/W with the noise 1/W, whose kriging reproduces it.</summary>
 internal sealed record Linearization(double[] Eta, Observations Pseudo);
@@ -23,7 +27,7 @@ internal abstract class Objective : IDisposable
         Plan = plan;
         Free = all.FreePlaces();
         Values = all.Values();
-        Parameters = Array.AsReadOnly(Array.ConvertAll(Free, place => all[place]));
+        Parameters = Array.AsReadOnly(all.At(Free));
     }
 
     /// <summary>The free parameters.</summary>
@@ -98,10 +102,15 @@ internal abstract class Objective : IDisposable
     protected Optimum? WithObservedInformation(Optimum optimum, Func<int, bool> isWanted, double unit)
     {
         int count = Free.Length;
+        int[] wanted = [.. Enumerable.Range(0, count).Where(isWanted)];
+        if (optimum.IsExtrapolated && wanted.Length == 0)
+            return optimum;
         double[] information = [.. optimum.Information];
         var gradients = new Differences((values, gradient) => double.IsFinite(Evaluate(values, gradient)), count);
         optimum.Gradient.CopyTo(gradients.Center, 0);
-        foreach (int j in Enumerable.Range(0, count).Where(isWanted))
+        if (optimum.IsExtrapolated && !double.IsFinite(Evaluate(optimum.Values, gradients.Center)))
+            return null;
+        foreach (int j in wanted)
         {
             double step = Differences.Step(Parameters[j], optimum.Values[j], relative: 0.02, unit);
 

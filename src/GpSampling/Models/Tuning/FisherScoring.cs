@@ -17,6 +17,10 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private const int MostStalls = 4;
     private const double Stalled = 1e-3;
 
+    // A last step moves no scale by a larger share, which would outdate the information. What it leaves to gain is a tenth of a standard error.
+    private const double Short = 0.04;
+    private const double Left = 0.005;
+
     // Older steps saw the curvature of another place.
     private const int MostSecants = 3;
 
@@ -28,6 +32,9 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
 
     /// <summary>Whether periods stay where they are. Until the other parameters are near, a step can throw one off its narrow peak.</summary>
     public bool HoldsPeriods { get; init; }
+
+    /// <summary>A step that promises less than this ends the climb if it gains about that, with no derivatives at its end.</summary>
+    public double LastStep { get; init; }
 
     private int Count => _parameters.Count;
 
@@ -42,9 +49,11 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
         for (int iteration = 0; iteration < MostSteps && stalls < MostStalls; iteration++)
         {
             onStep?.Invoke();
-            double promised = Step(here, here.Curvature, cautious: false).Gain;
+            (double[] plain, double promised) = Step(here, here.Curvature, cautious: false);
             if (promised < enough)
                 return here.Optimum with { Converged = true };
+            if (promised < LastStep && Conclude(here, plain, promised) is { } last)
+                return last;
             double[] step = Step(here, Secants(here, earlier), cautious: falls < FallsBeforeZero).Step;
             bool fell = step.Where((move, j) => _parameters[j].Role == Role.Nugget && move <= (Fall - 1) * here.Position[j])
                 .Any();
@@ -64,13 +73,44 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
 
     private double Scaled(int j, double value) => _parameters[j].IsPositive ? Math.Log(value) : value;
 
+    /// <summary>The derivative of each value in its scaled form.</summary>
+    private double[] Units(double[] values) => [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
+
+    private double[] Along(State from, double[] step, double share) =>
+        [.. step.Select((move, j) => Unscaled(j, from.Position[j] + (share * move)))];
+
+    /// <summary>The end of a step that gains what it has promised, with the derivatives of the quadratic model. Else null.</summary>
+    private Optimum? Conclude(State here, double[] step, double promised)
+    {
+        double[] values = Along(here, step, share: 1);
+        bool IsFar(double value, int j) =>
+            (_parameters[j].IsPositive || _parameters[j].Role == Role.Nugget)
+            && Math.Abs(value - here.Optimum.Values[j]) > Short * value;
+        if (values.Where(IsFar).Any())
+            return null;
+        double value = likelihood.Evaluate(values);
+
+        // If its gain is off by some share, so was the curvature, and about the square of that share is left.
+        if (!(Math.Pow(value - here.Optimum.LogLikelihood - promised, 2) / promised < Left))
+            return null;
+        (double[] before, double[] units) = (Units(here.Optimum.Values), Units(values));
+        double Slope(double[] row, int j) => (here.Gradient[j] - TensorPrimitives.Dot<double>(row, step)) / units[j];
+        double Moved(double entry, int i) =>
+            entry * (before[i / Count] / units[i / Count]) * (before[i % Count] / units[i % Count]);
+        double[] gradient = [.. here.Curvature.Chunk(Count).Select(Slope)];
+        return new(values, value, gradient, [.. here.Optimum.Information.Select(Moved)], Converged: true, likelihood.Trend)
+        {
+            IsExtrapolated = true,
+        };
+    }
+
     private State? Evaluate(double[] values)
     {
         Interruption.Check();
         double[] gradient = new double[Count];
         double[] information = new double[Count * Count];
         double value = likelihood.Evaluate(values, gradient, information);
-        double[] units = [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
+        double[] units = Units(values);
         if (!double.IsFinite(value))
             return null;
         double[] curvature = [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])];
@@ -92,7 +132,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
         double share = 1;
         for (int retreat = 0; retreat < MostRetreats; retreat++)
         {
-            double[] values = [.. step.Select((move, j) => Unscaled(j, here.Position[j] + (share * move)))];
+            double[] values = Along(here, step, share);
 
             // A whole step is mostly taken, so its derivatives are found at once.
             State? next = retreat == 0 ? Evaluate(values) : null;

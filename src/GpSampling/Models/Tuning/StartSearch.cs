@@ -149,7 +149,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     private Parameter[] Search(Problem gaussian, bool warm)
     {
         Thresholds sizes = gaussian.Options.Thresholds;
-        if (gaussian.Kernel!.Components.All(component => component.Family != Family.Periodic))
+        if (!gaussian.Kernel!.IsPeriodic)
         {
             bool Suffices(GaussianSearch search, Parameter[] found) => Thinned.Determine(found, search.InformationAt(found));
             return (gaussian.Data.Count >= 3 * sizes.Thinned ? SearchFew(gaussian, sizes.Thinned, warm, Suffices) : null)

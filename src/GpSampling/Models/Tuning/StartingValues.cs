@@ -24,13 +24,7 @@ internal sealed class StartingValues
         _overrule = overrule;
         _periods = new PeriodGuesses(problem).First(overrule);
         _components = problem.Kernel?.Components ?? [];
-        _sides =
-        [
-            .. Enumerable
-                .Range(0, problem.Data.Sites.Dimension)
-                .Select(problem.Data.Sites.Range)
-                .Select(range => range.Most - range.Least),
-        ];
+        _sides = problem.Data.Sites.Sides();
     }
 
     /// <summary>The lengths that are guessed, as shares of the data's box. Crowded sites get them again, for the region that they do fill.</summary>

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>A few of many rows, on which a start can be found. Half are scattered and show the long scales, and half lie in patches and show the short ones.</summary>
@@ -12,11 +14,15 @@ internal static class Thinned
         if (data.Outputs is not null)
             return null;
         int half = count / 2;
-        int[] rows = [.. EvenSample.Rows(data.Count, half).Union(InPatches(data.Sites, half)).Order()];
+        List<int> rows = [.. EvenSample.Rows(data.Count, half)];
+        AddPatches(data.Sites, half, rows);
+        rows.Sort();
         try
         {
             FitOptions options = problem.Options with { Family = null };
-            return new Problem(data.Subset(rows), problem.Source, options) is { Design.Variance: > 0 } few ? few : null;
+            return new Problem(data.Subset([.. rows.Distinct()]), problem.Source, options) is { Design.Variance: > 0 } few
+                ? few
+                : null;
         }
         catch (ArgumentException)
         {
@@ -34,35 +40,36 @@ internal static class Thinned
             .All(parameter => errors.TryGetValue(parameter.Name, out double error) && error < parameter.Value);
     }
 
-    /// <summary>The rows in some cells of a lattice, each of which has a share of the wanted rows on average.</summary>
-    private static List<int> InPatches(Sites sites, int wanted)
+    /// <summary>Adds the rows in some cells of a lattice, each of which has a share of the wanted rows on average.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void AddPatches(Sites sites, int wanted, List<int> rows)
     {
-        (double Least, double Most)[] ranges = [.. Enumerable.Range(0, sites.Dimension).Select(sites.Range)];
+        (double Least, double Most)[] ranges = sites.Ranges();
         double side = Math.Ceiling(Math.Pow((double)sites.Count * Patches / wanted, 1.0 / sites.Dimension));
         double[] scales = Array.ConvertAll(ranges, range => range.Most > range.Least ? side / (range.Most - range.Least) : 0);
-        long CellOf(int row)
+
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        int CellOf(int row)
         {
-            long cell = 0;
+            int cell = 0;
             for (int axis = 0; axis < scales.Length; axis++)
-                cell = (cell * 1_000_003) + (long)((sites[row][axis] - ranges[axis].Least) * scales[axis]);
+                cell = (cell * 1_000_003) + (int)((sites[row][axis] - ranges[axis].Least) * scales[axis]);
             return cell;
         }
 
-        Dictionary<long, int> room = Enumerable
-            .Range(0, Patches)
-            .Select(patch => CellOf(EvenSample.InPart(patch, Patches, sites.Count)))
-            .CountBy(cell => cell)
-            .ToDictionary(cell => cell.Key, cell => 2 * cell.Value * wanted / Patches);
-        List<int> rows = [];
-        for (int row = 0; row < sites.Count; row++)
+        // A cell that is drawn several times has that much more room, in its first place.
+        Span<int> cells = stackalloc int[Patches];
+        Span<int> room = stackalloc int[Patches];
+        for (int patch = 0; patch < Patches; patch++)
         {
-            if (CellOf(row) is long cell && room.GetValueOrDefault(cell) > 0)
-            {
-                rows.Add(row);
-                room[cell]--;
-            }
+            cells[patch] = CellOf(EvenSample.InPart(patch, Patches, sites.Count));
+            room[cells.IndexOf(cells[patch])] += 2 * wanted / Patches;
         }
 
-        return rows;
+        for (int row = 0; row < sites.Count; row++)
+        {
+            if (cells.IndexOf(CellOf(row)) is int patch and >= 0 && room[patch]-- > 0)
+                rows.Add(row);
+        }
     }
 }

@@ -99,7 +99,10 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
             start = cheap is null ? start : start.Moved(cheap.Values);
         }
 
-        var scoring = new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new("search", ++_steps, null)));
+        var scoring = new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new("search", ++_steps, null)))
+        {
+            LastStep = choice.LastStep,
+        };
         Optimum? optimum = WithGrowingNugget(start)
             .Select(from => scoring.Maximize(from.All.FreeValues()))
             .FirstOrDefault(found => found is not null);

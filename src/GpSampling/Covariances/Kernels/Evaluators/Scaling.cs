@@ -1,5 +1,7 @@
 using System.Numerics;
 using System.Runtime.CompilerServices;
+using System.Runtime.InteropServices;
+using System.Runtime.Intrinsics;
 
 namespace GpSampling;
 
@@ -42,18 +44,16 @@ internal sealed class AxisScaling(int[] inputs, int[] lengthOf) : Scaling
             return;
         }
 
-        Span<Vector<double>> x = Profile.Vectors(pairs.Difference(Input(0)));
-        Span<Vector<double>> y = Profile.Vectors(pairs.Difference(Input(1)));
-        Span<Vector<double>> z = Profile.Vectors(pairs.Difference(Input(2)));
-        Span<Vector<double>> squares = Profile.Vectors(result);
-        Vector<double> alongX = new(_scales[0]);
-        Vector<double> alongY = new(_scales[1]);
-        Vector<double> alongZ = new(_scales[2]);
+        Span<Vector512<double>> squares = Bundles(result);
+        Span<Vector512<double>> x = Bundles(pairs.Difference(Input(0)))[..squares.Length];
+        Span<Vector512<double>> y = Bundles(pairs.Difference(Input(1)))[..squares.Length];
+        Span<Vector512<double>> z = Bundles(pairs.Difference(Input(2)))[..squares.Length];
+        (double alongX, double alongY, double alongZ) = (_scales[0], _scales[1], _scales[2]);
         for (int i = 0; i < squares.Length; i++)
         {
-            Vector<double> u = x[i] * alongX;
-            Vector<double> v = y[i] * alongY;
-            Vector<double> w = z[i] * alongZ;
+            Vector512<double> u = x[i] * alongX;
+            Vector512<double> v = y[i] * alongY;
+            Vector512<double> w = z[i] * alongZ;
             squares[i] = (u * u) + (v * v) + (w * w);
         }
     }
@@ -80,6 +80,9 @@ internal sealed class AxisScaling(int[] inputs, int[] lengthOf) : Scaling
         for (int i = 0; i < inputs.Length; i++)
             moved[i] = site[inputs[i]] * _scales[i];
     }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Span<Vector512<double>> Bundles(Span<double> span) => MemoryMarshal.Cast<double, Vector512<double>>(span);
 
     private int Input(int i) => inputs[i < inputs.Length ? i : 0];
 

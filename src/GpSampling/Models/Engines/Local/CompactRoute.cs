@@ -46,12 +46,8 @@ internal sealed class CompactRoute : Route
             _team,
             anyTies: data.Count > near.Options.Thresholds.FewSites
         );
-        double[] Sorted(double[] column) => Array.ConvertAll(_graph.SiteOfRow, site => column[site]);
-        _sites = new BundleSites(
-            new SiteTable(near.Kernel!, inputs, _graph.SiteOfRow),
-            data.Noise is null ? null : Sorted(data.Noise)
-        );
-        _columns = Array.ConvertAll(near.Problem.Design.Columns, Sorted);
+        _sites = new BundleSites(new SiteTable(near.Kernel!, inputs, _graph.SiteOfRow), data.Noise?.At(_graph.SiteOfRow));
+        _columns = Array.ConvertAll(near.Problem.Design.Columns, column => column.At(_graph.SiteOfRow));
         _size = new BundleSize(
             _graph.Neighbors,
             _kernel.Columns,

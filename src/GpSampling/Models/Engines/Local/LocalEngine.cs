@@ -10,13 +10,12 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
     public override Kriging Condition(Setting setting, Approximation how)
     {
         int[] order = setting.Index.Order;
-        double[] ByRank(double[] column) => Array.ConvertAll(order, site => column[site]);
-        var sites = new BundleSites(new SiteTable(setting.Kernel!, setting.Merged.Sites, order), ByRank(setting.Merged.Noise));
+        var sites = new BundleSites(new SiteTable(setting.Kernel!, setting.Merged.Sites, order), setting.Merged.Noise.At(order));
         return new NeighborKriging(
             setting,
             setting.Index,
             sites,
-            Array.ConvertAll(setting.Merged.DesignColumns, ByRank),
+            Array.ConvertAll(setting.Merged.DesignColumns, column => column.At(order)),
             posterior: null
         )
         {
@@ -51,7 +50,7 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
 
         var sites = new BundleSites(
             new SiteTable(kernel, data.Sites, observed.Order),
-            Array.ConvertAll(observed.Order, site => data.Noise[site]),
+            data.Noise.At(observed.Order),
             new SiteTable(kernel, targets, index.Order)
         );
 

@@ -46,6 +46,9 @@ internal sealed class SparseField : LatentField
     /// <summary>Whether a change of the parameter at this place needs another prior factor.</summary>
     public bool Refills(int parameter) => parameter < _family.Powers.Length && _family.Powers[parameter] == 0;
 
+    /// <summary>The power with which the field's parameter at this place only scales it, or 0.</summary>
+    public double Power(int parameter) => _family.Powers[parameter];
+
     public override bool CostsSolves(int parameter) => _family is SolverPrior && Refills(parameter);
 
     /// <summary>Measures the pattern at the present precisions, and a solver's factor against the solver.</summary>

@@ -50,12 +50,12 @@ internal sealed class SparseRoute : Route
         _gram = new double[layout.Trend * layout.Trend];
         _weights = new double[layout.Trend + 1];
         _steps = new double[_free.Length];
-        _directions = Array.ConvertAll(_free, _ => new double[Rows + field.StateLength]);
+        _directions = Array.ConvertAll(_free, _ => near.Team.Zeros<double>(Rows + field.StateLength));
         bool profiles = _problem is { Options.Reml: false, Design.Levels.Count: 0, Data.Replicates: 1 };
-        _residual = profiles && layout is { Trend: > 0, Free: > 0 } ? new double[Rows] : null;
+        _residual = profiles && layout is { Trend: > 0, Free: > 0 } ? near.Team.Zeros<double>(Rows) : null;
         _tried = _residual is null ? _means : new ColumnMeans(field.Conditioner, [_residual]);
         _triedLayout = _residual is null ? layout : new(Trend: 0, Columns: 1, layout.Free);
-        _differences = new Differences(Trial, _triedLayout.Group + Rows);
+        _differences = new Differences(Trial, _triedLayout.Group + Rows, near.Team);
 
         // The information magnifies the error of a solve by the data's weight, which grows with the rows, and so does the energy.
         if (layout.Free > 0)
@@ -63,6 +63,9 @@ internal sealed class SparseRoute : Route
     }
 
     private int Rows => _problem.Data.Count;
+
+    /// <summary>Whether a free nugget's last step had its least size, and was no longer in proportion.</summary>
+    private bool NuggetIsSmall => Math.Abs(_steps[^1]) > 2 * RelativeStep * NuggetLast.Nugget(_values);
 
     public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
@@ -77,20 +80,16 @@ internal sealed class SparseRoute : Route
             return false;
         values.CopyTo(_values);
         bool refilled = false;
+        bool followsNugget = false;
         foreach (int j in _cheapFirst)
         {
             Array.Clear(_directions[j]);
             if (AvoidsSolves && CostsSolves(_free[j]))
                 continue;
             refilled = _field.Refills(_free[j]);
-            _steps[j] = Differences.Step(
-                _parameters[_free[j]],
-                values[_free[j]],
-                Differences.Relative(_parameters[_free[j]], RelativeStep),
-                1e-6 * _problem.Scale
-            );
-            if (!_differences.Forward(_values, _free[j], _steps[j]))
+            if (!(followsNugget && FromNugget(j)) && !Differentiate(j))
                 return false;
+            followsNugget = IsNugget(j);
             Span<double> slopes = _differences.Slope.AsSpan(0, _triedLayout.Group);
             Span<double> derivative = sums.Slice(_layout.Derivative(j), _layout.Group);
 
@@ -115,6 +114,34 @@ internal sealed class SparseRoute : Route
     }
 
     public override void Dispose() => _field.Dispose();
+
+    private bool IsNugget(int j) => _free[j] == _parameters.Length - 1;
+
+    private bool Differentiate(int j)
+    {
+        _steps[j] = Differences.FineStep(_parameters[_free[j]], _values[_free[j]], RelativeStep, 1e-6 * _problem.Scale);
+        return _differences.Forward(_values, _free[j], _steps[j]);
+    }
+
+    /// <summary>
+    /// Turns the nugget's difference into that of a parameter which only scales the field, if the nugget τ is all the noise.
+    /// Σ = sK + τI, so its trial at gτ is g times the Σ at s/g. There log det Σ is less by N log g, and Σ⁻¹ is g times as large.
+    /// </summary>
+    private bool FromNugget(int j)
+    {
+        double power = _field.Power(_free[j]);
+        double step = _steps[^1];
+        if (power == 0 || _problem.Data.Noise is not null || NuggetIsSmall)
+            return false;
+        double g = 1 + (step / NuggetLast.Nugget(_values));
+        _steps[j] = _values[_free[j]] * (Math.Pow(g, -1 / power) - 1);
+        Span<double> slope = _differences.Slope;
+        double ofDeterminant = ((step * slope[Statistics.LogDeterminant]) - (Rows * Math.Log(g))) / _steps[j];
+        TensorPrimitives.Multiply<double>(slope, g * step / _steps[j], slope);
+        TensorPrimitives.MultiplyAdd<double>(_differences.Center, (g - 1) / _steps[j], slope, slope);
+        slope[Statistics.LogDeterminant] = ofDeterminant;
+        return true;
+    }
 
     private bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
@@ -157,7 +184,7 @@ internal sealed class SparseRoute : Route
         ReadOnlySpan<double> weights = _weights.AsSpan(^(_triedLayout.Trend + 1));
         for (int column = 0; column < Math.Min(_triedLayout.Columns, weights.Length + 1); column++)
             TensorPrimitives.MultiplyAdd(_tried.Misfit(column), column < weights.Length ? weights[column] : 1, a, a);
-        _field.Conditioner.Weigh(a, divides: false);
+        _field.Conditioner.Noise.Whiten(a);
     }
 
     private bool AddInformation(Span<double> sums)
@@ -167,7 +194,7 @@ internal sealed class SparseRoute : Route
             // Σ = HΘHᵀ + R, so v becomes the two parts whose squares add up to vᵀΣv.
             Span<double> ofNoise = _directions[j].AsSpan(0, Rows);
             Span<double> ofField = _directions[j].AsSpan(Rows);
-            if (_free[j] == _parameters.Length - 1 && _steps[j] > 2 * RelativeStep * NuggetLast.Nugget(_values))
+            if (IsNugget(j) && NuggetIsSmall)
             {
                 if (!OfNugget(ofNoise, ofField))
                     return false;
@@ -175,7 +202,7 @@ internal sealed class SparseRoute : Route
             else
             {
                 _field.Conditioner.Spread(ofNoise, worker: 0).CopyTo(ofField);
-                _field.Conditioner.Weigh(ofNoise, divides: true);
+                _field.Conditioner.Noise.Color(ofNoise);
             }
 
             for (int k = 0; k <= j; k++)
