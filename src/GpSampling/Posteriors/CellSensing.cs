@@ -29,14 +29,14 @@ internal sealed class CellSensing : Sensing, IDisposable
     private readonly Region<double> _triangles;
     private readonly Region<double> _sums;
 
-    /// <summary>The table has the knots by rank.</summary>
-    public CellSensing(Cells cells, SiteIndex index, SiteTable table, int[] placeOfRow, WorkerTeam team)
+    /// <summary>The knots come by rank.</summary>
+    public CellSensing(Cells cells, SiteIndex index, BundleSites byRank, int[] placeOfRow, WorkerTeam team)
     {
         _layout = new CellLayout(cells, index, placeOfRow, team);
         _team = team;
         _ranks = index.Count;
         _isKnot = new bool[_layout.Turns * Width];
-        _sites = new BundleSites(table, Predicted: new SiteTable(table, _isKnot.Length));
+        _sites = byRank with { Predicted = new SiteTable(byRank.Observed, _isKnot.Length) };
         int[] knots = cells.KnotSites;
         team.For(_layout.Groups, GroupsPerItem, (first, last, _) =>
         {
@@ -48,7 +48,7 @@ internal sealed class CellSensing : Sensing, IDisposable
                     int knot = knots[index.Order[_layout.Ranks(group)[slot % Width]]];
                     int place = _layout.Observations(slot / Width)[slot % Width] is int row and >= 0 ? placeOfRow[row] : knot;
                     _sites.Predicted!.Set(slot, cells.Places[place]);
-                    _isKnot[slot] = place == knot;
+                    _isKnot[slot] = place == knot && byRank.Noise is null;
                 }
             }
         });

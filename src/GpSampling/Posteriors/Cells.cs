@@ -45,6 +45,9 @@ internal sealed class Cells
 
     public int Count => _cells.Length;
 
+    /// <summary>Whether they hold so few sites each that all sites might as well be knots.</summary>
+    public bool AreNearlyBare => Count * LeastFill > Places.Count;
+
     /// <summary>The site that is the knot of each cell. Cells that follow each other lie near each other.</summary>
     public int[] KnotSites => Array.ConvertAll(_cells, cell => cell.Knot);
 
@@ -84,17 +87,26 @@ internal sealed class Cells
         return null;
     }
 
-    /// <summary>Twice as many cells, or null if that leaves too few sites to each.</summary>
-    public Cells? Halved()
+    /// <summary>Up to twice as many cells.</summary>
+    public Cells Halved()
     {
         // A cut moves sites only within their cell, so both can share them.
         var finer = new Cells(Places, _space, _items, _cells, _team);
         finer.Cut(_ => 1);
-        return finer.Count * LeastFill <= Places.Count ? finer : null;
+        return finer;
     }
 
     /// <summary>The sites of a cell, as their ids.</summary>
     public ReadOnlySpan<Item> Members(int cell) => _items.AsSpan(_cells[cell].Start, _cells[cell].Length);
+
+    /// <summary>The sum of a value over the sites of a cell.</summary>
+    public double Sum(int cell, double[] bySite)
+    {
+        double sum = 0;
+        foreach (Item member in Members(cell))
+            sum += bySite[member.Id];
+        return sum;
+    }
 
     /// <summary>Writes the ranks of the knots around a knot, with its own first.</summary>
     public static void Around(SiteIndex knots, int rank, Span<int> ranks)
@@ -169,10 +181,7 @@ internal sealed class Cells
                 bundle.Evaluate(sites, evaluator);
                 bundle.Weights(bundle.Vector(0), KernelPrior.Redundant);
                 double variance = TensorPrimitives.Average<double>(bundle.Vector(0)[bundle.Last..]);
-                double precision = 0;
-                foreach (Item member in members)
-                    precision += precisions[member.Id];
-                _cells[number] = _cells[number] with { Share = variance * precision, Variance = variance };
+                _cells[number] = _cells[number] with { Share = variance * Sum(number, precisions), Variance = variance };
             }
         });
     }

@@ -14,7 +14,6 @@ internal sealed class KernelPrior : PriorFamily
     private const int RowsPerItem = 16 * Bundle.Width;
 
     private readonly KernelEvaluator _kernel;
-    private readonly BundleSites _sites;
     private readonly Sensing _observed;
     private readonly CellSensing? _cells;
     private readonly BundleSize _size;
@@ -31,19 +30,19 @@ internal sealed class KernelPrior : PriorFamily
     public KernelPrior(Kernel kernel, Knots knots, int[] placeOfRow, int neighbors, WorkerTeam team)
         : base(kernel.Field.Values())
     {
-        (Sites places, SiteIndex index, Cells? cells) = knots;
+        (Sites places, SiteIndex index, Cells? cells, double[]? blur) = knots;
         Index = index;
         Neighbors = NeighborGraph.Fit(neighbors, places.Count);
         _team = team;
         _kernel = new KernelEvaluator(kernel.Field, places);
-        _sites = new BundleSites(new SiteTable(kernel, places, index.Order));
+        Sites = new BundleSites(new SiteTable(kernel, places, index.Order), blur?.At(index.Order));
         _size = new BundleSize(Math.Max(Neighbors, Cells.Neighbors), _kernel.Columns, Gradients: 0, Vectors: 1);
         _scratch = NativeBlock.Allocate(team.Threads * _size.Doubles * sizeof(double));
         _kernels = KernelFamily.ForDimension(places.Dimension).Widest;
         Powers[0] = kernel.Terms.Length == 1 ? 1 : 0;
 
         int[] rankOfPlace = SiteIndex.Invert(index.Order);
-        _cells = cells is null ? null : new CellSensing(cells, index, Table, placeOfRow, team);
+        _cells = cells is null ? null : new CellSensing(cells, index, Sites, placeOfRow, team);
         _observed = (Sensing?)_cells ?? new MatrixSensing(SparseMatrix.Picking(rankOfPlace.At(placeOfRow), places.Count));
         int[] lengths = [.. Enumerable.Range(0, places.Count).Select(row => Math.Min(row, Neighbors) + 1)];
         Factors = [RaggedFactor.Allocate(places, rankOfPlace, lengths, averages: null)];
@@ -60,10 +59,32 @@ internal sealed class KernelPrior : PriorFamily
 
     public int Neighbors { get; }
 
-    /// <summary>The knots, by rank.</summary>
-    public SiteTable Table => _sites.Observed;
+    /// <summary>The knots by rank, with their blur.</summary>
+    public BundleSites Sites { get; }
 
     protected override RaggedFactor[] Factors { get; }
+
+    /// <summary>Makes some rows of a factor the kriging of each from its neighbours. The sites come by row.</summary>
+    public static void FillRows(
+        RaggedFactor factor,
+        int start,
+        int end,
+        in Bundle bundle,
+        BundleSites sites,
+        KernelEvaluator kernel
+    )
+    {
+        Span<double> weights = bundle.Vector(0);
+        for (int first = start; first < end; first += Bundle.Width)
+        {
+            for (int lane = 0; lane < Bundle.Width; lane++)
+                bundle.Set(lane, factor.NeighborsOf(Math.Min(first + lane, end - 1)), Math.Min(first + lane, end - 1));
+            bundle.Evaluate(sites, kernel);
+            bundle.Weights(weights, Redundant);
+            for (int lane = 0; lane < Math.Min(Bundle.Width, end - first); lane++)
+                bundle.ToRow(weights, lane, factor.ValuesOf(first + lane));
+        }
+    }
 
     public override bool Set(ReadOnlySpan<double> values, bool isTrial = false)
     {
@@ -113,19 +134,8 @@ internal sealed class KernelPrior : PriorFamily
     {
         public void Run(int item, int worker)
         {
-            RaggedFactor factor = prior.Current;
-            int end = Math.Min(factor.Count, (item + 1) * RowsPerItem);
-            Bundle bundle = prior.BundleOf(worker, prior.Neighbors);
-            Span<double> weights = bundle.Vector(0);
-            for (int first = item * RowsPerItem; first < end; first += Bundle.Width)
-            {
-                for (int lane = 0; lane < Bundle.Width; lane++)
-                    bundle.Set(lane, factor.NeighborsOf(Math.Min(first + lane, end - 1)), Math.Min(first + lane, end - 1));
-                bundle.Evaluate(prior._sites, prior._kernel);
-                bundle.Weights(weights, Redundant);
-                for (int lane = 0; lane < Math.Min(Bundle.Width, end - first); lane++)
-                    bundle.ToRow(weights, lane, factor.ValuesOf(first + lane));
-            }
+            int end = Math.Min(prior.Current.Count, (item + 1) * RowsPerItem);
+            FillRows(prior.Current, item * RowsPerItem, end, prior.BundleOf(worker, prior.Neighbors), prior.Sites, prior._kernel);
         }
     }
 }

@@ -4,7 +4,8 @@ namespace GpSampling;
 /// <param name="Sites">The knots.</param>
 /// <param name="Index">Their order.</param>
 /// <param name="Cells">The cell of each knot, or null if all sites are knots.</param>
-internal sealed record Knots(Sites Sites, SiteIndex Index, Cells? Cells = null)
+/// <param name="Blur">The variance of independent noise by which each knot differs from the field at its site, or null.</param>
+internal sealed record Knots(Sites Sites, SiteIndex Index, Cells? Cells = null, double[]? Blur = null)
 {
     /// <summary>About what a prior and a posterior factor on them take, with the weights of all sites.</summary>
     public long Bytes(int neighbors) =>

@@ -45,6 +45,10 @@ internal sealed record Component(
 
     public bool HasShape => Family is Family.Matern or Family.RationalQuadratic;
 
+    /// <summary>Whether its field keeps detail at every scale, so that near sites screen far ones. A custom one is taken to.</summary>
+    public bool IsRough =>
+        Family is Family.Spherical or Family.Custom || (Family == Family.Matern && Parameters[^1].Value <= 3.5);
+
     public static Component Create(Family family, double? length, double? variance, double? shape = null)
     {
         Parameter[] parameters = family switch

@@ -222,6 +222,14 @@ public sealed class Kernel
     internal static Parameter NuggetParameter(double? variance) =>
         new Parameter("nugget", variance) { Role = Role.Nugget, IsPositive = false }.Validated();
 
+    /// <summary>Whether no term is rough along every input that the kernel reads. A site's neighbours then all but determine it.</summary>
+    internal bool IsSmooth(int dimension)
+    {
+        int Axes(Func<Component, int, bool> among) =>
+            Components.Where(among).SelectMany(component => component.Inputs(dimension)).Distinct().Count();
+        return !Terms.Any(term => Axes((component, i) => (term >> i & 1) == 1 && component.IsRough) == Axes((_, _) => true));
+    }
+
     internal void RequireValidOn(Sites sites) => Array.ForEach(Components, component => component.RequireValidOn(sites));
 
     /// <summary>All values, which must be set. Only a variance has a default, which is 1.</summary>

@@ -224,7 +224,8 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private IEnumerable<Approximation> Rungs()
     {
         Grain grain = Grain;
-        foreach (double multiple in (double[])(HasCells ? [0.75, 1.25, 2] : [0.5, 1, 2]))
+        double[] onCells = setting.IsSmooth ? [2, 3, 4] : [0.75, 1.25, 2];
+        foreach (double multiple in HasCells ? onCells : [0.5, 1, 2])
         {
             yield return new(PredictionMethod.Posterior, _sizes.Times(multiple), Approximation.Unknown) { Grain = grain };
             grain = grain.Finer();

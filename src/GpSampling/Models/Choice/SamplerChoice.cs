@@ -77,6 +77,9 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
 
         // Samples are of all sites, since knots change with the parameters. Their neighbours say nothing of what all sites need.
         bool hasCells = how.Grain != default && _setting.Knots.CellsOf(how.Grain) is not null;
+
+        // A very smooth field has no posterior factor of all sites, so it is drawn from its knots after all.
+        bool isBlurred = hasCells && _setting.IsSmooth;
         var matheron = new DenseEngine(Neighbors: _setting.Options.PredictionNeighbors);
         if (exact && SuitsMatheron && !drawsMany)
             yield return matheron;
@@ -84,11 +87,15 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
             yield return new DenseEngine();
         if (local)
             yield return new LocalEngine(_sizes.Neighbors);
-        if (noisy)
+        if (isBlurred)
+            yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(2)) { Grain = how.Grain };
+        else if (noisy)
             yield return new SparseEngine(FitMethod.Posterior, hasCells ? usual : Math.Max(how.Neighbors, usual));
         if (local)
             yield return new LocalEngine(_sizes.Times(3));
-        if (noisy && sites > _sizes.MostDense)
+        if (isBlurred)
+            yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(4)) { Grain = how.Grain };
+        else if (noisy && sites > _sizes.MostDense)
             yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(2));
         if (exact && SuitsMatheron && drawsMany)
             yield return matheron;

@@ -5,13 +5,16 @@ namespace GpSampling;
 /// <summary>Finds the knots of a kernel's field for some precisions of the rows. Grains of one limit share their cells.</summary>
 internal sealed class KnotSearch(Setting setting, double[] precisions)
 {
+    // Twice this doubles the error of a likelihood. With half of it a posterior factor needs more than its widest pattern.
+    private const double MostBlur = 0.01;
+
     private readonly Dictionary<Grain, Cells?> _cells = [];
 
     /// <summary>Null if noise hides too little.</summary>
     public Cells? CellsOf(Grain grain)
     {
         if (!_cells.TryGetValue(grain, out Cells? cells))
-            _cells[grain] = cells = grain.Cuts > 0 ? CellsOf(grain with { Cuts = grain.Cuts - 1 })?.Halved() : Find(grain.Limit);
+            _cells[grain] = cells = grain.Cuts > 0 ? Halve(CellsOf(grain with { Cuts = grain.Cuts - 1 })) : Find(grain.Limit);
         return cells;
     }
 
@@ -28,9 +31,25 @@ internal sealed class KnotSearch(Setting setting, double[] precisions)
         return new(
             places.Subset(sites),
             SiteIndex.Create(setting.Mapped.Subset(sites), setting.Team).InPatches(setting.Team),
-            cells
+            cells,
+            setting.IsSmooth ? Blur(cells, grain) : null
         );
     }
+
+    /// <summary>
+    /// Noise on the knots of a very smooth field, without which the factors' weights grow until they break down. Like what a
+    /// cell hides, it is a small share of the noise of the cell's mean. Each finer grain halves that share, and so measures its harm.
+    /// </summary>
+    private double[] Blur(Cells cells, Grain grain)
+    {
+        double[] bySite = setting.Problem.SumAtPlaces(precisions);
+        double share = Math.ScaleB(Math.Min(MostBlur, grain.Limit), -grain.Cuts);
+        return [.. Enumerable.Range(0, cells.Count).Select(cell => share / cells.Sum(cell, bySite))];
+    }
+
+    /// <summary>A very smooth field keeps its cells however small, since only their knots are blurred.</summary>
+    private Cells? Halve(Cells? cells) =>
+        cells?.Halved() is { } finer && (!finer.AreNearlyBare || setting.IsSmooth) ? finer : null;
 
     /// <summary>The outputs at a site are alike to the search for neighbours, so no knot can stand for them. Without noise nothing is hidden.</summary>
     private Cells? Find(double limit)

@@ -31,6 +31,9 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
 
     public double Nugget => parameters.Nugget().Value!.Value;
 
+    /// <summary>As <see cref="Kernel.IsSmooth"/>.</summary>
+    public bool IsSmooth => Kernel!.IsSmooth(problem.Inputs.Dimension);
+
     public MergedData Merged => field ??= new MergedData(problem, Nugget);
 
     /// <summary>The distinct sites in maximin order, in the space in which the kernel is isotropic.</summary>

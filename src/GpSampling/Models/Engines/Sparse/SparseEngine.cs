@@ -40,7 +40,7 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
         return new PosteriorKriging(setting, prior, conditioner!, means).DisposeOnFailure(made => made.Solve(how));
     }
 
-    /// <summary>For a kernel, the posterior factor of the field at the observed sites and the targets, ordered together.</summary>
+    /// <summary>For a kernel, the posterior factor of the field at the observed sites and the targets, ordered together. With a grain it starts from the knots that predict.</summary>
     public override Sampler? CreateSampler(SampleRequest request)
     {
         Setting setting = request.Setting;
@@ -51,6 +51,8 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
                 setting.Team,
                 predicts: true
             );
+        if (Grain != default)
+            return ((PosteriorKriging)request.Kriging).CreateSampler(request, Neighbors);
         int observed = setting.Problem.Places.Count;
         double tolerance = setting.Options.PredictionTolerance / 1.5;
         (Sites places, int[] placeOf) = setting.Problem.Places.Concat(request.Sites).Distinct();
@@ -84,14 +86,16 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
         Knots knots = search.Of(Grain);
 
         // The knots of cells are few, and all at scales that the data see. Half as many neighbours again about halve their error.
-        int neighbors = knots.Cells is null ? Neighbors : Math.Min(NeighborGraph.MaxNeighbors, (Neighbors * 3 / 2) + 2);
+        // Those of a very smooth field screen each other poorly, and need four times as many.
+        int more = knots.Blur is null ? (Neighbors * 3 / 2) + 2 : (4 * Neighbors) + 3;
+        int neighbors = knots.Cells is null ? Neighbors : Math.Min(NeighborGraph.MaxNeighbors, more);
         MemoryLimitException.ThrowIfOver(knots.Bytes(neighbors), near.Options.MaxBytes);
         return (this with { Neighbors = neighbors }).Filled(near, knots, problem.PlaceOfRow);
     }
 
     /// <summary>Kriging of the posterior mean at the sites around a target. It owns the prior and the conditioner.</summary>
     private sealed class PosteriorKriging(Setting setting, KernelPrior prior, Conditioner conditioner, ColumnMeans means)
-        : NeighborKriging(setting, prior.Index, new BundleSites(prior.Table), means.Means, conditioner.PosteriorFactor)
+        : NeighborKriging(setting, prior.Index, prior.Sites, means.Means, conditioner.PosteriorFactor)
     {
         public void Solve(Approximation how)
         {
@@ -107,6 +111,9 @@ internal sealed record SparseEngine(FitMethod Method, int Neighbors = 0) : Model
             Setting.Merged.AddWithin(sums, Layout);
             return true;
         }
+
+        public FactorSampler CreateSampler(SampleRequest request, int neighbors) =>
+            KnotSampler.Create(request, prior, conditioner.PosteriorFactor, neighbors);
 
         public override void Dispose()
         {
