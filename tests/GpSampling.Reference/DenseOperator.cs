@@ -68,6 +68,8 @@ public sealed class DenseOperator(int size, double[] entries) : IOperator, ICova
     /// <summary>Matérn with ν = 1/2, 3/2 or 5/2, from the textbook formulas.</summary>
     public static double MaternCorrelation(double nu, double distance)
     {
+        if (double.IsPositiveInfinity(nu))
+            return Math.Exp(-distance * distance / 2);
         double x = Math.Sqrt(2 * nu) * distance;
         return Math.Exp(-x)
             * nu switch

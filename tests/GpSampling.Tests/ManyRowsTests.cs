@@ -22,22 +22,23 @@ public class ManyRowsTests
 
     private static readonly Sites s_targets = Problems.RandomSites(100, 2, seed: 9);
 
+    public static IEnumerable<object[]> Shapes =>
+        from shape in new[] { "square", "tracks", "clusters", "gap", "repeated" }
+        from nu in new[] { 1.5, double.PositiveInfinity }
+        select new object[] { shape, nu };
+
     [Theory]
-    [InlineData("square")]
-    [InlineData("tracks")]
-    [InlineData("clusters")]
-    [InlineData("gap")]
-    [InlineData("repeated")]
-    public void AFewKnotsPredictAsAllSitesDo(string shape)
+    [MemberData(nameof(Shapes))]
+    public void AFewKnotsPredictAsAllSitesDo(string shape, double nu)
     {
         Sites sites =
             shape == "repeated"
                 ? Problems.RandomSites(900, 2).Subset([.. Enumerable.Range(0, 1200).Select(row => row % 900)])
                 : Problems.Shaped(shape, 1200);
-        var dense = new DenseKriging(sites, 1.5, Length, Nugget);
+        double length = nu < 2 ? Length : Length / 3;
+        var dense = new DenseKriging(sites, nu, length, Nugget);
         double[] values = dense.Draw(seed: 2);
-        Kernel kernel = Kernel.Matern(1.5, Length, 1).WithNugget(Nugget).Fix("variance").Fix("length").Fix("nugget");
-        using var model = GpModel.Fit(new Observations(sites, values), kernel, new() { Thresholds = s_low });
+        using GpModel model = Held(sites, values, nu, length);
         Assert.InRange(KnotsOf(model), 32, 600);
 
         Prediction found = model.Predict(s_targets);
@@ -54,30 +55,124 @@ public class ManyRowsTests
         Assert.InRange(missed, 0, Math.Max(0.25, 2 * model.Report.LikelihoodError.Value));
     }
 
+    /// <summary>The targets are far closer than the knots, and run from among the data to where these say nothing.</summary>
+    [Fact]
+    public void SamplesOfAVerySmoothFieldHaveTheExactCovariance()
+    {
+        const int Draws = 6000;
+        Sites sites = Problems.RandomSites(1200, 2);
+        var dense = new DenseKriging(sites, double.PositiveInfinity, 0.2, Nugget);
+        double[] values = dense.Draw(seed: 2);
+        using GpModel model = Held(sites, values, double.PositiveInfinity, 0.2);
+        var line = Sites.FromPoints(
+            [.. Enumerable.Range(0, 200).SelectMany(i => new[] { 0.5 + (i / 200.0), 0.3 + (i / 900.0) })],
+            2
+        );
+        (double[] means, Func<int, int, double> covariance) = dense.Predict(values, line);
+        double[][] fields = [.. model.Sample(line, Draws, seed: 1).Chunk(line.Count)];
+        double Sampled(int a, int b) => fields.Average(field => (field[a] - means[a]) * (field[b] - means[b]));
+        for (int a = 0; a < line.Count; a += 9)
+        {
+            for (int b = 0; b <= a; b += 3)
+                Assert.Equal(covariance(a, b), Sampled(a, b), 0.08 * Math.Sqrt(covariance(a, a) * covariance(b, b)));
+        }
+    }
+
     [Theory]
+    [InlineData("smooth")]
+    [InlineData("smooth counts")]
     [InlineData("gaussian")]
     [InlineData("reml")]
     [InlineData("counts")]
     public void TuningOnKnotsEndsWhereTheDenseLikelihoodDoes(string kind)
     {
-        Observations data = Data(1200, kind == "counts", waves: 1);
-        Kernel kernel = kind == "counts" ? Kernel.Matern(1.5) : Kernel.Matern(1.5).WithNugget();
-        var options = new FitOptions { Family = kind == "counts" ? ResponseFamily.Poisson : null, Reml = kind == "reml" };
+        (bool counts, bool smooth) = (
+            kind.EndsWith("counts", StringComparison.Ordinal),
+            kind.StartsWith("smooth", StringComparison.Ordinal)
+        );
+        Observations data =
+            kind == "smooth" ? Drawn(1200, double.PositiveInfinity, length: 0.15, Nugget) : Data(1200, counts, waves: 1);
+        Kernel shape = smooth ? Kernel.SquaredExponential() : Kernel.Matern(1.5);
+        Kernel kernel = counts ? shape : shape.WithNugget();
+        var options = new FitOptions { Family = counts ? ResponseFamily.Poisson : null, Reml = kind == "reml" };
         using var exact = GpModel.Fit(data, kernel, options with { Method = FitMethod.Exact });
         using var model = GpModel.Fit(data, kernel, options with { Thresholds = s_low });
-        using var everywhere = GpModel.Fit(data, kernel, options with { Method = FitMethod.Posterior });
+        using var everywhere = GpModel.Fit(
+            data,
+            kernel,
+            options with
+            {
+                Method = smooth ? FitMethod.Exact : FitMethod.Posterior,
+            }
+        );
         Assert.Equal((FitMethod.Posterior, true), (model.Report.Method, model.Report.Converged));
         Assert.InRange(KnotsOf(model), 32, 800);
         foreach ((string name, double error) in exact.Report.StandardErrors)
         {
-            Assert.InRange(Math.Abs(model.Report.Parameters[name] - exact.Report.Parameters[name]), 0, 0.2 * error);
+            Assert.InRange(
+                Math.Abs(model.Report.Parameters[name] - exact.Report.Parameters[name]),
+                0,
+                (smooth ? 0.3 : 0.2) * error
+            );
 
-            // The dense fit has Fisher's information, and these two the average one.
+            // The posterior factor has the average information, and a dense fit Fisher's. A very smooth field has only the latter to go by.
             Assert.InRange(model.Report.StandardErrors[name] / everywhere.Report.StandardErrors[name], 0.85, 1.15);
         }
     }
 
+    /// <summary>The variance's derivative comes from the nugget's trial, unless the nugget is fixed.</summary>
+    [Fact]
+    public void TheVariancesDerivativeIsTheSameWithOrWithoutItsOwnTrial()
+    {
+        Observations data = Data(600, counts: false, waves: 2);
+        var options = new FitOptions { Method = FitMethod.Posterior };
+        (double Slope, double Information) OfVariance(Kernel kernel, double[] at, FitOptions how)
+        {
+            using var likelihood = Likelihood.Create(data, kernel, how);
+            (double[] gradient, double[] information) = (new double[at.Length], new double[at.Length * at.Length]);
+            likelihood.Evaluate(at, gradient, information);
+            return (gradient[0], information[0]);
+        }
+
+        Kernel kernel = Kernel.Matern(1.5, 0.2, 0.3).WithNugget(2);
+        (double slope, double curvature) = OfVariance(kernel, [0.3, 0.2, 2], options);
+        (double own, double ownCurvature) = OfVariance(kernel.Fix("nugget"), [0.3, 0.2], options);
+        Assert.Equal(own, slope, 2e-3 * Math.Abs(own));
+        Assert.Equal(ownCurvature, curvature, 1e-2 * ownCurvature);
+        Assert.Equal(OfVariance(kernel, [0.3, 0.2, 2], new()).Slope, slope, 1e-2 * Math.Abs(own));
+    }
+
     [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void ALastStepWithoutDerivativesEndsWhereAFullClimbDoes(bool robust)
+    {
+        Observations data = Drawn(1500, 1.5, length: 0.06, nugget: 0.5);
+        Kernel kernel = robust ? Kernel.Matern(1.5, 0.1, 1) : Kernel.Matern(1.5, 0.1, 1).WithNugget(1);
+        var problem = new Problem(
+            data,
+            Source.Of(kernel),
+            new() { Family = robust ? ResponseFamily.Student(freedom: 10) : null }
+        );
+        Estimate start = new StartSearch(problem).Plain;
+        using var objective = Objective.Create(
+            new SparseEngine(FitMethod.Posterior, 30),
+            new(problem, start.Covariance),
+            start,
+            mode: null
+        );
+        Optimum full = objective.Complete(new FisherScoring(objective, 1e-6).Maximize(start.All.FreeValues()));
+        double[] nearby = [.. full.Values.Select((value, j) => value * (j == 1 ? 1.01 : 1))];
+        Optimum last = objective.Complete(new FisherScoring(objective, 1e-3) { LastStep = 0.5 }.Maximize(nearby));
+        Assert.True(last is { IsExtrapolated: true, Converged: true });
+        Assert.Equal(objective.Evaluate(last.Values), last.LogLikelihood, 1e-5);
+        Assert.InRange(full.LogLikelihood - last.LogLikelihood, -1e-4, 0.005);
+        for (int j = 0; j < full.Information.Length; j += full.Values.Length + 1)
+            Assert.InRange(last.Information[j] / full.Information[j], 0.9, 1.1);
+    }
+
+    [Theory]
+    [InlineData(5.5, false)]
     [InlineData(1.5, false)]
     [InlineData(1.5, true)]
     [InlineData(0.5, false)]
@@ -243,17 +338,28 @@ public class ManyRowsTests
         Assert.InRange(information.Select((entry, i) => entry * ridge[i / 3] * ridge[i % 3]).Sum() / curvature, 0.75, 1.33);
     }
 
-    [Fact]
-    public void ASavedModelWithCellsKeepsItsField()
+    [Theory]
+    [InlineData("v4-cells.gpm", 46, 0.20313094354954694, 0.2137972702002148, 0.08406857092087791)]
+    [InlineData("v4-blurred.gpm", 64, 0.21427859308225347, 0.18091289837239874, -0.05478983446972041)]
+    public void ASavedModelWithCellsKeepsItsField(string name, int knots, double mean, double sd, double sample)
     {
-        using var model = GpModel.Load(StorageTests.Fixture("v4-cells.gpm"));
+        using var model = GpModel.Load(StorageTests.Fixture(name));
         Prediction found = model.Predict(Sites.Grid(1, 1));
-        Assert.Equal(46, KnotsOf(model));
-        Near.Equal(
-            [0.20313094354954694, 0.2137972702002148, 0.08406857092087791],
-            [found.Mean[0], found.Sd[0], model.Sample(Sites.Grid(1, 1), 1, seed: 7)[0]],
-            1e-9
-        );
+        Assert.Equal(knots, KnotsOf(model));
+        Near.Equal([mean, sd, sample], [found.Mean[0], found.Sd[0], model.Sample(Sites.Grid(1, 1), 1, seed: 7)[0]], 1e-9);
+    }
+
+    private static Observations Drawn(int count, double nu, double length, double nugget)
+    {
+        Sites sites = Problems.RandomSites(count, 2);
+        return new(sites, new DenseKriging(sites, nu, length, nugget).Draw(seed: 2));
+    }
+
+    private static GpModel Held(Sites sites, double[] values, double nu, double length)
+    {
+        Kernel field = double.IsFinite(nu) ? Kernel.Matern(nu, length, 1) : Kernel.SquaredExponential(length, 1);
+        Kernel kernel = field.WithNugget(Nugget).Fix("variance").Fix("length").Fix("nugget");
+        return GpModel.Fit(new Observations(sites, values), kernel, new() { Thresholds = s_low });
     }
 
     private static int KnotsOf(GpModel model) => model.State.Setting.Knots.Count(model.State.How.Value.Grain);

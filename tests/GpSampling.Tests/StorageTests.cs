@@ -22,6 +22,7 @@ public sealed class StorageTests : IDisposable
             "v3-outputs.gpm",
             "v3-terms.gpm",
             "v4-cells.gpm",
+            "v4-blurred.gpm",
         ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);

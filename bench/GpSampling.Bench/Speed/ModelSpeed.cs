@@ -5,7 +5,7 @@ namespace GpSampling.Bench;
 /// <summary>Whole fits and maps, each in a process of its own.</summary>
 internal static class ModelSpeed
 {
-    /// <summary>Matérn 3/2, whose fine scales noise hides, and the exponential kernel, which keeps every site as a knot.</summary>
+    /// <summary>Matérn 3/2, whose fine scales noise hides; the exponential kernel, which keeps every site as a knot; and the squared exponential.</summary>
     public static void Rows(string kind)
     {
         foreach (
@@ -18,7 +18,7 @@ internal static class ModelSpeed
                     "5000000 1.5 2",
                     "300000 0.5 2",
                     "1000000 0.5 2",
-                    "300000 0.5 1",
+                    "100000 Infinity 2",
                 ]
         )
             Console.Write(Child.Run([kind, .. job.Split(' ')]));
@@ -37,10 +37,14 @@ internal static class ModelSpeed
     {
         Sites sites = Problems.RandomSites(count, 2);
         var random = new Random(1);
-        double Observe(double field) => areCounts ? Poisson.Sample(random, Math.Exp(field)) : Normal.Sample(random, field, 1);
-        var data = new Observations(sites, Array.ConvertAll(Field(sites, 0.05, nu), Observe));
+        double Observe(double truth) => areCounts ? Poisson.Sample(random, Math.Exp(truth)) : Normal.Sample(random, truth, 1);
+        var data = new Observations(
+            sites,
+            Array.ConvertAll(double.IsFinite(nu) ? Field(sites, 0.05, nu) : Waves(sites, 0.05), Observe)
+        );
         using var team = new WorkerTeam(threads);
-        Kernel kernel = areCounts ? Kernel.Matern(nu) : Kernel.Matern(nu).WithNugget();
+        Kernel field = double.IsFinite(nu) ? Kernel.Matern(nu) : Kernel.SquaredExponential();
+        Kernel kernel = areCounts ? field : field.WithNugget();
         GpModel? fitted = null;
         double seconds = Measure.Best(1, () =>
             fitted = GpModel.Fit(data, kernel, new() { Family = areCounts ? ResponseFamily.Poisson : null, Team = team })
@@ -61,6 +65,15 @@ internal static class ModelSpeed
         using Workspace workspace = plan.CreateWorkspace();
         plan.Fill(nu > 1 ? Kernel.Matern(nu, length, 1).WithNugget(1e-9) : Kernel.Matern(nu, length, 1), factor, workspace);
         return factor.Sample(seed: 1);
+    }
+
+    /// <summary>A squared exponential field of variance 1, as a sum of plane waves from its spectrum.</summary>
+    private static double[] Waves(Sites sites, double length)
+    {
+        double[][] waves = [.. Problems.Gaussian(3 * 1000).Chunk(3)];
+        double At(int site) =>
+            waves.Sum(wave => Math.Cos((((wave[0] * sites[site][0]) + (wave[1] * sites[site][1])) / length) + (100 * wave[2])));
+        return [.. Enumerable.Range(0, sites.Count).Select(site => At(site) * Math.Sqrt(2.0 / waves.Length))];
     }
 
     private static void Conditioning(int neighbors)

@@ -76,7 +76,8 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
         int usual = _sizes.Times(sites + request.Sites.Count <= _sizes.FewSitesToSample ? 1 : 0.5);
 
         // Samples are of all sites, since knots change with the parameters. Their neighbours say nothing of what all sites need.
-        bool hasCells = how.Grain != default && _setting.Knots.CellsOf(how.Grain) is not null;
+        bool hasCells =
+            how.Method == PredictionMethod.Posterior && how.Grain != default && _setting.Knots.CellsOf(how.Grain) is not null;
 
         // A very smooth field has no posterior factor of all sites, so it is drawn from its knots after all.
         bool isBlurred = hasCells && _setting.IsSmooth;
