@@ -109,14 +109,38 @@ public class ManyRowsTests
         Assert.InRange(KnotsOf(model), 32, 800);
         foreach ((string name, double error) in exact.Report.StandardErrors)
         {
-            Assert.InRange(
-                Math.Abs(model.Report.Parameters[name] - exact.Report.Parameters[name]),
-                0,
-                (smooth ? 0.3 : 0.2) * error
-            );
+            Assert.InRange(Math.Abs(model.Report.Parameters[name] - exact.Report.Parameters[name]), 0, 0.2 * error);
 
             // The posterior factor has the average information, and a dense fit Fisher's. A very smooth field has only the latter to go by.
             Assert.InRange(model.Report.StandardErrors[name] / everywhere.Report.StandardErrors[name], 0.85, 1.15);
+        }
+    }
+
+    /// <summary>Precise data magnify the error of a solve in the information, which would stop the climb early with tiny standard errors.</summary>
+    [Theory]
+    [InlineData("precise")]
+    [InlineData("repeated")]
+    public void AVerySmoothFieldIsTunedOnPreciseOrRepeatedRows(string kind)
+    {
+        Sites sites =
+            kind == "precise"
+                ? Problems.RandomSites(1200, 1)
+                : Problems.RandomSites(400, 2).Subset([.. Enumerable.Range(0, 1200).Select(row => row % 400)]);
+        var dense = new DenseKriging(
+            sites,
+            double.PositiveInfinity,
+            kind == "precise" ? 0.03 : 0.3,
+            kind == "precise" ? 1e-6 : 1
+        );
+        var data = new Observations(sites, dense.Draw(seed: 2));
+        Kernel kernel = Kernel.SquaredExponential().WithNugget();
+        using var exact = GpModel.Fit(data, kernel);
+        using var model = GpModel.Fit(data, kernel, new() { Thresholds = s_low with { FewSites = 1000 } });
+        Assert.Equal((FitMethod.Posterior, true), (model.Report.Method, model.Report.Converged));
+        foreach ((string name, double error) in exact.Report.StandardErrors)
+        {
+            Assert.Equal(exact.Report.Parameters[name], model.Report.Parameters[name], 0.5 * error);
+            Assert.InRange(model.Report.StandardErrors[name] / error, 0.75, 1.33);
         }
     }
 

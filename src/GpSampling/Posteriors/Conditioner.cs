@@ -8,6 +8,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class Conditioner : IDisposable
 {
+    public const double UsuallyConverged = 1e-13;
+
     // Lanczos steps for the error. Its largest directions are few, and stand out.
     private const int ErrorSteps = 8;
 
@@ -77,7 +79,7 @@ internal sealed class Conditioner : IDisposable
     public double Error { get; private set; } = double.PositiveInfinity;
 
     /// <summary>The share of the energy at which rᵀQ⁻¹r counts as zero. It must stay far below what differences in a parameter resolve.</summary>
-    public double Converged { get; set; } = 1e-13;
+    public double Converged { get; set; } = UsuallyConverged;
 
     public int Count => PriorFactor.Count;
 

@@ -84,14 +84,19 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
             Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0)
         )
         {
-            Grain = new(problem.Places.Count <= MostWithoutCells ? 0 : _sizes.Hidden),
+            Grain = new(problem.Places.Count <= MostWithoutCells ? 0 : Hidden),
         };
+
+    private bool IsSmooth => problem.Kernel!.IsSmooth(problem.Inputs.Dimension);
+
+    /// <summary>Blurred knots bias a likelihood at first order, and a smooth field needs few more of them for a quarter of the t.</summary>
+    private double Hidden => IsSmooth ? _sizes.Hidden / 4 : _sizes.Hidden;
 
     /// <summary>The most sites that are all knots. Rounding decides what near sites leave of a smooth field, so it takes cells once a dense fit is dear.</summary>
     private int MostWithoutCells =>
-        problem.Kernel!.IsPeriodic ? _sizes.Exact
-        : problem.NeedsLaplace && problem.Kernel.IsSmooth(problem.Inputs.Dimension) ? _sizes.Small
-        : _sizes.FewSites;
+        problem.Kernel!.IsPeriodic || (IsSmooth && (problem.NeedsLaplace || Size > _sizes.Small))
+            ? _sizes.Exact
+            : _sizes.FewSites;
 
     /// <summary>The cheap engine on which guesses are tried, how many of them are climbed, and how far.</summary>
     public (ModelEngine Engine, int Starts, double Enough) ForStarts()

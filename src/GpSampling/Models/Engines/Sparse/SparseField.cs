@@ -10,6 +10,9 @@ internal sealed class SparseField : LatentField
 
     private readonly PriorFamily _family;
     private readonly int _replicates;
+
+    // Blur adds to what cells hide, so they may start above their limit. This is their typical t then.
+    private readonly double _blurredShare;
     private int _growths;
     private volatile bool _failed;
 
@@ -25,6 +28,7 @@ internal sealed class SparseField : LatentField
             found = family.Condition(precisions, PatternTolerance);
         });
         Conditioner = found!;
+        _blurredShare = family is KernelPrior { Sites.Noise: not null } ? Share() : 0;
         _growths = family.Growths;
     }
 
@@ -108,7 +112,9 @@ internal sealed class SparseField : LatentField
     }
 
     /// <summary>Most cells start well within their limit, so a typical t above it means that the parameters have moved far.</summary>
-    private bool CellsHold() => Conditioner.Observed is not CellSensing cells || cells.Share(Precisions) <= 1.5 * Limit;
+    private bool CellsHold() => Share() <= Math.Max(1.5 * Limit, 1.1 * _blurredShare);
+
+    private double Share() => (Conditioner.Observed as CellSensing)?.Share(Precisions) ?? 0;
 
     private readonly struct Job(SparseField owner, double[][] columns, double[][] states) : IJob
     {

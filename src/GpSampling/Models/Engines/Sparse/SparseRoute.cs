@@ -56,10 +56,6 @@ internal sealed class SparseRoute : Route
         _tried = _residual is null ? _means : new ColumnMeans(field.Conditioner, [_residual]);
         _triedLayout = _residual is null ? layout : new(Trend: 0, Columns: 1, layout.Free);
         _differences = new Differences(Trial, _triedLayout.Group + Rows, near.Team);
-
-        // The information magnifies the error of a solve by the data's weight, which grows with the rows, and so does the energy.
-        if (layout.Free > 0)
-            field.Conditioner.Converged = Math.Clamp(1e-4 / Rows / Rows, 1e-18, field.Conditioner.Converged);
     }
 
     private int Rows => _problem.Data.Count;
@@ -148,7 +144,16 @@ internal sealed class SparseRoute : Route
         bool found = _field.Set(NuggetLast.Field(values), isTrial);
         _problem.Data.Precisions(NuggetLast.Nugget(values), _problem.LeastNoise, _field.Precisions);
         _field.Conditioner.AddHidden();
+        if (!isTrial && _layout.Free > 0)
+            _field.Conditioner.Converged = Converged();
         return found;
+    }
+
+    /// <summary>The information magnifies the error of a solve by the data's weight beside the prior's. That is a share of the energy, which is about N.</summary>
+    private double Converged()
+    {
+        double weight = Math.Max(Rows, _problem.Scale * TensorPrimitives.Sum<double>(_field.Precisions));
+        return Math.Clamp(1e-6 / weight / Rows, 1e-24, Conditioner.UsuallyConverged);
     }
 
     private bool Evaluate(ReadOnlySpan<double> values, ColumnMeans means, bool isTrial) =>
