@@ -23,8 +23,8 @@ public class ManyRowsTests
     private static readonly Sites s_targets = Problems.RandomSites(100, 2, seed: 9);
 
     public static IEnumerable<object[]> Shapes =>
-        from shape in new[] { "square", "tracks", "clusters", "gap", "repeated" }
-        from nu in new[] { 1.5, double.PositiveInfinity }
+        from shape in (string[])["square", "tracks", "clusters", "gap", "repeated"]
+        from nu in (double[])[1.5, double.PositiveInfinity]
         select new object[] { shape, nu };
 
     [Theory]
