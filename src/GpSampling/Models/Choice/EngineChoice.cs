@@ -94,9 +94,7 @@ internal sealed class EngineChoice(Problem problem, bool needsFisher = false)
 
     /// <summary>The most sites that are all knots. Rounding decides what near sites leave of a smooth field, so it takes cells once a dense fit is dear.</summary>
     private int MostWithoutCells =>
-        problem.Kernel!.IsPeriodic || (IsSmooth && (problem.NeedsLaplace || Size > _sizes.Small))
-            ? _sizes.Exact
-            : _sizes.FewSites;
+        problem.Kernel!.IsPeriodic || (IsSmooth && problem.Data.Count > _sizes.Small) ? _sizes.Exact : _sizes.FewSites;
 
     /// <summary>The cheap engine on which guesses are tried, how many of them are climbed, and how far.</summary>
     public (ModelEngine Engine, int Starts, double Enough) ForStarts()
