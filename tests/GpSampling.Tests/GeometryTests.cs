@@ -63,4 +63,30 @@ public class GeometryTests
 
     private static double Distance(int a, int b) =>
         double.Hypot(Math.IEEERemainder(s_mixed[a][0] - s_mixed[b][0], 1), s_mixed[a][1] - s_mixed[b][1]);
+
+    [Theory]
+    [InlineData("square")]
+    [InlineData("line")]
+    [InlineData("cube")]
+    [InlineData("tracks")]
+    [InlineData("clusters")]
+    [InlineData("stations")]
+    [InlineData("periodic")]
+    public void SharedCandidatesGiveTheNearestPredecessors(string shape)
+    {
+        const int Wanted = 20;
+        Sites sites = shape == "periodic" ? Sites.PeriodicGrid(50, 40) : Problems.Shaped(shape, 2000);
+        SiteIndex index = SiteIndex.Create(sites, WorkerTeam.Shared).InPatches(WorkerTeam.Shared);
+        Assert.Equal(Enumerable.Range(0, sites.Count), index.Order.Order());
+        int[][] found = new int[sites.Count][];
+        index.Predecessors(Wanted, WorkerTeam.Shared, (rank, nearest, _) => found[rank] = [.. nearest]);
+        for (int rank = 0; rank < sites.Count; rank += 3)
+        {
+            double Squared(int other) =>
+                sites.Metric.Squared(sites.PointAt(index.Order[rank]), sites.PointAt(index.Order[other]));
+            double[] least = [.. Enumerable.Range(0, rank).Select(Squared).Order().Take(Wanted)];
+            Assert.Equal(least.Length, found[rank].Where(other => other < rank).Distinct().Count());
+            Assert.All(least.Zip(found[rank]), pair => Assert.Equal(pair.First, Squared(pair.Second), 1e-3 * least[^1]));
+        }
+    }
 }

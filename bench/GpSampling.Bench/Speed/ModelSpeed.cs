@@ -18,6 +18,7 @@ internal static class ModelSpeed
                     "5000000 1.5 2",
                     "300000 0.5 2",
                     "1000000 0.5 2",
+                    "300000 0.5 1",
                     "100000 Infinity 2",
                 ]
         )
