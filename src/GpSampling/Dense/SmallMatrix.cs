@@ -25,19 +25,19 @@ internal static class SmallMatrix
         return -1;
     }
 
-    /// <summary>x ← L⁻¹x, with as many leading rows of L as x has elements.</summary>
-    public static void Solve(ReadOnlySpan<double> factor, int order, Span<double> x)
+    /// <summary>x ← (L + shift · I)⁻¹x, with as many leading rows of L as x has elements.</summary>
+    public static void Solve(ReadOnlySpan<double> factor, int order, Span<double> x, double shift = 0)
     {
         for (int i = 0; i < x.Length; i++)
-            x[i] = (x[i] - TensorPrimitives.Dot<double>(factor.Slice(i * order, i), x[..i])) / factor[(i * order) + i];
+            x[i] = (x[i] - TensorPrimitives.Dot<double>(factor.Slice(i * order, i), x[..i])) / (factor[(i * order) + i] + shift);
     }
 
-    /// <summary>x ← L⁻ᵀx, with as many leading rows of L as x has elements.</summary>
-    public static void SolveTransposed(ReadOnlySpan<double> factor, int order, Span<double> x)
+    /// <summary>x ← (L + shift · I)⁻ᵀx, with as many leading rows of L as x has elements.</summary>
+    public static void SolveTransposed(ReadOnlySpan<double> factor, int order, Span<double> x, double shift = 0)
     {
         for (int i = x.Length - 1; i >= 0; i--)
         {
-            x[i] /= factor[(i * order) + i];
+            x[i] /= factor[(i * order) + i] + shift;
             TensorPrimitives.MultiplyAdd<double>(factor.Slice(i * order, i), -x[i], x[..i], x[..i]);
         }
     }

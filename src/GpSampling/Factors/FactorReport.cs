@@ -14,6 +14,12 @@ public enum FactorMethod
 
     /// <summary>A sparse Cholesky factor of the precision matrix, which was given or was found from solves.</summary>
     Elimination = 3,
+
+    /// <summary>A Cholesky factor with pivots, built from a kernel. It has low rank beside the nugget, or else is dense.</summary>
+    Pivoted = 4,
+
+    /// <summary>The eigenvectors of a kernel along each axis of a grid, where it is a product over the axes.</summary>
+    Kronecker = 5,
 }
 
 /// <summary>How a factor was made and how accurate it is. It is saved with the factor.</summary>

@@ -202,7 +202,7 @@ public static class Prior
     {
         ArgumentNullException.ThrowIfNull(sites);
         ArgumentNullException.ThrowIfNull(kernel);
-        return NeighborSearch.ForKernel(sites, kernel, tolerance, options ?? new(), cancellation);
+        return new KernelChoice(sites, kernel, tolerance, options ?? new(), cancellation).Run();
     }
 
     /// <summary>Builds a compact factor from any source of entries. Its errors are measured if the source is also an <see cref="IOperator"/>, and else estimated.</summary>
