@@ -143,7 +143,6 @@ internal sealed class Conditioner : IDisposable
     {
         Region<double> r = Vector(worker, 0);
         Region<double> z = Vector(worker, 1);
-        Region<double> p = Vector(worker, 2);
         double energy = Residual(values, x, r, worker);
         double rz = Precondition(r, z);
 
@@ -155,23 +154,10 @@ internal sealed class Conditioner : IDisposable
             rz = Precondition(r, z);
         }
 
-        z.Span.CopyTo(p.Span);
-        for (int iteration = 0; iteration < MostIterations && double.IsFinite(rz); iteration++)
-        {
-            if (rz <= Converged * energy)
-                return true;
-            Interruption.Check();
-            Multiply(p.Span, z, worker);
-            double step = rz / TensorPrimitives.Dot<double>(p.Span, z.Span);
-            TensorPrimitives.MultiplyAdd<double>(p.Span, step, x, x);
-            TensorPrimitives.MultiplyAdd<double>(z.Span, -step, r.Span, r.Span);
-            double next = Precondition(r, z);
-            TensorPrimitives.MultiplyAdd<double>(p.Span, next / rz, z.Span, p.Span);
-            energy = Math.Max(energy - (step * rz), 1e-3 * energy);
-            rz = next;
-        }
-
-        return false;
+        return new ConjugateGradients(x, r.Span, Vector(worker, 2).Span, z.Span).Run(
+                new Steps(this, worker, energy, rz),
+                MostIterations
+            ) == Convergence.Solved;
     }
 
     /// <summary>Whether threads do better with whole columns of values each than by sharing one after another. The bits are the same.</summary>
@@ -306,5 +292,27 @@ internal sealed class Conditioner : IDisposable
         Multiply(x.Span, product, worker: 0);
         Sweep(PosteriorFactor, product, solve: true, transposed: true);
         TensorPrimitives.Subtract(product.Span, input, output);
+    }
+
+    /// <summary>Q and Ũ on a worker's vectors r, z and p. It starts with z and rᵀz at hand.</summary>
+    private struct Steps(Conditioner owner, int worker, double energy, double? size) : ILinearSystem
+    {
+        public void Precondition(Span<double> sizes)
+        {
+            sizes[0] = size ?? owner.Precondition(owner.Vector(worker, 0), owner.Vector(worker, 1));
+            size = null;
+        }
+
+        public readonly void Multiply(Span<double> curvatures)
+        {
+            owner.Multiply(owner.Vector(worker, 2).Span, owner.Vector(worker, 1), worker);
+            curvatures[0] = TensorPrimitives.Dot<double>(owner.Vector(worker, 2).Span, owner.Vector(worker, 1).Span);
+        }
+
+        public double Goal(int side, double first, double fall)
+        {
+            energy = Math.Max(energy - fall, 1e-3 * energy);
+            return owner.Converged * energy;
+        }
     }
 }

@@ -81,6 +81,13 @@ internal sealed class BundleAlgebra(OrderedMatrix matrix, SweepSchedule schedule
         Root(factor, y, transposed: false);
     }
 
+    /// <summary>Conjugate gradients for x, with three bundles of scratch as r, p and z.</summary>
+    public ConjugateGradients Solver(Region<Lanes> x, int first)
+    {
+        static Span<double> Flat(Region<Lanes> bundle) => bundle.Cast<double>().Span;
+        return new(Flat(x), Flat(this[first]), Flat(this[first + 1]), Flat(this[first + 2]), Width, interleaved: true);
+    }
+
     /// <summary>Takes over memory of a bundle's size as further scratch. Pages that have been touched are far cheaper than fresh ones.</summary>
     public void Adopt(IEnumerable<NativeBlock> blocks) => _blocks.AddRange(blocks);
 

@@ -37,9 +37,6 @@ internal static class Definiteness
     public static void Require(BundleAlgebra algebra, RaggedFactor factor, int failedRow)
     {
         Region<Lanes> x = algebra[0];
-        Region<Lanes> r = algebra[1];
-        Region<Lanes> z = algebra[2];
-        Region<Lanes> p = algebra[3];
         if (failedRow >= 0)
         {
             x.Span.Clear();
@@ -51,26 +48,7 @@ internal static class Definiteness
             algebra.Root(factor, x, transposed: false);
         }
 
-        Lanes rz = Lanes.Zero;
-        for (int iteration = 0; iteration < MostIterations; iteration++)
-        {
-            Lanes energy = -algebra.Multiply(-1, x, 0, x, r);
-            Judge(algebra, x, energy, "a vector");
-            algebra.Covariance(factor, r, z);
-            Lanes next = algebra.Dot(r, z);
-
-            // rᵀz is about the energy that is still to be lost.
-            if (!Vector512.GreaterThanAny(next, 0.01 * energy))
-                return;
-            if (iteration == 0)
-                algebra.Copy(z, p);
-            else
-                algebra.Combine(Lanes.One, z, BundleAlgebra.Ratio(next, rz), p);
-            rz = next;
-            Lanes curvature = algebra.Multiply(1, p, 0, p, z);
-            Judge(algebra, p, curvature, "a vector");
-            algebra.Combine(BundleAlgebra.Ratio(rz, curvature), p, Lanes.One, x);
-        }
+        algebra.Solver(x, first: 1).Run(new Descent(algebra, factor), MostIterations);
     }
 
     private static void Judge(BundleAlgebra algebra, Region<Lanes> x, Lanes energy, string what)
@@ -98,6 +76,29 @@ internal static class Definiteness
     public static NotPositiveDefiniteException Singular(FormattableString evidence) =>
         new(
             $"The operator is singular, with a null space: {FormattableString.Invariant(evidence)}",
-            "That is usual with only Neumann or traction boundaries. Fix unknowns in each separate part, or add a Robin boundary or a potential."
+            "That is usual with only Neumann or traction boundaries. Fix unknowns in each separate part, or add a Robin boundary or a potential. It is also usual for a graph's Laplacian or a random walk: add a little of the identity."
         );
+
+    /// <summary>Judges x and the direction at each step. The bundles are x, r, p and z.</summary>
+    private struct Descent(BundleAlgebra algebra, RaggedFactor factor) : ILinearSystem
+    {
+        private Lanes _energy;
+
+        public void Precondition(Span<double> sizes)
+        {
+            _energy = -algebra.Multiply(-1, algebra[0], 0, algebra[0], algebra[1]);
+            Judge(algebra, algebra[0], _energy, "a vector");
+            algebra.Covariance(factor, algebra[1], algebra[3]);
+            algebra.Dot(algebra[1], algebra[3]).CopyTo(sizes);
+        }
+
+        public readonly void Multiply(Span<double> curvatures)
+        {
+            Lanes curvature = algebra.Multiply(1, algebra[2], 0, algebra[2], algebra[3]);
+            Judge(algebra, algebra[2], curvature, "a vector");
+            curvature.CopyTo(curvatures);
+        }
+
+        public readonly double Goal(int side, double first, double fall) => 0.01 * _energy[side];
+    }
 }

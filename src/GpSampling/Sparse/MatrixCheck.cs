@@ -10,11 +10,8 @@ internal sealed class MatrixCheck(BundleAlgebra algebra)
     private const int MostLanczosSteps = 12;
     private const int MostIterations = 20;
 
-    // Scratch: three bundles for Lanczos, and four for conjugate gradients, of which an accurate factor needs only the first.
+    // Scratch: three bundles for Lanczos, and then three for conjugate gradients, of which an accurate factor needs only the first.
     private const int Residual = 3;
-    private const int Direction = 4;
-    private const int Product = 5;
-    private const int Corrected = 6;
 
     private delegate void BundleProduct(Region<Lanes> x, Region<Lanes> y);
 
@@ -125,31 +122,41 @@ internal sealed class MatrixCheck(BundleAlgebra algebra)
         algebra.Covariance(factor, f, d);
         algebra.Multiply(-1, d, 1, f, r);
         algebra.Covariance(factor, r, d);
-        Lanes rz = algebra.Dot(r, d);
-        if (BundleAlgebra.Largest(rz) <= negligible)
+        if (BundleAlgebra.Largest(algebra.Dot(r, d)) <= negligible)
             return;
 
-        Region<Lanes> p = algebra[Direction];
-        Region<Lanes> q = algebra[Product];
-        Region<Lanes> z = algebra[Corrected];
-        algebra.Copy(d, p);
-        for (int iteration = 0; iteration < MostIterations; iteration++)
-        {
-            Lanes step = BundleAlgebra.Ratio(rz, algebra.Multiply(1, p, 0, p, q));
-            algebra.Combine(step, p, iteration == 0 ? Lanes.Zero : Lanes.One, d);
-            algebra.Combine(-step, q, Lanes.One, r);
-            algebra.Covariance(factor, r, z);
-            Lanes next = algebra.Dot(r, z);
-            if (BundleAlgebra.Largest(next) <= negligible)
-            {
-                algebra.Combine(Lanes.One, z, Lanes.One, d);
-                return;
-            }
+        Region<Lanes> z = algebra[Residual + 2];
+        var steps = new Steps(algebra, factor, r, algebra[Residual + 1], z, negligible);
+        algebra.Copy(d, z);
+        d.Span.Clear();
+        if (algebra.Solver(d, Residual).Run(steps, MostIterations) == Convergence.Solved)
+            algebra.Combine(Lanes.One, z, Lanes.One, d);
+        else
+            d[0] = Vector512.Create(double.PositiveInfinity);
+    }
 
-            algebra.Combine(Lanes.One, z, BundleAlgebra.Ratio(next, rz), p);
-            rz = next;
+    /// <summary>A and M. It starts with z = Mr at hand.</summary>
+    private struct Steps(
+        BundleAlgebra algebra,
+        RaggedFactor factor,
+        Region<Lanes> r,
+        Region<Lanes> p,
+        Region<Lanes> z,
+        double goal
+    ) : ILinearSystem
+    {
+        private bool _started;
+
+        public void Precondition(Span<double> sizes)
+        {
+            if (_started)
+                algebra.Covariance(factor, r, z);
+            _started = true;
+            algebra.Dot(r, z).CopyTo(sizes);
         }
 
-        d[0] = Vector512.Create(double.PositiveInfinity);
+        public readonly void Multiply(Span<double> curvatures) => algebra.Multiply(1, p, 0, p, z).CopyTo(curvatures);
+
+        public readonly double Goal(int side, double first, double fall) => goal;
     }
 }

@@ -1,159 +1,159 @@
 using System.Numerics;
+using System.Numerics.Tensors;
+using System.Runtime.InteropServices;
 
 namespace GpSampling;
 
-/// <summary>Preconditioned conjugate gradients, with one right-hand side in each SIMD lane and a group of lanes on each thread.</summary>
-internal sealed class ConjugateGradients : IOperator, IBlockWork
+/// <summary>A matrix A and a preconditioner M ≈ A⁻¹, which act on the vectors r, p and z of one <see cref="ConjugateGradients"/>.</summary>
+internal interface ILinearSystem
 {
-    // Scratch memory is shared, so threads take turns.
-    private readonly Lock _gate = new();
-    private readonly SparseMatrix _matrix;
-    private readonly double _tolerance;
-    private readonly WorkerTeam _team;
-    private readonly int[] _diagonal;
-    private readonly Vector<double>[][] _scratch;
+    /// <summary>z = Mr. Writes rᵀz for each right-hand side, which is about the energy that is still to be lost.</summary>
+    void Precondition(scoped Span<double> sizes);
 
-    public ConjugateGradients(SparseMatrix matrix, double tolerance, WorkerTeam team)
+    /// <summary>z = Ap. Writes pᵀz for each right-hand side.</summary>
+    void Multiply(scoped Span<double> curvatures);
+
+    /// <summary>The rᵀz at which a right-hand side is solved, given its first one and the energy that the last step took off.</summary>
+    double Goal(int side, double first, double fall);
+}
+
+/// <summary>How conjugate gradients ended.</summary>
+internal enum Convergence
+{
+    Solved,
+    OutOfSteps,
+    NotFinite,
+
+    /// <summary>A direction had no positive curvature.</summary>
+    Indefinite,
+}
+
+/// <summary>
+/// Preconditioned conjugate gradients, for a few right-hand sides at once and without allocating. One that is solved stands
+/// still, so no answer depends on the others.
+/// </summary>
+/// <param name="x">The start, and then the solution.</param>
+/// <param name="r">b − Ax, which is kept so.</param>
+/// <param name="p">Scratch for the direction.</param>
+/// <param name="z">Scratch for the products.</param>
+/// <param name="sides">The number of right-hand sides.</param>
+/// <param name="interleaved">Whether they lie in the lanes of whole SIMD vectors, row by row, and not one after another.</param>
+internal ref struct ConjugateGradients(
+    Span<double> x,
+    Span<double> r,
+    Span<double> p,
+    Span<double> z,
+    int sides = 1,
+    bool interleaved = false
+)
+{
+    private readonly Span<double> _x = x;
+    private readonly Span<double> _r = r;
+    private readonly Span<double> _p = p;
+    private readonly Span<double> _z = z;
+
+    public int Steps { get; private set; }
+
+    /// <summary>The residual that is left, as a share of the first, in the norm of M.</summary>
+    public double Residual { get; private set; }
+
+    /// <summary>Runs on two products, which each take all right-hand sides one after another, until rᵀz ≤ max(share · the first, floor).</summary>
+    public Convergence Run(VectorProduct matrix, VectorProduct preconditioner, int mostSteps, double share, double floor = 0) =>
+        Run(new Products(this, matrix, preconditioner, share, floor), mostSteps);
+
+    public Convergence Run<TSystem>(scoped TSystem system, int mostSteps)
+        where TSystem : ILinearSystem, allows ref struct
     {
-        _matrix = matrix;
-        _tolerance = tolerance;
-        _team = team;
-        _diagonal = [.. Enumerable.Range(0, Size).Select(row => matrix.Find(row, row))];
-        _scratch =
-        [
-            .. Enumerable
-                .Range(0, Math.Min(team.Threads, TileKernels.PanelWidth / Lanes))
-                .Select(_ => new Vector<double>[4 * Size]),
-        ];
-    }
-
-    public int Size => _matrix.RowCount;
-
-    private static int Lanes => Vector<double>.Count;
-
-    public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
-    {
-        Operators.RequireBlock(input, output, count, Size);
-        using Lock.Scope alone = _gate.EnterScope();
-        for (int row = 0; row < Size; row++)
+        Span<double> first = stackalloc double[sides];
+        Span<double> sizes = stackalloc double[sides];
+        Span<double> next = stackalloc double[sides];
+        Span<double> falls = stackalloc double[sides];
+        Span<double> weights = stackalloc double[sides];
+        Span<bool> active = stackalloc bool[sides];
+        system.Precondition(first);
+        first.CopyTo(next);
+        _p.Clear();
+        for (Steps = 0; ; Steps++)
         {
-            if (_diagonal[row] < 0 || !(_matrix.Values[_diagonal[row]] > 0))
-                throw new NotPositiveDefiniteException($"diagonal entry {row} of the precision matrix is not positive");
-        }
-
-        _team.Run(_scratch.Length, new BlockJob(this, input, output));
-    }
-
-    public void Run(int item, int worker, ReadOnlySpan<double> input, Span<double> output)
-    {
-        Span<Vector<double>> x = _scratch[item].AsSpan(0, Size);
-        Span<Vector<double>> r = _scratch[item].AsSpan(Size, Size);
-        Span<double> lanes = stackalloc double[Lanes];
-        Span<int> exponents = stackalloc int[Lanes];
-        for (int first = item * Lanes, count = input.Length / Size; first < count; first += _scratch.Length * Lanes)
-        {
-            int used = Math.Min(Lanes, count - first);
-
-            // Each load is scaled so that rᵀz starts near 1, far from overflow and underflow.
-            for (int lane = 0; lane < used; lane++)
-                exponents[lane] = Exponent(input.Slice((first + lane) * Size, Size));
-            lanes.Clear();
-            for (int i = 0; i < Size; i++)
+            // p = z + βp, with β = rᵀz over the last rᵀz.
+            for (int side = 0; side < sides; side++)
             {
-                for (int lane = 0; lane < used; lane++)
-                    lanes[lane] = Math.ScaleB(input[((first + lane) * Size) + i], -exponents[lane]);
-                r[i] = new Vector<double>(lanes);
+                if (!double.IsFinite(next[side]))
+                    return Convergence.NotFinite;
+                weights[side] = active[side] ? next[side] / sizes[side] : 0;
+                active[side] = next[side] > system.Goal(side, first[side], falls[side]);
+                sizes[side] = next[side];
             }
 
-            Solve(x, r, _scratch[item].AsSpan(2 * Size, Size), _scratch[item].AsSpan(3 * Size, Size));
-            for (int lane = 0; lane < used; lane++)
+            Residual = Math.Sqrt(TensorPrimitives.Sum<double>(sizes) / TensorPrimitives.Sum<double>(first));
+            if (!active.Contains(true))
+                return Convergence.Solved;
+            if (Steps == mostSteps)
+                return Convergence.OutOfSteps;
+            Interruption.Check();
+            MultiplyAdd(weights, _p, _z, _p);
+
+            // x += αp and r −= αAp, with α = rᵀz / pᵀAp.
+            system.Multiply(weights);
+            for (int side = 0; side < sides; side++)
             {
-                for (int i = 0; i < Size; i++)
-                    output[((first + lane) * Size) + i] = Math.ScaleB(x[i][lane], exponents[lane]);
+                if (active[side] && !(weights[side] > 0))
+                    return Convergence.Indefinite;
+                weights[side] = active[side] ? sizes[side] / weights[side] : 0;
+                falls[side] = weights[side] * sizes[side];
             }
 
-            if (Require.IndexOfNonFinite(output.Slice(first * Size, used * Size)) >= 0)
-                throw new NotConvergedException(
-                    $"The solution is too large for double precision. Rescale the matrix or the load."
-                );
+            MultiplyAdd(weights, _p, _x, _x);
+            TensorPrimitives.Negate(weights, weights);
+            MultiplyAdd(weights, _z, _r, _r);
+            system.Precondition(next);
         }
     }
 
-    /// <summary>The binary exponent of the largest |rᵢ|/√aᵢᵢ, or 0 for a load of zeros.</summary>
-    private int Exponent(ReadOnlySpan<double> load)
+    /// <summary>sum = weight · a + b, with a weight for each right-hand side.</summary>
+    private readonly void MultiplyAdd(scoped ReadOnlySpan<double> weights, Span<double> a, Span<double> b, Span<double> sum)
     {
-        int largest = int.MinValue;
-        for (int i = 0; i < Size; i++)
+        if (!interleaved)
         {
-            if (load[i] != 0)
-                largest = Math.Max(largest, Math.ILogB(load[i]) - (Math.ILogB(_matrix.Values[_diagonal[i]]) / 2));
+            for (int side = 0; side < sides; side++)
+                TensorPrimitives.MultiplyAdd<double>(Of(a, side), weights[side], Of(b, side), Of(sum, side));
+            return;
         }
 
-        return largest == int.MinValue ? 0 : largest;
+        ReadOnlySpan<Vector<double>> factors = MemoryMarshal.Cast<double, Vector<double>>(weights);
+        ReadOnlySpan<Vector<double>> scaled = MemoryMarshal.Cast<double, Vector<double>>(a);
+        ReadOnlySpan<Vector<double>> added = MemoryMarshal.Cast<double, Vector<double>>(b);
+        Span<Vector<double>> result = MemoryMarshal.Cast<double, Vector<double>>(sum);
+
+        // The vectors in a row are a power of two.
+        for (int i = 0; i < result.Length; i++)
+            result[i] = (factors[i & (factors.Length - 1)] * scaled[i]) + added[i];
     }
 
-    private void Solve(Span<Vector<double>> x, Span<Vector<double>> r, Span<Vector<double>> p, Span<Vector<double>> z)
+    private readonly Span<double> Of(Span<double> block, int side) =>
+        block.Slice(side * (block.Length / sides), block.Length / sides);
+
+    private readonly ref struct Products(
+        ConjugateGradients owner,
+        VectorProduct matrix,
+        VectorProduct preconditioner,
+        double share,
+        double floor
+    ) : ILinearSystem
     {
-        ReadOnlySpan<int> starts = _matrix.RowStarts;
-        x.Clear();
-        p.Clear();
-        Vector<double> start = Precondition(r, z);
-        Vector<double> rz = start;
-        Vector<double> beta = Vector<double>.Zero;
-        for (int iteration = 0; ; iteration++)
+        private readonly ConjugateGradients _owner = owner;
+
+        public void Precondition(scoped Span<double> sizes) => Apply(preconditioner, _owner._r, sizes);
+
+        public void Multiply(scoped Span<double> curvatures) => Apply(matrix, _owner._p, curvatures);
+
+        public double Goal(int side, double first, double fall) => Math.Max(share * first, floor);
+
+        private void Apply(VectorProduct product, Span<double> input, scoped Span<double> dots)
         {
-            if (!Vector.LessThanAll(Vector.Abs(rz), new Vector<double>(double.MaxValue)))
-                throw new NotConvergedException(
-                    $"Conjugate gradients overflowed in step {iteration}. Check that the matrix is finite and positive definite."
-                );
-
-            // A lane that has converged stands still, so its answer does not depend on its neighbours.
-            Vector<long> active = Vector.GreaterThan(rz, start * (_tolerance * _tolerance));
-            if (active == Vector<long>.Zero)
-                return;
-            if (iteration > 1000 + (2L * Size))
-                throw new NotConvergedException(iteration, Math.Sqrt(Vector.Sum(rz) / Vector.Sum(start)));
-
-            Vector<double> curvature = Vector<double>.Zero;
-            for (int i = 0; i < p.Length; i++)
-                p[i] = z[i] + (beta * p[i]);
-            for (int i = 0; i < p.Length; i++)
-                curvature += p[i] * (z[i] = Sum(starts[i], starts[i + 1], p));
-            if (Vector.AndNot(active, Vector.GreaterThan(curvature, Vector<double>.Zero)) != Vector<long>.Zero)
-                throw new NotPositiveDefiniteException($"conjugate gradients met a direction without positive curvature");
-
-            Vector<double> alpha = Vector.ConditionalSelect(active, rz / curvature, Vector<double>.Zero);
-            for (int i = 0; i < p.Length; i++)
-            {
-                x[i] = x[i] + (alpha * p[i]);
-                r[i] = r[i] - (alpha * z[i]);
-            }
-            Vector<double> next = Precondition(r, z);
-            beta = Vector.ConditionalSelect(active, next / rz, Vector<double>.Zero);
-            rz = next;
+            product(input, _owner._z);
+            for (int side = 0; side < dots.Length; side++)
+                dots[side] = TensorPrimitives.Dot<double>(_owner.Of(input, side), _owner.Of(_owner._z, side));
         }
-    }
-
-    /// <summary>z = (D + U)⁻¹ D (D + L)⁻¹ r, which is positive definite whenever the diagonal is. Returns rᵀz.</summary>
-    private Vector<double> Precondition(ReadOnlySpan<Vector<double>> r, Span<Vector<double>> z)
-    {
-        ReadOnlySpan<int> starts = _matrix.RowStarts;
-        ReadOnlySpan<double> values = _matrix.Values;
-        Vector<double> product = Vector<double>.Zero;
-        for (int i = 0; i < z.Length; i++)
-            z[i] = (r[i] - Sum(starts[i], _diagonal[i], z)) * (1 / values[_diagonal[i]]);
-        for (int i = z.Length - 1; i >= 0; i--)
-            product += r[i] * (z[i] -= Sum(_diagonal[i] + 1, starts[i + 1], z) * (1 / values[_diagonal[i]]));
-        return product;
-    }
-
-    private Vector<double> Sum(int from, int to, ReadOnlySpan<Vector<double>> vector)
-    {
-        ReadOnlySpan<int> columns = _matrix.Columns[from..to];
-        ReadOnlySpan<double> values = _matrix.Values[from..to];
-        Vector<double> sum = Vector<double>.Zero;
-        for (int i = 0; i < columns.Length; i++)
-            sum += vector[columns[i]] * values[i];
-        return sum;
     }
 }

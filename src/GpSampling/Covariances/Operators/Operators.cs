@@ -31,7 +31,7 @@ public static class Operators
     {
         ArgumentNullException.ThrowIfNull(precision);
         precision.RequireSymmetric();
-        return new ConjugateGradients(precision, Require.Positive(tolerance), team ?? WorkerTeam.Shared);
+        return new IterativeInverse(precision, Require.Positive(tolerance), team ?? WorkerTeam.Shared);
     }
 
     internal static void RequireBlock(ReadOnlySpan<double> input, ReadOnlySpan<double> output, int count, int size)
