@@ -24,6 +24,28 @@ public class EliminationCommandTests : CliTest
         Assert.Equal(MockSolver.Covariance.LogDeterminant, (double)given["logDeterminant"], 0.2);
     }
 
+    [Fact]
+    public void AMatrixNeedsNoSites()
+    {
+        SparseMatrix matrix = Problems.Dirichlet([20, 20]);
+        MatrixMarket.Write(Folder["a.mtx"], matrix);
+        JsonNode report = Succeed("factor --precision ~a.mtx --out ~f.gpf");
+        Assert.Equal("elimination", (string)report["method"]);
+        Assert.Equal(Truth.LogDeterminantOfInverse(matrix), (double)report["logDeterminant"], 0.15);
+        Succeed("sample ~f.gpf --out ~s.npy");
+        Assert.Equal(400, Read("s.npy").Values.Length);
+    }
+
+    [Theory]
+    [InlineData("2 3 1", "", "must be square")]
+    [InlineData("90000000 90000000 1", "", "cannot fill a diagonal")]
+    [InlineData("1 1 1", " --method recovery", "needs sites")]
+    public void AMatrixWithoutSitesIsChecked(string header, string more, string cause)
+    {
+        File.WriteAllText(Folder["a.mtx"], $"%%MatrixMarket matrix coordinate real general\n{header}\n1 1 2\n");
+        Assert.Contains(cause, Fail(2, $"factor --precision ~a.mtx --out ~f.gpf{more}"));
+    }
+
     [Theory]
     [InlineData("auto", "0\n1\n2\n")]
     [InlineData("regression", "unknown\r\n2, 1, 0 # a corner\r\n")]

@@ -79,7 +79,6 @@ internal sealed class FactorVerb : Verb
 
     private Factor Build(Call call)
     {
-        (Sites sites, FemSpace? space, Inputs inputs) = _sites.Read(call);
         var options = new SolverOptions
         {
             Method = call.Get(_method) is "regression" or "elimination"
@@ -93,6 +92,10 @@ internal sealed class FactorVerb : Verb
         };
         if (options.UnknownsPerSite is < 1 or > 8)
             throw new ArgumentException("--unknowns must be from 1 to 8.");
+        if (call.Has(_source.Precision) && !_sites.All.Any(call.Has))
+            return FromGraph(call, options);
+
+        (Sites sites, FemSpace? space, Inputs inputs) = _sites.Read(call);
         options = options with { Fixed = _fixed.Read(call, sites.Count * options.UnknownsPerSite) };
         if (call.Has(_loads) || call.Has(_responses))
             return FromPairs(call, sites, options);
@@ -205,6 +208,27 @@ internal sealed class FactorVerb : Verb
         return call.Has(_neighbors) || (isKernel && !call.Has(_plan.Basis) && !RecoveryOnly.Any(call.Has))
             ? "compact"
             : "recovery";
+    }
+
+    /// <summary>A matrix without sites is eliminated, in an order that comes from its graph.</summary>
+    private Factor FromGraph(Call call, SolverOptions options)
+    {
+        if (call.Get(_method) is not (null or "auto" or "elimination"))
+            throw new ArgumentException(
+                $"--method {call.Get(_method)} needs sites: give --grid, --points or --mesh. Without them a matrix is eliminated."
+            );
+        call.Refuse("to a matrix without sites", [_loads, _responses, _neighbors, .. RecoveryOnly, .. _sites.OfPoints]);
+        SparseMatrix matrix = _source.ReadAlone(call);
+        _output.GivenMatrix = matrix;
+        return Prior.FromPrecision(
+            matrix,
+            call.Get(_tolerance) ?? FactorOutput.DefaultTolerance,
+            options with
+            {
+                Fixed = _fixed.Read(call, matrix.RowCount),
+            },
+            call.Cancellation
+        );
     }
 
     private Factor FromPairs(Call call, Sites sites, SolverOptions options)

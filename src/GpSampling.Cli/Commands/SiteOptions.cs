@@ -28,6 +28,8 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
 
     public Option[] All => [_grid, _periodic, _periods, _points, _mesh, _dirichlet];
 
+    public Option[] OfPoints => [_coords, _lonLat];
+
     private Option[] OwnCoords => data is null ? [_coords] : [];
 
     public static Mesh ReadMesh(Call call, string path)

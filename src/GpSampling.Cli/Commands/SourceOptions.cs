@@ -51,6 +51,15 @@ internal sealed class SourceOptions(Verb verb)
             .. _kernel.All,
         ];
 
+    public Option Precision => _precision;
+
+    /// <summary>The matrix of --precision, of whatever size it is, where no sites are given.</summary>
+    public SparseMatrix ReadAlone(Call call)
+    {
+        call.Refuse("with --precision", [.. All.Except([_precision])]);
+        return ReadSparse(call.Get(_precision)!, size: null);
+    }
+
     /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
     public (Kernel? Kernel, IOperator? Operator) Read(Call call, int size, FemSpace? space, Inputs inputs)
     {
@@ -80,7 +89,7 @@ internal sealed class SourceOptions(Verb verb)
         return (null, spde ? Spde(call, space!) : InverseLaplacian(call, space!));
     }
 
-    private static SparseMatrix ReadSparse(string path, int size)
+    public static SparseMatrix ReadSparse(string path, int? size)
     {
         using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
         return archive?.Sparse(size) ?? MatrixMarket.Read(path, size);

@@ -5,8 +5,9 @@ namespace GpSampling.Cli;
 /// <summary>Real Matrix Market files: coordinate or array, general or symmetric. Entries at one place are added, as SciPy does.</summary>
 internal static class MatrixMarket
 {
-    /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>, so that no header decides what is allocated.</summary>
-    public static SparseMatrix Read(string path, int size) => Read(path, size, size, $"there are {size} sites");
+    /// <summary>Reads a square matrix. So that no header decides what is allocated, one of unknown size needs as many entries as rows.</summary>
+    public static SparseMatrix Read(string path, int? size) =>
+        Read(path, size, size, size is null ? "it must be square" : $"there are {size} sites");
 
     /// <summary>Writes every entry, with digits enough to give the same numbers back.</summary>
     public static void Write(string path, SparseMatrix matrix) => AtomicFile.Write(path, stream =>
@@ -23,8 +24,8 @@ internal static class MatrixMarket
             }
         });
 
-    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says.</summary>
-    public static SparseMatrix Read(string path, int size, int? columns, string reason)
+    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says, and null rows as many.</summary>
+    public static SparseMatrix Read(string path, int? rows, int? columns, string reason)
     {
         using StreamReader reader = TextFile.Open(path);
         int line = 1;
@@ -70,6 +71,7 @@ internal static class MatrixMarket
         if (counts?.Length != (sparse ? 3 : 2))
             throw Error($"the numbers of rows{(sparse ? ", columns and entries" : " and columns")} should stand here");
         int width = columns ?? (int)Math.Max(1, counts[1]);
+        int size = rows ?? width;
         if (counts[0] != size || counts[1] != width || (symmetric && width != size))
             throw Error($"the matrix is {counts[0]} x {counts[1]}, but {reason}");
 
@@ -120,8 +122,10 @@ internal static class MatrixMarket
             entries.Add((column, row, numbers[^1]));
         }
 
-        return found == expected
+        if (found != expected)
+            throw Error($"the file ends after {found} of its {expected} entries");
+        return rows is not null || entries.Count >= size
             ? SparseMatrix.FromEntries(size, width, [.. entries])
-            : throw Error($"the file ends after {found} of its {expected} entries");
+            : throw Error($"its {entries.Count} entries cannot fill a diagonal of {size}");
     }
 }

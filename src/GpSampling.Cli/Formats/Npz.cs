@@ -27,18 +27,21 @@ internal sealed class Npz : IDisposable
             );
 
     /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>. Entries at one place are added, as SciPy does.</summary>
-    public SparseMatrix Sparse(int size) => Sparse(size, size, $"there are {size} sites");
+    public SparseMatrix Sparse(int? size) => Sparse(size, size, size is null ? "it must be square" : $"there are {size} sites");
 
-    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says.</summary>
-    public SparseMatrix Sparse(int size, int? columns, string reason)
+    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says, and null rows as many.</summary>
+    public SparseMatrix Sparse(int? rows, int? columns, string reason)
     {
         if (!IsSparse)
             throw Error("it holds no sparse matrix. Save one with scipy.sparse.save_npz");
         double[] shape = Array("shape.npy").Values;
         int width = columns ?? (int)Math.Max(1, shape.LastOrDefault());
+        int size = rows ?? width;
         if (!shape.SequenceEqual([size, width]))
             throw Error($"the matrix is {string.Join(" x ", shape)}, but {reason}");
         NumberArray data = Array("data.npy");
+        if (rows is null && data.Values.Length < size)
+            throw Error($"its {data.Values.Length} entries cannot fill a diagonal of {size}");
         string format = Format();
         (double Row, double Column)[] places = format switch
         {

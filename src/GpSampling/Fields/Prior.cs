@@ -119,6 +119,28 @@ public static class Prior
         return PinnedFactor.Around(given.Eliminate(search, tolerance), given.Unknowns, sites, options.UnknownsPerSite);
     }
 
+    /// <summary>
+    /// The same for a matrix without sites, such as that of a map's areas. The order comes from its graph, and
+    /// <see cref="Factor.Sites"/> is a drawing of that graph. True sites save about a tenth of the memory at most.
+    /// </summary>
+    /// <inheritdoc cref="FromPrecision(Sites, SparseMatrix, double, SolverOptions?, CancellationToken)"/>
+    public static Factor FromPrecision(
+        SparseMatrix precision,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        using var interruption = new Interruption(cancellation);
+        return FromPrecision(
+            GraphSites.Of(precision, options?.UnknownsPerSite ?? 1),
+            precision,
+            tolerance,
+            options,
+            cancellation
+        );
+    }
+
     /// <summary>Recovers a factor from products by the paper's method. <c>FromSolver</c> usually needs a tenth of the solves and memory.</summary>
     /// <param name="sites">Where the operator's unknowns lie.</param>
     /// <param name="covariance">A symmetric positive definite operator.</param>

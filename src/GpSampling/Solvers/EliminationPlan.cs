@@ -74,6 +74,19 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         return new EliminationPlan(sites, options, given.Unknowns, given.Matrix.Copy(), search, factor!, refit: null);
     }
 
+    /// <summary>The same for matrices without sites. The order comes from the typical one's graph, and <see cref="Sites"/> is a drawing of it.</summary>
+    /// <exception cref="GpSamplingException">The subclass names the cause.</exception>
+    public static EliminationPlan FromPrecision(
+        SparseMatrix typical,
+        double tolerance = 0.01,
+        SolverOptions? options = null,
+        CancellationToken cancellation = default
+    )
+    {
+        using var interruption = new Interruption(cancellation);
+        return FromPrecision(GraphSites.Of(typical, options?.UnknownsPerSite ?? 1), typical, tolerance, options, cancellation);
+    }
+
     /// <summary>Finds a typical solver's sparse matrix, and plans for solvers and matrices with its pattern.</summary>
     /// <exception cref="ToleranceNotMetException">The solver inverts no sparse matrix. A <see cref="RegressionPlan"/> needs none.</exception>
     public static EliminationPlan FromSolver(
