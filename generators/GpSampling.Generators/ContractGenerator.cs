@@ -66,6 +66,7 @@ public sealed class ContractGenerator : IIncrementalGenerator
             "PanelKernels" => new PanelEmitter(code, simd),
             "PursuitKernels" => new PursuitEmitter(code, simd),
             "DistanceKernels" => new DistanceEmitter(code, simd),
+            "WaveKernels" => new WaveEmitter(code, simd),
             "RowKernels" => new SweepEmitter(code, simd, ragged: true),
             _ => throw new ArgumentException($"No emitter implements {contract}.", nameof(contract)),
         };

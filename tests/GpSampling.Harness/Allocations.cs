@@ -238,7 +238,17 @@ internal static class Allocations
                 model.Predict(one.AsSpan(0, 200), result.AsSpan(0, 200), result.AsSpan(200, 200), workspace)
             );
             Measure("gradient", () => model.Gradient([0.3], result.AsSpan(0, 1), result.AsSpan(1, 1), workspace));
+            Evaluate($"function-{model.Report.PredictionMethod}", model.SampleFunction(seed: 1), null);
         }
+
+        Evaluate("function", RandomField.Create(kernel, dimension: 2, seed: 1), team);
+        Evaluate("function-wide", RandomField.Create(Kernel.SquaredExponential(1), dimension: 5, seed: 1), team);
+        void Evaluate(string name, RandomField field, WorkerTeam? threads) => Measure(name, () =>
+            {
+                field.Evaluate(block.AsSpan(0, 600 * field.Dimension), result.AsSpan(0, 600), threads);
+                ReadOnlySpan<double> point = one.AsSpan(0, field.Dimension);
+                result[9] = field.HasGradient ? field.Gradient(point, result.AsSpan(0, point.Length)) : field.Value(point);
+            });
 
         using var first = GpModel.Fit(data.Subset([0, 1, 2, 3, 4, 5]), kernel, new() { Team = team });
         using PredictionWorkspace shared = first.CreateWorkspace();

@@ -53,6 +53,7 @@ public static class Acquisition
     }
 
     /// <summary>Thompson sampling: for each of some joint samples, the number of the candidate at which it is least.</summary>
+    /// <remarks>Beyond 1,024 candidates the samples are those of <see cref="GpModel.SampleFunction"/> where the model allows, so the cost is linear in their number.</remarks>
     public static int[] Thompson(
         this GpModel model,
         Sites candidates,
@@ -62,6 +63,9 @@ public static class Acquisition
     )
     {
         ArgumentNullException.ThrowIfNull(model);
+        ArgumentNullException.ThrowIfNull(candidates);
+        if (FunctionDraw.Suits(model, candidates.Count, count))
+            return FunctionDraw.Minimizers(model, candidates, count, seed, covariates);
         return
         [
             .. model

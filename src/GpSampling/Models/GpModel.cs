@@ -247,6 +247,16 @@ public sealed class GpModel : IDisposable
         return new Forecast(State, Ready, new(sites, covariates.ToArray(), replicate, functionals)).Sample(seed, first, count);
     }
 
+    /// <summary>Draws the field from the posterior as a function, with its trend and without noise or the effects of groups. With a family it is on the latent scale.</summary>
+    /// <param name="seed">Chooses the stream.</param>
+    /// <param name="index">The number of the sample in that stream, from 0.</param>
+    /// <param name="covariates">If the model has any, the values at which they are held everywhere.</param>
+    /// <param name="replicate">Which of the replicated fields.</param>
+    /// <returns>A function that stays valid when the model is disposed.</returns>
+    /// <exception cref="InvalidOperationException">The model is a solver's, has several outputs or periodic sites, or its kernel has no spectrum.</exception>
+    public RandomField SampleFunction(ulong seed, long index = 0, ReadOnlySpan<double> covariates = default, int replicate = 0) =>
+        FunctionDraw.Of(this, seed, index, covariates, replicate);
+
     /// <summary>Predicts each of some random folds from the others, with the parameters as tuned.</summary>
     public Scores CrossValidate(int folds = 10, ulong seed = 0) => CrossValidate(folds, seed, null, default);
 

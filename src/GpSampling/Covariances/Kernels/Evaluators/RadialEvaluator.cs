@@ -30,10 +30,7 @@ internal sealed class RadialEvaluator : ComponentEvaluator
         _geometry = component.Lengths + component.Angles;
         _profile = component.CreateProfile(nuVaries: !component.Parameters[^1].IsFixed);
         _closedFormNu = _profile is HalfIntegerMatern ? component.Parameters[^1].Value : null;
-        Scaling =
-            component.Angles > 0
-                ? new TurnedScaling([.. inputs.OrderBy(component.LengthOf)], component.Angles)
-                : new AxisScaling(inputs, _lengthOf);
+        Scaling = Scaling.Of(component, dimension);
     }
 
     public Scaling Scaling { get; }

@@ -8,6 +8,15 @@ namespace GpSampling;
 /// <summary>The linear map A from a difference δ of two sites to the space in which a component is isotropic.</summary>
 internal abstract class Scaling
 {
+    /// <summary>That of a radial component. <see cref="Set"/> must follow.</summary>
+    public static Scaling Of(Component component, int dimension)
+    {
+        int[] inputs = component.Inputs(dimension);
+        return component.Angles > 0
+            ? new TurnedScaling([.. inputs.OrderBy(component.LengthOf)], component.Angles)
+            : new AxisScaling(inputs, [.. Enumerable.Range(0, inputs[^1] + 1).Select(component.LengthOf)]);
+    }
+
     /// <summary>Takes the lengths, and then any angles.</summary>
     public abstract void Set(ReadOnlySpan<double> values);
 
