@@ -79,8 +79,16 @@ public class CompactTests
         Sites sites = Problems.RandomSites(200, 2).Subset([.. Enumerable.Range(0, 200), 17]);
         Assert.Contains(
             "sites 17 and 200",
-            Assert.Throws<NotPositiveDefiniteException>(() => Prior.FromKernel(sites, Kernel.Exponential(0.2))).Message
+            Assert
+                .Throws<NotPositiveDefiniteException>(() =>
+                    Prior.FromKernel(sites, Kernel.Exponential(0.2), options: new() { Neighbors = 20 })
+                )
+                .Message
         );
+        using Factor singular = Prior.FromKernel(sites, Kernel.Exponential(0.2));
+        Assert.Contains("sites 17 and 200", singular.Report.Warning);
+        double[] field = singular.Sample(seed: 1);
+        Assert.Equal(field[17], field[200], 1e-12);
         using Factor factor = Prior.FromKernel(sites, Kernel.Exponential(0.2).WithNugget(0.01));
         Assert.Equal(DenseOperator.Matern(sites, 0.5, 0.2, 0.01).LogDeterminant, factor.LogDeterminant, 0.04);
     }

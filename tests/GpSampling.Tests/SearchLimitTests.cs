@@ -49,6 +49,14 @@ public class SearchLimitTests
     public void TheSearchForNeighborsNamesRounding() =>
         Assert.Contains(
             "Rounding",
-            Assert.Throws<ToleranceNotMetException>(() => Prior.FromKernel(Sites.Grid(10_000), Kernel.Matern(1.5, 1))).Message
+            Assert
+                .Throws<ToleranceNotMetException>(() =>
+                    Prior.FromKernel(
+                        Sites.FromPoints(Sites.Grid(10_000).Coordinates, 1),
+                        Kernel.Matern(1.5, 1),
+                        options: new() { MaxBytes = 50_000_000 }
+                    )
+                )
+                .Message
         );
 }

@@ -37,7 +37,7 @@ internal sealed class FactorVerb : Verb
         );
         _method = Choice(
             "--method",
-            "auto is the cheapest that meets the tolerance. Default: compact for a kernel, else recovery, unless another option implies one.",
+            "auto is the cheapest that meets the tolerance. Default: compact, pivoted or kronecker for a kernel, else recovery, unless another option implies one.",
             "auto",
             "elimination",
             "regression",
@@ -129,6 +129,9 @@ internal sealed class FactorVerb : Verb
         var compact = new CompactOptions
         {
             Neighbors = call.Get(_neighbors),
+
+            // An ordering keeps a kernel's factor compact, however smooth it is.
+            Ordering = call.Get(_method) == "compact" ? kernel : null,
             MaxBytes = options.MaxBytes,
             Team = call.Team,
         };
@@ -138,7 +141,7 @@ internal sealed class FactorVerb : Verb
             call.Refuse($"with --method {method}", [_neighbors, .. RecoveryOnly]);
             Factor? direct =
                 method == "auto" && kernel is not null && !call.Has(_maxSolves) && !call.Has(_plan.Basis)
-                    ? TryCompact(call, sites, kernel, tolerance, compact)
+                    ? TryKernel(call, sites, kernel, tolerance, compact)
                     : null;
             if (method != "regression" && options.Basis != Basis.Averages)
                 direct ??= TryMatrix(call, sites, source, tolerance, options);
@@ -170,8 +173,8 @@ internal sealed class FactorVerb : Verb
         return Prior.Compress(recovered, tolerance * 2 / 3, compact, call.Cancellation);
     }
 
-    /// <summary>A formula needs no products at all, unless a large nugget defeats its compact factor.</summary>
-    private static Factor? TryCompact(Call call, Sites sites, Kernel kernel, double tolerance, CompactOptions options)
+    /// <summary>A formula needs no products at all, unless a large nugget defeats its compact factor and its rank is too high for pivots.</summary>
+    private static Factor? TryKernel(Call call, Sites sites, Kernel kernel, double tolerance, CompactOptions options)
     {
         try
         {

@@ -3,28 +3,38 @@ using GpSampling.Fem;
 
 namespace GpSampling.Cli;
 
-/// <summary>The options of the commands that write fields: as arrays, as a picture, or for ParaView.</summary>
-internal sealed class FieldOutput(Verb verb)
+/// <summary>The options of the commands that write fields: as arrays, as a picture, or for ParaView. A command that reads sites shares their mesh.</summary>
+internal sealed class FieldOutput(Verb verb, SiteOptions? given = null)
 {
     private readonly Option<string> _out = verb.Option<string>(
         "--out",
         "A .npy, .csv, .png or .vtu file, or on a grid .tif or .asc.",
         required: true
     );
-    private readonly Option<string?> _mesh = verb.Option<string?>(
-        "--mesh",
-        "For .vtu: the mesh that the sites came from. Without it, bare points."
-    );
+    private readonly Option<string?> _mesh =
+        given?.MeshFile ?? verb.Option<string?>("--mesh", "For .vtu: the mesh that the sites came from. Without it, bare points.");
 
     private readonly RasterOutput _raster = new(verb);
+    private string? _path;
+
+    /// <summary>The path to write, checked so that no work is spent on one that cannot be.</summary>
+    public string Check(Call call)
+    {
+        if (_path is null)
+        {
+            _path = call.Output(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions, ".png", ".vtu"]);
+            _raster.Check(call, _path);
+        }
+
+        return _path;
+    }
 
     /// <summary>Writes fields of shape (N) or (k, N), which <paramref name="produce"/> hands over a few at a time.</summary>
     public void Write(Call call, Sites sites, int[] shape, Func<int, string> name, Action<Action<ReadOnlySpan<double>>> produce)
     {
-        string path = call.Output(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions, ".png", ".vtu"]);
-        _raster.Check(call, path);
+        string path = Check(call);
         string kind = ArrayFile.Extension(path);
-        if (kind != ".vtu")
+        if (kind != ".vtu" && given is null)
             call.Refuse("unless --out ends in .vtu", _mesh);
         if (ArrayFile.Extensions.Contains(kind))
         {

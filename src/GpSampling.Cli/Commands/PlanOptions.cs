@@ -46,6 +46,8 @@ internal sealed partial class MemoryOption(Verb verb)
         "Refuse a plan above this, such as 8GB or 512MiB. Default: what the process may use."
     );
 
+    public Option Limit => _option;
+
     public long? Read(Call call)
     {
         if (call.Get(_option) is not { } text)

@@ -30,6 +30,8 @@ internal sealed class SiteOptions(Verb verb, DataOptions? data = null)
 
     public Option[] OfPoints => [_coords, _lonLat];
 
+    public Option<string?> MeshFile => _mesh;
+
     private Option[] OwnCoords => data is null ? [_coords] : [];
 
     public static Mesh ReadMesh(Call call, string path)

@@ -56,10 +56,16 @@ public sealed class BreakdownException : GpSamplingException
 public sealed class ToleranceNotMetException : GpSamplingException
 {
     internal ToleranceNotMetException(double tolerance, double bestError, string reason)
-        : base($"The tolerance {tolerance:G3} cannot be met; {Reached(bestError)}. {reason}") => BestError = bestError;
+        : base($"The tolerance {tolerance:G3} cannot be met; {Reached(bestError)}. {reason}")
+    {
+        BestError = bestError;
+        Reason = reason;
+    }
 
     /// <summary>The larger of the two errors for the best factor found, or infinity if none was completed.</summary>
     public double BestError { get; }
+
+    internal string Reason { get; }
 
     private static string Reached(double error) =>
         double.IsFinite(error)
@@ -70,6 +76,10 @@ public sealed class ToleranceNotMetException : GpSamplingException
 /// <summary>A plan needs more memory than it may use. Nothing large has been allocated.</summary>
 public sealed class MemoryLimitException : GpSamplingException
 {
+    internal MemoryLimitException(long required, long limit, string cause, string cure)
+        : base($"{cause}. That needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. {cure}") =>
+        RequiredBytes = required;
+
     private MemoryLimitException(long required, long limit)
         : base(
             $"The plan needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy."

@@ -41,8 +41,11 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>The length of a vector, N: the number of sites times <see cref="UnknownsPerSite"/>.</summary>
     public int Count => Sites.Count * UnknownsPerSite;
 
-    /// <summary>The columns of S that are not zero. Below the number of free unknowns, the inverse and the log-determinant do not exist.</summary>
-    public int Rank { get; }
+    /// <summary>
+    /// The rank of S. Below the number of free unknowns, the inverse and the log-determinant do not exist. Where the covariance is
+    /// singular to rounding it is always below that, and an upper bound on the directions that stand clear of rounding.
+    /// </summary>
+    public int Rank { get; private protected set; }
 
     /// <summary>
     /// The unknowns that are fixed at zero, in ascending order. They are ignored in every input and zero in every output.
@@ -75,6 +78,9 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     internal bool HasInverse => Rank + Fixed.Length == Count;
 
     private protected virtual int[] FixedUnknowns => [];
+
+    private protected virtual string WhyNoInverse =>
+        $"The factor has rank {Rank} on {Count} sites, so it has no inverse, density or log-determinant. Recover it at full rank.";
 
     /// <summary>The bytes of a workspace for this factor and a team of <paramref name="threads"/>.</summary>
     public long GetWorkspaceBytes(int threads) => Workspace.BytesFor(ScratchDoubles(Require.Between(threads, 1, int.MaxValue)));
@@ -327,9 +333,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
             return access;
         access.Dispose();
         throw new InvalidOperationException(
-            _usable
-                ? $"The factor has rank {Rank} on {Count} sites, so it has no inverse, density or log-determinant. Recover it at full rank."
-                : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again."
+            _usable ? WhyNoInverse : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again."
         );
     }
 

@@ -208,12 +208,17 @@ public static class Prior
         );
     }
 
-    /// <summary>Builds a compact factor from a formula. Beyond 10,000 scattered sites only the whitened error is checked, by an estimate.</summary>
+    /// <summary>
+    /// Builds a factor from a formula: compact wherever that works well, and else a Kronecker product or one by pivots. Where the
+    /// covariance is singular to rounding, the factor samples but has no inverse, and its report warns of that.
+    /// </summary>
+    /// <remarks>Beyond 10,000 scattered sites only the whitened error of a compact factor is checked, by an estimate.</remarks>
     /// <param name="sites">Any sites.</param>
     /// <param name="kernel">With a value for each parameter.</param>
     /// <param name="tolerance">The bound on the errors.</param>
-    /// <param name="options">Null to find the number of neighbours.</param>
+    /// <param name="options">With <see cref="CompactOptions.Neighbors"/> or <see cref="CompactOptions.Ordering"/> the factor is always compact.</param>
     /// <param name="cancellation">Looked at while values are computed.</param>
+    /// <exception cref="GpSamplingException">The subclass names the cause, such as a rank past the memory limit.</exception>
     public static Factor FromKernel(
         Sites sites,
         Kernel kernel,

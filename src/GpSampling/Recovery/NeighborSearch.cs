@@ -14,6 +14,7 @@ internal static class NeighborSearch
         Kernel kernel,
         double tolerance,
         CompactOptions options,
+        Func<int, bool> isWorthTrying,
         CancellationToken cancellation
     )
     {
@@ -25,6 +26,7 @@ internal static class NeighborSearch
             {
                 Ordering = options.Ordering ?? kernel,
             },
+            isWorthTrying,
             products ? new KernelOperator(sites, kernel, team: options.Team) : null,
             (plan, factor, workspace) => plan.Fill(kernel, factor, workspace, cancellation),
             (plan, factor, _, team) => SampledError.FromKernel(factor, plan.Graph, kernel, team)
@@ -43,6 +45,7 @@ internal static class NeighborSearch
             sites,
             tolerance,
             options,
+            isWorthTrying: _ => true,
             products,
             (plan, factor, workspace) => plan.Fill(source, factor, workspace, cancellation),
             (_, factor, order, team) => SampledError.FromEntries(factor, order, source, team)
@@ -52,6 +55,7 @@ internal static class NeighborSearch
         Sites sites,
         double tolerance,
         CompactOptions options,
+        Func<int, bool> isWorthTrying,
         IOperator? products,
         Action<CompactPlan, Factor, Workspace> fill,
         Func<CompactPlan, CompactFactor, SiteIndex, WorkerTeam, double> estimate
@@ -125,6 +129,8 @@ internal static class NeighborSearch
             neighbors = Math.Min(most, (int)(neighbors * Math.Clamp(Math.Sqrt(spent.Error / tolerance), 1.3, 2)) | 3);
             if (CompactPlan.BytesFor(sites.Count, neighbors) > MemoryLimitException.Allowed(options.MaxBytes))
                 throw new ToleranceNotMetException(tolerance, best, "More neighbours would pass the memory limit.");
+            if (!isWorthTrying(neighbors))
+                throw new ToleranceNotMetException(tolerance, best, "More neighbours would take too long.");
         }
     }
 

@@ -12,6 +12,12 @@ internal static class FactorFormat
 
         /// <summary>The fixed unknowns, and then all sections of the factor of the free ones. From version 3.</summary>
         Pinned = 3,
+
+        /// <summary>From version 4.</summary>
+        Pivoted = 4,
+
+        /// <summary>From version 4.</summary>
+        Kronecker = 5,
     }
 
     public static SectionWriter Write(Factor factor, SectionWriter file)
@@ -25,6 +31,8 @@ internal static class FactorFormat
             RecoveredFactor => Layout.Tiles,
             CompactFactor => Layout.EqualRows,
             PinnedFactor => Layout.Pinned,
+            PivotedFactor => Layout.Pivoted,
+            KroneckerFactor => Layout.Kronecker,
             _ => Layout.RaggedRows,
         };
         file.Add(new Shape(layout, factor.UnknownsPerSite, report.OperatorErrorIsEstimate ? 1 : 0));
@@ -46,6 +54,14 @@ internal static class FactorFormat
         {
             file.Add(pinned.Unknowns.Fixed);
             Write(pinned.Inner, file);
+        }
+        else if (factor is PivotedFactor pivoted)
+        {
+            SmoothFormat.Write(file, pivoted);
+        }
+        else if (factor is KroneckerFactor kronecker)
+        {
+            SmoothFormat.Write(file, kronecker);
         }
         else
         {
@@ -77,6 +93,8 @@ internal static class FactorFormat
             Layout.Tiles => ReadTiles(file, places, memory),
             Layout.EqualRows => ReadEqualRows(file, places, memory),
             Layout.Pinned => ReadPinned(file, sites, shape.Unknowns, memory),
+            Layout.Pivoted => SmoothFormat.ReadPivoted(file, places, memory),
+            Layout.Kronecker => SmoothFormat.ReadKronecker(file, places, memory),
             _ => RaggedFormat.Read(file, places, memory),
         };
         Factor stored = (factor as PinnedFactor)?.Inner ?? factor;
@@ -94,7 +112,12 @@ internal static class FactorFormat
                     Threads = (int)counts.Threads,
                     Simd = (SimdWidth)counts.Simd,
                     Neighbors = (stored as CompactFactor)?.Neighbors ?? (stored as RaggedFactor)?.MostNeighbors,
-                    StoredValues = (stored as SweptFactor)?.Values.Length ?? ((RecoveredFactor)stored).Matrix.AllValues.Length,
+                    StoredValues = stored switch
+                    {
+                        SweptFactor swept => swept.Values.Length,
+                        SmoothFactor smooth => smooth.ValueCount,
+                        _ => ((RecoveredFactor)stored).Matrix.AllValues.Length,
+                    },
                     Rho = Optional(measures.Rho),
                     WhitenedError = Optional(measures.WhitenedError),
                     OperatorError = Optional(measures.OperatorError),
@@ -132,7 +155,7 @@ internal static class FactorFormat
     {
         FreeUnknowns unknowns = file.Guarded(() => new FreeUnknowns(sites.Count * unknownsPerSite, file.NextArray<int>()));
         Factor inner = Read(file, memory, mayBePinned: false);
-        file.Check(unknowns.Free?.Length == inner.Count, "its fixed unknowns are not valid");
+        file.Check(unknowns.Free?.Length == inner.Count && inner is not SmoothFactor, "its fixed unknowns are not valid");
         return PinnedFactor.Around(inner, unknowns, sites, unknownsPerSite);
     }
 
@@ -176,7 +199,7 @@ internal static class FactorFormat
     )
     {
         public bool AreValid =>
-            Method is >= 0 and <= 3
+            Method is >= 0 and <= (long)FactorMethod.Kronecker
             && Basis is >= 1 and <= 3
             && (ulong)(Probes | TotalProbes | IsEstimate | Threads | Simd) <= int.MaxValue;
 
