@@ -32,12 +32,12 @@ internal sealed class KernelChoice(
         kernel.RequireValidOn(sites);
         using var interruption = new Interruption(cancellation);
         if (options.Neighbors is not null || options.Ordering is not null)
-            return Compact(isWorthTrying: _ => true);
+            return Compact(tolerance, isWorthTrying: _ => true);
         if (kernel.IsSmooth(sites.Dimension) && !Screens(FewNeighbors))
-            return Smooth() ?? (Screens(NeighborGraph.MaxNeighbors) ? Compact(isWorthTrying: _ => true) : throw Refusal());
+            return Smooth() ?? (Screens(NeighborGraph.MaxNeighbors) ? Checked(isWorthTrying: _ => true) : throw Refusal());
         try
         {
-            return Compact(isWorthTrying: neighbors => neighbors <= ManyNeighbors || !PivotsAreCheaperThan(neighbors));
+            return Checked(isWorthTrying: neighbors => neighbors <= ManyNeighbors || !PivotsAreCheaperThan(neighbors));
         }
         catch (ToleranceNotMetException error)
         {
@@ -50,9 +50,25 @@ internal sealed class KernelChoice(
     }
 
     /// <summary>The compact factor, in the layout that suits the sites. It throws if there is none that meets the tolerance.</summary>
+    /// <param name="aim">The bound on its errors.</param>
     /// <param name="isWorthTrying">Asked before each larger number of neighbours.</param>
-    private Factor Compact(Func<int, bool> isWorthTrying) =>
-        NeighborSearch.ForKernel(sites, kernel, tolerance, options, isWorthTrying, cancellation);
+    private Factor Compact(double aim, Func<int, bool> isWorthTrying) =>
+        NeighborSearch.ForKernel(sites, kernel, aim, options, isWorthTrying, cancellation);
+
+    /// <summary>A compact factor whose every covariance is within the tolerance too, where the sites are few enough to tell.</summary>
+    private Factor Checked(Func<int, bool> isWorthTrying)
+    {
+        for (double aim = tolerance; ; )
+        {
+            double worst = 0;
+            Factor factor = Compact(aim, isWorthTrying)
+                .DisposeOnFailure(made => worst = sites.Count <= EntryError.MostSites ? EntryError.Of(made, kernel, Team) : 0);
+            if (worst <= tolerance)
+                return factor;
+            aim = 0.8 * Math.Min(aim, Math.Max(factor.Report.Error, 0.1 * aim)) * tolerance / worst;
+            factor.Dispose();
+        }
+    }
 
     /// <summary>Null if the rank is past the limits of memory or work.</summary>
     private Factor? Smooth() =>
