@@ -19,6 +19,7 @@ var sections = new Dictionary<string, Action>
     ["variances"] = EliminationSpeed.Variances,
     ["largest"] = EliminationSpeed.Largest,
     ["posterior"] = ModelSpeed.Posterior,
+    ["rays"] = RaySpeed.Run,
     ["rows"] = () => ModelSpeed.Rows("noisy"),
     ["counts"] = () => ModelSpeed.Rows("counts"),
     ["groups"] = TermSpeed.Groups,

@@ -149,6 +149,21 @@ internal static class Allocations
             using Workspace workspace = plan.CreateWorkspace();
             Measure($"eliminate-solver-{held.Length}", () => plan.Recover(solver, factor, workspace));
             Use($"use-elimination-{held.Length}", factor, workspace);
+
+            // Many short rows go into the prior's matrix, and long ones into the space of the data.
+            var square = Sites.PeriodicGrid(45, 45);
+            using Factor prior = Prior.FromPrecision(square, matrix, options: options);
+            SparseMatrix many = Sensors.AtSites(square, [.. Enumerable.Range(0, 1000)]);
+            foreach (SparseMatrix rows in (SparseMatrix[])[many, Sensors.Averages(square, Problems.RandomSites(40, 2), 0.3)])
+            {
+                using var posterior = Posterior.Create(prior, rows, one.AsSpan(0, rows.RowCount), [0.1], new() { Team = team });
+                Measure($"{posterior.Way!.GetType().Name}-{held.Length}", () =>
+                {
+                    posterior.Update(one.AsSpan(1, rows.RowCount), [0.2]);
+                    posterior.Variances(result.AsSpan(0, square.Count));
+                    posterior.Sample(1, 0, result.AsSpan(0, square.Count));
+                });
+            }
         }
 
         var data = new Observations(Problems.RandomSites(300, 2), one.AsSpan(0, 300));

@@ -70,13 +70,15 @@ public class PosteriorTests
     }
 
     [Fact]
-    public void APriorThatCompressesPoorlyIsRefusedOrItsErrorIsSaid()
+    public void APriorThatCompressesPoorlyIsUsedAsItIsOrItsErrorIsSaid()
     {
         var grid = Sites.Grid(26, 26);
         using Factor prior = Prior.Recover(grid, DenseOperator.Matern(grid, 1.5, 1, nugget: 2));
         Posterior Create(double tolerance) =>
             Posterior.Create(prior, Sensors.AtSites(grid, [3]), [1], [0.1], new() { Tolerance = tolerance });
-        Assert.Contains("noise variances", Assert.Throws<ToleranceNotMetException>(() => Create(0.02)).Message);
+        using Posterior exact = Create(0.02);
+        Assert.Equal(prior.Report.WhitenedError, exact.PriorError);
+        Assert.Equal(prior.Entry(3, 40) / (prior.Entry(3, 3) + 0.1), exact.Mean[40], 1e-12);
         using Posterior rough = Create(0.3);
         Assert.InRange(rough.PriorError.Value, 0.01, 0.16);
     }

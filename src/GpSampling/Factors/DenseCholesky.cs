@@ -1,7 +1,17 @@
 namespace GpSampling;
 
+/// <summary>A symmetric matrix that is computed as it is factored.</summary>
+internal interface IDenseEntries
+{
+    /// <summary>Writes 16 interleaved columns from <paramref name="first"/> on, down to the end of their square on the diagonal. Padding gets zero.</summary>
+    /// <param name="item">Differs between calls that run at once, and is below <see cref="DenseCholesky.AtOnce"/>.</param>
+    /// <param name="first">The first column.</param>
+    /// <param name="block">Receives them.</param>
+    void Fill(int item, int first, Span<double> block);
+}
+
 /// <summary>
-/// The exact factor of a kernel matrix, in the tile layout with one tile a colour, so that it runs on the generated
+/// The exact factor of a dense matrix, in the tile layout with one tile a colour, so that it runs on the generated
 /// panel kernels. The order is padded to whole blocks with the identity.
 /// </summary>
 internal sealed class DenseCholesky : IDisposable
@@ -12,10 +22,9 @@ internal sealed class DenseCholesky : IDisposable
     // More blocks at once would leave too much of the work between them to one thread.
     private const int MostAtOnce = 8;
 
-    // Below this many rows, a block is done before another thread has taken it up.
+    // Below this many rows, a block of a kernel is done before another thread has taken it up.
     private const int FewRows = 64;
 
-    private readonly int _atOnce;
     private readonly NativeBlock _values;
     private readonly NativeBlock _owners;
     private readonly TileMatrix _lower;
@@ -25,8 +34,8 @@ internal sealed class DenseCholesky : IDisposable
     {
         Blocks = WorkerTeam.Chunks(count, Lanes);
         var layout = new TileLayout(Tile, [.. Enumerable.Range(0, (Order / Tile) + 1)], Order / Tile, nearColors: 0);
-        _atOnce = Math.Min(team.Threads, MostAtOnce);
-        long scratch = (long)_atOnce * BlockLength;
+        AtOnce = Math.Min(team.Threads, MostAtOnce);
+        long scratch = (long)AtOnce * BlockLength;
         _values = NativeBlock.Allocate((scratch + layout.Values) * sizeof(double));
         _owners = NativeBlock.Allocate(layout.Owners * sizeof(int));
         _values.Holding(_owners);
@@ -45,6 +54,9 @@ internal sealed class DenseCholesky : IDisposable
     }
 
     public int Blocks { get; }
+
+    /// <summary>The most blocks that threads fill at once.</summary>
+    public int AtOnce { get; }
 
     public int Order => Blocks * Lanes;
 
@@ -91,21 +103,30 @@ internal sealed class DenseCholesky : IDisposable
         }
     }
 
-    /// <summary>Factors the matrix, a block of 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
+    /// <summary>Factors a kernel's matrix, with its nugget and any further noise on the diagonal.</summary>
+    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise) =>
+        Factor(new KernelEntries(kernel, sites, noise), sites.Count);
+
+    /// <summary>Factors a matrix of up to the planned size, a block of 16 rows at a time. Returns the row of a pivot that was lost, or −1.</summary>
     /// <remarks>Threads each solve a block against the rows that are finished. One then completes them in turn, so no sum depends on their number.</remarks>
-    public int Factor(KernelEvaluator kernel, SiteTable sites, double[]? noise)
+    public int Factor<TEntries>(TEntries entries, int size)
+        where TEntries : IDenseEntries
     {
         LogDeterminant = 0;
-        for (int done = 0; done < Blocks; done += _atOnce)
+        for (int done = 0, blocks = WorkerTeam.Chunks(size, Lanes); done < blocks; done += AtOnce)
         {
-            int count = Math.Min(_atOnce, Blocks - done);
-            _engine.Team.Run(count, new StartJob(this, kernel, sites, done), parallel: done * Lanes >= FewRows);
+            int count = Math.Min(AtOnce, blocks - done);
+            _engine.Team.Run(
+                count,
+                new StartJob<TEntries>(this, entries, done),
+                parallel: entries is not KernelEntries || done * Lanes >= FewRows
+            );
             for (int item = 0; item < count; item++)
             {
                 int block = done + item;
                 Region<double> x = Scratch(item);
                 SolveTiles(x, done, block);
-                int lost = Complete(x, block * Lanes, sites.Count, kernel.Nugget, noise);
+                int lost = Complete(x, block * Lanes, size);
                 if (lost >= 0)
                     return lost;
             }
@@ -117,8 +138,9 @@ internal sealed class DenseCholesky : IDisposable
     /// <summary>Applies L⁻¹ to the rows of a block that lie in the first <paramref name="blocks"/> blocks, on the calling thread.</summary>
     public void Solve(Region<double> block, int blocks) => _lower.Solve(block, blocks * Lanes / Tile, _engine);
 
-    /// <summary>Applies L⁻ᵀ to a block.</summary>
-    public void SolveTransposed(Region<double> block) => _lower.SolveTransposed(block, Order / Tile, _engine);
+    /// <summary>Applies L⁻ᵀ to a block, or to its rows in the first <paramref name="blocks"/> blocks if the rest are zero.</summary>
+    public void SolveTransposed(Region<double> block, int? blocks = null) =>
+        _lower.SolveTransposed(block, (blocks ?? Blocks) * Lanes / Tile, _engine);
 
     /// <summary>Fills a block with 16 columns of (LLᵀ)⁻¹, from their diagonal down. The rows above play no part in those.</summary>
     public void InverseColumns(int block, Region<double> x)
@@ -186,13 +208,13 @@ internal sealed class DenseCholesky : IDisposable
     }
 
     /// <summary>Stores a solved block as rows of L, and factors its square on the diagonal. Returns the row of a lost pivot, or −1.</summary>
-    private int Complete(Region<double> x, int first, int count, double nugget, double[]? noise)
+    private int Complete(Region<double> x, int first, int count)
     {
         Span<double> entries = stackalloc double[Lanes];
         for (int lane = 0; lane < Lanes; lane++)
         {
             int row = first + lane;
-            x[(row * Lanes) + lane] += row < count ? nugget + (noise?[row] ?? 0) : 1;
+            x[(row * Lanes) + lane] += row < count ? 0 : 1;
             entries[lane] = x[(row * Lanes) + lane];
         }
 
@@ -238,14 +260,26 @@ internal sealed class DenseCholesky : IDisposable
         }
     }
 
+    private readonly struct KernelEntries(KernelEvaluator kernel, SiteTable sites, double[]? noise) : IDenseEntries
+    {
+        public void Fill(int item, int first, Span<double> block)
+        {
+            int end = Math.Min(sites.Count, first + Lanes);
+            Evaluate(kernel, sites, end, sites, first, block);
+            for (int row = first; row < end; row++)
+                block[(row * Lanes) + row - first] += kernel.Nugget + (noise?[row] ?? 0);
+        }
+    }
+
     /// <summary>Evaluates one of the next blocks, and solves it against the <paramref name="done"/> blocks that are finished.</summary>
-    private readonly struct StartJob(DenseCholesky owner, KernelEvaluator kernel, SiteTable sites, int done) : IJob
+    private readonly struct StartJob<TEntries>(DenseCholesky owner, TEntries entries, int done) : IJob
+        where TEntries : IDenseEntries
     {
         public void Run(int item, int worker)
         {
             int first = (done + item) * Lanes;
             Region<double> x = owner.Scratch(item);
-            Evaluate(kernel, sites, Math.Min(sites.Count, first + Lanes), sites, first, x[0, (first + Lanes) * Lanes]);
+            entries.Fill(item, first, x[0, (first + Lanes) * Lanes]);
             owner.SolveTiles(x, 0, done);
         }
     }

@@ -75,6 +75,16 @@ public abstract class Factor : ICovarianceEntries, IDisposable
 
     internal NativeBlock Memory { get; }
 
+    /// <summary>The sparse matrix that was eliminated, given or found. Files and refilled factors have none.</summary>
+    internal SparseMatrix? Precision
+    {
+        get => field ?? FoundPrecision;
+        set;
+    }
+
+    /// <summary>Changes whenever the values do.</summary>
+    internal int Fillings { get; private set; }
+
     internal bool HasInverse => Rank + Fixed.Length == Count;
 
     private protected virtual int[] FixedUnknowns => [];
@@ -315,6 +325,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     {
         _logDeterminant = HasInverse ? ComputeLogDeterminant() : 0;
         Report = report;
+        Fillings++;
         _usable = true;
     }
 
@@ -333,7 +344,9 @@ public abstract class Factor : ICovarianceEntries, IDisposable
             return access;
         access.Dispose();
         throw new InvalidOperationException(
-            _usable ? WhyNoInverse : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again."
+            _usable
+                ? WhyNoInverse
+                : "The factor holds no values: it has not been filled, or the last attempt failed. Fill it again."
         );
     }
 

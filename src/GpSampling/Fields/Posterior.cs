@@ -10,6 +10,8 @@ public sealed record PosteriorOptions
 
     /// <summary>The threads that do the work. Null for all cores.</summary>
     public WorkerTeam? Team { get; init; }
+
+    internal WorkerTeam Workers => Team ?? WorkerTeam.Shared;
 }
 
 /// <summary>
@@ -18,21 +20,20 @@ public sealed record PosteriorOptions
 /// </summary>
 public sealed class Posterior : IDisposable
 {
-    // Weights below this move a variance by less than a millionth.
-    internal const double NegligibleWeight = 1e-8;
+    internal const double NegligibleWeight = AncestorWalk.Fine;
 
     private readonly Lock _gate = new();
-    private readonly Conditioner _conditioner;
     private readonly Factor _prior;
-    private readonly Factor? _ownPrior;
+    private readonly Factor? _compressed;
     private readonly FreeUnknowns _unknowns;
-    private readonly Factor _deviations;
-    private readonly Workspace _workspace;
-    private readonly int[] _nearby;
-    private readonly double[] _rows;
-    private readonly double[] _mean;
-    private readonly SensorCovariance _dense;
+    private readonly DataConditioning _dense;
     private readonly Locator? _locator;
+    private readonly double[] _free;
+    private readonly double[] _mean;
+    private readonly SparseConditioning? _sparse;
+
+    // The way that made the map, or null if there is none.
+    private Conditioning? _map;
 
     // The readings behind the map, and room for the next.
     private Readings _readings;
@@ -40,59 +41,53 @@ public sealed class Posterior : IDisposable
 
     // The user's matrix, whose values may change. Null while the sensors are given as points.
     private SparseMatrix? _functionals;
-
-    // The prior's log-determinant when the map was made through the readings' own covariance, and else null.
-    private double? _denseFor;
     private double _logLikelihood;
-    private bool _usable;
+    private bool _disposed;
 
-    private Posterior(Conditioner conditioner, Factor prior, Factor? ownPrior, FreeUnknowns unknowns, Room room, double tolerance)
+    private Posterior(Factor prior, Plan plan, Room room, PosteriorOptions options)
     {
-        _conditioner = conditioner;
-        _prior = ownPrior ?? prior;
-        _ownPrior = ownPrior;
-        _unknowns = unknowns;
-        _deviations = PinnedFactor.Around(conditioner.PosteriorFactor, unknowns, prior.Sites.Repeat(prior.UnknownsPerSite), 1);
-        Tolerance = tolerance;
-        int threads = conditioner.Team.Threads;
-        long walks = (long)threads * AncestorWalk.ScratchDoubles(conditioner.Count, AncestorWalk.Batch);
-        _workspace = new Workspace(Math.Max(walks, _deviations.ScratchDoubles(threads)), conditioner.Team, SimdWidth.Widest);
-        _nearby = SiteIndex
-            .InOrder(conditioner.PosteriorFactor.Sites, [.. Enumerable.Range(0, conditioner.Count)], conditioner.Team)
-            .SpatialRanks;
-        _rows = new double[conditioner.Count];
+        (Factor free, _unknowns) = PinnedFactor.Open(prior);
+        (_sparse, _compressed) = (plan.Sparse, plan.Compressed);
+        _prior = _compressed ?? prior;
+        Tolerance = options.Tolerance;
+        _free = new double[free.Count];
         _mean = new double[Count];
         _locator = room.Locator;
-        _readings = new Readings(room.Sensors, room.Entries, unknowns, conditioner.PriorFactor.RowOfSite);
-        _next = new Readings(room.Sensors, room.Entries, unknowns, conditioner.PriorFactor.RowOfSite);
-        _dense = new SensorCovariance(conditioner.PriorFactor, _readings);
+        _readings = room.Create(_unknowns, plan.ColumnOfUnknown);
+        _next = room.Create(_unknowns, plan.ColumnOfUnknown);
+        int capacity = _sparse is null ? room.Sensors : Math.Min(room.Sensors, ConditioningChoice.MostInReserve);
+        _dense = new DataConditioning(_compressed ?? free, _unknowns, _readings, capacity, options.Workers);
     }
 
     /// <summary>The length of a field.</summary>
     public int Count => _unknowns.Count;
 
     /// <summary>The posterior mean, until the next update.</summary>
-    public ReadOnlySpan<double> Mean => _usable ? _mean : throw Unusable();
+    public ReadOnlySpan<double> Mean => _map is not null ? _mean : throw Unusable();
 
     /// <summary>The log-density of the observations under the prior and their noise.</summary>
-    public double LogLikelihood => _usable ? _logLikelihood : throw Unusable();
+    public double LogLikelihood => _map is not null ? _logLikelihood : throw Unusable();
 
-    /// <summary>The largest share by which the posterior factor has a standard deviation off, as measured. <see cref="PriorError"/> comes on top.</summary>
+    /// <summary>The largest share by which a standard deviation is off, as measured. <see cref="PriorError"/> comes on top.</summary>
     public double Error { get; private set; }
 
     /// <summary>The whitened error of the prior factor in use, with any compression. Null if it was not measured.</summary>
     public double? PriorError => _prior.Report.WhitenedError;
 
+    /// <summary>The way that made the last map.</summary>
+    internal Conditioning? Way => _map;
+
     private double Tolerance { get; }
 
-    /// <summary>Conditions a prior on observations. The posterior's pattern is widened until it meets the tolerance.</summary>
-    /// <param name="prior">The prior, which must stay alive. One in another basis than points is compressed first.</param>
-    /// <param name="functionals">What each observation sees, as from <see cref="Sensors"/>.</param>
+    /// <summary>Conditions a prior on observations, by a sparse factor of the posterior or in the space of the data, whichever costs less.</summary>
+    /// <param name="prior">Any factor, which must stay alive.</param>
+    /// <param name="functionals">What each observation sees, as from <see cref="Sensors"/>. A row may be as long as the field.</param>
     /// <param name="values">The observed values, less any mean of the prior.</param>
     /// <param name="noiseVariances">One positive variance for all observations, or one for each. Infinity leaves one out.</param>
     /// <param name="options">The tolerance and the threads.</param>
     /// <param name="cancellation">Stops the work.</param>
-    /// <exception cref="ToleranceNotMetException">No pattern within reason is wide enough, and the observations are too many to do without.</exception>
+    /// <exception cref="MemoryLimitException">No sparse factor serves, and the 4m² bytes of m observations' covariance do not fit.</exception>
+    /// <exception cref="ToleranceNotMetException">The noise is so small that it is lost in double precision.</exception>
     public static Posterior Create(
         Factor prior,
         SparseMatrix functionals,
@@ -108,34 +103,42 @@ public sealed class Posterior : IDisposable
         ToleranceSearch.RequireTolerance(options.Tolerance);
         Require.Length(functionals.ColumnCount, prior.Count, "each functional");
         Readings.Validate(values, noiseVariances, functionals.RowCount);
-        double[] precisions = new double[functionals.RowCount];
-        for (int i = 0; i < precisions.Length; i++)
-            precisions[i] = 1 / noiseVariances[i % noiseVariances.Length];
-
-        using var interruption = new Interruption(cancellation);
-        using Factor.Access access = prior.Use(inverse: true);
-        (Factor free, FreeUnknowns unknowns) = PinnedFactor.Open(prior);
-        Factor? own = Compress(free, options, cancellation);
-
-        // Half the tolerance is left for the updates to come.
-        Conditioner conditioner = FieldConditioning.Find(
-            (SweptFactor)(own ?? free),
-            unknowns.Restrict(functionals, rowsToo: false),
-            precisions,
-            scale: 1,
-            options.Tolerance,
-            options.Team ?? WorkerTeam.Shared
-        );
+        Require.Finite(functionals.Values, nameof(functionals));
         double[] read = values.ToArray();
         double[] noise = noiseVariances.ToArray();
+
+        using var interruption = new Interruption(cancellation);
+        using Factor.Access access = prior.Use();
+        (Factor free, FreeUnknowns unknowns) = PinnedFactor.Open(prior);
+        SparseMatrix observed = unknowns.Restrict(functionals, rowsToo: false);
         var room = new Room(functionals.RowCount, functionals.Values.Length, Locator: null);
-        return new Posterior(conditioner, prior, own, unknowns, room, options.Tolerance).DisposeOnFailure(posterior =>
+        Readings readings = room.Create(unknowns, columnOfUnknown: null);
+        readings.Place(functionals);
+        readings.Read(read, noise);
+
+        // A variance is off by twice the share of its standard deviation, so half the tolerance is left for the updates to come.
+        Plan OnFactor() =>
+            PlanOnFactor(prior, room, options, swept =>
+                FieldConditioning.Find(swept, observed, readings.Precisions, scale: 1, options.Tolerance, options.Workers)
+            );
+        Plan plan = ConditioningChoice.For(free, hasMatrix: prior.Precision is not null, observed) switch
+        {
+            ConditioningSpace.Data => default,
+            ConditioningSpace.Joint
+                when JointConditioning.Find(prior, unknowns, readings, options.Tolerance, options.Workers) is { } joint => new(
+                joint,
+                null,
+                null
+            ),
+            _ => OnFactor(),
+        };
+        return new Posterior(prior, plan, room, options).DisposeOnFailure(posterior =>
             posterior.Update(functionals, read, noise)
         );
     }
 
     /// <summary>Plans for sensors that come, go and move, and starts with none, so that its first map is the prior's.</summary>
-    /// <param name="prior">The prior, which must stay alive. One in another basis than points is compressed first.</param>
+    /// <param name="prior">Any factor, which must stay alive.</param>
     /// <param name="capacity">The most sensors in one update.</param>
     /// <param name="noiseVariance">The least noise variance that any of them will have.</param>
     /// <param name="options">The tolerance and the threads.</param>
@@ -155,23 +158,23 @@ public sealed class Posterior : IDisposable
         Require.Positive(noiseVariance);
 
         using var interruption = new Interruption(cancellation);
-        using Factor.Access access = prior.Use(inverse: true);
+        using Factor.Access access = prior.Use();
         bool interpolates = prior is { UnknownsPerSite: 1, Sites.Dimension: <= 3 };
-        var room = new Room(capacity, capacity * Locator.MostCorners, interpolates ? new Locator(prior.Sites) : null);
-        (Factor free, FreeUnknowns unknowns) = PinnedFactor.Open(prior);
-        Factor? own = Compress(free, options, cancellation);
-        Conditioner conditioner = RoamingPlan.Find(
-            (SweptFactor)(own ?? free),
-            prior,
-            unknowns,
+        var room = new Room(
             capacity,
-            1 / noiseVariance,
-            options.Tolerance,
-            options.Team ?? WorkerTeam.Shared
+            capacity * Locator.MostCorners,
+            interpolates ? new Locator(prior.Sites) : null,
+            Moves: true
         );
-        return new Posterior(conditioner, prior, own, unknowns, room, options.Tolerance).DisposeOnFailure(posterior =>
-            posterior.Update([], [])
-        );
+        (Factor free, FreeUnknowns unknowns) = PinnedFactor.Open(prior);
+        SparseMatrix typical = SparseMatrix.Picking([.. Enumerable.Range(0, capacity).Select(i => i % free.Count)], free.Count);
+        Plan plan =
+            ConditioningChoice.For(free, hasMatrix: false, typical) == ConditioningSpace.Data
+                ? default
+                : PlanOnFactor(prior, room, options, swept =>
+                    RoamingPlan.Find(swept, prior, unknowns, capacity, 1 / noiseVariance, options.Tolerance, options.Workers)
+                );
+        return new Posterior(prior, plan, room, options).DisposeOnFailure(posterior => posterior.Update([], []));
     }
 
     /// <summary>
@@ -218,15 +221,8 @@ public sealed class Posterior : IDisposable
     {
         Require.Length(variances.Length, Count, nameof(variances));
         using Lock.Scope alone = _gate.EnterScope();
-        using Workspace.Session session = _usable ? _workspace.Enter(0) : throw Unusable();
-        using Factor.Access access = _denseFor is null ? _deviations.Use() : UsePrior();
-        variances.Clear();
-        if (_denseFor is not null)
-            _dense.Explained(_rows);
-        _workspace.Team.Run(
-            WorkerTeam.Chunks(_conditioner.Count, AncestorWalk.Batch),
-            new VarianceJob(this, session.Memory, variances)
-        );
+        (_map ?? throw Unusable()).Variances(_free);
+        _unknowns.Scatter(_free, variances);
     }
 
     /// <summary>All marginal variances, in a new array.</summary>
@@ -241,13 +237,11 @@ public sealed class Posterior : IDisposable
     public void Sample(ulong seed, long index, Span<double> output)
     {
         using Lock.Scope alone = _gate.EnterScope();
-        ReadOnlySpan<double> mean = Mean;
-        if (_denseFor is null)
-            _deviations.Sample(seed, index, output, _workspace);
-        else
-            SampleDensely(seed, index, output);
+        ArgumentOutOfRangeException.ThrowIfNegative(index);
+        Require.Vectors(output.Length, Count, nameof(output));
+        (_map ?? throw Unusable()).Deviations(seed, index, output);
         for (int start = 0; start < output.Length; start += Count)
-            TensorPrimitives.Add(output.Slice(start, Count), mean, output.Slice(start, Count));
+            TensorPrimitives.Add(output.Slice(start, Count), _mean, output.Slice(start, Count));
     }
 
     /// <summary>Draws one sample into a new array.</summary>
@@ -262,31 +256,40 @@ public sealed class Posterior : IDisposable
     public void Dispose()
     {
         using Lock.Scope alone = _gate.EnterScope();
-        _usable = false;
-        _conditioner.Dispose();
+        (_map, _disposed) = (null, true);
+        _sparse?.Dispose();
         _dense.Dispose();
-        _workspace.Dispose();
-        _ownPrior?.Dispose();
+        _compressed?.Dispose();
     }
 
-    /// <summary>Null for a prior that serves as it is. A variance is off by twice the share of its standard deviation, so half the tolerance is on the safe side.</summary>
-    private static Factor? Compress(Factor prior, PosteriorOptions options, CancellationToken cancellation)
+    /// <summary>A pattern on the prior's rows, for which it may have to be compressed. Where either fails, the space of the data is left.</summary>
+    private static Plan PlanOnFactor(Factor prior, Room room, PosteriorOptions options, Func<SweptFactor, Conditioner> find)
     {
-        if (prior is SweptFactor { Averages: null })
-            return null;
-        double tolerance = Math.Max(0.01, options.Tolerance / 2);
+        (Factor free, FreeUnknowns unknowns) = PinnedFactor.Open(prior);
+        Factor? compressed = null;
         try
         {
-            return Prior.Compress(prior, tolerance, new() { Team = options.Team }, cancellation);
+            if (free is not SweptFactor { Averages: null })
+                compressed = Prior.Compress(
+                    free,
+                    Math.Max(0.01, options.Tolerance / 2),
+                    new() { Team = options.Team },
+                    Interruption.Current
+                );
         }
-        catch (ToleranceNotMetException error)
+        catch (Exception error) when (error is ToleranceNotMetException or BreakdownException)
         {
-            throw new ToleranceNotMetException(
-                2 * tolerance,
-                2 * error.BestError,
-                "The prior must be compressed first, and compresses poorly. If it holds a nugget, move that to the noise variances. Otherwise raise the posterior's tolerance."
-            );
+            return default;
         }
+
+        Conditioner conditioner = find((SweptFactor)(compressed ?? free));
+
+        // A plan for sensors to come was tried on the hardest, so it stays for the others.
+        if (conditioner.Error / 2 <= options.Tolerance || room.Moves || room.Sensors <= ConditioningChoice.MostInReserve)
+            return new(new FactorConditioning(conditioner, prior, unknowns), compressed, conditioner.PriorFactor.RowOfSite);
+        conditioner.Dispose();
+        compressed?.Dispose();
+        return default;
     }
 
     private static InvalidOperationException Unusable() =>
@@ -296,17 +299,17 @@ public sealed class Posterior : IDisposable
     private void Take(ReadOnlySpan<double> values, ReadOnlySpan<double> noiseVariances, SparseMatrix? functionals)
     {
         _next.Read(values, noiseVariances);
-        using NativeBlock.Lease lease = _conditioner.Acquire();
+        ObjectDisposedException.ThrowIf(_disposed, this);
         using Factor.Access access = _prior.Use();
-        bool hadMap = _usable;
-        _usable = false;
+        bool hadMap = _map is not null;
+        _map = null;
         if (Condition(_next, out double error))
         {
             (_readings, _next, _functionals) = (_next, _readings, functionals);
             return;
         }
 
-        _usable = hadMap && Condition(_readings, out _);
+        _ = hadMap && Condition(_readings, out _);
         if (error <= Tolerance)
             throw new NotConvergedException(
                 $"The posterior mean did not converge. Check the scale of the values and of their noise."
@@ -314,79 +317,40 @@ public sealed class Posterior : IDisposable
         throw new ToleranceNotMetException(
             Tolerance,
             error,
-            "The posterior was not planned for data this precise. Allow for more noise, or a larger tolerance."
+            _sparse is null || _next.Used <= ConditioningChoice.MostInReserve
+                ? "The noise is so small beside the prior's variance that it is lost in double precision. Allow for more noise."
+                : "The posterior was not planned for data this precise. Allow for more noise, or a larger tolerance."
         );
     }
 
-    /// <summary>Conditions on the pattern, or where that is too narrow, through the readings' own covariance.</summary>
+    /// <summary>Conditions on the sparse plan, or where there is none or it is too narrow, in the space of the data.</summary>
     private bool Condition(Readings readings, out double error)
     {
-        _conditioner.Follow(readings);
-        _conditioner.FactorAndMeasure();
-        error = _conditioner.Error / 2;
-        Array.Clear(_rows);
-        bool sparse = error <= Tolerance && _conditioner.Solve(readings.Values, _rows, worker: 0);
-        double misfit = sparse ? _conditioner.Energy(readings.Values, _rows) + _conditioner.LogDeterminant() : double.NaN;
-        if (!sparse && _dense.Factor(readings) is double rounding && rounding <= Tolerance)
-            (error, misfit) = (rounding, _dense.Solve(_rows));
-        if (!double.IsFinite(misfit))
-            return false;
-
-        Error = error;
-        _denseFor = sparse ? null : _conditioner.PriorFactor.LogDeterminant;
-        _logLikelihood = -0.5 * (misfit + (readings.Used * Math.Log(2 * Math.PI)));
-        Scatter(_rows, _mean);
-        if (sparse)
-            _deviations.Complete(default);
-        _usable = true;
-        return true;
-    }
-
-    /// <summary>From the order of the factors' rows to that of the unknowns. The fixed ones are left alone.</summary>
-    private void Scatter(ReadOnlySpan<double> rows, Span<double> field)
-    {
-        for (int number = 0; number < rows.Length; number++)
-            field[_unknowns.UnknownOf(number)] = rows[_conditioner.PriorFactor.RowOfSite[number]];
-    }
-
-    /// <summary>A map without a factor of its own reads the prior's, which must be as it was.</summary>
-    private Factor.Access UsePrior() =>
-        _conditioner.PriorFactor.LogDeterminant == _denseFor
-            ? _prior.Use()
-            : throw new InvalidOperationException("The prior has been refilled. Update the posterior first.");
-
-    private void SampleDensely(ulong seed, long index, Span<double> output)
-    {
-        int count = Require.Vectors(output.Length, Count, nameof(output));
-        using Factor.Access access = UsePrior();
-        output.Clear();
-        for (int sample = 0; sample < count; sample++)
-            Scatter(_dense.Deviation(seed, index + sample), output.Slice(sample * Count, Count));
-    }
-
-    /// <summary>The most sensors and entries of their matrix, and what places them if they may move.</summary>
-    private sealed record Room(int Sensors, int Entries, Locator? Locator);
-
-    /// <summary>Walks the posterior factor, or the prior's for a map that has none, and then takes off what the readings explain.</summary>
-    private readonly ref struct VarianceJob(Posterior owner, Region<double> scratch, Span<double> variances) : IJob
-    {
-        private readonly Span<double> _variances = variances;
-
-        public void Run(int item, int worker)
+        error = double.PositiveInfinity;
+        foreach (Conditioning? way in (ReadOnlySpan<Conditioning?>)[_sparse, _dense])
         {
-            const int Batch = AncestorWalk.Batch;
-            bool dense = owner._denseFor is not null;
-            SweptFactor factor = dense ? owner._conditioner.PriorFactor : owner._conditioner.PosteriorFactor;
-            int doubles = AncestorWalk.ScratchDoubles(factor.Count, Batch);
-            ReadOnlySpan<int> unknowns = owner._nearby.AsSpan(item * Batch, Math.Min(Batch, factor.Count - (item * Batch)));
-            var walk = new AncestorWalk(factor, Batch, scratch[(long)worker * doubles, doubles]);
-            for (int lane = 0; lane < unknowns.Length; lane++)
-                walk.At(factor.RowOfSite[unknowns[lane]])[lane] = 1;
-            Span<double> found = stackalloc double[Batch];
-            walk.Run(dense ? 0 : NegligibleWeight, found);
-            for (int lane = 0; lane < unknowns.Length; lane++)
-                _variances[owner._unknowns.UnknownOf(unknowns[lane])] =
-                    found[lane] - (dense ? owner._rows[factor.RowOfSite[unknowns[lane]]] : 0);
+            if (way is null)
+                continue;
+            (double reached, double misfit) = way.Condition(readings, Tolerance, _free);
+            error = Math.Min(error, reached);
+            if (!double.IsFinite(misfit))
+                continue;
+            (_map, Error) = (way, reached);
+            _logLikelihood = -0.5 * (misfit + (readings.Used * Math.Log(2 * Math.PI)));
+            _unknowns.Scatter(_free, _mean);
+            return true;
         }
+
+        return false;
+    }
+
+    /// <summary>A sparse way if there is one, the prior as that compressed it, and the order that it wants H's columns in.</summary>
+    private readonly record struct Plan(SparseConditioning? Sparse, Factor? Compressed, int[]? ColumnOfUnknown);
+
+    /// <summary>The most sensors and entries of their matrix, whether they are yet to come, and what places them at points.</summary>
+    private sealed record Room(int Sensors, int Entries, Locator? Locator, bool Moves = false)
+    {
+        public Readings Create(FreeUnknowns unknowns, int[]? columnOfUnknown) =>
+            new(Sensors, Entries, unknowns, columnOfUnknown ?? [.. Enumerable.Range(0, unknowns.FreeCount)]);
     }
 }

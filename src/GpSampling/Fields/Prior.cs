@@ -116,7 +116,9 @@ public static class Prior
         using var interruption = new Interruption(cancellation);
         var given = new GivenMatrix(sites, precision, tolerance, options);
         using RoundingSearch search = given.CreateSearch(Purpose.Factor);
-        return PinnedFactor.Around(given.Eliminate(search, tolerance), given.Unknowns, sites, options.UnknownsPerSite);
+        Factor factor = PinnedFactor.Around(given.Eliminate(search, tolerance), given.Unknowns, sites, options.UnknownsPerSite);
+        factor.Precision = precision.Copy();
+        return factor;
     }
 
     /// <summary>

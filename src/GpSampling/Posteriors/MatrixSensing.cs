@@ -10,19 +10,24 @@ internal sealed class MatrixSensing(SparseMatrix matrix) : Sensing
     /// <summary>Rows that share an observation.</summary>
     public override ILookup<int, int>? Ties()
     {
-        HashSet<(int Row, int Earlier)> ties = [];
         for (int observation = 0; observation < Count; observation++)
+            Require.Between(
+                matrix.ColumnsOf(observation).Length,
+                0,
+                SweptFactor.ValuesPerSweep,
+                "the number of sites in one observation"
+            );
+        var ties = new Ties(matrix);
+        List<(int Row, int Earlier)> found = [];
+        for (int row = 0; row < matrix.ColumnCount; row++)
         {
-            ReadOnlySpan<int> rows = matrix.ColumnsOf(observation);
-            Require.Between(rows.Length, 0, SweptFactor.ValuesPerSweep, "the number of sites in one observation");
-            for (int i = 1; i < rows.Length; i++)
-            {
-                foreach (int earlier in rows[..i])
-                    ties.Add((rows[i], earlier));
-            }
+            Span<int> tied = ties.Of(row);
+            tied.Sort();
+            foreach (int earlier in tied[..Math.Max(0, tied.IndexOf(row))])
+                found.Add((row, earlier));
         }
 
-        return ties.Count > 0 ? ties.Order().ToLookup(tie => tie.Row, tie => tie.Earlier) : null;
+        return found.Count > 0 ? found.ToLookup(tie => tie.Row, tie => tie.Earlier) : null;
     }
 
     public override void Apply(ReadOnlySpan<double> x, Span<double> seen) => matrix.Apply(x, seen, 1);

@@ -1,20 +1,20 @@
 namespace GpSampling;
 
-/// <summary>Room for the observations of one update: H with a prior factor's rows as its columns, the values and the precisions. Filling it allocates nothing.</summary>
+/// <summary>Room for the observations of one update: H with its columns in any order of the free unknowns, the values and the precisions. Filling it allocates nothing.</summary>
 internal sealed class Readings
 {
     private readonly FreeUnknowns _unknowns;
-    private readonly int[] _rowOfSite;
     private readonly int[] _starts;
     private readonly int[] _columns;
 
-    public Readings(int capacity, int entries, FreeUnknowns unknowns, int[] rowOfSite)
+    public Readings(int capacity, int entries, FreeUnknowns unknowns, int[] columnOfUnknown)
     {
         _unknowns = unknowns;
-        _rowOfSite = rowOfSite;
+        ColumnOfUnknown = columnOfUnknown;
+        UnknownOfColumn = SiteIndex.Invert(columnOfUnknown);
         _starts = new int[capacity + 1];
         _columns = new int[entries];
-        Observed = new SparseMatrix(rowOfSite.Length, _starts, _columns, new double[entries]);
+        Observed = new SparseMatrix(columnOfUnknown.Length, _starts, _columns, new double[entries]);
         Sensing = new MatrixSensing(Observed);
         Values = new double[capacity];
         Precisions = new double[capacity];
@@ -22,6 +22,10 @@ internal sealed class Readings
 
     /// <summary>H. The rows beyond <see cref="Count"/> are empty.</summary>
     public SparseMatrix Observed { get; }
+
+    public int[] ColumnOfUnknown { get; }
+
+    public int[] UnknownOfColumn { get; }
 
     public Sensing Sensing { get; }
 
@@ -107,7 +111,7 @@ internal sealed class Readings
         {
             if (_unknowns.NumberOf(unknowns[i]) is not (int number and >= 0))
                 continue;
-            _columns[end] = _rowOfSite[number];
+            _columns[end] = ColumnOfUnknown[number];
             Observed.Values[end++] = weights[i];
         }
 

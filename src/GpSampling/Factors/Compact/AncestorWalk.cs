@@ -18,8 +18,11 @@ internal ref struct AncestorWalk
     /// <summary>Dropping weights below this moves a standard deviation by about as much, and shortens a walk several times.</summary>
     public const double Rough = 1e-4;
 
-    // Weights decay exponentially along a level. Below this they cannot move a double-precision entry noticeably.
-    private const double NegligibleForEntries = 1e-14;
+    /// <summary>Dropping weights below this moves a variance by less than a millionth.</summary>
+    public const double Fine = 1e-8;
+
+    /// <summary>Weights decay exponentially along a level. Below this they cannot move a double-precision entry noticeably.</summary>
+    public const double Exact = 1e-14;
 
     private readonly SweptFactor _factor;
     private readonly int _width;
@@ -54,7 +57,7 @@ internal ref struct AncestorWalk
         ReadOnlySpan<int> sites,
         Span<double> result,
         bool diagonalOnly,
-        double negligible = NegligibleForEntries
+        double negligible = Exact
     )
     {
         int width = (int)Region<double>.Padded(sites.Length);

@@ -86,15 +86,8 @@ internal abstract class SweptFactor(Sites sites, NativeBlock memory, int[] rowOf
 
     private protected override void Diagonal(double[] variances, WorkerTeam team)
     {
-        // Sites that lie close together share nearly all their ancestors.
-        int[] order = SiteIndex.InOrder(Sites.Repeat(UnknownsPerSite), [.. Enumerable.Range(0, Count)], team).SpatialRanks;
-        team.For(Count, AncestorWalk.Batch, (start, end, _) =>
-        {
-            Span<double> found = stackalloc double[end - start];
-            AncestorWalk.Entries(this, order.AsSpan(start..end), found, diagonalOnly: true);
-            for (int i = start; i < end; i++)
-                variances[order[i]] = found[i - start];
-        });
+        using var walks = new VarianceWalks(this, team);
+        walks.Write(AncestorWalk.Exact, variances);
     }
 
     private readonly ref struct Job : IJob

@@ -1,0 +1,202 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>
+/// For a prior that is the inverse of a sparse Q, eliminates the posterior's precision P = Q + HᵀR⁻¹H as it stands. The pattern and
+/// the gains of the rounding are found once. The columns of H are the free unknowns, in their own order.
+/// </summary>
+internal sealed class JointConditioning : SparseConditioning
+{
+    private const int ErrorSteps = 8;
+    private const int MostIterations = 100;
+
+    // Each step gains two digits or more, so the mean is taken as far as double precision goes.
+    private const double Converged = 1e-26;
+
+    private readonly SparseMatrix _prior;
+    private readonly SparseMatrix _joint;
+    private readonly RoundingSearch _search;
+    private readonly RaggedFactor _factor;
+    private readonly double _priorLogDeterminant;
+    private readonly double[][] _vectors;
+    private readonly VectorProduct _multiply;
+    private readonly VectorProduct _precondition;
+    private readonly VectorProduct _whitenedError;
+    private Readings _readings;
+
+    private JointConditioning(Plan plan, RoundingSearch search, RaggedFactor factor, double priorLogDeterminant)
+        : base(factor, plan.Prior, plan.Unknowns, plan.Team)
+    {
+        _prior = plan.Matrix;
+        _joint = plan.Joint;
+        _readings = plan.Readings;
+        _search = search;
+        _factor = factor;
+        _priorLogDeterminant = priorLogDeterminant;
+        _vectors = [.. Enumerable.Range(0, 5).Select(_ => new double[factor.Count])];
+        _multiply = Multiply;
+        _precondition = (r, z) => factor.Apply(FactorOperation.Covariance, r, z, Workspace);
+        _whitenedError = WhitenedError;
+        search.Algebra.Keep(bundles: 0);
+    }
+
+    /// <summary>Plans for some readings, or returns null if no rounding serves them.</summary>
+    /// <remarks>
+    /// The first plan is that of Q alone. It serves weaker readings too, and its errors in the two log-determinants all but cancel.
+    /// Readings that tie unknowns strongly need a plan of P itself. That serves only about the same noise, so it is left to readings
+    /// that are few enough to have the space of the data in reserve.
+    /// </remarks>
+    public static JointConditioning? Find(
+        Factor prior,
+        FreeUnknowns unknowns,
+        Readings readings,
+        double tolerance,
+        WorkerTeam team
+    )
+    {
+        SparseMatrix matrix = unknowns.Restrict(prior.Precision!, rowsToo: true);
+        var plan = new Plan(prior, unknowns, matrix, Pattern(matrix, readings.Observed), readings, team);
+        bool hasReserve = readings.Count <= ConditioningChoice.MostInReserve;
+        if (!hasReserve && plan.Joint.Values.Length > matrix.Values.Length)
+            return null;
+        UnknownLayout layout = UnknownLayout.Of(prior.Sites, prior.UnknownsPerSite, unknowns.Free, team);
+        double? ofPrior = null;
+        (bool WithData, double Share)[] trials = hasReserve ? [(false, 0.5), (true, 0.5), (true, 0.05)] : [(false, 0.5)];
+        foreach ((bool withData, double share) in trials)
+        {
+            Assemble(matrix, withData ? readings : null, plan.Joint);
+            var search = new RoundingSearch(layout, plan.Joint, new() { Team = team }, Purpose.Tuning);
+            RaggedFactor? factor = null;
+            try
+            {
+                search.DisposeOnFailure(_ => factor = search.Run(share * tolerance, operatorBound: tolerance));
+            }
+            catch (Exception error) when (error is ToleranceNotMetException or NotPositiveDefiniteException)
+            {
+                // The readings fill P in, or are so precise that Q is lost in its rounding.
+                return null;
+            }
+
+            ofPrior ??= factor!.LogDeterminant;
+            var found = new JointConditioning(plan, search, factor!, ofPrior.Value);
+            double reached = 0;
+            found.DisposeOnFailure(_ => reached = found.FactorAndMeasure());
+            if (reached <= tolerance)
+                return found;
+            found.Dispose();
+        }
+
+        return null;
+    }
+
+    /// <summary>With the mean x, yᵀΣ⁻¹y = xᵀQx + ‖y − Hx‖² under R⁻¹, and det Σ = det R · det P / det Q.</summary>
+    public override (double Error, double Misfit) Condition(Readings readings, double tolerance, Span<double> mean)
+    {
+        _readings = readings;
+        double error = FactorAndMeasure();
+        Span<double> r = _vectors[0];
+        r.Clear();
+        mean.Clear();
+        bool solved =
+            error <= tolerance
+            && double.IsFinite(readings.Sensing.Pull(readings.Values, readings.Precisions, x: default, r, worker: 0))
+            && new ConjugateGradients(mean, r, _vectors[1], _vectors[2]).Run(_multiply, _precondition, MostIterations, Converged)
+                == Convergence.Solved;
+        if (!solved)
+            return (error, double.NaN);
+
+        _prior.Apply(mean, r, 1);
+        double energy = TensorPrimitives.Dot<double>(mean, r);
+        energy += readings.Sensing.Pull(readings.Values, readings.Precisions, mean, r, worker: 0);
+        double noise = new RowNoise(readings.Precisions, Workspace.Team).LogDeterminant();
+        Complete();
+        return (error, energy + noise + _priorLogDeterminant - _factor.LogDeterminant);
+    }
+
+    public override void Dispose()
+    {
+        _search.Dispose();
+        base.Dispose();
+    }
+
+    /// <summary>Zeros wherever Q or HᵀH has an entry.</summary>
+    private static SparseMatrix Pattern(SparseMatrix prior, SparseMatrix observed)
+    {
+        var ties = new Ties(observed);
+        int[] starts = new int[prior.RowCount + 1];
+        List<int> columns = [];
+        for (int row = 0; row < prior.RowCount; row++)
+        {
+            columns.AddRange(ties.Of(row, besides: prior.ColumnsOf(row)));
+            starts[row + 1] = columns.Count;
+            columns.Sort(starts[row], columns.Count - starts[row], comparer: null);
+        }
+
+        return new SparseMatrix(prior.ColumnCount, starts, [.. columns], new double[columns.Count]);
+    }
+
+    /// <summary>Q + HᵀR⁻¹H. What sensors that have moved tie outside the pattern is dropped, and counts in the error.</summary>
+    private static void Assemble(SparseMatrix prior, Readings? readings, SparseMatrix joint)
+    {
+        void Add(int row, double weight, ReadOnlySpan<int> columns, ReadOnlySpan<double> values)
+        {
+            for (int e = 0; e < columns.Length; e++)
+            {
+                if (joint.Find(row, columns[e]) is int at and >= 0)
+                    joint.Values[at] += weight * values[e];
+            }
+        }
+
+        joint.Values.Clear();
+        for (int row = 0; row < prior.RowCount; row++)
+            Add(row, 1, prior.ColumnsOf(row), prior.ValuesOf(row));
+        for (int sensor = 0; readings is not null && sensor < readings.Count; sensor++)
+        {
+            ReadOnlySpan<int> columns = readings.Observed.ColumnsOf(sensor);
+            ReadOnlySpan<double> shares = readings.Observed.ValuesOf(sensor);
+            for (int e = 0; e < columns.Length; e++)
+                Add(columns[e], readings.Precisions[sensor] * shares[e], columns, shares);
+        }
+    }
+
+    /// <summary>Fills the factor S, and returns ‖SᵀPS − I‖₂ / 2. No standard deviation is off by a larger share.</summary>
+    private double FactorAndMeasure()
+    {
+        Assemble(_prior, _readings, _joint);
+        _search.Matrix.Read(_joint, Workspace.Team);
+        if (_search.Columns.Repeat(Workspace.Team, Workspace.Simd) != Outcome.Done)
+            return double.PositiveInfinity;
+        Thinning.Fill(_search.Columns, _factor, Workspace.Team);
+        _factor.Complete(default);
+        return double.IsFinite(_factor.LogDeterminant)
+            ? ErrorCheck.Norm(_vectors[0], _vectors[1], _vectors[2], _whitenedError, ErrorSteps) / 2
+            : double.PositiveInfinity;
+    }
+
+    /// <summary>Px, from Q and H themselves.</summary>
+    private void Multiply(ReadOnlySpan<double> x, Span<double> product)
+    {
+        _prior.Apply(x, product, 1);
+        TensorPrimitives.Negate(product, product);
+        _readings.Sensing.Pull(values: default, _readings.Precisions, x, product, worker: 0);
+        TensorPrimitives.Negate(product, product);
+    }
+
+    private void WhitenedError(ReadOnlySpan<double> input, Span<double> output)
+    {
+        _factor.Apply(FactorOperation.Sqrt, input, _vectors[3], Workspace);
+        Multiply(_vectors[3], _vectors[4]);
+        _factor.Apply(FactorOperation.SqrtTransposed, _vectors[4], output, Workspace);
+        TensorPrimitives.Subtract(output, input, output);
+    }
+
+    private sealed record Plan(
+        Factor Prior,
+        FreeUnknowns Unknowns,
+        SparseMatrix Matrix,
+        SparseMatrix Joint,
+        Readings Readings,
+        WorkerTeam Team
+    );
+}
