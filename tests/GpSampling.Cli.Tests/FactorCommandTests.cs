@@ -12,6 +12,19 @@ public class FactorCommandTests : CliTest
         Assert.Equal(2, App.ExitCode(Xunit.Record.Exception(() => Sites.Grid(0)), default));
     }
 
+    [Theory]
+    [InlineData("--grid 20x25 " + Matern, "compact")]
+    [InlineData("--grid 20x25 --kernel squared-exponential --length 0.2", "kronecker")]
+    [InlineData("--grid 500 --kernel squared-exponential --length 0.2 --nugget 1e-6", "pivoted")]
+    public void AKernelIsSampledAsThroughItsFile(string kernel, string method)
+    {
+        Assert.Equal(method, (string)Succeed($"factor {kernel} --out ~f.gpf")["method"]);
+        Succeed("sample ~f.gpf --count 3 --seed 5 --out ~saved.npy");
+        Assert.Equal(method, (string)Succeed($"sample {kernel} --count 3 --seed 5 --out ~direct.npy")["factor"]["method"]);
+        Assert.Equal([3, 500], Read("direct.npy").Shape);
+        Assert.Equal(Read("saved.npy").Values, Read("direct.npy").Values);
+    }
+
     private const string Matern = "--kernel matern --nu 0.5 --length 0.2";
 
     [Theory]

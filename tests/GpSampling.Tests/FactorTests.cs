@@ -14,6 +14,11 @@ public class FactorTests
             "averages-single",
             "elimination",
             "elimination-single",
+            "pivoted",
+            "pivoted-single",
+            "dense",
+            "dense-single",
+            "kronecker",
         ];
 
     public static IEnumerable<object[]> KindsAndWidths => Plans.AtEveryWidth([.. (IEnumerable<object[]>)Kinds]);
@@ -98,6 +103,8 @@ public class FactorTests
     [Theory]
     [InlineData("points")]
     [InlineData("compact")]
+    [InlineData("pivoted")]
+    [InlineData("kronecker")]
     public void SinglePrecisionReportsItsError(string kind)
     {
         using Factor wide = Plans.Example(kind);

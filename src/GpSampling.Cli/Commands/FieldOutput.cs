@@ -11,8 +11,8 @@ internal sealed class FieldOutput(Verb verb, SiteOptions? given = null)
         "A .npy, .csv, .png or .vtu file, or on a grid .tif or .asc.",
         required: true
     );
-    private readonly Option<string?> _mesh =
-        given?.MeshFile ?? verb.Option<string?>("--mesh", "For .vtu: the mesh that the sites came from. Without it, bare points.");
+    private readonly Option<string?> _mesh = given?.MeshFile
+        ?? verb.Option<string?>("--mesh", "For .vtu: the mesh that the sites came from. Without it, bare points.");
 
     private readonly RasterOutput _raster = new(verb);
     private string? _path;

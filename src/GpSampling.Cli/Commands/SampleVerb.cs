@@ -89,7 +89,9 @@ internal sealed class SampleVerb : Verb
     private Factor Build(Call call)
     {
         if (!call.Has(_kernel.Name))
-            throw new ArgumentException("Give a .gpf file, or sites and a kernel, such as --grid 64x64 --kernel matern --length 0.1.");
+            throw new ArgumentException(
+                "Give a .gpf file, or sites and a kernel, such as --grid 64x64 --kernel matern --length 0.1."
+            );
         (Sites sites, _, Inputs inputs) = _sites.Read(call);
         return Prior.FromKernel(
             sites,

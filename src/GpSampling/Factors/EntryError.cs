@@ -43,7 +43,10 @@ internal static class EntryError
                     table.Pair(start, length, table, site, pairs);
                     evaluator.Evaluate(pairs, exact);
                     for (int i = 0; i < length; i++)
-                        worst = Math.Max(worst, Math.Abs(found[(j * count) + start + i] - exact[i]) * scales[start + i] * scales[site]);
+                        worst = Math.Max(
+                            worst,
+                            Math.Abs(found[(j * count) + start + i] - exact[i]) * scales[start + i] * scales[site]
+                        );
                 }
             }
         }

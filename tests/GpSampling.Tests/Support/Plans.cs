@@ -50,6 +50,21 @@ internal static class Plans
 
         if (kind == "elimination")
             return Prior.FromPrecision(Sites.Grid(count / 9, 9), Problems.Dirichlet([count / 9, 9]).Squared());
+        if (kind == "kronecker")
+            return KroneckerPlan.Build(
+                Sites.Grid(count / 21, 3, 7),
+                Kernel.SquaredExponential().WithAxes([0.6, 0.5, 0.3]).WithNugget(0.1),
+                0.01,
+                null,
+                WorkerTeam.Shared
+            );
+        if (kind is "pivoted" or "dense")
+        {
+            // The first has a low rank beside its nugget.
+            Kernel kernel = Kernel.SquaredExponential(kind == "dense" ? 0.05 : 0.3).WithNugget(0.1);
+            return new PivotedPlan(sites, kernel, 0.01, null, WorkerTeam.Shared).Build();
+        }
+
         if (kind is "regression" or "averages")
         {
             // The second has two unknowns at a site.

@@ -80,7 +80,7 @@ public sealed class Kernel
     /// <summary>exp(−r / length), which is Matérn with ν = 1/2.</summary>
     public static Kernel Exponential(double? length = null, double? variance = null) => Matern(0.5, length, variance);
 
-    /// <summary>exp(−r² / 2·length²). It needs a nugget unless sites are far apart.</summary>
+    /// <summary>exp(−r² / 2·length²). Its densities need a nugget unless sites are far apart.</summary>
     public static Kernel SquaredExponential(double? length = null, double? variance = null) =>
         Single(Component.Create(Family.SquaredExponential, length, variance));
 

@@ -98,7 +98,10 @@ internal sealed class KroneckerFactor(Sites sites, int rank, NativeBlock memory,
                 q.CopyRow(sites[i] / stride % q.Rows, rows.Span[(i * q.Columns)..]);
                 TensorPrimitives.Multiply(rows.Span.Slice(i * q.Columns, q.Columns), values, weighted);
                 for (int j = 0; j <= i; j++)
-                    matrix[(i * sites.Length) + j] *= TensorPrimitives.Dot<double>(weighted, rows.Span.Slice(j * q.Columns, q.Columns));
+                    matrix[(i * sites.Length) + j] *= TensorPrimitives.Dot<double>(
+                        weighted,
+                        rows.Span.Slice(j * q.Columns, q.Columns)
+                    );
             }
         }
 
