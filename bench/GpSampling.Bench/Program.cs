@@ -12,6 +12,7 @@ var sections = new Dictionary<string, Action>
     ["threads"] = SolverSpeed.Threads,
     ["blocks"] = BlockSizes.Run,
     ["compact"] = CompactSpeed.Run,
+    ["smooth"] = SmoothSpeed.Run,
     ["function"] = FunctionSpeed.Run,
     ["matrices"] = EliminationSpeed.Solves,
     ["peers"] = EliminationSpeed.AgainstPeers,

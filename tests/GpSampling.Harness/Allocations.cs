@@ -86,6 +86,16 @@ internal static class Allocations
             });
         }
 
+        // A Kronecker product, a low rank and a dense factor.
+        Sites anywhere = Problems.RandomSites(grid.Count, 2);
+        foreach ((Sites sites, double length) in ((Sites, double)[])[(grid, 0.3), (anywhere, 0.3), (anywhere, 0.05)])
+        {
+            Kernel smooth = Kernel.SquaredExponential(length).WithNugget(0.01);
+            using Factor factor = Prior.FromKernel(sites, smooth, options: new() { Team = team });
+            using Workspace workspace = factor.CreateWorkspace(team);
+            Use($"use-{factor.Report.Method}", factor, workspace);
+        }
+
         using (var plan = RegressionPlan.Create(grid, new MaternSpde(grid, 0.7, 0.2), 0.05, new() { Team = team }))
         {
             using Factor factor = plan.CreateFactor();

@@ -48,12 +48,7 @@ public class SmoothTests
         Assert.Contains("singular to rounding", factor.Report.Warning);
         double[] field = factor.Sample(1);
         Assert.All<Func<object>>(
-            [
-                () => factor.LogDeterminant,
-                () => factor.LogDensity(field),
-                () => factor.Apply(FactorOperation.Whiten, field),
-                () => Posterior.Create(factor, Sensors.AtSites(sites, [3]), [1.0], [0.1]),
-            ],
+            [() => factor.LogDeterminant, () => factor.LogDensity(field), () => factor.Apply(FactorOperation.Whiten, field)],
             call => Assert.Contains("singular to rounding", Assert.Throws<InvalidOperationException>(call).Message)
         );
     }
@@ -97,14 +92,18 @@ public class SmoothTests
         Assert.Equal(Field(1), Field(3));
     }
 
-    [Fact]
-    public void ASmoothPriorWithASmallNuggetTakesData()
+    [Theory]
+    [InlineData(0, false)]
+    [InlineData(0, true)]
+    [InlineData(1e-4, false)]
+    public void ASmoothPriorTakesData(double nugget, bool onGrid)
     {
-        Sites sites = Problems.RandomSites(120, 1);
-        using Factor prior = Prior.FromKernel(sites, Kernel.SquaredExponential(0.1).WithNugget(1e-4));
+        Sites sites = onGrid ? Sites.Grid(20, 15) : Problems.RandomSites(120, 1);
+        using Factor prior = Prior.FromKernel(sites, Kernel.SquaredExponential(0.3).WithNugget(nugget));
         using var posterior = Posterior.Create(prior, Sensors.AtSites(sites, [3]), [1.0], [0.1]);
-        Assert.Equal(FactorMethod.Pivoted, prior.Report.Method);
-        Near.Equal(Gaussian(sites, 0.1, 1e-4).Column(3) / 1.1001, posterior.Mean.ToArray(), 0.02);
+        double[] column = Gaussian(sites, 0.3, nugget).Column(3).ToArray();
+        Near.Equal(column.Select(k => k / (1.1 + nugget)), posterior.Mean.ToArray(), 1e-6);
+        Near.Equal(column.Select(k => 1 + nugget - (k * k / (1.1 + nugget))), posterior.Variances(), 1e-6);
     }
 
     [Fact]

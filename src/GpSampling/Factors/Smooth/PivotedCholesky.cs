@@ -1,6 +1,6 @@
+using System.Numerics;
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.Intrinsics;
 using static GpSampling.PanelMatrix;
 
 namespace GpSampling;
@@ -85,8 +85,7 @@ internal sealed class PivotedCholesky : IDisposable
 
             // No variance is negative, so a deficit shows how inexact the kernel's own values are.
             double noise = Math.Max(Rounding, 2 * deficit);
-            bool isWithin =
-                largest <= floor.Share && Remainder <= Math.Min(floor.Mean * _table.Count, floor.OfNorm * LeastNorm);
+            bool isWithin = largest <= floor.Share && Remainder <= Math.Min(floor.Mean * _table.Count, floor.OfNorm * LeastNorm);
             if (largest <= noise || isWithin)
                 return true;
             if (Rank >= most)
@@ -184,7 +183,8 @@ internal sealed class PivotedCholesky : IDisposable
                     continue;
 
                 // Lᵢₖ = (Kᵢₖ − Σⱼ Lᵢⱼ Lₖⱼ) / Lₖₖ
-                double entry = (entries[i] - TensorPrimitives.Dot<double>(values[i].AsSpan(0, known), values[best].AsSpan(0, known))) / root;
+                double entry =
+                    (entries[i] - TensorPrimitives.Dot<double>(values[i].AsSpan(0, known), values[best].AsSpan(0, known))) / root;
                 values[i][known] = Math.Abs(entry) < Negligible * root ? 0 : entry;
                 left[i] -= entry * entry;
             }
@@ -250,35 +250,46 @@ internal sealed class PivotedCholesky : IDisposable
         for (int row = 0; row < padded; row += Tile)
         {
             int tile = (start + row) / Tile;
-            Span<double> part = Lower.Part(panel, tile);
-            Vector512<double> left = Vector512.Create<double>(_left.AsSpan(start + row));
-            for (int j = 0; j < width; j++)
+            for (int done = 0; done < width; done += Lanes)
             {
-                // One product explains 16 columns by all before them. Among themselves they are solved for in turn.
-                (int block, int lane) = Math.DivRem(j, Lanes);
-                if (lane == 0)
+                // One product explains 16 columns by all before them. Among themselves they are then solved for in turn.
+                double[] block = blocks[done / Lanes];
+                Span<double> columns = Lower.Part(panel, tile).Slice(done * Tile, Math.Min(Lanes, width - done) * Tile);
+                sums.Clear();
+                Lower.Add(tile, first + done, block, sums, 1, kernels);
+                for (int lane = 0; lane < columns.Length / Tile; lane++)
                 {
-                    sums.Clear();
-                    Lower.Add(tile, first + j, blocks[block], sums, 1, kernels);
+                    ReadOnlySpan<double> own = entries.Slice(((done + lane) * Pairs.Chunk) + row, Tile);
+                    for (int slot = 0; slot < Tile; slot++)
+                        columns[(lane * Tile) + slot] = own[slot] - sums[(slot * Lanes) + lane];
                 }
 
-                ReadOnlySpan<double> own = blocks[block].AsSpan((first * Lanes) + lane);
-                Vector512<double> column = Vector512.Create<double>(entries[((j * Pairs.Chunk) + row)..]) - OfLane(sums[lane..]);
-                for (int i = j - lane; i < j; i++)
-                    column -= Vector512.Create<double>(part[(i * Tile)..]) * own[i * Lanes];
-                column *= 1 / own[j * Lanes];
-                column &= ~Vector512.LessThan(Vector512.Abs(column), Vector512.Create(Negligible * own[j * Lanes]));
-                column.CopyTo(part[(j * Tile)..]);
-                left -= column * column;
+                Substitute(columns, block.AsSpan((first + done) * Lanes), _left.AsSpan(start + row, Tile));
             }
-
-            left.CopyTo(_left.AsSpan(start + row));
         }
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveInlining)]
-    private static Vector512<double> OfLane(ReadOnlySpan<double> x) =>
-        Vector512.Create(x[0], x[Lanes], x[2 * Lanes], x[3 * Lanes], x[4 * Lanes], x[5 * Lanes], x[6 * Lanes], x[7 * Lanes]);
+    /// <summary>Solves a tile's next columns with their pivots' triangle, and takes their squares from what is left.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static void Substitute(Span<double> columns, ReadOnlySpan<double> triangle, Span<double> left)
+    {
+        Span<Vector<double>> x = Profile.Vectors(columns);
+        Span<Vector<double>> rest = Profile.Vectors(left);
+        for (int j = 0; j < columns.Length / Tile; j++)
+        {
+            double pivot = triangle[(j * Lanes) + j];
+            for (int part = 0; part < rest.Length; part++)
+            {
+                Vector<double> column = x[(j * rest.Length) + part];
+                for (int i = 0; i < j; i++)
+                    column -= x[(i * rest.Length) + part] * triangle[(i * Lanes) + j];
+                column *= 1 / pivot;
+                column &= Vector.AsVectorDouble(~Vector.LessThan(Vector.Abs(column), new Vector<double>(Negligible * pivot)));
+                x[(j * rest.Length) + part] = column;
+                rest[part] -= column * column;
+            }
+        }
+    }
 
     private void Swap(int first, int second)
     {
