@@ -4,7 +4,7 @@ using static GpSampling.Generators.Emitters.Simd;
 namespace GpSampling.Generators.Emitters;
 
 /// <summary>
-/// Sums of cosines, unrolled over the axes. For a phase of r turns with |r| ≤ ½, let q = ¼ − |r|. Then cos 2πr = sin 2πq and
+/// Sums of cosines, for a fixed number of axes. For a phase of r turns with |r| ≤ ½, let q = ¼ − |r|. Then cos 2πr = sin 2πq and
 /// |sin 2πr| = cos 2πq, and polynomials give both to 2·10⁻¹⁵. Each lane sums in one chain, so every width gives the same bits.
 /// </summary>
 internal sealed class WaveEmitter(CodeWriter code, Simd simd) : IContractEmitter
@@ -22,44 +22,63 @@ internal sealed class WaveEmitter(CodeWriter code, Simd simd) : IContractEmitter
 
     public void EmitFor(int size)
     {
-        Sum("Value", size, slopes: 0);
-        Sum("Gradient", size, slopes: size);
+        Sum("Value", size, slopes: false);
+        Sum("Gradient", size, slopes: true);
     }
 
     private static string List(Func<int, string> item) => string.Join(", ", Enumerable.Range(0, Chains).Select(item));
 
-    private void Sum(string name, int size, int slopes)
+    private void Sum(string name, int size, bool slopes)
     {
-        string Column(int chain, int column) => simd.Load("at", ((chain * (size + 2)) + column) * BundleWidth);
-        int step = Chains * (size + 2) * BundleWidth;
-        code.OpenKernel("void", name, "ReadOnlySpan<double> waves", "ReadOnlySpan<double> point", "Span<double> sums");
-        code.OpenSteps("lane", BundleWidth, simd.Lanes);
-        code.Each(1 + slopes, i => $"var sum{i} = {simd.Zero};");
-        code.Open($"for (nuint i = lane; i < (nuint)waves.Length; i += {step})");
-        code.Line($"ref double at = ref {At("waves0", "i")};");
-        code.Each(Chains, c => $"var r{c} = {Column(c, size)};");
-        for (int a = 0; a < size; a++)
+        string Load(int chain, int column) => simd.Load("at", ((chain * (size + 2)) + column) * BundleWidth);
+        string Along(int chain) => simd.Load("along", chain * (size + 2) * BundleWidth);
+        string slope = $"lane + (1 + axis) * {BundleWidth}";
+        void EachAxis(Action body)
         {
-            // The fused product is exact, so taking its whole turns out loses no digit of the fraction.
-            code.Line($"var x{a} = {simd.Splat(At("point0", a))};");
-            code.Line($"var minus{a} = -x{a};");
-            string Whole(int c) => simd.Call("Round", $"{Column(c, a)} * minus{a}");
-            code.Each(Chains, c => $"r{c} += {simd.Fma(Column(c, a), $"x{a}", Whole(c))};");
+            // Unrolling more would only swell the code: the chains already fill the pipelines.
+            bool unrolls = size <= 3;
+            for (int a = 0; a < (unrolls ? size : 1); a++)
+            {
+                code.Open(unrolls ? "" : $"for (nuint axis = 0; axis < {size}; axis++)");
+                if (unrolls)
+                    code.Line($"const nuint axis = {a};");
+                code.Line($"ref double along = ref {At("at", $"axis * {BundleWidth}")};");
+                body();
+                code.Close();
+            }
         }
 
+        code.OpenKernel("void", name, "ReadOnlySpan<double> waves", "ReadOnlySpan<double> point", "Span<double> sums");
+        code.OpenSteps("lane", BundleWidth, simd.Lanes);
+        code.Line($"var sum = {simd.Zero};");
+        code.Open($"for (nuint i = lane; i < (nuint)waves.Length; i += {Chains * (size + 2) * BundleWidth})");
+        code.Line($"ref double at = ref {At("waves0", "i")};");
+        code.Each(Chains, c => $"var r{c} = {Load(c, size)};");
+
+        // The fused product is exact, so taking its whole turns out loses no digit of the fraction.
+        EachAxis(() =>
+        {
+            code.Line($"var x = {simd.Splat(At("point0", "axis"))};").Line("var minus = -x;");
+            code.Each(Chains, c => $"r{c} += {simd.Fma(Along(c), "x", simd.Call("Round", $"{Along(c)} * minus"))};");
+        });
         code.Each(Chains, c => $"r{c} -= {simd.Call("Round", $"r{c}")};");
         code.Each(Chains, c => $"var q{c} = {simd.Splat("0.25")} - {simd.Call("Abs", $"r{c}")};");
         code.Line($"Sines({List(c => $"q{c}")}, {List(c => $"out var cosine{c}")});");
-        code.Each(Chains, c => $"sum0 = {simd.Fma(Column(c, size + 1), $"cosine{c}", "sum0")};");
-        if (slopes > 0)
+        code.Each(Chains, c => $"sum = {simd.Fma(Load(c, size + 1), $"cosine{c}", "sum")};");
+        if (slopes)
         {
             code.Line($"Cosines({List(c => $"q{c}")}, {List(c => $"out var sine{c}")});");
-            code.Each(Chains, c => $"sine{c} = {simd.Call("CopySign", $"sine{c}", $"r{c}")} * {Column(c, size + 1)};");
-            code.Each(Chains, slopes, (c, a) => $"sum{1 + a} = {simd.Fma(Column(c, a), $"sine{c}", $"sum{1 + a}")};");
+            code.Each(Chains, c => $"sine{c} = {simd.Call("CopySign", $"sine{c}", $"r{c}")} * {Load(c, size + 1)};");
+            EachAxis(() =>
+            {
+                code.Line($"var slope = {simd.Load("sums0", slope)};");
+                code.Each(Chains, c => $"slope = {simd.Fma(Along(c), $"sine{c}", "slope")};");
+                code.Line(simd.Store("slope", "sums0", slope));
+            });
         }
 
         code.Close();
-        code.Each(1 + slopes, i => simd.Store($"sum{i}", "sums0", $"lane + {i * BundleWidth}"));
+        code.Line(simd.Store("sum", "sums0", "lane"));
         code.Close(2);
     }
 

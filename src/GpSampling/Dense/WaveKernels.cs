@@ -1,7 +1,7 @@
 namespace GpSampling;
 
 /// <summary>
-/// Sums of waves a·cos 2π(k·x + φ) at one point, unrolled over the axes. Eight waves lie together: their k axis after axis,
+/// Sums of waves a·cos 2π(k·x + φ) at one point, for each number of axes. Eight waves lie together: their k axis after axis,
 /// then their φ, and then their a. Axes beyond the real ones are padding with k = 0.
 /// </summary>
 [KernelContract(1, 2, 3, 4, 6, 8, 12, 16, 24, 32)]
@@ -18,6 +18,6 @@ internal abstract partial class WaveKernels : KernelContract
     /// <summary>Writes the sum of each of the eight lanes.</summary>
     public abstract void Value(ReadOnlySpan<double> waves, ReadOnlySpan<double> point, Span<double> sums);
 
-    /// <summary>The same, and then for each axis the eight sums of a·k·sin 2π(k·x + φ).</summary>
+    /// <summary>The same, and after those it adds for each axis the eight sums of a·k·sin 2π(k·x + φ).</summary>
     public abstract void Gradient(ReadOnlySpan<double> waves, ReadOnlySpan<double> point, Span<double> sums);
 }
