@@ -62,6 +62,7 @@ public sealed class ContractGenerator : IIncrementalGenerator
             "FitKernels" => new FitEmitter(code, simd),
             "EliminationKernels" => new EliminationEmitter(code, simd),
             "WalkKernels" => new WalkEmitter(code, simd),
+            "StencilKernels" => new StencilEmitter(code, simd),
             "MaternKernels" => new MaternEmitter(code, simd),
             "PanelKernels" => new PanelEmitter(code, simd),
             "PursuitKernels" => new PursuitEmitter(code, simd),

@@ -13,17 +13,23 @@ public sealed class Sites
     internal const int MostForSolvers = 3;
 
     private const double LargestCoordinate = 1e150;
-    private readonly double[] _coordinates;
     private readonly double[] _periods;
     private readonly int[] _shape;
 
+    // A grid knows its sides, and lists its coordinates only once they are asked for.
+    private readonly double[]? _sides;
+    private double[]? _coordinates;
+
     internal Sites(double[] coordinates, int dimension, double[] periods, int[] shape)
+        : this(coordinates.Length / dimension, dimension, periods, shape) => _coordinates = coordinates;
+
+    private Sites(int count, int dimension, double[] periods, int[] shape, double[]? sides = null)
     {
-        _coordinates = coordinates;
+        _sides = sides;
         Dimension = dimension;
         _periods = periods;
         _shape = shape;
-        Count = coordinates.Length / dimension;
+        Count = count;
         double Period(int axis) => axis < dimension && periods[axis] > 0 ? periods[axis] : double.PositiveInfinity;
         Metric = new Metric(new Point(Period(0), Period(1), Period(2)));
     }
@@ -35,7 +41,7 @@ public sealed class Sites
     public int Dimension { get; }
 
     /// <summary>The N × <see cref="Dimension"/> coordinates, site after site.</summary>
-    public ReadOnlySpan<double> Coordinates => _coordinates;
+    public ReadOnlySpan<double> Coordinates => CoordinateArray;
 
     /// <summary>The period of each axis, or 0 where it has none.</summary>
     public ReadOnlySpan<double> Periods => _periods;
@@ -45,13 +51,13 @@ public sealed class Sites
 
     internal Metric Metric { get; }
 
-    internal double[] CoordinateArray => _coordinates;
+    internal double[] CoordinateArray => _coordinates ?? ListCells();
 
     /// <summary>The volume of a grid's cells.</summary>
     internal double CellVolume => Spacing(0) * (Dimension > 1 ? Spacing(1) : 1) * (Dimension > 2 ? Spacing(2) : 1);
 
     /// <summary>The coordinates of one site.</summary>
-    public ReadOnlySpan<double> this[int site] => _coordinates.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
+    public ReadOnlySpan<double> this[int site] => CoordinateArray.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
 
     /// <summary>The cell centres of a grid on the unit box, with the last axis running fastest.</summary>
     public static Sites Grid(params ReadOnlySpan<int> shape) => Grid(shape, periodic: default);
@@ -73,17 +79,15 @@ public sealed class Sites
             count *= Require.Between(cells, 1, MaxCount, nameof(shape));
         RequireCount(count);
 
-        double[] coordinates = new double[(int)count * dimension];
+        double[] box = new double[dimension];
         double[] periods = new double[dimension];
-        for (int axis = dimension - 1, stride = 1; axis >= 0; stride *= shape[axis--])
+        for (int axis = 0; axis < dimension; axis++)
         {
-            double side = sides.IsEmpty ? 1 : Require.Positive(sides[axis], nameof(sides));
-            periods[axis] = !periodic.IsEmpty && periodic[axis] ? side : 0;
-            for (int site = 0; site < count; site++)
-                coordinates[(site * dimension) + axis] = ((site / stride % shape[axis]) + 0.5) / shape[axis] * side;
+            box[axis] = sides.IsEmpty ? 1 : Require.Positive(sides[axis], nameof(sides));
+            periods[axis] = !periodic.IsEmpty && periodic[axis] ? box[axis] : 0;
         }
 
-        return new Sites(coordinates, dimension, periods, shape.ToArray());
+        return new Sites((int)count, dimension, periods, shape.ToArray(), box);
     }
 
     /// <summary>Sites anywhere: scattered, clustered or repeated.</summary>
@@ -132,9 +136,9 @@ public sealed class Sites
         Require.Length(others.Count, Count, nameof(others));
         return FromPoints(
             [
-                .. _coordinates
+                .. CoordinateArray
                     .Chunk(Dimension)
-                    .Zip(others._coordinates.Chunk(others.Dimension), Enumerable.Concat)
+                    .Zip(others.CoordinateArray.Chunk(others.Dimension), Enumerable.Concat)
                     .SelectMany(site => site),
             ],
             Dimension + others.Dimension,
@@ -189,7 +193,10 @@ public sealed class Sites
     }
 
     /// <summary>The width of a grid's cells. The first centre lies half a cell from the origin.</summary>
-    internal double Spacing(int axis) => 2 * _coordinates[axis];
+    internal double Spacing(int axis) => 2 * (_sides is null ? CoordinateArray[axis] : Centre(axis, 0));
+
+    /// <summary>The length of a grid's box along an axis.</summary>
+    internal double Side(int axis) => _sides?[axis] ?? (_periods[axis] > 0 ? _periods[axis] : Spacing(axis) * _shape[axis]);
 
     /// <summary>Each site once for each of its unknowns.</summary>
     internal Sites Repeat(int times) =>
@@ -198,7 +205,7 @@ public sealed class Sites
     /// <summary>The sites with each axis multiplied by a factor.</summary>
     internal Sites Stretch(double[] factors) =>
         new(
-            [.. _coordinates.Select((x, i) => x * factors[i % Dimension])],
+            [.. CoordinateArray.Select((x, i) => x * factors[i % Dimension])],
             Dimension,
             [.. _periods.Zip(factors, (period, factor) => period * factor)],
             []
@@ -230,12 +237,15 @@ public sealed class Sites
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     internal (double Least, double Most) Range(int axis)
     {
+        if (_sides is not null)
+            return (Centre(axis, 0), Centre(axis, _shape[axis] - 1));
+        double[] coordinates = CoordinateArray;
         double least = double.PositiveInfinity;
         double most = double.NegativeInfinity;
-        for (int at = axis; at < _coordinates.Length; at += Dimension)
+        for (int at = axis; at < coordinates.Length; at += Dimension)
         {
-            least = Math.Min(least, _coordinates[at]);
-            most = Math.Max(most, _coordinates[at]);
+            least = Math.Min(least, coordinates[at]);
+            most = Math.Max(most, coordinates[at]);
         }
 
         return (least, most);
@@ -253,7 +263,7 @@ public sealed class Sites
     /// <summary>The sides of the box around the sites.</summary>
     internal double[] Sides() => Array.ConvertAll(Ranges(), range => range.Most - range.Least);
 
-    internal Sites Concat(Sites others) => new([.. _coordinates, .. others._coordinates], Dimension, _periods, []);
+    internal Sites Concat(Sites others) => new([.. CoordinateArray, .. others.CoordinateArray], Dimension, _periods, []);
 
     internal Point PointAt(int site)
     {
@@ -287,6 +297,20 @@ public sealed class Sites
             throw Require.OutOfRange("sites", $"There must be from 1 to {MaxCount:N0} sites, but there are {count:N0}.");
     }
 
+    private double Centre(int axis, int cell) => (cell + 0.5) / _shape[axis] * _sides![axis];
+
+    private double[] ListCells()
+    {
+        double[] coordinates = new double[Count * Dimension];
+        for (int axis = Dimension - 1, stride = 1; axis >= 0; stride *= _shape[axis--])
+        {
+            for (int site = 0; site < Count; site++)
+                coordinates[(site * Dimension) + axis] = Centre(axis, site / stride % _shape[axis]);
+        }
+
+        return Interlocked.CompareExchange(ref _coordinates, coordinates, null) ?? coordinates;
+    }
+
     private int Hash(int site)
     {
         var hash = default(HashCode);
@@ -297,7 +321,7 @@ public sealed class Sites
 
     private double Wrapped(int site, int axis)
     {
-        double x = _coordinates[(site * Dimension) + axis];
+        double x = CoordinateArray[(site * Dimension) + axis];
         double period = _periods[axis];
         return period > 0 ? x - (period * Math.Floor(x / period)) : x;
     }

@@ -136,6 +136,15 @@ internal sealed class SectionReader
         int[] shape = NextArray<int>();
         double[] periods = NextArray<double>();
         double[] coordinates = NextArray<double>();
+
+        // A grid of several cells may give its sides in place of its coordinates.
+        if (coordinates.Length == shape.Length && shape.Any(cells => cells > 1))
+        {
+            Sites grid = Guarded(() => Sites.Grid(shape, Array.ConvertAll(periods, period => period > 0), sides: coordinates));
+            Check(grid.Periods.SequenceEqual(periods), "its sites are not valid");
+            return grid;
+        }
+
         try
         {
             Sites.Validate(coordinates, periods.Length, periods);

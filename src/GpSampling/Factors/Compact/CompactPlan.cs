@@ -8,7 +8,9 @@ namespace GpSampling;
 /// </summary>
 public sealed class CompactPlan : IDisposable
 {
-    private readonly int[] _rowOfSite;
+    private readonly int[] _rowOfSite = [];
+    private readonly NeighborGraph? _graph;
+    private readonly StencilPlan? _stencils;
     private readonly KernelFamily _kernels;
     private readonly WorkerTeam? _team;
     private readonly double _seconds;
@@ -30,26 +32,35 @@ public sealed class CompactPlan : IDisposable
         );
         MemoryLimitException.ThrowIfOver(Bytes, options.MaxBytes);
         WorkerTeam team = _team ?? WorkerTeam.Shared;
-        Graph = new NeighborGraph(order ?? Order(sites, options.Ordering, team), Neighbors, team);
+        _graph = new NeighborGraph(order ?? Order(sites, options.Ordering, team), Neighbors, team);
         _rowOfSite = new int[sites.Count];
         for (int row = 0; row < sites.Count; row++)
             _rowOfSite[Graph.SiteOfRow[row]] = row;
         _seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
     }
 
+    private CompactPlan(StencilPlan stencils, WorkerTeam? team)
+    {
+        _stencils = stencils;
+        _team = team;
+        Sites = stencils.Pattern.Grid;
+        Neighbors = stencils.Pattern.MostNeighbors;
+        _kernels = KernelFamily.ForDimension(Sites.Dimension);
+    }
+
     /// <summary>The sites.</summary>
     public Sites Sites { get; }
 
-    /// <summary>The neighbours per site, k.</summary>
+    /// <summary>The neighbours per site, k. Where rows repeat, the most that any has.</summary>
     public int Neighbors { get; }
 
-    /// <summary>The values that a factor will hold: N(k + 1).</summary>
-    public long StoredValues => (long)Sites.Count * (Neighbors + 1);
+    /// <summary>The values that a factor will hold: N(k + 1), or those of the distinct rows.</summary>
+    public long StoredValues => _stencils?.Pattern.Values ?? (long)Sites.Count * (Neighbors + 1);
 
     /// <summary>The memory of the plan and one factor, with what ordering the sites needs.</summary>
-    public long Bytes => BytesFor(Sites.Count, Neighbors);
+    public long Bytes => _stencils?.Pattern.Bytes ?? BytesFor(Sites.Count, Neighbors);
 
-    internal NeighborGraph Graph { get; }
+    internal NeighborGraph Graph => _graph ?? throw new UnreachableException("Repeating rows have no graph.");
 
     /// <summary>Orders the sites and finds their neighbours.</summary>
     /// <param name="sites">Any sites.</param>
@@ -62,9 +73,42 @@ public sealed class CompactPlan : IDisposable
         return new CompactPlan(sites, null, options);
     }
 
+    /// <summary>
+    /// Plans a factor whose rows repeat, as <c>Prior.FromKernel</c> builds on a grid. Its rows are chosen for one kernel, and can be
+    /// filled from any stationary one, at a cost that hardly depends on the size of the grid. A fill measures no errors.
+    /// </summary>
+    /// <param name="grid">From <see cref="Sites.Grid(ReadOnlySpan{int})"/> or its like.</param>
+    /// <param name="kernel">A stationary kernel, with typical values.</param>
+    /// <param name="tolerance">The bound on the errors at those values.</param>
+    /// <param name="team">Null for all cores.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    /// <exception cref="ToleranceNotMetException">Repeating rows do not suit the kernel.</exception>
+    public static CompactPlan ForGrid(
+        Sites grid,
+        Kernel kernel,
+        double tolerance = 0.01,
+        WorkerTeam? team = null,
+        CancellationToken cancellation = default
+    )
+    {
+        ArgumentNullException.ThrowIfNull(kernel);
+        if (!StencilSearch.Suits(Sites.RequireGrid(grid), kernel))
+            throw new ArgumentException("The kernel must be stationary, and read every axis of the grid.", nameof(kernel));
+        using StencilFactor found =
+            StencilSearch.Run(grid, kernel, tolerance, new() { Team = team }, cancellation)
+            ?? throw new ToleranceNotMetException(
+                tolerance,
+                double.PositiveInfinity,
+                "Repeating rows do not suit this kernel. Prior.FromKernel has other methods."
+            );
+        return new CompactPlan(new StencilPlan(found.Pattern, found.Report.PlanSeconds), team);
+    }
+
     /// <summary>Makes an empty factor to fill. It may outlive the plan.</summary>
     public Factor CreateFactor()
     {
+        if (_stencils is not null)
+            return _stencils.CreateFactor();
         using NativeBlock.Lease lease = Graph.Memory.Acquire(this);
         NativeBlock memory = NativeBlock.Allocate(StoredValues * sizeof(double)).Holding(Graph.Memory);
         return new CompactFactor(
@@ -83,14 +127,13 @@ public sealed class CompactPlan : IDisposable
     public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
     {
         int threads = (team ?? _team ?? WorkerTeam.Shared).Threads;
-        return new Workspace(
-            Math.Max(
+        long doubles = _stencils is not null
+            ? Math.Max(StencilFactor.ScratchDoubles(_stencils.Pattern, threads), _stencils.ScratchDoubles(threads))
+            : Math.Max(
                 SweptFactor.ScratchDoubles(Sites.Count, threads),
                 threads * Math.Max(Size(0).Doubles, Size(Sites.Dimension + (2 * Kernel.MostFeatures(Sites.Dimension))).Doubles)
-            ),
-            team ?? _team,
-            simd
-        );
+            );
+        return new Workspace(doubles, team ?? _team, simd);
     }
 
     /// <summary>Fills a factor from any source of entries, such as a recovered factor. It allocates only what the source does, and a recovered factor does not.</summary>
@@ -98,6 +141,8 @@ public sealed class CompactPlan : IDisposable
     public void Fill(ICovarianceEntries source, Factor factor, Workspace workspace, CancellationToken cancellation = default)
     {
         ArgumentNullException.ThrowIfNull(source);
+        if (_stencils is not null)
+            throw new InvalidOperationException("Repeating rows are filled from a kernel. For other sources, use CompactPlan.Create.");
         if (source == factor)
             throw new ArgumentException("A factor cannot be filled from itself.", nameof(source));
         Fill(source, null, factor, workspace, cancellation);
@@ -124,6 +169,11 @@ public sealed class CompactPlan : IDisposable
     )
     {
         ArgumentNullException.ThrowIfNull(kernel);
+        if (_stencils is not null)
+        {
+            _stencils.Fill(kernel, values, factor, workspace, cancellation);
+            return;
+        }
 
         // The binding is taken while in use, so that a second thread makes its own.
         Binding binding =
@@ -140,7 +190,11 @@ public sealed class CompactPlan : IDisposable
     }
 
     /// <summary>Frees the plan's memory, once its factors no longer need it.</summary>
-    public void Dispose() => Graph.Dispose();
+    public void Dispose()
+    {
+        _graph?.Dispose();
+        _stencils?.Dispose();
+    }
 
     internal static SiteIndex Order(Sites sites, Kernel? kernel, WorkerTeam team) =>
         SiteIndex.Create(kernel is null ? sites : KernelEvaluator.At(kernel, sites).Space.Map(sites), team);
