@@ -41,6 +41,7 @@ public class GoldenTests
     [InlineData("v1-compact.gpf", -59.3159745899336, 0.41264272825582, -0.985907049037137, 0.678812981598884)]
     [InlineData("v2-averages.gpf", 20.560739478579187, 0.039510198165387436, 1.3134355325013618, -0.8687318240419842)]
     [InlineData("v3-fixed.gpf", -29.047979755395833, 0.0021429809260400915, 0, 0.185061775664552)]
+    [InlineData("v4-repeating.gpf", -209.4218167084703, 0.014524100610497139, 0.5077827327992038, 0.6482901121946074)]
     public void SavedFactorsOpenWhole(string name, double logDeterminant, double whitenedError, double first, double last)
     {
         using Factor factor = FactorFile.Open(StorageTests.Fixture(name));

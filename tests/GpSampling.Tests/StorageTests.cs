@@ -14,6 +14,7 @@ public sealed class StorageTests : IDisposable
             "v1-compact.gpf",
             "v2-averages.gpf",
             "v3-fixed.gpf",
+            "v4-repeating.gpf",
             "v1.gpp",
             "v1.gpm",
             "v2-counts.gpm",

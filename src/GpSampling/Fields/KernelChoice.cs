@@ -33,6 +33,8 @@ internal sealed class KernelChoice(
         using var interruption = new Interruption(cancellation);
         if (options.Neighbors is not null || options.Ordering is not null)
             return Compact(tolerance, isWorthTrying: _ => true);
+        if (StencilSearch.Pays(sites) && Checked(aim => StencilSearch.Run(sites, kernel, aim, options, cancellation)) is { } repeating)
+            return repeating;
         if (kernel.IsSmooth(sites.Dimension) && !Screens(FewNeighbors))
             return Smooth() ?? (Screens(NeighborGraph.MaxNeighbors) ? Checked(isWorthTrying: _ => true) : throw Refusal());
         try
@@ -49,21 +51,23 @@ internal sealed class KernelChoice(
         }
     }
 
-    /// <summary>The compact factor, in the layout that suits the sites. It throws if there is none that meets the tolerance.</summary>
+    /// <summary>The compact factor with a row for each site. It throws if there is none that meets the tolerance.</summary>
     /// <param name="aim">The bound on its errors.</param>
     /// <param name="isWorthTrying">Asked before each larger number of neighbours.</param>
     private Factor Compact(double aim, Func<int, bool> isWorthTrying) =>
         NeighborSearch.ForKernel(sites, kernel, aim, options, isWorthTrying, cancellation);
 
+    private Factor Checked(Func<int, bool> isWorthTrying) => Checked(build: aim => Compact(aim, isWorthTrying))!;
+
     /// <summary>A compact factor whose every covariance is within the tolerance too, where the sites are few enough to tell.</summary>
-    private Factor Checked(Func<int, bool> isWorthTrying)
+    private Factor? Checked(Func<double, Factor?> build)
     {
         for (double aim = tolerance; ; )
         {
             double worst = 0;
-            Factor factor = Compact(aim, isWorthTrying)
-                .DisposeOnFailure(made => worst = sites.Count <= EntryError.MostSites ? EntryError.Of(made, kernel, Team) : 0);
-            if (worst <= tolerance)
+            Factor? factor = build(aim)
+                ?.DisposeOnFailure(made => worst = sites.Count <= EntryError.MostSites ? EntryError.Of(made, kernel, Team) : 0);
+            if (factor is null || worst <= tolerance)
                 return factor;
             aim = 0.8 * Math.Min(aim, Math.Max(factor.Report.Error, 0.1 * aim)) * tolerance / worst;
             factor.Dispose();

@@ -18,6 +18,9 @@ internal static class FactorFormat
 
         /// <summary>From version 4.</summary>
         Kronecker = 5,
+
+        /// <summary>From version 4.</summary>
+        RepeatingRows = 6,
     }
 
     public static SectionWriter Write(Factor factor, SectionWriter file)
@@ -25,7 +28,10 @@ internal static class FactorFormat
         FactorReport report = factor.Report;
         file.Add(Counts.Of(report));
         file.Add(Measures.Of(report));
-        file.Add(factor.Sites);
+        if (factor is StencilFactor)
+            file.AddGrid(factor.Sites);
+        else
+            file.Add(factor.Sites);
         Layout layout = factor switch
         {
             RecoveredFactor => Layout.Tiles,
@@ -33,6 +39,7 @@ internal static class FactorFormat
             PinnedFactor => Layout.Pinned,
             PivotedFactor => Layout.Pivoted,
             KroneckerFactor => Layout.Kronecker,
+            StencilFactor => Layout.RepeatingRows,
             _ => Layout.RaggedRows,
         };
         file.Add(new Shape(layout, factor.UnknownsPerSite, report.OperatorErrorIsEstimate ? 1 : 0));
@@ -63,6 +70,10 @@ internal static class FactorFormat
         {
             SmoothFormat.Write(file, kronecker);
         }
+        else if (factor is StencilFactor repeating)
+        {
+            StencilFormat.Write(file, repeating);
+        }
         else
         {
             RaggedFormat.Write(file, (RaggedFactor)factor);
@@ -87,6 +98,7 @@ internal static class FactorFormat
         );
 
         file.Check(mayBePinned || shape.Layout != Layout.Pinned, "its fixed unknowns are not valid");
+        file.Check(shape.Layout != Layout.RepeatingRows || shape.Unknowns == 1, "its unknowns are not valid");
         Sites places = sites.Repeat(shape.Unknowns);
         Factor factor = shape.Layout switch
         {
@@ -95,6 +107,7 @@ internal static class FactorFormat
             Layout.Pinned => ReadPinned(file, sites, shape.Unknowns, memory),
             Layout.Pivoted => SmoothFormat.ReadPivoted(file, places, memory),
             Layout.Kronecker => SmoothFormat.ReadKronecker(file, places, memory),
+            Layout.RepeatingRows => StencilFormat.Read(file, places, memory),
             _ => RaggedFormat.Read(file, places, memory),
         };
         Factor stored = (factor as PinnedFactor)?.Inner ?? factor;
@@ -111,10 +124,17 @@ internal static class FactorFormat
                     OperatorErrorIsEstimate = shape.OperatorErrorIsEstimate != 0,
                     Threads = (int)counts.Threads,
                     Simd = (SimdWidth)counts.Simd,
-                    Neighbors = (stored as CompactFactor)?.Neighbors ?? (stored as RaggedFactor)?.MostNeighbors,
+                    Neighbors = stored switch
+{
+CompactFactor compact => compact.Neighbors,
+RaggedFactor ragged => ragged.MostNeighbors,
+StencilFactor repeating => repeating.Pattern.MostNeighbors,
+_ => null,
+},
                     StoredValues = stored switch
                     {
                         SweptFactor swept => swept.Values.Length,
+                        StencilFactor repeating => repeating.Values.Length,
                         SmoothFactor smooth => smooth.ValueCount,
                         _ => ((RecoveredFactor)stored).Matrix.AllValues.Length,
                     },

@@ -42,6 +42,14 @@ internal sealed class SectionWriter
         Add(sites.CoordinateArray);
     }
 
+    /// <summary>A grid with its sides in place of its coordinates, which files may have from version 4 of factors on.</summary>
+    public void AddGrid(Sites grid)
+    {
+        Add(grid.Shape.ToArray());
+        Add(grid.Periods.ToArray());
+        Add(grid.Count > 1 ? [.. Enumerable.Range(0, grid.Dimension).Select(grid.Side)] : grid.CoordinateArray);
+    }
+
     public void WriteTo(Stream stream, FileKind kind)
     {
         var hash = new XxHash3();

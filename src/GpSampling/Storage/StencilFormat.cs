@@ -22,8 +22,8 @@ internal static class StencilFormat
         Level[] levels = file.NextArray<Level>();
         StencilBox[] boxes = file.NextArray<StencilBox>();
         int[] neighbors = file.NextArray<int>();
-        file.Check(!grid.Shape.IsEmpty && AreNested(levels, Triple.ShapeOf(grid)), "its lattices are not valid");
-        Triple[] shapes = Array.ConvertAll(levels, level => PlaneLattice.ShapeAt(Triple.ShapeOf(grid), level.Step));
+        file.Check(!grid.Shape.IsEmpty && AreNested(levels, Index3.ShapeOf(grid)), "its lattices are not valid");
+        Index3[] shapes = Array.ConvertAll(levels, level => PlaneLattice.ShapeAt(Index3.ShapeOf(grid), level.Step));
         int term = 0;
         long sites = 0;
         foreach ((int b, StencilBox box) in boxes.Index())
@@ -36,7 +36,7 @@ internal static class StencilFormat
                     && Fits(box.First, box.Counts, levels[box.Level].Period, shapes[box.Level]),
                 "its rows are not valid"
             );
-            Triple shape = shapes[box.Level];
+            Index3 shape = shapes[box.Level];
             foreach (int neighbor in neighbors.AsSpan(term, box.Terms))
                 file.Check(
                     (uint)neighbor < shape.Volume && Fits(shape.CellAt(neighbor), box.Counts, levels[box.Level].Period, shape),
@@ -52,7 +52,7 @@ internal static class StencilFormat
     }
 
     /// <summary>Whether a box lies in its lattice.</summary>
-    private static bool Fits(Triple first, Triple counts, Triple period, Triple shape)
+    private static bool Fits(Index3 first, Index3 counts, Index3 period, Index3 shape)
     {
         for (int axis = 0; axis < 3; axis++)
         {
@@ -64,7 +64,7 @@ internal static class StencilFormat
     }
 
     /// <summary>Whether each lattice halves some steps of the one before, down to the grid's own, and a sweep's places can be counted.</summary>
-    private static bool AreNested(Level[] levels, Triple grid)
+    private static bool AreNested(Level[] levels, Index3 grid)
     {
         bool IsValid(int level, int axis)
         {
@@ -79,11 +79,11 @@ internal static class StencilFormat
         }
 
         double Padded(Level level) =>
-            Triple.Of(axis => WorkerTeam.Chunks(PlaneLattice.ShapeAt(grid, level.Step)[axis], level.Period[axis]) * level.Period[axis]).Volume;
+            Index3.Of(axis => WorkerTeam.Chunks(PlaneLattice.ShapeAt(grid, level.Step)[axis], level.Period[axis]) * level.Period[axis]).Volume;
         return levels.Length is >= 1 and <= MostLevels
-            && Enumerable.Range(0, levels.Length).All(level => Triple.All(axis => IsValid(level, axis)))
+            && Enumerable.Range(0, levels.Length).All(level => Index3.All(axis => IsValid(level, axis)))
             && levels.Sum(Padded) <= 16.0 * grid.Volume;
     }
 
-    private readonly record struct Level(Triple Step, Triple Period);
+    private readonly record struct Level(Index3 Step, Index3 Period);
 }

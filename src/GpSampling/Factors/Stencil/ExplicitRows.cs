@@ -5,7 +5,7 @@ internal static class ExplicitRows
 {
     public static RaggedFactor Of(StencilPattern pattern, StoredValues values)
     {
-        Triple grid = Triple.ShapeOf(pattern.Grid);
+        Index3 grid = Index3.ShapeOf(pattern.Grid);
         MemoryLimitException.ThrowIfOver(pattern.Boxes.Sum(box => box.Counts.Volume * ((12 * box.Terms) + 32)), null);
         int[] rowOfSite = new int[pattern.Grid.Count];
         int[] lengths = new int[rowOfSite.Length];
@@ -14,7 +14,7 @@ internal static class ExplicitRows
         foreach (StencilBox box in pattern.Boxes)
         {
             PlaneLattice lattice = pattern.Lattices[box.Level];
-            foreach (Triple member in box.Counts.Cells())
+            foreach (Index3 member in box.Counts.Cells())
             {
                 ref int own = ref rowOfSite[grid.Number((box.First + (member * lattice.Period)) * lattice.Step)];
                 own = own < 0 ? row : throw NotTriangular();
@@ -44,7 +44,7 @@ internal static class ExplicitRows
 
     private static void WriteColumns(StencilPattern pattern, RaggedFactor rows)
     {
-        Triple grid = Triple.ShapeOf(pattern.Grid);
+        Index3 grid = Index3.ShapeOf(pattern.Grid);
         Span<int> firsts = stackalloc int[NeighborGraph.MaxNeighbors];
         int row = 0;
         foreach ((int b, StencilBox box) in pattern.Boxes.Index())
@@ -53,7 +53,7 @@ internal static class ExplicitRows
             PlaneLattice lattice = pattern.Lattices[box.Level];
             for (int j = 0; j < box.Terms; j++)
                 firsts[j] = grid.Number(lattice.Shape.CellAt(pattern.NeighborsOf(b)[j]) * lattice.Step);
-            foreach (Triple member in box.Counts.Cells())
+            foreach (Index3 member in box.Counts.Cells())
             {
                 int shift = grid.Number(member * lattice.Period * lattice.Step);
                 Span<int> columns = rows.Pattern[row];

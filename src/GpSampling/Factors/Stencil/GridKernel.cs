@@ -13,7 +13,7 @@ internal sealed class GridKernel
     {
         Grid = grid;
         Evaluator = evaluator;
-        Shape = Triple.ShapeOf(grid);
+        Shape = Index3.ShapeOf(grid);
         _padding = 3 - grid.Dimension;
         for (int axis = _padding; axis < 3; axis++)
             _spacing[axis] = grid.Spacing(axis - _padding);
@@ -21,7 +21,7 @@ internal sealed class GridKernel
 
     public Sites Grid { get; }
 
-    public Triple Shape { get; }
+    public Index3 Shape { get; }
 
     public KernelEvaluator Evaluator { get; }
 
@@ -29,7 +29,7 @@ internal sealed class GridKernel
     public int Axes => Enumerable.Range(0, 3).Count(axis => Shape[axis] > 1);
 
     /// <summary>Whether a cell's sides, in units of the lengths, leave room in double precision for products of their squares.</summary>
-    public bool HasMetric => Triple.All(axis => Shape[axis] == 1 || Metric()[4 * axis] is > 1e-100 and < 1e100);
+    public bool HasMetric => Index3.All(axis => Shape[axis] == 1 || Metric()[4 * axis] is > 1e-100 and < 1e100);
 
     /// <summary>The variance of a site, with the nugget.</summary>
     public double Variance()
@@ -73,7 +73,7 @@ internal sealed class GridKernel
     /// <summary>The covariances at the lags <paramref name="first"/> + i along one axis. Up to 7 further results are overwritten.</summary>
     [SkipLocalsInit]
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    public void Line(Triple first, int along, int count, Span<double> result)
+    public void Line(Index3 first, int along, int count, Span<double> result)
     {
         Span<double> columns = stackalloc double[3 * Pairs.Chunk];
         for (int start = 0; start < count; start += Pairs.Chunk)

@@ -10,8 +10,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class GridWindow
 {
-    private readonly Triple _blocks;
-    private readonly Triple _side;
+    private readonly Index3 _blocks;
+    private readonly Index3 _side;
     private readonly int[][] _places = new int[3][];
     private readonly Circulant _circulant;
 
@@ -20,7 +20,7 @@ internal sealed class GridWindow
     /// <param name="blocks">The blocks along each axis.</param>
     /// <param name="side">The cells of a block along each axis.</param>
     /// <param name="team">Shares out pairs of vectors.</param>
-    public GridWindow(GridKernel kernel, PlaneLattice finest, Triple blocks, Triple side, WorkerTeam team)
+    public GridWindow(GridKernel kernel, PlaneLattice finest, Index3 blocks, Index3 side, WorkerTeam team)
     {
         _blocks = blocks;
         _side = side;
@@ -31,7 +31,7 @@ internal sealed class GridWindow
             _places[axis] = [.. Enumerable.Range(first, cells).Select(i => finest.Along(axis, i % all) + (axis == 0 ? finest.Start : 0))];
         }
 
-        Triple box = Triple.Of(axis => (int)BitOperations.RoundUpToPowerOf2((uint)(2 * blocks[axis]) - 1));
+        Index3 box = Index3.Of(axis => (int)BitOperations.RoundUpToPowerOf2((uint)(2 * blocks[axis]) - 1));
         int[] axes = [.. ((ReadOnlySpan<int>)box).ToArray().Where(length => length > 1).DefaultIfEmpty(1)];
         _circulant = new Circulant(axes, [[.. blocks.Cells().Select(box.Number)]], team);
         SumLags(kernel, box, _circulant.Spectrum);
@@ -81,7 +81,7 @@ internal sealed class GridWindow
     private (int Place, int Block) Line(int line)
     {
         (int i, int j) = Math.DivRem(line, _places[1].Length);
-        return (_places[0][i] + _places[1][j], _blocks.Number(new Triple(i / _side[0], j / _side[1], 0)));
+        return (_places[0][i] + _places[1][j], _blocks.Number(new Index3(i / _side[0], j / _side[1], 0)));
     }
 
     /// <summary>
@@ -89,15 +89,15 @@ internal sealed class GridWindow
     /// with those weights, a line of the longest axis at a time. It is even, so half the lines give the others.
     /// </summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void SumLags(GridKernel kernel, Triple box, double[] sums)
+    private void SumLags(GridKernel kernel, Index3 box, double[] sums)
     {
-        Triple cells = _blocks * _side;
+        Index3 cells = _blocks * _side;
         int along = Enumerable.Range(0, 3).MaxBy(axis => cells[axis]);
         (int u, int v, int side, int blocks) = ((along + 1) % 3, (along + 2) % 3, _side[along], _blocks[along]);
         double[] line = new double[(2 * cells[along]) + 7];
         double[] tent = [.. Enumerable.Range(1 - side, (2 * side) - 1).Select(lag => (double)side - Math.Abs(lag))];
         double[] reduced = new double[(2 * blocks) - 1];
-        Triple lag = default;
+        Index3 lag = default;
         lag[along] = 1 - cells[along];
         for (lag[u] = 0; lag[u] < cells[u]; lag[u]++)
         {
@@ -109,7 +109,7 @@ internal sealed class GridWindow
                     reduced[d] = side == 1 ? line[d] : TensorPrimitives.Dot<double>(line.AsSpan(d * side, tent.Length), tent);
                 for (int corner = 0; corner < 4; corner++)
                 {
-                    Triple apart = default;
+                    Index3 apart = default;
                     double weight = lag[u] == 0 && lag[v] == 0 ? 0.5 : 1;
                     weight *= PairsAt(u, lag[u], corner & 1, out apart[u]) * PairsAt(v, lag[v], corner >> 1, out apart[v]);
                     for (int d = 0; d < reduced.Length && weight > 0; d++)

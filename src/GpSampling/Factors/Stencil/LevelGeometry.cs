@@ -15,48 +15,48 @@ internal sealed class LevelGeometry
     private readonly double[] _metric;
     private readonly int[] _ranks;
 
-    private LevelGeometry(GridKernel kernel, double[] metric, Triple step, int period)
+    private LevelGeometry(GridKernel kernel, double[] metric, Index3 step, int period)
     {
         _kernel = kernel;
         Step = step;
-        Triple shape = Shape = PlaneLattice.ShapeAt(kernel.Shape, step);
+        Index3 shape = Shape = PlaneLattice.ShapeAt(kernel.Shape, step);
         _metric = [.. metric.Select((entry, i) => entry * step[i / 3] * step[i % 3])];
         double Spacing(int axis) => shape[axis] > 1 ? Math.Sqrt(_metric[4 * axis]) : double.PositiveInfinity;
         double least = Math.Min(Spacing(0), Math.Min(Spacing(1), Spacing(2)));
-        Ratio = Triple.Of(axis => Spacing(axis) < AlikeSpacings * least ? 2 : 1);
+        Ratio = Index3.Of(axis => Spacing(axis) < AlikeSpacings * least ? 2 : 1);
 
         // The period is about as long on every axis. A long one is halved on the few sites of a coarse lattice.
         period = IsCoarse && period > 8 ? period / 2 : period;
         int Steps(int axis) => (int)Math.Clamp(Math.Ceiling(period * least / (AlikeSpacings * Spacing(axis))), 2, shape[axis]);
-        Triple steps = Period = Triple.Of(axis => shape[axis] > 1 ? (int)BitOperations.RoundUpToPowerOf2((uint)Steps(axis)) : 1);
-        Regular = Triple.Of(axis => HasSeam(axis) ? shape[axis] / steps[axis] * steps[axis] : shape[axis]);
+        Index3 steps = Period = Index3.Of(axis => shape[axis] > 1 ? (int)BitOperations.RoundUpToPowerOf2((uint)Steps(axis)) : 1);
+        Regular = Index3.Of(axis => HasSeam(axis) ? shape[axis] / steps[axis] * steps[axis] : shape[axis]);
         _ranks = Rank();
     }
 
-    public Triple Step { get; }
+    public Index3 Step { get; }
 
-    public Triple Shape { get; }
+    public Index3 Shape { get; }
 
-    public Triple Period { get; }
+    public Index3 Period { get; }
 
     /// <summary>Whether it has less than an eighth of the sites.</summary>
     public bool IsCoarse => 8 * Shape.Volume < _kernel.Grid.Count;
 
     /// <summary>The step of the next coarser lattice over this one's.</summary>
-    public Triple Ratio { get; }
+    public Index3 Ratio { get; }
 
     /// <summary>The indices up to the tail of each axis. The tail is what the last whole period leaves before a seam.</summary>
-    public Triple Regular { get; }
+    public Index3 Regular { get; }
 
     /// <summary>The phases of the classes, in their order.</summary>
-    public Triple[] Classes =>
-        [.. Period.Cells().Where(phase => ClassOf(phase) >= 0 && Triple.All(axis => phase[axis] < Shape[axis])).OrderBy(ClassOf)];
+    public Index3[] Classes =>
+        [.. Period.Cells().Where(phase => ClassOf(phase) >= 0 && Index3.All(axis => phase[axis] < Shape[axis])).OrderBy(ClassOf)];
 
     /// <summary>The lattices from the whole grid down to its first cell. Each leaves out every other site along its densest axes.</summary>
     public static IEnumerable<LevelGeometry> FineToCoarse(GridKernel kernel, int period)
     {
         double[] metric = kernel.Metric();
-        var level = new LevelGeometry(kernel, metric, new Triple(1, 1, 1), period);
+        var level = new LevelGeometry(kernel, metric, new Index3(1, 1, 1), period);
         for (; level.Shape.Volume > 1; level = new LevelGeometry(kernel, metric, level.Step * level.Ratio, period))
             yield return level;
         yield return level;
@@ -66,10 +66,10 @@ internal sealed class LevelGeometry
     public bool HasSeam(int axis) => _kernel.IsPeriodic(axis) && _kernel.Shape[axis] % ((long)Step[axis] * Period[axis]) != 0;
 
     /// <summary>The place of an index's class in the order, or −1 for a site of the coarser lattice. The index may lie outside.</summary>
-    public int ClassOf(Triple index) => _ranks[Period.Number(index.Modulo(Period))];
+    public int ClassOf(Index3 index) => _ranks[Period.Number(index.Modulo(Period))];
 
     /// <summary>A tail lies too near its class's first members, across the seam. So it comes after them. Coarser sites are below 0.</summary>
-    public int StageOf(Triple index)
+    public int StageOf(Index3 index)
     {
         int stage = ClassOf(index);
         for (int axis = 0; axis < 3; axis++)
@@ -78,24 +78,24 @@ internal sealed class LevelGeometry
     }
 
     /// <summary>The nearest offsets between two sites, nearest first. Around a periodic axis they take the shorter way.</summary>
-    public Triple[] Nearest(int count)
+    public Index3[] Nearest(int count)
     {
-        Triple most = Triple.Of(axis => _kernel.IsPeriodic(axis) ? Shape[axis] / 2 : Shape[axis] - 1);
-        Triple least = Triple.Of(axis => _kernel.IsPeriodic(axis) ? most[axis] + 1 - Shape[axis] : -most[axis]);
-        long all = (most - least + new Triple(1, 1, 1)).Volume;
+        Index3 most = Index3.Of(axis => _kernel.IsPeriodic(axis) ? Shape[axis] / 2 : Shape[axis] - 1);
+        Index3 least = Index3.Of(axis => _kernel.IsPeriodic(axis) ? most[axis] + 1 - Shape[axis] : -most[axis]);
+        long all = (most - least + new Index3(1, 1, 1)).Volume;
         double[] widths = Widths();
-        List<Triple> found = [];
+        List<Index3> found = [];
         List<double> distances = [];
         for (double radius = 4 / widths.Max(); found.Count < Math.Min(count, all); radius *= 1.4)
         {
             Interruption.Check();
             found.Clear();
             distances.Clear();
-            Triple low = Triple.Of(axis => (int)Math.Max(least[axis], -radius * widths[axis]));
-            Triple sides = Triple.Of(axis => (int)Math.Min(most[axis], radius * widths[axis]) - low[axis] + 1);
+            Index3 low = Index3.Of(axis => (int)Math.Max(least[axis], -radius * widths[axis]));
+            Index3 sides = Index3.Of(axis => (int)Math.Min(most[axis], radius * widths[axis]) - low[axis] + 1);
             for (int cell = 0; cell < sides.Volume; cell++)
             {
-                Triple offset = low + sides.CellAt(cell);
+                Index3 offset = low + sides.CellAt(cell);
                 if (SquaredLength(offset) is double square && square <= radius * radius)
                 {
                     found.Add(offset);
@@ -104,12 +104,12 @@ internal sealed class LevelGeometry
             }
         }
 
-        Triple[] offsets = [.. found];
+        Index3[] offsets = [.. found];
         Array.Sort([.. distances], offsets);
         return offsets;
     }
 
-    private double SquaredLength(Triple offset)
+    private double SquaredLength(Index3 offset)
     {
         double sum = 0;
         for (int a = 0; a < 3; a++)
@@ -129,9 +129,9 @@ internal sealed class LevelGeometry
     /// <summary>Each time the phase that is farthest from those taken, and of several the one that they crowd least.</summary>
     private int[] Rank()
     {
-        Triple period = Period;
-        Triple[] phases = [.. period.Cells()];
-        Triple[] images = [.. new Triple(2, 2, 2).Cells().Select(corner => corner * period)];
+        Index3 period = Period;
+        Index3[] phases = [.. period.Cells()];
+        Index3[] images = [.. new Index3(2, 2, 2).Cells().Select(corner => corner * period)];
         double[] apart = Array.ConvertAll(phases, phase => images.Min(image => SquaredLength(phase - image)));
         double[] nearest = [.. phases.Select(_ => double.PositiveInfinity)];
         double[] crowding = new double[phases.Length];
@@ -148,7 +148,7 @@ internal sealed class LevelGeometry
             }
         }
 
-        int[] coarse = [.. Enumerable.Range(0, phases.Length).Where(i => Triple.All(axis => phases[i][axis] % Ratio[axis] == 0))];
+        int[] coarse = [.. Enumerable.Range(0, phases.Length).Where(i => Index3.All(axis => phases[i][axis] % Ratio[axis] == 0))];
         if (phases.Length == 1)
             return ranks;
         Array.ForEach(coarse, phase => Take(phase, -1));

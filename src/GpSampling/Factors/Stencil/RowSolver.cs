@@ -49,7 +49,7 @@ internal readonly ref struct RowSolver
     public static long ScratchDoubles(int count) => Region<double>.Padded((7L + Math.Min(count, MostTerms)) * Stride(count));
 
     /// <summary>Gives a neighbour's lag from the site, in cells.</summary>
-    public void Set(int neighbor, Triple lag)
+    public void Set(int neighbor, Index3 lag)
     {
         for (int axis = 0; axis < 3; axis++)
             _cells[(axis * _stride) + neighbor] = lag[axis];

@@ -45,8 +45,8 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
     private double Whitened(StencilFactor factor)
     {
         double[] metric = kernel.Metric();
-        Triple cells = Shrink(kernel.Shape, _mostCells, axis => Math.Sqrt(metric[4 * axis]));
-        using var products = new Products(kernel, factor, cells, new Triple(1, 1, 1), team);
+        Index3 cells = Shrink(kernel.Shape, _mostCells, axis => Math.Sqrt(metric[4 * axis]));
+        using var products = new Products(kernel, factor, cells, new Index3(1, 1, 1), team);
         int size = products.Window.Count;
         
         // A probe averages as many squares as the window has rows.
@@ -78,11 +78,11 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
     /// <summary>‖Pᵀ(SSᵀ − Θ)P‖₂ / ‖PᵀΘP‖₂, where P sums blocks of cells. One that is <paramref name="clearlyBelow"/> is measured less closely.</summary>
     private double Operator(StencilFactor factor, double clearlyBelow)
     {
-        Triple shape = kernel.Shape;
+        Index3 shape = kernel.Shape;
         double[] lengths = [Length(0), Length(1), Length(2)];
-        Triple most = Shrink(shape, _mostBlocks, axis => 1 / lengths[axis]);
-        Triple side = Triple.Of(axis => (int)Math.Clamp(BlockPerLength * lengths[axis], 1, WorkerTeam.Chunks(shape[axis], most[axis])));
-        Triple blocks = Triple.Of(axis => Math.Min(most[axis], shape[axis] / side[axis]));
+        Index3 most = Shrink(shape, _mostBlocks, axis => 1 / lengths[axis]);
+        Index3 side = Index3.Of(axis => (int)Math.Clamp(BlockPerLength * lengths[axis], 1, WorkerTeam.Chunks(shape[axis], most[axis])));
+        Index3 blocks = Index3.Of(axis => Math.Min(most[axis], shape[axis] / side[axis]));
         using var products = new Products(kernel, factor, blocks, side, team);
         int size = products.Window.Count;
         double norm = ErrorCheck.Norm(size, products.Window.Covariance, ErrorCheck.LeastLanczosSteps - 1);
@@ -92,7 +92,7 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
     }
 
     /// <summary>Halves the longest axis, down to a power of two, until a shape has few enough cells. No axis goes below 16 before all do.</summary>
-    private static Triple Shrink(Triple shape, int most, Func<int, double> spacing)
+    private static Index3 Shrink(Index3 shape, int most, Func<int, double> spacing)
     {
         while (shape.Volume > most)
         {
@@ -113,7 +113,7 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
     }
 
     /// <summary>A factor's products with vectors that are constant on the blocks of a window, in the memory of one sweep.</summary>
-    private sealed class Products(GridKernel kernel, StencilFactor factor, Triple blocks, Triple side, WorkerTeam team) : IDisposable
+    private sealed class Products(GridKernel kernel, StencilFactor factor, Index3 blocks, Index3 side, WorkerTeam team) : IDisposable
     {
         private readonly NativeBlock _memory = NativeBlock.Allocate((long)factor.Pattern.Places * sizeof(double));
 

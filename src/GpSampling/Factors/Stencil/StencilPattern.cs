@@ -7,7 +7,7 @@ namespace GpSampling;
 /// <param name="Counts">The sites along each axis.</param>
 /// <param name="Terms">The neighbours of each site.</param>
 /// <param name="Twin">An earlier box with the same values, as across the seam of a periodic axis, or −1.</param>
-internal readonly record struct StencilBox(int Level, int Stage, Triple First, Triple Counts, int Terms, int Twin);
+internal readonly record struct StencilBox(int Level, int Stage, Index3 First, Index3 Counts, int Terms, int Twin);
 
 /// <summary>All of a factor with repeating rows but its values: lattices from coarse to fine, and the boxes that tile their new sites.</summary>
 internal sealed class StencilPattern
@@ -20,7 +20,7 @@ internal sealed class StencilPattern
     /// <param name="lattices">The step and the period of each lattice.</param>
     /// <param name="boxes">In the order of their levels and stages.</param>
     /// <param name="neighbors">Box after box, the neighbours of its first site, by their numbers in its lattice.</param>
-    public StencilPattern(Sites grid, (Triple Step, Triple Period)[] lattices, StencilBox[] boxes, int[] neighbors)
+    public StencilPattern(Sites grid, (Index3 Step, Index3 Period)[] lattices, StencilBox[] boxes, int[] neighbors)
     {
         Grid = grid;
         Boxes = boxes;
@@ -78,12 +78,12 @@ internal sealed class StencilPattern
 
     public int ValueStart(int box) => _valueStarts[box];
 
-    private static PlaneLattice[] Arrange(Sites grid, (Triple Step, Triple Period)[] levels)
+    private static PlaneLattice[] Arrange(Sites grid, (Index3 Step, Index3 Period)[] levels)
     {
         var lattices = new PlaneLattice[levels.Length];
         for (int level = 0, start = 0; level < levels.Length; level++)
         {
-            lattices[level] = new PlaneLattice(Triple.ShapeOf(grid), levels[level].Step, levels[level].Period, start);
+            lattices[level] = new PlaneLattice(Index3.ShapeOf(grid), levels[level].Step, levels[level].Period, start);
             start = (int)Region<double>.Padded(lattices[level].End);
         }
 

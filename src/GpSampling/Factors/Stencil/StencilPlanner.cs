@@ -23,7 +23,7 @@ internal sealed class StencilPlanner
     private readonly GridKernel _kernel;
     private readonly LevelGeometry _level;
     private readonly StencilAim _aim;
-    private readonly Triple[] _nearest;
+    private readonly Index3[] _nearest;
     private readonly double _variance;
     private readonly double _rest;
     private volatile bool _gaveUp;
@@ -43,9 +43,9 @@ internal sealed class StencilPlanner
     {
         using var scratch = NativeBlock.Allocate(RowSolver.ScratchDoubles(RowSolver.MostCandidates) * sizeof(double));
         LevelGeometry level = LevelGeometry.FineToCoarse(kernel, aim.Period).First();
-        Triple[] phases = level.Classes;
+        Index3[] phases = level.Classes;
         var planner = new StencilPlanner(kernel, level, aim);
-        Triple[] stencil = planner.Choose(phases[phases.Length / 2], default(Triple) - level.Shape, level.Shape, endless: true, scratch.As<double>(), hopeless);
+        Index3[] stencil = planner.Choose(phases[phases.Length / 2], default(Index3) - level.Shape, level.Shape, endless: true, scratch.As<double>(), hopeless);
         return planner._gaveUp ? null : stencil.Length;
     }
 
@@ -58,7 +58,7 @@ internal sealed class StencilPlanner
         foreach (LevelGeometry level in LevelGeometry.FineToCoarse(kernel, aim.Period))
         {
             var planner = new StencilPlanner(kernel, level, aim);
-            Triple[] phases = level.Classes;
+            Index3[] phases = level.Classes;
             var classes = new List<Row>[phases.Length];
             team.For(phases.Length, 1, (i, _, worker) =>
                 classes[i] = planner.RowsOf(phases[i], scratch.As<double>().Slice(worker * size, size))
@@ -72,12 +72,12 @@ internal sealed class StencilPlanner
         List<int> neighbors = [];
         foreach ((int number, (LevelGeometry level, List<Row>[] classes)) in levels.Index())
         {
-            Dictionary<Triple[], int> boxOfStencil = [];
+            Dictionary<Index3[], int> boxOfStencil = [];
             foreach (Row row in classes.SelectMany(rows => rows.OrderBy(row => level.StageOf(row.First))))
             {
                 int twin = boxOfStencil.TryAdd(row.Offsets, boxes.Count) ? -1 : boxOfStencil[row.Offsets];
                 boxes.Add(new StencilBox(number, level.StageOf(row.First), row.First, row.Counts, row.Offsets.Length, twin));
-                foreach (Triple offset in row.Offsets)
+                foreach (Index3 offset in row.Offsets)
                     neighbors.Add(level.Shape.Number(Wrap(row.First + offset, level.Shape)));
             }
         }
@@ -85,30 +85,30 @@ internal sealed class StencilPlanner
         return new StencilPattern(kernel.Grid, [.. levels.Select(l => (l.Level.Step, l.Level.Period))], [.. boxes], [.. neighbors]);
     }
 
-    private static Triple Wrap(Triple index, Triple shape)
+    private static Index3 Wrap(Index3 index, Index3 shape)
     {
         for (int axis = 0; axis < 3; axis++)
             index[axis] += index[axis] < 0 ? shape[axis] : index[axis] >= shape[axis] ? -shape[axis] : 0;
         return index;
     }
 
-    private static bool Within(Triple offset, Triple low, Triple high) =>
+    private static bool Within(Index3 offset, Index3 low, Index3 high) =>
         offset[0] >= low[0] && offset[0] <= high[0] && offset[1] >= low[1] && offset[1] <= high[1] && offset[2] >= low[2] && offset[2] <= high[2];
 
     /// <summary>The boxes that tile a class.</summary>
-    private List<Row> RowsOf(Triple phase, Region<double> scratch)
+    private List<Row> RowsOf(Index3 phase, Region<double> scratch)
     {
-        Triple shape = _level.Shape;
-        Triple period = _level.Period;
-        Triple members = Triple.Of(axis => WorkerTeam.Chunks(shape[axis] - phase[axis], period[axis]));
-        var one = new Triple(1, 1, 1);
+        Index3 shape = _level.Shape;
+        Index3 period = _level.Period;
+        Index3 members = Index3.Of(axis => WorkerTeam.Chunks(shape[axis] - phase[axis], period[axis]));
+        var one = new Index3(1, 1, 1);
         if (shape.Volume <= MostSitesOfSmall || members.Volume == 1)
             return [.. members.Cells().Select(member => OwnRow(phase + (member * period), one, default, default, scratch))];
 
-        (Triple least, _) = Reach(phase + ((members - one) * period));
-        Triple[] stencil = Choose(phase, least, Reach(phase).High, endless: true, scratch);
-        Triple low = Triple.Of(axis => stencil.Aggregate(0, (reach, offset) => Math.Min(reach, offset[axis])));
-        Triple high = Triple.Of(axis => stencil.Aggregate(0, (reach, offset) => Math.Max(reach, offset[axis])));
+        (Index3 least, _) = Reach(phase + ((members - one) * period));
+        Index3[] stencil = Choose(phase, least, Reach(phase).High, endless: true, scratch);
+        Index3 low = Index3.Of(axis => stencil.Aggregate(0, (reach, offset) => Math.Min(reach, offset[axis])));
+        Index3 high = Index3.Of(axis => stencil.Aggregate(0, (reach, offset) => Math.Max(reach, offset[axis])));
         bool IsClear(int axis, int index) => index + low[axis] >= 0 && index + high[axis] < _level.Regular[axis];
 
         // Along each axis, the members whose stencil is clear of both ends make one run, and every other one its own.
@@ -120,19 +120,19 @@ internal sealed class StencilPlanner
         }
 
         List<Row> rows = [];
-        foreach (Triple run in Triple.Of(axis => runs[axis].Count).Cells())
+        foreach (Index3 run in Index3.Of(axis => runs[axis].Count).Cells())
         {
-            Triple first = Triple.Of(axis => runs[axis][run[axis]].First);
-            Triple counts = Triple.Of(axis => runs[axis][run[axis]].Count);
-            (Triple from, Triple to) = Reach(first);
+            Index3 first = Index3.Of(axis => runs[axis][run[axis]].First);
+            Index3 counts = Index3.Of(axis => runs[axis][run[axis]].Count);
+            (Index3 from, Index3 to) = Reach(first);
             bool keepsLeading = stencil.Take(LeadingTerms).All(offset => Within(offset, from, to));
-            if (!keepsLeading || !Triple.All(axis => !_level.HasSeam(axis) || IsClear(axis, first[axis])))
+            if (!keepsLeading || !Index3.All(axis => !_level.HasSeam(axis) || IsClear(axis, first[axis])))
             {
                 rows.Add(OwnRow(first, counts, low, high, scratch));
                 continue;
             }
 
-            Triple[] cut = Array.FindAll(stencil, offset => Within(offset, from, to));
+            Index3[] cut = Array.FindAll(stencil, offset => Within(offset, from, to));
             rows.Add(new Row(first, counts, cut.Length == stencil.Length ? stencil : cut));
         }
 
@@ -140,16 +140,16 @@ internal sealed class StencilPlanner
     }
 
     /// <summary>The offsets from a site that stay on the lattice.</summary>
-    private (Triple Low, Triple High) Reach(Triple index) =>
+    private (Index3 Low, Index3 High) Reach(Index3 index) =>
         (
-            Triple.Of(axis => _kernel.IsPeriodic(axis) ? -_level.Shape[axis] : -index[axis]),
-            Triple.Of(axis => _level.Shape[axis] - (_kernel.IsPeriodic(axis) ? 0 : index[axis] + 1))
+            Index3.Of(axis => _kernel.IsPeriodic(axis) ? -_level.Shape[axis] : -index[axis]),
+            Index3.Of(axis => _level.Shape[axis] - (_kernel.IsPeriodic(axis) ? 0 : index[axis] + 1))
         );
 
     /// <summary>A box with a stencil of its own. Along a run it keeps within the offsets that are clear for all members.</summary>
-    private Row OwnRow(Triple first, Triple counts, Triple clearLow, Triple clearHigh, Region<double> scratch)
+    private Row OwnRow(Index3 first, Index3 counts, Index3 clearLow, Index3 clearHigh, Region<double> scratch)
     {
-        (Triple low, Triple high) = Reach(first);
+        (Index3 low, Index3 high) = Reach(first);
         for (int axis = 0; axis < 3; axis++)
         {
             if (counts[axis] > 1)
@@ -160,7 +160,7 @@ internal sealed class StencilPlanner
     }
 
     /// <summary>Chooses a site's terms among its nearest earlier sites, of which it takes more while it uses many of them.</summary>
-    private Triple[] Choose(Triple site, Triple low, Triple high, bool endless, Region<double> scratch, double hopeless = double.PositiveInfinity)
+    private Index3[] Choose(Index3 site, Index3 low, Index3 high, bool endless, Region<double> scratch, double hopeless = double.PositiveInfinity)
     {
         Span<int> candidates = stackalloc int[RowSolver.MostCandidates];
         int own = endless ? _level.ClassOf(site) : _level.StageOf(site);
@@ -172,7 +172,7 @@ internal sealed class StencilPlanner
             int count = 0;
             for (int i = 0; i < _nearest.Length && count < wanted; i++)
             {
-                Triple other = site + _nearest[i];
+                Index3 other = site + _nearest[i];
                 if (Within(_nearest[i], low, high) && (endless ? _level.ClassOf(other) : _level.StageOf(Wrap(other, _level.Shape))) < own)
                     candidates[count++] = i;
             }
@@ -181,7 +181,7 @@ internal sealed class StencilPlanner
             var solver = new RowSolver(_kernel, _variance, count, scratch, SimdWidth.Widest);
             for (int j = 0; j < count; j++)
             {
-                Triple offset = _nearest[candidates[j]];
+                Index3 offset = _nearest[candidates[j]];
                 solver.Set(j, (endless ? offset : Wrap(site + offset, _level.Shape) - site) * _level.Step);
             }
 
@@ -196,5 +196,5 @@ internal sealed class StencilPlanner
         return [];
     }
 
-    private sealed record Row(Triple First, Triple Counts, Triple[] Offsets);
+    private sealed record Row(Index3 First, Index3 Counts, Index3[] Offsets);
 }

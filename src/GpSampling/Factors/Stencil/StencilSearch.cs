@@ -13,6 +13,9 @@ internal static class StencilSearch
     // A measured error is itself an estimate, so it must clear the tolerance.
     private const double Margin = 0.95;
 
+    /// <summary>False for a solid grid so small that nearly every site lies by a face, and so has a row of its own.</summary>
+    public static bool Pays(Sites sites) => sites.Count > 4096 || sites.Shape.Length - sites.Shape.Count(1) < 3;
+
     /// <summary>Whether the covariance depends only on lags between the cells of a grid, and falls along every axis.</summary>
     public static bool Suits(Sites sites, Kernel kernel) =>
         KernelOperator.UsesFft(sites, kernel)

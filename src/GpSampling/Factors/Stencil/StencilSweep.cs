@@ -164,7 +164,7 @@ internal readonly struct StencilSweep(
         int stride = lattice.Along(2, period) * lanes;
         for (int at = 0, length; at < sites.Length; at += length)
         {
-            Triple index = lattice.Shape.CellAt(start + at);
+            Index3 index = lattice.Shape.CellAt(start + at);
             length = Math.Min(sites.Length - at, lattice.Shape[2] - index[2]);
             for (int phase = 0; phase < Math.Min(period, length); phase++, index[2]++)
             {
@@ -184,14 +184,14 @@ internal readonly struct StencilSweep(
     {
         PlaneLattice coarse = pattern.Lattices[level - 1];
         PlaneLattice fine = pattern.Lattices[level];
-        Triple ratio = coarse.Step / fine.Step;
+        Index3 ratio = coarse.Step / fine.Step;
         int period = Math.Max(coarse.Period[2], fine.Period[2] / ratio[2]);
         int coarseStride = coarse.Along(2, period) * lanes;
         int fineStride = fine.Along(2, period * ratio[2]) * lanes;
         int end = (int)Math.Min(coarse.Shape.Volume, (piece + 1L) * Piece);
         for (int at = piece * Piece, length; at < end; at += length)
         {
-            Triple index = coarse.Shape.CellAt(at);
+            Index3 index = coarse.Shape.CellAt(at);
             length = Math.Min(end - at, coarse.Shape[2] - index[2]);
             for (int phase = 0; phase < Math.Min(period, length); phase++, index[2]++)
             {
