@@ -146,7 +146,9 @@ public class StencilTests
 
     [Fact]
     public void ItGivesUpWhereNeighborsScreenNothing() =>
-        Assert.Throws<ToleranceNotMetException>(() => CompactPlan.ForGrid(Sites.Grid(2000, 2000), Kernel.SquaredExponential(0.1)));
+        Assert.Throws<ToleranceNotMetException>(() =>
+            CompactPlan.ForGrid(Sites.Grid(2000, 2000), Kernel.SquaredExponential(0.1))
+        );
 
     [Fact]
     public void ItCanBeCancelled() =>

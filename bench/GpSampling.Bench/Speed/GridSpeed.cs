@@ -43,9 +43,8 @@ internal static class GridSpeed
             using Factor factor = Build();
             double setUp = Measure.Best(dimension == 2 ? 3 : 1, () => Build().Dispose());
             string[] arguments = Array.ConvertAll([side, dimension, nu, Length], x => x.ToString(CultureInfo.InvariantCulture));
-            double[] peer = Array.ConvertAll(
-                Child.Output("/usr/bin/python3", ["-c", Embedding, .. arguments]).Split(' '),
-                text => double.Parse(text, CultureInfo.InvariantCulture)
+            double[] peer = Array.ConvertAll(Child.Output("/usr/bin/python3", ["-c", Embedding, .. arguments]).Split(' '), text =>
+                double.Parse(text, CultureInfo.InvariantCulture)
             );
             Console.WriteLine(
                 $"| {side}^{dimension} | {nu} | {setUp:F2} | {peer[0]:F2} | {1e3 * Draw(factor, alone):F1} | {1e3 * peer[1]:F1} "
@@ -72,7 +71,9 @@ internal static class GridSpeed
             using Factor factor = Prior.FromKernel(grid, Kernel.Exponential(Length));
             factor.Sample(1);
         });
-        Console.WriteLine($"8192²: set-up and a field {seconds:F1} s, peak {Measure.PeakBytes / (8.0 * grid.Count):F2} times the field");
+        Console.WriteLine(
+            $"8192²: set-up and a field {seconds:F1} s, peak {Measure.PeakBytes / (8.0 * grid.Count):F2} times the field"
+        );
     }
 
     private static double Draw(Factor factor, WorkerTeam team)

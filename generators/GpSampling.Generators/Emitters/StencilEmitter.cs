@@ -67,7 +67,9 @@ internal sealed class StencilEmitter(CodeWriter code, Simd simd) : IContractEmit
             code.Line($"ref double {chain} = ref {Term(j, lanes)};");
             Prefetch(chain, parts * across.Lanes, lanes);
             code.Line($"var {chain}Weight = {across.Splat(At("weights0", j))};");
-            code.Each(parts, p => $"{chain}{p} = {across.Fma($"{chain}Weight", across.Load(chain, p * across.Lanes), $"{chain}{p}")};");
+            code.Each(parts, p =>
+                $"{chain}{p} = {across.Fma($"{chain}Weight", across.Load(chain, p * across.Lanes), $"{chain}{p}")};"
+            );
         }
 
         code.Each(parts, p => $"var even{p} = {across.Zero};");
@@ -97,7 +99,9 @@ internal sealed class StencilEmitter(CodeWriter code, Simd simd) : IContractEmit
         code.Line($"ref double to = ref {Term("j", lanes)};");
         Prefetch("to", parts * across.Lanes, lanes);
         code.Line($"var weight = {across.Splat(At("weights0", "j"))};");
-        code.Each(parts, p => across.Store(across.Fma("weight", $"v{p}", across.Load("to", p * across.Lanes)), "to", p * across.Lanes));
+        code.Each(parts, p =>
+            across.Store(across.Fma("weight", $"v{p}", across.Load("to", p * across.Lanes)), "to", p * across.Lanes)
+        );
         code.Close();
     }
 }

@@ -1,7 +1,14 @@
 namespace GpSampling;
 
 /// <summary>The places of a box of sites: slices of lines of adjacent places. With 8 lanes, every place holds 8 numbers.</summary>
-internal readonly record struct StencilExtent(int Start, int Slices, int Lines, int Length, int SliceStride = 0, int LineStride = 0);
+internal readonly record struct StencilExtent(
+    int Start,
+    int Slices,
+    int Lines,
+    int Length,
+    int SliceStride = 0,
+    int LineStride = 0
+);
 
 /// <summary>
 /// One stencil over a box of one to three dimensions, in place, for one vector or a bundle of 8. A term is a load of adjacent

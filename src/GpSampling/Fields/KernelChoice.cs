@@ -33,7 +33,10 @@ internal sealed class KernelChoice(
         using var interruption = new Interruption(cancellation);
         if (options.Neighbors is not null || options.Ordering is not null)
             return Compact(tolerance, isWorthTrying: _ => true);
-        if (StencilSearch.Pays(sites) && Checked(aim => StencilSearch.Run(sites, kernel, aim, options, cancellation)) is { } repeating)
+        if (
+            StencilSearch.Pays(sites)
+            && Checked(aim => StencilSearch.Run(sites, kernel, aim, options, cancellation)) is { } repeating
+        )
             return repeating;
         if (kernel.IsSmooth(sites.Dimension) && !Screens(FewNeighbors))
             return Smooth() ?? (Screens(NeighborGraph.MaxNeighbors) ? Checked(isWorthTrying: _ => true) : throw Refusal());

@@ -57,7 +57,8 @@ public sealed class Sites
     internal double CellVolume => Spacing(0) * (Dimension > 1 ? Spacing(1) : 1) * (Dimension > 2 ? Spacing(2) : 1);
 
     /// <summary>The coordinates of one site.</summary>
-    public ReadOnlySpan<double> this[int site] => CoordinateArray.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
+    public ReadOnlySpan<double> this[int site] =>
+        CoordinateArray.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
 
     /// <summary>The cell centres of a grid on the unit box, with the last axis running fastest.</summary>
     public static Sites Grid(params ReadOnlySpan<int> shape) => Grid(shape, periodic: default);

@@ -125,12 +125,12 @@ internal static class FactorFormat
                     Threads = (int)counts.Threads,
                     Simd = (SimdWidth)counts.Simd,
                     Neighbors = stored switch
-{
-CompactFactor compact => compact.Neighbors,
-RaggedFactor ragged => ragged.MostNeighbors,
-StencilFactor repeating => repeating.Pattern.MostNeighbors,
-_ => null,
-},
+                    {
+                        CompactFactor compact => compact.Neighbors,
+                        RaggedFactor ragged => ragged.MostNeighbors,
+                        StencilFactor repeating => repeating.Pattern.MostNeighbors,
+                        _ => null,
+                    },
                     StoredValues = stored switch
                     {
                         SweptFactor swept => swept.Values.Length,

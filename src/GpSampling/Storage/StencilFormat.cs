@@ -79,7 +79,11 @@ internal static class StencilFormat
         }
 
         double Padded(Level level) =>
-            Index3.Of(axis => WorkerTeam.Chunks(PlaneLattice.ShapeAt(grid, level.Step)[axis], level.Period[axis]) * level.Period[axis]).Volume;
+            Index3
+                .Of(axis =>
+                    WorkerTeam.Chunks(PlaneLattice.ShapeAt(grid, level.Step)[axis], level.Period[axis]) * level.Period[axis]
+                )
+                .Volume;
         return levels.Length is >= 1 and <= MostLevels
             && Enumerable.Range(0, levels.Length).All(level => Index3.All(axis => IsValid(level, axis)))
             && levels.Sum(Padded) <= 16.0 * grid.Volume;

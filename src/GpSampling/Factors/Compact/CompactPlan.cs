@@ -94,8 +94,7 @@ public sealed class CompactPlan : IDisposable
         ArgumentNullException.ThrowIfNull(kernel);
         if (!StencilSearch.Suits(Sites.RequireGrid(grid), kernel))
             throw new ArgumentException("The kernel must be stationary, and read every axis of the grid.", nameof(kernel));
-        using StencilFactor found =
-            StencilSearch.Run(grid, kernel, tolerance, new() { Team = team }, cancellation)
+        using StencilFactor found = StencilSearch.Run(grid, kernel, tolerance, new() { Team = team }, cancellation)
             ?? throw new ToleranceNotMetException(
                 tolerance,
                 double.PositiveInfinity,
@@ -142,7 +141,9 @@ public sealed class CompactPlan : IDisposable
     {
         ArgumentNullException.ThrowIfNull(source);
         if (_stencils is not null)
-            throw new InvalidOperationException("Repeating rows are filled from a kernel. For other sources, use CompactPlan.Create.");
+            throw new InvalidOperationException(
+                "Repeating rows are filled from a kernel. For other sources, use CompactPlan.Create."
+            );
         if (source == factor)
             throw new ArgumentException("A factor cannot be filled from itself.", nameof(source));
         Fill(source, null, factor, workspace, cancellation);

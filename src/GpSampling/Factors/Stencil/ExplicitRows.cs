@@ -58,7 +58,8 @@ internal static class ExplicitRows
                 int shift = grid.Number(member * lattice.Period * lattice.Step);
                 Span<int> columns = rows.Pattern[row];
                 for (int j = 0; j < box.Terms; j++)
-                    columns[j] = rows.RowOfSite[firsts[j] + shift] is int earlier && earlier < row ? earlier : throw NotTriangular();
+                    columns[j] =
+                        rows.RowOfSite[firsts[j] + shift] is int earlier && earlier < row ? earlier : throw NotTriangular();
                 columns[^1] = row++;
             }
         }

@@ -28,12 +28,21 @@ internal sealed class GridWindow
         {
             (int axis, int all, int cells) = (a, kernel.Shape[a], blocks[a] * side[a]);
             int first = all - (kernel.IsPeriodic(axis) ? cells / 2 : cells);
-            _places[axis] = [.. Enumerable.Range(first, cells).Select(i => finest.Along(axis, i % all) + (axis == 0 ? finest.Start : 0))];
+            _places[axis] =
+            [
+                .. Enumerable.Range(first, cells).Select(i => finest.Along(axis, i % all) + (axis == 0 ? finest.Start : 0)),
+            ];
         }
 
         Index3 box = Index3.Of(axis => (int)BitOperations.RoundUpToPowerOf2((uint)(2 * blocks[axis]) - 1));
         int[] axes = [.. ((ReadOnlySpan<int>)box).ToArray().Where(length => length > 1).DefaultIfEmpty(1)];
-        _circulant = new Circulant(axes, [[.. blocks.Cells().Select(box.Number)]], team);
+        _circulant = new Circulant(
+            axes,
+            [
+                [.. blocks.Cells().Select(box.Number)],
+            ],
+            team
+        );
         SumLags(kernel, box, _circulant.Spectrum);
         _circulant.Spectrum[0] += kernel.Evaluator.Nugget * side.Volume;
         _circulant.TransformKernel();

@@ -27,12 +27,14 @@ internal struct Index3
 
     public static Index3 Of(Func<int, int> alongAxis) => new(alongAxis(0), alongAxis(1), alongAxis(2));
 
-    public static Index3 ShapeOf(Sites grid) => Of(axis => axis + grid.Dimension >= 3 ? grid.Shape[axis + grid.Dimension - 3] : 1);
+    public static Index3 ShapeOf(Sites grid) =>
+        Of(axis => axis + grid.Dimension >= 3 ? grid.Shape[axis + grid.Dimension - 3] : 1);
 
     public static bool All(Func<int, bool> alongAxis) => alongAxis(0) && alongAxis(1) && alongAxis(2);
 
     /// <summary>The remainders, from 0, after division by powers of two.</summary>
-    public readonly Index3 Modulo(Index3 powers) => new(this[0] & (powers[0] - 1), this[1] & (powers[1] - 1), this[2] & (powers[2] - 1));
+    public readonly Index3 Modulo(Index3 powers) =>
+        new(this[0] & (powers[0] - 1), this[1] & (powers[1] - 1), this[2] & (powers[2] - 1));
 
     /// <summary>The number of a cell in a box of this shape, with the last axis running fastest.</summary>
     public readonly int Number(Index3 cell) => (((cell[0] * this[1]) + cell[1]) * this[2]) + cell[2];

@@ -113,16 +113,21 @@ internal sealed class LevelGeometry
     {
         double sum = 0;
         for (int a = 0; a < 3; a++)
-            sum += offset[a] * ((_metric[3 * a] * offset[0]) + (_metric[(3 * a) + 1] * offset[1]) + (_metric[(3 * a) + 2] * offset[2]));
+            sum +=
+                offset[a]
+                * ((_metric[3 * a] * offset[0]) + (_metric[(3 * a) + 1] * offset[1]) + (_metric[(3 * a) + 2] * offset[2]));
         return sum;
     }
 
     /// <summary>How far the ball of radius 1 reaches along each axis: the roots of the diagonal of G⁻¹.</summary>
     private double[] Widths()
     {
-        double G(int a, int b) => Shape[a] > 1 && Shape[b] > 1 ? _metric[(3 * a) + b] / Math.Sqrt(_metric[4 * a] * _metric[4 * b]) : 0;
-        double determinant = 1 + (2 * G(0, 1) * G(1, 2) * G(0, 2)) - Math.Pow(G(0, 1), 2) - Math.Pow(G(1, 2), 2) - Math.Pow(G(0, 2), 2);
-        double Width(int a) => Math.Sqrt((1 - Math.Pow(G((a + 1) % 3, (a + 2) % 3), 2)) / Math.Max(determinant, 1e-12) / _metric[4 * a]);
+        double G(int a, int b) =>
+            Shape[a] > 1 && Shape[b] > 1 ? _metric[(3 * a) + b] / Math.Sqrt(_metric[4 * a] * _metric[4 * b]) : 0;
+        double determinant =
+            1 + (2 * G(0, 1) * G(1, 2) * G(0, 2)) - Math.Pow(G(0, 1), 2) - Math.Pow(G(1, 2), 2) - Math.Pow(G(0, 2), 2);
+        double Width(int a) =>
+            Math.Sqrt((1 - Math.Pow(G((a + 1) % 3, (a + 2) % 3), 2)) / Math.Max(determinant, 1e-12) / _metric[4 * a]);
         return [.. Enumerable.Range(0, 3).Select(axis => Shape[axis] > 1 ? Width(axis) : 0)];
     }
 

@@ -48,7 +48,7 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
         Index3 cells = Shrink(kernel.Shape, _mostCells, axis => Math.Sqrt(metric[4 * axis]));
         using var products = new Products(kernel, factor, cells, new Index3(1, 1, 1), team);
         int size = products.Window.Count;
-        
+
         // A probe averages as many squares as the window has rows.
         int probes = Math.Clamp((1 << 16) / size, 1, 16);
 
@@ -81,12 +81,16 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
         Index3 shape = kernel.Shape;
         double[] lengths = [Length(0), Length(1), Length(2)];
         Index3 most = Shrink(shape, _mostBlocks, axis => 1 / lengths[axis]);
-        Index3 side = Index3.Of(axis => (int)Math.Clamp(BlockPerLength * lengths[axis], 1, WorkerTeam.Chunks(shape[axis], most[axis])));
+        Index3 side = Index3.Of(axis =>
+            (int)Math.Clamp(BlockPerLength * lengths[axis], 1, WorkerTeam.Chunks(shape[axis], most[axis]))
+        );
         Index3 blocks = Index3.Of(axis => Math.Min(most[axis], shape[axis] / side[axis]));
         using var products = new Products(kernel, factor, blocks, side, team);
         int size = products.Window.Count;
         double norm = ErrorCheck.Norm(size, products.Window.Covariance, ErrorCheck.LeastLanczosSteps - 1);
-        VectorProduct error = ErrorCheck.Difference(size, products.Window.Covariance, (x, y) => products.Apply(FactorOperation.Covariance, x, y));
+        VectorProduct error = ErrorCheck.Difference(size, products.Window.Covariance, (x, y) =>
+            products.Apply(FactorOperation.Covariance, x, y)
+        );
         int steps = kernel.Grid.Count > _mostCells ? StepsOfLargeGrids : ErrorCheck.LanczosSteps;
         return ErrorCheck.Norm(size, error, steps, clearlyBelow * norm) / norm;
     }
@@ -113,7 +117,8 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
     }
 
     /// <summary>A factor's products with vectors that are constant on the blocks of a window, in the memory of one sweep.</summary>
-    private sealed class Products(GridKernel kernel, StencilFactor factor, Index3 blocks, Index3 side, WorkerTeam team) : IDisposable
+    private sealed class Products(GridKernel kernel, StencilFactor factor, Index3 blocks, Index3 side, WorkerTeam team)
+        : IDisposable
     {
         private readonly NativeBlock _memory = NativeBlock.Allocate((long)factor.Pattern.Places * sizeof(double));
 

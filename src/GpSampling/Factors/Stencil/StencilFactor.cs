@@ -30,7 +30,9 @@ internal sealed class StencilFactor(StencilPattern pattern, NativeBlock memory, 
     }
 
     public static long ScratchDoubles(StencilPattern pattern, int threads) =>
-        pattern.Grid.Count <= MostBundledSites ? (long)Math.Min(threads, MostWorkers) * pattern.Places * Bundle.Width : pattern.Places;
+        pattern.Grid.Count <= MostBundledSites
+            ? (long)Math.Min(threads, MostWorkers) * pattern.Places * Bundle.Width
+            : pattern.Places;
 
     /// <summary>The same factor with a row for each site. It does not follow a refill.</summary>
     public RaggedFactor Expand()

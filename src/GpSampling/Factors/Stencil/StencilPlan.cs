@@ -22,7 +22,13 @@ internal sealed class StencilPlan(StencilPattern pattern, double planSeconds) : 
 
     /// <summary>Only the first call with a new kernel object allocates.</summary>
     /// <exception cref="NotPositiveDefiniteException">Some site's neighbourhood is not.</exception>
-    public void Fill(Kernel kernel, ReadOnlySpan<double> values, Factor factor, Workspace workspace, CancellationToken cancellation)
+    public void Fill(
+        Kernel kernel,
+        ReadOnlySpan<double> values,
+        Factor factor,
+        Workspace workspace,
+        CancellationToken cancellation
+    )
     {
         ArgumentNullException.ThrowIfNull(factor);
         ArgumentNullException.ThrowIfNull(workspace);
@@ -85,7 +91,8 @@ internal sealed class StencilPlan(StencilPattern pattern, double planSeconds) : 
         public double[]? OwnValues { get; set; }
     }
 
-    private readonly struct Job(StencilFactor factor, GridKernel kernel, double variance, Region<double> scratch, SimdWidth simd) : IJob
+    private readonly struct Job(StencilFactor factor, GridKernel kernel, double variance, Region<double> scratch, SimdWidth simd)
+        : IJob
     {
         public void Run(int item, int worker)
         {

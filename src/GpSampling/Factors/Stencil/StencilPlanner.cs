@@ -45,7 +45,14 @@ internal sealed class StencilPlanner
         LevelGeometry level = LevelGeometry.FineToCoarse(kernel, aim.Period).First();
         Index3[] phases = level.Classes;
         var planner = new StencilPlanner(kernel, level, aim);
-        Index3[] stencil = planner.Choose(phases[phases.Length / 2], default(Index3) - level.Shape, level.Shape, endless: true, scratch.As<double>(), hopeless);
+        Index3[] stencil = planner.Choose(
+            phases[phases.Length / 2],
+            default(Index3) - level.Shape,
+            level.Shape,
+            endless: true,
+            scratch.As<double>(),
+            hopeless
+        );
         return planner._gaveUp ? null : stencil.Length;
     }
 
@@ -82,18 +89,31 @@ internal sealed class StencilPlanner
             }
         }
 
-        return new StencilPattern(kernel.Grid, [.. levels.Select(l => (l.Level.Step, l.Level.Period))], [.. boxes], [.. neighbors]);
+        return new StencilPattern(
+            kernel.Grid,
+            [.. levels.Select(l => (l.Level.Step, l.Level.Period))],
+            [.. boxes],
+            [.. neighbors]
+        );
     }
 
     private static Index3 Wrap(Index3 index, Index3 shape)
     {
         for (int axis = 0; axis < 3; axis++)
-            index[axis] += index[axis] < 0 ? shape[axis] : index[axis] >= shape[axis] ? -shape[axis] : 0;
+            index[axis] +=
+                index[axis] < 0 ? shape[axis]
+                : index[axis] >= shape[axis] ? -shape[axis]
+                : 0;
         return index;
     }
 
     private static bool Within(Index3 offset, Index3 low, Index3 high) =>
-        offset[0] >= low[0] && offset[0] <= high[0] && offset[1] >= low[1] && offset[1] <= high[1] && offset[2] >= low[2] && offset[2] <= high[2];
+        offset[0] >= low[0]
+        && offset[0] <= high[0]
+        && offset[1] >= low[1]
+        && offset[1] <= high[1]
+        && offset[2] >= low[2]
+        && offset[2] <= high[2];
 
     /// <summary>The boxes that tile a class.</summary>
     private List<Row> RowsOf(Index3 phase, Region<double> scratch)
@@ -112,11 +132,22 @@ internal sealed class StencilPlanner
         bool IsClear(int axis, int index) => index + low[axis] >= 0 && index + high[axis] < _level.Regular[axis];
 
         // Along each axis, the members whose stencil is clear of both ends make one run, and every other one its own.
-        List<(int First, int Count)>[] runs = [[], [], []];
+        List<(int First, int Count)>[] runs =
+        [
+            [],
+            [],
+            [],
+        ];
         for (int axis = 0; axis < 3; axis++)
         {
             for (int index = phase[axis]; index < shape[axis]; index += runs[axis][^1].Count * period[axis])
-                runs[axis].Add((index, IsClear(axis, index) ? WorkerTeam.Chunks(_level.Regular[axis] - high[axis] - index, period[axis]) : 1));
+                runs[axis]
+                    .Add(
+                        (
+                            index,
+                            IsClear(axis, index) ? WorkerTeam.Chunks(_level.Regular[axis] - high[axis] - index, period[axis]) : 1
+                        )
+                    );
         }
 
         List<Row> rows = [];
@@ -160,7 +191,14 @@ internal sealed class StencilPlanner
     }
 
     /// <summary>Chooses a site's terms among its nearest earlier sites, of which it takes more while it uses many of them.</summary>
-    private Index3[] Choose(Index3 site, Index3 low, Index3 high, bool endless, Region<double> scratch, double hopeless = double.PositiveInfinity)
+    private Index3[] Choose(
+        Index3 site,
+        Index3 low,
+        Index3 high,
+        bool endless,
+        Region<double> scratch,
+        double hopeless = double.PositiveInfinity
+    )
     {
         Span<int> candidates = stackalloc int[RowSolver.MostCandidates];
         int own = endless ? _level.ClassOf(site) : _level.StageOf(site);
@@ -173,7 +211,10 @@ internal sealed class StencilPlanner
             for (int i = 0; i < _nearest.Length && count < wanted; i++)
             {
                 Index3 other = site + _nearest[i];
-                if (Within(_nearest[i], low, high) && (endless ? _level.ClassOf(other) : _level.StageOf(Wrap(other, _level.Shape))) < own)
+                if (
+                    Within(_nearest[i], low, high)
+                    && (endless ? _level.ClassOf(other) : _level.StageOf(Wrap(other, _level.Shape))) < own
+                )
                     candidates[count++] = i;
             }
 

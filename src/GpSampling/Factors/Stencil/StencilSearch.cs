@@ -24,7 +24,13 @@ internal static class StencilSearch
             .All(axis => sites.Shape[axis] == 1 || kernel.Components.Any(part => part.Inputs(sites.Dimension).Contains(axis)));
 
     /// <summary>A factor with its errors, or null.</summary>
-    public static StencilFactor? Run(Sites grid, Kernel kernel, double tolerance, CompactOptions options, CancellationToken cancellation)
+    public static StencilFactor? Run(
+        Sites grid,
+        Kernel kernel,
+        double tolerance,
+        CompactOptions options,
+        CancellationToken cancellation
+    )
     {
         ToleranceSearch.RequireTolerance(tolerance);
         if (!Suits(grid, kernel))
@@ -75,13 +81,22 @@ internal static class StencilSearch
     private static StencilAim? FirstAim(GridKernel kernel, double tolerance)
     {
         double square = tolerance * tolerance;
-        if (StencilPlanner.TypicalTerms(kernel, new StencilAim(8, square, square, Terms: 16), hopeless: 4 * square) is not { } terms)
+        if (
+            StencilPlanner.TypicalTerms(kernel, new StencilAim(8, square, square, Terms: 16), hopeless: 4 * square)
+            is not { } terms
+        )
             return null;
         bool solid = kernel.Axes == 3;
         bool longPeriod = !solid && (kernel.Axes == 1 || terms > 90);
 
         // Rows near an edge are the least accurate, and a small grid has many of them.
-        double rest = square * (kernel.Grid.Count < (solid ? 1e6 : 1e4) || terms > 90 && !solid ? 0.5 : solid ? 0.9 : 1.1);
+        double rest =
+            square
+            * (
+                kernel.Grid.Count < (solid ? 1e6 : 1e4) || terms > 90 && !solid ? 0.5
+                : solid ? 0.9
+                : 1.1
+            );
         double coarse = Math.Clamp(Math.Pow(terms / (solid ? 200.0 : 110), 2), 1.0 / 12, 1);
         return new StencilAim(longPeriod ? 16 : 8, rest, coarse * Math.Max(rest, square), terms);
     }
