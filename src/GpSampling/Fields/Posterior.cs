@@ -269,7 +269,9 @@ public sealed class Posterior : IDisposable
         Factor? compressed = null;
         try
         {
-            if (free is not SweptFactor { Averages: null })
+            if (free is StencilFactor repeating)
+                compressed = repeating.Expand();
+            else if (free is not SweptFactor { Averages: null })
                 compressed = Prior.Compress(
                     free,
                     Math.Max(0.01, options.Tolerance / 2),
