@@ -12,6 +12,7 @@ var sections = new Dictionary<string, Action>
     ["threads"] = SolverSpeed.Threads,
     ["blocks"] = BlockSizes.Run,
     ["compact"] = CompactSpeed.Run,
+    ["grids"] = GridSpeed.Run,
     ["smooth"] = SmoothSpeed.Run,
     ["function"] = FunctionSpeed.Run,
     ["matrices"] = EliminationSpeed.Solves,
@@ -67,6 +68,9 @@ switch (args)
         return 0;
     case ["child", "past-2^31"]:
         RecoverySpeed.PastTwoToThe31();
+        return 0;
+    case ["child", "largest-grid"]:
+        GridSpeed.Largest();
         return 0;
     case ["child", "ten-million"]:
         CompactSpeed.TenMillion();

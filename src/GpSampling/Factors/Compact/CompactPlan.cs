@@ -92,6 +92,8 @@ public sealed class CompactPlan : IDisposable
     )
     {
         ArgumentNullException.ThrowIfNull(kernel);
+        if (!(tolerance > 0))
+            throw Require.OutOfRange(nameof(tolerance), $"The tolerance must be positive, but is {tolerance}.");
         if (!StencilSearch.Suits(Sites.RequireGrid(grid), kernel))
             throw new ArgumentException("The kernel must be stationary, and read every axis of the grid.", nameof(kernel));
         using StencilFactor found = StencilSearch.Run(grid, kernel, tolerance, new() { Team = team }, cancellation)

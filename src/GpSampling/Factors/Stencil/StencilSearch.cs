@@ -32,7 +32,6 @@ internal static class StencilSearch
         CancellationToken cancellation
     )
     {
-        ToleranceSearch.RequireTolerance(tolerance);
         if (!Suits(grid, kernel))
             return null;
         using var interruption = new Interruption(cancellation);
