@@ -70,6 +70,8 @@ public partial class DocumentationTests
         [
             "Data",
             "Responses",
+            "Options",
+            "Terms",
             "Problems",
             "Engines/.",
             "Engines/Dense",

@@ -95,7 +95,7 @@ public class ManyInputsTests
     {
         var problem = new Problem(
             new Observations(Problems.RandomSites(330, 5), Problems.Gaussian(330)),
-            Source.Of(s_mixed),
+            KernelTerm.Of(s_mixed),
             new() { Trend = Trend.Linear }
         );
         Parameter[] parameters = StartingValues.Candidates(problem).First();

@@ -100,7 +100,7 @@ public partial class ManyRowsTests
         Kernel kernel = robust ? Kernel.Matern(1.5, 0.1, 1) : Kernel.Matern(1.5, 0.1, 1).WithNugget(1);
         var problem = new Problem(
             data,
-            Source.Of(kernel),
+            KernelTerm.Of(kernel),
             new() { Family = robust ? ResponseFamily.Student(freedom: 10) : null }
         );
         Estimate start = new StartSearch(problem).Plain;

@@ -184,7 +184,7 @@ public class OptimumTests
             bool expected = x.Any(a => x.Any(b => Separates(a, b)));
             var problem = new Problem(
                 new(Sites.Grid(10), y, [.. x.SelectMany(p => p)]),
-                Source.Of(Kernel.Exponential()),
+                KernelTerm.Of(Kernel.Exponential()),
                 s_presence
             );
             Assert.Equal(expected, Record.Exception(() => Separation.RequireMaximum(problem)) is ArgumentException);

@@ -33,7 +33,7 @@ internal static class Optima
         using GpModel model = hard.Fit(team);
         FitReport report = model.Report;
 
-        var problem = new Problem(hard.Data, Source.Of(hard.Kernel), new() { Family = hard.Family, Team = team });
+        var problem = new Problem(hard.Data, KernelTerm.Of(hard.Kernel), new() { Family = hard.Family, Team = team });
         Estimate plain = new StartSearch(problem).Plain;
         double best = Enumerable
             .Range(0, RandomStarts + 1)
@@ -52,7 +52,7 @@ internal static class Optima
     {
         Parameter[] Moved(Parameter[] all) => Array.ConvertAll(all, p => p.IsFixed ? p : p.Toward(start(p)));
         Estimate from = plain with { Covariance = Moved(plain.Covariance), Family = Moved(plain.Family) };
-        var choice = new EngineChoice(problem);
+        var choice = EngineChoice.For(problem);
         return
             new Tuner(problem, choice).Climb(choice.First, new Setting(problem, from.Covariance), from, mode: null) is { } summit
             ? Height(summit.Optimum.LogLikelihood, summit.LaplaceError)

@@ -48,7 +48,7 @@ public sealed class CokrigingModel : IDisposable
     )
     {
         var data = Observations.OfOutputs(sites, values, covariates);
-        return new(GpModel.Fit(data, Source.Joint(kernel, data, options?.Family), options, cancellation));
+        return new(GpModel.Fit(data, KernelTerm.Joint(kernel, data, options?.Family), options, cancellation));
     }
 
     /// <summary>Takes over a model that <see cref="GpModel"/> has loaded from a file of <see cref="Save(string)"/>. Null for any other model.</summary>

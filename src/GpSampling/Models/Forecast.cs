@@ -20,19 +20,12 @@ internal sealed class Forecast
         Observations data = state.Problem.Data;
         Validate(data, sites.Count, targets.Covariates, targets.Replicate, targets.Outputs);
         Require.Length(sites.Dimension, data.Sites.Dimension, "each site");
-        if (targets.Functionals is { } functionals)
-        {
-            Sites unknowns = state.Setting.Prior?.Sites
-                ?? state.Problem.Source.Box?.Sites
-                ?? throw Require.Invalid(nameof(functionals), $"Functionals work only with a black box.");
-            Require.Length(functionals.RowCount, sites.Count, nameof(functionals));
-            Require.Length(functionals.ColumnCount, unknowns.Count, "each functional");
-        }
+        state.Setting.Field.RequireTargets(sites, targets.Functionals);
 
         // The targets wrap around as the observations do, whatever they say themselves.
         if (!sites.Periods.SequenceEqual(data.Sites.Periods))
             sites = Sites.FromPoints(sites.Coordinates, sites.Dimension, data.Sites.Periods);
-        _inputs = Source.Inputs(sites, targets.Outputs, targets.Rows);
+        _inputs = FieldTerm.Inputs(sites, targets.Outputs, targets.Rows);
         _state = state;
         _predictor = predictor;
         _targets = targets;
@@ -137,7 +130,7 @@ internal sealed class Forecast
         Run(Nearby(), means, [], loadings, null);
 
         // A target that is named twice gets the same deviation both times.
-        (Sites places, int[] placeOf) = _state.Setting.Kernel is not null
+        (Sites places, int[] placeOf) = _state.Setting.Field.Unknowns is null
             ? _inputs.Distinct()
             : (_inputs, [.. Enumerable.Range(0, Count)]);
         int[] targetOf = new int[places.Count];
@@ -160,7 +153,7 @@ internal sealed class Forecast
         return choice.Use(sampler => work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings)));
     }
 
-    private double Unit(int target) => _state.Problem.Source.Scales[_targets.Outputs?[target] ?? 0];
+    private double Unit(int target) => _state.Problem.Field.Scales[_targets.Outputs?[target] ?? 0];
 
     /// <summary>The targets with near ones in a row, since those share work.</summary>
     private int[] Nearby()

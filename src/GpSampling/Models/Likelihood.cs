@@ -21,7 +21,7 @@ public sealed class Likelihood : IDisposable
         problem.RequireLikelihood();
         _problem = problem;
         _logJacobian = problem.LogJacobian;
-        var choice = new EngineChoice(problem, needsFisher: true);
+        var choice = EngineChoice.For(problem, needsFisher: true);
         Summit? pilot = choice.IsOpen ? Pilot(problem, choice) : null;
         _engine = pilot?.Valued ?? choice.First;
         _start = new StartSearch(problem).Plain;
@@ -51,14 +51,24 @@ public sealed class Likelihood : IDisposable
     /// <param name="kernel">Values left out get rough guesses.</param>
     /// <param name="options">Null for the defaults.</param>
     public static Likelihood Create(Observations observations, Kernel kernel, FitOptions? options = null) =>
-        new(new Problem(observations, Source.Of(kernel), options));
+        new(new Problem(observations, KernelTerm.Of(kernel), options));
 
     /// <summary>The likelihood of a black box. Its plan is found once, at the starting values.</summary>
     /// <param name="observations">The data.</param>
     /// <param name="blackBox">The family.</param>
     /// <param name="options">Null for the defaults.</param>
-    public static Likelihood Create(Observations observations, BlackBox blackBox, FitOptions? options = null) =>
-        Fitting.WithFallback(new Problem(observations, Source.Of(blackBox), options), problem => new Likelihood(problem));
+    public static Likelihood Create(Observations observations, BlackBox blackBox, FitOptions? options = null) 
+    {
+        var problem = new Problem(observations, SolverTerm.Of(blackBox), options);
+        try
+        {
+            return new(problem);
+        }
+        catch (ToleranceNotMetException) when (EngineChoice.For(problem).Fallback is { } other)
+        {
+            return new(other);
+        }
+    }
 
     /// <summary>Evaluates the log-likelihood. It is −∞ where the covariance does not exist or cannot be factored, so that an optimiser steps back.</summary>
     /// <param name="values">One for each of <see cref="Parameters"/>, in their own units.</param>
@@ -95,8 +105,8 @@ public sealed class Likelihood : IDisposable
         Estimate at = _start.Moved(values.ToArray()).Held();
         at = at with { Covariance = [.. at.Covariance.Select(parameter => parameter with { Lower = null, Upper = null })] };
         at = at with { Coefficients = _problem.NeedsLaplace ? _problem.Design.InColumns(_problem.Data, at.Coefficients) : [] };
-        Problem held = _problem with { Source = _problem.Source.With(at.Covariance) };
-        var choice = new EngineChoice(held);
+        Problem held = _problem with { Field = _problem.Field.With(at.Covariance) };
+        var choice = EngineChoice.For(held);
         if (new Tuner(held, choice, climbs: false).Climb(_engine, new(held, at.Covariance), at, mode: null) is not { } again)
             return double.PositiveInfinity;
         again.Setting.Prior?.Dispose();

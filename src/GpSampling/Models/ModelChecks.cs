@@ -28,11 +28,11 @@ public static class ModelChecks
         Observations data = state.Problem.Data;
         int[] rows = EvenSample.Rows(data.Count, MostRows);
         Sites sites = state.Problem.Inputs.Subset(rows);
-        Sites space = model.Kernel is null ? sites : KernelEvaluator.At(model.Kernel, sites).Space.Map(sites);
+        Sites space = state.Setting.Field.SpaceOn(sites)?.Map(sites) ?? sites;
         double reach = space.Sides().Aggregate(0.0, double.Hypot) / 2;
         double[] residuals = Array.ConvertAll(rows, row => Residual(state, row));
         double[] noise = Array.ConvertAll(rows, row => state.Setting.Nugget + (data.Noise?[row] ?? 0));
-        Action<int, double[]> expected = model.Kernel is null ? FromPrior(state, rows) : FromKernel(model.Kernel, sites);
+        Action<int, double[]> expected = state.Setting.Field.HasEntries ? FromKernel(state.Setting.Kernel, sites) : FromPrior(state, rows);
 
         var sums = new VariogramBin[Bins];
         double[] field = new double[rows.Length + Pairs.Chunk];
@@ -116,7 +116,7 @@ public static class ModelChecks
     {
         RaggedFactor prior = state.Setting.Prior
             ?? throw new InvalidOperationException("A black box has a variogram only if it was fitted by regression.");
-        SparseMatrix seen = state.Problem.Data.On(prior.Sites);
+        SparseMatrix seen = state.Problem.Data.On(state.Setting.Field.Unknowns!);
         double[][] draws = Array.ConvertAll(rows, _ => new double[PriorSamples]);
         for (int sample = 0; sample < PriorSamples; sample++)
         {

@@ -1,68 +1,44 @@
 namespace GpSampling;
 
 /// <summary>
-/// Chooses how a model predicts. For a kernel that is the cheapest way whose answers a much better one confirms: it climbs
+/// Chooses how a kernel's model predicts: by the cheapest way whose answers a much better one confirms: it climbs
 /// from local kriging over ever larger posterior factors to a dense factor, if the sites are few enough for that.
 /// </summary>
-/// <param name="setting">The model.</param>
-/// <param name="trend">As tuned, for an engine that has no likelihood of its own.</param>
-internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
+internal sealed class PredictionChoice(TunedModel model)
 {
-    private readonly Thresholds _sizes = setting.Options.Thresholds;
+    private readonly Setting _setting = model.Setting;
+    private readonly Thresholds _sizes = model.Setting.Options.Thresholds;
     private readonly List<Kriging> _made = [];
     private readonly Dictionary<(Predictor, int Surroundings), TrialTargets.Answers> _answers = [];
 
-    /// <summary>An error that the result has besides its own.</summary>
-    public double ModeError { get; init; }
+    private TrialTargets Targets => field ??= new TrialTargets(_setting.Problem);
 
-    /// <summary>Gives the trend with its precision, if what was tuned lacks that. Only local kriging asks.</summary>
-    public Lazy<TrendEstimate>? WholeTrend { get; init; }
+    private int Count => _setting.Problem.Places.Count;
 
-    /// <summary>Whether the model is from a file that holds no choice. It gets no cells, so that its seeds keep their fields.</summary>
-    public bool IsOfOldFile { get; init; }
+    private bool AffordsLevels => (double)_setting.Problem.Data.Count * _setting.Problem.Design.Levels.Count <= _sizes.LevelSolves;
 
-    private TrialTargets Targets => field ??= new TrialTargets(setting.Problem);
-
-    private int Count => setting.Problem.Places.Count;
-
-    private bool AffordsLevels => (double)setting.Problem.Data.Count * setting.Problem.Design.Levels.Count <= _sizes.LevelSolves;
-
-    private double Tolerance => setting.Options.PredictionTolerance;
+    private double Tolerance => _setting.Options.PredictionTolerance;
 
     /// <summary>That of the first posterior factor. A prediction's error grows about as the root of t.</summary>
     private Grain Grain =>
-        Count <= _sizes.FewSites || IsOfOldFile ? default : new(_sizes.Hidden / 2 * Math.Pow(Tolerance / 0.1, 2));
+        Count <= _sizes.FewSites || model.IsOfOldFile ? default : new(_sizes.Hidden / 2 * Math.Pow(Tolerance / 0.1, 2));
 
-    private bool HasCells => Grain != default && setting.Knots.CellsOf(Grain) is not null;
+    private bool HasCells => Grain != default && _setting.Knots.CellsOf(Grain) is not null;
 
     /// <summary>What a posterior factor and the surroundings may err by together. A family's mode takes its share first.</summary>
-    private double Budget => Math.Sqrt(Math.Max((Tolerance * Tolerance) - (ModeError * ModeError), Tolerance * Tolerance / 4));
+    private double Budget => Math.Sqrt(Math.Max((Tolerance * Tolerance) - (model.ModeError * model.ModeError), Tolerance * Tolerance / 4));
 
     /// <summary>Without noise a posterior factor adds nothing.</summary>
     public static bool SuitsPosterior(Setting setting) =>
         setting.Merged.IsNoisy && setting.Space.Dimension <= setting.Options.Thresholds.PosteriorAxes;
 
-    /// <summary>The engine behind a way to predict.</summary>
-    public static ModelEngine EngineOf(Setting setting, Approximation how) =>
-        how.Method switch
-        {
-            _ when setting.Kernel is null => setting.Prior is null
-                ? new RecoveredEngine()
-                : new SparseEngine(FitMethod.Regression),
-            PredictionMethod.Exact => new DenseEngine(),
-            PredictionMethod.Local => new LocalEngine(how.Surroundings),
-            _ => new SparseEngine(FitMethod.Posterior, how.Neighbors) { Grain = how.Grain },
-        };
-
-    /// <summary>Builds what was chosen before, or else chooses for a model that was tuned by some method. All else that it tried is freed.</summary>
-    public Predictor Create(FitMethod tuned, Approximation? chosen = null)
+    /// <summary>Builds what was chosen before, or else chooses. All else that it tried is freed.</summary>
+    public Predictor Create()
     {
         try
         {
-            Predictor best = chosen is not null || setting.Kernel is null ? Build(chosen ?? default) : Choose(tuned);
-            if (chosen is { } how && setting.Kernel is not null)
-                best.Kriging.How = how;
-            best.Kriging.How = best.How.Plus(ModeError);
+            Predictor best = model.Chosen is { } how ? Build(how) : Choose(model.Tuned);
+            best.Kriging.How = (model.Chosen ?? best.How).Plus(model.ModeError);
             _made.Remove(best.Kriging);
             return best;
         }
@@ -75,11 +51,11 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     /// <summary>Local kriging, with its error against four times the neighbours. It holds nothing that must be freed.</summary>
     public Predictor Local()
     {
-        int neighbors = setting.Options.PredictionNeighbors;
+        int neighbors = _setting.Options.PredictionNeighbors;
         Predictor local = Build(new(PredictionMethod.Local, Surroundings: neighbors, FarSurroundings: neighbors));
 
         // Several outputs share the neighbours, which then reach less far.
-        int many = Math.Max(_sizes.Times(setting.Problem.Data.OutputCount > 1 ? 8 : 4), 2 * neighbors);
+        int many = Math.Max(_sizes.Times(_setting.Problem.Data.OutputCount > 1 ? 8 : 4), 2 * neighbors);
         double error = neighbors >= Count ? 0 : Ask(local, many).ErrorOf(Ask(local, neighbors));
         local.Kriging.How = With(local, neighbors).How.Plus(error);
         return local;
@@ -92,7 +68,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
             return Build(new(PredictionMethod.Exact));
         if (Dense(_sizes.Exact) is { } small)
             return small;
-        bool climbs = SuitsPosterior(setting) && AffordsLevels;
+        bool climbs = SuitsPosterior(_setting) && AffordsLevels;
         Predictor best =
             climbs && Grain != default && (tuned == FitMethod.Posterior || HasCells) ? LocalLast() : LocalFirst(climbs);
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
@@ -132,8 +108,14 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
 
     private Predictor Build(Approximation how)
     {
-        _made.Add(EngineOf(setting, how).Condition(setting, how));
-        return new Predictor(_made[^1], how.Method == PredictionMethod.Local ? WholeTrend?.Value ?? trend : trend);
+        ModelEngine engine = how.Method switch
+        {
+            PredictionMethod.Exact => new DenseEngine(),
+            PredictionMethod.Local => new LocalEngine(how.Surroundings),
+            _ => new SparseEngine(how.Neighbors) { Grain = how.Grain },
+        };
+        _made.Add(engine.Condition(_setting, how));
+        return new Predictor(_made[^1], how.Method == PredictionMethod.Local ? model.WholeTrend?.Value ?? model.Trend : model.Trend);
     }
 
     private Predictor? TryBuild(Approximation how)
@@ -148,7 +130,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         }
     }
 
-    private bool Affords(long bytes) => bytes <= MemoryLimitException.Allowed(setting.Options.MaxBytes);
+    private bool Affords(long bytes) => bytes <= MemoryLimitException.Allowed(_setting.Options.MaxBytes);
 
     private bool AffordsDense(int most) => Count <= _sizes.Exact || (Count <= most && Affords(DenseEngine.Bytes(Count)));
 
@@ -174,7 +156,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private Predictor Narrow(Predictor predictor, double error, double allowance)
     {
         var kriging = (NeighborKriging)predictor.Kriging;
-        int least = setting.Options.PredictionNeighbors;
+        int least = _setting.Options.PredictionNeighbors;
         int[] sizes = [least, .. ((int[])[_sizes.Neighbors, _sizes.Times(2), _sizes.Times(4)]).Where(size => size > least)];
         TrialTargets.Answers best = Reference(predictor, sizes, negligible: allowance / 10);
         double Error(int size, bool far) => best.ErrorOf(Ask(predictor, size), target => kriging.IsFar(Targets[target]) == far);
@@ -196,7 +178,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
         double gap = double.PositiveInfinity;
         foreach (Approximation rung in Rungs())
         {
-            long bytes = setting.Knots.Count(rung.Grain) * 40L * rung.Neighbors;
+            long bytes = _setting.Knots.Count(rung.Grain) * 40L * rung.Neighbors;
             if (!Affords(bytes) || (rung.Neighbors > _sizes.Neighbors && AffordsDense(_sizes.CheapDense)))
                 break;
             if (TryBuild(rung) is not { } predictor)
@@ -224,7 +206,7 @@ internal sealed class PredictionChoice(Setting setting, TrendEstimate? trend)
     private IEnumerable<Approximation> Rungs()
     {
         Grain grain = Grain;
-        double[] onCells = setting.IsSmooth ? [2, 3, 4] : [0.75, 1.25, 2];
+        double[] onCells = _setting.IsSmooth ? [2, 3, 4] : [0.75, 1.25, 2];
         foreach (double multiple in HasCells ? onCells : [0.5, 1, 2])
         {
             yield return new(PredictionMethod.Posterior, _sizes.Times(multiple), Approximation.Unknown) { Grain = grain };

@@ -2,7 +2,7 @@ namespace GpSampling;
 
 /// <summary>
 /// Chooses how the deviations of a field from its predicted mean are drawn. An approximate way is used only if its own
-/// variances match the predicted ones. The order in which they are tried decides a seed's field.
+/// variances match the predicted ones.
 /// </summary>
 /// <param name="request">The targets.</param>
 /// <param name="tuned">The model's method.</param>
@@ -13,22 +13,15 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
     private const int MostChecked = 512;
 
     private readonly Setting _setting = request.Setting;
-    private readonly Thresholds _sizes = request.Setting.Options.Thresholds;
 
     private double Tolerance => _setting.Options.PredictionTolerance;
-
-    // In more dimensions neighbours screen too poorly. With a held order, a change of sampler would make a seed's field jump.
-    private bool SuitsMatheron =>
-        request.Sites.Dimension <= Sites.MostForSolvers
-        && _setting.Options.Ordering is null
-        && (_setting.Problem.Data.Count <= _sizes.Exact || tuned == FitMethod.Exact);
 
     /// <summary>Does some work with the first sampler that serves. The work returns null if the sampler does.</summary>
     public T Use<T>(Func<Sampler, T?> work)
         where T : class
     {
         double best = double.PositiveInfinity;
-        foreach (ModelEngine engine in Candidates())
+        foreach (ModelEngine engine in EngineChoice.For(_setting.Problem).Samplers(request, tuned, drawsMany))
         {
             using Sampler? sampler = engine.CreateSampler(request);
             double error = sampler is null ? double.PositiveInfinity : ErrorOf(sampler);
@@ -60,50 +53,6 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
         }
     }
 
-    private IEnumerable<ModelEngine> Candidates()
-    {
-        Approximation how = request.Kriging.How;
-        if (_setting.Kernel is null)
-        {
-            yield return PredictionChoice.EngineOf(_setting, how);
-            yield break;
-        }
-
-        int sites = _setting.Problem.Places.Count;
-        bool exact = how.Method == PredictionMethod.Exact;
-        bool noisy = PredictionChoice.SuitsPosterior(_setting);
-        bool local = how.Method == PredictionMethod.Local || !noisy;
-        int usual = _sizes.Times(sites + request.Sites.Count <= _sizes.FewSitesToSample ? 1 : 0.5);
-
-        // Samples are of all sites, since knots change with the parameters. Their neighbours say nothing of what all sites need.
-        bool hasCells =
-            how.Method == PredictionMethod.Posterior && how.Grain != default && _setting.Knots.CellsOf(how.Grain) is not null;
-
-        // A very smooth field has no posterior factor of all sites, so it is drawn from its knots after all.
-        bool isBlurred = hasCells && _setting.IsSmooth;
-        var matheron = new DenseEngine(Neighbors: _setting.Options.PredictionNeighbors);
-        if (exact && SuitsMatheron && !drawsMany)
-            yield return matheron;
-        if (exact && request.Sites.Count <= _sizes.FewTargets)
-            yield return new DenseEngine();
-        if (local)
-            yield return new LocalEngine(_sizes.Neighbors);
-        if (isBlurred)
-            yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(2)) { Grain = how.Grain };
-        else if (noisy)
-            yield return new SparseEngine(FitMethod.Posterior, hasCells ? usual : Math.Max(how.Neighbors, usual));
-        if (local)
-            yield return new LocalEngine(_sizes.Times(3));
-        if (isBlurred)
-            yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(4)) { Grain = how.Grain };
-        else if (noisy && sites > _sizes.MostDense)
-            yield return new SparseEngine(FitMethod.Posterior, _sizes.Times(2));
-        if (exact && SuitsMatheron && drawsMany)
-            yield return matheron;
-        if (exact || sites <= _sizes.MostDense)
-            yield return new DenseEngine();
-    }
-
     /// <summary>Three times the worst error of a sampler's standard deviations, as a share.</summary>
     private double ErrorOf(Sampler sampler)
     {
@@ -113,7 +62,7 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
         int[] chosen = [.. Enumerable.Range(0, targets.Count).OrderByDescending(sampler.RowOf).Where((_, i) => i % stride == 0)];
         if (sampler.Variances(chosen) is not { } own)
             return 0;
-        double rounding = 100 * SmallMatrix.Epsilon * _setting.Kernel!.Covariance(targets[0], targets[0]);
+        double rounding = 100 * SmallMatrix.Epsilon * _setting.Kernel.Covariance(targets[0], targets[0]);
         return 3
             * own.Zip(request.VariancesAt(chosen), (a, b) => Math.Abs(Math.Sqrt((a + rounding) / (b + rounding)) - 1))
                 .Max(value => double.IsNaN(value) ? double.PositiveInfinity : value);

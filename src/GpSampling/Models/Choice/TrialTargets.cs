@@ -75,7 +75,7 @@ internal sealed class TrialTargets
         }
 
         _outputs = problem.Data.Outputs is null ? null : [.. Enumerable.Range(0, Count).Select(target => target % outputs)];
-        _inputs = Source.Inputs(new Sites(coordinates, dimension, sites.Periods.ToArray(), []), _outputs, rows: null);
+        _inputs = FieldTerm.Inputs(new Sites(coordinates, dimension, sites.Periods.ToArray(), []), _outputs, rows: null);
     }
 
     private int Count => ForEachOutput * _problem.Data.OutputCount;

@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>The mean of the field. Covariates are added to it.</summary>
+/// <summary>The mean of the field, which a functional weighs as it does the field. Covariates are added to their rows.</summary>
 public enum Trend
 {
     /// <summary>An unknown constant.</summary>
@@ -24,13 +24,19 @@ internal sealed class Design
 {
     private readonly Trend _trend;
     private readonly int _width;
+    private readonly Sites? _unknowns;
     private readonly double[] _centers;
 
     // Each kept column as a combination of the centred raw ones.
     private readonly List<double[]> _mixes = [];
 
-    public Design(Observations data, Trend trend)
+    /// <summary>With the sites of the unknowns, functionals weigh the trend there.</summary>
+    public Design(Observations data, Trend trend, Sites? unknowns = null)
     {
+        Require.Length(data.Functionals?.ColumnCount ?? 0, data.Functionals is null ? 0 : unknowns?.Count ?? data.Functionals.ColumnCount, "each functional");
+        if (trend == Trend.Linear && unknowns is not null)
+            Require.Length(data.Sites.Dimension, unknowns.Dimension, "each site");
+        _unknowns = unknowns;
         _trend = trend;
         Levels = new LevelColumns(data);
         _width = (trend == Trend.None ? 0 : 1) + (trend == Trend.Linear ? data.Sites.Dimension : 0) + data.CovariateCount;
@@ -39,9 +45,11 @@ internal sealed class Design
         List<double[]> basis = [];
         for (int j = 0; j < raw.Length; j++)
         {
+            double[] constant = raw[j - (j % _width)];
             if (j % _width > 0 && trend != Trend.None)
-                _centers[j] = Mean(raw[j], data, output: j / _width);
-            double[] column = Centered(raw[j], _centers[j], data, output: j / _width);
+                _centers[j] = Mean(raw[j], constant);
+            double[] column = new double[data.Count];
+            TensorPrimitives.MultiplyAdd<double>(constant, -_centers[j], raw[j], column);
             double[] mix = new double[raw.Length];
             double spread = TensorPrimitives.Norm<double>(column);
             mix[j] = 1;
@@ -53,6 +61,7 @@ internal sealed class Design
             {
                 // Sites on a line or plane say nothing of the slope across it, which stays zero.
                 int covariate = (j % _width) - _width + data.CovariateCount;
+                MissesConstant |= j == 0 && covariate < 0;
                 if (covariate < 0)
                     continue;
                 throw Require.Invalid(
@@ -112,18 +121,19 @@ internal sealed class Design
     /// <summary>Whether the trend fits all values of some output exactly, so that they say nothing of its variance.</summary>
     public bool UsesUpAnOutput { get; }
 
+    /// <summary>Whether the weights of every functional add up to zero, so that the field's constant is taken as zero.</summary>
+    public bool MissesConstant { get; }
+
     /// <summary>The variance of the least-squares residuals, or 0 if they are only rounding.</summary>
     public double Variance { get; }
 
-    /// <summary>Writes the trend columns at one site, without allocating.</summary>
-    public void At(ReadOnlySpan<double> site, ReadOnlySpan<double> covariates, int output, Span<double> columns)
+    /// <summary>Writes the trend columns of one target, which is its site or else a row of some functionals, without allocating.</summary>
+    public void At(ReadOnlySpan<double> site, SparseMatrix? functionals, int row, ReadOnlySpan<double> covariates, int output, Span<double> columns)
     {
         Span<double> raw = stackalloc double[_width];
-        raw.Fill(1);
-        if (_trend == Trend.Linear)
-            site.CopyTo(raw[1..]);
+        OfField(site, functionals, row, raw[..^covariates.Length]);
         covariates.CopyTo(raw[^covariates.Length..]);
-        TensorPrimitives.Subtract(raw, Part(_centers, output), raw);
+        TensorPrimitives.MultiplyAdd(Part(_centers, output), _trend == Trend.None ? 0 : -raw[0], raw, raw);
         for (int k = 0; k < Count; k++)
             columns[k] = TensorPrimitives.Dot(Part(_mixes[k], output), raw);
     }
@@ -164,19 +174,17 @@ internal sealed class Design
     public double[][] Raw(Observations data)
     {
         int first = _width - data.CovariateCount;
-        double[] Column(int output, int j)
+        double[][] columns = [.. Enumerable.Range(0, data.OutputCount * _width).Select(_ => new double[data.Count])];
+        Span<double> raw = stackalloc double[_width];
+        for (int row = 0; row < data.Count; row++)
         {
-            double[] column = new double[data.Count];
-            for (int row = 0; row < column.Length; row++)
-                column[row] =
-                    data.OutputOf(row) != output ? 0
-                    : j >= first ? data.Covariates[(row * data.CovariateCount) + j - first]
-                    : j > 0 ? data.Sites[row][j - 1]
-                    : 1;
-            return column;
+            OfField(data.Sites[row], data.Functionals, row, raw[..first]);
+            data.Covariates.AsSpan(row * data.CovariateCount, data.CovariateCount).CopyTo(raw[first..]);
+            for (int j = 0; j < _width; j++)
+                columns[(data.OutputOf(row) * _width) + j][row] = raw[j];
         }
 
-        return [.. Enumerable.Range(0, data.OutputCount * _width).Select(j => Column(j / _width, j % _width))];
+        return columns;
     }
 
     /// <summary>Gram-Schmidt, twice, since once leaves too much behind when little remains.</summary>
@@ -193,20 +201,37 @@ internal sealed class Design
         return parts;
     }
 
-    private static double[] Centered(double[] raw, double center, Observations data, int output)
+    /// <summary>The multiple of the constant's column that is nearest to another.</summary>
+    private static double Mean(double[] column, double[] constant)
     {
-        double[] column = new double[raw.Length];
+        double sum = 0;
         for (int row = 0; row < column.Length; row++)
-            column[row] = data.OutputOf(row) == output ? raw[row] - center : 0;
-        return column;
+            sum += constant[row] * column[row];
+        return sum == 0 ? 0 : sum / TensorPrimitives.SumOfSquares<double>(constant);
     }
 
-    private static double Mean(double[] column, Observations data, int output)
+    /// <summary>What a row sees of the constant 1, and of each coordinate if there is room for those.</summary>
+    private void OfField(ReadOnlySpan<double> site, SparseMatrix? functionals, int row, Span<double> seen)
     {
-        (double sum, int count) = (0, 0);
-        for (int row = 0; row < column.Length; row++)
-            (sum, count) = data.OutputOf(row) == output ? (sum + column[row], count + 1) : (sum, count);
-        return sum / count;
+        for (int j = 0; j < seen.Length; j++)
+            seen[j] =
+                functionals is not null && _unknowns is not null ? Weighed(functionals, row, axis: j - 1)
+                : j > 0 ? site[j - 1]
+                : 1;
+    }
+
+    /// <summary>Σ hᵢxᵢ along an axis, or Σ hᵢ for the axis −1. What is left of a sum that cancels is rounding, and no signal.</summary>
+    private double Weighed(SparseMatrix functionals, int row, int axis)
+    {
+        ReadOnlySpan<int> columns = functionals.ColumnsOf(row);
+        (double sum, double size) = (0, 0);
+        for (int i = 0; i < columns.Length; i++)
+        {
+            double part = functionals.ValuesOf(row)[i] * (axis < 0 ? 1 : _unknowns![columns[i]][axis]);
+            (sum, size) = (sum + part, size + Math.Abs(part));
+        }
+
+        return Math.Abs(sum) > 1e-13 * size ? sum : 0;
     }
 
     /// <summary>How each orthonormal column adds to a coefficient. An intercept also undoes the centring.</summary>

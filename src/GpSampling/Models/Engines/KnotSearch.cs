@@ -56,7 +56,7 @@ internal sealed class KnotSearch(Setting setting, double[] precisions)
     {
         Problem problem = setting.Problem;
         return limit > 0 && problem.Data.Outputs is null && TensorPrimitives.Min<double>(precisions) * problem.LeastNoise < 0.5
-            ? Cells.Find(setting.Kernel!, problem.Places, setting.Mapped, problem.SumAtPlaces(precisions), limit, setting.Team)
+            ? Cells.Find(setting.Kernel, problem.Places, setting.Mapped, problem.SumAtPlaces(precisions), limit, setting.Team)
             : null;
     }
 }

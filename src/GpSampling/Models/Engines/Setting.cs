@@ -27,12 +27,16 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
 
     public WorkerTeam Team => problem.Options.Workers;
 
-    public Kernel? Kernel { get; } = problem.Kernel?.With(parameters);
+    /// <summary>The field at these values.</summary>
+    public FieldTerm Field { get; } = problem.Field.With(parameters);
+
+    /// <summary>For the engines of a kernel alone.</summary>
+    public Kernel Kernel => ((KernelTerm)Field).Kernel;
 
     public double Nugget => parameters.Nugget().Value!.Value;
 
     /// <summary>As <see cref="Kernel.IsSmooth"/>.</summary>
-    public bool IsSmooth => Kernel!.IsSmooth(problem.Inputs.Dimension);
+    public bool IsSmooth => Kernel.IsSmooth(problem.Inputs.Dimension);
 
     public MergedData Merged => field ??= new MergedData(problem, Nugget);
 
@@ -42,7 +46,7 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public SiteIndex IndexInPatches => Ordered.InPatches;
 
     /// <summary>Where the kernel has its neighbours.</summary>
-    public NeighborSpace Space => KernelEvaluator.At(Kernel!, problem.Inputs).Space;
+    public NeighborSpace Space => Field.SpaceOn(problem.Inputs)!;
 
     /// <summary>The distinct sites in that space.</summary>
     public Sites Mapped => Ordered.Sites;
@@ -56,7 +60,7 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public Setting At(Parameter[] others, RaggedFactor? factor)
     {
         var moved = new Setting(problem, others, factor);
-        moved._ordered = Kernel is not null && Space.IsIdentity && moved.Space.IsIdentity ? _ordered : null;
+        moved._ordered = _ordered is not null && Space.IsIdentity && moved.Space.IsIdentity ? _ordered : null;
         return moved;
     }
 

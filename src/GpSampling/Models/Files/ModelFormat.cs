@@ -5,6 +5,7 @@ namespace GpSampling;
 /// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
 /// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, what tuning warned of, and <see cref="TermsFormat"/>.
 /// Version 4 adds the grain of the posterior factor behind predictions.
+/// Version 5 adds <see cref="Meanings"/>.
 /// </summary>
 internal static class ModelFormat
 {
@@ -30,7 +31,7 @@ internal static class ModelFormat
         );
         file.Add(new Measures(options.Tolerance, report.LogLikelihood, report.Seconds));
         DataFormat.Write(file, data);
-        KernelFormat.Of(setting.Kernel).Write(file);
+        KernelFormat.Of((setting.Field as KernelTerm)?.Kernel).Write(file);
         file.Add(StoredParameter.Of(setting.Parameters, report));
         file.Add(state.Trend.Correction);
         file.Add(state.Trend.PrecisionFactor);
@@ -51,13 +52,14 @@ internal static class ModelFormat
             )
         );
         ResponseFormat.Of(state).Write(file);
-        KernelFormat.Of(setting.Kernel).WriteDetails(file);
-        DataFormat.WriteColumns(file, data, problem.Source.Scales);
+        KernelFormat.Of((setting.Field as KernelTerm)?.Kernel).WriteDetails(file);
+        DataFormat.WriteColumns(file, data, problem.Field.Scales);
         file.Add(report.Warning ?? "");
-        file.Add(StoredParameter.Of([.. problem.Source.Parameters, .. options.Family?.Parameters ?? []], report));
+        file.Add(StoredParameter.Of([.. problem.Field.Parameters, .. options.Family?.Parameters ?? []], report));
         file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows, report.LaplaceError ?? double.NaN));
         TermsFormat.Of(state, Bytes).Write(file);
         file.Add(new StoredGrain(state.How?.Grain.Limit ?? 0, state.How?.Grain.Cuts ?? 0));
+        file.Add(new Meanings(options.HasTrendOfRows ? 1 : 0));
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -116,6 +118,7 @@ internal static class ModelFormat
         TermsFormat terms = file.Version > 2 ? TermsFormat.Read(file, data) : TermsFormat.None;
         StoredGrain grain = file.Version > 3 ? file.NextStruct<StoredGrain>() : default;
         file.Check(grain is { Limit: >= 0 and < double.PositiveInfinity, Cuts: >= 0 and < 32 }, "its cells are not valid");
+        Meanings meanings = file.Version > 4 ? file.NextStruct<Meanings>() : new(HasTrendOfRows: 1);
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
@@ -155,6 +158,7 @@ internal static class ModelFormat
             {
                 Family = family?.With(StoredParameter.Apply(family.Parameters, asked.Skip(stored.Length))),
                 Trend = counts.Trend,
+                HasTrendOfRows = meanings.HasTrendOfRows != 0,
                 Reml = counts.Reml != 0,
                 Method = choices.IsAutomatic != 0 ? FitMethod.Auto : counts.Method,
                 Neighbors = counts.Neighbors,
@@ -162,8 +166,11 @@ internal static class ModelFormat
                 Tolerance = measures.Tolerance,
                 PredictionTolerance = choices.PredictionTolerance,
             };
-            Source source = new Source(kernel, box, named) { Scales = scales }.With(StoredParameter.Apply(named, asked));
-            Problem problem = terms.Asked(new Problem(response?.Data ?? data, source, options));
+            FieldTerm field =
+                kernel is not null ? new KernelTerm(kernel) { Scales = scales }
+                : box is not null ? new SolverTerm(box)
+                : new SavedTerm(prior!.Sites, named);
+            Problem problem = terms.Asked(new Problem(response?.Data ?? data, field.With(StoredParameter.Apply(named, asked)), options));
             Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
             file.Check(trend.IsValid(problem.Design.Width), "its trend is not valid");
             (string Name, StoredParameter Numbers)[] all =
@@ -288,6 +295,8 @@ internal static class ModelFormat
     private readonly record struct Measures(double Tolerance, double LogLikelihood, double Seconds);
 
     private readonly record struct History(double LikelihoodError, long TunedRows, double LaplaceError);
+
+    private readonly record struct Meanings(int HasTrendOfRows);
 
     private readonly record struct StoredGrain(double Limit, long Cuts);
 

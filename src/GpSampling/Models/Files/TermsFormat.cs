@@ -30,7 +30,7 @@ internal sealed record TermsFormat(
     public static TermsFormat Of(ModelState state, Func<ModelState, byte[]> save)
     {
         Problem problem = state.Problem;
-        Parameter[] asked = [.. problem.Source.Parameters, .. problem.Options.Family?.Parameters ?? [], .. problem.AskedGroups()];
+        Parameter[] asked = [.. problem.Field.Parameters, .. problem.Options.Family?.Parameters ?? [], .. problem.AskedGroups()];
         Belief BeliefOf(Parameter tuned, Parameter own)
         {
             (double low, double high) = state.Outcome.Intervals.GetValueOrDefault(tuned.Name, (double.NaN, double.NaN));

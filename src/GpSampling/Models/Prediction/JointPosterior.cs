@@ -74,7 +74,7 @@ internal sealed class JointPosterior(
             + _groupSds.Select(OfNewLevels).Sum();
     }
 
-    private double Unit(int target) => setting.Problem.Source.Scales[targets.Outputs?[target] ?? 0];
+    private double Unit(int target) => setting.Problem.Field.Scales[targets.Outputs?[target] ?? 0];
 
     /// <summary>The first target that has the same new level, or a negative number for a known level.</summary>
     private int NewLevel(int target, int group) =>

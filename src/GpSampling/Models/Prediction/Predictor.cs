@@ -205,6 +205,8 @@ internal sealed class Predictor : IDisposable
             int target = numbers[lane];
             _problem.Design.At(
                 batch[lane][.._problem.Data.Sites.Dimension],
+                request.Functionals,
+                target,
                 request.Covariates.Slice(target * covariates, covariates),
                 request.Outputs.IsEmpty ? 0 : request.Outputs[target],
                 u[levels..]

@@ -15,8 +15,8 @@ internal static class Slopes
     /// <summary>A step for each input, from the kernel's lengths, or the data's extent if that is less.</summary>
     public static double[] Steps(Setting setting)
     {
-        Sites sites = setting.Prior?.Sites ?? setting.Problem.Data.Sites;
-        NeighborSpace? space = setting.Kernel is null ? null : KernelEvaluator.At(setting.Kernel, sites).Space;
+        Sites sites = setting.Field.Unknowns ?? setting.Problem.Data.Sites;
+        NeighborSpace? space = setting.Field.SpaceOn(sites);
         double Length(int axis)
         {
             (double least, double most) = sites.Range(axis);

@@ -14,18 +14,18 @@ internal static class Outliers
     private const int Rounds = 20;
 
     /// <summary>A row that is far from the trend, and also from the rows around it, gets their median. A true peak has high neighbours, and stays.</summary>
-    public static Observations Replaced(Observations guesses, FitOptions options)
+    public static Observations Replaced(Observations guesses, Design design, WorkerTeam team)
     {
         if (guesses.Count < 2 * Neighbors)
             return guesses;
-        double[] residuals = Residuals(guesses.Values, new Design(guesses, options.Trend));
+        double[] residuals = Residuals(guesses.Values, design);
         (double center, double reach) = Bulk(residuals);
         int[] all = [.. Enumerable.Range(0, guesses.Count)];
         int[] suspects = Array.FindAll(all, row => reach > 0 && Math.Abs(residuals[row] - center) > reach);
         if (suspects.Length == 0)
             return guesses;
 
-        var index = SiteIndex.InOrder(guesses.Sites, all, options.Workers);
+        var index = SiteIndex.InOrder(guesses.Sites, all, team);
         double[] values = [.. guesses.Values];
         int[] nearest = new int[Neighbors];
         double[] squared = new double[Neighbors];

@@ -1,31 +1,26 @@
 namespace GpSampling;
 
-/// <summary>Data, the source of their covariance, and options, checked against each other. Every engine works from this alone.</summary>
+/// <summary>Data, the terms that are to explain them, and options, checked against each other. Every engine works from this alone.</summary>
 internal sealed record Problem
 {
     private readonly Lazy<double> _crowding;
     private readonly Lazy<(Sites Places, int[] PlaceOfSite)> _distinct;
 
-    public Problem(Observations observations, Source source, FitOptions? options)
+    public Problem(Observations observations, FieldTerm field, FitOptions? options)
     {
         ArgumentNullException.ThrowIfNull(observations);
         Options = options ?? new();
         Options.Validate();
-        Combinations.RequireValid(observations, source, Options);
-        source.Kernel?.RequireValidOn(observations.Sites);
-        Source = source with { Box = source.Box?.Recounted() };
-        if (Options.Family?.Parameters.FirstOrDefault(own => source.Parameters.Any(other => other.Name == own.Name)) is { } twice)
-            throw new ArgumentException($"The family and the covariance both have a parameter '{twice.Name}'. Rename one.");
-
+        Combinations.RequireValid(observations, field, Options);
+        Field = field.Recounted();
         Given = observations;
         Data = Response?.Linked() ?? observations;
         if (Options.Family is { Traits.Noise: not null })
-            Data = Outliers.Replaced(Data, Options);
+            Data = Outliers.Replaced(Data, DesignOf(Data), Options.Workers);
         if (Data.Outputs is { } outputs)
-            Data = Data.WithValues([.. Data.Values.Zip(outputs, (value, output) => value / source.Scales[output])], Data.Noise);
-        GroupParameters.RequireValid(this);
-        Design = new Design(Data, Options.Trend);
-        Inputs = Source.Inputs(Data.Sites, Data.Outputs, Data.Rows);
+            Data = Data.WithValues([.. Data.Values.Zip(outputs, (value, output) => value / field.Scales[output])], Data.Noise);
+        Design = DesignOf(Data);
+        Inputs = FieldTerm.Inputs(Data.Sites, Data.Outputs, Data.Rows);
         _distinct = new(Inputs.Distinct);
         _crowding = new(() => GpSampling.Crowding.Of(observations.Sites));
     }
@@ -38,11 +33,16 @@ internal sealed record Problem
 
     public Design Design { get; private init; }
 
-    public Source Source { get; init; }
+    /// <summary>The first term.</summary>
+    public FieldTerm Field { get; init; }
+
+    /// <summary>The other terms.</summary>
+    public GroupTerm[] Groups => GroupTerm.Of(Data, Options);
 
     public FitOptions Options { get; init; }
 
-    public Kernel? Kernel => Source.Kernel;
+    /// <summary>For the engines of a kernel alone.</summary>
+    public Kernel Kernel => ((KernelTerm)Field).Kernel;
 
     public Response? Response => Options.Family is { } family ? new Response(family, Given) : null;
 
@@ -51,8 +51,8 @@ internal sealed record Problem
     /// <summary>What the log-likelihood of <see cref="Data"/> lacks to be that of <see cref="Given"/>. Under REML each coefficient takes one unit back.</summary>
     public double LogJacobian =>
         (Response?.LogJacobian ?? 0)
-        - (Data.Outputs?.Sum(output => Math.Log(Source.Scales[output])) ?? 0)
-        + (Options.Reml ? Design.OutputOfColumn.Sum(output => Math.Log(Source.Scales[output])) : 0);
+        - (Data.Outputs?.Sum(output => Math.Log(Field.Scales[output])) ?? 0)
+        + (Options.Reml ? Design.OutputOfColumn.Sum(output => Math.Log(Field.Scales[output])) : 0);
 
     /// <summary>What a kernel is evaluated at for each row.</summary>
     public Sites Inputs { get; }
@@ -92,30 +92,36 @@ internal sealed record Problem
         return sums;
     }
 
+    /// <summary>The variance of each group, as the user gave it.</summary>
+    public Parameter[] AskedGroups() => Array.ConvertAll(Groups, group => group.Variance);
+
+    /// <summary>The same with a guess for each value, and default bounds.</summary>
+    public Parameter[] StartingGroups() => Array.ConvertAll(Groups, group => group.Start(Design.Columns[Design.Count], Scale));
+
     /// <summary>The same problem with each parameter changed, be it the covariance's, the family's or a group's.</summary>
     public Problem WithEach(Func<Parameter, Parameter> change) =>
         this with
         {
-            Source = Source.With([.. Source.Parameters.Select(change)]),
+            Field = Field.With([.. Field.Parameters.Select(change)]),
             Options = Options with
             {
                 Family = Options.Family?.With(Options.Family.Parameters.Select(change)),
-                GroupVariances = [.. this.AskedGroups().Select(change)],
+                GroupVariances = [.. AskedGroups().Select(change)],
             },
         };
 
     /// <summary>Refuses data that can have no likelihood, or none with a maximum.</summary>
     public void RequireLikelihood()
     {
-        GroupParameters.RequireIdentified(this);
+        Array.ForEach(Groups, group => group.RequireIdentified(Field.Parameters.Nugget()));
         if (NeedsLaplace)
             return;
         if (
-            Source.Parameters.Nugget() is { IsFixed: true, Value: 0 }
-            && Kernel?.Components.Any(part => part.Family == Family.OutputNoise) != true
+            Field.Parameters.Nugget() is { IsFixed: true, Value: 0 }
+            && Field.Components.All(part => part.Family != Family.OutputNoise)
         )
             Given.RequireDistinctSites();
-        if (Design.Variance == 0 && Design.Freedom > 0 && Source.Parameters.AnyFree())
+        if (Design.Variance == 0 && Design.Freedom > 0 && Field.Parameters.AnyFree())
             throw Require.Invalid(
                 "observations",
                 $"The values are constant, or lie exactly on the trend, so they say nothing of a covariance. Check the column, or fix all parameters."
@@ -127,7 +133,7 @@ internal sealed record Problem
     {
         bool IsConstant(int axis) => Data.Sites.Range(axis) is var (least, most) && least == most;
         IEnumerable<int> constant =
-            from component in Kernel?.Components ?? []
+            from component in Field.Components
             where component.IsRadial && Data.Count > 1
             from axes in component.Inputs(Data.Sites.Dimension).GroupBy(component.LengthOf)
             where !component.Parameters[1 + axes.Key].IsFixed && axes.All(IsConstant)
@@ -137,8 +143,11 @@ internal sealed record Problem
             .FirstOrDefault();
     }
 
+    /// <summary>The same problem with factors recovered from products.</summary>
+    public Problem ByRecovery() => this with { Options = Options with { Method = FitMethod.Recovery } };
+
     /// <summary>The Gaussian problem whose posterior is Laplace's approximation.</summary>
-    public Problem Linearized(Observations pseudo) => this with { Data = pseudo, Design = new Design(pseudo, Options.Trend) };
+    public Problem Linearized(Observations pseudo) => this with { Data = pseudo, Design = DesignOf(pseudo) };
 
     /// <summary>The same problem, with its parameters starting at some values or held there. Default bounds follow the data anew.</summary>
     public Problem From(Estimate tuned, bool hold)
@@ -147,14 +156,16 @@ internal sealed record Problem
             [.. asked.Zip(found, (own, other) => own with { Value = other.Value, IsFixed = own.IsFixed || hold })];
         return this with
         {
-            Source = Source.With(Moved(Source.Parameters, tuned.Covariance)),
+            Field = Field.With(Moved(Field.Parameters, tuned.Covariance)),
             Options = Options with
             {
                 Family = Options.Family?.With(Moved(Options.Family.Parameters, tuned.Family)),
-                GroupVariances = Moved(this.AskedGroups(), tuned.Groups),
+                GroupVariances = Moved(AskedGroups(), tuned.Groups),
             },
         };
     }
+
+    private Design DesignOf(Observations data) => new(data, Options.Trend, Options.HasTrendOfRows ? null : Field.Unknowns);
 }
 
 /// <summary>Values and bounds for all that a likelihood depends on. The trend's coefficients are among that only where they cannot be profiled out.</summary>

@@ -34,7 +34,7 @@ internal sealed class GaussianSearch : IDisposable
     public GaussianSearch(Problem problem, Problem? whole = null)
     {
         _problem = problem;
-        (_engine, _starts, _enough) = new EngineChoice(problem).ForStarts();
+        (_engine, _starts, _enough) = new FormulaChoice(problem).ForStarts();
         _periods = new PeriodGuesses(whole ?? problem);
         _own = [.. StartingValues.Candidates(problem)];
         _planned = _own[0];
@@ -51,7 +51,7 @@ internal sealed class GaussianSearch : IDisposable
     /// <summary>Whether the data are so few that a warm start may well be on the wrong hill.</summary>
     public static bool AreFew(Problem problem) =>
         problem.Data.Count
-        <= Math.Min(problem.Options.Thresholds.Tiny, FewRowsEach * problem.Source.Parameters.Count(p => !p.IsFixed));
+        <= Math.Min(problem.Options.Thresholds.Tiny, FewRowsEach * problem.Field.Parameters.Count(p => !p.IsFixed));
 
     /// <summary>The best values found. A warm start that is still good is returned as it is.</summary>
     public Parameter[] Run(bool isWarm)
@@ -63,7 +63,7 @@ internal sealed class GaussianSearch : IDisposable
                     Value: not null,
                     Role: Role.Variance or Role.Length or Role.Smoothness or Role.Period or Role.Nugget
                 };
-        if (!_problem.Source.Parameters.Any(IsGiven))
+        if (!_problem.Field.Parameters.Any(IsGiven))
             return Finish(_own);
 
         Parameter[][] guesses = [.. StartingValues.Candidates(_problem, overrule: true)];
@@ -74,7 +74,7 @@ internal sealed class GaussianSearch : IDisposable
         double lead = isWarm && AreFew(_problem) ? WideLead + FreeCount : EngineChoice.Matters;
         if (isWarm && Evaluate(_own[0]).Height > plain + lead)
             return _own[0];
-        bool guessesPeriods = _periods.Free.Any(place => _problem.Source.Parameters[place].Value is null);
+        bool guessesPeriods = _periods.Free.Any(place => _problem.Field.Parameters[place].Value is null);
         Explore(_own, guessesPeriods);
         return _best.Height > plain + lead ? Replanned() : Finish(guesses);
     }
@@ -166,7 +166,7 @@ internal sealed class GaussianSearch : IDisposable
     {
         if (double.IsNegativeInfinity(_best.Height))
             throw StartSearch.Singular();
-        bool stretches = _problem.Kernel!.Components.Any(part => part.Lengths > 1 || part.Groups is { Length: > 0 });
+        bool stretches = _problem.Kernel.Components.Any(part => part.Lengths > 1 || part.Groups is { Length: > 0 });
         if (_engine is not LocalEngine || !stretches)
             return _best.Start;
         Plan(_best.Start);

@@ -27,11 +27,11 @@ internal sealed record ModelState(
     public Information? Curvature { get; init; }
 
     /// <summary>B or N between the outputs.</summary>
-    public double[][] Matrix(Family kind) => Problem.Source.With(Setting.Parameters).Matrix(kind);
+    public double[][] Matrix(Family kind) => ((KernelTerm)Setting.Field).Matrix(kind);
 
     public Predictor CreatePredictor() =>
-        new PredictionChoice(Setting, Trend) { IsOfOldFile = How is null }
-            .Create(Outcome.Method, How)
+        new TunedModel(Setting, Trend, Outcome.Method) { Chosen = How, IsOfOldFile = How is null }
+            .CreatePredictor()
             .DisposeOnFailure(made =>
             {
                 foreach (ModelState member in Members)
@@ -50,7 +50,7 @@ internal sealed record ModelState(
     /// <summary>The whole report, in the data's units. What the matrices between outputs stand for is left out of its parameters.</summary>
     public FitReport Report()
     {
-        double[] scales = Problem.Source.Scales;
+        double[] scales = Problem.Field.Scales;
         double[] Scaled(double[] all) => [.. all.Select((value, a) => value * scales[a * scales.Length / all.Length])];
         bool Shown(Parameter parameter) =>
             Problem.Data.Outputs is null
@@ -76,14 +76,17 @@ internal sealed record ModelState(
                 ),
             ],
             TrendErrors = Scaled(Problem.Design.StandardErrors(trend.PrecisionFactor)),
-            PredictionMethod = Setting is { Kernel: null, Prior: null } ? PredictionMethod.Solver : How?.Method,
+            PredictionMethod = Setting is { Field.HasEntries: false, Prior: null } ? PredictionMethod.Solver : How?.Method,
             PredictionError = How?.Error,
             Warning = Warnings.Join(
                 Warnings.OfPredictions(How?.Error ?? 0, Problem.Options),
                 LikelihoodWarning(),
                 LaplaceWarning(),
                 Outcome.Warning,
-                Problem.ConstantInputWarning()
+                Problem.ConstantInputWarning(),
+                Problem.Design.MissesConstant
+                    ? "the weights of every row add up to zero, so the data say nothing of the field's constant, which is taken as zero."
+                    : null
             ),
         };
     }

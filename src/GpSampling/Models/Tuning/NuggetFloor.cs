@@ -18,7 +18,11 @@ internal static class NuggetFloor
 
     /// <summary>Whether the user has left a kernel's nugget free, and Gaussian data have nothing else to keep their rows apart.</summary>
     public static bool Applies(Problem asked) =>
-        asked is { Kernel: not null, NeedsLaplace: false } && !asked.Source.Parameters.Nugget().IsFixed;
+        asked is { Field.HasEntries: true, NeedsLaplace: false } && !asked.Field.Parameters.Nugget().IsFixed;
+
+    /// <summary>Whether it would apply, had the user not fixed the nugget.</summary>
+    public static bool IsHeld(Problem asked) =>
+        asked is { Field.HasEntries: true, NeedsLaplace: false, Data.Outputs: null } && !Applies(asked);
 
     /// <summary>Whether a site has several rows, and some row has no noise of its own.</summary>
     public static bool HasRepeats(Problem problem) =>
@@ -33,12 +37,12 @@ internal static class NuggetFloor
         Enumerable
             .Range(0, MostRaises)
             .Select(raise => Least(asked, near) * Math.Pow(Growth, raise))
-            .TakeWhile(floor => !(floor > asked.Source.Parameters.Nugget().Upper));
+            .TakeWhile(floor => !(floor > asked.Field.Parameters.Nugget().Upper));
 
     /// <summary>The problem with its nugget free above a floor.</summary>
     public static Problem Above(Problem problem, double floor)
     {
-        Parameter[] parameters = [.. problem.Source.Parameters];
+        Parameter[] parameters = [.. problem.Field.Parameters];
         Parameter nugget = parameters.Nugget();
         nugget = nugget with
         {
@@ -46,7 +50,7 @@ internal static class NuggetFloor
             Lower = Math.Max(floor, nugget.Lower ?? 0),
             Value = nugget.Value < floor ? floor : nugget.Value,
         };
-        return problem with { Source = problem.Source.With(NuggetLast.Join(parameters.Field(), nugget)) };
+        return problem with { Field = problem.Field.With(NuggetLast.Join(parameters.Field(), nugget)) };
     }
 
     /// <summary>Whether a fit needed a floor well above an earlier nugget. Floors follow the variance, and such drift is no news.</summary>
@@ -73,7 +77,7 @@ internal static class NuggetFloor
 
     private static double Least(Problem problem, IEnumerable<Parameter> near)
     {
-        bool isStationary = problem.Kernel?.Components.All(component => component.Family != Family.Linear) == true;
+        bool isStationary = problem.Field.Components.All(component => component.Family != Family.Linear);
         IEnumerable<double> variances = near.Where(p => isStationary && p.Role == Role.Variance).Select(p => p.Value ?? 0);
         return LeastShare * variances.Append(problem.Scale).Max();
     }

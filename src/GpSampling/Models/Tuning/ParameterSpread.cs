@@ -35,7 +35,7 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
         if (
             uncertain.Length == 0
             || problem.NeedsLaplace
-            || problem.Kernel is null
+            || !problem.Field.HasEntries
             || problem.Data.Count > problem.Options.Thresholds.Skewed
         )
             return spread;

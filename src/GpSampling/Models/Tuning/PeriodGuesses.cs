@@ -14,7 +14,7 @@ internal sealed class PeriodGuesses
     public PeriodGuesses(Problem problem)
     {
         _problem = problem;
-        _axisOfPlace = (problem.Kernel?.Components ?? [])
+        _axisOfPlace = problem.Field.Components
             .SelectMany(component => component.Parameters.Select(parameter => (parameter.Role, Component: component)))
             .Index()
             .Where(entry => entry.Item.Role == Role.Period)
@@ -81,7 +81,7 @@ internal sealed class PeriodGuesses
         return moved;
     }
 
-    private Parameter Asked(int place) => _problem.Source.Parameters[place];
+    private Parameter Asked(int place) => _problem.Field.Parameters[place];
 
     private double[] Peaks(int place, Dictionary<int, double> periods)
     {

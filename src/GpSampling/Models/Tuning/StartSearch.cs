@@ -26,7 +26,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     public Estimate First => Searches ? Fitted : Plain;
 
     private bool Searches =>
-        problem is { Kernel: not null, Design: { Variance: > 0, Freedom: > 0 } }
+        problem is { Field.HasEntries: true, Design: { Variance: > 0, Freedom: > 0 } }
         && (problem.NeedsLaplace ? Plain.Covariance.Field() : Plain.Covariance).AnyFree();
 
     /// <summary>The start that the Gaussian search suggests.</summary>
@@ -132,7 +132,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     private Estimate FromGuesses()
     {
         FitOptions gaussian = problem.Options with { Family = null, Method = FitMethod.Auto };
-        Parameter[] found = Search(new Problem(problem.Data, Source.Of(problem.Kernel!.WithNugget()), gaussian), warm: false);
+        Parameter[] found = Search(new Problem(problem.Data, KernelTerm.Of(problem.Kernel.WithNugget()), gaussian), warm: false);
         Parameter[] usual = StartingValues.Candidates(problem, overrule: true).First();
         Parameter Settle(Parameter plain, int j) =>
             plain.Toward(
@@ -149,7 +149,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     private Parameter[] Search(Problem gaussian, bool warm)
     {
         Thresholds sizes = gaussian.Options.Thresholds;
-        if (!gaussian.Kernel!.IsPeriodic)
+        if (!gaussian.Kernel.IsPeriodic)
         {
             bool Suffices(GaussianSearch search, Parameter[] found) => Thinned.Determine(found, search.InformationAt(found));
             return (gaussian.Data.Count >= 3 * sizes.Thinned ? SearchFew(gaussian, sizes.Thinned, warm, Suffices) : null)
@@ -160,7 +160,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         Parameter[] local = SearchAll(gaussian, warm);
         bool seeks =
             gaussian.Data.Count > sizes.Exact
-            && gaussian.Source.Parameters.Any(own => own is { Role: Role.Period, IsFixed: false });
+            && gaussian.Field.Parameters.Any(own => own is { Role: Role.Period, IsFixed: false });
         return (seeks ? SearchFew(gaussian, sizes.Exact / 2, warm, (search, found) => search.Leads(found, local)) : null)
             ?? local;
     }

@@ -23,13 +23,13 @@ internal sealed class StartingValues
         _problem = problem;
         _overrule = overrule;
         _periods = new PeriodGuesses(problem).First(overrule);
-        _components = problem.Kernel?.Components ?? [];
+        _components = problem.Field.Components;
         _sides = problem.Data.Sites.Sides();
     }
 
     /// <summary>The lengths that are guessed, as shares of the data's box. Crowded sites get them again, for the region that they do fill.</summary>
     public static double[] Lengths(Problem problem) =>
-        problem.Kernel is not null && problem.Crowding < Crowded
+        problem.Field.HasEntries && problem.Crowding < Crowded
             ? [.. s_lengths, .. s_lengths.Select(length => length * problem.Crowding)]
             : s_lengths;
 
@@ -81,7 +81,7 @@ internal sealed class StartingValues
         ];
         return
         [
-            .. _problem.Source.Parameters.Select(
+            .. _problem.Field.Parameters.Select(
                 (parameter, i) =>
                     Guess(parameter, choice, i, owners.ElementAtOrDefault(i).Component, owners.ElementAtOrDefault(i).Place)
             ),
@@ -110,7 +110,7 @@ internal sealed class StartingValues
     /// <summary>The terms share what the nugget leaves. A term with a linear component grows with the square of its inputs.</summary>
     private Parameter Variance(Parameter parameter, Choice choice, int component)
     {
-        int[] terms = _problem.Kernel?.Terms ?? [1];
+        int[] terms = _problem.Field.Summands;
         int term = Array.Find(terms, bits => (bits >> component & 1) == 1);
         double unit = _problem.Scale;
         foreach (Component linear in _components.Where((other, i) => other.Family == Family.Linear && (term >> i & 1) == 1))

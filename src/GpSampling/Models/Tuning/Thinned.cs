@@ -20,7 +20,7 @@ internal static class Thinned
         try
         {
             FitOptions options = problem.Options with { Family = null };
-            return new Problem(data.Subset([.. rows.Distinct()]), problem.Source, options) is { Design.Variance: > 0 } few
+            return new Problem(data.Subset([.. rows.Distinct()]), problem.Field, options) is { Design.Variance: > 0 } few
                 ? few
                 : null;
         }

@@ -40,11 +40,26 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
                 ? search.Best(start => Start(engine, Allowed(start)), persists: climbs)
                 : Climb(engine, from.Setting, from.Estimate, from.Mode);
 
-        Summit summit = (checks ? choice.Settle(Reach, () => At(Allowed(search.First))) : Reach(choice.First, null))
-            ?? throw Failure();
+        var stages = new Queue<Stage>(checks ? choice.Stages(() => At(Allowed(search.First))) : [new(choice.First, _ => true)]);
+        Summit? best = null;
+        Summit? measured = null;
+        while (stages.TryDequeue(out Stage? stage))
+        {
+            if (stage.IsDue(best))
+                best = Reach(stage.Engine, stage.Resumes ? best : null) ?? best;
+            if (stages.Count > 0 || !checks || ReferenceEquals(best, measured))
+                continue;
+
+            // The last summit is measured against a finer engine, which may become a further stage.
+            (measured, ModelEngine? finer) = choice.Check(best!, gained: measured?.Loss ?? double.PositiveInfinity);
+            best = measured;
+            if (finer is not null && problem.Options.IsAutomatic)
+                stages.Enqueue(new(finer, _ => true, Resumes: true));
+        }
+
         Evaluations += search.Evaluations;
         Warning = search.Warning;
-        return summit;
+        return best ?? throw Failure();
     }
 
     /// <summary>Climbs one engine, or returns null. A plan from the start may be too coarse for where the search ends, and is then made again there.</summary>

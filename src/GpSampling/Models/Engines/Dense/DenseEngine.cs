@@ -34,8 +34,8 @@ internal abstract class DenseRoute : Route
         _problem = near.Problem;
         MemoryLimitException.ThrowIfOver(bytes, near.Options.MaxBytes);
         Layout = layout;
-        Evaluator = new KernelEvaluator(near.Kernel!, _problem.Inputs);
-        Table = new SiteTable(near.Kernel!, _problem.Inputs);
+        Evaluator = new KernelEvaluator(near.Kernel, _problem.Inputs);
+        Table = new SiteTable(near.Kernel, _problem.Inputs);
         Cholesky = new DenseCholesky(Table.Count, Team);
         _columns = _problem.AllColumns();
         Whitened = Array.ConvertAll(_columns, _ => new double[Cholesky.Order]);

@@ -25,7 +25,7 @@ internal sealed class DenseField : LatentField
         int count = problem.Places.Count;
         MemoryLimitException.ThrowIfOver(DenseEngine.Bytes(count), problem.Options.MaxBytes);
         _placeOf = problem.PlaceOfRow;
-        _kernel = new KernelEvaluator(near.Kernel!.Field, problem.Places);
+        _kernel = new KernelEvaluator(near.Kernel.Field, problem.Places);
         _sites = new SiteTable(near.Kernel, problem.Places);
         _cholesky = new DenseCholesky(count, problem.Options.Workers);
         _block = NativeBlock.Allocate((long)_cholesky.BlockLength * sizeof(double));

@@ -16,7 +16,7 @@ internal sealed class ExactKriging : Kriging
         : base(setting)
     {
         MergedData data = setting.Merged;
-        Evaluator = KernelEvaluator.At(setting.Kernel!.Field, data.Sites);
+        Evaluator = KernelEvaluator.At(setting.Kernel.Field, data.Sites);
         _observed = new SiteTable(setting.Kernel, data.Sites);
         _cholesky = new DenseCholesky(data.Sites.Count, setting.Team);
         _whitened = Array.ConvertAll(data.Columns, _ => new double[_cholesky.Order]);

@@ -23,7 +23,7 @@ internal sealed class MatheronSampler : Sampler
     {
         _kriging = kriging;
         _data = kriging.Setting.Merged;
-        _kernel = kriging.Setting.Kernel!;
+        _kernel = kriging.Setting.Kernel;
         _targets = targets;
         _placeOfRow = kriging.Setting.Problem.PlaceOfRow;
         Sites all = kriging.Setting.Problem.Inputs.Concat(targets);

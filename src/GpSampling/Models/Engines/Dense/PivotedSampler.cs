@@ -35,7 +35,7 @@ internal sealed class PivotedSampler(SampleRequest request) : Sampler
         long stride = (kriging.Order + most) * Lanes;
         using var memory = NativeBlock.Allocate(blocks * stride * sizeof(double));
         Region<double> all = memory.As<double>();
-        var table = new SiteTable(request.Setting.Kernel!, targets);
+        var table = new SiteTable(request.Setting.Kernel, targets);
         team.For(blocks, 1, (block, _, _) =>
             kriging.Project(table, block * Lanes, all.Slice(block * stride, kriging.Order * Lanes))
         );

@@ -38,7 +38,7 @@ internal sealed class CompactRoute : Route
         _whole = layout;
         _layout = layout = new Statistics(near.Problem.Design.Count, near.Problem.Design.Columns.Length, layout.Free);
         _team = near.Team;
-        _kernel = new KernelEvaluator(near.Kernel!, inputs);
+        _kernel = new KernelEvaluator(near.Kernel, inputs);
         MemoryLimitException.ThrowIfOver(data.Count * ((4L * neighbors) + 256), near.Options.MaxBytes);
         _graph = new NeighborGraph(
             inputs == near.Problem.Places ? near.Index : CompactPlan.Order(inputs, near.Kernel, _team),
@@ -46,7 +46,7 @@ internal sealed class CompactRoute : Route
             _team,
             anyTies: data.Count > near.Options.Thresholds.FewSites
         );
-        _sites = new BundleSites(new SiteTable(near.Kernel!, inputs, _graph.SiteOfRow), data.Noise?.At(_graph.SiteOfRow));
+        _sites = new BundleSites(new SiteTable(near.Kernel, inputs, _graph.SiteOfRow), data.Noise?.At(_graph.SiteOfRow));
         _columns = Array.ConvertAll(near.Problem.Design.Columns, column => column.At(_graph.SiteOfRow));
         _size = new BundleSize(
             _graph.Neighbors,

@@ -10,7 +10,7 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
     public override Kriging Condition(Setting setting, Approximation how)
     {
         int[] order = setting.Index.Order;
-        var sites = new BundleSites(new SiteTable(setting.Kernel!, setting.Merged.Sites, order), setting.Merged.Noise.At(order));
+        var sites = new BundleSites(new SiteTable(setting.Kernel, setting.Merged.Sites, order), setting.Merged.Noise.At(order));
         return new NeighborKriging(
             setting,
             setting.Index,
@@ -31,7 +31,7 @@ internal sealed record LocalEngine(int Neighbors) : ModelEngine(FitMethod.Compac
     public override Sampler CreateSampler(SampleRequest request)
     {
         MergedData data = request.Setting.Merged;
-        Kernel kernel = request.Setting.Kernel!;
+        Kernel kernel = request.Setting.Kernel;
         Sites targets = request.Sites;
         WorkerTeam team = request.Setting.Team;
         var evaluator = KernelEvaluator.At(kernel.Field, targets);

@@ -17,7 +17,7 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
     // Observations may be nearly as dependent as a plain Cholesky factorisation allows.
     private const double RedundantObservation = 2e-14;
 
-    private readonly KernelEvaluator _kernel = KernelEvaluator.At(setting.Kernel!.Field, setting.Merged.Sites);
+    private readonly KernelEvaluator _kernel = KernelEvaluator.At(setting.Kernel.Field, setting.Merged.Sites);
     private readonly BundleSites _observed = sites;
     private readonly double[][] _columns = columns;
     private readonly RaggedFactor? _posterior = posterior;

@@ -17,13 +17,13 @@ internal sealed class BlackBoxKriging : Kriging
     private double[][] _fields = [];
     private Factor? _prior;
 
-    public BlackBoxKriging(Setting setting, BlackBox box)
+    public BlackBoxKriging(Setting setting)
         : base(setting)
     {
-        _box = box;
         _options = setting.Options;
-        _covariance = new ObservedOperator(box, setting.Problem);
-        _values = box.Parameters.Values();
+        _covariance = ObservedOperator.Of(setting);
+        _box = _covariance.Box;
+        _values = _box.Parameters.Values();
         using Lock.Scope alone = _covariance.Gate.EnterScope();
         _covariance.SetParameters(_values);
         _factor = Prior.Recover(

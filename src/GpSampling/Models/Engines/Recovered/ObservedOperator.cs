@@ -1,18 +1,25 @@
 namespace GpSampling;
 
 /// <summary>K = HΘHᵀ + R, the covariance of noisy observations of a black box. Its parameters are the box's, with the nugget last.</summary>
-internal sealed class ObservedOperator(BlackBox box, Problem problem) : IOperatorFamily
+internal sealed class ObservedOperator(BlackBox box, SparseMatrix functionals, Problem problem) : IOperatorFamily
 {
     private readonly double[] _loads = new double[TileKernels.PanelWidth * box.Sites.Count];
     private readonly double[] _fields = new double[TileKernels.PanelWidth * box.Sites.Count];
     private double _nugget;
 
-    public SparseMatrix Functionals { get; } =
-        problem.Kernel is null ? problem.Data.On(box.Sites) : Sensors.AtPoints(box.Sites, box.Sites);
+    public BlackBox Box => box;
+
+    public SparseMatrix Functionals => functionals;
 
     public Lock Gate { get; } = box.Gate;
 
     public int Size => problem.Data.Count;
+
+    public static ObservedOperator Of(Setting setting)
+    {
+        (BlackBox box, SparseMatrix seen) = setting.Field.Products(setting.Problem.Data, setting.Problem.Inputs, setting.Options.Team);
+        return new(box, seen, setting.Problem);
+    }
 
     /// <summary>The diagonal of R.</summary>
     public double Noise(int row) => _nugget + (problem.Data.Noise?[row] ?? 0);

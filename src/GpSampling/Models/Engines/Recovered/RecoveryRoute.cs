@@ -29,11 +29,11 @@ internal sealed class RecoveryRoute : Route
     private readonly Differences _sums;
     private readonly Differences _products;
 
-    public RecoveryRoute(Setting near, BlackBox box, Statistics layout)
+    public RecoveryRoute(Setting near, Statistics layout)
     {
         Sites sites = near.Problem.Inputs;
         RecoveryOptions options = near.Options.Recovery;
-        _covariance = new ObservedOperator(box, near.Problem);
+        _covariance = ObservedOperator.Of(near);
         _layout = layout;
         _parameters = near.Parameters;
         _free = _parameters.FreePlaces();

@@ -27,7 +27,7 @@ internal static class KnotSampler
         Sites all = posterior.Sites.Subset(knots.Index.Order).Concat(request.Sites.Subset(targets.Order));
         double[] blur = request.VariancesAt(targets.Order);
         TensorPrimitives.Multiply(blur, Blur, blur);
-        var sites = new BundleSites(new SiteTable(setting.Kernel!, all), [.. knots.Sites.Noise!, .. blur]);
+        var sites = new BundleSites(new SiteTable(setting.Kernel, all), [.. knots.Sites.Noise!, .. blur]);
 
         var factor = RaggedFactor.Allocate(all, [.. Enumerable.Range(0, all.Count)], lengths, averages: null);
         factor.DisposeOnFailure(_ =>
@@ -55,7 +55,7 @@ internal static class KnotSampler
 
     private static void Fill(RaggedFactor factor, int first, BundleSites sites, int neighbors, Setting setting)
     {
-        var kernel = KernelEvaluator.At(setting.Kernel!.Field, factor.Sites);
+        var kernel = KernelEvaluator.At(setting.Kernel.Field, factor.Sites);
         var size = new BundleSize(neighbors, kernel.Columns, Gradients: 0, Vectors: 1);
         using var scratch = NativeBlock.Allocate(setting.Team.Threads * size.Doubles * sizeof(double));
         TileKernels kernels = KernelFamily.ForDimension(factor.Sites.Dimension).Widest;

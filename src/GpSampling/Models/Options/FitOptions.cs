@@ -83,6 +83,9 @@ public sealed record FitOptions
     /// <summary>Whether the method is left to the library, which may then change it.</summary>
     internal bool IsAutomatic => Method == FitMethod.Auto;
 
+    /// <summary>Whether a row with a functional has the trend at its own site, and not through H. Files before version 5 do.</summary>
+    internal bool HasTrendOfRows { get; init; }
+
     internal Thresholds Thresholds { get; init; } = new();
 
     internal WorkerTeam Workers => Team ?? WorkerTeam.Shared;

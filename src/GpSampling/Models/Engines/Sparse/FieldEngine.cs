@@ -1,0 +1,46 @@
+namespace GpSampling;
+
+/// <summary>A sparse prior factor of the field without its noise, and the posterior that the data make of it.</summary>
+internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEngine(Method, Neighbors)
+{
+    /// <summary>How finely the field is held, where that can be chosen.</summary>
+    public Grain Grain { get; init; }
+
+    public override Route CreateRoute(Setting near, Statistics layout)
+    {
+        // The pattern must also serve a nugget that turns out smaller.
+        double[] precisions = near.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2));
+        return new SparseRoute(near, Field(near, precisions, near.Knots), layout);
+    }
+
+    public override LatentField CreateField(Setting near, double[] precisions)
+    {
+        // The weights follow the mode, so its error enters the log-determinant at first order.
+        SparseField field = Field(near, precisions, new KnotSearch(near, precisions));
+        field.Conditioner.Converged = 1e-18;
+        return field;
+    }
+
+    /// <summary>Prior factors on a pattern that is found at these parameters.</summary>
+    protected abstract PriorFamily Priors(Setting near, KnotSearch search);
+
+    private SparseField Field(Setting near, double[] precisions, KnotSearch search) =>
+        new(Priors(near, search), near, precisions) { Limit = Grain.Limit };
+}
+
+/// <summary>The same for a field on given unknowns, whose term makes its own prior factors.</summary>
+internal sealed record DiscreteEngine() : FieldEngine(FitMethod.Regression, Neighbors: 0)
+{
+    public override Kriging Condition(Setting setting, Approximation how) => new FieldKriging(setting);
+
+    public override Sampler CreateSampler(SampleRequest request) =>
+        new FactorSampler(
+            ((FieldKriging)request.Kriging).PosteriorFactor.Share(),
+            request.On(request.Setting.Field.Unknowns!),
+            request.Setting.Team,
+            predicts: true
+        );
+
+    protected override PriorFamily Priors(Setting near, KnotSearch search) =>
+        ((DiscreteTerm)near.Field).Priors(near.Problem.Data, near.Options);
+}
