@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>One allocating call on a model: its checked targets, and predictions or samples at them.</summary>
@@ -40,6 +42,9 @@ internal sealed class Forecast
         _state.Members.Length == 0
             ? [this]
             : [.. _state.Members.Zip(_predictor.Members, (state, predictor) => new Forecast(state, predictor, _targets))];
+
+    /// <summary>Whether each sample costs some solves for the levels of groups.</summary>
+    public bool DrawsEffects => _predictor.Kriging.Effects is not null;
 
     private WorkerTeam Team => _state.Setting.Team;
 
@@ -119,7 +124,7 @@ internal sealed class Forecast
     public T Jointly<T>(bool drawsMany, Func<JointPosterior, T?> work)
         where T : class
     {
-        long length = (long)Count * _state.Problem.Design.Width;
+        long length = (long)Count * _predictor.Width;
         if (_state.Problem.Design.Levels.Count > 0)
             MemoryLimitException.ThrowIfOver(
                 length * sizeof(double),
@@ -145,15 +150,31 @@ internal sealed class Forecast
             return variances.At(targets);
         }
 
+        Action<Noise, double[]>? addEffects = DrawsEffects ? AddEffects : null;
         var choice = new SamplerChoice(
             new(_predictor.Kriging, places, _targets.Functionals, VariancesAt),
             _state.Outcome.Method,
             drawsMany
         );
-        return choice.Use(sampler => work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings)));
+        return choice.Use(sampler => work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings, addEffects)));
     }
 
     private double Unit(int target) => _state.Problem.Field.Scales[_targets.Outputs?[target] ?? 0];
+
+    /// <summary>Adds the probed levels' part to each of some samples. A batch of them shares the targets' weights.</summary>
+    private void AddEffects(Noise noise, double[] samples)
+    {
+        ProbedEffects effects = _predictor.Kriging.Effects!;
+        int[] order = Nearby();
+        foreach (int[] batch in Enumerable.Range(0, noise.Count).Chunk(Kriging.Batch))
+        {
+            double[][] draws = [.. effects.States[..(_predictor.Width + 1)], .. batch.Select(sample => effects.Levels.Draw(noise, sample))];
+            double[] drawn = new double[batch.Length * Count];
+            Run(order, new double[Count], [], [], null, (draws, drawn));
+            Span<double> own = samples.AsSpan(batch[0] * Count, drawn.Length);
+            TensorPrimitives.Add<double>(own, drawn, own);
+        }
+    }
 
     /// <summary>The targets with near ones in a row, since those share work.</summary>
     private int[] Nearby()
@@ -164,7 +185,7 @@ internal sealed class Forecast
             : all;
     }
 
-    private int Run(int[] order, double[] means, double[] variances, double[] loadings, IProgress<ModelProgress>? progress)
+    private int Run(int[] order, double[] means, double[] variances, double[] loadings, IProgress<ModelProgress>? progress, (double[][] States, double[] Values)? draws = null)
     {
         using var workspace = new PredictionWorkspace(_predictor, Team);
         int limited = 0;
@@ -183,6 +204,8 @@ internal sealed class Forecast
                 Means = means,
                 Variances = variances,
                 Loadings = loadings,
+                Draws = draws?.States,
+                Drawn = draws?.Values,
             };
             limited += _predictor.Predict(request, workspace);
             progress?.Report(new ModelProgress("predict", end, order.Length));

@@ -100,7 +100,7 @@ public sealed class Likelihood : IDisposable
         double value = Evaluate(values) - _logJacobian;
         if (!double.IsFinite(value))
             return double.PositiveInfinity;
-        if (_engine is DenseEngine)
+        if (_engine is DenseEngine && !_engine.Probes(_problem))
             return 0;
         Estimate at = _start.Moved(values.ToArray()).Held();
         at = at with { Covariance = [.. at.Covariance.Select(parameter => parameter with { Lower = null, Upper = null })] };
@@ -111,7 +111,7 @@ public sealed class Likelihood : IDisposable
             return double.PositiveInfinity;
         again.Setting.Prior?.Dispose();
         Summit measured = choice.Check(again, gained: 0).Summit;
-        return Math.Abs(value - measured.Optimum.LogLikelihood) + measured.ValueError;
+        return Math.Abs(value - measured.Optimum.LogLikelihood) + measured.ValueError + measured.ProbeError;
     }
 
     /// <summary>Frees the memory, after any evaluation under way on another thread.</summary>

@@ -24,6 +24,9 @@ internal sealed record TunedModel(Setting Setting, TrendEstimate? Trend, FitMeth
     /// <summary>Whether it is from a file that holds no choice. It gets no cells, so that its seeds keep their fields.</summary>
     public bool IsOfOldFile { get; init; }
 
+    /// <summary>As <see cref="Approximation.Colors"/>, for a posterior factor that is yet to be chosen.</summary>
+    public int Colors => Setting.Problem.HasManyLevels && !IsOfOldFile ? Approximation.Unknown : 0;
+
     public Predictor CreatePredictor() => EngineChoice.For(Setting.Problem).CreatePredictor(this);
 }
 
@@ -84,7 +87,7 @@ internal sealed class DiscreteChoice(Problem problem) : EngineChoice
 
     public override Predictor CreatePredictor(TunedModel model)
     {
-        Kriging kriging = Engine(model.Setting.Prior is not null).Condition(model.Setting, model.Chosen ?? default);
+        Kriging kriging = Engine(model.Setting.Prior is not null).Condition(model.Setting, model.Chosen ?? new() { Colors = model.Colors });
         Predictor? predictor = null;
         kriging.DisposeOnFailure(_ => predictor = new(kriging, model.Trend));
         kriging.How = kriging.How.Plus(model.ModeError);

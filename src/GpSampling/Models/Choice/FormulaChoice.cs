@@ -19,6 +19,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
             FitMethod.Recovery => new RecoveredEngine(),
             FitMethod.Exact => Dense,
             FitMethod.Auto when Size <= _sizes.Exact => Dense,
+            FitMethod.Auto when problem.Design.Levels.Count > _sizes.DenseLevels && SuitsProbes => Sparse,
             FitMethod.Auto or FitMethod.Compact when !problem.NeedsLaplace => new LocalEngine(problem.Options.Neighbors),
             _ => Sparse,
         };
@@ -49,6 +50,10 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
         {
             Grain = new(problem.Places.Count <= MostWithoutCells ? 0 : Hidden),
         };
+
+    private bool SuitsProbes =>
+        problem.Inputs.Dimension <= _sizes.PosteriorAxes
+        && (problem.Field.Parameters.Nugget() is not { IsFixed: true, Value: 0 } || problem.Data.Noise is not null);
 
     private bool IsSmooth => problem.Kernel.IsSmooth(problem.Inputs.Dimension);
 
@@ -108,7 +113,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
         // Where twice the neighbours cannot be factored, the difference to half of them bounds the error.
         ModelEngine?[] others =
         [
-            Size <= _sizes.Small ? Dense : null,
+            Size <= _sizes.Small ? Dense with { Colors = own.Colors } : null,
             2 * own.Neighbors <= NeighborGraph.MaxNeighbors ? own.Finer() : null,
             own.Neighbors > 1 ? own with { Neighbors = own.Neighbors / 2 } : null,
         ];
@@ -146,13 +151,11 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
     /// <summary>Where a few knots stand for the sites, the posterior factor is both the cheaper and the better.</summary>
     private bool HidesDetail(Func<Setting> start) =>
         Sparse.Grain != default
-        && problem.Design.Levels.Count <= _sizes.FewLevels
         && start().Knots.CellsOf(Sparse.Grain) is not null;
 
     /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
     private bool NeedsPosterior(Summit summit) =>
-        problem.Design.Levels.Count <= _sizes.FewLevels
-        && PredictionChoice.SuitsPosterior(summit.Setting)
+        PredictionChoice.SuitsPosterior(summit.Setting)
         && (
             problem.Places.Count < problem.Data.Count
             || new PredictionChoice(new(summit.Setting, summit.Optimum.Trend)).Local().How.Error > problem.Options.PredictionTolerance
@@ -182,6 +185,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
                 LogLikelihood = takesValue ? value : optimum.LogLikelihood,
                 Trend = finer ? objective.Trend : optimum.Trend,
             },
+            ProbeError = takesValue && !other.Probes(problem) ? 0 : summit.ProbeError,
             Valued = takesValue && gap > Negligible ? other : summit.Engine,
             ValueError = takesValue ? 0 : whole * gap,
             Loss = optimum.Values.Length == 0 ? 0 : Math.Min(gap, gained),

@@ -15,8 +15,6 @@ internal sealed class PredictionChoice(TunedModel model)
 
     private int Count => _setting.Problem.Places.Count;
 
-    private bool AffordsLevels => (double)_setting.Problem.Data.Count * _setting.Problem.Design.Levels.Count <= _sizes.LevelSolves;
-
     private double Tolerance => _setting.Options.PredictionTolerance;
 
     /// <summary>That of the first posterior factor. A prediction's error grows about as the root of t.</summary>
@@ -38,7 +36,7 @@ internal sealed class PredictionChoice(TunedModel model)
         try
         {
             Predictor best = model.Chosen is { } how ? Build(how) : Choose(model.Tuned);
-            best.Kriging.How = (model.Chosen ?? best.How).Plus(model.ModeError);
+            best.Kriging.How = (model.Chosen ?? best.How.Plus(best.Kriging.Effects?.Error ?? 0)).Plus(model.ModeError);
             _made.Remove(best.Kriging);
             return best;
         }
@@ -64,11 +62,14 @@ internal sealed class PredictionChoice(TunedModel model)
     /// <summary>The cheapest that meets the tolerance, or else the best.</summary>
     private Predictor Choose(FitMethod tuned)
     {
+        // Any other way would solve for each of many levels.
+        bool climbs = SuitsPosterior(_setting);
+        if (climbs && model.Colors != 0 && tuned != FitMethod.Compact && Climb() is { } probed)
+            return probed;
         if (tuned == FitMethod.Exact)
             return Build(new(PredictionMethod.Exact));
         if (Dense(_sizes.Exact) is { } small)
             return small;
-        bool climbs = SuitsPosterior(_setting) && AffordsLevels;
         Predictor best =
             climbs && Grain != default && (tuned == FitMethod.Posterior || HasCells) ? LocalLast() : LocalFirst(climbs);
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
@@ -176,13 +177,15 @@ internal sealed class PredictionChoice(TunedModel model)
         double enough = Grain == default ? Tolerance : Math.Sqrt((Budget * Budget) - (allowance * allowance / 4));
         (Predictor Predictor, TrialTargets.Answers Answers)? kept = null;
         double gap = double.PositiveInfinity;
+        int colors = model.Colors;
         foreach (Approximation rung in Rungs())
         {
             long bytes = _setting.Knots.Count(rung.Grain) * 40L * rung.Neighbors;
-            if (!Affords(bytes) || (rung.Neighbors > _sizes.Neighbors && AffordsDense(_sizes.CheapDense)))
+            if (!Affords(bytes) || (rung.Neighbors > _sizes.Neighbors && colors == 0 && AffordsDense(_sizes.CheapDense)))
                 break;
-            if (TryBuild(rung) is not { } predictor)
+            if (TryBuild(rung with { Colors = colors }) is not { } predictor)
                 continue;
+            colors = predictor.How.Colors;
             TrialTargets.Answers answers = Ask(predictor, _sizes.Times(4));
             gap = kept is null ? gap : answers.ErrorOf(kept.Value.Answers);
 

@@ -9,6 +9,9 @@ internal sealed record Summit(ModelEngine Engine, Setting Setting, Estimate Esti
     /// <summary>How far the log-likelihood may be from the exact one at this estimate.</summary>
     public double ValueError { get; init; }
 
+    /// <summary>What probing the levels of groups adds to that. A finer engine has the same probes, and so does not show it.</summary>
+    public double ProbeError { get; init; }
+
     /// <summary>How far the exact log-likelihood at this estimate may lie below its maximum.</summary>
     public double Loss { get; init; }
 

@@ -245,14 +245,14 @@ internal sealed class Design
 
 /// <summary>
 /// The effects of the levels and then the trend in the design's columns: their correction to least squares, and the Cholesky
-/// factor of that correction's precision.
+/// factor of that correction's precision. Where the levels are probed, the factor is the trend's alone.
 /// </summary>
 internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFactor)
 {
     /// <summary>The last p coefficients. The last block of a Cholesky factor is that of their precision, with the others unknown.</summary>
     public TrendEstimate Last(int p)
     {
-        int all = Correction.Length;
+        int all = (int)Math.Sqrt(PrecisionFactor.Length);
         return new(
             Correction[^p..],
             [.. Enumerable.Range(all - p, p).SelectMany(row => PrecisionFactor[(((row + 1) * all) - p)..((row + 1) * all)])]
@@ -275,9 +275,9 @@ internal sealed record TrendEstimate(double[] Correction, double[] PrecisionFact
         return this with { Correction = [.. Correction.Zip(shift, (effect, move) => effect - move), .. last] };
     }
 
-    /// <summary>Whether it is a finite estimate of so many coefficients.</summary>
-    public bool IsValid(int p) =>
-        Correction.Length == p
+    /// <summary>Whether it is a finite estimate of so many coefficients, after any probed levels.</summary>
+    public bool IsValid(int p, int probed = 0) =>
+        Correction.Length == probed + p
         && PrecisionFactor.Length == p * p
         && Require.IndexOfNonFinite([.. Correction, .. PrecisionFactor]) < 0
         && Enumerable.Range(0, p).All(a => PrecisionFactor[a * (p + 1)] > 0);

@@ -2,7 +2,7 @@ namespace GpSampling;
 
 /// <summary>
 /// Z: a column for each level of each group, which is 1 in that level's rows. Its coefficients u are the random intercepts.
-/// They are found as the trend's are, but under the prior N(0, D), where D has each group's variance.
+/// They have the prior N(0, D), where D has each group's variance.
 /// </summary>
 internal sealed class LevelColumns
 {
@@ -11,6 +11,7 @@ internal sealed class LevelColumns
         Labeling[] groups = data.Groups;
         GroupOf = [.. groups.SelectMany((group, g) => group.Levels.Select(_ => g))];
         int[] firsts = [.. groups.Select((_, g) => Array.IndexOf(GroupOf, g))];
+        Ends = [.. groups.Select((group, g) => firsts[g] + group.Levels.Length)];
         int rows = groups.Length == 0 ? 0 : data.Count;
         int[] columns = new int[rows * groups.Length];
         for (int i = 0; i < columns.Length; i++)
@@ -23,6 +24,9 @@ internal sealed class LevelColumns
     public int Count => GroupOf.Length;
 
     public int[] GroupOf { get; }
+
+    /// <summary>The level after the last of each group.</summary>
+    public int[] Ends { get; }
 
     public SparseMatrix Matrix { get; }
 

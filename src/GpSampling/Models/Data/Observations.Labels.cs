@@ -45,6 +45,8 @@ public sealed partial class Observations
     internal Observations WithLabels(Labeling[] groups, Labeling[] categories, string[]? covariateNames) =>
         Changed(copy => (copy.Groups, copy.Categories, copy._covariateNames) = (groups, categories, covariateNames));
 
+    internal Observations WithoutGroups() => Changed(copy => copy.Groups = []);
+
     /// <summary>The same numeric covariates, and then the indicators of these categories.</summary>
     private Observations Encoded(Labeling[] categories)
     {

@@ -37,6 +37,9 @@ internal readonly record struct Approximation(
     /// <summary>That of a kernel's posterior factor.</summary>
     public Grain Grain { get; init; }
 
+    /// <summary>The colours with which the levels of groups are probed: 0 if each has a column, or <see cref="Unknown"/> to find them.</summary>
+    public int Colors { get; init; }
+
     /// <summary>The same with a further error that is independent of its own.</summary>
     public Approximation Plus(double error) => this with { Error = double.Hypot(Error, error) };
 }

@@ -22,6 +22,9 @@ internal readonly ref struct TargetBatch
 
     public SparseMatrix? Functionals { get; init; }
 
+    /// <summary>What is weighed in place of the kriging's own columns, if any is.</summary>
+    public double[][]? States { get; init; }
+
     /// <summary>Whether all lanes use the neighbours of the first, so that their results differ smoothly.</summary>
     public bool SharesNeighbors { get; init; }
 
@@ -77,7 +80,10 @@ internal abstract class Kriging(Setting setting) : Route
     /// <summary>How it predicts, and with what error. Workers keep the sizes that they were made with.</summary>
     public Approximation How { get; set; }
 
-    protected Statistics Layout => new(setting.Problem.Design, free: 0);
+    /// <summary>The effects of the groups, if their levels have no columns.</summary>
+    public ProbedEffects? Effects { get; set; }
+
+    public Statistics Layout => new(setting.Problem.Design, free: 0, holdsGroups: Effects is not null);
 
     public abstract IKrigingWorker CreateWorker();
 

@@ -20,6 +20,9 @@ internal abstract class LatentField : Plan
     /// <summary>Whether a factor for nearby values and precisions is enough for <see cref="Solve"/>.</summary>
     public abstract bool Iterates { get; }
 
+    /// <summary>The share of its energy that a solve may leave.</summary>
+    public virtual double Converged { get; set; } = 1e-19;
+
     /// <summary>Sets the field's parameters. A trial lies very near the values before it. Returns false if there is no such field.</summary>
     public abstract bool Set(ReadOnlySpan<double> values, bool isTrial);
 

@@ -7,6 +7,12 @@ namespace GpSampling;
 /// <param name="Neighbors">How fine it is, where it conditions on neighbours.</param>
 internal abstract record ModelEngine(FitMethod Method, int Neighbors)
 {
+    /// <summary>The colours of the levels of groups, where those are probed.</summary>
+    public int Colors { get; init; } = LevelProbes.LeastColors;
+
+    /// <summary>Whether a problem has so many levels that this engine probes them, and does not solve for each.</summary>
+    public virtual bool Probes(Problem problem) => problem.NeedsLaplace && problem.HasManyLevels;
+
     /// <summary>The same engine with about half the error.</summary>
     public virtual ModelEngine Finer() => this with { Neighbors = 2 * Neighbors };
 
@@ -47,6 +53,12 @@ internal abstract class Plan : IDisposable
 /// <param name="Prior">A black box's prior factor there, which the caller now owns.</param>
 internal sealed record Audit(double FactorError = 0, double LikelihoodError = 0, bool Holds = true, RaggedFactor? Prior = null)
 {
+    /// <summary>What probing the levels of groups may do to the log-likelihood.</summary>
+    public double ProbeError { get; init; }
+
+    /// <summary>The colours that those probes should have.</summary>
+    public int Colors { get; init; }
+
     /// <summary>With the whitened error e in each of m directions, the log-likelihood falls by me²/4 and scatters by e√(m/2).</summary>
     public static double OfLikelihood(double error, double directions) =>
         (directions * error * error / 4) + (error * Math.Sqrt(directions / 2));

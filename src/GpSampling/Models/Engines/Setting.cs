@@ -9,6 +9,7 @@ namespace GpSampling;
 internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFactor? prior = null)
 {
     private Ordering? _ordered;
+    private KnotSearch? _knots;
 
     public Problem Problem => problem;
 
@@ -52,7 +53,7 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
     public Sites Mapped => Ordered.Sites;
 
     /// <summary>The knots for the data's own noise.</summary>
-    public KnotSearch Knots => field ??= new(this, Precisions(Nugget));
+    public KnotSearch Knots => _knots ??= new(this, Precisions(Nugget));
 
     private Ordering Ordered => _ordered ??= new(problem, Space.Map(problem.Places));
 
@@ -79,7 +80,7 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
             other.Inputs == problem.Inputs && same.Values().SequenceEqual(parameters.Values()),
             "The index still holds."
         );
-        return new(other, same, prior) { _ordered = _ordered, Groups = groups ?? Groups };
+        return new(other, same, prior) { _ordered = _ordered, _knots = ReferenceEquals(other, problem) ? _knots : null, Groups = groups ?? Groups };
     }
 
     /// <summary>Some sites in the kernel's space, in the order in which a seed's noise goes to them.</summary>

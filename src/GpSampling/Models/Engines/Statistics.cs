@@ -16,8 +16,12 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
     public const int LogDeterminant = 0;
     public const int Deviations = 1;
 
-    public Statistics(Design design, int free)
-        : this(design.Width, design.Levels.Count + design.Columns.Length, free) { }
+    // The levels' columns have a dense matrix among themselves. At this order it takes 200 MB, and seconds to factor.
+    private const int MostLevels = 5000;
+
+    /// <summary>The levels have columns unless Σ holds their effects.</summary>
+    public Statistics(Design design, int free, bool holdsGroups = false)
+        : this(LevelColumns(design, holdsGroups) + design.Count, LevelColumns(design, holdsGroups) + design.Columns.Length, free) { }
 
     public int Group => 2 + ((Trend + 1) * (Trend + 2) / 2);
 
@@ -75,6 +79,17 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
 
     /// <summary>The place of an entry of the information with k ≤ j.</summary>
     public int Information(int j, int k) => ((1 + Free) * Group) + (j * Free) + k;
+
+    /// <summary>Whether the effects of a design's levels are part of Σ, and their variances among its parameters.</summary>
+    public bool HoldsGroups(Design design) => Trend < design.Width;
+
+    private static int LevelColumns(Design design, bool holdsGroups) =>
+        holdsGroups ? 0
+        : design.Levels.Count <= MostLevels ? design.Levels.Count
+        : throw Require.Invalid(
+            "observations",
+            $"The groups have {design.Levels.Count} levels. Beyond {MostLevels} they need a posterior factor: leave the method automatic, and with a kernel give it a nugget and at most four inputs."
+        );
 }
 
 /// <summary>One way to compute <see cref="Statistics"/>, without allocating.</summary>

@@ -59,7 +59,7 @@ internal static class ModelFormat
         file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows, report.LaplaceError ?? double.NaN));
         TermsFormat.Of(state, Bytes).Write(file);
         file.Add(new StoredGrain(state.How?.Grain.Limit ?? 0, state.How?.Grain.Cuts ?? 0));
-        file.Add(new Meanings(options.HasTrendOfRows ? 1 : 0));
+        file.Add(new Meanings(options.HasTrendOfRows ? 1 : 0, state.How?.Colors ?? 0));
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -118,7 +118,8 @@ internal static class ModelFormat
         TermsFormat terms = file.Version > 2 ? TermsFormat.Read(file, data) : TermsFormat.None;
         StoredGrain grain = file.Version > 3 ? file.NextStruct<StoredGrain>() : default;
         file.Check(grain is { Limit: >= 0 and < double.PositiveInfinity, Cuts: >= 0 and < 32 }, "its cells are not valid");
-        Meanings meanings = file.Version > 4 ? file.NextStruct<Meanings>() : new(HasTrendOfRows: 1);
+        Meanings meanings = file.Version > 4 ? file.NextStruct<Meanings>() : new(HasTrendOfRows: 1, Colors: 0);
+        file.Check(meanings.Colors == 0 || (meanings.Colors is > 0 and <= LevelProbes.MostColors && terms.Groups.Length > 0 && choices.How.Method == PredictionMethod.Posterior), "its probes are not valid");
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
@@ -172,7 +173,8 @@ internal static class ModelFormat
                 : new SavedTerm(prior!.Sites, named);
             Problem problem = terms.Asked(new Problem(response?.Data ?? data, field.With(StoredParameter.Apply(named, asked)), options));
             Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
-            file.Check(trend.IsValid(problem.Design.Width), "its trend is not valid");
+            int probed = meanings.Colors > 0 ? problem.Design.Levels.Count : 0;
+            file.Check(trend.IsValid(problem.Design.Width - probed, probed), "its trend is not valid");
             (string Name, StoredParameter Numbers)[] all =
             [
                 .. named
@@ -209,7 +211,7 @@ internal static class ModelFormat
                 setting,
                 family?.With(terms.Tuned(family.Parameters)),
                 trend,
-                How(choices, new(grain.Limit, (int)grain.Cuts), file.Version, stacked, prior),
+                How(choices, new(grain.Limit, (int)grain.Cuts), meanings.Colors, file.Version, stacked, prior),
                 (int)history.TunedRows,
                 outcome
             );
@@ -259,10 +261,10 @@ internal static class ModelFormat
     }
 
     /// <summary>Version 2 left a prior factor's error out, and measured several outputs without the rare ones, so those are measured again.</summary>
-    private static Approximation? How(Choices choices, Grain grain, int version, bool stacked, RaggedFactor? prior) =>
+    private static Approximation? How(Choices choices, Grain grain, int colors, int version, bool stacked, RaggedFactor? prior) =>
         choices.IsChosen == 0 || (stacked && choices.How.Method != PredictionMethod.Exact)
             ? null
-            : choices.How.With(grain).Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
+            : choices.How.With(grain, colors).Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
 
     private static Parameter[] ReadNames(SectionReader file, int count, BlackBox? box)
     {
@@ -296,7 +298,7 @@ internal static class ModelFormat
 
     private readonly record struct History(double LikelihoodError, long TunedRows, double LaplaceError);
 
-    private readonly record struct Meanings(int HasTrendOfRows);
+    private readonly record struct Meanings(int HasTrendOfRows, int Colors);
 
     private readonly record struct StoredGrain(double Limit, long Cuts);
 
@@ -312,8 +314,8 @@ internal static class ModelFormat
         public static StoredApproximation Of(Approximation how) =>
             new(how.Method, how.Neighbors, how.Width, how.Surroundings, how.FarSurroundings, how.Error);
 
-        public Approximation With(Grain grain) =>
-            new(Method, Neighbors, Width, Surroundings, FarSurroundings, Error) { Grain = grain };
+        public Approximation With(Grain grain, int colors) =>
+            new(Method, Neighbors, Width, Surroundings, FarSurroundings, Error) { Grain = grain, Colors = colors };
     }
 
     private readonly record struct Choices(

@@ -24,21 +24,21 @@ internal sealed class GaussianObjective : Objective
     private readonly double[] _weights;
     private readonly FactorInverse _inverse;
 
-    /// <summary>The route knows the covariance's parameters, and the variances of the groups follow them.</summary>
-    public GaussianObjective(Problem problem, Parameter[] covariance, Parameter[] groups, Route route)
-        : base([.. covariance, .. groups], route)
+    /// <summary>The route knows the first of the parameters. Those of any groups whose levels have columns come last.</summary>
+    public GaussianObjective(Problem problem, Parameter[] parameters, Route route, Statistics layout)
+        : base(parameters, route)
     {
-        Design design = problem.Design;
+        bool hasColumns = !layout.HoldsGroups(problem.Design);
         _route = route;
         _problem = problem;
-        _groupOf = design.Levels.GroupOf;
-        _groups = covariance.Length;
+        _groupOf = hasColumns ? problem.Design.Levels.GroupOf : [];
+        _groups = parameters.Length - (hasColumns ? problem.Data.Groups.Length : 0);
         _replicates = problem.Data.Replicates;
-        _integrated = problem.Options.Reml ? design.Width : design.Levels.Count;
-        _layout = new Statistics(design, covariance.FreePlaces().Length);
+        _integrated = problem.Options.Reml ? layout.Trend : _groupOf.Length;
+        _layout = layout;
         _sums = new double[_layout.Length];
-        _gram = new double[design.Width * design.Width];
-        _weights = new double[design.Width + 1];
+        _gram = new double[layout.Trend * layout.Trend];
+        _weights = new double[layout.Trend + 1];
         _inverse = new FactorInverse(Free.Length > 0 ? _integrated : 0, problem.Options.Workers);
         route.Ridge = new double[_groupOf.Length];
     }

@@ -58,14 +58,12 @@ internal abstract class Objective : IDisposable
         Debug.Assert(near.Parameters.SequenceEqual(estimate.Covariance), "The setting is that of the estimate.");
         Design design = near.Problem.Design;
         estimate = estimate.Groups.Length > 0 ? estimate : estimate with { Groups = near.Groups.AllFixed() };
-        return near.Problem.NeedsLaplace
-            ? LaplaceObjective.Create(engine, near, estimate, design.Columns[..design.Count], mode)
-            : new GaussianObjective(
-                near.Problem,
-                near.Parameters,
-                estimate.Groups,
-                engine.CreateRoute(near, new(design, near.Parameters.FreePlaces().Length))
-            );
+        if (near.Problem.NeedsLaplace)
+            return LaplaceObjective.Create(engine, near, estimate, design.Columns[..design.Count], mode);
+        bool holdsGroups = engine.Probes(near.Problem);
+        var layout = new Statistics(design, (holdsGroups ? estimate.Named : near.Parameters).FreePlaces().Length, holdsGroups);
+        Route route = engine.CreateRoute(holdsGroups ? near.For(near.Problem, near.Parameters, estimate.Groups) : near, layout);
+        return new GaussianObjective(near.Problem, estimate.Named, route, layout);
     }
 
     /// <summary>The value, or −∞. The gradient and the information are filled unless they are empty.</summary>

@@ -51,11 +51,14 @@ internal sealed record Thresholds
     /// <summary>An output with this many times fewer values than another has only a handful among the nearest rows, and gets its own.</summary>
     public double Rarity { get; init; } = 6;
 
-    /// <summary>A posterior factor costs a solve for each level of a group. Up to this many, Gaussian data may still be tuned on one.</summary>
+    /// <summary>A solve for each level of the groups is exact, and up to this many no dearer than probing them.</summary>
     public int FewLevels { get; init; } = 32;
 
-    /// <summary>Up to this product of rows and levels, doing so once for predictions takes seconds.</summary>
+    /// <summary>Up to this product of rows and levels, those solves take seconds, which predictions can afford. Tuning affords a twentieth.</summary>
     public double LevelSolves { get; init; } = 1e7;
+
+    /// <summary>Beyond this many levels their dense matrix costs more than the compact likelihood that holds it.</summary>
+    public int DenseLevels { get; init; } = 1500;
 
     /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
     public int Neighbors { get; init; } = 63;

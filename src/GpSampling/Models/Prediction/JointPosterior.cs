@@ -5,6 +5,7 @@ namespace GpSampling;
 /// <summary>
 /// The posterior of some targets together. Each is its mean plus three independent parts: the field's deviation at its place,
 /// its loadings times normals that stand for the coefficients, and the effects of its new levels.
+/// Probed levels have no loadings, and their part is drawn anew for each sample.
 /// </summary>
 internal sealed class JointPosterior(
     Setting setting,
@@ -12,14 +13,15 @@ internal sealed class JointPosterior(
     Sampler sampler,
     int[] placeOf,
     double[] means,
-    double[] loadings
+    double[] loadings,
+    Action<Noise, double[]>? addEffects
 )
 {
     // The streams before this one are the sampler's and the coefficients'.
     private const ulong FirstGroupStream = 3;
 
     private readonly int _places = placeOf.Max() + 1;
-    private readonly int _width = setting.Problem.Design.Width;
+    private readonly int _width = loadings.Length / means.Length;
     private readonly double[] _groupSds = Array.ConvertAll(setting.Groups.Values(), Math.Sqrt);
 
     public int Count => means.Length;
@@ -35,6 +37,7 @@ internal sealed class JointPosterior(
             _places == Count
                 ? deviations
                 : [.. deviations.Chunk(_places).SelectMany(field => placeOf.Select(place => field[place]))];
+        addEffects?.Invoke(noise.Substream(FirstGroupStream + (ulong)_groupSds.Length), samples);
         setting.Team.For(noise.Count, 1, (sample, _, _) =>
         {
             Span<double> drawn = samples.AsSpan(sample * Count, Count);
@@ -51,6 +54,8 @@ internal sealed class JointPosterior(
     /// <summary>The variance of a weighted sum of some targets, without drawing. Null if the sampler cannot tell.</summary>
     public double? VarianceOfSum(int[] chosen, double[] weights)
     {
+        if (addEffects is not null)
+            return null;
         double[] byPlace = new double[_places];
         double[] loading = new double[_width];
         foreach (int target in chosen)

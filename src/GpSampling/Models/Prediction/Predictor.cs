@@ -30,6 +30,11 @@ internal readonly ref struct PredictionRequest
     /// <summary>For each target, the weights of the independent normals that stand for the trend's uncertainty.</summary>
     public Span<double> Loadings { get; init; }
 
+    /// <summary>With probed levels: draws of the groups' part, and where each target's value in each of them goes.</summary>
+    public double[][]? Draws { get; init; }
+
+    public Span<double> Drawn { get; init; }
+
     /// <summary>The targets to predict, best with near ones in a row. Empty for all, as they come.</summary>
     public ReadOnlySpan<int> Order { get; init; }
 
@@ -44,7 +49,7 @@ internal readonly ref struct PredictionRequest
 /// <summary>
 /// Universal kriging. With weights w, the mean is wᵀy + uᵀβ for u = x − Xᵀw, the part of the trend that the
 /// neighbours do not carry, and the uncertainty of β adds uᵀ Cov(β) u to the variance.
-/// The effects of known levels are among β. A new level adds its group's variance.
+/// The effects of known levels are among β, unless they are <see cref="ProbedEffects"/>. A new level adds its group's variance.
 /// </summary>
 internal sealed class Predictor : IDisposable
 {
@@ -61,8 +66,9 @@ internal sealed class Predictor : IDisposable
     {
         _problem = kriging.Setting.Problem;
         Kriging = kriging;
+        Width = kriging.Layout.Trend;
         _groupVariances = kriging.Setting.Groups.Values();
-        var own = new GaussianObjective(_problem, [], kriging.Setting.Groups.AllFixed(), kriging);
+        var own = new GaussianObjective(_problem, kriging.Setting.Groups.AllFixed(), kriging, kriging.Layout);
         double value = own.Evaluate([]);
         LogLikelihood = double.IsFinite(value) ? value : null;
         Trend =
@@ -73,6 +79,8 @@ internal sealed class Predictor : IDisposable
         // Laplace's approximation has settled the coefficients. Kriging would find others.
         if (_problem.NeedsLaplace)
             Trend = Trend.Given(tuned!.Correction[^_problem.Design.Count..]);
+        if (kriging.Effects is { } effects)
+            Trend = Trend with { Correction = [.. effects.Given(Trend.Correction), .. Trend.Correction] };
         if (_problem.Design.Levels.Count >= ManyLevels && How.Method == PredictionMethod.Local)
         {
             _covariance = new FactorInverse(_problem.Design.Width, kriging.Setting.Team);
@@ -85,6 +93,9 @@ internal sealed class Predictor : IDisposable
     public Approximation How => Kriging.How;
 
     public TrendEstimate Trend { get; }
+
+    /// <summary>The number of coefficients that have a precision together.</summary>
+    public int Width { get; }
 
     /// <summary>Predictors at other parameters, whose average takes the place of this one's own result. It owns them.</summary>
     public Predictor[] Members { get; set; } = [];
@@ -167,7 +178,7 @@ internal sealed class Predictor : IDisposable
     private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker)
     {
         // The levels' columns would overflow the stack.
-        int length = (_problem.Design.Width + 2) * Kriging.Batch;
+        int length = Math.Max(Width + 2, (request.Draws ?? Kriging.Effects?.States)?.Length ?? 0) * Kriging.Batch;
         double[]? rented = _problem.Design.Levels.Count > 0 ? ArrayPool<double>.Shared.Rent(length) : null;
         int limited = Predict(request, numbers, worker, rented is null ? stackalloc double[length] : rented);
         if (rented is not null)
@@ -177,10 +188,13 @@ internal sealed class Predictor : IDisposable
 
     private int Predict(in PredictionRequest request, ReadOnlySpan<int> numbers, IKrigingWorker worker, Span<double> scratch)
     {
-        // The columns of the levels and the trend, the mean residual, and with replicates that one's deviation from it.
-        int levels = _problem.Design.Levels.Count;
-        int p = _problem.Design.Width;
-        Span<int> columns = stackalloc int[_problem.Data.Replicates > 1 ? p + 2 : p + 1];
+        // The columns of the levels and the trend, the mean residual, and with replicates that one's deviation from it. Then any roots.
+        int p = Width;
+        int levels = p - _problem.Design.Count;
+        int own = _problem.Data.Replicates > 1 ? p + 2 : p + 1;
+        double[][]? states = request.Draws ?? Kriging.Effects?.States;
+        bool needsRoots = request.Draws is not null || (!request.Variances.IsEmpty && request.Loadings.IsEmpty);
+        Span<int> columns = stackalloc int[states is not null && needsRoots ? states.Length : own];
         for (int c = 0; c < columns.Length; c++)
             columns[c] = c <= p ? c : c + request.Replicate;
         Span<double> smoothed = scratch[..(columns.Length * Kriging.Batch)];
@@ -194,6 +208,7 @@ internal sealed class Predictor : IDisposable
             Smoothed = smoothed,
             Variances = variances,
             Functionals = request.Functionals,
+            States = states,
             SharesNeighbors = request.SharesNeighbors,
         };
         int limited = worker.Predict(batch);
@@ -211,15 +226,23 @@ internal sealed class Predictor : IDisposable
                 request.Outputs.IsEmpty ? 0 : request.Outputs[target],
                 u[levels..]
             );
-            double unknown = PickLevels(request, target, u[..levels]);
+            double unknown = PickLevels(request, target, u[..levels], states, smoothed[lane..]);
             double mean = 0;
-            for (int c = p; c < columns.Length; c++)
+            for (int c = p; c < own; c++)
                 mean += smoothed[(c * Kriging.Batch) + lane];
+            for (int c = own; c < columns.Length; c++)
+            {
+                double seen = smoothed[(c * Kriging.Batch) + lane];
+                unknown += seen * seen;
+                if (request.Draws is not null)
+                    request.Drawn[((c - own) * request.Means.Length) + target] = seen;
+            }
+
             for (int a = 0; a < p; a++)
             {
                 mean += a < levels ? 0 : u[a] * _problem.Design.LeastSquares[a - levels];
                 u[a] -= smoothed[(a * Kriging.Batch) + lane];
-                mean += u[a] * Trend.Correction[a];
+                mean += u[a] * Trend.Correction[^(p - a)];
             }
 
             request.Means[target] = mean;
@@ -236,17 +259,20 @@ internal sealed class Predictor : IDisposable
         return limited;
     }
 
-    /// <summary>Writes a target's row of Z, and returns the variance of its new levels.</summary>
-    private double PickLevels(in PredictionRequest request, int target, Span<double> row)
+    /// <summary>Writes a target's row of Z, or adds its levels' effects in some states to its lane. Returns the variance of its new levels.</summary>
+    private double PickLevels(in PredictionRequest request, int target, Span<double> row, double[][]? states, Span<double> lane)
     {
         row.Clear();
         double unknown = 0;
         for (int g = 0; g < _groupVariances.Length; g++)
         {
-            if (!request.Levels.IsEmpty && request.Levels[(target * _groupVariances.Length) + g] is >= 0 and int level)
-                row[level] = 1;
-            else
+            int level = request.Levels.IsEmpty ? -1 : request.Levels[(target * _groupVariances.Length) + g];
+            if (level < 0)
                 unknown += _groupVariances[g];
+            else if (states is null)
+                row[level] = 1;
+            for (int c = 0; level >= 0 && states is not null && c * Kriging.Batch < lane.Length; c++)
+                lane[c * Kriging.Batch] += states[c][^(_problem.Design.Levels.Count - level)];
         }
 
         return unknown;

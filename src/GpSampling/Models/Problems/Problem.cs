@@ -65,11 +65,18 @@ internal sealed record Problem
     /// <summary>As <see cref="GpSampling.Crowding.Of"/>, for the data's sites.</summary>
     public double Crowding => _crowding.Value;
 
+    /// <summary>Whether a solve for each level is too dear even once. The exact method makes them all the same.</summary>
+    public bool HasManyLevels => Options.Method != FitMethod.Exact && LevelsCostOver(Options.Thresholds.LevelSolves);
+
     /// <summary>The size of a variance in the data's units.</summary>
     public double Scale => Design.Variance > 0 ? Design.Variance : 1;
 
     /// <summary>Noise below this counts as this. Less would leave no digits in R⁻¹(y − Hx).</summary>
     public double LeastNoise => 1e-12 * Scale;
+
+    /// <summary>Whether the levels are more than probes would cost, and pass some product with the rows.</summary>
+    public bool LevelsCostOver(double product) =>
+        Design.Levels.Count > Options.Thresholds.FewLevels && (double)Data.Count * Design.Levels.Count > product;
 
     /// <summary>What an engine solves for: a column for each level, and then those of the design.</summary>
     public double[][] AllColumns()

@@ -104,7 +104,7 @@ internal static class Fitting
                 AsAsked(asked.AskedGroups(), summit.Estimate.Groups)
             );
             TrendEstimate? trend = summit.Mode is null ? summit.Optimum.Trend : Coefficients(summit, setting);
-            bool lacksPrecision = summit is { Mode: not null, Engine.Method: FitMethod.Posterior } && problem.Design.Width > 0;
+            bool lacksPrecision = summit.Engine.Method == FitMethod.Posterior && !trend!.IsValid(problem.Design.Width);
             return new TunedModel(setting, trend, summit.Engine.Method)
             {
                 ModeError = summit.ModeError,
@@ -126,8 +126,9 @@ internal static class Fitting
     private static TrendEstimate Uncertain(ModelEngine engine, Setting linear)
     {
         Parameter[] held = linear.Parameters.AllFixed();
-        Route route = engine.CreateRoute(linear.For(linear.Problem, held), new(linear.Problem.Design, free: 0));
-        using var gaussian = new GaussianObjective(linear.Problem, held, linear.Groups.AllFixed(), route);
+        var layout = new Statistics(linear.Problem.Design, free: 0);
+        Route route = engine.CreateRoute(linear.For(linear.Problem, held), layout);
+        using var gaussian = new GaussianObjective(linear.Problem, [.. held, .. linear.Groups.AllFixed()], route, layout);
         return double.IsFinite(gaussian.Evaluate([])) ? gaussian.Trend : throw Predictor.Undetermined();
     }
 
@@ -136,7 +137,7 @@ internal static class Fitting
         // A dense predictor has the exact likelihood, and a solver's has a wider pattern than tuning had.
         bool exact = predictor.How.Method == PredictionMethod.Exact;
         bool better = !problem.NeedsLaplace && (exact || summit.Setting.Prior is not null) && problem.Options.Method != FitMethod.Compact;
-        double? value = better ? predictor.LogLikelihood : null;
+        double? value = better && predictor.How.Colors == 0 ? predictor.LogLikelihood : null;
         Parameter[] free = [.. summit.Estimate.Named.Where(parameter => !parameter.IsFixed)];
         double logPrior = free.Sum(parameter => parameter.Prior?.At(parameter.Value!.Value).LogDensity ?? 0);
         Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(
@@ -145,7 +146,7 @@ internal static class Fitting
         return new FitReport
         {
             LogLikelihood = (value ?? (summit.Optimum.LogLikelihood - logPrior)) + problem.LogJacobian,
-            LikelihoodError = Math.Max(exact && value is not null ? 0 : summit.ValueError, summit.Loss),
+            LikelihoodError = Math.Max(exact && value is not null ? 0 : double.Hypot(summit.ValueError, summit.ProbeError), summit.Loss),
             LaplaceError = summit.LaplaceError,
             StandardErrors = errors,
             Intervals = free.Where(parameter => errors.ContainsKey(parameter.Name))

@@ -149,6 +149,8 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     private Parameter[] Search(Problem gaussian, bool warm)
     {
         Thresholds sizes = gaussian.Options.Thresholds;
+        if (gaussian.HasManyLevels)
+            return WithoutGroups(gaussian, warm);
         if (!gaussian.Kernel.IsPeriodic)
         {
             bool Suffices(GaussianSearch search, Parameter[] found) => Thinned.Determine(found, search.InformationAt(found));
@@ -163,6 +165,16 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
             && gaussian.Field.Parameters.Any(own => own is { Role: Role.Period, IsFixed: false });
         return (seeks ? SearchFew(gaussian, sizes.Exact / 2, warm, (search, found) => search.Leads(found, local)) : null)
             ?? local;
+    }
+
+    /// <summary>Without their levels, groups that are scattered over the field look like noise. So that is taken off the nugget again.</summary>
+    private Parameter[] WithoutGroups(Problem gaussian, bool warm)
+    {
+        Parameter[] found = Search(new(gaussian.Data.WithoutGroups(), gaussian.Field, gaussian.Options with { Family = null, GroupVariances = [] }), warm);
+        double noise = found.Nugget().Value!.Value;
+        double scattered = gaussian.StartingGroups().Values().Where(variance => variance < 1.5 * noise).Sum();
+        Parameter nugget = found.Nugget().Toward(Math.Max(noise - scattered, noise / 10));
+        return NuggetLast.Join(found.Field(), warm ? StartingValues.Candidates(gaussian).First().Nugget() : nugget);
     }
 
     /// <summary>Searches about so many rows. The result has the bounds of all, and is null unless a test accepts it.</summary>

@@ -10,6 +10,9 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 {
     private const int MostPlans = 3;
 
+    // The gradient from probes is not quite that of their value, so a smaller gain may not be there to take.
+    private const double EnoughWithProbes = 0.01;
+
     private int _steps;
 
     public int Evaluations { get; private set; }
@@ -65,10 +68,11 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
     /// <summary>Climbs one engine, or returns null. A plan from the start may be too coarse for where the search ends, and is then made again there.</summary>
     public Summit? Climb(ModelEngine engine, Setting near, Estimate estimate, Linearization? mode)
     {
+        double enough = Math.Max(choice.Enough(engine), engine.Probes(problem) ? EnoughWithProbes : 0);
         for (int plans = 1; ; plans++)
         {
             using var objective = Objective.Create(engine, near, estimate, mode);
-            Optimum? optimum = Maximize(objective, estimate, climbs ? choice.Enough(engine) : double.PositiveInfinity);
+            Optimum? optimum = Maximize(objective, estimate, climbs ? enough : double.PositiveInfinity);
             Evaluations += objective.Evaluations;
             if (optimum is null)
                 return null;
@@ -81,19 +85,21 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 
             // The weights of a family follow its mode, so a search that stalls on a sparse factor may lack only a better pattern.
             bool holds = audit.Holds && (optimum.Converged || mode is null || engine is DenseEngine);
-            if (audit.FactorError <= problem.Options.Tolerance && (holds || plans == MostPlans))
+            if (audit.FactorError <= problem.Options.Tolerance && ((holds && audit.Colors <= engine.Colors) || plans == MostPlans))
             {
                 Debug.Assert(audit.Prior is null == (engine.Method != FitMethod.Regression), "Regression alone leaves a factor.");
                 return new Summit(engine, near, estimate, optimum with { Converged = optimum.Converged && holds }, mode)
                 {
                     LogDeterminant = objective.LogDeterminant,
                     LaplaceError = laplaceError,
+                    ProbeError = audit.ProbeError,
                     ValueError = audit.LikelihoodError,
                     Loss = optimum.Values.Length > 0 ? audit.LikelihoodError : 0,
                 };
             }
 
             audit.Prior?.Dispose();
+            engine = engine with { Colors = Math.Max(engine.Colors, audit.Colors) };
             if (plans == MostPlans)
                 throw new ToleranceNotMetException(
                     problem.Options.Tolerance,

@@ -86,7 +86,7 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
             Span<double> left = stackalloc double[Batch];
             uint limited = WeighAll(batch, left);
             for (int lane = 0; lane < batch.Count; lane++)
-                batch.Weigh(lane, Ranks(lane), Weights(lane), _owner._columns, _owner.Levels);
+                batch.Weigh(lane, Ranks(lane), Weights(lane), batch.States ?? _owner._columns, _owner.Levels);
             if (batch.Variances.IsEmpty)
                 return 0;
 

@@ -6,25 +6,49 @@ namespace GpSampling;
 /// The posterior mean xₐ of each of a design's columns cₐ, and from them the sums of a likelihood:
 /// cₐᵀΣ⁻¹c_b = (Uxₐ)·(Ux_b) + (cₐ − Hxₐ)ᵀR⁻¹(c_b − Hx_b).
 /// </summary>
-internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns)
+/// <remarks>With groups, x has their effects after the field.</remarks>
+internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, GroupedField? groups = null)
 {
+    private readonly int _length = groups?.StateLength ?? conditioner.Count;
     private readonly double[][] _whitened = Array.ConvertAll(columns, _ =>
-        new double[conditioner.Count + conditioner.Observed.Count]
+        new double[(groups?.StateLength ?? conditioner.Count) + conditioner.Observed.Count]
     );
     private volatile bool _failed;
 
     /// <summary>By row of the factors. They are the starts of the next solve.</summary>
-    public double[][] Means { get; } = Array.ConvertAll(columns, _ => new double[conditioner.Count]);
+    public double[][] Means { get; } = Array.ConvertAll(columns, _ => new double[groups?.StateLength ?? conditioner.Count]);
+
+    /// <summary>The means of a model's columns under a factored conditioner, with the effects of its levels if those are probed. Null if a solve fails.</summary>
+    public static (ColumnMeans Means, ProbedEffects? Effects)? Of(Conditioner conditioner, Setting setting, int colors, Func<double[][]> columns)
+    {
+        ProbedEffects? effects = colors == 0 ? null : ProbedEffects.Of(new ConditionedField(conditioner), setting, colors);
+        var means = new ColumnMeans(conditioner, effects is null ? columns() : setting.Problem.Design.Columns, effects?.Levels);
+        return means.Solve() ? (means, effects is null ? null : effects with { States = [.. means.Means, .. effects.States] }) : null;
+    }
 
     /// <summary>After a solve, R^(−1/2) (c − Hx).</summary>
-    public ReadOnlySpan<double> Misfit(int column) => _whitened[column].AsSpan(conditioner.Count);
+    public ReadOnlySpan<double> Misfit(int column) => _whitened[column].AsSpan(_length);
 
     /// <summary>Solves for all columns with the conditioner as it is factored. Returns false if one does not converge.</summary>
     public bool Solve()
     {
         _failed = false;
-        conditioner.Team.Run(columns.Length, new Job(this), conditioner.SplitsColumns(columns.Length));
+        conditioner.Team.Run(columns.Length, new Job(this), groups is null && conditioner.SplitsColumns(columns.Length));
         return !_failed;
+    }
+
+    /// <summary>Writes the two parts of Σ⁻¹c for any column, whose squares add up to cᵀΣ⁻¹c: Ux, and R^(−1/2) (c − Hx).</summary>
+    public bool Solve(ReadOnlySpan<double> column, Span<double> mean, Span<double> ofPrior, Span<double> misfit, int worker = 0)
+    {
+        bool solved = groups?.Solve(column, mean) ?? conditioner.Solve(column, mean, worker);
+        if (groups is null)
+            conditioner.Observed.Apply(mean, misfit);
+        groups?.Observe(mean, misfit);
+        TensorPrimitives.Subtract(column, misfit, misfit);
+        conditioner.Noise.Whiten(misfit);
+        conditioner.Whiten(mean[..conditioner.Count], worker).CopyTo(ofPrior);
+        groups?.Whiten(mean, ofPrior[conditioner.Count..]);
+        return solved;
     }
 
     /// <summary>Writes a combination of the columns, and the same of their means.</summary>
@@ -47,17 +71,15 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns)
 
     public void AddTo(Span<double> group, in Statistics layout)
     {
-        group[Statistics.LogDeterminant] += conditioner.LogDeterminant();
+        group[Statistics.LogDeterminant] += conditioner.LogDeterminant() + (groups?.LevelGain ?? 0);
         layout.AddProducts(group, _whitened);
     }
 
     private void Solve(int column, int worker)
     {
-        if (!conditioner.Solve(columns[column], Means[column], worker))
+        Span<double> parts = _whitened[column];
+        if (!Solve(columns[column], Means[column], parts[.._length], parts[_length..], worker))
             _failed = true;
-        conditioner.Whiten(Means[column], worker).CopyTo(_whitened[column]);
-        Span<double> misfit = _whitened[column].AsSpan(conditioner.Count);
-        conditioner.Misfit(columns[column], Means[column], misfit);
     }
 
     private readonly struct Job(ColumnMeans owner) : IJob

@@ -6,11 +6,14 @@ internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEng
     /// <summary>How finely the field is held, where that can be chosen.</summary>
     public Grain Grain { get; init; }
 
+    public override bool Probes(Problem problem) => problem.LevelsCostOver(problem.Options.Thresholds.LevelSolves / 20);
+
     public override Route CreateRoute(Setting near, Statistics layout)
     {
         // The pattern must also serve a nugget that turns out smaller.
         double[] precisions = near.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2));
-        return new SparseRoute(near, Field(near, precisions, near.Knots), layout);
+        SparseField field = Field(near, precisions, near.Knots);
+        return new SparseRoute(near, field, layout.HoldsGroups(near.Problem.Design) ? new ProbedLevels(field, near.Problem, Colors) : null, layout);
     }
 
     public override LatentField CreateField(Setting near, double[] precisions)
@@ -31,7 +34,7 @@ internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEng
 /// <summary>The same for a field on given unknowns, whose term makes its own prior factors.</summary>
 internal sealed record DiscreteEngine() : FieldEngine(FitMethod.Regression, Neighbors: 0)
 {
-    public override Kriging Condition(Setting setting, Approximation how) => new FieldKriging(setting);
+    public override Kriging Condition(Setting setting, Approximation how) => new FieldKriging(setting, how);
 
     public override Sampler CreateSampler(SampleRequest request) =>
         new FactorSampler(

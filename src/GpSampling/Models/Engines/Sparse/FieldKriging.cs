@@ -7,7 +7,7 @@ internal sealed class FieldKriging : Kriging
     private readonly ColumnMeans _means;
     private readonly Locator _locator;
 
-    public FieldKriging(Setting setting)
+    public FieldKriging(Setting setting, Approximation how)
         : base(setting)
     {
         Problem problem = setting.Problem;
@@ -23,19 +23,20 @@ internal sealed class FieldKriging : Kriging
             tolerance / 3,
             setting.Team
         );
-        _means = new ColumnMeans(_conditioner, problem.AllColumns());
-        _conditioner.DisposeOnFailure(_ =>
-        {
-            if (!double.IsFinite(_conditioner.Error) || !_means.Solve())
-                throw new ToleranceNotMetException(
+        (ColumnMeans, ProbedEffects?)? found = null;
+        _conditioner.DisposeOnFailure(made =>
+            found =
+                (double.IsFinite(made.Error) ? ColumnMeans.Of(made, setting, how.Colors, problem.AllColumns) : null)
+                ?? throw new ToleranceNotMetException(
                     tolerance,
                     double.PositiveInfinity,
                     "The posterior cannot be factored for data this precise. Allow for a nugget, or use the recovery method."
-                );
-        });
+                )
+        );
+        (_means, Effects) = found!.Value;
 
         // A standard deviation is off by half the share of its variance, and that counts three times.
-        How = new Approximation(PredictionMethod.Posterior, Error: 1.5 * _conditioner.Error).Plus(Audit.OfPredictions(prior));
+        How = new Approximation(PredictionMethod.Posterior, Error: 1.5 * _conditioner.Error) { Colors = Effects?.Levels.Colors ?? 0 }.Plus(Audit.OfPredictions(prior)).Plus(Effects?.Error ?? 0);
     }
 
     public RaggedFactor PosteriorFactor => _conditioner.PosteriorFactor;
@@ -74,7 +75,7 @@ internal sealed class FieldKriging : Kriging
                 {
                     int row = posterior.RowOfSite[sites[i]];
                     for (int c = 0; c < batch.Columns.Length; c++)
-                        batch.Smoothed[(c * Batch) + lane] += weights[i] * owner._means.Means[batch.Columns[c]][row];
+                        batch.Smoothed[(c * Batch) + lane] += weights[i] * (batch.States ?? owner._means.Means)[batch.Columns[c]][row];
                     if (!batch.Variances.IsEmpty)
                         walk.At(row)[lane] += weights[i];
                 }

@@ -7,17 +7,37 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
 
     public override Kriging Condition(Setting setting, Approximation how)
     {
-        KernelPrior prior = Filled(setting, setting.Knots.Of(Grain), [.. Enumerable.Range(0, setting.Problem.Places.Count)]);
+        // The rows at a site are merged, unless their levels must tell them apart.
+        Problem problem = setting.Problem;
+        bool merges = how.Colors == 0;
+        bool measures = how.Width == Approximation.Unknown;
+        double[] precisions = merges ? setting.Merged.Precisions() : setting.Precisions(setting.Nugget);
+        int[] placeOf = merges ? [.. Enumerable.Range(0, problem.Places.Count)] : problem.PlaceOfRow;
+        KernelPrior prior = Filled(setting, setting.Knots.Of(Grain), placeOf);
         Conditioner? conditioner = null;
-        double[] precisions = setting.Merged.Precisions();
-        prior.DisposeOnFailure(_ =>
-            conditioner =
-                how.Width == Approximation.Unknown
-                    ? prior.Condition(precisions, setting.Options.PredictionTolerance / 1.5)
-                    : prior.Condition(precisions, how.Width)
-        );
-        var means = new ColumnMeans(conditioner!, setting.Merged.Columns);
-        return new PosteriorKriging(setting, prior, conditioner!, means).DisposeOnFailure(made => made.Solve(how));
+        try
+        {
+            conditioner = measures
+                ? prior.Condition(precisions, setting.Options.PredictionTolerance / 1.5)
+                : prior.Condition(precisions, how.Width);
+            if (
+                !(measures ? double.IsFinite(conditioner.Error) : conditioner.Factor())
+                || ColumnMeans.Of(conditioner, setting, how.Colors, () => setting.Merged.Columns) is not var (means, effects)
+            )
+                throw new NotPositiveDefiniteException($"its posterior factor breaks down");
+            how = how with { Colors = effects?.Levels.Colors ?? 0 };
+            return new PosteriorKriging(setting, prior, conditioner, means)
+            {
+                Effects = effects,
+                How = measures ? how with { Width = conditioner.Width, Error = 1.5 * conditioner.Error } : how,
+            };
+        }
+        catch
+        {
+            conditioner?.Dispose();
+            prior.Dispose();
+            throw;
+        }
     }
 
     /// <summary>The posterior factor of the field at the observed sites and the targets, ordered together. With a grain it starts from the knots that predict.</summary>
@@ -61,18 +81,11 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
     private sealed class PosteriorKriging(Setting setting, KernelPrior prior, Conditioner conditioner, ColumnMeans means)
         : NeighborKriging(setting, prior.Index, prior.Sites, means.Means, conditioner.PosteriorFactor)
     {
-        public void Solve(Approximation how)
-        {
-            bool measured = how.Width == Approximation.Unknown;
-            if (!(measured ? double.IsFinite(conditioner.Error) : conditioner.Factor()) || !means.Solve())
-                throw new NotPositiveDefiniteException($"its posterior factor breaks down");
-            How = measured ? how with { Width = conditioner.Width, Error = 1.5 * conditioner.Error } : how;
-        }
-
         public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
         {
             means.AddTo(sums, Layout);
-            Setting.Merged.AddWithin(sums, Layout);
+            if (Effects is null)
+                Setting.Merged.AddWithin(sums, Layout);
             return true;
         }
 

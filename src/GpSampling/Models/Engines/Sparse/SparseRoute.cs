@@ -15,7 +15,9 @@ internal sealed class SparseRoute : Route
     private readonly Parameter[] _parameters;
     private readonly Statistics _layout;
     private readonly SparseField _field;
+    private readonly GroupedField? _groups;
     private readonly ColumnMeans _means;
+    private readonly int _nugget;
     private readonly int[] _free;
     private readonly double[] _values;
     private readonly double[] _gram;
@@ -36,32 +38,38 @@ internal sealed class SparseRoute : Route
     // Of a group of those sums, followed by a.
     private readonly Differences _differences;
 
-    /// <summary>It takes over the field.</summary>
-    public SparseRoute(Setting near, SparseField field, Statistics layout)
+    /// <summary>It takes over the field. With groups around that, their variances follow the nugget among the parameters.</summary>
+    public SparseRoute(Setting near, SparseField field, GroupedField? groups, Statistics layout)
     {
         _problem = near.Problem;
-        _parameters = near.Parameters;
+        _parameters = groups is null ? near.Parameters : [.. near.Parameters, .. near.Groups];
+        _nugget = near.Parameters.Length - 1;
         _layout = layout;
         _field = field;
-        _means = new ColumnMeans(field.Conditioner, _problem.AllColumns());
+        _groups = groups;
+        _means = new ColumnMeans(field.Conditioner, groups is null ? _problem.AllColumns() : _problem.Design.Columns, groups);
         _free = _parameters.FreePlaces();
         _cheapFirst = [.. Enumerable.Range(0, _free.Length).Reverse().OrderBy(j => field.Refills(_free[j]))];
         _values = _parameters.Values();
         _gram = new double[layout.Trend * layout.Trend];
         _weights = new double[layout.Trend + 1];
         _steps = new double[_free.Length];
-        _directions = Array.ConvertAll(_free, _ => near.Team.Zeros<double>(Rows + field.StateLength));
-        bool profiles = _problem is { Options.Reml: false, Design.Levels.Count: 0, Data.Replicates: 1 };
+        _directions = Array.ConvertAll(_free, _ => near.Team.Zeros<double>(Rows + Whole.StateLength));
+        bool profiles = _problem is { Options.Reml: false, Data.Replicates: 1 } && layout.Trend == _problem.Design.Count;
         _residual = profiles && layout is { Trend: > 0, Free: > 0 } ? near.Team.Zeros<double>(Rows) : null;
-        _tried = _residual is null ? _means : new ColumnMeans(field.Conditioner, [_residual]);
+        _tried = _residual is null ? _means : new ColumnMeans(field.Conditioner, [_residual], groups);
         _triedLayout = _residual is null ? layout : new(Trend: 0, Columns: 1, layout.Free);
         _differences = new Differences(Trial, _triedLayout.Group + Rows, near.Team);
     }
 
     private int Rows => _problem.Data.Count;
 
+    private LatentField Whole => (LatentField?)_groups ?? _field;
+
+    private double NuggetStep => _steps[Array.IndexOf(_free, _nugget)];
+
     /// <summary>Whether a free nugget's last step had its least size, and was no longer in proportion.</summary>
-    private bool NuggetIsSmall => Math.Abs(_steps[^1]) > 2 * RelativeStep * NuggetLast.Nugget(_values);
+    private bool NuggetIsSmall => Math.Abs(NuggetStep) > 2 * RelativeStep * _values[_nugget];
 
     public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
@@ -70,11 +78,11 @@ internal sealed class SparseRoute : Route
         if (!Evaluate(values, _means, isTrial: false))
             return false;
         _means.AddTo(sums, _layout);
+        values.CopyTo(_values);
         if (!derivatives)
             return true;
         if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights, Ridge) || !Center())
             return false;
-        values.CopyTo(_values);
         bool refilled = false;
         bool followsNugget = false;
         foreach (int j in _cheapFirst)
@@ -85,7 +93,7 @@ internal sealed class SparseRoute : Route
             refilled = _field.Refills(_free[j]);
             if (!(followsNugget && FromNugget(j)) && !Differentiate(j))
                 return false;
-            followsNugget = IsNugget(j);
+            followsNugget = IsNugget(j) && _groups is null;
             Span<double> slopes = _differences.Slope.AsSpan(0, _triedLayout.Group);
             Span<double> derivative = sums.Slice(_layout.Derivative(j), _layout.Group);
 
@@ -105,13 +113,15 @@ internal sealed class SparseRoute : Route
 
     public override Audit Finish(ReadOnlySpan<double> values)
     {
-        Set(values, isTrial: false);
-        return _field.Finish(values);
+        // The variances of any groups stay as they were last evaluated.
+        values.CopyTo(_values);
+        Set(_values, isTrial: false);
+        return Whole.Finish(values);
     }
 
     public override void Dispose() => _field.Dispose();
 
-    private bool IsNugget(int j) => _free[j] == _parameters.Length - 1;
+    private bool IsNugget(int j) => _free[j] == _nugget;
 
     private bool Differentiate(int j)
     {
@@ -126,10 +136,10 @@ internal sealed class SparseRoute : Route
     private bool FromNugget(int j)
     {
         double power = _field.Power(_free[j]);
-        double step = _steps[^1];
+        double step = NuggetStep;
         if (power == 0 || _problem.Data.Noise is not null || NuggetIsSmall)
             return false;
-        double g = 1 + (step / NuggetLast.Nugget(_values));
+        double g = 1 + (step / _values[_nugget]);
         _steps[j] = _values[_free[j]] * (Math.Pow(g, -1 / power) - 1);
         Span<double> slope = _differences.Slope;
         double ofDeterminant = ((step * slope[Statistics.LogDeterminant]) - (Rows * Math.Log(g))) / _steps[j];
@@ -141,8 +151,9 @@ internal sealed class SparseRoute : Route
 
     private bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
-        bool found = _field.Set(NuggetLast.Field(values), isTrial);
-        _problem.Data.Precisions(NuggetLast.Nugget(values), _problem.LeastNoise, _field.Precisions);
+        bool found = Whole.Set(values[.._nugget], isTrial);
+        _groups?.SetVariances(values[(_nugget + 1)..]);
+        _problem.Data.Precisions(values[_nugget], _problem.LeastNoise, _field.Precisions);
         _field.Conditioner.AddHidden();
         if (!isTrial && _layout.Free > 0)
             _field.Conditioner.Converged = Converged();
@@ -157,7 +168,7 @@ internal sealed class SparseRoute : Route
     }
 
     private bool Evaluate(ReadOnlySpan<double> values, ColumnMeans means, bool isTrial) =>
-        Set(values, isTrial) && _field.Factor() && means.Solve();
+        Set(values, isTrial) && Whole.Factor() && means.Solve();
 
     private bool Center()
     {
@@ -207,6 +218,7 @@ internal sealed class SparseRoute : Route
             else
             {
                 _field.Conditioner.Spread(ofNoise, worker: 0).CopyTo(ofField);
+                _groups?.Spread(ofNoise, ofField[_field.StateLength..]);
                 _field.Conditioner.Noise.Color(ofNoise);
             }
 
@@ -224,14 +236,11 @@ internal sealed class SparseRoute : Route
     /// </summary>
     private bool OfNugget(Span<double> ofNoise, Span<double> ofField)
     {
-        Conditioner conditioner = _field.Conditioner;
-        ReadOnlySpan<double> a = _differences.Center.AsSpan(_triedLayout.Group);
         ofField.Clear();
-        if (!conditioner.Factor() || !conditioner.Solve(a, ofField, worker: 0))
+        if (!_field.Factor() || !_tried.Solve(_differences.Center.AsSpan(_triedLayout.Group), ofField, ofField, ofNoise))
             return false;
-        conditioner.Misfit(a, ofField, ofNoise);
         TensorPrimitives.Negate<double>(ofNoise, ofNoise);
-        TensorPrimitives.Negate<double>(conditioner.Whiten(ofField, worker: 0), ofField);
+        TensorPrimitives.Negate<double>(ofField, ofField);
         return true;
     }
 }

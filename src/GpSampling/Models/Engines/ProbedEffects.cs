@@ -1,0 +1,41 @@
+namespace GpSampling;
+
+/// <summary>
+/// What predictions need of many levels, as states that hold the field and then the effects: the posterior mean of each of the
+/// design's columns, and then roots. The squares of what a target sees of those add up to the groups' part of its variance.
+/// </summary>
+/// <param name="Levels">The groups, as they are factored.</param>
+/// <param name="States">The means and the roots.</param>
+/// <param name="Error">What probing adds to the error of predictions.</param>
+internal sealed record ProbedEffects(ProbedLevels Levels, double[][] States, double Error)
+{
+    private const int MeasuredRows = 256;
+
+    /// <summary>Probes with so many colours, or with as many as half the tolerance needs. The means are yet to be added.</summary>
+    public static ProbedEffects Of(LatentField factored, Setting setting, int colors)
+    {
+        Problem problem = setting.Problem;
+        int[] rows = EvenSample.Rows(problem.Data.Count, MeasuredRows);
+        for (int tried = colors == Approximation.Unknown ? LevelProbes.LeastColors : colors; ; )
+        {
+            var levels = new ProbedLevels(factored, problem, tried);
+            levels.SetVariances(setting.Groups.Values());
+            (double[][] roots, double share) = levels.Roots(rows);
+            if (!double.IsFinite(share))
+                throw new NotPositiveDefiniteException($"the solves for the levels of its groups do not converge");
+
+            // A standard deviation is off by half the share of its variance, and that counts three times.
+            double error = 1.5 * share;
+            int needed = LevelProbes.Needed(tried, error, setting.Options.PredictionTolerance / 2);
+            if (colors != Approximation.Unknown || needed == tried)
+                return new(levels, roots, error);
+            tried = needed;
+        }
+    }
+
+    /// <summary>The effect of each level, for some coefficients of the trend.</summary>
+    public IEnumerable<double> Given(double[] coefficients) =>
+        Enumerable
+            .Range(States[0].Length - Levels.Count, Levels.Count)
+            .Select(at => States[coefficients.Length][at] - coefficients.Select((value, a) => value * States[a][at]).Sum());
+}
