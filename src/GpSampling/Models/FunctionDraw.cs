@@ -35,10 +35,10 @@ internal sealed class FunctionDraw : IDisposable
         Observations data = setting.Problem.Data;
         Design design = setting.Problem.Design;
         var noise = new Noise(seed, (ulong)index, 1);
-        double[] drawn = Coefficients(predictor.Trend, noise.Substream(CoefficientStream));
+        double[] drawn = predictor.DrawCoefficients(noise.Substream(CoefficientStream));
         _coefficients = design.InOwnUnits(drawn[design.Levels.Count..]);
         _covariates = data.CovariateCount;
-        _prior = RandomField.Create(setting.Kernel!.Field, data.Sites.Dimension, seed, index);
+        _prior = RandomField.Create(setting.Kernel.Field, data.Sites.Dimension, seed, index);
 
         double[] residuals = Residuals(design, drawn, data.Replicates > 1 ? replicate : null);
         double[] part = new double[data.Count];
@@ -101,12 +101,12 @@ internal sealed class FunctionDraw : IDisposable
 
     /// <summary>Why a model's samples cannot be functions. Null if they can.</summary>
     private static string? Refusal(GpModel model) =>
-        model.Kernel is null ? "A solver's model has values only at the solver's unknowns."
+        model.State.Setting.Field.Unknowns is not null ? "The model of a solver or a matrix has values only at its unknowns."
         : model.Observations.Outputs is not null ? "The model has several outputs, and a function has one."
         : model.Observations.Sites.Periods.ContainsAnyExcept(0) ? "The model's sites wrap around, and waves do not."
         : model
             .State.Members.Prepend(model.State)
-            .Select(state => Spectrum.Refusal(state.Setting.Kernel!))
+            .Select(state => Spectrum.Refusal(state.Setting.Kernel))
             .FirstOrDefault(cause => cause is not null);
 
     /// <summary>The function with the covariates held at some values. Without any, their part is left out.</summary>
@@ -120,16 +120,6 @@ internal sealed class FunctionDraw : IDisposable
     /// <summary>What the covariates of one point add.</summary>
     private double Effect(ReadOnlySpan<double> covariates) =>
         TensorPrimitives.Dot(_coefficients.AsSpan(^_covariates), covariates);
-
-    /// <summary>The estimate plus L⁻ᵀz, where LLᵀ is its precision.</summary>
-    private static double[] Coefficients(TrendEstimate trend, Noise noise)
-    {
-        double[] drawn = new double[trend.Correction.Length];
-        noise.Fill(0, drawn);
-        SmallMatrix.SolveTransposed(trend.PrecisionFactor, drawn.Length, drawn);
-        TensorPrimitives.Add<double>(drawn, trend.Correction, drawn);
-        return drawn;
-    }
 
     /// <summary>y − Xβ, where X has the columns of the levels and then those of the trend.</summary>
     private static double[] Residuals(Design design, double[] coefficients, int? replicate)

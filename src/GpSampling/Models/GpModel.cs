@@ -22,7 +22,7 @@ public sealed class GpModel : IDisposable
     public FitReport Report { get; }
 
     /// <summary>The kernel at its tuned values. Null for a black box.</summary>
-    public Kernel? Kernel => State.Setting.Kernel;
+    public Kernel? Kernel => (State.Setting.Field as KernelTerm)?.Kernel;
 
     /// <summary>The data.</summary>
     public Observations Observations => State.Problem.Given;
@@ -55,7 +55,7 @@ public sealed class GpModel : IDisposable
         Kernel kernel,
         FitOptions? options = null,
         CancellationToken cancellation = default
-    ) => Fit(observations, Source.Of(kernel), options, cancellation);
+    ) => Fit(observations, KernelTerm.Of(kernel), options, cancellation);
 
     /// <summary>Tunes a black box's free parameters by maximum likelihood, through products alone.</summary>
     public static GpModel Fit(
@@ -63,7 +63,7 @@ public sealed class GpModel : IDisposable
         BlackBox blackBox,
         FitOptions? options = null,
         CancellationToken cancellation = default
-    ) => Fit(observations, Source.Of(blackBox), options, cancellation);
+    ) => Fit(observations, SolverTerm.Of(blackBox), options, cancellation);
 
     /// <summary>Loads a <c>.gpm</c> file. It predicts the same bits as the model that was saved.</summary>
     /// <param name="path">The file.</param>
@@ -286,10 +286,10 @@ public sealed class GpModel : IDisposable
         State.Release();
     }
 
-    internal static GpModel Fit(Observations observations, Source source, FitOptions? options, CancellationToken cancellation)
+    internal static GpModel Fit(Observations observations, FieldTerm field, FitOptions? options, CancellationToken cancellation)
     {
         using var interruption = new Interruption(cancellation);
-        return new(Averaging.Around(Fitting.Fit(new Problem(observations, source, options))));
+        return new(Averaging.Around(Fitting.Run(FitPlan.Fresh(new Problem(observations, field, options)))));
     }
 
     internal static GpModel Read(Stream stream, Kernel? kernel, BlackBox? box, FitOptions unsaved)

@@ -23,7 +23,7 @@ internal sealed class KernelSum : IFieldTerm
         double[] Padded(double[] column) => [.. column.AsSpan(0, count), .. new double[-count & (Lanes - 1)]];
         _kernel = kriging.Evaluator;
         _steps = Slopes.Steps(kriging.Setting);
-        _axes = Array.ConvertAll(new SiteTable(kriging.Setting.Kernel!, data.Sites).Columns, Padded);
+        _axes = Array.ConvertAll(new SiteTable(kriging.Setting.Kernel, data.Sites).Columns, Padded);
         _weights = Padded(kriging.Solve([data.Merge(rows)])[0]);
     }
 
@@ -97,10 +97,8 @@ internal sealed class SparseKriged : IFieldTerm, IDisposable
         Problem plain = setting.Problem with { Options = setting.Options with { Trend = Trend.None, Family = null } };
         Problem residual = plain.Linearized(new Observations(data.Sites, rows, noiseVariances: data.Noise));
         _steps = Slopes.Steps(setting);
-        _predictor = new PredictionChoice(setting.For(residual, setting.Parameters, groups: []), new([], [])).Create(
-            default,
-            model.How
-        );
+        Setting same = setting.For(residual, setting.Parameters, groups: []);
+        _predictor = new TunedModel(same, new([], [])) { Chosen = model.How with { Colors = 0 } }.CreatePredictor();
         _idle.Push(new(_predictor, s_alone));
     }
 

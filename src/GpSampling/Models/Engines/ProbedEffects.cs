@@ -9,20 +9,19 @@ namespace GpSampling;
 /// <param name="Error">What probing adds to the error of predictions.</param>
 internal sealed record ProbedEffects(ProbedLevels Levels, double[][] States, double Error)
 {
-    private const int MeasuredRows = 256;
+    private const int MeasuredRows = 512;
 
     /// <summary>Probes with so many colours, or with as many as half the tolerance needs. The means are yet to be added.</summary>
     public static ProbedEffects Of(LatentField factored, Setting setting, int colors)
     {
         Problem problem = setting.Problem;
         int[] rows = EvenSample.Rows(problem.Data.Count, MeasuredRows);
+        rows = rows.At(SiteIndex.InOrder(problem.Data.Sites.Subset(rows), [.. Enumerable.Range(0, rows.Length)], setting.Team).SpatialRanks);
         for (int tried = colors == Approximation.Unknown ? LevelProbes.LeastColors : colors; ; )
         {
             var levels = new ProbedLevels(factored, problem, tried);
             levels.SetVariances(setting.Groups.Values());
-            (double[][] roots, double share) = levels.Roots(rows);
-            if (!double.IsFinite(share))
-                throw new NotPositiveDefiniteException($"the solves for the levels of its groups do not converge");
+            (double[][] roots, double share) = levels.Roots(rows) ?? throw new NotPositiveDefiniteException($"the solves for the levels of its groups do not converge");
 
             // A standard deviation is off by half the share of its variance, and that counts three times.
             double error = 1.5 * share;

@@ -95,17 +95,31 @@ internal sealed class ProbedLevels : GroupedField
     }
 
     /// <summary>The field's own variance given the effects, plus the squares of what each row sees of the roots.</summary>
-    public override double[] Variances(int[] rows) =>
-        double.IsFinite(LevelGain) ? [.. Inner.Variances(rows).Zip(Squares(_roots, rows), (own, more) => own + more)] : Array.ConvertAll(rows, _ => double.NaN);
-
-    /// <summary>Roots from both sets of signs, and the worst share by which they may have a variance off, among some rows.</summary>
-    public (double[][] Roots, double Error) Roots(int[] rows)
+    public override double[] Variances(int[] rows)
     {
-        double[] variances = Variances(rows);
+        if (!double.IsFinite(LevelGain))
+            return Array.ConvertAll(rows, _ => double.NaN);
+        return [.. Inner.Variances(rows).Zip(Squares(_roots, rows, rows), (own, more) => own + more)];
+    }
+
+    /// <summary>Roots from both sets of signs, and the worst share by which they may have a variance off. Null if a solve fails.</summary>
+    /// <param name="rows">Near ones in a row. Each is tried as it is, with the levels of the next, and with new levels.</param>
+    public (double[][] Roots, double Error)? Roots(int[] rows)
+    {
         double[][] second = [.. Enumerable.Range(0, Colors).Select(_ => new double[StateLength])];
-        bool found = Enumerable.Range(0, Colors).All(color => double.IsFinite(RootOf(color, set: 1, second[color])));
-        double[] gaps = [.. Squares(_roots[Groups..], rows).Zip(Squares(second, rows), (a, b) => Math.Abs(a - b) / 2)];
-        double error = gaps.Zip(variances, (gap, variance) => gap / variance).Append(0).Max(share => found && share >= 0 ? share : double.PositiveInfinity);
+        if (!double.IsFinite(LevelGain + second.Select((state, color) => RootOf(color, set: 1, state)).Sum()))
+            return null;
+        double[] given = Inner.Variances(rows);
+        double ofNewLevels = Levels.Ends.Sum(end => LevelVariances[end - 1]);
+        double error = 0;
+        foreach (int[]? levelsOf in (int[]?[])[rows, [.. rows[1..], rows[0]], null])
+        {
+            double[] one = Squares(_roots, rows, levelsOf);
+            double[] other = Squares([.. _roots[..Groups], .. second], rows, levelsOf);
+            for (int i = 0; i < rows.Length; i++)
+                error = Math.Max(error, Math.Abs(one[i] - other[i]) / (one[i] + other[i] + (2 * (given[i] + (levelsOf is null ? ofNewLevels : 0)))));
+        }
+
         double[][] probed = [.. _roots[Groups..], .. second];
         Array.ForEach(probed, root => TensorPrimitives.Multiply(root, Math.Sqrt(0.5), root));
         return ([.. _roots[..Groups], .. probed], error);
@@ -248,15 +262,16 @@ internal sealed class ProbedLevels : GroupedField
         return sum;
     }
 
-    private double[] Squares(double[][] states, int[] rows)
+    /// <summary>Σ over some states of the square of the field at each row, plus the effects at another.</summary>
+    private double[] Squares(double[][] states, int[] rows, int[]? levelsOf)
     {
         double[] seen = new double[Precisions.Length];
         double[] sums = new double[rows.Length];
         foreach (double[] state in states)
         {
-            Observe(state, seen);
+            Inner.Observe(state.AsSpan(..^Count), seen);
             for (int i = 0; i < rows.Length; i++)
-                sums[i] += seen[rows[i]] * seen[rows[i]];
+                sums[i] += Math.Pow(seen[rows[i]] + (levelsOf is null ? 0 : Levels.Matrix.Dot(levelsOf[i], state.AsSpan(^Count))), 2);
         }
 
         return sums;

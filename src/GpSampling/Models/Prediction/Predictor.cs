@@ -128,6 +128,19 @@ internal sealed class Predictor : IDisposable
         }
     }
 
+    /// <summary>The levels' effects and the trend's correction, drawn from their posterior: the estimate plus L⁻ᵀz, where LLᵀ is its precision.</summary>
+    public double[] DrawCoefficients(Noise noise)
+    {
+        double[] drawn = new double[Width];
+        noise.Fill(0, drawn);
+        SmallMatrix.SolveTransposed(Trend.PrecisionFactor, Width, drawn);
+        TensorPrimitives.Add<double>(drawn, Trend.Correction.AsSpan(^Width), drawn);
+        if (Kriging.Effects is not { } effects)
+            return drawn;
+        double[] deviations = effects.Levels.Draw(noise.Substream(3), 0)[^effects.Levels.Count..];
+        return [.. effects.Given(drawn).Zip(deviations, (mean, deviation) => mean + deviation), .. drawn];
+    }
+
     /// <summary>Makes the scratch for a workspace that is yet to come, so that its first call allocates nothing.</summary>
     public void Expect(int threads)
     {
