@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using System.Runtime.InteropServices;
 
 namespace GpSampling.Fem;
 
@@ -7,7 +6,7 @@ namespace GpSampling.Fem;
 /// The Matérn SPDE covariance on a mesh: c·(K⁻¹C)^(α−1) K⁻¹ with K = C + G/κ², the lumped mass C and the stiffness G.
 /// Its smoothness is ν = α − d/2, and its parameters are variance and length, as in <see cref="Kernel.Matern"/>.
 /// </summary>
-public sealed class MeshSpde : IOperatorFamily
+public sealed class MeshSpde : IOperatorFamily, IKnownPrecision
 {
     // Scratch memory is shared, so threads take turns.
     private readonly Lock _gate = new();
@@ -93,21 +92,7 @@ public sealed class MeshSpde : IOperatorFamily
         using Lock.Scope alone = _gate.EnterScope();
         SparseMatrix product = _matrix;
         for (int factor = 1; factor < _order; factor++)
-        {
-            List<(int, int, double)> entries = [];
-            for (int row = 0; row < Size; row++)
-            {
-                for (int e = product.RowStarts[row]; e < product.RowStarts[row + 1]; e++)
-                {
-                    int middle = product.Columns[e];
-                    for (int f = _matrix.RowStarts[middle]; f < _matrix.RowStarts[middle + 1]; f++)
-                        entries.Add((row, _matrix.Columns[f], product.Values[e] * _matrix.Values[f] / _mass[middle]));
-                }
-            }
-
-            product = SparseMatrix.FromEntries(Size, Size, CollectionsMarshal.AsSpan(entries));
-        }
-
+            product = product.Times(_matrix, divisors: _mass);
         TensorPrimitives.Divide(product.Values, _scale, product.Values);
         return product;
     }
@@ -127,5 +112,13 @@ public sealed class MeshSpde : IOperatorFamily
                 TensorPrimitives.Multiply<double>(output.Slice(start, Size), _mass, _between);
             }
         }
+    }
+
+    bool IKnownPrecision.IsSparseFor(IReadOnlyList<Parameter> parameters) => true;
+
+    SparseMatrix IKnownPrecision.PrecisionAt(ReadOnlySpan<double> values)
+    {
+        SetParameters(values);
+        return Precision();
     }
 }

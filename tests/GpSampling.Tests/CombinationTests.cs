@@ -12,6 +12,9 @@ public class CombinationTests(ITestOutputHelper log)
     // A reported error is the worst of some trials, so it falls short now and then. These are the draws where it did by over half.
     private readonly Dictionary<Scenario, string> _understated = [];
 
+    // Those where one that is warned of was over a hundred times the true one.
+    private readonly Dictionary<Scenario, string> _overstated = [];
+
     [Fact]
     public void EveryCombinationMatchesTheDenseReferenceOrIsRefusedByName()
     {
@@ -22,12 +25,14 @@ public class CombinationTests(ITestOutputHelper log)
         foreach (int seed in Enumerable.Range(seeds[0], seeds[1]))
         {
             var scenario = new Scenario(seed);
-            if (Record.Exception(() => reached.Add(Run(scenario))) is { } fault)
+            if (Record.Exception(() => reached.AddRange(Run(scenario))) is { } fault)
                 faults.Add($"Seed {seed} ({scenario}): {fault.Message}");
         }
 
         log.WriteLine(string.Join('\n', reached.CountBy(way => way).Select(way => $"{way.Key}: {way.Value}").Order()));
         log.WriteLine(string.Join('\n', _understated.Select(miss => $"Understated ({miss.Key}): {miss.Value}")));
+        log.WriteLine(string.Join('\n', _overstated.Select(miss => $"Overstated ({miss.Key}): {miss.Value}")));
+        Assert.InRange(_overstated.Count, 0, Math.Ceiling(seeds[1] / 100.0));
         Assert.InRange(_understated.Count, 0, Math.Ceiling(seeds[1] / 100.0));
         Assert.True(faults.Count == 0, $"{faults.Count} faults:\n{string.Join('\n', faults)}");
         Assert.Superset(
@@ -38,20 +43,26 @@ public class CombinationTests(ITestOutputHelper log)
                 "Compact Local",
                 "Posterior Posterior",
                 "Regression Posterior",
+                "Elimination Posterior",
                 "Recovery Solver",
+                "matrix",
+                "probed",
+                nameof(FactorConditioner),
+                nameof(JointConditioner),
+                nameof(DataConditioner),
             },
             reached.ToHashSet()
         );
     }
 
     /// <summary>Returns the engines that it ended on.</summary>
-    private string Run(Scenario scenario)
+    private string[] Run(Scenario scenario)
     {
         if (scenario.Refusals is [_, ..] names)
         {
             string message = Assert.ThrowsAny<ArgumentException>(() => Fit(scenario, ..scenario.Rows)).Message;
             Assert.Contains(names, message.Contains);
-            return "refused";
+            return ["refused"];
         }
 
         int rows = scenario.Rows - (scenario.Steps.Count(step => step == "add") * (scenario.Rows / 8));
@@ -75,7 +86,13 @@ public class CombinationTests(ITestOutputHelper log)
         using (model)
         {
             Check(scenario, model);
-            return $"{model.Report.Method} {model.Report.PredictionMethod}";
+            return
+            [
+                $"{model.Report.Method} {model.Report.PredictionMethod}",
+                scenario.Way,
+                (model.Ready.Kriging as FieldKriging)?.Conditioner.GetType().Name ?? "no conditioner",
+                model.State.How?.Colors > 0 ? "probed" : "not probed",
+            ];
         }
     }
 
@@ -90,6 +107,7 @@ public class CombinationTests(ITestOutputHelper log)
                     scenario.CovariatesOf(rows)
                 )
                 .Inner
+        : scenario.Way == "matrix" ? GpModel.Fit(scenario.ObservationsOf(rows), scenario.Precision, scenario.Options)
         : scenario.IsSolver ? GpModel.Fit(scenario.ObservationsOf(rows), scenario.Box, scenario.Options)
         : GpModel.Fit(scenario.ObservationsOf(rows), scenario.Kernel, scenario.Options);
 
@@ -101,7 +119,7 @@ public class CombinationTests(ITestOutputHelper log)
         var loaded = GpModel.Read(
             stream,
             null,
-            scenario.IsSolver ? scenario.Box : null,
+            scenario.Way == "matrix" ? MatrixTerm.Of(scenario.Precision) : scenario.IsSolver ? new SolverTerm(scenario.Box) : null,
             new() { Thresholds = scenario.Options.Thresholds }
         );
         Assert.Empty(loaded.Labels);
@@ -208,6 +226,13 @@ public class CombinationTests(ITestOutputHelper log)
                 _understated[scenario] = message;
         }
 
+        // A true error can be small by chance, and a report covers other targets than these. A warning must still be of something.
+        void NotFarTooLarge(string what, double reported, double truth, double warned)
+        {
+            if (reported > warned && reported > 100 * truth)
+                _overstated[scenario] = $"{what} is off by {truth:G3}, but is said to be by {reported:G3} ({fit.Method} {fit.PredictionMethod}).";
+        }
+
         // An approximation's error is itself an estimate, so one that is a quarter of what would be warned of always passes.
         double Allowed(double? reported, double warned) =>
             reported == 0 ? 1e-2 * warned : Math.Max(2 * reported.Value, warned / 4);
@@ -217,6 +242,7 @@ public class CombinationTests(ITestOutputHelper log)
             Allowed(fit.LikelihoodError, warned: 1),
             fit.LikelihoodError
         );
+        NotFarTooLarge("The log-likelihood", fit.LikelihoodError.Value, Math.Abs(fit.LogLikelihood - value), warned: 1);
         Assert.Equal(fit.LikelihoodError > 1, fit.Warning?.Contains("log-likelihood may be off") == true);
 
         Prediction[] parts = Predict(scenario, model);
@@ -234,6 +260,8 @@ public class CombinationTests(ITestOutputHelper log)
         ];
         double Worst(IEnumerable<double> actual, double[] expected, double[] units) =>
             actual.Select((x, i) => Math.Abs(x - expected[i]) / units[i]).Max();
+        double worst = Math.Max(Worst(found, mean, unit), 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit));
+        NotFarTooLarge("A prediction", parts[0].Error.Value, worst, warned: 0.1);
         Within("A mean", Worst(found, mean, unit), allowed, fit.PredictionError);
         Within("An sd", 3 * Worst(parts.SelectMany(part => part.Sd), sd, unit), allowed, fit.PredictionError);
         Within(

@@ -109,9 +109,11 @@ internal sealed class DataOptions(Verb verb)
     public Option<string?> Coords { get; } =
         verb.Option<string?>(
             "--coords",
-            "The columns of up to 32 coordinates, by name or by number from 1. ISO dates count in days.",
-            required: true
+            "The columns of up to 32 coordinates, by name or by number from 1. ISO dates count in days."
         );
+
+    public Option<string?> Index { get; } =
+        verb.Option<string?>("--index", "With --precision, in place of coordinates: the column of each row's unknown, from 0.");
 
     public Option<bool> LonLat { get; } =
         verb.Option<bool>(
@@ -124,23 +126,29 @@ internal sealed class DataOptions(Verb verb)
 
     public Measurements Read(Call call, string path)
     {
-        Option<string?>[] asking = [Coords, _value, _covariates, _categorical, _groups, _noise, _exposure, _trials];
+        Option<string?>[] asking = [Coords, Index, _value, _covariates, _categorical, _groups, _noise, _exposure, _trials];
         Table table = call.ReadTable(path, [.. asking.SelectMany(call.Names)]);
         if (call.Has(_exposure))
             call.Refuse("with --exposure", _trials);
+        if (call.Has(Index))
+            call.Refuse("with --index", Coords, LonLat);
         ModelColumns columns = ReadColumns(call, table);
         if (columns.Levels.Count == 0 && !call.Has(_groups))
             call.Refuse("without a categorical covariate", _notMissing);
         int[] groups = table.Require(table.Rejoin(call.Names(_groups)));
         int[] coordinates = table.Require(columns.Coordinates);
         int[] values = table.Require(columns.Values);
-        Inputs inputs = Inputs.Of(table, coordinates, columns.LonLat);
+        
+        // Functionals need no index, and the rows' own numbers then stand in.
+        bool counts = columns.IsNumbered && !call.Has(Index);
+        columns = counts ? columns with { Coordinates = [ModelColumns.UsualIndex] } : columns;
+        Inputs inputs = counts ? columns.ToInputs() : Inputs.Of(table, coordinates, columns.LonLat);
         if (
-            coordinates.Length == 0
+            (coordinates.Length == 0 && !counts)
             || values.Length == 0
             || coordinates.Concat(values).Distinct().Count() < coordinates.Length + values.Length
         )
-            throw new ArgumentException("--coords and --value must name different columns.");
+            throw new ArgumentException($"{(columns.IsNumbered ? "--index" : "--coords")} and --value must name different columns.");
 
         InvalidDataException NoValues(int column) =>
             new($"{table.Path}: {table.Describe(column)} has no values. {Gaps.Causes(table, column)}");
@@ -160,7 +168,7 @@ internal sealed class DataOptions(Verb verb)
                 DateCovariates = [.. columns.Covariates.Where(name => table.IsDate(table.Require([name])[0]))],
             },
             inputs,
-            table.Numbers(coordinates, allowMissing: false),
+            counts ? [.. Enumerable.Range(0, table.Rows).Select(row => (double)row)] : table.Numbers(coordinates, allowMissing: false),
             Array.ConvertAll(values, Column),
             columns.ReadCovariates(table, table.Require(columns.Covariates)),
             Optional(call.Get(_noise)),
@@ -225,7 +233,9 @@ internal sealed class DataOptions(Verb verb)
     private ModelColumns ReadColumns(Call call, Table table)
     {
         string[] Names(Option<string?> option) => table.Rejoin(call.Names(option));
-        string[] coordinates = Names(Coords);
+        string[] coordinates = Names(call.Has(Index) ? Index : Coords);
+        if (call.Has(Index) && coordinates.Length != 1)
+            throw new ArgumentException("--index must name one column.");
         if (call.Get(LonLat) && Inputs.AreSwapped(table, table.Require(coordinates)))
             coordinates = [coordinates[1], coordinates[0], .. coordinates[2..]];
         string[] covariates = [.. Names(_covariates), .. Names(_categorical).Except(Names(_covariates))];
@@ -244,6 +254,7 @@ internal sealed class DataOptions(Verb verb)
             );
         return new ModelColumns(coordinates, covariates, Names(_value), call.Get(LonLat))
         {
+            IsNumbered = !call.Has(Coords),
             Size = size,
             Width = table.Columns,
             Levels = covariates

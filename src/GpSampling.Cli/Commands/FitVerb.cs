@@ -10,6 +10,7 @@ internal sealed class FitVerb : Verb
     private readonly DataOptions _data;
     private readonly TuningOptions _tuning;
     private readonly ProgramOptions _program;
+    private readonly PrecisionOptions _precision;
     private readonly SiteOptions _sites;
     private readonly FunctionalsOption _functionals;
     private readonly MemoryOption _memory;
@@ -29,7 +30,7 @@ internal sealed class FitVerb : Verb
     public FitVerb()
         : base(
             "fit",
-            "Tune a kernel or a solver to a table of measurements. Given values are starting values.",
+            "Tune a kernel, a solver or a precision matrix to a table of measurements. Given values are starting values.",
             readsTables: true
         )
     {
@@ -37,6 +38,7 @@ internal sealed class FitVerb : Verb
         _data = new(this);
         _tuning = new(this);
         _program = new(this);
+        _precision = new(this);
         _sites = new(this, _data);
         _functionals = new(this, "row of the data");
         _trend = Choice("--trend", "Default: constant.", "constant", "linear", "none");
@@ -63,7 +65,7 @@ internal sealed class FitVerb : Verb
             "--prediction-tolerance",
             "The error that predictions may have, in standard deviations. Default: 0.1."
         );
-        _tolerance = Option<double?>("--tol", "The tolerance of a factor that is recovered from products. Default: 0.01.");
+        _tolerance = Option<double?>("--tol", "The tolerance of the prior factor of a solver or a matrix. Default: 0.01.");
         _folds = Option<int?>("--folds", "Also cross-validate with this many random folds.");
         _cokrige = Option<bool>("--cokrige", "The values are correlated outputs, and not replicates.");
         _plot = Option<string>("--plot", "Draw checks of the fit, with its cross-validated residuals, into a .png file.");
@@ -75,11 +77,15 @@ internal sealed class FitVerb : Verb
     {
         string path = call.Output(_out);
         string? plot = call.OptionalOutput(_plot, ".png");
+        bool hasMatrix = call.Has(_precision.Files);
         if (!call.Has(_program.Solver))
-            call.Refuse(
-                "without --solver",
-                [_tuning.Tune, _program.Arguments, _program.Timeout, _functionals.File, .. _sites.All]
-            );
+            call.Refuse("without --solver", _program.Arguments, _program.Timeout);
+        if (!call.Has(_program.Solver) && !hasMatrix)
+            call.Refuse("without --solver or --precision", [_tuning.Tune, _functionals.File, .. _sites.All]);
+        if (!hasMatrix)
+            call.Refuse("without --precision", _data.Index);
+        if (!call.Has(_data.Coords) && !call.Has(_data.Index) && !(hasMatrix && call.Has(_functionals.File)))
+            throw new ArgumentException(hasMatrix ? "Give --index, --functionals, or --coords with the sites of the unknowns." : "Option '--coords' is required.");
         FitOptions options = ReadOptions(call);
         WarnOfIdleOptions(call, options.Method);
         Measurements measured = _data.Read(call, call.Get(_table));
@@ -87,8 +93,8 @@ internal sealed class FitVerb : Verb
         if (call.Get(_cokrige))
             return Cokrige(call, measured, options, path);
 
-        using GpModel model = call.Has(_program.Solver)
-            ? FitSolver(call, measured, options)
+        using GpModel model = hasMatrix ? FitPrecision(call, measured, options)
+            : call.Has(_program.Solver) ? FitSolver(call, measured, options)
             : GpModel.Fit(measured.ToObservations(null), ReadKernel(call, measured, options), options, call.Cancellation);
         measured.Columns.Store(model.Labels);
         model.Save(path);
@@ -166,7 +172,7 @@ internal sealed class FitVerb : Verb
 
     private JsonObject Cokrige(Call call, Measurements measured, FitOptions options, string path)
     {
-        call.Refuse("with --cokrige", [_program.Solver, _folds, _plot, .. _data.ForOneOutput]);
+        call.Refuse("with --cokrige", [_program.Solver, _precision.Files, _folds, _plot, .. _data.ForOneOutput]);
         int rows = measured.Sites.Count;
         double[][] values =
         [
@@ -192,7 +198,7 @@ internal sealed class FitVerb : Verb
         (Sites field, FemSpace? space, _) = _sites.Read(call);
         SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, field.Count)
             ?? space?.Interpolation(measured.Sites);
-        Parameter[] parameters = _tuning.ReadParameters(call, options);
+        Parameter[] parameters = _tuning.ReadParameters(call, options, "--solver", known: []);
         string[] names = [.. parameters[..^1].Select(parameter => parameter.Name)];
         using var solver = new SolverFamily(field.Count, names, words => _program.Start(call, field.Count, words));
         var box = new BlackBox(field, solver, parameters[..^1], parameters[^1]);
@@ -211,10 +217,26 @@ internal sealed class FitVerb : Verb
         return model;
     }
 
+    private GpModel FitPrecision(Call call, Measurements measured, FitOptions options)
+    {
+        call.Refuse("with --precision", _program.Solver, _method, _neighbors, _predictionNeighbors);
+        if (!call.Has(_data.Coords))
+            call.Refuse("without --coords", _sites.All);
+        (Sites? field, FemSpace? space, _) = call.Has(_data.Coords) ? _sites.Read(call) : default;
+        SparseMatrix[] matrices = _precision.Read(call, field?.Count);
+        SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, matrices[0].RowCount) ?? space?.Interpolation(measured.Sites);
+        Parameter[] parameters = _tuning.ReadParameters(call, options, "--precision", [.. matrices.Select((_, k) => $"weight{k + 1}")]);
+        var precision = PrecisionFamily.WeightedSum(matrices, parameters[..^1], field, parameters[^1]);
+        var model = GpModel.Fit(measured.ToObservations(functionals), precision, options, call.Cancellation);
+        if (space is not null)
+            StoredMesh.Store(space, model);
+        return model;
+    }
+
     /// <summary>These two are ignored and not refused, since scripts pass them.</summary>
     private void WarnOfIdleOptions(Call call, FitMethod method)
     {
-        if (call.Has(_tolerance) && !call.Has(_program.Solver) && method != FitMethod.Recovery)
+        if (call.Has(_tolerance) && !call.Has(_program.Solver) && !call.Has(_precision.Files) && method != FitMethod.Recovery)
             call.Warn("--tol is ignored with a kernel, unless the method is recovery. See --prediction-tolerance.");
         if (method is FitMethod.Exact or FitMethod.Recovery && call.Has(_neighbors))
             call.Warn($"--neighbors has no effect on the likelihood of --method {Report.Name(method)}.");

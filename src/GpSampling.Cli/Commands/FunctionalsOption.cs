@@ -8,7 +8,7 @@ internal sealed class FunctionalsOption(Verb verb, string row)
     public Option<string?> File { get; } =
         verb.Option<string?>(
             "--functionals",
-            $"For a solver: a Matrix Market or SciPy .npz file with a row for each {row} and a column for each site, in place of interpolation."
+            $"For a solver or a precision: a Matrix Market or SciPy .npz file with a row for each {row} and a column for each site, in place of interpolation."
         );
 
     /// <summary>The matrix, if one is given. Without a number of sites, the model checks that.</summary>

@@ -5,7 +5,13 @@ namespace GpSampling.Cli;
 /// <summary>The columns that a model was fitted to, as the user gave them. Its labels keep them, so that prediction finds the same ones.</summary>
 internal sealed record ModelColumns(string[] Coordinates, string[] Covariates, string[] Values, bool LonLat)
 {
+    /// <summary>The targets' column of a model whose data had functionals and no index.</summary>
+    public const string UsualIndex = "index";
+
     private const string Key = "columns";
+
+    /// <summary>Whether the one coordinate is the number of an unknown.</summary>
+    public bool IsNumbered { get; init; }
 
     /// <summary>The column of the exposure or the trials.</summary>
     public string? Size { get; init; }

@@ -65,7 +65,8 @@ internal sealed class PredictVerb : Verb
             call,
             model.Columns,
             model.Columns.Values.ElementAtOrDefault(chosen),
-            model.Inner.Observations
+            model.Inner.Observations,
+            call.Has(_functionals.File)
         );
         Sites sites = inputs.ToSites(targets.Places);
         Raster? raster =

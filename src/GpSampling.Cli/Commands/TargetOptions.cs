@@ -17,6 +17,10 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
         "--coords",
         "The columns of the coordinates, if their names differ from the data's."
     );
+    private readonly Option<string?> _index = verb.Option<string?>(
+        "--index",
+        "For a model of numbered unknowns: their column, if its name differs from the data's."
+    );
     private readonly Option<string?> _box = verb.Option<string?>(
         "--box",
         "XMIN,YMIN,XMAX,YMAX: predict at the centres of a raster's cells, in the first two coordinates."
@@ -32,15 +36,16 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
     );
 
     /// <summary>The targets that get data: those with all their covariates, and near enough to the sites of the <paramref name="data"/>.</summary>
-    public TargetRows Read(Call call, ModelColumns columns, string? value, Observations data)
+    public TargetRows Read(Call call, ModelColumns columns, string? value, Observations data, bool hasFunctionals)
     {
         Sites observed = data.Sites;
         if (call.Get(_maxDistance) <= 0)
             throw new ArgumentException("--max-distance must be positive.");
-        TargetRows all = ReadAll(call, columns, value, data);
+        call.Refuse(columns.IsNumbered ? "to a model without coordinates" : "to a model with coordinates", columns.IsNumbered ? [_coords, _maxDistance] : [_index]);
+        TargetRows all = ReadAll(call, columns, value, data, hasFunctionals);
         TargetLevels.Warn(call, all, data);
         Inputs inputs = columns.ToInputs();
-        if (!observed.Periods.ContainsAnyExcept(0))
+        if (!observed.Periods.ContainsAnyExcept(0) && !columns.IsNumbered)
             TargetChecks.WarnIfFar(call, inputs, inputs.ToPlaces(observed), all.Places, call.Has(_box) ? FarBox : FarSites);
         int count = all.Places.Length / inputs.Names.Length;
         int width = all.Covariates.Length / count;
@@ -62,19 +67,24 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
             : throw new ArgumentException($"No target is within --max-distance {distance} of an observation.");
     }
 
-    private TargetRows ReadAll(Call call, ModelColumns columns, string? value, Observations data)
+    private TargetRows ReadAll(Call call, ModelColumns columns, string? value, Observations data, bool hasFunctionals)
     {
         if (call.Has(_at) == call.Has(_box) || call.Has(_box) != call.Has(_cell))
             throw new ArgumentException("Give either --at, or --box with --cell.");
         call.Refuse(call.Has(_at) ? "with --at" : "with --box", call.Has(_at) ? _hold : _coords);
         if (call.Get(_at) is not { } path)
             return totals.Read(call, InBox(call, columns, data.GroupNames), table: null);
-        string[] asked = call.Has(_coords)
-            ? call.Names(_coords)
+        Option<string?> renaming = columns.IsNumbered ? _index : _coords;
+        string[] asked = call.Has(renaming)
+            ? call.Names(renaming)
             : [.. columns.Coordinates.Union(columns.Covariates).Select(columns.NameOf)];
         Table? table = ArrayFile.IsNumPy(path) ? null : call.ReadTable(path, [.. asked, .. totals.Columns(call)]);
-        if (table is not null && call.Has(_coords))
-            columns = Renamed(columns, table.Rejoin(call.Names(_coords)));
+        if (table is not null && call.Has(renaming))
+            columns = Renamed(columns, table.Rejoin(call.Names(renaming)));
+
+        // Functionals need no index, and the rows' own numbers then stand in.
+        bool counts = columns.IsNumbered && hasFunctionals && table is not null && table.FindName(columns.NameOf(columns.Coordinates[0])) is null;
+        columns = counts ? columns with { Coordinates = [] } : columns;
         string[] needed = [.. columns.Coordinates.Union(columns.Covariates)];
         TargetRows rows = table is null
             ? InOrder(call, ArrayFile.ReadNumPy(path), path, columns, needed)
@@ -82,7 +92,7 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
             {
                 Levels = TargetLevels.Read(table, data, columns.Width),
             };
-        return totals.Read(call, rows, table);
+        return totals.Read(call, counts ? rows.Counted(table!.Rows) : rows, table);
     }
 
     /// <summary>Covariates that are coordinates too follow them.</summary>
@@ -143,7 +153,7 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
                 : null;
         double[]? sizes = columns.Size is null ? [] : Named(columns.Size);
         return new TargetRows(
-            table.Numbers(coordinates, allowMissing: false),
+            coordinates.Length == 0 ? [] : table.Numbers(coordinates, allowMissing: false),
             columns.ReadCovariates(table, Array.ConvertAll(columns.Covariates, name => places[name]))
         )
         {

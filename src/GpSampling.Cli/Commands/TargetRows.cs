@@ -29,6 +29,13 @@ internal sealed record TargetRows(double[] Places, double[] Covariates)
     /// <summary>Which of those get data, or null if all do.</summary>
     public bool[]? Kept { get; private init; }
 
+    /// <summary>The same targets, with their own numbers as places.</summary>
+    public TargetRows Counted(int count)
+    {
+        double[] numbers = [.. Enumerable.Range(0, count).Select(row => (double)row)];
+        return this with { Places = numbers, AllPlaces = numbers };
+    }
+
     /// <summary>The targets that get data.</summary>
     public TargetRows Only(bool[] kept)
     {

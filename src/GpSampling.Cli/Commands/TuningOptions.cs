@@ -42,7 +42,7 @@ internal sealed class TuningOptions(Verb verb)
     );
 
     public Option<string?> Tune { get; } =
-        verb.Option<string?>("--tune", "The solver's parameters and where to start, such as variance=2,length=0.1.");
+        verb.Option<string?>("--tune", "The solver's parameters and where to start, such as variance=2,length=0.1. With --precision, any starts of weights.");
 
     public ResponseFamily? ReadFamily(Call call)
     {
@@ -135,19 +135,28 @@ internal sealed class TuningOptions(Verb verb)
         return kernel;
     }
 
-    /// <summary>A solver's parameters, and then the nugget. One is a scale, unless it starts or is bounded below zero.</summary>
-    public Parameter[] ReadParameters(Call call, FitOptions options)
+    /// <summary>The parameters of a solver or a matrix, and then the nugget. One is a scale, unless it starts or is bounded below zero.</summary>
+    /// <param name="call">The call.</param>
+    /// <param name="options">The family and the groups.</param>
+    /// <param name="source">The option that they belong to.</param>
+    /// <param name="known">Their names, or none if the user gives those.</param>
+    public Parameter[] ReadParameters(Call call, FitOptions options, string source, string[] known)
     {
-        call.Refuse("with --solver", [.. _kernel.All.Except([_kernel.Nugget, _kernel.Set]), _anisotropy, _fitNu]);
-        if (KernelOptions.Assignments(call, _kernel.Set).Any(assignment => !Foreign(options).Contains(assignment.Name)))
-            throw new ArgumentException(
-                "With --solver, --set is for the family and the groups. Give the solver's values in --tune."
-            );
+        call.Refuse($"with {source}", [.. _kernel.All.Except([_kernel.Nugget, _kernel.Set]), _anisotropy, _fitNu]);
+        if (KernelOptions.Assignments(call, _kernel.Set).Any(assignment => !Foreign(options).Union(known).Contains(assignment.Name)))
+            throw new ArgumentException($"With {source}, --set is for the family and the groups. Give the field's values in --tune.");
         Parameter[] given = [.. KernelOptions.Assignments(call, Tune).Select(start => new Parameter(start.Name, start.Value))];
+        string cure = known.Length > 0 ? $"There are {string.Join(", ", known)} and nugget." : "Name it in --tune.";
+        if (known.Length > 0 && given.Select(own => own.Name).Except([.. known, "nugget"]).FirstOrDefault() is { } stray)
+            throw new ArgumentException($"There is no parameter '{stray}'. {cure}");
+        IEnumerable<Parameter> field =
+            known.Length > 0
+                ? known.Select(name => new Parameter(name, Value(call, Tune, name) ?? Value(call, _kernel.Set, name)))
+                : given.Where(parameter => parameter.Name != "nugget");
         Parameter? named = Array.Find(given, parameter => parameter.Name == "nugget");
         Parameter nugget = named
             ?? (HasNugget(call, options.Family) ? new("nugget", call.Get(_kernel.Nugget)) : new("nugget", 0) { IsFixed = true });
-        Parameter[] all = [.. given.Where(parameter => parameter.Name != "nugget"), nugget];
+        Parameter[] all = [.. field, nugget];
         if (
             call.Names(_fix)
                 .Union(Bounded(call))
@@ -157,7 +166,7 @@ internal sealed class TuningOptions(Verb verb)
                 .FirstOrDefault() is
             { } unknown
         )
-            throw new ArgumentException($"There is no parameter '{unknown}'. Name it in --tune.");
+            throw new ArgumentException($"There is no parameter '{unknown}'. {cure}");
         if (nugget.Value is null && call.Names(_fix).Contains("nugget"))
             throw new ArgumentException("A fixed nugget needs a value. Give --nugget.");
         all = Array.ConvertAll(all, parameter =>
@@ -166,7 +175,7 @@ internal sealed class TuningOptions(Verb verb)
                 Lower = Value(call, _lower, parameter.Name),
                 Upper = Value(call, _upper, parameter.Name),
                 IsFixed = parameter.IsFixed || call.Names(_fix).Contains(parameter.Name),
-                IsPositive = parameter.Value > 0 && !(Value(call, _lower, parameter.Name) < 0),
+                IsPositive = !(parameter.Value <= 0) && !(Value(call, _lower, parameter.Name) < 0),
                 Prior = Prior(call, parameter.Name),
             }
         );

@@ -8,6 +8,9 @@ internal sealed class Forecast
     // Targets between two reports of progress.
     private const int Stretch = 1 << 15;
 
+    // Of the data's variance. A smaller effect of each row is within the tolerance of predictions.
+    private const double NegligibleNugget = 1e-4;
+
     private readonly ModelState _state;
     private readonly Predictor _predictor;
     private readonly Targets _targets;
@@ -79,7 +82,7 @@ internal sealed class Forecast
             NeedsSizes = _state.Problem.Given.HasSizes,
             Error = _predictor.How.Error,
             LimitedByRounding = limited,
-            Warning = Warnings.Join(Warnings.OfPredictions(_predictor.How.Error, _state.Problem.Options), rounding),
+            Warning = Warnings.Join(Warnings.OfPredictions(_predictor.How.Error, _state.Problem.Options), rounding, OwnEffectWarning()),
         };
     }
 
@@ -161,6 +164,18 @@ internal sealed class Forecast
 
     private double Unit(int target) => _state.Problem.Field.Scales[_targets.Outputs?[target] ?? 0];
 
+    /// <summary>With a family the nugget is an effect of each row, which a map of the observed areas themselves is expected to have.</summary>
+    private string? OwnEffectWarning()
+    {
+        Problem problem = _state.Problem;
+        if (!problem.NeedsLaplace || !(_state.Setting.Nugget > NegligibleNugget * problem.Scale))
+            return null;
+        Sites some = _inputs.Subset(EvenSample.Rows(Count, 256)).Distinct().Places;
+        return 2 * (problem.Places.Concat(some).Distinct().Places.Count - problem.Places.Count) < some.Count
+            ? "most targets are observed sites, and each row's own effect, the nugget, is left out of them. To keep it, give each site a level of a group in place of the nugget."
+            : null;
+    }
+
     /// <summary>Adds the probed levels' part to each of some samples. A batch of them shares the targets' weights.</summary>
     private void AddEffects(Noise noise, double[] samples)
     {
@@ -168,7 +183,7 @@ internal sealed class Forecast
         int[] order = Nearby();
         foreach (int[] batch in Enumerable.Range(0, noise.Count).Chunk(Kriging.Batch))
         {
-            double[][] draws = [.. effects.States[..(_predictor.Width + 1)], .. batch.Select(sample => effects.Levels.Draw(noise, sample))];
+            double[][] draws = [.. effects.States[..(_predictor.Width + 1)], .. batch.Select(sample => effects.Draw(noise, sample))];
             double[] drawn = new double[batch.Length * Count];
             Run(order, new double[Count], [], [], null, (draws, drawn));
             Span<double> own = samples.AsSpan(batch[0] * Count, drawn.Length);

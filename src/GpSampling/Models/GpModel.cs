@@ -21,7 +21,7 @@ public sealed class GpModel : IDisposable
     /// <summary>The tuned values, their standard errors, and how the search ended.</summary>
     public FitReport Report { get; }
 
-    /// <summary>The kernel at its tuned values. Null for a black box.</summary>
+    /// <summary>The kernel at its tuned values. Null for a black box or a precision matrix.</summary>
     public Kernel? Kernel => (State.Setting.Field as KernelTerm)?.Kernel;
 
     /// <summary>The data.</summary>
@@ -65,6 +65,15 @@ public sealed class GpModel : IDisposable
         CancellationToken cancellation = default
     ) => Fit(observations, SolverTerm.Of(blackBox), options, cancellation);
 
+    /// <summary>Tunes the free parameters of a sparse precision matrix by maximum likelihood.</summary>
+    /// <exception cref="NotPositiveDefiniteException">The matrix is not positive definite at the starting values.</exception>
+    public static GpModel Fit(
+        Observations observations,
+        PrecisionFamily precision,
+        FitOptions? options = null,
+        CancellationToken cancellation = default
+    ) => Fit(observations, MatrixTerm.Of(precision), options, cancellation);
+
     /// <summary>Loads a <c>.gpm</c> file. It predicts the same bits as the model that was saved.</summary>
     /// <param name="path">The file.</param>
     /// <param name="kernel">Needed if the kernel holds your own code, which no file can: the same formula, with any values.</param>
@@ -72,11 +81,11 @@ public sealed class GpModel : IDisposable
     /// <param name="team">The threads for predictions. Null for all cores.</param>
     /// <exception cref="InvalidDataException">The file is not whole, or is too new.</exception>
     public static GpModel Load(string path, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null) =>
-        Read(SectionReader.Map(path), $"'{path}'", kernel, blackBox, new() { Team = team });
+        Read(SectionReader.Map(path), $"'{path}'", kernel, TermOf(blackBox), new() { Team = team });
 
     /// <summary>Copies a model out of a stream, and leaves the stream just after it.</summary>
     public static GpModel Load(Stream stream, Kernel? kernel = null, BlackBox? blackBox = null, WorkerTeam? team = null) =>
-        Read(stream, kernel, blackBox, new() { Team = team });
+        Read(stream, kernel, TermOf(blackBox), new() { Team = team });
 
     /// <summary>Copies a model out of a file's bytes.</summary>
     public static GpModel Load(
@@ -84,11 +93,15 @@ public sealed class GpModel : IDisposable
         Kernel? kernel = null,
         BlackBox? blackBox = null,
         WorkerTeam? team = null
-    ) => Read(NativeBlock.Copy(bytes), "The data", kernel, blackBox, new() { Team = team });
+    ) => Read(NativeBlock.Copy(bytes), "The data", kernel, TermOf(blackBox), new() { Team = team });
 
     /// <summary>Copies a model whose family is your own out of a stream. No file can hold that code, so pass it again, with any values.</summary>
     public static GpModel LoadWithFamily(Stream stream, ResponseFamily family, Kernel? kernel = null, WorkerTeam? team = null) =>
         Read(stream, kernel, null, new() { Team = team, Family = family });
+
+    /// <summary>Copies the model of a precision matrix out of a stream, so that it can be tuned again. All else works without the family.</summary>
+    public static GpModel LoadWithPrecision(Stream stream, PrecisionFamily precision, ResponseFamily? family = null, WorkerTeam? team = null) =>
+        Read(stream, null, MatrixTerm.Of(precision), new() { Team = team, Family = family });
 
     /// <summary>Saves the model with its data, atomically.</summary>
     public void Save(string path) => AtomicFile.Write(path, Save);
@@ -292,15 +305,17 @@ public sealed class GpModel : IDisposable
         return new(Averaging.Around(Fitting.Run(FitPlan.Fresh(new Problem(observations, field, options)))));
     }
 
-    internal static GpModel Read(Stream stream, Kernel? kernel, BlackBox? box, FitOptions unsaved)
+    internal static GpModel Read(Stream stream, Kernel? kernel, DiscreteTerm? own, FitOptions unsaved)
     {
         ArgumentNullException.ThrowIfNull(stream);
-        return Read(SectionReader.Copy(stream, FileKind.Model, "The stream"), "The stream", kernel, box, unsaved);
+        return Read(SectionReader.Copy(stream, FileKind.Model, "The stream"), "The stream", kernel, own, unsaved);
     }
 
-    private static GpModel Read(NativeBlock memory, string name, Kernel? kernel, BlackBox? box, FitOptions unsaved)
+    private static SolverTerm? TermOf(BlackBox? blackBox) => blackBox is null ? null : new(blackBox);
+
+    private static GpModel Read(NativeBlock memory, string name, Kernel? kernel, DiscreteTerm? own, FitOptions unsaved)
     {
-        (ModelState state, Dictionary<string, string> labels) = ModelFormat.Read(memory, name, kernel, box, unsaved);
+        (ModelState state, Dictionary<string, string> labels) = ModelFormat.Read(memory, name, kernel, own, unsaved);
         return new((state, null), labels);
     }
 

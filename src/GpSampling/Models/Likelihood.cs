@@ -70,6 +70,13 @@ public sealed class Likelihood : IDisposable
         }
     }
 
+    /// <summary>The likelihood of a sparse precision matrix. Its plan is found at the starting values.</summary>
+    /// <param name="observations">The data.</param>
+    /// <param name="precision">The family.</param>
+    /// <param name="options">Null for the defaults.</param>
+    public static Likelihood Create(Observations observations, PrecisionFamily precision, FitOptions? options = null) =>
+        new(new Problem(observations, MatrixTerm.Of(precision), options));
+
     /// <summary>Evaluates the log-likelihood. It is −∞ where the covariance does not exist or cannot be factored, so that an optimiser steps back.</summary>
     /// <param name="values">One for each of <see cref="Parameters"/>, in their own units.</param>
     /// <param name="gradient">Empty, or receives the derivatives. They are NaN where the result is −∞.</param>

@@ -3,50 +3,32 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>
-/// A prior factor U, observations y = Hx + noise, and the factor Ũ of the posterior precision Q = UᵀU/s + HᵀR⁻¹H, where s
-/// scales the prior. Vectors are in the order of the factors' rows. Once it is made, nothing here allocates.
+/// A prior factor U, observations y = Hx + noise, and a stand-in for the inverse of the posterior precision Q = UᵀU/s + HᵀR⁻¹H, where
+/// s scales the prior. Each kind makes that in its own way. Vectors are in the order of the prior's rows. Once it is made, nothing here allocates.
 /// </summary>
-internal sealed class Conditioner : IDisposable
+internal abstract class Conditioner : IDisposable
 {
     public const double UsuallyConverged = 1e-13;
+
+    protected const int VectorsPerWorker = 4;
 
     // Lanczos steps for the error. Its largest directions are few, and stand out.
     private const int ErrorSteps = 8;
 
-    private const int VectorsPerWorker = 4;
     private const int MostIterations = 300;
-
-    // The widths that are tried in turn, as multiples of the prior's.
-    private static readonly double[] s_widening = [1.5, 2.5, 4, 6.5, 10];
 
     private readonly NativeBlock _vectors;
     private readonly VectorProduct _whitenedError;
-    private readonly Func<SiteIndex> _index;
-    private readonly int[] _patchStarts;
-    private readonly double[] _logGains;
-    private SweepSchedule _schedule;
-    private bool _detached;
 
-    /// <summary>Threads share the elimination and the sweeps if the rows come in patches.</summary>
-    public Conditioner(
-        SweptFactor prior,
-        Sensing observed,
-        int width,
-        Func<SiteIndex> index,
-        WorkerTeam team,
-        int[]? patchStarts = null
-    )
+    /// <summary>Threads share the sweeps if the rows come in patches.</summary>
+    protected Conditioner(SweptFactor prior, Sensing observed, WorkerTeam team, int[]? patchStarts)
     {
         PriorFactor = prior;
         Observed = observed;
-        Width = width;
         Team = team;
-        _index = index;
         Precisions = team.Zeros<double>(observed.Count);
-        PosteriorFactor = PosteriorPattern.Allocate(prior, observed, width, index, team);
-        _patchStarts = patchStarts ?? [0, prior.Count];
-        _schedule = SweepSchedule.Of(PosteriorFactor.Pattern, _patchStarts);
-        _logGains = new double[_schedule.Patches];
+        PatchStarts = patchStarts ?? [0, prior.Count];
+        Schedule = new SweepSchedule(PatchStarts);
         _vectors = NativeBlock.Allocate((team.Threads * VectorsPerWorker + 1L) * prior.Count * sizeof(double));
         _whitenedError = WhitenedError;
     }
@@ -65,72 +47,42 @@ internal sealed class Conditioner : IDisposable
 
     public RowNoise Noise => new(Precisions, Team);
 
-    public RaggedFactor PosteriorFactor { get; private set; }
+    /// <summary>The factor whose walks give the variances, less what is <see cref="Explained"/>.</summary>
+    public abstract RaggedFactor PosteriorFactor { get; }
 
-    /// <summary>The nearest predecessors that each row has besides the prior's neighbours.</summary>
-    public int Width { get; }
+    /// <summary>Whether the values lie very near the last ones, so that a plan must stay as it is.</summary>
+    public bool IsTrial { get; set; }
+
+    /// <summary>After <see cref="Factor"/>, how far rounding may have half of <see cref="LogGain"/> off, beyond <see cref="Error"/>.</summary>
+    public virtual double GainError => 0;
 
     public WorkerTeam Team { get; }
 
     /// <summary>log det(I + sΘHᵀR⁻¹H), after <see cref="Factor"/>.</summary>
-    public double LogGain { get; private set; }
+    public double LogGain { get; protected set; }
 
     /// <summary>After <see cref="FactorAndMeasure"/>, ‖Ũ⁻ᵀQŨ⁻¹ − I‖₂. No variance from the factor is off by a larger share.</summary>
-    public double Error { get; private set; } = double.PositiveInfinity;
+    public double Error { get; protected set; } = double.PositiveInfinity;
 
     /// <summary>The share of the energy at which rᵀQ⁻¹r counts as zero. It must stay far below what differences in a parameter resolve.</summary>
     public double Converged { get; set; } = UsuallyConverged;
 
     public int Count => PriorFactor.Count;
 
-    /// <summary>Widens the pattern until the error is met, and returns the best that it found, factored if that was possible.</summary>
-    /// <param name="create">Makes a conditioner of a width, with its prior and precisions set.</param>
-    /// <param name="usual">The prior's usual number of neighbours.</param>
-    /// <param name="most">The largest width to try.</param>
-    /// <param name="tolerance">The error that is enough.</param>
-    public static Conditioner Widen(Func<int, Conditioner> create, int usual, int most, double tolerance)
-    {
-        Conditioner best = create(0).DisposeOnFailure(made => made.FactorAndMeasure());
-        foreach (int width in s_widening.Select(times => Math.Min(most, (int)(times * usual))).Distinct())
-        {
-            if (best.Error <= tolerance || best.Width >= best.Count - 1)
-                break;
-            Conditioner? wider = null;
-            best.DisposeOnFailure(_ => wider = create(width).DisposeOnFailure(made => made.FactorAndMeasure()));
-            bool better = wider!.Error <= best.Error;
-            (better ? best : wider).Dispose();
-            best = better ? wider : best;
-        }
+    protected int[] PatchStarts { get; }
 
-        return best;
-    }
+    /// <summary>For sweeps over the prior.</summary>
+    protected SweepSchedule Schedule { get; set; }
+
+    protected Region<double> Scratch => _vectors.As<double>();
 
     /// <summary>Follows a prior whose pattern has changed, with its rows in the same order. This alone allocates.</summary>
-    public void Repattern()
-    {
-        PosteriorFactor.Dispose();
-        PosteriorFactor = PosteriorPattern.Allocate(PriorFactor, Observed, Width, _index, Team);
-        _schedule = SweepSchedule.Of(PosteriorFactor.Pattern, _patchStarts);
-    }
+    public virtual void Repattern() => Schedule = SweepSchedule.Of(((RaggedFactor)PriorFactor).Pattern, PatchStarts);
 
-    /// <summary>Fills the posterior factor. Returns false if its pattern is too narrow.</summary>
-    public bool Factor()
-    {
-        using Factor.Access filling = PosteriorFactor.BeginFill();
-        Observed.Start(Precisions, PosteriorFactor);
-        long stride = (long)VectorsPerWorker * Count;
-        for (int worker = 0; worker < (_schedule.Patches > 1 ? Team.Threads : 1); worker++)
-            _vectors.As<double>()[worker * stride, 2 * Count].Clear();
-        var job = new Elimination(PriorFactor, Scale, PosteriorFactor, _schedule, _vectors.As<double>(), stride, _logGains);
-        _schedule.Run(job, fineFirst: true, Team);
-        LogGain = TensorPrimitives.Sum<double>(_logGains);
-        if (double.IsNaN(LogGain))
-            return false;
-        PosteriorFactor.Complete(default);
-        return true;
-    }
+    /// <summary>Makes the stand-in for the present prior and precisions. Returns false if that breaks down.</summary>
+    public abstract bool Factor();
 
-    public void FactorAndMeasure() =>
+    public virtual void FactorAndMeasure() =>
         Error = Factor()
             ? ErrorCheck.Norm(Vector(0, 0).Span, Vector(0, 1).Span, Vector(0, 2).Span, _whitenedError, ErrorSteps)
             : double.PositiveInfinity;
@@ -144,14 +96,14 @@ internal sealed class Conditioner : IDisposable
         Region<double> r = Vector(worker, 0);
         Region<double> z = Vector(worker, 1);
         double energy = Residual(values, x, r, worker);
-        double rz = Precondition(r, z);
+        double rz = Precondition(r, z, worker);
 
         // From far off, as from zero with precise data, one plain step comes close, and a fresh residual then keeps its digits.
         if (rz > 0.5 * energy)
         {
             TensorPrimitives.Add(x, z.Span, x);
             energy = Residual(values, x, r, worker);
-            rz = Precondition(r, z);
+            rz = Precondition(r, z, worker);
         }
 
         return new ConjugateGradients(x, r.Span, Vector(worker, 2).Span, z.Span).Run(
@@ -161,7 +113,7 @@ internal sealed class Conditioner : IDisposable
     }
 
     /// <summary>Whether threads do better with whole columns of values each than by sharing one after another. The bits are the same.</summary>
-    public bool SplitsColumns(int columns) => _schedule.Patches == 1 || columns % Team.Threads == 0 || columns > 4 * Team.Threads;
+    public virtual bool SplitsColumns(int columns) => Schedule.Patches == 1 || columns % Team.Threads == 0 || columns > 4 * Team.Threads;
 
     /// <summary>R^(−1/2) (y − Hx).</summary>
     public void Misfit(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Span<double> misfit)
@@ -207,7 +159,26 @@ internal sealed class Conditioner : IDisposable
     public double LogDeterminant() => LogGain + Noise.LogDeterminant();
 
     /// <summary>The posterior variances of some rows of Hx to about four digits, in a new array.</summary>
-    public double[] Variances(int[] observations)
+    public virtual double[] Variances(int[] observations) => Walk(Observed, observations, AncestorWalk.Rough);
+
+    /// <summary>After <see cref="PrepareTargets"/>, what a walk overstates the variance of a weighted sum of unknowns by.</summary>
+    public virtual double Explained(ReadOnlySpan<int> unknowns, ReadOnlySpan<double> weights) => 0;
+
+    /// <summary>Takes other observations on the same pattern. What they tie outside it is dropped from the factor, and counts in its error.</summary>
+    public void Follow(Readings readings) => (Observed, Precisions) = (readings.Sensing, readings.Precisions);
+
+    /// <summary>Makes what targets need of the factored state. This allocates.</summary>
+    public virtual void PrepareTargets(long? maxBytes) { }
+
+    public NativeBlock.Lease Acquire() => _vectors.Acquire(this);
+
+    /// <summary>Adds what H hides to an R that so far is the noise alone.</summary>
+    public void AddHidden() => Noise.Add(Observed.Hidden);
+
+    public virtual void Dispose() => _vectors.Dispose();
+
+    /// <summary>The squared lengths of some rows under <see cref="PosteriorFactor"/>, whose rows are their columns.</summary>
+    protected double[] Walk(Sensing rows, int[] observations, double negligible)
     {
         const int Batch = AncestorWalk.Batch;
         using var scratch = NativeBlock.Allocate((long)AncestorWalk.ScratchDoubles(Count, Batch) * sizeof(double));
@@ -217,49 +188,46 @@ internal sealed class Conditioner : IDisposable
         {
             var walk = new AncestorWalk(PosteriorFactor, Batch, scratch.As<double>().Span);
             foreach ((int lane, int observation) in batch.Index())
-                Observed.Load(observation, ref walk, lane);
-            walk.Run(AncestorWalk.Rough, found);
+                rows.Load(observation, ref walk, lane);
+            walk.Run(negligible, found);
             variances.AddRange(found.Take(batch.Length));
         }
 
         return [.. variances];
     }
 
-    /// <summary>Takes other observations on the same pattern. What they tie outside it is dropped from the factor, and counts in its error.</summary>
-    public void Follow(Readings readings) => (Observed, Precisions) = (readings.Sensing, readings.Precisions);
+    protected void Sweep(SweptFactor factor, Region<double> x, bool solve, bool transposed) =>
+        Schedule.Sweep(factor, x, lanes: 1, solve, transposed, Team);
 
-    public NativeBlock.Lease Acquire() => _vectors.Acquire(this);
+    /// <summary>Multiplies by Ũ⁻¹ or its transpose, for a factor ŨᵀŨ ≈ Q.</summary>
+    protected virtual void Root(Region<double> x, bool transposed, int worker) => Sweep(PosteriorFactor, x, solve: true, transposed);
 
-    /// <summary>Adds what H hides to an R that so far is the noise alone.</summary>
-    public void AddHidden() => Noise.Add(Observed.Hidden);
-
-    /// <summary>Hands over the posterior factor, which then outlives this.</summary>
-    public RaggedFactor DetachPosterior()
+    /// <summary>z ≈ Q⁻¹r. Returns rᵀz.</summary>
+    protected virtual double Precondition(Region<double> r, Region<double> z, int worker)
     {
-        _detached = true;
-        return PosteriorFactor;
+        r.Span.CopyTo(z.Span);
+        Root(z, transposed: true, worker);
+        double product = TensorPrimitives.SumOfSquares<double>(z.Span);
+        Root(z, transposed: false, worker);
+        return product;
     }
 
-    public void Dispose()
+    /// <summary>product = UᵀUx. Returns xᵀUᵀUx.</summary>
+    protected virtual double MultiplyByPriorPrecision(ReadOnlySpan<double> x, Region<double> product)
     {
-        _vectors.Dispose();
-        if (!_detached)
-            PosteriorFactor.Dispose();
+        x.CopyTo(product.Span);
+        Sweep(PriorFactor, product, solve: false, transposed: false);
+        double energy = TensorPrimitives.SumOfSquares<double>(product.Span);
+        Sweep(PriorFactor, product, solve: false, transposed: true);
+        return energy;
     }
 
-    private void Sweep(SweptFactor factor, Region<double> x, bool solve, bool transposed) =>
-        _schedule.Sweep(factor, x, lanes: 1, solve, transposed, Team);
-
-    private Region<double> Vector(int worker, int index) =>
-        _vectors.As<double>().Slice((((long)worker * VectorsPerWorker) + index) * Count, Count);
+    private Region<double> Vector(int worker, int index) => Scratch.Slice((((long)worker * VectorsPerWorker) + index) * Count, Count);
 
     /// <summary>r = HᵀR⁻¹(y − Hx) − UᵀUx/s. Returns the energy at x.</summary>
     private double Residual(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Region<double> r, int worker)
     {
-        x.CopyTo(r.Span);
-        Sweep(PriorFactor, r, solve: false, transposed: false);
-        double energy = TensorPrimitives.SumOfSquares<double>(r.Span) / Scale;
-        Sweep(PriorFactor, r, solve: false, transposed: true);
+        double energy = MultiplyByPriorPrecision(x, r) / Scale;
         TensorPrimitives.Multiply(r.Span, -1 / Scale, r.Span);
         return energy + Observed.Pull(values, Precisions, x, r.Span, worker);
     }
@@ -271,16 +239,6 @@ internal sealed class Conditioner : IDisposable
         TensorPrimitives.Negate<double>(product.Span, product.Span);
     }
 
-    /// <summary>z = Ũ⁻¹Ũ⁻ᵀr. Returns rᵀz.</summary>
-    private double Precondition(Region<double> r, Region<double> z)
-    {
-        r.Span.CopyTo(z.Span);
-        Sweep(PosteriorFactor, z, solve: true, transposed: true);
-        double product = TensorPrimitives.SumOfSquares<double>(z.Span);
-        Sweep(PosteriorFactor, z, solve: true, transposed: false);
-        return product;
-    }
-
     /// <summary>(Ũ⁻ᵀQŨ⁻¹ − I) input.</summary>
     private void WhitenedError(ReadOnlySpan<double> input, Span<double> output)
     {
@@ -288,9 +246,9 @@ internal sealed class Conditioner : IDisposable
         Region<double> x = Vector(0, 3);
         Region<double> product = Vector(Team.Threads, 0);
         input.CopyTo(x.Span);
-        Sweep(PosteriorFactor, x, solve: true, transposed: false);
+        Root(x, transposed: false, worker: 0);
         Multiply(x.Span, product, worker: 0);
-        Sweep(PosteriorFactor, product, solve: true, transposed: true);
+        Root(product, transposed: true, worker: 0);
         TensorPrimitives.Subtract(product.Span, input, output);
     }
 
@@ -299,7 +257,7 @@ internal sealed class Conditioner : IDisposable
     {
         public void Precondition(Span<double> sizes)
         {
-            sizes[0] = size ?? owner.Precondition(owner.Vector(worker, 0), owner.Vector(worker, 1));
+            sizes[0] = size ?? owner.Precondition(owner.Vector(worker, 0), owner.Vector(worker, 1), worker);
             size = null;
         }
 

@@ -22,6 +22,9 @@ internal static class ConditioningChoice
     // Rows up to this long tie only near unknowns, as interpolation and small averages do.
     private const int ShortRow = 64;
 
+    // Those of a cell in three dimensions.
+    private const int Corners = 8;
+
     // A sparse elimination and its checks take about this many times as long for each multiplication as dense blocks do.
     private const double SparsePenalty = 64;
 
@@ -47,6 +50,11 @@ internal static class ConditioningChoice
             : hasMatrix ? ConditioningSpace.Joint
             : ConditioningSpace.Factor;
     }
+
+    /// <summary>The same choice for a model. It factors again and again and maps once, so rows that only interpolate always stay on the unknowns.</summary>
+    public static bool TunesOnData(Factor prior, SparseMatrix observed) =>
+        Enumerable.Range(0, observed.RowCount).Any(row => observed.ColumnsOf(row).Length > Corners)
+        && For(prior, hasMatrix: true, observed) == ConditioningSpace.Data;
 
     /// <summary>For each of m rows a product with the prior and half one with H, and a Cholesky factor. The variances cost as much again.</summary>
     public static double DataCost(SparseMatrix observed, double product)

@@ -17,7 +17,6 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
 {
     private const int Lanes = DenseCholesky.Lanes;
 
-    private readonly Factor _prior;
     private readonly FreeUnknowns _unknowns;
     private readonly WorkerTeam _team;
     private readonly WorkerTeam _alone = new(threads: 1);
@@ -48,7 +47,7 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
                 ),
                 "Merge observations, or use fewer."
             );
-        _prior = prior;
+        Prior = prior;
         _unknowns = unknowns;
         _readings = readings;
         _team = team;
@@ -62,13 +61,26 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
         _workers = [.. Enumerable.Range(0, _lower.AtOnce).Select(_ => new Worker(this))];
     }
 
+    /// <summary>The prior. Before <see cref="Refactor"/> it may be replaced by one of the same size, if no variances are asked for.</summary>
+    public Factor Prior { get; set; }
+
+    /// <summary>log det (HΘHᵀ + R).</summary>
+    public double LogDeterminant => _lower.LogDeterminant;
+
     private int Blocks => WorkerTeam.Chunks(_order, Lanes);
 
     public override (double Error, double Misfit) Condition(Readings readings, double tolerance, Span<double> mean)
     {
+        double error = Refactor(readings);
+        return (error, error <= tolerance ? Solve(mean) + LogDeterminant : double.NaN);
+    }
+
+    /// <summary>Factors the readings' covariance. Returns the share of a variance that rounding may take.</summary>
+    public double Refactor(Readings readings)
+    {
         if (readings.Used > _used.Length)
-            return (double.PositiveInfinity, double.NaN);
-        (_readings, _mapFor, _order) = (readings, _prior.Fillings, 0);
+            return double.PositiveInfinity;
+        (_readings, _mapFor, _order) = (readings, Prior.Fillings, 0);
         for (int sensor = 0; sensor < readings.Count; sensor++)
         {
             if (readings.Precisions[sensor] > 0)
@@ -76,23 +88,38 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
         }
 
         // The data shrink no variance by more than 1 + tr R⁻¹HΘHᵀ, and the subtraction loses as many digits.
-        double error =
-            _lower.Factor(this, _order) < 0
-                ? SmallMatrix.Epsilon * (1 + TensorPrimitives.Sum<double>(_gains.AsSpan(0, _order)))
-                : double.PositiveInfinity;
-        if (!(error <= tolerance))
-            return (error, double.NaN);
+        return _lower.Factor(this, _order) < 0
+            ? SmallMatrix.Epsilon * (1 + TensorPrimitives.Sum<double>(_gains.AsSpan(0, _order)))
+            : double.PositiveInfinity;
+    }
 
+    /// <summary>Writes the mean for the readings' present values y, and returns yᵀ(HΘHᵀ + R)⁻¹y.</summary>
+    public double Solve(Span<double> mean)
+    {
         Worker worker = _workers[0];
         Span<double> weights = worker.NoWeights();
         for (int i = 0; i < _order; i++)
-            weights[i * Lanes] = readings.Values[_used[i]];
+            weights[i * Lanes] = _readings.Values[_used[i]];
         _lower.Solve(worker.Weights, Blocks);
-        double misfit = TensorPrimitives.SumOfSquares<double>(weights) + _lower.LogDeterminant;
+        double misfit = TensorPrimitives.SumOfSquares<double>(weights);
         if (double.IsFinite(misfit))
             worker.Gain(Blocks, count: 1).CopyTo(mean);
-        return (error, misfit);
+        return misfit;
     }
+
+    /// <summary>Writes G, row after row.</summary>
+    public void Gains(Region<double> gains) => _team.For(_workers.Length, 1, (item, _, _) =>
+        {
+            for (int block = item; block < Blocks; block += _workers.Length)
+            {
+                Span<double> columns = _workers[item].Gains(block);
+                for (int unknown = 0; unknown < Prior.Count; unknown++)
+                {
+                    for (int lane = 0; lane * Prior.Count < columns.Length; lane++)
+                        gains[((long)unknown * _order) + (block * Lanes) + lane] = columns[(lane * Prior.Count) + unknown];
+                }
+            }
+        });
 
     /// <summary>The prior's less the diagonal of GGᵀ. Threads take blocks of G's columns, which are then added in their order.</summary>
     public override void Variances(Span<double> variances)
@@ -127,7 +154,7 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
             ReadOnlySpan<int> columns = _readings.Observed.ColumnsOf(_used[first + lane]);
             ReadOnlySpan<double> shares = _readings.Observed.ValuesOf(_used[first + lane]);
             for (int e = 0; e < columns.Length; e++)
-                rows[(lane * _prior.Count) + _readings.UnknownOfColumn[columns[e]]] += shares[e];
+                rows[(lane * Prior.Count) + _readings.UnknownOfColumn[columns[e]]] += shares[e];
         }
 
         block.Clear();
@@ -149,32 +176,32 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
 
     /// <summary>The map reads the prior, which must be as it was.</summary>
     private Factor.Access UsePrior() =>
-        _prior.Fillings == _mapFor
-            ? _prior.Use()
+        Prior.Fillings == _mapFor
+            ? Prior.Use()
             : throw new InvalidOperationException("The prior has been refilled. Update the posterior first.");
 
     /// <summary>Much of a variance may be taken off, so the prior's are exact. They are kept until it is refilled.</summary>
     private void FollowPrior()
     {
-        if (_variancesFor == _prior.Fillings)
+        if (_variancesFor == Prior.Fillings)
             return;
         if (_walks is null)
-            _priorVariances = _prior.Variances(_team);
+            _priorVariances = Prior.Variances(_team);
         else
             _walks.Write(negligible: 0, _priorVariances);
-        _variancesFor = _prior.Fillings;
+        _variancesFor = Prior.Fillings;
     }
 
     /// <summary>One thread's scratch: a block of weights, and two of fields, which hold vectors or interleave them by turns.</summary>
     private sealed class Worker(DataConditioning owner) : IDisposable
     {
-        private readonly int _size = owner._prior.Count;
-        private readonly Workspace _workspace = owner._prior.CreateWorkspace(owner._alone);
+        private readonly int _size = owner.Prior.Count;
+        private readonly Workspace _workspace = owner.Prior.CreateWorkspace(owner._alone);
         private readonly NativeBlock _memory = NativeBlock.Allocate(
-            ((2L * Lanes * owner._prior.Count) + owner._lower.BlockLength) * sizeof(double)
+            ((2L * Lanes * owner.Prior.Count) + owner._lower.BlockLength) * sizeof(double)
         );
         private readonly NativeBlock _normals = NativeBlock.Allocate(
-            ((long)owner._prior.Count + owner._used.Length) * sizeof(double)
+            ((long)owner.Prior.Count + owner._used.Length) * sizeof(double)
         );
 
         public Region<double> Weights => _memory.As<double>().Slice(2L * Lanes * _size, owner.Blocks * Lanes * Lanes);
@@ -194,7 +221,7 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
 
         public Span<double> Multiply(FactorOperation operation, int count)
         {
-            owner._prior.Apply(operation, Vectors(count), Second[..(count * _size)], _workspace);
+            owner.Prior.Apply(operation, Vectors(count), Second[..(count * _size)], _workspace);
             return Second[..(count * _size)];
         }
 
@@ -234,14 +261,20 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
             return Multiply(FactorOperation.Covariance, count);
         }
 
-        /// <summary>Leaves the sum of the squares of a block of G's columns as the first vector.</summary>
-        public void Explain(int block)
+        /// <summary>A block of G's columns, one after another.</summary>
+        public Span<double> Gains(int block)
         {
             int count = Math.Min(Lanes, owner._order - (block * Lanes));
             Span<double> weights = NoWeights();
             for (int lane = 0; lane < count; lane++)
                 weights[(((block * Lanes) + lane) * Lanes) + lane] = 1;
-            Span<double> columns = Gain(block + 1, count);
+            return Gain(block + 1, count);
+        }
+
+        /// <summary>Leaves the sum of their squares as the first vector.</summary>
+        public void Explain(int block)
+        {
+            Span<double> columns = Gains(block);
             Span<double> sum = Vectors(1);
             sum.Clear();
             for (int start = 0; start < columns.Length; start += _size)

@@ -6,6 +6,37 @@ internal static class FieldConditioning
     /// <summary>Beyond this a row costs more than a thousand of the usual ones.</summary>
     public const int MostWidth = 400;
 
+    /// <summary>Conditions a model's prior where that is cheapest, and returns it factored. Few rows that no sparse factor serves turn to their own covariance.</summary>
+    public static Conditioner Choose(
+        RaggedFactor prior,
+        SparseMatrix functionals,
+        double[] precisions,
+        double scale,
+        double tolerance,
+        WorkerTeam team,
+        int[]? patchStarts = null
+    )
+    {
+        Conditioner Started(Conditioner made)
+        {
+            made.Scale = scale;
+            precisions.CopyTo(made.Precisions, 0);
+            return made.DisposeOnFailure(_ => made.FactorAndMeasure());
+        }
+
+        if (!ConditioningChoice.TunesOnData(prior, functionals))
+        {
+            Conditioner sparse = prior.Precision is null
+                ? Find(prior, functionals, precisions, scale, tolerance, team, patchStarts: patchStarts)
+                : Started(new JointConditioner(prior, functionals, tolerance, team, patchStarts));
+            if (sparse.Error <= tolerance || functionals.RowCount > ConditioningChoice.MostInReserve)
+                return sparse;
+            sparse.Dispose();
+        }
+
+        return Started(new DataConditioner(prior, functionals, team, patchStarts));
+    }
+
     /// <summary>The narrowest conditioner that meets a tolerance on the variances, or else the best.</summary>
     /// <param name="prior">A prior in the basis of points.</param>
     /// <param name="functionals">H, with the unknowns as its columns.</param>
@@ -15,7 +46,7 @@ internal static class FieldConditioning
     /// <param name="team">The threads.</param>
     /// <param name="leastWidth">The fewest nearest predecessors that each row is to have.</param>
     /// <param name="patchStarts">Those of the prior's rows, if threads can share them.</param>
-    public static Conditioner Find(
+    public static FactorConditioner Find(
         SweptFactor prior,
         SparseMatrix functionals,
         double[] precisions,
@@ -30,9 +61,9 @@ internal static class FieldConditioning
         var index = new Lazy<SiteIndex>(() =>
             SiteIndex.InOrder(prior.Sites.Repeat(prior.UnknownsPerSite), SiteIndex.Invert(prior.RowOfSite), team)
         );
-        Conditioner Create(int width)
+        FactorConditioner Create(int width)
         {
-            var conditioner = new Conditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team, patchStarts)
+            var conditioner = new FactorConditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team, patchStarts)
             {
                 Scale = scale,
             };
@@ -40,6 +71,6 @@ internal static class FieldConditioning
             return conditioner;
         }
 
-        return Conditioner.Widen(Create, usual: (int)Math.Max(24, prior.Values.Length / prior.Count), MostWidth, tolerance);
+        return FactorConditioner.Widen(Create, usual: (int)Math.Max(24, prior.Values.Length / prior.Count), MostWidth, tolerance);
     }
 }

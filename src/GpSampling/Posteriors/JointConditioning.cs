@@ -56,7 +56,7 @@ internal sealed class JointConditioning : SparseConditioning
     )
     {
         SparseMatrix matrix = unknowns.Restrict(prior.Precision!, rowsToo: true);
-        var plan = new Plan(prior, unknowns, matrix, Pattern(matrix, readings.Observed), readings, team);
+        var plan = new Plan(prior, unknowns, matrix, JointMatrix.Pattern(matrix, readings.Observed), readings, team);
         bool hasReserve = readings.Count <= ConditioningChoice.MostInReserve;
         if (!hasReserve && plan.Joint.Values.Length > matrix.Values.Length)
             return null;
@@ -65,7 +65,7 @@ internal sealed class JointConditioning : SparseConditioning
         (bool WithData, double Share)[] trials = hasReserve ? [(false, 0.5), (true, 0.5), (true, 0.05)] : [(false, 0.5)];
         foreach ((bool withData, double share) in trials)
         {
-            Assemble(matrix, withData ? readings : null, plan.Joint);
+            JointMatrix.Assemble(matrix, 1, readings.Observed, withData ? readings.Precisions : [], plan.Joint);
             var search = new RoundingSearch(layout, plan.Joint, new() { Team = team }, Purpose.Tuning);
             RaggedFactor? factor = null;
             try
@@ -120,50 +120,10 @@ internal sealed class JointConditioning : SparseConditioning
         base.Dispose();
     }
 
-    /// <summary>Zeros wherever Q or HᵀH has an entry.</summary>
-    private static SparseMatrix Pattern(SparseMatrix prior, SparseMatrix observed)
-    {
-        var ties = new Ties(observed);
-        int[] starts = new int[prior.RowCount + 1];
-        List<int> columns = [];
-        for (int row = 0; row < prior.RowCount; row++)
-        {
-            columns.AddRange(ties.Of(row, besides: prior.ColumnsOf(row)));
-            starts[row + 1] = columns.Count;
-            columns.Sort(starts[row], columns.Count - starts[row], comparer: null);
-        }
-
-        return new SparseMatrix(prior.ColumnCount, starts, [.. columns], new double[columns.Count]);
-    }
-
-    /// <summary>Q + HᵀR⁻¹H. What sensors that have moved tie outside the pattern is dropped, and counts in the error.</summary>
-    private static void Assemble(SparseMatrix prior, Readings? readings, SparseMatrix joint)
-    {
-        void Add(int row, double weight, ReadOnlySpan<int> columns, ReadOnlySpan<double> values)
-        {
-            for (int e = 0; e < columns.Length; e++)
-            {
-                if (joint.Find(row, columns[e]) is int at and >= 0)
-                    joint.Values[at] += weight * values[e];
-            }
-        }
-
-        joint.Values.Clear();
-        for (int row = 0; row < prior.RowCount; row++)
-            Add(row, 1, prior.ColumnsOf(row), prior.ValuesOf(row));
-        for (int sensor = 0; readings is not null && sensor < readings.Count; sensor++)
-        {
-            ReadOnlySpan<int> columns = readings.Observed.ColumnsOf(sensor);
-            ReadOnlySpan<double> shares = readings.Observed.ValuesOf(sensor);
-            for (int e = 0; e < columns.Length; e++)
-                Add(columns[e], readings.Precisions[sensor] * shares[e], columns, shares);
-        }
-    }
-
     /// <summary>Fills the factor S, and returns ‖SᵀPS − I‖₂ / 2. No standard deviation is off by a larger share.</summary>
     private double FactorAndMeasure()
     {
-        Assemble(_prior, _readings, _joint);
+        JointMatrix.Assemble(_prior, 1, _readings.Observed, _readings.Precisions, _joint);
         _search.Matrix.Read(_joint, Workspace.Team);
         if (_search.Columns.Repeat(Workspace.Team, Workspace.Simd) != Outcome.Done)
             return double.PositiveInfinity;

@@ -93,13 +93,13 @@ internal sealed class KernelPrior : PriorFamily
         return found;
     }
 
-    public override Conditioner Condition(double[] precisions, double tolerance) =>
-        Conditioner.Widen(width => Condition(precisions, width), Neighbors, FieldConditioning.MostWidth, tolerance);
+    public override FactorConditioner Condition(double[] precisions, double tolerance) =>
+        FactorConditioner.Widen(width => Condition(precisions, width), Neighbors, FieldConditioning.MostWidth, tolerance);
 
     /// <summary>A conditioner of the current factor that is yet to be factored.</summary>
-    public Conditioner Condition(double[] precisions, int width)
+    public FactorConditioner Condition(double[] precisions, int width)
     {
-        var conditioner = new Conditioner(Current, _observed, width, () => Index, _team, Index.PatchStarts) { Scale = Scale };
+        var conditioner = new FactorConditioner(Current, _observed, width, () => Index, _team, Index.PatchStarts) { Scale = Scale };
         precisions.CopyTo(conditioner.Precisions, 0);
         conditioner.AddHidden();
         return conditioner;

@@ -49,6 +49,16 @@ internal static class PaddedPrior
         padded.Complete(pinned.Report);
     }
 
+    /// <summary>Gives a filled factor's own matrix the values of the free unknowns' one, without allocating.</summary>
+    public static void KeepMatrix(SparseMatrix free, FreeUnknowns unknowns, RaggedFactor padded)
+    {
+        SparseMatrix whole = padded.Precision!;
+        for (int number = 0; number < free.RowCount; number++)
+            free.ValuesOf(number).CopyTo(whole.Values[whole.RowStarts[unknowns.UnknownOf(number)]..]);
+        foreach (int unknown in unknowns.Fixed)
+            whole.Values[whole.RowStarts[unknown]] = Math.Pow(padded.Pivot(padded.RowOfSite[unknown]), 2);
+    }
+
     /// <summary>Copies the values back, so that they can be checked against the solver.</summary>
     public static Factor Unpad(RaggedFactor padded, PinnedFactor pinned)
     {

@@ -21,6 +21,9 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     /// <summary>How often the pattern has had to grow.</summary>
     public int Growths { get; private set; }
 
+    /// <summary>Whether a fill costs solves.</summary>
+    public virtual bool CallsSolver => false;
+
     /// <summary>One factor, or two where a fill is dear, so that trial values leave the first as it is.</summary>
     protected abstract RaggedFactor[] Factors { get; }
 
@@ -57,6 +60,9 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
 
     /// <summary>The narrowest conditioner of the current factor that meets a tolerance on the variances, or else the best.</summary>
     public abstract Conditioner Condition(double[] precisions, double tolerance);
+
+    /// <summary>Hands over the factor at the final values, for a model to keep, with its errors measured. Null if there is none to keep.</summary>
+    public virtual RaggedFactor? Finish(ReadOnlySpan<double> values) => null;
 
     public abstract void Dispose();
 

@@ -7,7 +7,7 @@ internal static class RoamingPlan
     private const int LeastWidth = 36;
 
     /// <summary>The pattern that serves the harder of two trials: all sensors spread evenly, and a quarter of them.</summary>
-    public static Conditioner Find(
+    public static FactorConditioner Find(
         SweptFactor prior,
         Factor whole,
         FreeUnknowns unknowns,
@@ -18,7 +18,7 @@ internal static class RoamingPlan
     )
     {
         SparseMatrix places = unknowns.Restrict(Everywhere(whole), rowsToo: false);
-        Conditioner Trial(int sensors, int leastWidth)
+        FactorConditioner Trial(int sensors, int leastWidth)
         {
             double[] precisions = new double[places.RowCount];
             for (int sensor = 0; sensor < sensors; sensor++)
@@ -26,7 +26,7 @@ internal static class RoamingPlan
             return FieldConditioning.Find(prior, places, precisions, scale: 1, tolerance, team, leastWidth);
         }
 
-        using Conditioner few = Trial(Math.Max(1, capacity / 4), LeastWidth);
+        using FactorConditioner few = Trial(Math.Max(1, capacity / 4), LeastWidth);
         return Trial(capacity, few.Width);
     }
 

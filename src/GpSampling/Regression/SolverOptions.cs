@@ -37,6 +37,9 @@ public sealed record SolverOptions
     /// <summary>The threads that do the work. Null for all cores.</summary>
     public WorkerTeam? Team { get; init; }
 
+    /// <summary>The pattern of the solver's matrix, where that is known and need not be sought.</summary>
+    internal SparseMatrix? Pattern { get; init; }
+
     internal WorkerTeam Workers => Team ?? WorkerTeam.Shared;
 
     /// <summary>Checks the options, and returns the length of a vector.</summary>

@@ -10,6 +10,7 @@ namespace GpSampling;
 public sealed class EliminationPlan : IDisposable, ISolverPlan
 {
     private readonly Lock _gate = new();
+    private readonly double _tolerance;
     private readonly SolverOptions _options;
     private readonly FreeUnknowns _unknowns;
     private readonly SparseMatrix _matrix;
@@ -21,6 +22,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 
     private EliminationPlan(
         Sites sites,
+        double tolerance,
         SolverOptions options,
         FreeUnknowns unknowns,
         SparseMatrix matrix,
@@ -30,6 +32,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     )
     {
         Sites = sites;
+        _tolerance = tolerance;
         _options = options;
         _unknowns = unknowns;
         _matrix = matrix;
@@ -52,6 +55,11 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// <summary>The typical solver's factor of the free unknowns, which stays the plan's.</summary>
     internal RaggedFactor Typical => _typical;
 
+    /// <summary>The matrix of the free unknowns at the last fill.</summary>
+    internal SparseMatrix Matrix => _matrix;
+
+    internal FreeUnknowns Unknowns => _unknowns;
+
     /// <summary>The first row of each patch of its factors, and then the number of free unknowns.</summary>
     internal int[] PatchStarts => _search.Matrix.Order.PatchStarts;
 
@@ -65,13 +73,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         CancellationToken cancellation = default
     )
     {
-        options ??= new();
         using var interruption = new Interruption(cancellation);
-        var given = new GivenMatrix(sites, typical, tolerance, options);
-        RoundingSearch search = given.CreateSearch(Purpose.Plan);
-        RaggedFactor? factor = null;
-        search.DisposeOnFailure(_ => factor = given.Eliminate(search, tolerance));
-        return new EliminationPlan(sites, options, given.Unknowns, given.Matrix.Copy(), search, factor!, refit: null);
+        return Of(sites, typical, tolerance, options ?? new(), Purpose.Plan);
     }
 
     /// <summary>The same for matrices without sites. The order comes from the typical one's graph, and <see cref="Sites"/> is a drawing of it.</summary>
@@ -175,6 +178,24 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _refit?.Dispose();
     }
 
+    internal static EliminationPlan Of(Sites sites, SparseMatrix typical, double tolerance, SolverOptions options, Purpose purpose)
+    {
+        var given = new GivenMatrix(sites, typical, tolerance, options);
+        RoundingSearch search = given.CreateSearch(purpose);
+        RaggedFactor? factor = null;
+        search.DisposeOnFailure(_ => factor = given.Eliminate(search, tolerance));
+        return new EliminationPlan(sites, tolerance, options, given.Unknowns, given.Matrix.Copy(), search, factor!, refit: null);
+    }
+
+    /// <summary>The report of one of the plan's factors, with the operator error against a matrix too. This allocates.</summary>
+    internal FactorReport Measure(SparseMatrix precision, Factor factor)
+    {
+        CopyValues(precision);
+        _search.Matrix.Read(_matrix, _options.Workers);
+        RaggedFactor target = PinnedFactor.TargetOfPlan(factor, _typical.RowOfSite);
+        return factor.Report with { OperatorError = _search.Check.Operator(target, RoundingSearch.Aim(_tolerance)) };
+    }
+
     /// <summary>The plan, or null if the survey shows no sparse matrix and the options allow another method.</summary>
     internal static EliminationPlan? From(Survey survey, Sites sites, double tolerance, SolverOptions options, Purpose purpose)
     {
@@ -189,7 +210,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 
         factor.Report = SolverChoice.Account(factor.Report, survey, search.Spent);
         var refit = new SolverRefit(search, survey.Unknowns, survey.Pairs.Count, tolerance, purpose, options.Workers.Threads);
-        return new EliminationPlan(sites, options, survey.Unknowns, search.Matrix!, search.Rounding!, factor, refit);
+        return new EliminationPlan(sites, tolerance, options, survey.Unknowns, search.Matrix!, search.Rounding!, factor, refit);
     }
 
     /// <summary>
@@ -197,7 +218,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// after which older factors no longer fit.
     /// </summary>
     internal bool Renew(double? error) =>
-        (error is null ? _brokeDown : error > Math.Max(0.5 * _refit!.Tolerance, 2 * _typical.Report.WhitenedError!.Value))
+        (error is null ? _brokeDown : error > Math.Max(0.5 * _tolerance, 2 * _typical.Report.WhitenedError!.Value))
         && PlanAnew();
 
     private bool PlanAnew()
@@ -206,7 +227,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         RaggedFactor? typical = null;
         try
         {
-            search.DisposeOnFailure(_ => typical = search.Run(_refit!.Tolerance, _refit.Tolerance));
+            search.DisposeOnFailure(_ => typical = search.Run(_tolerance, _tolerance));
         }
         catch (GpSamplingException)
         {

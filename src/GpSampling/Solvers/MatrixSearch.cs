@@ -47,7 +47,7 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
         _planSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
 
         // Eight pairs can show a Laplacian's rows, but not tell them from chance. Late trials are dear, and so come less often.
-        SparseMatrix? pattern = null;
+        SparseMatrix? pattern = options.Pattern is { } known ? unknowns.Restrict(known, rowsToo: true).Copy() : null;
         while (pattern is null && !search.IsHopeless && grow())
         {
             if (search.Pilot is null && pairs.Count > 64)

@@ -34,7 +34,7 @@ internal sealed class SolverRefit : IDisposable
     /// <summary>The most solves that a run takes. While tuning, most take one.</summary>
     public int Probes { get; }
 
-    public double Tolerance { get; }
+    private double Tolerance { get; }
 
     public long ScratchDoubles => 2L * Block * _pairs.Size;
 

@@ -85,15 +85,20 @@ internal sealed partial class Scenario
         if (!IsSolver)
             return DenseOperator.Matern(_sites, _nu, length).Matrix;
         Matrix all = DenseOperator.From(new MaternSpde(s_grid, 1, length)).Matrix;
-        return Matrix.Build.Dense(_cells.Length, _cells.Length, (i, j) => all[_cells[i], _cells[j]]);
+        Matrix seen = Seen();
+        Matrix product = seen * all * seen.Transpose();
+        return (product + product.Transpose()) / 2;
     }
+
+    private Matrix Seen() => Maps.Dense(_rays ?? Sensors.AtSites(s_grid, _cells));
 
     private Matrix Design((int Row, int Output)[] cells)
     {
+        Matrix ofField = IsSolver ? Seen() * Matrix.Build.Dense(s_grid.Count, 3, (i, j) => j == 0 ? 1 : s_grid[i][j - 1]) : null;
         double[] Terms(int row) =>
             [
-                .. Options.Trend == Trend.None ? [] : (double[])[1],
-                .. Options.Trend == Trend.Linear ? _sites[row] : [],
+                .. Options.Trend == Trend.None ? [] : (double[])[ofField?[row, 0] ?? 1],
+                .. Options.Trend == Trend.Linear ? ofField?.Row(row).ToArray()[1..] ?? _sites[row].ToArray() : [],
                 .. _covariates[row],
                 .. _category is null ? [] : (double[])[_category[row] == "b" ? 1 : 0, _category[row] == "c" ? 1 : 0],
             ];

@@ -17,6 +17,7 @@ internal sealed partial class Scenario
     // By row, with the targets after the data. Values are by row and then by output or replicate.
     private readonly Sites _sites;
     private readonly int[] _cells;
+    private readonly SparseMatrix _rays;
     private readonly double[][] _covariates;
     private readonly double[] _sizes;
     private readonly double[] _noise;
@@ -36,6 +37,12 @@ internal sealed partial class Scenario
         var terms = new Random(seed + 1_000_000);
         Family = IsLaplace && terms.NextDouble() < 0.2 ? "tweedie" : Family;
 
+        // So have the ways to a field on given unknowns.
+        var ways = new Random(seed + 2_000_000);
+        IsSolver |= ways.NextDouble() < 0.15;
+        Way = IsSolver ? ((string[])["solver", "own", "matrix"])[ways.Next(3)] : "kernel";
+        bool hasRays = IsSolver && ways.NextDouble() < 0.4;
+
         // What cannot work is drawn too, but less often.
         bool Feature(double chance, bool works) => Chance(works ? chance : 0.02);
         Outputs = !IsSolver && Feature(0.25, !IsLaplace) ? Pick(2, 3) : 1;
@@ -53,6 +60,7 @@ internal sealed partial class Scenario
         int dimension = IsSolver ? 2 : Pick(1, 2, 2, 2, 3, 5);
         FitMethod method =
             Chance(0.06) ? Pick(Enum.GetValues<FitMethod>())
+            : Way == "matrix" ? Pick(FitMethod.Auto, FitMethod.Elimination)
             : IsSolver ? Pick(FitMethod.Auto, FitMethod.Regression, IsLaplace ? FitMethod.Auto : FitMethod.Recovery)
             : Pick(FitMethod.Auto, FitMethod.Auto, FitMethod.Auto, FitMethod.Exact, FitMethod.Compact, FitMethod.Posterior);
         Options = new()
@@ -116,6 +124,9 @@ internal sealed partial class Scenario
         int[] shuffled = [.. Enumerable.Range(0, s_grid.Count).OrderBy(_ => _random.Next())];
         _cells = Array.ConvertAll(placeOf, place => shuffled[place]);
         _sites = IsSolver ? s_grid.Subset(_cells) : Problems.RandomSites(all, dimension, seed).Subset(placeOf);
+        _rays = hasRays ? Maps.Rays(s_grid, all, seed).SelectRows(placeOf) : null;
+        foreach (ref double length in hasRays ? _rays.Values : [])
+            length /= 6;
         int covariates = Pick(0, 0, 1, 2);
         _covariates =
         [
@@ -138,7 +149,11 @@ internal sealed partial class Scenario
         _values = DrawValues(missing: Pick(0, 0.1));
     }
 
+    /// <summary>Whether the field is on given unknowns.</summary>
     public bool IsSolver { get; }
+
+    /// <summary>A kernel, a solver that shows only its products, the library's own, or its precision matrix.</summary>
+    public string Way { get; }
 
     public string Family { get; }
 
@@ -182,7 +197,7 @@ internal sealed partial class Scenario
     public BlackBox Box =>
         new(
             s_grid,
-            new MaternSpde(s_grid, 1, _length),
+            Way == "solver" ? new Opaque(new MaternSpde(s_grid, 1, _length)) : new MaternSpde(s_grid, 1, _length),
             [
                 new("variance", 1)
                 {
@@ -202,6 +217,9 @@ internal sealed partial class Scenario
             new("nugget", _nugget) { IsFixed = !IsFree || !HasNugget, Lower = HasNugget ? 1e-3 : null }
         );
 
+    public PrecisionFamily Precision =>
+        new(((IKnownPrecision)new MaternSpde(s_grid, 1, _length)).PrecisionAt, Box.Parameters.Field(), s_grid, Box.Parameters[^1]);
+
     /// <summary>The words by which the manual's table says that this is refused. Empty if it works.</summary>
     public string[] Refusals =>
         [
@@ -211,6 +229,7 @@ internal sealed partial class Scenario
                     IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior,
                     "black box works only"
                 ),
+                (Way == "matrix" && Options.Method is not (FitMethod.Auto or FitMethod.Elimination), "precision matrix works only"),
                 (!IsSolver && Options.Method is FitMethod.Regression or FitMethod.Elimination, "are for a black box"),
                 (IsLaplace && Options.Method == FitMethod.Recovery, "recovery method is for Gaussian"),
                 (Outputs > 1 && _sites.Dimension > 1 && Options.Method == FitMethod.Recovery, "cannot co-krige"),
@@ -238,7 +257,8 @@ internal sealed partial class Scenario
             SitesOf(rows),
             [.. Enumerable.Range(0, Replicates).SelectMany(replicate => _values[rows].Select(row => row[replicate]))],
             [.. _covariates[rows].SelectMany(row => row)],
-            HasNoise ? _noise[rows] : []
+            HasNoise ? _noise[rows] : [],
+            RaysOf(rows)
         );
         data = _levels.Index().Aggregate(data, (sofar, group) => sofar.WithGroups($"g{group.Index}", group.Item[rows]));
         data = _category is null ? data : data.WithCategories("kind", _category[rows]);
@@ -249,14 +269,16 @@ internal sealed partial class Scenario
 
     public NewRows TargetRows()
     {
-        var rows = new NewRows(SitesOf(Targets), [.. _covariates[Targets].SelectMany(row => row)]) { Replicate = Replicates - 1 };
+        var rows = new NewRows(SitesOf(Targets), [.. _covariates[Targets].SelectMany(row => row)]) { Replicate = Replicates - 1, Functionals = RaysOf(Targets) };
         rows = _levels.Index().Aggregate(rows, (sofar, group) => sofar.WithLevels($"g{group.Index}", group.Item[Targets]));
         return _category is null ? rows : rows.WithLevels("kind", _category[Targets]);
     }
 
     public override string ToString() =>
-        $"{(IsSolver ? "solver" : $"Matern {_nu}")} {Family} {Rows} rows in {_sites.Dimension}-D, nugget {_nugget}, {Outputs} outputs, {Replicates} replicates, "
+        $"{(IsSolver ? Way : $"Matern {_nu}")}{(_rays is null ? "" : " rays")} {Family} {Rows} rows in {_sites.Dimension}-D, nugget {_nugget}, {Outputs} outputs, {Replicates} replicates, "
         + $"{Options.Method}, {Options.Trend}, REML {Options.Reml}, free {IsFree}, noise {HasNoise}, {_levels.Length} groups, prior {HasPrior}, average {Options.Average}, [{string.Join(' ', Steps)}]";
+
+    private SparseMatrix RaysOf(Range rows) => _rays?.SelectRows(Enumerable.Range(0, _sites.Count).ToArray()[rows]);
 
     private bool Chance(double chance) => _random.NextDouble() < chance;
 

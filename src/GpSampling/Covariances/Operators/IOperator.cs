@@ -20,6 +20,16 @@ public interface IOperatorFamily : IOperator
     void SetParameters(ReadOnlySpan<double> values);
 }
 
+/// <summary>A family that can name the sparse inverse of its covariance, so that tuning needs none of its products.</summary>
+internal interface IKnownPrecision
+{
+    /// <summary>Whether there is one for all values that some parameters may take.</summary>
+    bool IsSparseFor(IReadOnlyList<Parameter> parameters);
+
+    /// <summary>That matrix, until the next call.</summary>
+    SparseMatrix PrecisionAt(ReadOnlySpan<double> values);
+}
+
 /// <summary>Multiplies one vector by a matrix.</summary>
 /// <param name="input">N elements in site order.</param>
 /// <param name="output">Receives the product.</param>

@@ -4,13 +4,17 @@ namespace GpSampling;
 /// The Matérn SPDE covariance c·(κ² − Δ)^−(ν + d/2) of any order on a grid of any size, by FFT. Δ is the finite-difference
 /// Laplacian, with reflecting ends on axes that are not periodic. Its parameters are variance, length and ν, as in <see cref="Kernel.Matern"/>.
 /// </summary>
-public sealed class MaternSpde : IOperatorFamily
+public sealed class MaternSpde : IOperatorFamily, IKnownPrecision
 {
+    // The matrices of higher orders are too ill-conditioned to be of use.
+    private const int MostOrder = 3;
+
     // Scratch memory is shared, so threads take turns.
     private readonly Lock _gate = new();
     private readonly Sites _grid;
     private readonly Circulant _circulant;
     private readonly double[] _laplacian;
+    private SparseSum? _powers;
 
     /// <summary>Sets up the operator.</summary>
     /// <param name="grid">A full grid.</param>
@@ -68,8 +72,49 @@ public sealed class MaternSpde : IOperatorFamily
         _circulant.Apply(input, output);
     }
 
+    bool IKnownPrecision.IsSparseFor(IReadOnlyList<Parameter> parameters) =>
+        parameters is [_, _, { IsFixed: true, Value: double nu }, _] && nu + (_grid.Dimension / 2.0) is double order && double.IsInteger(order) && order <= MostOrder;
+
+    /// <summary>(I − rΔ)^α over the peak, as Σ (α choose k) rᵏ (−Δ)ᵏ.</summary>
+    SparseMatrix IKnownPrecision.PrecisionAt(ReadOnlySpan<double> values)
+    {
+        (double variance, double length, double nu) = (values[0], values[1], values[2]);
+        int order = (int)(nu + (_grid.Dimension / 2.0));
+        Span<double> weights = stackalloc double[order + 1];
+        weights[0] = _grid.CellVolume / (variance * NoiseIntensity(_grid.Dimension, nu, length));
+        for (int k = 1; k <= order; k++)
+            weights[k] = weights[k - 1] * (length * length / (2 * nu)) * (order - k + 1) / k;
+        if (_powers?.Count != weights.Length)
+            _powers = Powers(order);
+        return _powers.At(weights);
+    }
+
     /// <summary>The intensity of the white noise for which (1 − Δ/κ²)^((ν + d/2)/2) u = noise has unit variance.</summary>
     internal static double NoiseIntensity(int dimension, double nu, double length) =>
         Math.Exp(Gamma.Log(nu + (dimension / 2.0)) - Gamma.Log(nu))
         * Math.Pow(2 * Math.PI * length * length / nu, dimension / 2.0);
+
+    /// <summary>(−Δ)ᵏ from k = 0 on. A reflecting end has no difference across it.</summary>
+    private SparseSum Powers(int order)
+    {
+        SparseMatrix laplacian = SparseMatrix.FromRows(Size, Size, (cell, sums) =>
+        {
+            for (int axis = _grid.Dimension - 1, stride = 1; axis >= 0; stride *= _grid.Shape[axis--])
+            {
+                int side = _grid.Shape[axis];
+                int own = cell / stride % side;
+                foreach (int next in (ReadOnlySpan<int>)[own - 1, own + 1])
+                {
+                    int other = _grid.Periods[axis] > 0 ? (next + side) % side : Math.Clamp(next, 0, side - 1);
+                    double weight = other == own ? 0 : Math.Pow(_grid.Spacing(axis), -2);
+                    sums.Add(cell, weight);
+                    sums.Add(cell + ((other - own) * stride), -weight);
+                }
+            }
+        });
+        List<SparseMatrix> powers = [SparseMatrix.Picking([.. Enumerable.Range(0, Size)], Size), laplacian];
+        while (powers.Count <= order)
+            powers.Add(powers[^1].Times(laplacian));
+        return new(powers);
+    }
 }

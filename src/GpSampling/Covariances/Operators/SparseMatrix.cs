@@ -132,6 +132,27 @@ public sealed class SparseMatrix : IOperator
     /// <summary>The same matrix with values of its own.</summary>
     internal SparseMatrix Copy() => new(ColumnCount, _starts, _columns, [.. _values]);
 
+    /// <summary>The matrix whose rows an action sums up in turn.</summary>
+    internal static SparseMatrix FromRows(int rowCount, int columnCount, Action<int, RowSums> write)
+    {
+        var sums = new RowSums(columnCount);
+        for (int row = 0; row < rowCount; row++)
+        {
+            write(row, sums);
+            sums.EndRow();
+        }
+
+        return sums.ToMatrix();
+    }
+
+    /// <summary>This matrix times another, whose rows are first divided by any divisors.</summary>
+    internal SparseMatrix Times(SparseMatrix other, double[]? divisors = null) =>
+        FromRows(RowCount, other.ColumnCount, (row, sums) =>
+        {
+            for (int i = _starts[row]; i < _starts[row + 1]; i++)
+                sums.Add(other, _columns[i], _values[i] / (divisors?[_columns[i]] ?? 1));
+        });
+
     /// <summary>The matrix whose rows each pick one column.</summary>
     internal static SparseMatrix Picking(int[] columns, int columnCount) =>
         new(columnCount, [.. Enumerable.Range(0, columns.Length + 1)], columns, [.. Enumerable.Repeat(1.0, columns.Length)]);
@@ -168,21 +189,9 @@ public sealed class SparseMatrix : IOperator
             AddRow(row, input[row], output);
     }
 
-    internal SparseMatrix SelectRows(int[] rows) => FromEntries(rows.Length, ColumnCount, [.. Entries(rows, firstNumber: 0)]);
+    internal SparseMatrix SelectRows(int[] rows) => FromRows(rows.Length, ColumnCount, (row, sums) => sums.Add(this, rows[row], 1));
 
     /// <summary>These rows, and then those of another matrix.</summary>
     internal SparseMatrix Above(SparseMatrix other) =>
-        FromEntries(
-            RowCount + other.RowCount,
-            ColumnCount,
-            [.. Entries(Enumerable.Range(0, RowCount), 0), .. other.Entries(Enumerable.Range(0, other.RowCount), RowCount)]
-        );
-
-    private IEnumerable<(int, int, double)> Entries(IEnumerable<int> rows, int firstNumber) =>
-        rows.SelectMany(
-            (row, number) =>
-                Enumerable
-                    .Range(_starts[row], _starts[row + 1] - _starts[row])
-                    .Select(i => (firstNumber + number, _columns[i], _values[i]))
-        );
+        FromRows(RowCount + other.RowCount, ColumnCount, (row, sums) => sums.Add(row < RowCount ? this : other, row < RowCount ? row : row - RowCount, 1));
 }

@@ -92,6 +92,7 @@ internal sealed class RaggedFactor(
             values,
             averages
         );
+        copy.Precision = Precision;
         copy.On(Sites, UnknownsPerSite).Complete(Report);
         return copy;
     }

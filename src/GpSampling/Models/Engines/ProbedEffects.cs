@@ -5,14 +5,15 @@ namespace GpSampling;
 /// design's columns, and then roots. The squares of what a target sees of those add up to the groups' part of its variance.
 /// </summary>
 /// <param name="Levels">The groups, as they are factored.</param>
+/// <param name="Conditioner">That of the field inside them, whose scratch is shared.</param>
 /// <param name="States">The means and the roots.</param>
 /// <param name="Error">What probing adds to the error of predictions.</param>
-internal sealed record ProbedEffects(ProbedLevels Levels, double[][] States, double Error)
+internal sealed record ProbedEffects(ProbedLevels Levels, Conditioner Conditioner, double[][] States, double Error)
 {
     private const int MeasuredRows = 512;
 
     /// <summary>Probes with so many colours, or with as many as half the tolerance needs. The means are yet to be added.</summary>
-    public static ProbedEffects Of(LatentField factored, Setting setting, int colors)
+    public static ProbedEffects Of(LatentField factored, Conditioner conditioner, Setting setting, int colors)
     {
         Problem problem = setting.Problem;
         int[] rows = EvenSample.Rows(problem.Data.Count, MeasuredRows);
@@ -27,9 +28,16 @@ internal sealed record ProbedEffects(ProbedLevels Levels, double[][] States, dou
             double error = 1.5 * share;
             int needed = LevelProbes.Needed(tried, error, setting.Options.PredictionTolerance / 2);
             if (colors != Approximation.Unknown || needed == tried)
-                return new(levels, roots, error);
+                return new(levels, conditioner, roots, error);
             tried = needed;
         }
+    }
+
+    /// <summary>As <see cref="ProbedLevels.Draw"/>. Threads take turns.</summary>
+    public double[] Draw(Noise noise, int sample)
+    {
+        lock (Conditioner)
+            return Levels.Draw(noise, sample);
     }
 
     /// <summary>The effect of each level, for some coefficients of the trend.</summary>

@@ -125,19 +125,15 @@ internal sealed class ProbedLevels : GroupedField
         return ([.. _roots[..Groups], .. probed], error);
     }
 
-    /// <summary>A state whose effects are drawn from N(0, M⁻¹), with the field's mean for them. Threads take turns.</summary>
+    /// <summary>A state whose effects are drawn from N(0, M⁻¹), with the field's mean for them.</summary>
     public double[] Draw(Noise noise, int sample)
     {
         double[] state = new double[StateLength];
         noise.Fill(sample, state.AsSpan(^Count));
         using NativeBlock.Lease lease = Acquire();
-        lock (_root)
-        {
-            if (double.IsNaN(ToRoot(state)))
-                throw new NotConvergedException($"The effects of the groups could not be drawn, since the solves for them did not converge.");
-        }
-
-        return state;
+        return double.IsNaN(ToRoot(state))
+            ? throw new NotConvergedException($"The effects of the groups could not be drawn, since the solves for them did not converge.")
+            : state;
     }
 
     protected override bool Prepare()

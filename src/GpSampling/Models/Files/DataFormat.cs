@@ -11,9 +11,14 @@ internal static class DataFormat
         file.Add(data.Values);
         file.Add(data.Covariates);
         file.Add(data.Noise ?? []);
-        file.Add(data.Functionals is null ? [] : data.Functionals.RowStarts.ToArray());
-        file.Add(data.Functionals is null ? [] : data.Functionals.Columns.ToArray());
-        file.Add(data.Functionals is null ? [] : data.Functionals.Values.ToArray());
+        WriteMatrix(file, data.Functionals);
+    }
+
+    public static void WriteMatrix(SectionWriter file, SparseMatrix? matrix)
+    {
+        file.Add(matrix is null ? [] : matrix.RowStarts.ToArray());
+        file.Add(matrix is null ? [] : matrix.Columns.ToArray());
+        file.Add(matrix is null ? [] : matrix.Values.ToArray());
     }
 
     public static Observations Read(SectionReader file, int functionalColumns, int leftOut)
@@ -22,7 +27,7 @@ internal static class DataFormat
         double[] values = file.NextArray<double>();
         double[] covariates = file.NextArray<double>();
         double[] noise = file.NextArray<double>();
-        SparseMatrix? functionals = ReadFunctionals(file, sites.Count, functionalColumns);
+        SparseMatrix? functionals = ReadMatrix(file, sites.Count, functionalColumns);
         Observations data = file.Guarded(() => new Observations(sites, values, covariates, noise, functionals));
         return data.WithRows(data.Rows, data.Count, leftOut);
     }
@@ -117,7 +122,7 @@ internal static class DataFormat
         return (outputs.Length == 0 ? data : data.WithOutputs(outputs, scales.Length), scales);
     }
 
-    private static SparseMatrix? ReadFunctionals(SectionReader file, int rows, int columnCount)
+    public static SparseMatrix? ReadMatrix(SectionReader file, int rows, int columnCount)
     {
         int[] starts = file.NextArray<int>(columnCount == 0 ? 0 : rows + 1);
         int[] columns = file.NextArray<int>();
@@ -125,7 +130,7 @@ internal static class DataFormat
         file.Check(
             starts.All(start => start >= 0 && start <= columns.Length)
                 && starts.Zip(starts.Skip(1)).All(pair => pair.First <= pair.Second),
-            "its functionals are not valid"
+            "its sparse matrix is not valid"
         );
         return columnCount == 0
             ? null

@@ -5,7 +5,7 @@ namespace GpSampling;
 /// Version 2 adds how to predict, the family, the inputs of each component, and a black box's prior factor with the names of its parameters.
 /// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, what tuning warned of, and <see cref="TermsFormat"/>.
 /// Version 4 adds the grain of the posterior factor behind predictions.
-/// Version 5 adds <see cref="Meanings"/>.
+/// Version 5 adds <see cref="Meanings"/>, and before a prior factor the sites of its unknowns and the matrix that it inverts.
 /// </summary>
 internal static class ModelFormat
 {
@@ -59,7 +59,7 @@ internal static class ModelFormat
         file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows, report.LaplaceError ?? double.NaN));
         TermsFormat.Of(state, Bytes).Write(file);
         file.Add(new StoredGrain(state.How?.Grain.Limit ?? 0, state.How?.Grain.Cuts ?? 0));
-        file.Add(new Meanings(options.HasTrendOfRows ? 1 : 0, state.How?.Colors ?? 0));
+        file.Add(new Meanings(options.HasTrendOfRows ? 1 : 0, state.How?.Colors ?? 0, setting.Field is DiscreteTerm { IsNumbered: true } ? 1 : 0));
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -68,6 +68,9 @@ internal static class ModelFormat
 
         using Factor.Access access = setting.Prior.Use();
         Array.ForEach(setting.Parameters, parameter => file.Add(parameter.Name));
+        file.Add(setting.Field.Unknowns!);
+        file.Add(setting.Prior.Precision?.ColumnCount ?? 0);
+        DataFormat.WriteMatrix(file, setting.Prior.Precision);
         FactorFormat.Write(setting.Prior, file).WriteTo(stream, FileKind.Model);
     }
 
@@ -75,14 +78,14 @@ internal static class ModelFormat
     /// <param name="memory">The file.</param>
     /// <param name="name">What messages call it.</param>
     /// <param name="ownKernel">The user's code, if the kernel has any.</param>
-    /// <param name="box">The user's solver.</param>
+    /// <param name="box">The user's solver or matrix.</param>
     /// <param name="unsaved">The options that no file holds, and the user's own family.</param>
     /// <param name="isMember">Whether it is one that another model averages over.</param>
     public static (ModelState State, Dictionary<string, string> Labels) Read(
         NativeBlock memory,
         string name,
         Kernel? ownKernel,
-        BlackBox? box,
+        DiscreteTerm? box,
         FitOptions unsaved,
         bool isMember = false
     )
@@ -118,7 +121,7 @@ internal static class ModelFormat
         TermsFormat terms = file.Version > 2 ? TermsFormat.Read(file, data) : TermsFormat.None;
         StoredGrain grain = file.Version > 3 ? file.NextStruct<StoredGrain>() : default;
         file.Check(grain is { Limit: >= 0 and < double.PositiveInfinity, Cuts: >= 0 and < 32 }, "its cells are not valid");
-        Meanings meanings = file.Version > 4 ? file.NextStruct<Meanings>() : new(HasTrendOfRows: 1, Colors: 0);
+        Meanings meanings = file.Version > 4 ? file.NextStruct<Meanings>() : new(HasTrendOfRows: 1, Colors: 0, IsNumbered: 0);
         file.Check(meanings.Colors == 0 || (meanings.Colors is > 0 and <= LevelProbes.MostColors && terms.Groups.Length > 0 && choices.How.Method == PredictionMethod.Posterior), "its probes are not valid");
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
@@ -151,7 +154,13 @@ internal static class ModelFormat
             stored.Length == named.Count && (kernel is null || choices.HasPrior == 0),
             "its parameters do not match its kernel"
         );
-        RaggedFactor? prior = choices.HasPrior != 0 ? ReadPrior(file, memory) : null;
+        Sites? unknowns = choices.HasPrior != 0 && file.Version > 4 ? file.NextSites() : null;
+        RaggedFactor? prior = choices.HasPrior != 0 ? ReadPrior(file, memory, unknowns) : null;
+        if (box is not null && prior is not null && box.Sites.Count != prior.Count)
+        {
+            prior.Dispose();
+            throw new ArgumentException($"The model has {prior.Count} unknowns, but what was passed with it has {box.Sites.Count}.");
+        }
 
         ModelState state = file.Guarded(() =>
         {
@@ -169,8 +178,8 @@ internal static class ModelFormat
             };
             FieldTerm field =
                 kernel is not null ? new KernelTerm(kernel) { Scales = scales }
-                : box is not null ? new SolverTerm(box)
-                : new SavedTerm(prior!.Sites, named);
+                : box is not null ? box
+                : new SavedTerm(unknowns ?? prior!.Sites, named) { IsNumbered = meanings.IsNumbered != 0 };
             Problem problem = terms.Asked(new Problem(response?.Data ?? data, field.With(StoredParameter.Apply(named, asked)), options));
             Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
             int probed = meanings.Colors > 0 ? problem.Design.Levels.Count : 0;
@@ -266,7 +275,7 @@ internal static class ModelFormat
             ? null
             : choices.How.With(grain, colors).Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
 
-    private static Parameter[] ReadNames(SectionReader file, int count, BlackBox? box)
+    private static Parameter[] ReadNames(SectionReader file, int count, DiscreteTerm? box)
     {
         Parameter[] named =
         [
@@ -275,11 +284,21 @@ internal static class ModelFormat
         return box is not null ? [.. box.Parameters] : NuggetLast.Join(named.Field(), named.Nugget() with { Role = Role.Nugget });
     }
 
-    private static RaggedFactor ReadPrior(SectionReader file, NativeBlock memory) =>
-        FactorFormat.Read(file, NativeBlock.Allocate(0).Holding(memory))
-            is RaggedFactor { Averages: null, UnknownsPerSite: 1 } prior
-            ? prior
-            : throw file.Damaged("its prior is not valid");
+    private static RaggedFactor ReadPrior(SectionReader file, NativeBlock memory, Sites? unknowns)
+    {
+        int order = unknowns is null ? 0 : file.NextStruct<int>();
+        file.Check(order == 0 || order == unknowns!.Count, "its matrix is not valid");
+        SparseMatrix? matrix = unknowns is null ? null : DataFormat.ReadMatrix(file, order, order);
+        Factor factor = FactorFormat.Read(file, NativeBlock.Allocate(0).Holding(memory));
+        if (factor is not RaggedFactor { Averages: null, UnknownsPerSite: 1 } prior || prior.Count != (unknowns?.Count ?? prior.Count))
+        {
+            factor.Dispose();
+            throw file.Damaged("its prior is not valid");
+        }
+
+        prior.Precision = matrix;
+        return prior;
+    }
 
     private readonly record struct Counts(
         Trend Trend,
@@ -298,7 +317,7 @@ internal static class ModelFormat
 
     private readonly record struct History(double LikelihoodError, long TunedRows, double LaplaceError);
 
-    private readonly record struct Meanings(int HasTrendOfRows, int Colors);
+    private readonly record struct Meanings(int HasTrendOfRows, int Colors, int IsNumbered);
 
     private readonly record struct StoredGrain(double Limit, long Cuts);
 

@@ -4,7 +4,7 @@ namespace GpSampling;
 public enum FitMethod
 {
     /// <summary>For a kernel, exact up to 2,000 observations, and beyond them compact or posterior, as measured.
-    /// For a black box, regression, or recovery where that will not do.</summary>
+    /// For a precision matrix, elimination. For a black box, the first of elimination, regression and recovery that serves.</summary>
     Auto = 0,
 
     /// <summary>A dense Cholesky factor, for up to 16,384 observations.</summary>

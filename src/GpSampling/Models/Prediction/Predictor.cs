@@ -137,7 +137,7 @@ internal sealed class Predictor : IDisposable
         TensorPrimitives.Add<double>(drawn, Trend.Correction.AsSpan(^Width), drawn);
         if (Kriging.Effects is not { } effects)
             return drawn;
-        double[] deviations = effects.Levels.Draw(noise.Substream(3), 0)[^effects.Levels.Count..];
+        double[] deviations = effects.Draw(noise.Substream(3), 0)[^effects.Levels.Count..];
         return [.. effects.Given(drawn).Zip(deviations, (mean, deviation) => mean + deviation), .. drawn];
     }
 

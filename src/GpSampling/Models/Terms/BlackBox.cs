@@ -18,23 +18,10 @@ public sealed class BlackBox
     {
         ArgumentNullException.ThrowIfNull(sites);
         ArgumentNullException.ThrowIfNull(family);
-        ArgumentNullException.ThrowIfNull(parameters);
         Operators.RequireSize(family.Size, sites);
         Sites = sites;
         _counted = family as CountedFamily ?? new CountedFamily(family);
-        Parameters = NuggetLast.Join(
-            parameters.Select(p =>
-                p.Value is null
-                    ? throw Require.Invalid(
-                        nameof(parameters),
-                        $"{p.Name} needs a starting value, since a black box gives no hint of its scale."
-                    )
-                    : p.Validated()
-            ),
-            ((nugget ?? new Parameter("nugget", null)) with { Role = Role.Nugget, IsPositive = false }).Validated()
-        );
-        if (Parameters.DistinctBy(p => p.Name).Count() < Parameters.Count)
-            throw new ArgumentException("Two parameters have the same name.", nameof(parameters));
+        Parameters = NuggetLast.Checked(parameters, nugget, "a black box");
     }
 
     /// <summary>θ, and then the nugget.</summary>
@@ -44,6 +31,9 @@ public sealed class BlackBox
 
     internal IOperatorFamily Family => _counted;
 
+    /// <summary>The library's own operators know the sparse matrix that they invert, if the parameters leave them one.</summary>
+    internal IKnownPrecision? Known => _counted.Inner is IKnownPrecision own && own.IsSparseFor(Parameters) ? own : null;
+
     /// <summary>The vectors sent through this box and those made from it by <see cref="With"/>.</summary>
     internal int Solves => _counted.Solves;
 
@@ -52,6 +42,8 @@ public sealed class BlackBox
 
     /// <summary>The same box, with a count of its own.</summary>
     internal BlackBox Recounted() => new(Sites, _counted.Inner, Parameters.Field(), Parameters.Nugget());
+
+    internal BlackBox On(Sites sites) => new(sites, Family, Parameters.Field(), Parameters.Nugget());
 
     internal BlackBox With(IReadOnlyList<Parameter> parameters) => new(Sites, Family, parameters.Field(), parameters.Nugget());
 

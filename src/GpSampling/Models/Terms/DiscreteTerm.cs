@@ -5,21 +5,40 @@ internal abstract record DiscreteTerm(Sites Sites, IReadOnlyList<Parameter> Para
 {
     public sealed override Sites Unknowns => Sites;
 
+    /// <summary>Whether the unknowns have no places, and the sites are only their numbers.</summary>
+    public bool IsNumbered { get; init; }
+
     private RaggedFactor? Held { get; init; }
 
     public sealed override FieldTerm Holding(RaggedFactor? prior) => this with { Held = prior };
 
     /// <summary>H.</summary>
-    public SparseMatrix Seen(Observations data) => data.On(Sites);
+    public SparseMatrix Seen(Observations data)
+    {
+        for (int row = 0; row < data.Count && data.Functionals is null; row++)
+            RequireSite(data.Sites[row], data.Rows[row]);
+        return data.On(Sites);
+    }
+
+    /// <summary>There is nothing between two numbers to interpolate.</summary>
+    public void RequireSite(ReadOnlySpan<double> site, int row)
+    {
+        if (IsNumbered && !(double.IsInteger(site[0]) && site[0] >= 0 && site[0] < Sites.Count))
+            throw Require.OutOfRange(
+                "sites",
+                $"Row {row + 1} (counting from 1) has the index {site[0]}, but the unknowns are numbered from 0 to {Sites.Count - 1}."
+            );
+    }
 
     /// <summary>Prior factors on a pattern that is found at the term's own values.</summary>
     public PriorFamily Priors(Observations data, FitOptions options) =>
         Held is null ? Plan(Seen(data), options) : new FixedPrior(Held, Seen(data), Parameters, options.Workers);
 
     public override string? Refusal(Observations data, FitOptions options) =>
-        options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior
-            ? "A black box works only with the regression and recovery methods."
-            : null;
+        !IsNumbered ? null
+        : data.Sites.Dimension > 1 ? "The unknowns have no sites, so each row needs only a number, as from Sites.Numbered."
+        : options.Trend == Trend.Linear ? "A linear trend needs the sites of the unknowns. Give those, or use covariates."
+        : null;
 
     public override void RequireTargets(Sites sites, SparseMatrix? functionals)
     {
@@ -30,28 +49,10 @@ internal abstract record DiscreteTerm(Sites Sites, IReadOnlyList<Parameter> Para
     protected abstract PriorFamily Plan(SparseMatrix seen, FitOptions options);
 }
 
-/// <summary>A field whose covariance is a solver's.</summary>
-internal sealed record SolverTerm(BlackBox Box) : DiscreteTerm(Box.Sites, Box.Parameters)
-{
-    public override bool IsRecoverable => true;
-
-    public override int Solves => Box.Solves;
-
-    private BlackBox AtOwnValues => Box.With(Parameters);
-
-    public static SolverTerm Of(BlackBox blackBox) => new(blackBox ?? throw new ArgumentNullException(nameof(blackBox)));
-
-    public override FieldTerm Recounted() => this with { Box = Box.Recounted() };
-
-    public override (BlackBox, SparseMatrix) Products(Observations data, Sites inputs, WorkerTeam? team) => (AtOwnValues, Seen(data));
-
-    protected override PriorFamily Plan(SparseMatrix seen, FitOptions options) => new SolverPrior(AtOwnValues, seen, options);
-}
-
 /// <summary>A field from a file, without the code behind it. Its prior factor serves for as long as the parameters stay.</summary>
 internal sealed record SavedTerm(Sites Sites, IReadOnlyList<Parameter> Parameters) : DiscreteTerm(Sites, Parameters)
 {
-    private static InvalidOperationException Lacking => new("Tuning needs the black box. Pass it to Load.");
+    private static InvalidOperationException Lacking => new("Tuning needs the black box or the precision family. Pass it when the model is loaded.");
 
     public override void RequireTunable() => throw Lacking;
 

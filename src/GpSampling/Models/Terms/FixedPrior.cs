@@ -7,7 +7,9 @@ internal sealed class FixedPrior(RaggedFactor factor, SparseMatrix functionals, 
     protected override RaggedFactor[] Factors { get; } = [factor];
 
     public override Conditioner Condition(double[] precisions, double tolerance) =>
-        FieldConditioning.Find(Current, functionals, precisions, Scale, tolerance, team);
+        FieldConditioning.Choose(Current, functionals, precisions, Scale, tolerance, team);
+
+    public override RaggedFactor Finish(ReadOnlySpan<double> values) => Current.Share();
 
     public override void Dispose() { }
 

@@ -1,136 +1,69 @@
-using System.Numerics.Tensors;
-
 namespace GpSampling;
 
-/// <summary>A black box's prior factors, from one plan with fixed loads, so that they are smooth in its parameters.</summary>
-internal sealed class SolverPrior : PriorFamily
+/// <summary>A black box's prior factors, from fixed loads.</summary>
+internal sealed class SolverPrior : PlannedPrior
 {
     // A parameter only scales if the whitened response keeps its direction this closely, which allows for a solver's noise.
     private const double Parallel = 1e-4;
 
-    private static readonly double[] s_powers = [1, 2, -1, -2, 0.5, -0.5];
-
     private readonly BlackBox _box;
-    private readonly SparseMatrix _functionals;
-    private readonly ISolverPlan _plan;
-    private readonly Workspace _workspace;
-    private readonly WorkerTeam _team;
 
-    // Where the solver has boundary rows, what the plan fills before it is padded.
-    private PinnedFactor? _pinned;
-
-    /// <summary>Finds a plan at the box's own values.</summary>
-    public SolverPrior(BlackBox box, SparseMatrix functionals, FitOptions options)
-        : base(Values(box))
+    /// <summary>Finds a plan at the box's own values, with the pattern of its matrix if that is known.</summary>
+    public SolverPrior(BlackBox box, SparseMatrix seen, FitOptions options, SparseMatrix? pattern = null)
+        : base(box.Parameters.Field(), seen, box.Gate, options.Workers)
     {
         _box = box;
-        _functionals = functionals;
-        _team = options.Workers;
         using Lock.Scope alone = box.Gate.EnterScope();
         var choices = new SolverOptions
         {
-            Method = options.Method == FitMethod.Regression ? SolverMethod.Regression : SolverMethod.Auto,
+            Method =
+                pattern is not null ? SolverMethod.Elimination
+                : options.Method == FitMethod.Regression ? SolverMethod.Regression
+                : SolverMethod.Auto,
             Basis = Basis.Points,
             MaxBytes = options.MaxBytes,
             Team = options.Team,
+            Pattern = pattern,
         };
-        double[] moved = [.. box.Parameters.Field().Select(Moved)];
-        _plan = Plan(Values(box), options.Tolerance, choices, FindPowers);
-        if (!Lasts(_plan, moved))
+        ISolverPlan plan = PlanAt(Values(box), options.Tolerance, choices, FindPowers);
+        if (!Lasts(plan))
         {
-            _plan.Dispose();
-            _plan = Plan(moved, options.Tolerance, choices, inspect: (_, _) => { });
+            plan.Dispose();
+            plan = PlanAt(MovedValues(box), options.Tolerance, choices, inspect: (_, _) => { });
         }
 
-        _workspace = _plan.CreateWorkspace();
-        CreateFactors();
+        Start(plan);
     }
 
-    protected override RaggedFactor[] Factors { get; } = new RaggedFactor[2];
-
-    public override Conditioner Condition(double[] precisions, double tolerance)
+    /// <summary>For sites that say nothing of which unknowns are tied: a solve for each shows that. Null if it shows no sparse matrix.</summary>
+    public static SolverPrior? WithoutSites(BlackBox box, SparseMatrix seen, FitOptions options)
     {
-        // Any rows of fixed unknowns join the last patch.
-        int[]? patchStarts = _plan is EliminationPlan plan ? [.. plan.PatchStarts[..^1], Current.Count] : null;
-        return FieldConditioning.Find(Current, _functionals, precisions, Scale, tolerance, _team, patchStarts: patchStarts);
+        using Lock.Scope alone = box.Gate.EnterScope();
+        box.Family.SetParameters(MovedValues(box));
+        return InversePattern.Of(box.Family) is { } pattern
+            ? new(box.On(GraphSites.Of(pattern)), seen, options, pattern)
+            : null;
     }
 
-    /// <summary>Hands over the factor at some values, with both errors measured against the solver. The family is of no use afterwards.</summary>
-    public RaggedFactor? Finish(ReadOnlySpan<double> values)
+    public override bool CallsSolver => true;
+
+    protected override void Refill(ReadOnlySpan<double> values, Factor factor)
     {
-        using Lock.Scope alone = _box.Gate.EnterScope();
-        if (!Set(values))
-            return null;
-        RaggedFactor factor = Current;
-        factor.Scale(Scale, _team);
-        factor.Complete(factor.Report);
         _box.Family.SetParameters(values);
-        factor.Report = (_pinned is null ? factor : PaddedPrior.Unpad(factor, _pinned)).Check(_box.Family, _workspace);
-        Factors[0] = Factors[1];
-        return factor;
+        Plan.Recover(_box.Family, factor, Workspace, Interruption.Current);
     }
 
-    public override void Dispose()
+    protected override FactorReport Measure(Factor factor, ReadOnlySpan<double> values)
     {
-        FreeFactors();
-        _workspace.Dispose();
-        _plan.Dispose();
-    }
-
-    protected override bool Fill(ReadOnlySpan<double> values, RaggedFactor factor)
-    {
-        using Lock.Scope alone = _box.Gate.EnterScope();
-        try
-        {
-            _box.Family.SetParameters(values);
-            _plan.Recover(_box.Family, (Factor?)_pinned ?? factor, _workspace, Interruption.Current);
-            if (_pinned is not null)
-                PaddedPrior.Fill(_pinned, factor);
-            return true;
-        }
-        catch (GpSamplingException error) when (error is not ToleranceNotMetException)
-        {
-            return false;
-        }
-    }
-
-    /// <summary>A plan from a short length keeps too little for a long one. The matrix is at hand, so a new one takes no solves.</summary>
-    protected override bool Grow(bool filled)
-    {
-        if (_plan is not EliminationPlan plan || !plan.Renew(filled ? Current.Report.WhitenedError : null))
-            return false;
-        FreeFactors();
-        CreateFactors();
-        return true;
-    }
-
-    private void CreateFactors()
-    {
-        Factor first = _plan.CreateFactor();
-        _pinned = first as PinnedFactor;
-        Factors[0] = _pinned is null ? (RaggedFactor)first : PaddedPrior.Allocate(_pinned);
-        Factors[1] = Factors[0].WithSamePattern();
-    }
-
-    private void FreeFactors()
-    {
-        Array.ForEach(Factors, factor => factor.Dispose());
-        _pinned?.Dispose();
+        _box.Family.SetParameters(values);
+        return factor.Check(_box.Family, Workspace);
     }
 
     private static double[] Values(BlackBox box) => box.Parameters.Field().Values();
 
-    /// <summary>A value some way off within a free parameter's bounds, or else its own.</summary>
-    private static double Moved(Parameter parameter)
-    {
-        double value = parameter.Value!.Value;
-        double[] steps = parameter.IsPositive
-            ? [1.25 * value, 0.8 * value]
-            : [value + (0.1 * Math.Max(1, Math.Abs(value))), value - (0.1 * Math.Max(1, Math.Abs(value)))];
-        return steps.FirstOrDefault(step => !parameter.IsFixed && !(step > parameter.Upper) && !(step < parameter.Lower), value);
-    }
+    private static double[] MovedValues(BlackBox box) => Array.ConvertAll(box.Parameters.Field(), Moved);
 
-    private ISolverPlan Plan(double[] values, double tolerance, SolverOptions choices, Action<Factor, FreeUnknowns> inspect)
+    private ISolverPlan PlanAt(double[] values, double tolerance, SolverOptions choices, Action<Factor, FreeUnknowns> inspect)
     {
         _box.Family.SetParameters(values);
         return TuningPlan.Create(_box.Sites, _box.Family, tolerance, choices, inspect);
@@ -140,12 +73,10 @@ internal sealed class SolverPrior : PriorFamily
     /// Whether a sparse pattern lasts as the parameters move. At round values, such as a whole order or an angle of zero,
     /// a matrix can be sparser than anywhere near them.
     /// </summary>
-    private bool Lasts(ISolverPlan plan, double[] moved)
+    private bool Lasts(ISolverPlan plan)
     {
-        if (
-            plan is not EliminationPlan
-            || moved.Zip(Values(_box), Powers).All(each => each.First == each.Second || each.Third != 0)
-        )
+        double[] moved = MovedValues(_box);
+        if (plan is not EliminationPlan || moved.Zip(Values(_box), Powers).All(each => each.First == each.Second || each.Third != 0))
             return true;
         using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();
@@ -161,7 +92,7 @@ internal sealed class SolverPrior : PriorFamily
         }
     }
 
-    /// <summary>Moves each free parameter in turn, and sees whether the response to one load, which reaches all scales, is only multiplied.</summary>
+    /// <summary>From the whitened response to one load, which reaches all scales.</summary>
     private void FindPowers(Factor factor, FreeUnknowns unknowns)
     {
         IOperator solver = unknowns.Restrict(_box.Family);
@@ -177,20 +108,6 @@ internal sealed class SolverPrior : PriorFamily
             return factor.Apply(FactorOperation.Whiten, z);
         }
 
-        double[]? before = null;
-        foreach ((int j, Parameter parameter) in _box.Parameters.Field().Index())
-        {
-            double ratio = Moved(parameter) / parameter.Value!.Value;
-            if (!parameter.IsPositive || ratio == 1)
-                continue;
-            before ??= Response(Values(_box));
-            double[] moved = Values(_box);
-            moved[j] = Moved(parameter);
-            double[] after = Response(moved);
-            Powers[j] = Array.Find(s_powers, power =>
-                TensorPrimitives.Distance<double>(Array.ConvertAll(before, value => value * Math.Pow(ratio, power)), after)
-                < Parallel * TensorPrimitives.Norm<double>(after)
-            );
-        }
+        FindPowers(Response, exponent: 1, Parallel);
     }
 }

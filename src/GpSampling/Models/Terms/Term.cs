@@ -49,6 +49,9 @@ internal abstract record FieldTerm(IReadOnlyList<Parameter> Parameters) : Term(P
     /// <summary>The same term with all parameters held at those of a prior factor, which belongs to another model.</summary>
     public virtual FieldTerm Holding(RaggedFactor? prior) => this;
 
+    /// <summary>A start for a parameter that has no value and no role, for data of some variance.</summary>
+    public virtual double Guess(int place, Observations data, double variance) => 1;
+
     /// <summary>Where the field is isotropic, if that is known.</summary>
     public virtual NeighborSpace? SpaceOn(Sites sites) => null;
 

@@ -98,14 +98,11 @@ internal sealed class StartingValues
             Role.Nu => Settle(parameter, 1, 0.05, 20),
             Role.Alpha => Settle(parameter, 1, 1e-3, 1e4),
             Role.Smoothness => Settle(parameter, choice.Length < 0.1 ? 0.5 : 1, 1e-2, 1e3),
-            _ when parameter.IsPositive => Settle(
-                parameter,
-                parameter.Value!.Value,
-                1e-8 * parameter.Value.Value,
-                1e8 * parameter.Value.Value
-            ),
-            _ => Settle(parameter, parameter.Value!.Value, null, null),
+            _ => Other(parameter, parameter.Value ?? _problem.Field.Guess(number, _problem.Data, _problem.Scale)),
         };
+
+    private Parameter Other(Parameter parameter, double value) =>
+        parameter.IsPositive ? Settle(parameter, value, 1e-8 * value, 1e8 * value) : Settle(parameter, value, null, null);
 
     /// <summary>The terms share what the nugget leaves. A term with a linear component grows with the square of its inputs.</summary>
     private Parameter Variance(Parameter parameter, Choice choice, int component)

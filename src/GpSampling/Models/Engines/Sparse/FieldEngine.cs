@@ -37,12 +37,7 @@ internal sealed record DiscreteEngine() : FieldEngine(FitMethod.Regression, Neig
     public override Kriging Condition(Setting setting, Approximation how) => new FieldKriging(setting, how);
 
     public override Sampler CreateSampler(SampleRequest request) =>
-        new FactorSampler(
-            ((FieldKriging)request.Kriging).PosteriorFactor.Share(),
-            request.On(request.Setting.Field.Unknowns!),
-            request.Setting.Team,
-            predicts: true
-        );
+        ((FieldKriging)request.Kriging).CreateSampler(request.On(request.Setting.Field.Unknowns!));
 
     protected override PriorFamily Priors(Setting near, KnotSearch search) =>
         ((DiscreteTerm)near.Field).Priors(near.Problem.Data, near.Options);

@@ -1,10 +1,11 @@
 namespace GpSampling;
 
-/// <summary>Kriging under a black box whose prior factor is known. Every result is read from the posterior factor, with no solve.</summary>
+/// <summary>Kriging of a field on given unknowns, from its prior factor and with no solve.</summary>
 internal sealed class FieldKriging : Kriging
 {
     private readonly Conditioner _conditioner;
     private readonly ColumnMeans _means;
+    private readonly DiscreteTerm _term;
     private readonly Locator _locator;
 
     public FieldKriging(Setting setting, Approximation how)
@@ -14,15 +15,15 @@ internal sealed class FieldKriging : Kriging
         RaggedFactor prior = setting.Prior!;
         double tolerance = setting.Options.PredictionTolerance;
         double[] precisions = setting.Precisions(setting.Nugget);
-        _locator = new Locator(prior.Sites);
-        _conditioner = FieldConditioning.Find(
-            prior,
-            problem.Data.On(prior.Sites),
-            precisions,
-            scale: 1,
-            tolerance / 3,
-            setting.Team
-        );
+        _term = (DiscreteTerm)setting.Field;
+        _locator = new Locator(_term.Sites);
+
+        // The seeds of an older file keep their fields.
+        SparseMatrix seen = _term.Seen(problem.Data);
+        _conditioner =
+            setting.Options.HasTrendOfRows && prior.Precision is null
+                ? FieldConditioning.Find(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team)
+                : FieldConditioning.Choose(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team);
         (ColumnMeans, ProbedEffects?)? found = null;
         _conditioner.DisposeOnFailure(made =>
             found =
@@ -34,12 +35,18 @@ internal sealed class FieldKriging : Kriging
                 )
         );
         (_means, Effects) = found!.Value;
+        _conditioner.DisposeOnFailure(made => made.PrepareTargets(setting.Options.MaxBytes));
 
         // A standard deviation is off by half the share of its variance, and that counts three times.
         How = new Approximation(PredictionMethod.Posterior, Error: 1.5 * _conditioner.Error) { Colors = Effects?.Levels.Colors ?? 0 }.Plus(Audit.OfPredictions(prior)).Plus(Effects?.Error ?? 0);
     }
 
-    public RaggedFactor PosteriorFactor => _conditioner.PosteriorFactor;
+    public Conditioner Conditioner => _conditioner;
+
+    public Sampler CreateSampler(SparseMatrix wanted) =>
+        _conditioner is DataConditioner data
+            ? new DataSampler(data, wanted)
+            : new FactorSampler(_conditioner.PosteriorFactor.Share(), wanted, Setting.Team, predicts: true);
 
     public override IKrigingWorker CreateWorker() => new Worker(this);
 
@@ -64,29 +71,65 @@ internal sealed class FieldKriging : Kriging
             var walk = new AncestorWalk(posterior, Batch, _scratch.As<double>().Span);
             Span<int> corners = stackalloc int[Locator.MostCorners];
             Span<double> shares = stackalloc double[Locator.MostCorners];
+            Span<double> explained = stackalloc double[Batch];
+            int[] rowOfMean = owner._conditioner.PriorFactor.RowOfSite;
             batch.Smoothed.Clear();
             for (int lane = 0; lane < batch.Count; lane++)
             {
                 int number = batch.Numbers[lane];
+                if (batch.Functionals is null)
+                    owner._term.RequireSite(batch[lane], number);
                 int count = batch.Functionals is null ? owner._locator.Locate(batch[lane], number, corners, shares) : 0;
                 ReadOnlySpan<int> sites = batch.Functionals is null ? corners[..count] : batch.Functionals.ColumnsOf(number);
                 ReadOnlySpan<double> weights = batch.Functionals is null ? shares[..count] : batch.Functionals.ValuesOf(number);
+                explained[lane] = batch.Variances.IsEmpty ? 0 : owner._conditioner.Explained(sites, weights);
                 for (int i = 0; i < sites.Length; i++)
                 {
-                    int row = posterior.RowOfSite[sites[i]];
+                    int row = rowOfMean[sites[i]];
                     for (int c = 0; c < batch.Columns.Length; c++)
                         batch.Smoothed[(c * Batch) + lane] += weights[i] * (batch.States ?? owner._means.Means)[batch.Columns[c]][row];
                     if (!batch.Variances.IsEmpty)
-                        walk.At(row)[lane] += weights[i];
+                        walk.At(posterior.RowOfSite[sites[i]])[lane] += weights[i];
                 }
             }
 
-            // A functional's weights may have any scale, so none is dropped.
-            if (!batch.Variances.IsEmpty)
-                walk.Run(batch.Functionals is null ? Posterior.NegligibleWeight : 0, batch.Variances);
-            return 0;
+            if (batch.Variances.IsEmpty)
+                return 0;
+
+            // No weight is dropped where it may have any scale, or where most of the sum is taken off again.
+            bool subtracts = owner._conditioner is DataConditioner;
+            walk.Run(batch.Functionals is null && !subtracts ? AncestorWalk.Fine : 0, batch.Variances);
+            int limited = 0;
+            for (int lane = 0; lane < batch.Count && subtracts; lane++)
+            {
+                batch.Variances[lane] = RoundedVariance.Of(batch.Variances[lane], explained[lane], squaredWeights: 1, out bool isLimited);
+                limited += isLimited ? 1 : 0;
+            }
+
+            return limited;
         }
 
         public void Dispose() => _scratch.Dispose();
+    }
+
+    /// <summary>Matheron's rule in the space of the data. Its scratch is the model's, so threads take turns.</summary>
+    private sealed class DataSampler(DataConditioner data, SparseMatrix wanted) : Sampler
+    {
+        public override double[] Draw(Noise noise)
+        {
+            double[] samples = new double[noise.Count * wanted.RowCount];
+            foreach (int[] batch in Enumerable.Range(0, noise.Count).Chunk(Batch))
+            {
+                double[] fields = new double[batch.Length * data.Count];
+                using NativeBlock.Lease lease = data.Acquire();
+                lock (data)
+                    data.Dense.Deviations(noise.Seed, (long)noise.First + batch[0], fields);
+                wanted.Apply(fields, samples.AsSpan(batch[0] * wanted.RowCount, batch.Length * wanted.RowCount), batch.Length);
+            }
+
+            return samples;
+        }
+
+        public override void Dispose() { }
     }
 }

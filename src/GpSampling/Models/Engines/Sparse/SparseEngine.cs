@@ -14,7 +14,7 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
         double[] precisions = merges ? setting.Merged.Precisions() : setting.Precisions(setting.Nugget);
         int[] placeOf = merges ? [.. Enumerable.Range(0, problem.Places.Count)] : problem.PlaceOfRow;
         KernelPrior prior = Filled(setting, setting.Knots.Of(Grain), placeOf);
-        Conditioner? conditioner = null;
+        FactorConditioner? conditioner = null;
         try
         {
             conditioner = measures
@@ -50,7 +50,7 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
         double tolerance = setting.Options.PredictionTolerance / 1.5;
         (Sites places, int[] placeOf) = setting.Problem.Places.Concat(request.Sites).Distinct();
         using KernelPrior prior = Filled(setting, new(places, setting.SamplingIndex(places)), placeOf[..observed]);
-        using Conditioner conditioner = prior.Condition(setting.Merged.Precisions(), tolerance);
+        using FactorConditioner conditioner = prior.Condition(setting.Merged.Precisions(), tolerance);
         return conditioner.Error <= tolerance
             ? new FactorSampler(
                 conditioner.DetachPosterior(),
@@ -78,7 +78,7 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
     }
 
     /// <summary>Kriging of the posterior mean at the sites around a target. It owns the prior and the conditioner.</summary>
-    private sealed class PosteriorKriging(Setting setting, KernelPrior prior, Conditioner conditioner, ColumnMeans means)
+    private sealed class PosteriorKriging(Setting setting, KernelPrior prior, FactorConditioner conditioner, ColumnMeans means)
         : NeighborKriging(setting, prior.Index, prior.Sites, means.Means, conditioner.PosteriorFactor)
     {
         public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)

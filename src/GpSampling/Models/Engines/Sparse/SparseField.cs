@@ -32,7 +32,7 @@ internal sealed class SparseField : ConditionedField
     /// <summary>The power with which the field's parameter at this place only scales it, or 0.</summary>
     public double Power(int parameter) => _family.Powers[parameter];
 
-    public override bool CostsSolves(int parameter) => _family is SolverPrior && Refills(parameter);
+    public override bool CostsSolves(int parameter) => _family.CallsSolver && Refills(parameter);
 
     /// <summary>Measures the pattern at the present precisions, and a solver's factor against the solver.</summary>
     public override Audit Finish(ReadOnlySpan<double> values)
@@ -40,13 +40,13 @@ internal sealed class SparseField : ConditionedField
         double planned = double.IsFinite(Conditioner.Error) ? Math.Max(Conditioner.Error, PatternTolerance) : PatternTolerance;
         Set(NuggetLast.Field(values), isTrial: false);
         Conditioner.FactorAndMeasure();
-        var audit = new Audit(LikelihoodError: Conditioner.Error, Holds: Conditioner.Error <= 2 * planned);
+        var audit = new Audit(LikelihoodError: Conditioner.Error + Conditioner.GainError, Holds: Conditioner.Error <= 2 * planned);
         if (_family is KernelPrior)
             return audit with { Holds = audit.Holds && CellsHold() };
 
         // Noise hides the prior's error in all but the directions that the data inform, and each of those adds to the gain.
         double directions = _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
-        RaggedFactor? prior = _family is SolverPrior solver ? solver.Finish(NuggetLast.Field(values)) : _family.Current.Share();
+        RaggedFactor? prior = _family.Finish(NuggetLast.Field(values));
         double error = prior?.Report.Error ?? double.PositiveInfinity;
         return new Audit(error, audit.LikelihoodError + Audit.OfLikelihood(error, directions), audit.Holds, prior);
     }
@@ -56,6 +56,7 @@ internal sealed class SparseField : ConditionedField
         bool found = _family.Set(values, isTrial);
         Conditioner.PriorFactor = _family.Current;
         Conditioner.Scale = _family.Scale;
+        Conditioner.IsTrial = isTrial;
         if (_growths != _family.Growths)
             Conditioner.Repattern();
         _growths = _family.Growths;
@@ -73,7 +74,8 @@ internal sealed class SparseField : ConditionedField
         Conditioner? found = null;
         family.DisposeOnFailure(_ =>
         {
-            family.Set(near.Parameters.Field().Values());
+            if (!family.Set(near.Parameters.Field().Values()))
+                throw new NotPositiveDefiniteException($"The prior cannot be factored at {string.Join(", ", near.Parameters.Field().Select(own => own.Describe()))}", "Start at other values.");
             found = family.Condition(precisions, PatternTolerance);
         });
         return found!;

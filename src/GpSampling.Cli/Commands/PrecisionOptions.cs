@@ -1,0 +1,31 @@
+using System.CommandLine;
+
+namespace GpSampling.Cli;
+
+/// <summary>The option with which a fit tunes the weights of the user's own sparse matrices.</summary>
+internal sealed class PrecisionOptions(Verb verb)
+{
+    public Option<string?> Files { get; } =
+        verb.Option<string?>(
+            "--precision",
+            "Matrix Market or SciPy .npz files, such as A.mtx,B.mtx. The field's precision is weight1·A + weight2·B."
+        );
+
+    /// <summary>Each must have the size of the first, and that of any sites.</summary>
+    public SparseMatrix[] Read(Call call, int? sites)
+    {
+        string[] paths = File.Exists(call.Get(Files)) ? [call.Get(Files)!] : call.Names(Files);
+        if (paths.Length == 0)
+            throw new ArgumentException("--precision needs a file.");
+        SparseMatrix first = SourceOptions.ReadSparse(paths[0], sites);
+        int size = first.RowCount;
+        SparseMatrix Next(string path)
+        {
+            string reason = $"{paths[0]} is {size} × {size}";
+            using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
+            return archive?.Sparse(size, size, reason) ?? MatrixMarket.Read(path, size, size, reason);
+        }
+
+        return [first, .. paths.Skip(1).Select(Next)];
+    }
+}

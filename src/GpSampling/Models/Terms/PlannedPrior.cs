@@ -1,0 +1,140 @@
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>The prior factors of a field on given unknowns, from one plan, so that they are smooth in its parameters.</summary>
+internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, Lock gate, WorkerTeam team) : PriorFamily(parameters.Values())
+{
+    private static readonly double[] s_powers = [1, 2, -1, -2, 0.5, -0.5];
+
+    // Where some unknowns are fixed, what the plan fills before it is padded.
+    private PinnedFactor? _pinned;
+
+    protected override RaggedFactor[] Factors { get; } = new RaggedFactor[2];
+
+    protected ISolverPlan Plan { get; private set; } = null!;
+
+    protected Workspace Workspace { get; private set; } = null!;
+
+    public override Conditioner Condition(double[] precisions, double tolerance)
+    {
+        // Any rows of fixed unknowns join the last patch.
+        int[]? patchStarts = Plan is EliminationPlan plan ? [.. plan.PatchStarts[..^1], Current.Count] : null;
+        return FieldConditioning.Choose(Current, seen, precisions, Scale, tolerance, team, patchStarts);
+    }
+
+    /// <summary>The factor at some values, with both errors measured. The family is of no use afterwards.</summary>
+    public override RaggedFactor? Finish(ReadOnlySpan<double> values)
+    {
+        using Lock.Scope alone = gate.EnterScope();
+        if (!Set(values))
+            return null;
+        RaggedFactor factor = Current;
+        factor.Scale(Scale, team);
+        factor.Complete(factor.Report);
+        if (factor.Precision is { } matrix)
+            TensorPrimitives.Divide(matrix.Values, Scale, matrix.Values);
+        factor.Report = Measure(_pinned is null ? factor : PaddedPrior.Unpad(factor, _pinned), values);
+        Factors[0] = Factors[1];
+        return factor;
+    }
+
+    public override void Dispose()
+    {
+        FreeFactors();
+        Workspace.Dispose();
+        Plan.Dispose();
+    }
+
+    /// <summary>A value some way off within a free parameter's bounds, or else its own.</summary>
+    protected static double Moved(Parameter parameter)
+    {
+        double value = parameter.Value!.Value;
+        double[] steps = parameter.IsPositive
+            ? [1.25 * value, 0.8 * value]
+            : [value + (0.1 * Math.Max(1, Math.Abs(value))), value - (0.1 * Math.Max(1, Math.Abs(value)))];
+        return steps.FirstOrDefault(step => !parameter.IsFixed && !(step > parameter.Upper) && !(step < parameter.Lower), value);
+    }
+
+    /// <summary>Moves each free parameter in turn, and sees whether some vector is only multiplied.</summary>
+    /// <param name="at">The vector at some values.</param>
+    /// <param name="exponent">The power of the covariance that it grows with.</param>
+    /// <param name="parallel">How closely it must keep its direction.</param>
+    protected void FindPowers(Func<double[], double[]> at, int exponent, double parallel)
+    {
+        double[]? before = null;
+        foreach ((int j, Parameter parameter) in parameters.Index())
+        {
+            double ratio = Moved(parameter) / parameter.Value!.Value;
+            if (!parameter.IsPositive || ratio == 1)
+                continue;
+            before ??= at(parameters.Values());
+            double[] moved = parameters.Values();
+            moved[j] = Moved(parameter);
+            double[] after = at(moved);
+            Powers[j] = Array.Find(s_powers, power =>
+                TensorPrimitives.Distance<double>(Array.ConvertAll(before, value => value * Math.Pow(ratio, exponent * power)), after)
+                < parallel * TensorPrimitives.Norm<double>(after)
+            );
+        }
+    }
+
+    /// <summary>Takes over the plan.</summary>
+    protected void Start(ISolverPlan plan)
+    {
+        Plan = plan;
+        Workspace = plan.CreateWorkspace();
+        CreateFactors();
+    }
+
+    /// <summary>Has the plan fill a factor for some values.</summary>
+    protected abstract void Refill(ReadOnlySpan<double> values, Factor factor);
+
+    /// <summary>The report of the factor at some values, with both errors.</summary>
+    protected abstract FactorReport Measure(Factor factor, ReadOnlySpan<double> values);
+
+    protected sealed override bool Fill(ReadOnlySpan<double> values, RaggedFactor factor)
+    {
+        using Lock.Scope alone = gate.EnterScope();
+        try
+        {
+            Refill(values, (Factor?)_pinned ?? factor);
+        }
+        catch (GpSamplingException error) when (error is not ToleranceNotMetException)
+        {
+            return false;
+        }
+
+        if (_pinned is not null)
+            PaddedPrior.Fill(_pinned, factor);
+        if (Plan is EliminationPlan plan)
+            PaddedPrior.KeepMatrix(plan.Matrix, plan.Unknowns, factor);
+        return true;
+    }
+
+    /// <summary>A plan from a short length keeps too little for a long one. The matrix is at hand, so a new one takes no solves.</summary>
+    protected sealed override bool Grow(bool filled)
+    {
+        if (Plan is not EliminationPlan plan || !plan.Renew(filled ? Current.Report.WhitenedError : null))
+            return false;
+        FreeFactors();
+        CreateFactors();
+        return true;
+    }
+
+    private void CreateFactors()
+    {
+        Factor first = Plan.CreateFactor();
+        _pinned = first as PinnedFactor;
+        Factors[0] = _pinned is null ? (RaggedFactor)first : PaddedPrior.Allocate(_pinned);
+        Factors[1] = Factors[0].WithSamePattern();
+        foreach (RaggedFactor factor in Factors)
+            factor.Precision = Plan is EliminationPlan plan ? plan.Unknowns.Extend(plan.Matrix).Copy() : null;
+    }
+
+    private void FreeFactors()
+    {
+        Array.ForEach(Factors, factor => factor.Dispose());
+        _pinned?.Dispose();
+    }
+}
