@@ -1,3 +1,5 @@
+using MathNet.Numerics.LinearAlgebra;
+
 namespace GpSampling.Reference;
 
 /// <summary>Graphs of areas and rays across grids, as sparse matrices.</summary>
@@ -42,6 +44,6 @@ public static class Maps
     }
 
     /// <summary>weight·A + diagonal·I.</summary>
-    public static Matrix Dense(SparseMatrix matrix, double weight = 1, double diagonal = 0) =>
-        Matrix.Build.Dense(matrix.RowCount, matrix.ColumnCount, (i, j) => (weight * matrix[i, j]) + (i == j ? diagonal : 0));
+    public static Matrix<double> Dense(SparseMatrix matrix, double weight = 1, double diagonal = 0) =>
+        Matrix<double>.Build.Dense(matrix.RowCount, matrix.ColumnCount, (i, j) => (weight * matrix[i, j]) + (i == j ? diagonal : 0));
 }

@@ -105,7 +105,7 @@ public partial class ManyRowsTests
         );
         Estimate start = new StartSearch(problem).Plain;
         using var objective = Objective.Create(
-            new SparseEngine(FitMethod.Posterior, 30),
+            new SparseEngine(30),
             new(problem, start.Covariance),
             start,
             mode: null
