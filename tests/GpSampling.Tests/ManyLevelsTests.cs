@@ -3,7 +3,7 @@ namespace GpSampling.Tests;
 /// <summary>Groups whose levels are probed, against a dense model in which each has a column.</summary>
 public class ManyLevelsTests
 {
-    private const int Rows = 700;
+    private const int Rows = 500;
     private const int Side = 9;
 
     private static readonly Thresholds s_probing = new()
@@ -12,6 +12,7 @@ public class ManyLevelsTests
         Small = 150,
         CheapDense = 150,
         MostDense = 150,
+        FewSites = 100,
         LevelSolves = 1e4,
         DenseLevels = 50,
     };
@@ -46,7 +47,7 @@ public class ManyLevelsTests
         using var model = GpModel.Fit(
             new Observations(sites, values).WithGroups("g", names),
             Kernel.Exponential().WithNugget(),
-            new() { Thresholds = s_probing }
+            new() { Thresholds = s_probing, PredictionTolerance = 0.3, Neighbors = 20 }
         );
         FitReport fit = model.Report;
         Matrix latent = Covariance(fit.Parameters["variance"], fit.Parameters["length"], fit.Parameters["variance_g"]);

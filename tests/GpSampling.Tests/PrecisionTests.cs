@@ -148,7 +148,9 @@ public class PrecisionTests
         Assert.Equal(dense.LogLikelihood, model.Report.LogLikelihood, 0.1);
         Assert.InRange(Dense(h * Prior(1, 0.3) * h.Transpose(), 0.0025, h * design, values).LogLikelihood, double.MinValue, dense.LogLikelihood);
         AssertNear(model.Predict(grid), dense, h * prior, prior, design);
-        AssertNear(model.Predict(data.Sites, functionals: rays), dense, h * prior * h.Transpose(), h * prior * h.Transpose(), h * design);
+        SparseMatrix others = Maps.Rays(grid, 20, seed: 4);
+        Matrix t = Maps.Dense(others);
+        AssertNear(model.Predict(Problems.RandomSites(20, 2), functionals: others), dense, h * prior * t.Transpose(), t * prior * t.Transpose(), t * design);
     }
 
     [Fact]

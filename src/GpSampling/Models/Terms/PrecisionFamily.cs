@@ -11,7 +11,7 @@ public sealed class PrecisionFamily
     /// <summary>Describes the family.</summary>
     /// <param name="precision">Gives Q at θ. It may return the same matrix each time, and should store any entry that is zero only at some θ.</param>
     /// <param name="parameters">θ, in the function's order, each with a starting value.</param>
-    /// <param name="sites">Where the unknowns lie. Without them, rows and targets name their unknown through <c>Sites.Numbered</c>.</param>
+    /// <param name="sites">Where the unknowns lie. Without them, rows and targets name their unknown through <see cref="Sites.Numbered"/>.</param>
     /// <param name="nugget">The variance of the noise. Null to guess a start and tune it.</param>
     public PrecisionFamily(
         Func<ReadOnlySpan<double>, SparseMatrix> precision,
