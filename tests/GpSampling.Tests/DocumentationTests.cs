@@ -46,20 +46,20 @@ public partial class DocumentationTests
     public void FoldersUseOnlyThoseAboveThem() =>
         RequireOneWay(
             "",
-            "Execution",
-            "Dense",
+            "Runtime",
+            "Simd",
+            "Algebra",
             "Geometry",
-            "Bases",
             "Covariances",
-            "Planning",
             "Factors",
-            "Recovery",
-            "Regression",
-            "Sparse",
-            "Solvers",
+            "Priors/Paper",
+            "Priors/Regression",
+            "Priors/Matrix",
+            "Priors/Solver",
+            "Priors/Kernel",
+            "Priors/.",
             "Posteriors",
-            "Storage",
-            "Fields",
+            "Files",
             "Models"
         );
 
@@ -69,7 +69,7 @@ public partial class DocumentationTests
         string[] folders =
         [
             "Data",
-            "Responses",
+            "Families",
             "Options",
             "Terms",
             "Problems",
@@ -78,7 +78,7 @@ public partial class DocumentationTests
             "Engines/Local",
             "Engines/Sparse",
             "Engines/Recovered",
-            "Objectives",
+            "Likelihoods",
             "Prediction",
             "Choice",
             "Tuning",

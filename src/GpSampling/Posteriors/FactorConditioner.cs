@@ -65,7 +65,7 @@ internal sealed class FactorConditioner : Conditioner
         long stride = (long)VectorsPerWorker * Count;
         for (int worker = 0; worker < (Schedule.Patches > 1 ? Team.Threads : 1); worker++)
             Scratch[worker * stride, 2 * Count].Clear();
-        Schedule.Run(new Elimination(PriorFactor, Scale, _posterior, Schedule, Scratch, stride, _logGains), fineFirst: true, Team);
+        Schedule.Run(new IncompleteElimination(PriorFactor, Scale, _posterior, Schedule, Scratch, stride, _logGains), fineFirst: true, Team);
         LogGain = TensorPrimitives.Sum<double>(_logGains);
         if (double.IsNaN(LogGain))
             return false;

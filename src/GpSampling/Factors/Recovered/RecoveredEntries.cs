@@ -45,13 +45,13 @@ internal static class RecoveredEntries
         }
 
         // The terms lie before the columns of S met since the last flush, [site, column]. Until then that room holds one site's expansion.
-        Span<Term> terms = MemoryMarshal.Cast<double, Term>(scratch)[..count];
-        Span<double> columns = scratch[(count * Term.Doubles)..];
+        Span<Summand> terms = MemoryMarshal.Cast<double, Summand>(scratch)[..count];
+        Span<double> columns = scratch[(count * Summand.Doubles)..];
         Span<(int Row, double Weight)> expansion = MemoryMarshal.Cast<double, (int, double)>(columns);
         for (int i = 0, at = 0; i < order; i++)
         {
             foreach ((int row, double weight) in expansion[..transform.Expand(sites[i], expansion)])
-                terms[at++] = new Term(layout[row / size], row % size, i, weight);
+                terms[at++] = new Summand(layout[row / size], row % size, i, weight);
         }
 
         Span<int> seen = stackalloc int[Columns];
@@ -64,7 +64,7 @@ internal static class RecoveredEntries
             // A term whose owner finds no room waits for a second round of this colour.
             int first = used;
             bool waiting = false;
-            foreach (ref Term term in terms)
+            foreach (ref Summand term in terms)
             {
                 if (color >= term.Tile.Width || color < term.NextColor)
                     continue;
@@ -93,7 +93,7 @@ internal static class RecoveredEntries
         }
     }
 
-    private static int ScratchDoubles(int order, int terms) => (terms * Term.Doubles) + Math.Max(order * Columns, 2 * terms);
+    private static int ScratchDoubles(int order, int terms) => (terms * Summand.Doubles) + Math.Max(order * Columns, 2 * terms);
 
     private static void Flush(Span<double> columns, int used, Span<double> gram, int order)
     {
@@ -108,8 +108,8 @@ internal static class RecoveredEntries
         }
     }
 
-    private record struct Term(TileShape Tile, int Slot, int Site, double Weight, int NextColor = 0)
+    private record struct Summand(TileShape Tile, int Slot, int Site, double Weight, int NextColor = 0)
     {
-        public static int Doubles => Unsafe.SizeOf<Term>() / sizeof(double);
+        public static int Doubles => Unsafe.SizeOf<Summand>() / sizeof(double);
     }
 }

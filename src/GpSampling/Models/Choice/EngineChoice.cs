@@ -4,7 +4,7 @@ namespace GpSampling;
 /// <param name="Engine">What it climbs.</param>
 /// <param name="IsDue">Whether it is made, given the best summit so far.</param>
 /// <param name="Resumes">Whether it goes on from that summit, and not from the starts.</param>
-internal sealed record Stage(ModelEngine Engine, Func<Summit?, bool> IsDue, bool Resumes = false);
+internal sealed record FitStage(ModelEngine Engine, Func<Summit?, bool> IsDue, bool Resumes = false);
 
 /// <summary>A tuned model that is to predict.</summary>
 /// <param name="Setting">The model.</param>
@@ -57,7 +57,7 @@ internal abstract class EngineChoice
 
     /// <summary>The climbs of a fit, in their order.</summary>
     /// <param name="start">Gives the first start.</param>
-    public virtual IEnumerable<Stage> Stages(Func<Setting> start) => [new(First, _ => true)];
+    public virtual IEnumerable<FitStage> Stages(Func<Setting> start) => [new(First, _ => true)];
 
     /// <summary>The gain of log-likelihood that is not worth another step.</summary>
     public abstract double Enough(ModelEngine engine);

@@ -85,7 +85,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
             _ => 1e-3,
         };
 
-    public override IEnumerable<Stage> Stages(Func<Setting> start)
+    public override IEnumerable<FitStage> Stages(Func<Setting> start)
     {
         if (IsOpen && First is LocalEngine)
             yield return new(Sparse, _ => HidesDetail(start));

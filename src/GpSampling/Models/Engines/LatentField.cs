@@ -4,7 +4,7 @@ namespace GpSampling;
 /// A Gaussian field with the covariance K, seen through H with the noise R. It solves the linear problems of Newton's
 /// steps. A <i>state</i> stands for a field, and is linear in it. Nothing here allocates.
 /// </summary>
-internal abstract class LatentField : Plan
+internal abstract class LatentField : EnginePlan
 {
     public abstract int StateLength { get; }
 

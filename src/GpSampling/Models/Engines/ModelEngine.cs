@@ -32,7 +32,7 @@ internal abstract record ModelEngine(FitMethod Method, int Neighbors)
 }
 
 /// <summary>What an engine has prepared for evaluations near some parameters.</summary>
-internal abstract class Plan : IDisposable
+internal abstract class EnginePlan : IDisposable
 {
     /// <summary>Whether the derivatives that cost solves are left at zero, which holds their parameters still.</summary>
     public bool AvoidsSolves { get; set; }

@@ -93,7 +93,7 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
 }
 
 /// <summary>One way to compute <see cref="Statistics"/>, without allocating.</summary>
-internal abstract class Route : Plan
+internal abstract class Route : EnginePlan
 {
     /// <summary>The prior precision of each level's effect, for a route that needs the residual. Its objective keeps it current.</summary>
     public double[] Ridge { get; set; } = [];

@@ -43,10 +43,10 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
                 ? search.Best(start => Start(engine, Allowed(start)), persists: climbs)
                 : Climb(engine, from.Setting, from.Estimate, from.Mode);
 
-        var stages = new Queue<Stage>(checks ? choice.Stages(() => At(Allowed(search.First))) : [new(choice.First, _ => true)]);
+        var stages = new Queue<FitStage>(checks ? choice.Stages(() => At(Allowed(search.First))) : [new(choice.First, _ => true)]);
         Summit? best = null;
         Summit? measured = null;
-        while (stages.TryDequeue(out Stage? stage))
+        while (stages.TryDequeue(out FitStage? stage))
         {
             if (stage.IsDue(best))
                 best = Reach(stage.Engine, stage.Resumes ? best : null) ?? best;

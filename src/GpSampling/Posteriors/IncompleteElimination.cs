@@ -16,7 +16,7 @@ namespace GpSampling;
 /// <param name="scratch">For each worker in turn a part that starts with two zeros a row.</param>
 /// <param name="stride">The length of such a part.</param>
 /// <param name="logGains">Gets Σ log g of each patch, or NaN if the pattern is too narrow for a positive g. They add up to log det(I + ΘW).</param>
-internal readonly struct Elimination(
+internal readonly struct IncompleteElimination(
     SweptFactor prior,
     double scale,
     RaggedFactor posterior,

@@ -22,7 +22,7 @@ internal sealed record Linearization(double[] Eta, Observations Pseudo);
 /// <summary>A log-likelihood on one engine plus the log of any priors, as a function of the free parameters. An evaluation allocates nothing.</summary>
 internal abstract class Objective : IDisposable
 {
-    protected Objective(Parameter[] all, Plan plan)
+    protected Objective(Parameter[] all, EnginePlan plan)
     {
         Plan = plan;
         Free = all.FreePlaces();
@@ -33,7 +33,7 @@ internal abstract class Objective : IDisposable
     /// <summary>The free parameters.</summary>
     public IReadOnlyList<Parameter> Parameters { get; }
 
-    public Plan Plan { get; }
+    public EnginePlan Plan { get; }
 
     public int Evaluations { get; private set; }
 
