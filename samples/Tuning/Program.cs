@@ -13,8 +13,8 @@ double[] noise = new double[Count];
 Normals.Fill(seed: 1, index: 0, noise);
 double[] values = [.. ExactLikelihood.Factor(grid, cells, truth).Select(row => 5 + row.Zip(noise, (a, z) => a * z).Sum())];
 
-var solver = new MaternSpde(grid, nu: 1, length: 0.1);
-var family = new BlackBox(grid, solver, [new("variance", 0.5), new("length", 0.15), new("nu", 1) { IsFixed = true }]);
+var solver = new OwnSolver(grid);
+var family = new BlackBox(grid, solver, [new("variance", 0.5), new("length", 0.15)]);
 using var model = GpModel.Fit(new Observations(grid.Subset(cells), values), family);
 
 FitReport fit = model.Report;

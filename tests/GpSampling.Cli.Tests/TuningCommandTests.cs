@@ -30,7 +30,7 @@ public class TuningCommandTests : CliTest
         JsonNode report = Succeed(Fit + " --tune variance=1,length=0.15", s_solver);
         var box = new BlackBox(
             grid,
-            new MaternSpde(grid, 1, 0.1),
+            new Opaque(new MaternSpde(grid, 1, 0.1)),
             [new("variance", 1), new("length", 0.15), new("nu", 1) { IsFixed = true }]
         );
         using var model = GpModel.Fit(new Observations(places, values), box);

@@ -21,7 +21,8 @@ public static class Maps
         );
     }
 
-    public static SparseMatrix Identity(int size) => SparseMatrix.FromEntries(size, size, [.. Enumerable.Range(0, size).Select(i => (i, i, 1.0))]);
+    public static SparseMatrix Identity(int size) =>
+        SparseMatrix.FromEntries(size, size, [.. Enumerable.Range(0, size).Select(i => (i, i, 1.0))]);
 
     /// <summary>Straight paths between random points of a square grid. A weight is a length in cells, so the rows' sums differ.</summary>
     public static SparseMatrix Rays(Sites grid, int count, int seed)
@@ -45,5 +46,7 @@ public static class Maps
 
     /// <summary>weight·A + diagonal·I.</summary>
     public static Matrix<double> Dense(SparseMatrix matrix, double weight = 1, double diagonal = 0) =>
-        Matrix<double>.Build.Dense(matrix.RowCount, matrix.ColumnCount, (i, j) => (weight * matrix[i, j]) + (i == j ? diagonal : 0));
+        Matrix<double>.Build.Dense(matrix.RowCount, matrix.ColumnCount, (i, j) =>
+            (weight * matrix[i, j]) + (i == j ? diagonal : 0)
+        );
 }

@@ -30,7 +30,9 @@ internal static class ModelSpeed
         foreach (int neighbors in (int[])[31, 63])
             Conditioning(neighbors);
         foreach ((int side, double start) in ((int, double)[])[(64, 0.1), (64, 0.008), (64, 0.8), (512, 0.1)])
-            TuneSolver(side, start);
+            TuneSolver(side, start, isOpaque: true);
+        foreach (int side in (int[])[64, 512])
+            TuneSolver(side, start: 0.1, isOpaque: false);
     }
 
     /// <summary>Counts or values with as much noise as signal, at random sites, mapped on a grid with a cell for each.</summary>
@@ -101,7 +103,7 @@ internal static class ModelSpeed
         );
     }
 
-    private static void TuneSolver(int side, double start)
+    private static void TuneSolver(int side, double start, bool isOpaque)
     {
         var grid = Sites.PeriodicGrid(side, side);
         using Factor truth = Prior.FromSolver(grid, new MaternSpde(grid, 1, 0.08, 2), 0.01);
@@ -109,16 +111,17 @@ internal static class ModelSpeed
         int[] cells = [.. Enumerable.Range(0, grid.Count)];
         new Random(3).Shuffle(cells);
         double[] values = [.. cells.Zip(Problems.Gaussian(2500), (cell, noise) => field[cell] + (0.3 * noise))];
+        var solver = new MaternSpde(grid, 1, start);
         var box = new BlackBox(
             grid,
-            new MaternSpde(grid, 1, start),
+            isOpaque ? new Opaque(solver) : solver,
             [new("variance", 1), new("length", start), new("nu", 1) { IsFixed = true }]
         );
         using var model = GpModel.Fit(new Observations(grid.Subset(cells.AsSpan(0, 2500)), values), box);
         double map = Measure.Best(1, () => model.Predict(grid));
         FitReport fit = model.Report;
         Console.WriteLine(
-            $"solver on {side}², from length {start}: {fit.Solves} solves, fit {fit.Seconds:F1} s, map {map:F1} s, {fit.Method}, log-likelihood {fit.LogLikelihood:F3}"
+            $"{(isOpaque ? "solver" : "its matrices")} on {side}², from length {start}: {fit.Solves} solves, fit {fit.Seconds:F1} s, map {map:F1} s, {fit.Method}, log-likelihood {fit.LogLikelihood:F3}"
         );
     }
 }

@@ -1,3 +1,5 @@
+using MathNet.Numerics.Distributions;
+
 namespace GpSampling.Bench;
 
 /// <summary>What groups add to a fit, and what a total over a million cells takes.</summary>
@@ -6,7 +8,7 @@ internal static class TermSpeed
     private const int Rows = 100_000;
     private const int Levels = 1000;
 
-    /// <summary>The same field and noise with and without the effects of levels at random, for precise and for noisy data.</summary>
+    /// <summary>The same field with and without the effects of levels at random, for precise data, noisy data and counts.</summary>
     public static void Groups()
     {
         Sites sites = Problems.RandomSites(Rows, 2);
@@ -14,17 +16,19 @@ internal static class TermSpeed
         int[] levelOf = [.. Enumerable.Range(0, Rows).Select(_ => random.Next(Levels))];
         double[] effects = Problems.Gaussian(Levels, 2);
         double[] field = ModelSpeed.Field(sites, 0.05);
-        foreach (double sd in (double[])[0.1, 0.5])
+        foreach (double? sd in (double?[])[0.1, 0.5, null])
         {
-            double[] values = [.. field.Zip(Problems.Gaussian(Rows, 3), (own, noise) => own + (sd * noise))];
+            double Observe(double truth) =>
+                sd is null ? Poisson.Sample(random, Math.Exp(truth)) : Normal.Sample(random, truth, sd.Value);
             Observations grouped = new Observations(
                 sites,
-                [.. values.Zip(levelOf, (value, level) => value + (0.5 * effects[level]))]
+                [.. field.Zip(levelOf, (value, level) => Observe(value + (0.5 * effects[level])))]
             ).WithGroups("level", Array.ConvertAll(levelOf, level => $"{level}"));
-            double without = Fit(new Observations(sites, values));
-            double with = Fit(grouped);
+            FitReport without = Fit(new Observations(sites, Array.ConvertAll(field, Observe)), areCounts: sd is null);
+            FitReport with = Fit(grouped, areCounts: sd is null);
             Console.WriteLine(
-                $"{Rows:N0} rows with noise of sd {sd}: {without:F1} s, and with {Levels:N0} levels {with:F1} s, which is {with / without:F2} times"
+                $"{Rows:N0} {(sd is null ? "counts" : $"rows with noise of sd {sd}")}: {without.Seconds:F1} s and a likelihood within {without.LikelihoodError:G2}. "
+                    + $"With {Levels:N0} levels {with.Seconds:F1} s and {with.LikelihoodError:G2}"
             );
         }
     }
@@ -52,10 +56,10 @@ internal static class TermSpeed
         }
     }
 
-    private static double Fit(Observations data)
+    private static FitReport Fit(Observations data, bool areCounts)
     {
-        using var model = GpModel.Fit(data, Kernel.Exponential().WithNugget());
-        Console.WriteLine(model.Report);
-        return model.Report.Seconds;
+        Kernel kernel = areCounts ? Kernel.Exponential() : Kernel.Exponential().WithNugget();
+        using var model = GpModel.Fit(data, kernel, new() { Family = areCounts ? ResponseFamily.Poisson : null });
+        return model.Report;
     }
 }

@@ -138,7 +138,7 @@ internal sealed class DataOptions(Verb verb)
         int[] groups = table.Require(table.Rejoin(call.Names(_groups)));
         int[] coordinates = table.Require(columns.Coordinates);
         int[] values = table.Require(columns.Values);
-        
+
         // Functionals need no index, and the rows' own numbers then stand in.
         bool counts = columns.IsNumbered && !call.Has(Index);
         columns = counts ? columns with { Coordinates = [ModelColumns.UsualIndex] } : columns;
@@ -148,7 +148,9 @@ internal sealed class DataOptions(Verb verb)
             || values.Length == 0
             || coordinates.Concat(values).Distinct().Count() < coordinates.Length + values.Length
         )
-            throw new ArgumentException($"{(columns.IsNumbered ? "--index" : "--coords")} and --value must name different columns.");
+            throw new ArgumentException(
+                $"{(columns.IsNumbered ? "--index" : "--coords")} and --value must name different columns."
+            );
 
         InvalidDataException NoValues(int column) =>
             new($"{table.Path}: {table.Describe(column)} has no values. {Gaps.Causes(table, column)}");
@@ -168,7 +170,9 @@ internal sealed class DataOptions(Verb verb)
                 DateCovariates = [.. columns.Covariates.Where(name => table.IsDate(table.Require([name])[0]))],
             },
             inputs,
-            counts ? [.. Enumerable.Range(0, table.Rows).Select(row => (double)row)] : table.Numbers(coordinates, allowMissing: false),
+            counts
+                ? [.. Enumerable.Range(0, table.Rows).Select(row => (double)row)]
+                : table.Numbers(coordinates, allowMissing: false),
             Array.ConvertAll(values, Column),
             columns.ReadCovariates(table, table.Require(columns.Covariates)),
             Optional(call.Get(_noise)),

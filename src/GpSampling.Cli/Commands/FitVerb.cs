@@ -85,7 +85,11 @@ internal sealed class FitVerb : Verb
         if (!hasMatrix)
             call.Refuse("without --precision", _data.Index);
         if (!call.Has(_data.Coords) && !call.Has(_data.Index) && !(hasMatrix && call.Has(_functionals.File)))
-            throw new ArgumentException(hasMatrix ? "Give --index, --functionals, or --coords with the sites of the unknowns." : "Option '--coords' is required.");
+            throw new ArgumentException(
+                hasMatrix
+                    ? "Give --index, --functionals, or --coords with the sites of the unknowns."
+                    : "Option '--coords' is required."
+            );
         FitOptions options = ReadOptions(call);
         WarnOfIdleOptions(call, options.Method);
         Measurements measured = _data.Read(call, call.Get(_table));
@@ -93,7 +97,8 @@ internal sealed class FitVerb : Verb
         if (call.Get(_cokrige))
             return Cokrige(call, measured, options, path);
 
-        using GpModel model = hasMatrix ? FitPrecision(call, measured, options)
+        using GpModel model =
+            hasMatrix ? FitPrecision(call, measured, options)
             : call.Has(_program.Solver) ? FitSolver(call, measured, options)
             : GpModel.Fit(measured.ToObservations(null), ReadKernel(call, measured, options), options, call.Cancellation);
         measured.Columns.Store(model.Labels);
@@ -224,8 +229,14 @@ internal sealed class FitVerb : Verb
             call.Refuse("without --coords", _sites.All);
         (Sites? field, FemSpace? space, _) = call.Has(_data.Coords) ? _sites.Read(call) : default;
         SparseMatrix[] matrices = _precision.Read(call, field?.Count);
-        SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, matrices[0].RowCount) ?? space?.Interpolation(measured.Sites);
-        Parameter[] parameters = _tuning.ReadParameters(call, options, "--precision", [.. matrices.Select((_, k) => $"weight{k + 1}")]);
+        SparseMatrix? functionals = _functionals.Read(call, measured.Sites.Count, matrices[0].RowCount)
+            ?? space?.Interpolation(measured.Sites);
+        Parameter[] parameters = _tuning.ReadParameters(
+            call,
+            options,
+            "--precision",
+            [.. matrices.Select((_, k) => $"weight{k + 1}")]
+        );
         var precision = PrecisionFamily.WeightedSum(matrices, parameters[..^1], field, parameters[^1]);
         var model = GpModel.Fit(measured.ToObservations(functionals), precision, options, call.Cancellation);
         if (space is not null)

@@ -17,7 +17,9 @@ internal sealed class SavedModel(GpModel inner) : IDisposable
         _functionals =
             functionals is null || inner.Kernel is null
                 ? functionals
-                : throw new ArgumentException("--functionals applies only to a model that was fitted with --solver or --precision.");
+                : throw new ArgumentException(
+                    "--functionals applies only to a model that was fitted with --solver or --precision."
+                );
 
     /// <summary>The prediction of one replicate or output, and all columns: its own, and then those of every co-kriged output by name.</summary>
     public (Prediction Prediction, List<Band> Bands) Predict(

@@ -41,7 +41,10 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
         Sites observed = data.Sites;
         if (call.Get(_maxDistance) <= 0)
             throw new ArgumentException("--max-distance must be positive.");
-        call.Refuse(columns.IsNumbered ? "to a model without coordinates" : "to a model with coordinates", columns.IsNumbered ? [_coords, _maxDistance] : [_index]);
+        call.Refuse(
+            columns.IsNumbered ? "to a model without coordinates" : "to a model with coordinates",
+            columns.IsNumbered ? [_coords, _maxDistance] : [_index]
+        );
         TargetRows all = ReadAll(call, columns, value, data, hasFunctionals);
         TargetLevels.Warn(call, all, data);
         Inputs inputs = columns.ToInputs();
@@ -83,7 +86,11 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
             columns = Renamed(columns, table.Rejoin(call.Names(renaming)));
 
         // Functionals need no index, and the rows' own numbers then stand in.
-        bool counts = columns.IsNumbered && hasFunctionals && table is not null && table.FindName(columns.NameOf(columns.Coordinates[0])) is null;
+        bool counts =
+            columns.IsNumbered
+            && hasFunctionals
+            && table is not null
+            && table.FindName(columns.NameOf(columns.Coordinates[0])) is null;
         columns = counts ? columns with { Coordinates = [] } : columns;
         string[] needed = [.. columns.Coordinates.Union(columns.Covariates)];
         TargetRows rows = table is null

@@ -42,7 +42,10 @@ internal sealed class TuningOptions(Verb verb)
     );
 
     public Option<string?> Tune { get; } =
-        verb.Option<string?>("--tune", "The solver's parameters and where to start, such as variance=2,length=0.1. With --precision, any starts of weights.");
+        verb.Option<string?>(
+            "--tune",
+            "The solver's parameters and where to start, such as variance=2,length=0.1. With --precision, any starts of weights."
+        );
 
     public ResponseFamily? ReadFamily(Call call)
     {
@@ -143,8 +146,14 @@ internal sealed class TuningOptions(Verb verb)
     public Parameter[] ReadParameters(Call call, FitOptions options, string source, string[] known)
     {
         call.Refuse($"with {source}", [.. _kernel.All.Except([_kernel.Nugget, _kernel.Set]), _anisotropy, _fitNu]);
-        if (KernelOptions.Assignments(call, _kernel.Set).Any(assignment => !Foreign(options).Union(known).Contains(assignment.Name)))
-            throw new ArgumentException($"With {source}, --set is for the family and the groups. Give the field's values in --tune.");
+        if (
+            KernelOptions
+                .Assignments(call, _kernel.Set)
+                .Any(assignment => !Foreign(options).Union(known).Contains(assignment.Name))
+        )
+            throw new ArgumentException(
+                $"With {source}, --set is for the family and the groups. Give the field's values in --tune."
+            );
         Parameter[] given = [.. KernelOptions.Assignments(call, Tune).Select(start => new Parameter(start.Name, start.Value))];
         string cure = known.Length > 0 ? $"There are {string.Join(", ", known)} and nugget." : "Name it in --tune.";
         if (known.Length > 0 && given.Select(own => own.Name).Except([.. known, "nugget"]).FirstOrDefault() is { } stray)

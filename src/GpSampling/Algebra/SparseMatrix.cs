@@ -189,9 +189,12 @@ public sealed class SparseMatrix : IOperator
             AddRow(row, input[row], output);
     }
 
-    internal SparseMatrix SelectRows(int[] rows) => FromRows(rows.Length, ColumnCount, (row, sums) => sums.Add(this, rows[row], 1));
+    internal SparseMatrix SelectRows(int[] rows) =>
+        FromRows(rows.Length, ColumnCount, (row, sums) => sums.Add(this, rows[row], 1));
 
     /// <summary>These rows, and then those of another matrix.</summary>
     internal SparseMatrix Above(SparseMatrix other) =>
-        FromRows(RowCount + other.RowCount, ColumnCount, (row, sums) => sums.Add(row < RowCount ? this : other, row < RowCount ? row : row - RowCount, 1));
+        FromRows(RowCount + other.RowCount, ColumnCount, (row, sums) =>
+            sums.Add(row < RowCount ? this : other, row < RowCount ? row : row - RowCount, 1)
+        );
 }

@@ -41,7 +41,8 @@ internal sealed class SparseSum
     }
 
     /// <summary>The mean size of one matrix's rows, Σ|aᵢⱼ| / N.</summary>
-    public double Magnitude(int part) => _parts[part].Values.Length > 0 ? TensorPrimitives.SumOfMagnitudes<double>(_parts[part].Values) / Size : 0;
+    public double Magnitude(int part) =>
+        _parts[part].Values.Length > 0 ? TensorPrimitives.SumOfMagnitudes<double>(_parts[part].Values) / Size : 0;
 
     private int[] Places(SparseMatrix matrix)
     {

@@ -106,7 +106,8 @@ public sealed class Sites
         FromPoints(points.Values, points.Columns, periods);
 
     /// <summary>The unknowns with these numbers, from 0, of a <c>PrecisionFamily</c> that has no sites. A number may come any number of times.</summary>
-    public static Sites Numbered(ReadOnlySpan<int> unknowns) => FromPoints(Array.ConvertAll(unknowns.ToArray(), double (number) => number), 1);
+    public static Sites Numbered(ReadOnlySpan<int> unknowns) =>
+        FromPoints(Array.ConvertAll(unknowns.ToArray(), double (number) => number), 1);
 
     /// <summary>Places on a sphere, as three-dimensional sites, so that distances are chords.</summary>
     /// <param name="longitudeLatitude">Pairs of longitude and latitude, in degrees.</param>

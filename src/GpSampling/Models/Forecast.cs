@@ -82,7 +82,11 @@ internal sealed class Forecast
             NeedsSizes = _state.Problem.Given.HasSizes,
             Error = _predictor.How.Error,
             LimitedByRounding = limited,
-            Warning = Warnings.Join(Warnings.OfPredictions(_predictor.How.Error, _state.Problem.Options), rounding, OwnEffectWarning()),
+            Warning = Warnings.Join(
+                Warnings.OfPredictions(_predictor.How.Error, _state.Problem.Options),
+                rounding,
+                OwnEffectWarning()
+            ),
         };
     }
 
@@ -159,7 +163,9 @@ internal sealed class Forecast
             _state.Outcome.Method,
             drawsMany
         );
-        return choice.Use(sampler => work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings, addEffects)));
+        return choice.Use(sampler =>
+            work(new JointPosterior(_state.Setting, _targets, sampler, placeOf, means, loadings, addEffects))
+        );
     }
 
     private double Unit(int target) => _state.Problem.Field.Scales[_targets.Outputs?[target] ?? 0];
@@ -183,7 +189,11 @@ internal sealed class Forecast
         int[] order = Nearby();
         foreach (int[] batch in Enumerable.Range(0, noise.Count).Chunk(Kriging.Batch))
         {
-            double[][] draws = [.. effects.States[..(_predictor.Width + 1)], .. batch.Select(sample => effects.Draw(noise, sample))];
+            double[][] draws =
+            [
+                .. effects.States[..(_predictor.Width + 1)],
+                .. batch.Select(sample => effects.Draw(noise, sample)),
+            ];
             double[] drawn = new double[batch.Length * Count];
             Run(order, new double[Count], [], [], null, (draws, drawn));
             Span<double> own = samples.AsSpan(batch[0] * Count, drawn.Length);
@@ -200,7 +210,14 @@ internal sealed class Forecast
             : all;
     }
 
-    private int Run(int[] order, double[] means, double[] variances, double[] loadings, IProgress<ModelProgress>? progress, (double[][] States, double[] Values)? draws = null)
+    private int Run(
+        int[] order,
+        double[] means,
+        double[] variances,
+        double[] loadings,
+        IProgress<ModelProgress>? progress,
+        (double[][] States, double[] Values)? draws = null
+    )
     {
         using var workspace = new PredictionWorkspace(_predictor, Team);
         int limited = 0;

@@ -100,8 +100,12 @@ public sealed class GpModel : IDisposable
         Read(stream, kernel, null, new() { Team = team, Family = family });
 
     /// <summary>Copies the model of a precision matrix out of a stream, so that it can be tuned again. All else works without the family.</summary>
-    public static GpModel LoadWithPrecision(Stream stream, PrecisionFamily precision, ResponseFamily? family = null, WorkerTeam? team = null) =>
-        Read(stream, null, MatrixTerm.Of(precision), new() { Team = team, Family = family });
+    public static GpModel LoadWithPrecision(
+        Stream stream,
+        PrecisionFamily precision,
+        ResponseFamily? family = null,
+        WorkerTeam? team = null
+    ) => Read(stream, null, MatrixTerm.Of(precision), new() { Team = team, Family = family });
 
     /// <summary>Saves the model with its data, atomically.</summary>
     public void Save(string path) => AtomicFile.Write(path, Save);

@@ -57,7 +57,7 @@ public sealed class Likelihood : IDisposable
     /// <param name="observations">The data.</param>
     /// <param name="blackBox">The family.</param>
     /// <param name="options">Null for the defaults.</param>
-    public static Likelihood Create(Observations observations, BlackBox blackBox, FitOptions? options = null) 
+    public static Likelihood Create(Observations observations, BlackBox blackBox, FitOptions? options = null)
     {
         var problem = new Problem(observations, SolverTerm.Of(blackBox), options);
         try

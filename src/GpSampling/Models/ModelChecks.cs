@@ -32,7 +32,9 @@ public static class ModelChecks
         double reach = space.Sides().Aggregate(0.0, double.Hypot) / 2;
         double[] residuals = Array.ConvertAll(rows, row => Residual(state, row));
         double[] noise = Array.ConvertAll(rows, row => state.Setting.Nugget + (data.Noise?[row] ?? 0));
-        Action<int, double[]> expected = state.Setting.Field.HasEntries ? FromKernel(state.Setting.Kernel, sites) : FromPrior(state, rows);
+        Action<int, double[]> expected = state.Setting.Field.HasEntries
+            ? FromKernel(state.Setting.Kernel, sites)
+            : FromPrior(state, rows);
 
         var sums = new VariogramBin[Bins];
         double[] field = new double[rows.Length + Pairs.Chunk];

@@ -42,7 +42,12 @@ internal sealed class RegionSums
     public RegionTotal[] Run(ulong seed)
     {
         Forecast[] members = _forecast.Members;
-        int draws = (int)Math.Clamp(Math.Min(AllValues / _forecast.Count, KeptValues / _regions.Length), LeastDraws, _forecast.DrawsEffects ? LeastDraws : MostDraws);
+        int draws = (int)
+            Math.Clamp(
+                Math.Min(AllValues / _forecast.Count, KeptValues / _regions.Length),
+                LeastDraws,
+                _forecast.DrawsEffects ? LeastDraws : MostDraws
+            );
         Part[][] parts =
         [
             .. members.Select(

@@ -113,7 +113,8 @@ internal abstract class Conditioner : IDisposable
     }
 
     /// <summary>Whether threads do better with whole columns of values each than by sharing one after another. The bits are the same.</summary>
-    public virtual bool SplitsColumns(int columns) => Schedule.Patches == 1 || columns % Team.Threads == 0 || columns > 4 * Team.Threads;
+    public virtual bool SplitsColumns(int columns) =>
+        Schedule.Patches == 1 || columns % Team.Threads == 0 || columns > 4 * Team.Threads;
 
     /// <summary>R^(−1/2) (y − Hx).</summary>
     public void Misfit(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Span<double> misfit)
@@ -200,7 +201,8 @@ internal abstract class Conditioner : IDisposable
         Schedule.Sweep(factor, x, lanes: 1, solve, transposed, Team);
 
     /// <summary>Multiplies by Ũ⁻¹ or its transpose, for a factor ŨᵀŨ ≈ Q.</summary>
-    protected virtual void Root(Region<double> x, bool transposed, int worker) => Sweep(PosteriorFactor, x, solve: true, transposed);
+    protected virtual void Root(Region<double> x, bool transposed, int worker) =>
+        Sweep(PosteriorFactor, x, solve: true, transposed);
 
     /// <summary>z ≈ Q⁻¹r. Returns rᵀz.</summary>
     protected virtual double Precondition(Region<double> r, Region<double> z, int worker)
@@ -222,7 +224,8 @@ internal abstract class Conditioner : IDisposable
         return energy;
     }
 
-    private Region<double> Vector(int worker, int index) => Scratch.Slice((((long)worker * VectorsPerWorker) + index) * Count, Count);
+    private Region<double> Vector(int worker, int index) =>
+        Scratch.Slice((((long)worker * VectorsPerWorker) + index) * Count, Count);
 
     /// <summary>r = HᵀR⁻¹(y − Hx) − UᵀUx/s. Returns the energy at x.</summary>
     private double Residual(ReadOnlySpan<double> values, ReadOnlySpan<double> x, Region<double> r, int worker)

@@ -66,7 +66,12 @@ internal sealed class DataConditioner : Conditioner
             Span<double> sum = room[..Math.Min(Piece, rows - first)];
             sum.Clear();
             for (int i = 0; i < unknowns.Length; i++)
-                TensorPrimitives.MultiplyAdd<double>(_gains!.As<double>()[((long)unknowns[i] * rows) + first, sum.Length], weights[i], sum, sum);
+                TensorPrimitives.MultiplyAdd<double>(
+                    _gains!.As<double>()[((long)unknowns[i] * rows) + first, sum.Length],
+                    weights[i],
+                    sum,
+                    sum
+                );
             foreach (double part in sum)
                 squares += part * part;
         }

@@ -13,7 +13,14 @@ internal sealed class FactorConditioner : Conditioner
     private RaggedFactor _posterior;
     private bool _detached;
 
-    public FactorConditioner(SweptFactor prior, Sensing observed, int width, Func<SiteIndex> index, WorkerTeam team, int[]? patchStarts = null)
+    public FactorConditioner(
+        SweptFactor prior,
+        Sensing observed,
+        int width,
+        Func<SiteIndex> index,
+        WorkerTeam team,
+        int[]? patchStarts = null
+    )
         : base(prior, observed, team, patchStarts)
     {
         Width = width;
@@ -65,7 +72,11 @@ internal sealed class FactorConditioner : Conditioner
         long stride = (long)VectorsPerWorker * Count;
         for (int worker = 0; worker < (Schedule.Patches > 1 ? Team.Threads : 1); worker++)
             Scratch[worker * stride, 2 * Count].Clear();
-        Schedule.Run(new IncompleteElimination(PriorFactor, Scale, _posterior, Schedule, Scratch, stride, _logGains), fineFirst: true, Team);
+        Schedule.Run(
+            new IncompleteElimination(PriorFactor, Scale, _posterior, Schedule, Scratch, stride, _logGains),
+            fineFirst: true,
+            Team
+        );
         LogGain = TensorPrimitives.Sum<double>(_logGains);
         if (double.IsNaN(LogGain))
             return false;

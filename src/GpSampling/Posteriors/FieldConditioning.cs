@@ -63,7 +63,14 @@ internal static class FieldConditioning
         );
         FactorConditioner Create(int width)
         {
-            var conditioner = new FactorConditioner(prior, observed, Math.Max(width, leastWidth), () => index.Value, team, patchStarts)
+            var conditioner = new FactorConditioner(
+                prior,
+                observed,
+                Math.Max(width, leastWidth),
+                () => index.Value,
+                team,
+                patchStarts
+            )
             {
                 Scale = scale,
             };

@@ -15,7 +15,13 @@ internal static class JointMatrix
     }
 
     /// <summary>Writes the values without allocating. What sensors that have moved tie outside the pattern is dropped, and counts in the error.</summary>
-    public static void Assemble(SparseMatrix prior, double scale, SparseMatrix observed, ReadOnlySpan<double> precisions, SparseMatrix joint)
+    public static void Assemble(
+        SparseMatrix prior,
+        double scale,
+        SparseMatrix observed,
+        ReadOnlySpan<double> precisions,
+        SparseMatrix joint
+    )
     {
         joint.Values.Clear();
         for (int row = 0; row < prior.RowCount; row++)

@@ -130,6 +130,28 @@ public class GoldenTests
         );
     }
 
+    [Theory]
+    [InlineData("v5-matrix.gpm", 5, -23.947295248622062, 0.6350221871768984, 0.1441343321229681, 0.586115982557601)]
+    [InlineData("v5-probed.gpm", 1, -60.36245486273617, 0.0027435822526309956, 0.8277539937951973, -0.5338524345955661)]
+    public void SavedModelsOfAMatrixAndOfProbedLevelsOpenWhole(
+        string name,
+        int site,
+        double logLikelihood,
+        double mean,
+        double sd,
+        double sample
+    )
+    {
+        using var model = GpModel.Load(StorageTests.Fixture(name));
+        Sites target = Sites.Numbered([site]);
+        Prediction prediction = model.Predict(target);
+        Near.Equal(
+            [logLikelihood, mean, sd, sample],
+            [model.Report.LogLikelihood, prediction.Mean[0], prediction.Sd[0], model.Sample(target, 1, seed: 7)[0]],
+            1e-7
+        );
+    }
+
     [Fact]
     public void ASavedModelOpensWhole()
     {

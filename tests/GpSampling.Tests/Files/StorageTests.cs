@@ -27,6 +27,8 @@ public sealed class StorageTests : IDisposable
             "v3-terms.gpm",
             "v4-cells.gpm",
             "v4-blurred.gpm",
+            "v5-matrix.gpm",
+            "v5-probed.gpm",
         ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);

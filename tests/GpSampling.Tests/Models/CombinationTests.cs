@@ -119,7 +119,9 @@ public class CombinationTests(ITestOutputHelper log)
         var loaded = GpModel.Read(
             stream,
             null,
-            scenario.Way == "matrix" ? MatrixTerm.Of(scenario.Precision) : scenario.IsSolver ? new SolverTerm(scenario.Box) : null,
+            scenario.Way == "matrix" ? MatrixTerm.Of(scenario.Precision)
+                : scenario.IsSolver ? new SolverTerm(scenario.Box)
+                : null,
             new() { Thresholds = scenario.Options.Thresholds }
         );
         Assert.Empty(loaded.Labels);
@@ -230,7 +232,8 @@ public class CombinationTests(ITestOutputHelper log)
         void NotFarTooLarge(string what, double reported, double truth, double warned)
         {
             if (reported > warned && reported > 100 * truth)
-                _overstated[scenario] = $"{what} is off by {truth:G3}, but is said to be by {reported:G3} ({fit.Method} {fit.PredictionMethod}).";
+                _overstated[scenario] =
+                    $"{what} is off by {truth:G3}, but is said to be by {reported:G3} ({fit.Method} {fit.PredictionMethod}).";
         }
 
         // An approximation's error is itself an estimate, so one that is a quarter of what would be warned of always passes.

@@ -169,7 +169,7 @@ public class FamilyTests
         );
         Assert.Equal(value, fit.LogLikelihood, 0.1);
         Assert.Equal(0.2, fit.Parameters["length"], 3 * fit.StandardErrors["length"]);
-        Assert.InRange(fit.Solves, 1, 2000);
+        Assert.Equal(0, fit.Solves);
         Near.Equal(mode, model.Predict(grid).Mean, 0.01);
         Assert.InRange(model.CrossValidate(3).LogScore, 1, 3);
     }

@@ -24,7 +24,11 @@ public class ManyLevelsTests
         double[] v = Problems.Gaussian(eigenvalues.Length, 1);
         double[] root = [.. v];
         var lanczos = new InverseRoot((x, y) => System.Numerics.Tensors.TensorPrimitives.Multiply(x, eigenvalues, y), v.Length);
-        Assert.Equal(v.Zip(eigenvalues, (x, value) => x * x * Math.Log(value)).Sum(), lanczos.Apply(root, negligible: 1e-20), 1e-7);
+        Assert.Equal(
+            v.Zip(eigenvalues, (x, value) => x * x * Math.Log(value)).Sum(),
+            lanczos.Apply(root, negligible: 1e-20),
+            1e-7
+        );
         Assert.All(Enumerable.Range(0, v.Length), i => Assert.Equal(v[i] / Math.Sqrt(eigenvalues[i]), root[i], 1e-6));
     }
 
@@ -47,7 +51,12 @@ public class ManyLevelsTests
         using var model = GpModel.Fit(
             new Observations(sites, values).WithGroups("g", names),
             Kernel.Exponential().WithNugget(),
-            new() { Thresholds = s_probing, PredictionTolerance = 0.3, Neighbors = 20 }
+            new()
+            {
+                Thresholds = s_probing,
+                PredictionTolerance = 0.3,
+                Neighbors = 20,
+            }
         );
         FitReport fit = model.Report;
         Matrix latent = Covariance(fit.Parameters["variance"], fit.Parameters["length"], fit.Parameters["variance_g"]);
@@ -68,7 +77,11 @@ public class ManyLevelsTests
         });
 
         double[] samples = model.Sample(rows, 32, seed: 1);
-        Assert.InRange(samples.Select((x, i) => Math.Pow(x - mean[i % Rows], 2) / covariance[i % Rows, i % Rows]).Average(), 0.93, 1.07);
+        Assert.InRange(
+            samples.Select((x, i) => Math.Pow(x - mean[i % Rows], 2) / covariance[i % Rows, i % Rows]).Average(),
+            0.93,
+            1.07
+        );
         using var file = new MemoryStream();
         model.Save(file);
         using var loaded = GpModel.Load(file.ToArray());

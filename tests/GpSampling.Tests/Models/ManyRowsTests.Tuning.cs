@@ -104,12 +104,7 @@ public partial class ManyRowsTests
             new() { Family = robust ? ResponseFamily.Student(freedom: 10) : null }
         );
         Estimate start = new StartSearch(problem).Plain;
-        using var objective = Objective.Create(
-            new SparseEngine(30),
-            new(problem, start.Covariance),
-            start,
-            mode: null
-        );
+        using var objective = Objective.Create(new SparseEngine(30), new(problem, start.Covariance), start, mode: null);
         Optimum full = objective.Complete(new FisherScoring(objective, 1e-6).Maximize(start.All.FreeValues()));
         double[] nearby = [.. full.Values.Select((value, j) => value * (j == 1 ? 1.01 : 1))];
         Optimum last = objective.Complete(new FisherScoring(objective, 1e-3) { LastStep = 0.5 }.Maximize(nearby));

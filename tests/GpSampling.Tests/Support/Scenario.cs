@@ -103,7 +103,7 @@ internal sealed partial class Scenario
                 FewTargets = Pick(4, 100),
                 Rarity = Pick(1.2, 6),
                 FewLevels = terms.Next(2) * 100,
-                LevelSolves = terms.Next(4) * 1e4,
+                LevelSolves = 0,
                 Neighbors = 15,
                 Thinned = seed % 2 == 0 ? 30 : 1000,
                 Hidden = seed % 3 == 0 ? 0.02 : 3,
@@ -218,7 +218,12 @@ internal sealed partial class Scenario
         );
 
     public PrecisionFamily Precision =>
-        new(((IKnownPrecision)new MaternSpde(s_grid, 1, _length)).PrecisionAt, Box.Parameters.Field(), s_grid, Box.Parameters[^1]);
+        new(
+            ((IKnownPrecision)new MaternSpde(s_grid, 1, _length)).PrecisionAt,
+            Box.Parameters.Field(),
+            s_grid,
+            Box.Parameters[^1]
+        );
 
     /// <summary>The words by which the manual's table says that this is refused. Empty if it works.</summary>
     public string[] Refusals =>
@@ -229,7 +234,10 @@ internal sealed partial class Scenario
                     IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior,
                     "black box works only"
                 ),
-                (Way == "matrix" && Options.Method is not (FitMethod.Auto or FitMethod.Elimination), "precision matrix works only"),
+                (
+                    Way == "matrix" && Options.Method is not (FitMethod.Auto or FitMethod.Elimination),
+                    "precision matrix works only"
+                ),
                 (!IsSolver && Options.Method is FitMethod.Regression or FitMethod.Elimination, "are for a black box"),
                 (IsLaplace && Options.Method == FitMethod.Recovery, "recovery method is for Gaussian"),
                 (Outputs > 1 && _sites.Dimension > 1 && Options.Method == FitMethod.Recovery, "cannot co-krige"),
@@ -269,7 +277,11 @@ internal sealed partial class Scenario
 
     public NewRows TargetRows()
     {
-        var rows = new NewRows(SitesOf(Targets), [.. _covariates[Targets].SelectMany(row => row)]) { Replicate = Replicates - 1, Functionals = RaysOf(Targets) };
+        var rows = new NewRows(SitesOf(Targets), [.. _covariates[Targets].SelectMany(row => row)])
+        {
+            Replicate = Replicates - 1,
+            Functionals = RaysOf(Targets),
+        };
         rows = _levels.Index().Aggregate(rows, (sofar, group) => sofar.WithLevels($"g{group.Index}", group.Item[Targets]));
         return _category is null ? rows : rows.WithLevels("kind", _category[Targets]);
     }

@@ -73,7 +73,10 @@ public sealed class MaternSpde : IOperatorFamily, IKnownPrecision
     }
 
     bool IKnownPrecision.IsSparseFor(IReadOnlyList<Parameter> parameters) =>
-        parameters is [_, _, { IsFixed: true, Value: double nu }, _] && nu + (_grid.Dimension / 2.0) is double order && double.IsInteger(order) && order <= MostOrder;
+        parameters is [_, _, { IsFixed: true, Value: double nu }, _]
+        && nu + (_grid.Dimension / 2.0) is double order
+        && double.IsInteger(order)
+        && order <= MostOrder;
 
     /// <summary>(I − rΔ)^α over the peak, as Σ (α choose k) rᵏ (−Δ)ᵏ.</summary>
     SparseMatrix IKnownPrecision.PrecisionAt(ReadOnlySpan<double> values)

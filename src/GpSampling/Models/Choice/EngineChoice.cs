@@ -78,7 +78,8 @@ internal sealed class DiscreteChoice(Problem problem) : EngineChoice
 {
     public override ModelEngine First => Engine(hasPrior: problem.Options.Method != FitMethod.Recovery);
 
-    public override Problem? Fallback => problem is { Options.IsAutomatic: true, Field.IsRecoverable: true, NeedsLaplace: false } ? problem.ByRecovery() : null;
+    public override Problem? Fallback =>
+        problem is { Options.IsAutomatic: true, Field.IsRecoverable: true, NeedsLaplace: false } ? problem.ByRecovery() : null;
 
     public override double LastStep => problem.Field.Unknowns!.Count > problem.Options.Thresholds.FewSites ? 0.5 : 0;
 
@@ -87,7 +88,8 @@ internal sealed class DiscreteChoice(Problem problem) : EngineChoice
 
     public override Predictor CreatePredictor(TunedModel model)
     {
-        Kriging kriging = Engine(model.Setting.Prior is not null).Condition(model.Setting, model.Chosen ?? new() { Colors = model.Colors });
+        Kriging kriging = Engine(model.Setting.Prior is not null)
+            .Condition(model.Setting, model.Chosen ?? new() { Colors = model.Colors });
         Predictor? predictor = null;
         kriging.DisposeOnFailure(_ => predictor = new(kriging, model.Trend));
         kriging.How = kriging.How.Plus(model.ModeError);

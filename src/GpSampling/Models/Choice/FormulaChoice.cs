@@ -44,9 +44,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
         );
 
     private SparseEngine Sparse =>
-        new(
-            Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0)
-        )
+        new(Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0))
         {
             Grain = new(problem.Places.Count <= MostWithoutCells ? 0 : Hidden),
         };
@@ -149,16 +147,15 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
     }
 
     /// <summary>Where a few knots stand for the sites, the posterior factor is both the cheaper and the better.</summary>
-    private bool HidesDetail(Func<Setting> start) =>
-        Sparse.Grain != default
-        && start().Knots.CellsOf(Sparse.Grain) is not null;
+    private bool HidesDetail(Func<Setting> start) => Sparse.Grain != default && start().Knots.CellsOf(Sparse.Grain) is not null;
 
     /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
     private bool NeedsPosterior(Summit summit) =>
         PredictionChoice.SuitsPosterior(summit.Setting)
         && (
             problem.Places.Count < problem.Data.Count
-            || new PredictionChoice(new(summit.Setting, summit.Optimum.Trend)).Local().How.Error > problem.Options.PredictionTolerance
+            || new PredictionChoice(new(summit.Setting, summit.Optimum.Trend)).Local().How.Error
+                > problem.Options.PredictionTolerance
         );
 
     private (Summit, ModelEngine?) Compare(Summit summit, ModelEngine other, Objective objective, double value, double gained)

@@ -24,7 +24,8 @@ internal sealed class PredictionChoice(TunedModel model)
     private bool HasCells => Grain != default && _setting.Knots.CellsOf(Grain) is not null;
 
     /// <summary>What a posterior factor and the surroundings may err by together. A family's mode takes its share first.</summary>
-    private double Budget => Math.Sqrt(Math.Max((Tolerance * Tolerance) - (model.ModeError * model.ModeError), Tolerance * Tolerance / 4));
+    private double Budget =>
+        Math.Sqrt(Math.Max((Tolerance * Tolerance) - (model.ModeError * model.ModeError), Tolerance * Tolerance / 4));
 
     /// <summary>Without noise a posterior factor adds nothing.</summary>
     public static bool SuitsPosterior(Setting setting) =>
@@ -116,7 +117,10 @@ internal sealed class PredictionChoice(TunedModel model)
             _ => new SparseEngine(how.Neighbors) { Grain = how.Grain },
         };
         _made.Add(engine.Condition(_setting, how));
-        return new Predictor(_made[^1], how.Method == PredictionMethod.Local ? model.WholeTrend?.Value ?? model.Trend : model.Trend);
+        return new Predictor(
+            _made[^1],
+            how.Method == PredictionMethod.Local ? model.WholeTrend?.Value ?? model.Trend : model.Trend
+        );
     }
 
     private Predictor? TryBuild(Approximation how)

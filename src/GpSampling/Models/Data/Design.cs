@@ -33,7 +33,11 @@ internal sealed class Design
     /// <summary>With the sites of the unknowns, functionals weigh the trend there.</summary>
     public Design(Observations data, Trend trend, Sites? unknowns = null)
     {
-        Require.Length(data.Functionals?.ColumnCount ?? 0, data.Functionals is null ? 0 : unknowns?.Count ?? data.Functionals.ColumnCount, "each functional");
+        Require.Length(
+            data.Functionals?.ColumnCount ?? 0,
+            data.Functionals is null ? 0 : unknowns?.Count ?? data.Functionals.ColumnCount,
+            "each functional"
+        );
         if (trend == Trend.Linear && unknowns is not null)
             Require.Length(data.Sites.Dimension, unknowns.Dimension, "each site");
         _unknowns = unknowns;
@@ -128,7 +132,14 @@ internal sealed class Design
     public double Variance { get; }
 
     /// <summary>Writes the trend columns of one target, which is its site or else a row of some functionals, without allocating.</summary>
-    public void At(ReadOnlySpan<double> site, SparseMatrix? functionals, int row, ReadOnlySpan<double> covariates, int output, Span<double> columns)
+    public void At(
+        ReadOnlySpan<double> site,
+        SparseMatrix? functionals,
+        int row,
+        ReadOnlySpan<double> covariates,
+        int output,
+        Span<double> columns
+    )
     {
         Span<double> raw = stackalloc double[_width];
         OfField(site, functionals, row, raw[..^covariates.Length]);

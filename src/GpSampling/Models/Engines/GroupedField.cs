@@ -92,7 +92,10 @@ internal abstract class GroupedField : LatentField
                 _residual[level] -= effects[level] / LevelVariances[level];
 
             var steps = new ConjugateGradients(effects, _residual, _direction, _product);
-            if (steps.Run(_multiply, _precondition, MostIterations, Roughness, floor: Inner.Converged * energy) != Convergence.Solved)
+            if (
+                steps.Run(_multiply, _precondition, MostIterations, Roughness, floor: Inner.Converged * energy)
+                != Convergence.Solved
+            )
                 return false;
             if (steps.Steps == 0)
                 break;
@@ -148,7 +151,12 @@ internal abstract class GroupedField : LatentField
     protected abstract void Precondition(ReadOnlySpan<double> r, Span<double> z);
 
     /// <summary>Mu, or NaN. The state gets the field's mean for −Zu, so that with u it has the energy uᵀMu.</summary>
-    protected void MultiplyByPrecision(ReadOnlySpan<double> effects, Span<double> state, Span<double> product, bool isRough = true)
+    protected void MultiplyByPrecision(
+        ReadOnlySpan<double> effects,
+        Span<double> state,
+        Span<double> product,
+        bool isRough = true
+    )
     {
         double usual = Inner.Converged;
         Inner.Converged = isRough ? Math.Max(usual, Roughness) : usual;

@@ -21,7 +21,11 @@ internal sealed class LevelProbes
     {
         Sites centers = Centers(problem.Data.Sites, problem.Design.Levels);
         WorkerTeam team = problem.Options.Workers;
-        var index = SiteIndex.InOrder(centers, SiteIndex.InOrder(centers, [.. Enumerable.Range(0, centers.Count)], team).SpatialRanks, team);
+        var index = SiteIndex.InOrder(
+            centers,
+            SiteIndex.InOrder(centers, [.. Enumerable.Range(0, centers.Count)], team).SpatialRanks,
+            team
+        );
         Colors = Math.Min(colors, centers.Count);
         _colorOf = new int[centers.Count];
         int[] nearest = new int[3 * Colors];
@@ -44,7 +48,9 @@ internal sealed class LevelProbes
 
     /// <summary>The colours at which an error that falls with their root, or faster, is down to a goal.</summary>
     public static int Needed(int colors, double error, double goal) =>
-        error <= goal ? colors : (int)Math.Min(MostColors, Math.Max(2 * colors, Math.Ceiling(colors * Math.Pow(error / goal, 2))));
+        error <= goal
+            ? colors
+            : (int)Math.Min(MostColors, Math.Max(2 * colors, Math.Ceiling(colors * Math.Pow(error / goal, 2))));
 
     /// <summary>Writes a colour's probe with the first or the second set of signs. Their difference measures the error.</summary>
     public void Write(int color, int set, Span<double> probe)
@@ -65,7 +71,8 @@ internal sealed class LevelProbes
             {
                 counts[level]++;
                 for (int axis = 0; axis < dimension; axis++)
-                    centers[(level * dimension) + axis] += (sites[row][axis] - centers[(level * dimension) + axis]) / counts[level];
+                    centers[(level * dimension) + axis] +=
+                        (sites[row][axis] - centers[(level * dimension) + axis]) / counts[level];
             }
         }
 

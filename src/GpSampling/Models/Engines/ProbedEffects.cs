@@ -17,12 +17,15 @@ internal sealed record ProbedEffects(ProbedLevels Levels, Conditioner Conditione
     {
         Problem problem = setting.Problem;
         int[] rows = EvenSample.Rows(problem.Data.Count, MeasuredRows);
-        rows = rows.At(SiteIndex.InOrder(problem.Data.Sites.Subset(rows), [.. Enumerable.Range(0, rows.Length)], setting.Team).SpatialRanks);
+        rows = rows.At(
+            SiteIndex.InOrder(problem.Data.Sites.Subset(rows), [.. Enumerable.Range(0, rows.Length)], setting.Team).SpatialRanks
+        );
         for (int tried = colors == Approximation.Unknown ? LevelProbes.LeastColors : colors; ; )
         {
             var levels = new ProbedLevels(factored, problem, tried);
             levels.SetVariances(setting.Groups.Values());
-            (double[][] roots, double share) = levels.Roots(rows) ?? throw new NotPositiveDefiniteException($"the solves for the levels of its groups do not converge");
+            (double[][] roots, double share) = levels.Roots(rows)
+                ?? throw new NotPositiveDefiniteException($"the solves for the levels of its groups do not converge");
 
             // A standard deviation is off by half the share of its variance, and that counts three times.
             double error = 1.5 * share;

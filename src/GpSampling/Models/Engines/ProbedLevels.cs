@@ -117,7 +117,10 @@ internal sealed class ProbedLevels : GroupedField
             double[] one = Squares(_roots, rows, levelsOf);
             double[] other = Squares([.. _roots[..Groups], .. second], rows, levelsOf);
             for (int i = 0; i < rows.Length; i++)
-                error = Math.Max(error, Math.Abs(one[i] - other[i]) / (one[i] + other[i] + (2 * (given[i] + (levelsOf is null ? ofNewLevels : 0)))));
+                error = Math.Max(
+                    error,
+                    Math.Abs(one[i] - other[i]) / (one[i] + other[i] + (2 * (given[i] + (levelsOf is null ? ofNewLevels : 0))))
+                );
         }
 
         double[][] probed = [.. _roots[Groups..], .. second];
@@ -132,7 +135,9 @@ internal sealed class ProbedLevels : GroupedField
         noise.Fill(sample, state.AsSpan(^Count));
         using NativeBlock.Lease lease = Acquire();
         return double.IsNaN(ToRoot(state))
-            ? throw new NotConvergedException($"The effects of the groups could not be drawn, since the solves for them did not converge.")
+            ? throw new NotConvergedException(
+                $"The effects of the groups could not be drawn, since the solves for them did not converge."
+            )
             : state;
     }
 
@@ -254,7 +259,8 @@ internal sealed class ProbedLevels : GroupedField
     {
         double sum = 0;
         foreach (double[] root in _roots)
-            sum += Iterates || SolveRest(default, root.AsSpan(^Count), root.AsSpan(..^Count)) ? PosteriorEnergy(root) : double.NaN;
+            sum +=
+                Iterates || SolveRest(default, root.AsSpan(^Count), root.AsSpan(..^Count)) ? PosteriorEnergy(root) : double.NaN;
         return sum;
     }
 
@@ -267,7 +273,10 @@ internal sealed class ProbedLevels : GroupedField
         {
             Inner.Observe(state.AsSpan(..^Count), seen);
             for (int i = 0; i < rows.Length; i++)
-                sums[i] += Math.Pow(seen[rows[i]] + (levelsOf is null ? 0 : Levels.Matrix.Dot(levelsOf[i], state.AsSpan(^Count))), 2);
+                sums[i] += Math.Pow(
+                    seen[rows[i]] + (levelsOf is null ? 0 : Levels.Matrix.Dot(levelsOf[i], state.AsSpan(^Count))),
+                    2
+                );
         }
 
         return sums;

@@ -80,7 +80,12 @@ internal sealed class Setting(Problem problem, Parameter[] parameters, RaggedFac
             other.Inputs == problem.Inputs && same.Values().SequenceEqual(parameters.Values()),
             "The index still holds."
         );
-        return new(other, same, prior) { _ordered = _ordered, _knots = ReferenceEquals(other, problem) ? _knots : null, Groups = groups ?? Groups };
+        return new(other, same, prior)
+        {
+            _ordered = _ordered,
+            _knots = ReferenceEquals(other, problem) ? _knots : null,
+            Groups = groups ?? Groups,
+        };
     }
 
     /// <summary>Some sites in the kernel's space, in the order in which a seed's noise goes to them.</summary>

@@ -21,7 +21,8 @@ internal readonly record struct Statistics(int Trend, int Columns, int Free)
 
     /// <summary>The levels have columns unless Σ holds their effects.</summary>
     public Statistics(Design design, int free, bool holdsGroups = false)
-        : this(LevelColumns(design, holdsGroups) + design.Count, LevelColumns(design, holdsGroups) + design.Columns.Length, free) { }
+        : this(LevelColumns(design, holdsGroups) + design.Count, LevelColumns(design, holdsGroups) + design.Columns.Length, free)
+    { }
 
     public int Group => 2 + ((Trend + 1) * (Trend + 2) / 2);
 

@@ -59,7 +59,13 @@ internal static class ModelFormat
         file.Add(new History(report.LikelihoodError ?? double.NaN, state.TunedRows, report.LaplaceError ?? double.NaN));
         TermsFormat.Of(state, Bytes).Write(file);
         file.Add(new StoredGrain(state.How?.Grain.Limit ?? 0, state.How?.Grain.Cuts ?? 0));
-        file.Add(new Meanings(options.HasTrendOfRows ? 1 : 0, state.How?.Colors ?? 0, setting.Field is DiscreteTerm { IsNumbered: true } ? 1 : 0));
+        file.Add(
+            new Meanings(
+                options.HasTrendOfRows ? 1 : 0,
+                state.How?.Colors ?? 0,
+                setting.Field is DiscreteTerm { IsNumbered: true } ? 1 : 0
+            )
+        );
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -122,7 +128,15 @@ internal static class ModelFormat
         StoredGrain grain = file.Version > 3 ? file.NextStruct<StoredGrain>() : default;
         file.Check(grain is { Limit: >= 0 and < double.PositiveInfinity, Cuts: >= 0 and < 32 }, "its cells are not valid");
         Meanings meanings = file.Version > 4 ? file.NextStruct<Meanings>() : new(HasTrendOfRows: 1, Colors: 0, IsNumbered: 0);
-        file.Check(meanings.Colors == 0 || (meanings.Colors is > 0 and <= LevelProbes.MostColors && terms.Groups.Length > 0 && choices.How.Method == PredictionMethod.Posterior), "its probes are not valid");
+        file.Check(
+            meanings.Colors == 0
+                || (
+                    meanings.Colors is > 0 and <= LevelProbes.MostColors
+                    && terms.Groups.Length > 0
+                    && choices.How.Method == PredictionMethod.Posterior
+                ),
+            "its probes are not valid"
+        );
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
@@ -159,7 +173,9 @@ internal static class ModelFormat
         if (box is not null && prior is not null && box.Sites.Count != prior.Count)
         {
             prior.Dispose();
-            throw new ArgumentException($"The model has {prior.Count} unknowns, but what was passed with it has {box.Sites.Count}.");
+            throw new ArgumentException(
+                $"The model has {prior.Count} unknowns, but what was passed with it has {box.Sites.Count}."
+            );
         }
 
         ModelState state = file.Guarded(() =>
@@ -180,7 +196,9 @@ internal static class ModelFormat
                 kernel is not null ? new KernelTerm(kernel) { Scales = scales }
                 : box is not null ? box
                 : new SavedTerm(unknowns ?? prior!.Sites, named) { IsNumbered = meanings.IsNumbered != 0 };
-            Problem problem = terms.Asked(new Problem(response?.Data ?? data, field.With(StoredParameter.Apply(named, asked)), options));
+            Problem problem = terms.Asked(
+                new Problem(response?.Data ?? data, field.With(StoredParameter.Apply(named, asked)), options)
+            );
             Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
             int probed = meanings.Colors > 0 ? problem.Design.Levels.Count : 0;
             file.Check(trend.IsValid(problem.Design.Width - probed, probed), "its trend is not valid");
@@ -290,7 +308,10 @@ internal static class ModelFormat
         file.Check(order == 0 || order == unknowns!.Count, "its matrix is not valid");
         SparseMatrix? matrix = unknowns is null ? null : DataFormat.ReadMatrix(file, order, order);
         Factor factor = FactorFormat.Read(file, NativeBlock.Allocate(0).Holding(memory));
-        if (factor is not RaggedFactor { Averages: null, UnknownsPerSite: 1 } prior || prior.Count != (unknowns?.Count ?? prior.Count))
+        if (
+            factor is not RaggedFactor { Averages: null, UnknownsPerSite: 1 } prior
+            || prior.Count != (unknowns?.Count ?? prior.Count)
+        )
         {
             factor.Dispose();
             throw file.Damaged("its prior is not valid");

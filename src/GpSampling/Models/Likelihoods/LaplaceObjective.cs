@@ -74,7 +74,11 @@ internal sealed class LaplaceObjective : Objective
         ];
         LatentField field = engine.CreateField(near, precisions);
         if (estimate.Groups.Length > 0)
-            field.DisposeOnFailure(plain => field = engine.Probes(near.Problem) ? new ProbedLevels(plain, near.Problem, engine.Colors) : new FactoredLevels(plain, near.Problem));
+            field.DisposeOnFailure(plain =>
+                field = engine.Probes(near.Problem)
+                    ? new ProbedLevels(plain, near.Problem, engine.Colors)
+                    : new FactoredLevels(plain, near.Problem)
+            );
         return new(near.Problem, estimate, field, columns, start);
     }
 

@@ -52,7 +52,8 @@ internal abstract record DiscreteTerm(Sites Sites, IReadOnlyList<Parameter> Para
 /// <summary>A field from a file, without the code behind it. Its prior factor serves for as long as the parameters stay.</summary>
 internal sealed record SavedTerm(Sites Sites, IReadOnlyList<Parameter> Parameters) : DiscreteTerm(Sites, Parameters)
 {
-    private static InvalidOperationException Lacking => new("Tuning needs the black box or the precision family. Pass it when the model is loaded.");
+    private static InvalidOperationException Lacking =>
+        new("Tuning needs the black box or the precision family. Pass it when the model is loaded.");
 
     public override void RequireTunable() => throw Lacking;
 

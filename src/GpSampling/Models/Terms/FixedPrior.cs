@@ -1,8 +1,12 @@
 namespace GpSampling;
 
 /// <summary>A family with one member: a factor that is known already, and that it does not own.</summary>
-internal sealed class FixedPrior(RaggedFactor factor, SparseMatrix functionals, IReadOnlyList<Parameter> parameters, WorkerTeam team)
-    : PriorFamily(parameters.Field().Values())
+internal sealed class FixedPrior(
+    RaggedFactor factor,
+    SparseMatrix functionals,
+    IReadOnlyList<Parameter> parameters,
+    WorkerTeam team
+) : PriorFamily(parameters.Field().Values())
 {
     protected override RaggedFactor[] Factors { get; } = [factor];
 

@@ -9,12 +9,14 @@ internal sealed record GroupTerm(Labeling Column, Parameter Variance) : Term([Va
     private const double LeastShare = 0.02;
 
     /// <summary>One for each group of the data.</summary>
-    public static GroupTerm[] Of(Observations data, FitOptions options) =>
-        Array.ConvertAll(data.Groups, column =>
+    public static GroupTerm[] Of(Observations data, FitOptions options) => Array.ConvertAll(data.Groups, column =>
         {
             string name = $"variance_{column.Name}";
             Parameter? given = options.GroupVariances.FirstOrDefault(own => own.Name == name);
-            return new GroupTerm(column, given is null ? new(name, null) : (given with { IsPositive = true, Role = Role.Other }).Validated());
+            return new GroupTerm(
+                column,
+                given is null ? new(name, null) : (given with { IsPositive = true, Role = Role.Other }).Validated()
+            );
         });
 
     public override string? Refusal(Observations data, FitOptions options) =>
@@ -39,7 +41,8 @@ internal sealed record GroupTerm(Labeling Column, Parameter Variance) : Term([Va
     /// <summary>The variance with a guess for its value and default bounds, from the trend's residuals and their variance.</summary>
     public Parameter Start(double[] residuals, double scale)
     {
-        double value = Variance.Value ?? Math.Clamp(Guess(residuals, scale), Variance.Lower ?? 0, Variance.Upper ?? double.MaxValue);
+        double value = Variance.Value
+            ?? Math.Clamp(Guess(residuals, scale), Variance.Lower ?? 0, Variance.Upper ?? double.MaxValue);
         return Variance with
         {
             Value = value,

@@ -60,7 +60,12 @@ internal sealed record KernelTerm(Kernel Kernel) : FieldTerm(Kernel.Parameters)
         return Of(joint) with { Scales = [.. Enumerable.Range(0, data.OutputCount).Select(Scale)] };
     }
 
-    public override FieldTerm With(Parameter[] parameters) => this with { Kernel = Kernel.With(parameters), Parameters = parameters };
+    public override FieldTerm With(Parameter[] parameters) =>
+        this with
+        {
+            Kernel = Kernel.With(parameters),
+            Parameters = parameters,
+        };
 
     public override NeighborSpace SpaceOn(Sites sites) => KernelEvaluator.At(Kernel, sites).Space;
 
@@ -95,8 +100,7 @@ internal sealed record KernelTerm(Kernel Kernel) : FieldTerm(Kernel.Parameters)
     public double[][] Matrix(Family family)
     {
         int order = Scales.Length;
-        Component component = Array.Find(Components, other => other.Family == family)
-            ?? Component.Between(family, order, 0);
+        Component component = Array.Find(Components, other => other.Family == family) ?? Component.Between(family, order, 0);
         var evaluator = new OutputsEvaluator(component, 0, 0);
         evaluator.Set(component.Parameters.Values());
         return [.. evaluator.Matrix.ToArray().Select((entry, i) => entry * Scales[i / order] * Scales[i % order]).Chunk(order)];

@@ -21,7 +21,10 @@ internal sealed class MatrixPrior : PlannedPrior
     {
         _precision = precision;
         using Lock.Scope alone = gate.EnterScope();
-        SparseMatrix typical = new SparseSum([precision(parameters.Values()).Copy(), precision(Array.ConvertAll(parameters, Moved))]).At([1, 0]);
+        SparseMatrix typical = new SparseSum([
+            precision(parameters.Values()).Copy(),
+            precision(Array.ConvertAll(parameters, Moved)),
+        ]).At([1, 0]);
         double[] z = new double[typical.RowCount];
         Normals.Fill(seed: 8, index: 0, z);
 

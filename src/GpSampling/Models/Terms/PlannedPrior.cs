@@ -3,7 +3,8 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>The prior factors of a field on given unknowns, from one plan, so that they are smooth in its parameters.</summary>
-internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, Lock gate, WorkerTeam team) : PriorFamily(parameters.Values())
+internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, Lock gate, WorkerTeam team)
+    : PriorFamily(parameters.Values())
 {
     private static readonly double[] s_powers = [1, 2, -1, -2, 0.5, -0.5];
 
@@ -73,7 +74,10 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
             moved[j] = Moved(parameter);
             double[] after = at(moved);
             Powers[j] = Array.Find(s_powers, power =>
-                TensorPrimitives.Distance<double>(Array.ConvertAll(before, value => value * Math.Pow(ratio, exponent * power)), after)
+                TensorPrimitives.Distance<double>(
+                    Array.ConvertAll(before, value => value * Math.Pow(ratio, exponent * power)),
+                    after
+                )
                 < parallel * TensorPrimitives.Norm<double>(after)
             );
         }

@@ -76,7 +76,12 @@ public sealed class PrecisionFamily
             matrix.RequireSymmetric();
         }
 
-        return new(new SparseSum(matrices), weights ?? [.. matrices.Select((_, k) => new Parameter($"weight{k + 1}", null))], sites, nugget);
+        return new(
+            new SparseSum(matrices),
+            weights ?? [.. matrices.Select((_, k) => new Parameter($"weight{k + 1}", null))],
+            sites,
+            nugget
+        );
     }
 
     internal SparseMatrix At(ReadOnlySpan<double> values)

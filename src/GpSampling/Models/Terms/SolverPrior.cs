@@ -40,9 +40,7 @@ internal sealed class SolverPrior : PlannedPrior
     {
         using Lock.Scope alone = box.Gate.EnterScope();
         box.Family.SetParameters(MovedValues(box));
-        return InversePattern.Of(box.Family) is { } pattern
-            ? new(box.On(GraphSites.Of(pattern)), seen, options, pattern)
-            : null;
+        return InversePattern.Of(box.Family) is { } pattern ? new(box.On(GraphSites.Of(pattern)), seen, options, pattern) : null;
     }
 
     public override bool CallsSolver => true;
@@ -76,7 +74,10 @@ internal sealed class SolverPrior : PlannedPrior
     private bool Lasts(ISolverPlan plan)
     {
         double[] moved = MovedValues(_box);
-        if (plan is not EliminationPlan || moved.Zip(Values(_box), Powers).All(each => each.First == each.Second || each.Third != 0))
+        if (
+            plan is not EliminationPlan
+            || moved.Zip(Values(_box), Powers).All(each => each.First == each.Second || each.Third != 0)
+        )
             return true;
         using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();

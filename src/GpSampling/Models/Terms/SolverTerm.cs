@@ -18,7 +18,8 @@ internal sealed record SolverTerm(BlackBox Box) : DiscreteTerm(Box.Sites, Box.Pa
             ? "A black box works only with the elimination, regression and recovery methods."
             : null;
 
-    public override (BlackBox, SparseMatrix) Products(Observations data, Sites inputs, WorkerTeam? team) => (AtOwnValues, Seen(data));
+    public override (BlackBox, SparseMatrix) Products(Observations data, Sites inputs, WorkerTeam? team) =>
+        (AtOwnValues, Seen(data));
 
     /// <summary>The cheapest way that serves: the matrix as the solver knows it, as near sites show it, or as all its columns do.</summary>
     protected override PriorFamily Plan(SparseMatrix seen, FitOptions options)

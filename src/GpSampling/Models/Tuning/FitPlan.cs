@@ -33,13 +33,20 @@ internal sealed record FitPlan(Problem Asked, Problem[] Attempts, bool IsWarm)
         var asked = new Problem(data, state.Problem.Field, state.Problem.Options);
         Problem held = SameSolver(state, asked.From(state.Estimate, hold: true));
         held = held with { Field = held.Field.Holding(state.Setting.Prior), Options = held.Options with { Progress = null } };
-        return new(asked, InTurn(asked, held, () => NuggetFloor.IsTooSmall(state.Setting, asked)), IsWarm: true) { Checks = checks };
+        return new(asked, InTurn(asked, held, () => NuggetFloor.IsTooSmall(state.Setting, asked)), IsWarm: true)
+        {
+            Checks = checks,
+        };
     }
 
     /// <summary>What is left to try after a failure that the next attempt may cure. Else null.</summary>
     public FitPlan? After(GpSamplingException failure) =>
-        Attempts.Length > 1 && (NuggetFloor.Applies(Asked) ? failure is NotPositiveDefiniteException : failure is ToleranceNotMetException)
-            ? this with { Attempts = Attempts[1..] }
+        Attempts.Length > 1
+        && (NuggetFloor.Applies(Asked) ? failure is NotPositiveDefiniteException : failure is ToleranceNotMetException)
+            ? this with
+            {
+                Attempts = Attempts[1..],
+            }
             : null;
 
     /// <summary>What is left to do after a fit. Null if that stands.</summary>
@@ -49,7 +56,10 @@ internal sealed record FitPlan(Problem Asked, Problem[] Attempts, bool IsWarm)
             : null;
 
     private static FitPlan Tuning(Problem asked, Problem started, bool isWarm) =>
-        new(asked, InTurn(asked, started, () => NuggetFloor.HasRepeats(asked)), isWarm) { MayRetune = NuggetFloor.Applies(asked) };
+        new(asked, InTurn(asked, started, () => NuggetFloor.HasRepeats(asked)), isWarm)
+        {
+            MayRetune = NuggetFloor.Applies(asked),
+        };
 
     private static Problem[] InTurn(Problem asked, Problem started, Func<bool> needsFloor)
     {

@@ -18,7 +18,13 @@ internal static class Fitting
                 if (plan.After(state) is not { } again)
                 {
                     double seconds = Stopwatch.GetElapsedTime(start).TotalSeconds;
-                    return (state with { Outcome = state.Outcome with { Evaluations = evaluations, Seconds = seconds } }, predictor);
+                    return (
+                        state with
+                        {
+                            Outcome = state.Outcome with { Evaluations = evaluations, Seconds = seconds },
+                        },
+                        predictor
+                    );
                 }
 
                 predictor.Dispose();
@@ -136,7 +142,8 @@ internal static class Fitting
     {
         // A dense predictor has the exact likelihood, and a solver's has a wider pattern than tuning had.
         bool exact = predictor.How.Method == PredictionMethod.Exact;
-        bool better = !problem.NeedsLaplace && (exact || summit.Setting.Prior is not null) && problem.Options.Method != FitMethod.Compact;
+        bool better =
+            !problem.NeedsLaplace && (exact || summit.Setting.Prior is not null) && problem.Options.Method != FitMethod.Compact;
         double? value = better && predictor.How.Colors == 0 ? predictor.LogLikelihood : null;
         Parameter[] free = [.. summit.Estimate.Named.Where(parameter => !parameter.IsFixed)];
         double logPrior = free.Sum(parameter => parameter.Prior?.At(parameter.Value!.Value).LogDensity ?? 0);
@@ -146,7 +153,10 @@ internal static class Fitting
         return new FitReport
         {
             LogLikelihood = (value ?? (summit.Optimum.LogLikelihood - logPrior)) + problem.LogJacobian,
-            LikelihoodError = Math.Max(exact && value is not null ? 0 : double.Hypot(summit.ValueError, summit.ProbeError), summit.Loss),
+            LikelihoodError = Math.Max(
+                exact && value is not null ? 0 : double.Hypot(summit.ValueError, summit.ProbeError),
+                summit.Loss
+            ),
             LaplaceError = summit.LaplaceError,
             StandardErrors = errors,
             Intervals = free.Where(parameter => errors.ContainsKey(parameter.Name))

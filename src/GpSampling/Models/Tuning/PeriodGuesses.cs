@@ -14,8 +14,10 @@ internal sealed class PeriodGuesses
     public PeriodGuesses(Problem problem)
     {
         _problem = problem;
-        _axisOfPlace = problem.Field.Components
-            .SelectMany(component => component.Parameters.Select(parameter => (parameter.Role, Component: component)))
+        _axisOfPlace = problem
+            .Field.Components.SelectMany(component =>
+                component.Parameters.Select(parameter => (parameter.Role, Component: component))
+            )
             .Index()
             .Where(entry => entry.Item.Role == Role.Period)
             .ToDictionary(entry => entry.Index, entry => entry.Item.Component.Inputs(problem.Data.Sites.Dimension)[0]);

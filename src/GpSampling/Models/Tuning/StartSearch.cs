@@ -170,7 +170,10 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     /// <summary>Without their levels, groups that are scattered over the field look like noise. So that is taken off the nugget again.</summary>
     private Parameter[] WithoutGroups(Problem gaussian, bool warm)
     {
-        Parameter[] found = Search(new(gaussian.Data.WithoutGroups(), gaussian.Field, gaussian.Options with { Family = null, GroupVariances = [] }), warm);
+        Parameter[] found = Search(
+            new(gaussian.Data.WithoutGroups(), gaussian.Field, gaussian.Options with { Family = null, GroupVariances = [] }),
+            warm
+        );
         double noise = found.Nugget().Value!.Value;
         double scattered = gaussian.StartingGroups().Values().Where(variance => variance < 1.5 * noise).Sum();
         Parameter nugget = found.Nugget().Toward(Math.Max(noise - scattered, noise / 10));

@@ -43,7 +43,9 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
                 ? search.Best(start => Start(engine, Allowed(start)), persists: climbs)
                 : Climb(engine, from.Setting, from.Estimate, from.Mode);
 
-        var stages = new Queue<FitStage>(checks ? choice.Stages(() => At(Allowed(search.First))) : [new(choice.First, _ => true)]);
+        var stages = new Queue<FitStage>(
+            checks ? choice.Stages(() => At(Allowed(search.First))) : [new(choice.First, _ => true)]
+        );
         Summit? best = null;
         Summit? measured = null;
         while (stages.TryDequeue(out FitStage? stage))
@@ -85,7 +87,10 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 
             // The weights of a family follow its mode, so a search that stalls on a sparse factor may lack only a better pattern.
             bool holds = audit.Holds && (optimum.Converged || mode is null || engine is DenseEngine);
-            if (audit.FactorError <= problem.Options.Tolerance && ((holds && audit.Colors <= engine.Colors) || plans == MostPlans))
+            if (
+                audit.FactorError <= problem.Options.Tolerance
+                && ((holds && audit.Colors <= engine.Colors) || plans == MostPlans)
+            )
             {
                 Debug.Assert(audit.Prior is null == (engine.Method != FitMethod.Regression), "Regression alone leaves a factor.");
                 return new Summit(engine, near, estimate, optimum with { Converged = optimum.Converged && holds }, mode)

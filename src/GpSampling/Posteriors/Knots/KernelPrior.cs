@@ -99,7 +99,10 @@ internal sealed class KernelPrior : PriorFamily
     /// <summary>A conditioner of the current factor that is yet to be factored.</summary>
     public FactorConditioner Condition(double[] precisions, int width)
     {
-        var conditioner = new FactorConditioner(Current, _observed, width, () => Index, _team, Index.PatchStarts) { Scale = Scale };
+        var conditioner = new FactorConditioner(Current, _observed, width, () => Index, _team, Index.PatchStarts)
+        {
+            Scale = Scale,
+        };
         precisions.CopyTo(conditioner.Precisions, 0);
         conditioner.AddHidden();
         return conditioner;

@@ -178,7 +178,13 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _refit?.Dispose();
     }
 
-    internal static EliminationPlan Of(Sites sites, SparseMatrix typical, double tolerance, SolverOptions options, Purpose purpose)
+    internal static EliminationPlan Of(
+        Sites sites,
+        SparseMatrix typical,
+        double tolerance,
+        SolverOptions options,
+        Purpose purpose
+    )
     {
         var given = new GivenMatrix(sites, typical, tolerance, options);
         RoundingSearch search = given.CreateSearch(purpose);
@@ -218,8 +224,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// after which older factors no longer fit.
     /// </summary>
     internal bool Renew(double? error) =>
-        (error is null ? _brokeDown : error > Math.Max(0.5 * _tolerance, 2 * _typical.Report.WhitenedError!.Value))
-        && PlanAnew();
+        (error is null ? _brokeDown : error > Math.Max(0.5 * _tolerance, 2 * _typical.Report.WhitenedError!.Value)) && PlanAnew();
 
     private bool PlanAnew()
     {

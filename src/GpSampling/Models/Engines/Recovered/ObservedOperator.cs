@@ -17,7 +17,11 @@ internal sealed class ObservedOperator(BlackBox box, SparseMatrix functionals, P
 
     public static ObservedOperator Of(Setting setting)
     {
-        (BlackBox box, SparseMatrix seen) = setting.Field.Products(setting.Problem.Data, setting.Problem.Inputs, setting.Options.Team);
+        (BlackBox box, SparseMatrix seen) = setting.Field.Products(
+            setting.Problem.Data,
+            setting.Problem.Inputs,
+            setting.Options.Team
+        );
         return new(box, seen, setting.Problem);
     }
 

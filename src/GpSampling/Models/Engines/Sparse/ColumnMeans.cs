@@ -19,11 +19,19 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, G
     public double[][] Means { get; } = Array.ConvertAll(columns, _ => new double[groups?.StateLength ?? conditioner.Count]);
 
     /// <summary>The means of a model's columns under a factored conditioner, with the effects of its levels if those are probed. Null if a solve fails.</summary>
-    public static (ColumnMeans Means, ProbedEffects? Effects)? Of(Conditioner conditioner, Setting setting, int colors, Func<double[][]> columns)
+    public static (ColumnMeans Means, ProbedEffects? Effects)? Of(
+        Conditioner conditioner,
+        Setting setting,
+        int colors,
+        Func<double[][]> columns
+    )
     {
-        ProbedEffects? effects = colors == 0 ? null : ProbedEffects.Of(new ConditionedField(conditioner), conditioner, setting, colors);
+        ProbedEffects? effects =
+            colors == 0 ? null : ProbedEffects.Of(new ConditionedField(conditioner), conditioner, setting, colors);
         var means = new ColumnMeans(conditioner, effects is null ? columns() : setting.Problem.Design.Columns, effects?.Levels);
-        return means.Solve() ? (means, effects is null ? null : effects with { States = [.. means.Means, .. effects.States] }) : null;
+        return means.Solve()
+            ? (means, effects is null ? null : effects with { States = [.. means.Means, .. effects.States] })
+            : null;
     }
 
     /// <summary>After a solve, R^(−1/2) (c − Hx).</summary>

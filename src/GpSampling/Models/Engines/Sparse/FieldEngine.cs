@@ -13,7 +13,12 @@ internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEng
         // The pattern must also serve a nugget that turns out smaller.
         double[] precisions = near.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2));
         SparseField field = Field(near, precisions, near.Knots);
-        return new SparseRoute(near, field, layout.HoldsGroups(near.Problem.Design) ? new ProbedLevels(field, near.Problem, Colors) : null, layout);
+        return new SparseRoute(
+            near,
+            field,
+            layout.HoldsGroups(near.Problem.Design) ? new ProbedLevels(field, near.Problem, Colors) : null,
+            layout
+        );
     }
 
     public override LatentField CreateField(Setting near, double[] precisions)

@@ -26,8 +26,7 @@ internal sealed class FieldKriging : Kriging
                 : FieldConditioning.Choose(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team);
         (ColumnMeans, ProbedEffects?)? found = null;
         _conditioner.DisposeOnFailure(made =>
-            found =
-                (double.IsFinite(made.Error) ? ColumnMeans.Of(made, setting, how.Colors, problem.AllColumns) : null)
+            found = (double.IsFinite(made.Error) ? ColumnMeans.Of(made, setting, how.Colors, problem.AllColumns) : null)
                 ?? throw new ToleranceNotMetException(
                     tolerance,
                     double.PositiveInfinity,
@@ -38,7 +37,12 @@ internal sealed class FieldKriging : Kriging
         _conditioner.DisposeOnFailure(made => made.PrepareTargets(setting.Options.MaxBytes));
 
         // A standard deviation is off by half the share of its variance, and that counts three times.
-        How = new Approximation(PredictionMethod.Posterior, Error: 1.5 * _conditioner.Error) { Colors = Effects?.Levels.Colors ?? 0 }.Plus(Audit.OfPredictions(prior)).Plus(Effects?.Error ?? 0);
+        How = new Approximation(PredictionMethod.Posterior, Error: 1.5 * _conditioner.Error)
+        {
+            Colors = Effects?.Levels.Colors ?? 0,
+        }
+            .Plus(Audit.OfPredictions(prior))
+            .Plus(Effects?.Error ?? 0);
     }
 
     public Conditioner Conditioner => _conditioner;
@@ -87,7 +91,8 @@ internal sealed class FieldKriging : Kriging
                 {
                     int row = rowOfMean[sites[i]];
                     for (int c = 0; c < batch.Columns.Length; c++)
-                        batch.Smoothed[(c * Batch) + lane] += weights[i] * (batch.States ?? owner._means.Means)[batch.Columns[c]][row];
+                        batch.Smoothed[(c * Batch) + lane] +=
+                            weights[i] * (batch.States ?? owner._means.Means)[batch.Columns[c]][row];
                     if (!batch.Variances.IsEmpty)
                         walk.At(posterior.RowOfSite[sites[i]])[lane] += weights[i];
                 }
@@ -102,7 +107,12 @@ internal sealed class FieldKriging : Kriging
             int limited = 0;
             for (int lane = 0; lane < batch.Count && subtracts; lane++)
             {
-                batch.Variances[lane] = RoundedVariance.Of(batch.Variances[lane], explained[lane], squaredWeights: 1, out bool isLimited);
+                batch.Variances[lane] = RoundedVariance.Of(
+                    batch.Variances[lane],
+                    explained[lane],
+                    squaredWeights: 1,
+                    out bool isLimited
+                );
                 limited += isLimited ? 1 : 0;
             }
 

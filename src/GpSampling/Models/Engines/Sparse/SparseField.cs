@@ -40,7 +40,10 @@ internal sealed class SparseField : ConditionedField
         double planned = double.IsFinite(Conditioner.Error) ? Math.Max(Conditioner.Error, PatternTolerance) : PatternTolerance;
         Set(NuggetLast.Field(values), isTrial: false);
         Conditioner.FactorAndMeasure();
-        var audit = new Audit(LikelihoodError: Conditioner.Error + Conditioner.GainError, Holds: Conditioner.Error <= 2 * planned);
+        var audit = new Audit(
+            LikelihoodError: Conditioner.Error + Conditioner.GainError,
+            Holds: Conditioner.Error <= 2 * planned
+        );
         if (_family is KernelPrior)
             return audit with { Holds = audit.Holds && CellsHold() };
 
@@ -75,7 +78,10 @@ internal sealed class SparseField : ConditionedField
         family.DisposeOnFailure(_ =>
         {
             if (!family.Set(near.Parameters.Field().Values()))
-                throw new NotPositiveDefiniteException($"The prior cannot be factored at {string.Join(", ", near.Parameters.Field().Select(own => own.Describe()))}", "Start at other values.");
+                throw new NotPositiveDefiniteException(
+                    $"The prior cannot be factored at {string.Join(", ", near.Parameters.Field().Select(own => own.Describe()))}",
+                    "Start at other values."
+                );
             found = family.Condition(precisions, PatternTolerance);
         });
         return found!;
