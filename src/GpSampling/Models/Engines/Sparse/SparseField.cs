@@ -68,7 +68,7 @@ internal sealed class SparseField : ConditionedField
 
     public override void Dispose()
     {
-        Conditioner.Dispose();
+        base.Dispose();
         _family.Dispose();
     }
 
