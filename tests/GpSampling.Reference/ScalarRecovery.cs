@@ -92,7 +92,9 @@ public sealed class ScalarRecovery
     {
         foreach (int column in Enumerable.Reverse(finished))
         {
-            double sum = _rows[column].Zip(_values[column], (row, value) => value * probe[row]).Sum();
+            double sum = 0;
+            for (int i = 0; i < _rows[column].Length; i++)
+                sum += _values[column][i] * probe[_rows[column][i]];
             probe[column] = -sum / this[column, column];
         }
     }

@@ -101,7 +101,7 @@ public sealed class SparseMatrix : IOperator
 
     /// <summary>Checks that the matrix is square and symmetric up to rounding.</summary>
     /// <exception cref="NotSymmetricException">It is not symmetric.</exception>
-    internal void RequireSymmetric()
+    internal void RequireSymmetric(string name = "The matrix")
     {
         if (RowCount != ColumnCount)
             throw Require.Invalid("matrix", $"The matrix is {RowCount} × {ColumnCount}, but must be square.");
@@ -117,7 +117,7 @@ public sealed class SparseMatrix : IOperator
                     Math.Sqrt(Math.Abs(this[row, row])) * Math.Sqrt(Math.Abs(this[column, column]))
                 );
                 if (Math.Abs(_values[i] - this[column, row]) is double gap && gap > 1e-9 * scale)
-                    throw new NotSymmetricException(row, column, _values[i], this[column, row]);
+                    throw new NotSymmetricException(name, row, column, _values[i], this[column, row]);
             }
         }
     }

@@ -10,6 +10,8 @@ internal sealed class SparseSum
     // Each matrix's values, and their places among those of the sum.
     private readonly (double[] Values, int[] Places)[] _parts;
 
+    private readonly bool[] _hasDiagonal;
+
     public SparseSum(IReadOnlyList<SparseMatrix> matrices)
     {
         int size = matrices[0].RowCount;
@@ -19,6 +21,7 @@ internal sealed class SparseSum
                 sums.Add(matrix, row, weight: 0);
         });
         _parts = [.. matrices.Select(matrix => (matrix.Values.ToArray(), Places(matrix)))];
+        _hasDiagonal = [.. matrices.Select(matrix => Enumerable.Range(0, size).Any(row => matrix[row, row] > 0))];
     }
 
     public int Size => _sum.RowCount;
@@ -43,6 +46,9 @@ internal sealed class SparseSum
     /// <summary>The mean size of one matrix's rows, Σ|aᵢⱼ| / N.</summary>
     public double Magnitude(int part) =>
         _parts[part].Values.Length > 0 ? TensorPrimitives.SumOfMagnitudes<double>(_parts[part].Values) / Size : 0;
+
+    /// <summary>Whether one matrix has a positive entry on its diagonal.</summary>
+    public bool HasDiagonal(int part) => _hasDiagonal[part];
 
     private int[] Places(SparseMatrix matrix)
     {

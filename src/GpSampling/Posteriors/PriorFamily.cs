@@ -27,6 +27,9 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     /// <summary>One factor, or two where a fill is dear, so that trial values leave the first as it is.</summary>
     protected abstract RaggedFactor[] Factors { get; }
 
+    /// <summary>Whether the factor that was just filled is good enough for a likelihood.</summary>
+    protected virtual bool Serves => true;
+
     private int Slot { get; set; }
 
     /// <summary>Returns false if there is no factor at these values.</summary>
@@ -52,7 +55,7 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
             filled = Fill(_wanted, Current);
         }
 
-        if (!filled)
+        if (!filled || !(isTrial || Serves))
             return false;
         _wanted.CopyTo(_filled[Slot], 0);
         return true;

@@ -15,9 +15,9 @@ public sealed class NotSymmetricException : GpSamplingException
             $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, keep the mass matrix out of its loads, and name any boundary rows as fixed. For advection, the library has LU recovery."
         ) { }
 
-    internal NotSymmetricException(int row, int column, double value, double mirrored)
+    internal NotSymmetricException(string name, int row, int column, double value, double mirrored)
         : base(
-            $"The matrix is not symmetric: entry ({row}, {column}), from 0, is {value:G6}, and its mirror image {mirrored:G6}. If only one triangle is stored, add the other."
+            $"{name} is not symmetric: entry ({row}, {column}), from 0, is {value:G6}, and its mirror image {mirrored:G6}. If only one triangle is stored, add the other."
         ) { }
 }
 

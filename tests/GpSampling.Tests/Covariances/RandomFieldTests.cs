@@ -239,7 +239,7 @@ public class RandomFieldTests(ITestOutputHelper log)
         Assert.True(field.HasGradient);
         Assert.Throws<ArgumentException>(() => field.Value([0]));
         Assert.Throws<ArgumentException>(() => field.Value([0, double.NaN]));
-        Assert.Throws<ArgumentException>(() => field.Value([0, 1e308]));
+        Assert.Throws<ArgumentException>(() => field.Value([0, 1e100]));
         Assert.Throws<ArgumentException>(() => field.Evaluate([0, 0, 1], new double[2]));
     }
 

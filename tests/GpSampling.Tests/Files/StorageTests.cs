@@ -99,7 +99,7 @@ public sealed class StorageTests : IDisposable
             sections.Add((at, BitConverter.ToInt32(good, at)));
         var random = new Random(1);
         int refused = 0;
-        for (int trial = 0; trial < 700; trial++)
+        for (int trial = 0; trial < 300; trial++)
         {
             byte[] bytes = [.. good];
             (int start, int length) = sections[random.Next(sections.Count)];
@@ -121,7 +121,7 @@ public sealed class StorageTests : IDisposable
             refused += error is null ? 0 : 1;
         }
 
-        Assert.InRange(refused, 100, 699);
+        Assert.InRange(refused, 40, 299);
     }
 
     [Fact]

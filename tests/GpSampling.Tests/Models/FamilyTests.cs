@@ -102,6 +102,7 @@ public class FamilyTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void ThePosteriorFactorAgreesWithTheDenseOneOnThreeThousandCounts()
     {
         Sites sites = Problems.RandomSites(3000, 2);

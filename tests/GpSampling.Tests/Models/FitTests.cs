@@ -73,6 +73,7 @@ public class FitTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void AHundredToOneAnisotropyIsFoundWithoutAStart()
     {
         Sites sites = Problems.RandomSites(3000, 2);

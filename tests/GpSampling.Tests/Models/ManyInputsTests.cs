@@ -158,6 +158,7 @@ public class ManyInputsTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void ManyNoisyRowsOfSixInputsPredictBetterThanTheFirstTwoThousand()
     {
         double[][] x = [.. Problems.RandomSites(21_000, 6).Coordinates.ToArray().Chunk(6)];
@@ -261,6 +262,7 @@ public class ManyInputsTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void OutputsThatShareOneFieldAreTunedInFewSteps()
     {
         const int N = 70;

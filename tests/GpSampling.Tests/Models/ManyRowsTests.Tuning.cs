@@ -9,6 +9,7 @@ public partial class ManyRowsTests
     [InlineData("gaussian")]
     [InlineData("reml")]
     [InlineData("counts")]
+    [Trait("Size", "Large")]
     public void TuningOnKnotsEndsWhereTheDenseLikelihoodDoes(string kind)
     {
         (bool counts, bool smooth) = (
@@ -22,14 +23,7 @@ public partial class ManyRowsTests
         var options = new FitOptions { Family = counts ? ResponseFamily.Poisson : null, Reml = kind == "reml" };
         using var exact = GpModel.Fit(data, kernel, options with { Method = FitMethod.Exact });
         using var model = GpModel.Fit(data, kernel, options with { Thresholds = s_low });
-        using var everywhere = GpModel.Fit(
-            data,
-            kernel,
-            options with
-            {
-                Method = smooth ? FitMethod.Exact : FitMethod.Posterior,
-            }
-        );
+        using GpModel everywhere = smooth ? null : GpModel.Fit(data, kernel, options with { Method = FitMethod.Posterior });
         Assert.Equal((FitMethod.Posterior, true), (model.Report.Method, model.Report.Converged));
         Assert.InRange(KnotsOf(model), 32, 800);
         foreach ((string name, double error) in exact.Report.StandardErrors)
@@ -37,7 +31,7 @@ public partial class ManyRowsTests
             Assert.InRange(Math.Abs(model.Report.Parameters[name] - exact.Report.Parameters[name]), 0, 0.2 * error);
 
             // The posterior factor has the average information, and a dense fit Fisher's. A very smooth field has only the latter to go by.
-            Assert.InRange(model.Report.StandardErrors[name] / everywhere.Report.StandardErrors[name], 0.85, 1.15);
+            Assert.InRange(model.Report.StandardErrors[name] / (everywhere ?? exact).Report.StandardErrors[name], 0.85, 1.15);
         }
     }
 

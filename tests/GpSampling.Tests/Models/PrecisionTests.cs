@@ -128,6 +128,37 @@ public class PrecisionTests
         Assert.Equal(positive.Report.LogLikelihood, free.Report.LogLikelihood, 0.1);
     }
 
+    /// <summary>D − ρW is the same family as aL + bI, whose positive weights never leave the positive definite matrices. The optimum has ρ near 1.</summary>
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public void AConditionalAutoregressionReachesItsOptimumInAnyForm(bool areCounts)
+    {
+        const int Count = 100;
+        int[] areas = s_all[..Count];
+        SparseMatrix Ring(double own, double next) =>
+            SparseMatrix.FromEntries(Count, Count, [.. areas.SelectMany(i => new[] { (i, i, own), (i, (i + 1) % Count, next), ((i + 1) % Count, i, next) })]);
+        double[] values = [.. areas.Zip(Problems.Gaussian(Count, 1), (i, noise) => Math.Sin(i * Math.Tau / 50) + (0.3 * noise))];
+        var data = new Observations(Sites.Numbered(areas), areCounts ? Array.ConvertAll(values, x => Math.Round(Math.Exp(2 + x))) : values);
+        double Best(PrecisionFamily family, bool averages = false)
+        {
+            using var model = GpModel.Fit(data, family, new() { Family = areCounts ? ResponseFamily.Poisson : null, Average = averages });
+            Assert.True(model.Report.Converged);
+            return model.Report.LogLikelihood;
+        }
+
+        double best = Best(PrecisionFamily.WeightedSum([Ring(2, -1), Ring(1, 0)]));
+        Parameter real = new("rho", 0) { IsPositive = false };
+        PrecisionFamily[] forms =
+        [
+            PrecisionFamily.WeightedSum([Ring(2, 0), Ring(0, -1)]),
+            PrecisionFamily.WeightedSum([Ring(1, 0), Ring(0, 1)], [new("tau", null), real]),
+            new(at => Ring(2 * at[0], -at[0] * at[1]), [new("tau", 1), real with { Lower = -1, Upper = 1 }]),
+        ];
+        Assert.All(forms, form => Assert.Equal(best, Best(form), 0.05));
+        Assert.Equal(best, Best(forms[2], averages: true), 3.0);
+    }
+
     [Fact]
     public void BadMatricesIndicesAndWeightsAreNamed()
     {

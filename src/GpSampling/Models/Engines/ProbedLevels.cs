@@ -128,17 +128,23 @@ internal sealed class ProbedLevels : GroupedField
         return ([.. _roots[..Groups], .. probed], error);
     }
 
-    /// <summary>A state whose effects are drawn from N(0, M⁻¹), with the field's mean for them.</summary>
+    /// <summary>A state whose effects are drawn from N(0, M⁻¹), with the field's mean for them. The groups' constants are drawn exactly.</summary>
     public double[] Draw(Noise noise, int sample)
     {
+        double[] z = new double[Count + Groups];
         double[] state = new double[StateLength];
-        noise.Fill(sample, state.AsSpan(^Count));
+        noise.Fill(sample, z);
+        z.AsSpan(..Count).CopyTo(state.AsSpan(^Count));
         using NativeBlock.Lease lease = Acquire();
-        return double.IsNaN(ToRoot(state))
-            ? throw new NotConvergedException(
-                $"The effects of the groups could not be drawn, since the solves for them did not converge."
-            )
-            : state;
+        if (double.IsNaN(ToRoot(state)))
+            throw new NotConvergedException($"The effects of the groups could not be drawn, since the solves for them did not converge.");
+        for (int g = 0; g < Groups; g++)
+        {
+            TakeOut(g, state);
+            TensorPrimitives.MultiplyAdd<double>(_roots[g], z[Count + g], state, state);
+        }
+
+        return state;
     }
 
     protected override bool Prepare()

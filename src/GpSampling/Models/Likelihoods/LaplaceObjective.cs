@@ -15,6 +15,7 @@ internal sealed class LaplaceObjective : Objective
     private const double RelativeStep = 3e-4;
 
     private readonly Problem _problem;
+    private readonly double _stepShare;
     private readonly LatentField _field;
     private readonly LaplaceMode _mode;
     private readonly Range _covariance;
@@ -33,6 +34,7 @@ internal sealed class LaplaceObjective : Objective
     {
         WorkerTeam team = problem.Options.Workers;
         _problem = problem;
+        _stepShare = _problem.Field.StepShare;
         _field = field;
         _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start, team);
         _covariance = ..estimate.Covariance.Length;
@@ -187,5 +189,5 @@ internal sealed class LaplaceObjective : Objective
                 * Math.Sqrt(
                     _problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient])
                 )
-            : Differences.FineStep(Parameters[j], Values[Free[j]], RelativeStep, 0.01 * _problem.Scale);
+            : Differences.FineStep(Parameters[j], Values[Free[j]], RelativeStep * (Free[j] < _covariance.End.Value - 1 ? _stepShare : 1), 0.01 * _problem.Scale);
 }

@@ -6,6 +6,9 @@ internal sealed class MatrixPrior : PlannedPrior
     // Up to this many unknowns a tenth of the tolerance costs little, and leaves the likelihood all but exact.
     private const int FewUnknowns = 10_000;
 
+    // Of a row's diagonal, over all its ties together. That is more than any tolerance lets a plan drop.
+    private const double WeakTie = 0.3;
+
     private readonly Func<ReadOnlySpan<double>, SparseMatrix> _precision;
 
     /// <summary>Plans at the parameters' own values, and for any entries that the matrix has some way off.</summary>
@@ -21,10 +24,7 @@ internal sealed class MatrixPrior : PlannedPrior
     {
         _precision = precision;
         using Lock.Scope alone = gate.EnterScope();
-        SparseMatrix typical = new SparseSum([
-            precision(parameters.Values()).Copy(),
-            precision(Array.ConvertAll(parameters, Moved)),
-        ]).At([1, 0]);
+        SparseMatrix typical = Typical(precision(parameters.Values()).Copy(), precision(Array.ConvertAll(parameters, Moved)));
         double[] z = new double[typical.RowCount];
         Normals.Fill(seed: 8, index: 0, z);
 
@@ -53,9 +53,32 @@ internal sealed class MatrixPrior : PlannedPrior
         }
     }
 
+    /// <summary>A matrix that is singular but for rounding can pass a refill. Its error gives it away, and no new plan cures that.</summary>
+    protected override bool Serves => !((EliminationPlan)Plan).IsOutgrown(Current.Report.WhitenedError!.Value);
+
     protected override void Refill(ReadOnlySpan<double> values, Factor factor) =>
         ((EliminationPlan)Plan).Fill(_precision(values), factor, Workspace, Interruption.Current);
 
     protected override FactorReport Measure(Factor factor, ReadOnlySpan<double> values) =>
         ((EliminationPlan)Plan).Measure(_precision(values), factor);
+
+    /// <summary>
+    /// The matrix at the start, on the pattern of both. A plan drops what is zero, and with it the derivative that would make it
+    /// something else. So each such entry gets a weak tie, which keeps the matrix positive definite.
+    /// </summary>
+    private static SparseMatrix Typical(SparseMatrix start, SparseMatrix moved) =>
+        SparseMatrix.FromRows(start.RowCount, start.ColumnCount, (row, sums) =>
+        {
+            double Share(int unknown) => Math.Abs(start[unknown, unknown]) / Math.Max(1, moved.ColumnsOf(unknown).Length);
+            sums.Add(start, row, weight: 1);
+            sums.Add(moved, row, weight: 0);
+            foreach (int column in moved.ColumnsOf(row))
+            {
+                if (column == row || start[row, column] != 0 || moved[row, column] == 0)
+                    continue;
+                double tie = WeakTie * Math.Min(Share(row), Share(column));
+                sums.Add(column, Math.CopySign(tie, moved[row, column]));
+                sums.Add(row, tie);
+            }
+        });
 }

@@ -7,6 +7,16 @@ internal sealed record MatrixTerm(PrecisionFamily Family)
     // A field's variance is a few times what its neighbours leave of it.
     private const double UsualScreening = 4;
 
+    /// <summary>
+    /// Where the matrix can turn singular at finite values, an optimum often lies within a thousandth of that. Elsewhere short steps
+    /// would only lose a small weight's change in the rounding of a large one.
+    /// </summary>
+    public override double StepShare =>
+        Parameters.Field().Where((own, k) => !own.IsPositive || (Family.Sum is { } sum ? !sum.HasDiagonal(k) : own.Upper is not null)).Any() ? 0.005 : 1;
+
+    /// <summary>The weights at which a sum is singular lie on a cone, which a mixture of logarithms and plain values would bend.</summary>
+    public override bool MovesLinearly => Family.Sum is not null && Parameters.Field().Any(weight => weight is { IsFixed: false, IsPositive: false });
+
     public static MatrixTerm Of(PrecisionFamily precision)
     {
         ArgumentNullException.ThrowIfNull(precision);
@@ -18,13 +28,22 @@ internal sealed record MatrixTerm(PrecisionFamily Family)
             ? base.Refusal(data, options)
             : "A precision matrix works only with the elimination method.";
 
-    /// <summary>Each matrix of a sum gets an equal share of a diagonal at which the rows see about the data's variance.</summary>
+    /// <summary>
+    /// Each matrix of a sum adds as much to a row as those with given weights, or else its share of a row at which the data's variance
+    /// is seen. Those without a diagonal, such as an adjacency, get half of that together, which keeps the sum positive definite.
+    /// </summary>
     public override double Guess(int place, Observations data, double variance)
     {
         SparseSum sum = Family.Sum!;
+        int[] all = [.. Enumerable.Range(0, sum.Count)];
+        double Part(int k) => sum.HasDiagonal(k) ? 1 : 0.5 / all.Count(other => !sum.HasDiagonal(other));
         double gain = data.Functionals is { } seen ? Math.Pow(seen.Values.ToArray().Sum(Math.Abs) / seen.RowCount, 2) : 1;
-        double weight = UsualScreening * gain / (variance * sum.Count * sum.Magnitude(place));
-        return !Parameters[place].IsPositive && place > 0 ? 0
+        double size = all.Where(k => Parameters[k].Value is not (null or 0))
+            .Select(k => Math.Abs(Parameters[k].Value!.Value) * sum.Magnitude(k) / Part(k))
+            .DefaultIfEmpty(UsualScreening * gain / (variance * sum.Count))
+            .Average();
+        double weight = Part(place) * size / sum.Magnitude(place);
+        return !Parameters[place].IsPositive && !sum.HasDiagonal(place) ? 0
             : weight > 0 && double.IsFinite(weight) ? weight
             : 1;
     }

@@ -73,7 +73,7 @@ public sealed class PrecisionFamily
                     $"Matrix {k + 1} (counting from 1) is {matrix.RowCount} × {matrix.ColumnCount}, but all must be {matrices[0].RowCount} × {matrices[0].RowCount}."
                 );
             Require.Finite(matrix.Values, $"the values of matrix {k + 1}");
-            matrix.RequireSymmetric();
+            matrix.RequireSymmetric($"Matrix {k + 1} (counting from 1)");
         }
 
         return new(

@@ -5,6 +5,9 @@ namespace GpSampling;
 /// </summary>
 internal static class Averaging
 {
+    private const double Retreat = 0.7;
+    private const int MostRetreats = 12;
+
     /// <summary>Adds the members to a fit that asks for them.</summary>
     public static (ModelState State, Predictor Predictor) Around((ModelState State, Predictor Predictor) fit)
     {
@@ -16,17 +19,29 @@ internal static class Averaging
         foreach ((int j, Parameter parameter) in spread.Parameters.Index())
             intervals[parameter.Name] = spread.Interval(j);
         ModelState state = mode with { Outcome = mode.Outcome with { Intervals = intervals } };
-        return WithMembers(
-            (state, fit.Predictor),
-            spread.Points().Select(values => At(mode, values)),
-            mode.Problem.Given,
-            checks: true
-        );
+        return WithMembers((state, fit.Predictor), spread.Points().Select(values => Member(mode, values)));
     }
 
     /// <summary>Conditions a model and its members on other data, each at its own values.</summary>
     public static (ModelState State, Predictor Predictor) Hold(ModelState state, Observations data, bool checks) =>
-        WithMembers(Fitting.Hold(state, data, checks), state.Members, data, checks);
+        WithMembers(Fitting.Hold(state, data, checks), state.Members.Select(member => Fitting.Hold(member, data, checks)));
+
+    /// <summary>The posterior has no weight where the prior is not positive definite, so a point that lies there moves toward the mode.</summary>
+    private static (ModelState, Predictor) Member(ModelState mode, Dictionary<string, double> values)
+    {
+        IReadOnlyDictionary<string, double> center = mode.Report().Parameters;
+        for (int retreat = 0; ; retreat++)
+        {
+            try
+            {
+                return Fitting.Hold(At(mode, values), mode.Problem.Given, checks: true);
+            }
+            catch (NotPositiveDefiniteException) when (retreat < MostRetreats)
+            {
+                values = values.ToDictionary(own => own.Key, own => double.Lerp(center[own.Key], own.Value, Retreat));
+            }
+        }
+    }
 
     /// <summary>A model at other values, yet to be conditioned. It keeps a prior factor only if that still holds.</summary>
     private static ModelState At(ModelState state, Dictionary<string, double> values)
@@ -48,17 +63,14 @@ internal static class Averaging
 
     private static (ModelState, Predictor) WithMembers(
         (ModelState State, Predictor Predictor) fit,
-        IEnumerable<ModelState> points,
-        Observations data,
-        bool checks
+        IEnumerable<(ModelState, Predictor)> members
     )
     {
         (ModelState state, Predictor predictor) = fit;
         try
         {
-            foreach (ModelState point in points)
+            foreach ((ModelState member, Predictor own) in members)
             {
-                (ModelState member, Predictor own) = Fitting.Hold(point, data, checks);
                 predictor.Members = [.. predictor.Members, own];
                 predictor.Kriging.How = predictor.How with { Error = Math.Max(predictor.How.Error, own.How.Error) };
                 state = state with

@@ -36,6 +36,9 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     /// <summary>A step that promises less than this ends the climb if it gains about that, with no derivatives at its end.</summary>
     public double LastStep { get; init; }
 
+    /// <summary>As <see cref="FieldTerm.MovesLinearly"/>.</summary>
+    public bool MovesLinearly { get; init; }
+
     private int Count => _parameters.Count;
 
     /// <summary>Climbs until the next step promises less than enough. Returns null if the start cannot be evaluated.</summary>
@@ -77,7 +80,11 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private double[] Units(double[] values) => [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
 
     private double[] Along(State from, double[] step, double share) =>
-        [.. step.Select((move, j) => Unscaled(j, from.Position[j] + (share * move)))];
+        [.. step.Select((move, j) => Unscaled(j, from.Position[j] + Curved(j, share * move)))];
+
+    /// <summary>A move of the scaled form. A straight one multiplies a scale by 1 + move, for as long as that leaves a quarter of it.</summary>
+    private double Curved(int j, double move) =>
+        MovesLinearly && _parameters[j].IsPositive ? Math.Log(Math.Max(Fall, 1 + move)) : move;
 
     /// <summary>The end of a step that gains what it has promised, with the derivatives of the quadratic model. Else null.</summary>
     private Optimum? Conclude(State here, double[] step, double promised)

@@ -31,7 +31,8 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         Estimate Allowed(Estimate start) => problem.Design.Freedom <= 0 && climbs ? start.Held() : start;
 
         // With nothing to tune, the dense factor that predicts will also give the likelihood and the trend.
-        if (choice.First is DenseEngine && !problem.NeedsLaplace && Allowed(search.Plain) is var held && !held.All.AnyFree())
+        bool predictsDensely = choice.First is DenseEngine && problem is { NeedsLaplace: false, HasManyLevels: false };
+        if (predictsDensely && Allowed(search.Plain) is var held && !held.All.AnyFree())
             return new(choice.First, new Setting(problem, held.Covariance), held, new([], double.NaN, [], [], true, null));
 
         Setting? last = null;
@@ -128,6 +129,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         var scoring = new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new("search", ++_steps, null)))
         {
             LastStep = choice.LastStep,
+            MovesLinearly = problem.Field.MovesLinearly,
         };
         Optimum? optimum = WithGrowingNugget(start)
             .Select(from => scoring.Maximize(from.All.FreeValues()))

@@ -86,7 +86,7 @@ internal static class NeighborSearch
                         WhitenedError = estimate(plan, made, order, team),
                         CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,
                     }
-                    : ErrorCheck.Measure(made, products, workspace, giveUpAbove);
+                    : Measure(made, products, workspace, giveUpAbove);
                 spent = made.Report.After(spent).After(check) with
                 {
                     WhitenedError = check.WhitenedError,
@@ -108,7 +108,7 @@ internal static class NeighborSearch
             factor.Dispose();
 
             // A conditional variance is a difference of entries, so its relative error is about ε over its share of them.
-            bool stalled = spent.WhitenedError > Math.Max(margin * tolerance, 0.9 * previous);
+            bool stalled = spent.WhitenedError >= Math.Max(margin * tolerance, 0.9 * previous);
             if (stalled && SmallMatrix.Epsilon / share > 0.01 * tolerance)
                 throw new ToleranceNotMetException(
                     tolerance,
@@ -131,6 +131,19 @@ internal static class NeighborSearch
                 throw new ToleranceNotMetException(tolerance, best, "More neighbours would pass the memory limit.");
             if (!isWorthTrying(neighbors))
                 throw new ToleranceNotMetException(tolerance, best, "More neighbours would take too long.");
+        }
+    }
+
+    /// <summary>A kernel is symmetric, so whitened products that are not show only that rounding has swamped them.</summary>
+    private static FactorReport Measure(CompactFactor factor, IOperator products, Workspace workspace, double giveUpAbove)
+    {
+        try
+        {
+            return ErrorCheck.Measure(factor, products, workspace, giveUpAbove);
+        }
+        catch (NotSymmetricException) when (products is KernelOperator)
+        {
+            return new FactorReport { WhitenedError = double.PositiveInfinity };
         }
     }
 

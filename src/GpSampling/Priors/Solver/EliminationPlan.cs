@@ -223,8 +223,9 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// Plans anew for the last matrix if that broke down, or had an error that a likelihood would feel. Returns whether it did,
     /// after which older factors no longer fit.
     /// </summary>
-    internal bool Renew(double? error) =>
-        (error is null ? _brokeDown : error > Math.Max(0.5 * _tolerance, 2 * _typical.Report.WhitenedError!.Value)) && PlanAnew();
+    internal bool Renew(double? error) => (error is null ? _brokeDown : IsOutgrown(error.Value)) && PlanAnew();
+
+    internal bool IsOutgrown(double error) => error > Math.Max(0.5 * _tolerance, 2 * _typical.Report.WhitenedError!.Value);
 
     private bool PlanAnew()
     {

@@ -21,6 +21,7 @@ public class CompactTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void SixtyNeighborsCompressASmoothField()
     {
         var covariance = SpectralOperator.Smooth(128);

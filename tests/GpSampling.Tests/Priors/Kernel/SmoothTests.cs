@@ -20,6 +20,17 @@ public class SmoothTests
     public void SoDoThoseOnThousandsOfSites() =>
         AnyKernelOnAnySitesHasItsCovariances(firstSeed: 1000, draws: 50, mostSites: 3000);
 
+    /// <summary>At these lengths rounding swamps the check of a compact factor before it breaks the factor itself.</summary>
+    [Theory]
+    [InlineData(150, 3.5, 1)]
+    [InlineData(300, 2.5, 3)]
+    public void ALongSmoothMaternOnALineIsSampled(int count, double nu, double length)
+    {
+        using Factor factor = Prior.FromKernel(Sites.Grid(count), Kernel.Matern(nu, length));
+        Matrix root = factor.Dense(FactorOperation.Sqrt);
+        Near.Equal(DenseOperator.Matern(factor.Sites, nu, length).Matrix, root.TransposeAndMultiply(root), 0.01);
+    }
+
     [Theory]
     [InlineData("line", FactorMethod.Pivoted)]
     [InlineData("scattered", FactorMethod.Pivoted)]

@@ -25,7 +25,7 @@ public class RecoveryTests
     public void RecoveryMatchesItsScalarTwinAtEveryWidth(int blockSize, Basis basis, Probing probing, SimdWidth width)
     {
         Plans.SkipUnlessInHardware(width);
-        DenseOperator covariance = DenseOperator.From(new DirectSolver(Problems.Laplacian(27, 2, rough: true)));
+        var covariance = new DirectSolver(Problems.Laplacian(27, 2, rough: true));
         using RecoveryPlan plan = Plans.Create(
             Sites.PeriodicGrid(27, 27),
             new()
@@ -131,6 +131,7 @@ public class RecoveryTests
     [Theory]
     [InlineData(false, 1500)]
     [InlineData(true, 1900)]
+    [Trait("Size", "Large")]
     public void HaarBatchRecoveryReachesSevenDigits(bool supernodes, int probes)
     {
         var covariance = new DirectSolver(Problems.Laplacian(64, 2, rough: false));

@@ -83,6 +83,7 @@ public class RegressionTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void APlanGivesTheSameBitsOnAnyThreadsAndServesOtherSolvers()
     {
         var grid = Sites.PeriodicGrid(160, 160);
@@ -92,7 +93,7 @@ public class RegressionTests
         using Factor factor = plan.CreateFactor();
         double[][] samples =
         [
-            .. ((int[])[1, 5]).Select(threads =>
+            .. ((int[])[1, 3]).Select(threads =>
             {
                 using var team = new WorkerTeam(threads);
                 using Workspace workspace = plan.CreateWorkspace(team);

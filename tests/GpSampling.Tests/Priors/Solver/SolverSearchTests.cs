@@ -12,6 +12,7 @@ public class SolverSearchTests
     [InlineData("parts", 40, 208)]
     [InlineData("slits", 40, 300)]
     [InlineData("graded", 40, 208)]
+    [Trait("Size", "Large")]
     public void AwkwardMeshesTakeFewSolves(string name, int cells, int budget)
     {
         StandardProblem problem = MeshPriors.Create(name, cells);

@@ -38,7 +38,8 @@ internal sealed class SparseField : ConditionedField
     public override Audit Finish(ReadOnlySpan<double> values)
     {
         double planned = double.IsFinite(Conditioner.Error) ? Math.Max(Conditioner.Error, PatternTolerance) : PatternTolerance;
-        Set(NuggetLast.Field(values), isTrial: false);
+        if (!Set(NuggetLast.Field(values), isTrial: false))
+            return new Audit(double.PositiveInfinity, double.PositiveInfinity, Holds: false);
         Conditioner.FactorAndMeasure();
         var audit = new Audit(
             LikelihoodError: Conditioner.Error + Conditioner.GainError,
