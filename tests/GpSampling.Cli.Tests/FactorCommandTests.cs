@@ -98,7 +98,7 @@ public class FactorCommandTests : CliTest
     [InlineData(2, "--grid 100000x100000 " + Matern, "100,000,000")]
     [InlineData(2, "--grid 300x300 --max-memory 1MB " + Matern, "limit")]
     [InlineData(2, "--points ~absent.csv " + Matern, "absent.csv")]
-    [InlineData(3, "--grid 30x30 --kernel squared-exponential --length 1", "nugget")]
+    [InlineData(3, "--grid 30x30 --kernel squared-exponential --length 1 --method compact", "nugget")]
     [InlineData(3, "--grid 20x20 --method recovery --tol 1e-18 " + Matern, "best error")]
     [InlineData(4, "--grid 8x8 --solver ~absent", "did not start")]
     public void FailuresGiveOneMessageAndLeaveTheOlderFile(int code, string arguments, string cause)

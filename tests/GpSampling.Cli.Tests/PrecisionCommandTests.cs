@@ -42,7 +42,7 @@ public class PrecisionCommandTests : CliTest
             [values],
             false
         );
-        Assert.Equal((true, 0), ((bool)report["converged"], (int)report["solves"]));
+        Assert.Equal((true, null), ((bool)report["converged"], (int?)report["solves"]));
         Assert.Equal(dense.LogLikelihood, (double)report["logLikelihood"], 0.05);
 
         Succeed("predict ~m.gpm --at ~t.csv --out ~p.npy");

@@ -76,7 +76,9 @@ public sealed class DenseOperator(int size, double[] entries) : IOperator, ICova
             {
                 0.5 => 1,
                 1.5 => 1 + x,
-                _ => 1 + x + (x * x / 3),
+                2.5 => 1 + x + (x * x / 3),
+                3.5 => 1 + x + (0.4 * x * x) + (x * x * x / 15),
+                _ => throw new ArgumentOutOfRangeException(nameof(nu)),
             };
     }
 

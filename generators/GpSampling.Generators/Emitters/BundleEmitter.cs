@@ -20,27 +20,26 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
 
     private void Cholesky()
     {
-        const int n = 4;
-        int across = simd.BundleTile;
+        int n = simd.BundleTile;
         code.OpenKernel("void", "BundleCholesky", "Span<double> matrix", "int order", "double least");
         code.OpenSteps("lane", W, simd.Lanes);
         code.Open($"for (nuint i = 0; i < (nuint)order; i += {n})");
         Rows("left", "i", n);
         foreach (bool diagonal in new[] { false, true })
         {
-            code.Open(diagonal ? "" : $"for (nuint j = 0; j < i; j += {across})");
+            code.Open(diagonal ? "" : $"for (nuint j = 0; j < i; j += {n})");
             if (!diagonal)
-                Rows("right", "j", across);
+                Rows("right", "j", n);
             code.Line($"nuint at = {(diagonal ? "i" : "j")} * {W};");
             (int R, int C)[] cells =
             [
-                .. from r in Enumerable.Range(0, n) from c in Enumerable.Range(0, diagonal ? r + 1 : across) select (r, c),
+                .. from r in Enumerable.Range(0, n) from c in Enumerable.Range(0, diagonal ? r + 1 : n) select (r, c),
             ];
             foreach ((int r, int c) in cells)
                 code.Line($"var a{r}{c} = {simd.Load($"left{r}", $"at + {c * W}")};");
             code.Open($"for (nuint k = 0; k < at; k += {W})");
             code.Each(n, r => $"var l{r} = {simd.Load($"left{r}", "k")};");
-            code.Each(diagonal ? 0 : across, c => $"var r{c} = {simd.Load($"right{c}", "k")};");
+            code.Each(diagonal ? 0 : n, c => $"var r{c} = {simd.Load($"right{c}", "k")};");
             foreach ((int r, int c) in cells)
                 code.Line($"a{r}{c} = {simd.Fma($"-l{r}", diagonal ? $"l{c}" : $"r{c}", $"a{r}{c}")};");
             code.Close();

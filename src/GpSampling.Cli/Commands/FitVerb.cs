@@ -131,7 +131,9 @@ internal sealed class FitVerb : Verb
     {
         Array.ForEach(measured.Gaps, call.Warn);
         if (!fit.Converged)
-            call.Warn("the fit did not converge. The data may be too few for this model: try other starting values, or fix or bound some parameters.");
+            call.Warn(
+                "the fit did not converge. The data may be too few for this model: try other starting values, or fix or bound some parameters."
+            );
         if (measured.ConstantInput() is { } name)
             call.Warn($"the input '{name}' is constant.");
         if (fit.Warning is { } warning)
@@ -226,7 +228,9 @@ internal sealed class FitVerb : Verb
     {
         call.Refuse("with --precision", _program.Solver, _method, _neighbors, _predictionNeighbors);
         if (!call.Has(_data.Coords) && options.Trend == Trend.Linear)
-            throw new ArgumentException("--trend linear needs the unknowns' sites, and --coords for the rows. With --functionals, any coordinates will do.");
+            throw new ArgumentException(
+                "--trend linear needs the unknowns' sites, and --coords for the rows. With --functionals, any coordinates will do."
+            );
         if (!call.Has(_data.Coords))
             call.Refuse("without --coords", _sites.All);
         (Sites? field, FemSpace? space, _) = call.Has(_data.Coords) ? _sites.Read(call) : default;

@@ -71,7 +71,7 @@ internal sealed class Forecast
         double[] means = new double[Count];
         double[] variances = new double[Count];
 
-        int limited = Run(Nearby(), means, variances, [], progress);
+        int limited = Run(Nearby(), means, variances, loadings: null, progress);
         string? rounding = limited > 0 ? $"rounding decides sd at {limited} sites, where it is an upper bound." : null;
         for (int i = 0; i < Count; i++)
             (means[i], variances[i]) = (Unit(i) * means[i], Unit(i) * Unit(i) * variances[i]);
@@ -195,7 +195,7 @@ internal sealed class Forecast
                 .. batch.Select(sample => effects.Draw(noise, sample)),
             ];
             double[] drawn = new double[batch.Length * Count];
-            Run(order, new double[Count], [], [], null, (draws, drawn));
+            Run(order, new double[Count], [], null, null, (draws, drawn));
             Span<double> own = samples.AsSpan(batch[0] * Count, drawn.Length);
             TensorPrimitives.Add<double>(own, drawn, own);
         }
@@ -214,7 +214,7 @@ internal sealed class Forecast
         int[] order,
         double[] means,
         double[] variances,
-        double[] loadings,
+        double[]? loadings,
         IProgress<ModelProgress>? progress,
         (double[][] States, double[] Values)? draws = null
     )
@@ -236,6 +236,7 @@ internal sealed class Forecast
                 Means = means,
                 Variances = variances,
                 Loadings = loadings,
+                IsOfField = loadings is not null,
                 Draws = draws?.States,
                 Drawn = draws?.Values,
             };

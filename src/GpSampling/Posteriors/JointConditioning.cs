@@ -25,11 +25,16 @@ internal sealed class JointConditioning : SparseConditioning
     private readonly VectorProduct _whitenedError;
     private Readings _readings;
 
+    // The values of P that the factor is of, and its error. Readings that differ only in their values need no elimination.
+    private readonly double[] _factored;
+    private double _error = double.PositiveInfinity;
+
     private JointConditioning(Plan plan, RoundingSearch search, RaggedFactor factor, double priorLogDeterminant)
         : base(factor, plan.Prior, plan.Unknowns, plan.Team)
     {
         _prior = plan.Matrix;
         _joint = plan.Joint;
+        _factored = new double[_joint.Values.Length];
         _readings = plan.Readings;
         _search = search;
         _factor = factor;
@@ -120,10 +125,19 @@ internal sealed class JointConditioning : SparseConditioning
         base.Dispose();
     }
 
-    /// <summary>Fills the factor S, and returns ‖SᵀPS − I‖₂ / 2. No standard deviation is off by a larger share.</summary>
     private double FactorAndMeasure()
     {
         JointMatrix.Assemble(_prior, 1, _readings.Observed, _readings.Precisions, _joint);
+        if (double.IsFinite(_error) && _joint.Values.SequenceEqual(_factored))
+            return _error;
+        _error = double.PositiveInfinity;
+        _joint.Values.CopyTo(_factored);
+        return _error = Eliminate();
+    }
+
+    /// <summary>Fills the factor S, and returns ‖SᵀPS − I‖₂ / 2. No standard deviation is off by a larger share.</summary>
+    private double Eliminate()
+    {
         _search.Matrix.Read(_joint, Workspace.Team);
         if (_search.Columns.Repeat(Workspace.Team, Workspace.Simd) != Outcome.Done)
             return double.PositiveInfinity;

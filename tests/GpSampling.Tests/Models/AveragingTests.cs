@@ -14,6 +14,7 @@ public class AveragingTests(ITestOutputHelper log)
     [Theory]
     [InlineData(0.3, 0.1)]
     [InlineData(0.6, 0.03)]
+    [Trait("Size", "Large")]
     public void IntervalsFromTwentyNoisyRowsCover(double length, double nugget)
     {
         int trials = int.Parse(Environment.GetEnvironmentVariable("GPSAMPLING_TRIALS") ?? "100", CultureInfo.InvariantCulture);

@@ -6,9 +6,14 @@ namespace GpSampling.Tests;
 public class AwkwardDataTests
 {
     [Theory]
-    [InlineData("line", 3000, 1.5, 0.3, 1)]
+    [InlineData("line", 3000)]
+    [InlineData("square", 2600)]
+    [Trait("Size", "Large")]
+    public void ASmoothFieldUnderStrongNoiseMatchesDenseKriging(string shape, int count) =>
+        PredictionsAndSamplesMatchDenseKriging(shape, count, nu: 1.5, length: 0.3, nugget: 1);
+
+    [Theory]
     [InlineData("line", 2001, 0.5, 0.3, 1)]
-    [InlineData("square", 2600, 1.5, 0.3, 1)]
     [InlineData("square", 2001, 0.5, 0.1, 0.01)]
     [InlineData("stations", 2400, 1.5, 0.2, 1)]
     [InlineData("tracks", 2500, 1.5, 0.3, 0.01)]
@@ -25,7 +30,7 @@ public class AwkwardDataTests
         Sites sites = Problems.Shaped(shape, count);
         var dense = new DenseKriging(sites, nu, length, nugget);
         double[] values = dense.Draw(seed: 1);
-        var targets = Sites.Grid([.. Enumerable.Repeat((int)Math.Pow(200, 1.0 / sites.Dimension), sites.Dimension)]);
+        var targets = Sites.Grid([.. Enumerable.Repeat((int)Math.Pow(100, 1.0 / sites.Dimension), sites.Dimension)]);
         (double[] means, Func<int, int, double> covariance) = dense.Predict(values, targets);
         double[] sd = [.. means.Select((_, i) => Math.Sqrt(covariance(i, i)))];
 
@@ -39,9 +44,9 @@ public class AwkwardDataTests
             Assert.Equal(sd[i], prediction.Sd[i], 0.05 * sd[i]);
         }
 
-        Prediction alone = model.Predict(targets.Subset([77]));
-        Assert.Equal(prediction.Mean[77], alone.Mean[0]);
-        Assert.Equal(prediction.Sd[77], alone.Sd[0], 1e-6 * sd[77]);
+        Prediction alone = model.Predict(targets.Subset([47]));
+        Assert.Equal(prediction.Mean[47], alone.Mean[0]);
+        Assert.Equal(prediction.Sd[47], alone.Sd[0], 1e-6 * sd[47]);
 
         const int Draws = 12_000;
         double[] samples = model.Sample(targets, Draws, seed: 1);

@@ -135,6 +135,7 @@ public class FamilyTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void AKernelTooSmoothForASparseFactorIsFittedDensely()
     {
         Sites sites = Problems.RandomSites(2001, 2);

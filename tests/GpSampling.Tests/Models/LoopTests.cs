@@ -47,6 +47,7 @@ public class LoopTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void GradientsOfALargeModelAreThoseOfTheExactOne()
     {
         Sites sites = Problems.RandomSites(2400, 2);

@@ -39,6 +39,7 @@ public partial class ManyRowsTests
     [Theory]
     [InlineData("precise")]
     [InlineData("repeated")]
+    [Trait("Size", "Large")]
     public void AVerySmoothFieldIsTunedOnPreciseOrRepeatedRows(string kind)
     {
         Sites sites =

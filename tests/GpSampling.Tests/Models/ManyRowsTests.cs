@@ -79,10 +79,14 @@ public partial class ManyRowsTests
     }
 
     [Theory]
-    [InlineData(5.5, false)]
+    [InlineData(5.5)]
+    [InlineData(0.5)]
+    [Trait("Size", "Large")]
+    public void ThreadsAndSavingChangeNoBitOfVerySmoothOrRoughFields(double nu) => ThreadsAndSavingChangeNoBit(nu, counts: false);
+
+    [Theory]
     [InlineData(1.5, false)]
     [InlineData(1.5, true)]
-    [InlineData(0.5, false)]
     public void ThreadsAndSavingChangeNoBit(double nu, bool counts)
     {
         Observations data = Data(12_000, counts, waves: nu > 1 ? 2 : 12);

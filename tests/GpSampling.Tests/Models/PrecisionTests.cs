@@ -137,12 +137,23 @@ public class PrecisionTests
         const int Count = 100;
         int[] areas = s_all[..Count];
         SparseMatrix Ring(double own, double next) =>
-            SparseMatrix.FromEntries(Count, Count, [.. areas.SelectMany(i => new[] { (i, i, own), (i, (i + 1) % Count, next), ((i + 1) % Count, i, next) })]);
+            SparseMatrix.FromEntries(
+                Count,
+                Count,
+                [.. areas.SelectMany(i => new[] { (i, i, own), (i, (i + 1) % Count, next), ((i + 1) % Count, i, next) })]
+            );
         double[] values = [.. areas.Zip(Problems.Gaussian(Count, 1), (i, noise) => Math.Sin(i * Math.Tau / 50) + (0.3 * noise))];
-        var data = new Observations(Sites.Numbered(areas), areCounts ? Array.ConvertAll(values, x => Math.Round(Math.Exp(2 + x))) : values);
+        var data = new Observations(
+            Sites.Numbered(areas),
+            areCounts ? Array.ConvertAll(values, x => Math.Round(Math.Exp(2 + x))) : values
+        );
         double Best(PrecisionFamily family, bool averages = false)
         {
-            using var model = GpModel.Fit(data, family, new() { Family = areCounts ? ResponseFamily.Poisson : null, Average = averages });
+            using var model = GpModel.Fit(
+                data,
+                family,
+                new() { Family = areCounts ? ResponseFamily.Poisson : null, Average = averages }
+            );
             Assert.True(model.Report.Converged);
             return model.Report.LogLikelihood;
         }

@@ -70,6 +70,7 @@ public class PosteriorTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void APriorThatCompressesPoorlyIsUsedAsItIsOrItsErrorIsSaid()
     {
         var grid = Sites.Grid(26, 26);

@@ -94,10 +94,14 @@ public class ExecutionTests
         Assert.All(runs, count => Assert.Equal(3000, count));
     }
 
+    [Fact]
+    [Trait("Size", "Large")]
+    public void HotPathsAllocateNothingBeforeTheyAreOptimized() =>
+        HotPathsAllocateNothingOnAnyThread("TC_CallCounting", "TC_QuickJitForLoops");
+
     // The runtime allocates while it recompiles hot code, so code is held in one tier: optimised, or as it first runs.
     [Theory]
     [InlineData("TieredCompilation")]
-    [InlineData("TC_CallCounting", "TC_QuickJitForLoops")]
     public void HotPathsAllocateNothingOnAnyThread(params string[] switchedOff)
     {
         var harness = new ProcessStartInfo("dotnet", [Checkout.Assembly("GpSampling.Harness"), "allocations"]);

@@ -83,7 +83,10 @@ internal sealed class WaveSum : IFieldTerm
     private void RequireNear(ReadOnlySpan<double> points)
     {
         if (!points.IsEmpty && Math.Abs(TensorPrimitives.MaxMagnitude(points)) > _farthest)
-            throw Require.Invalid(nameof(points), $"A coordinate is beyond {_farthest:G2}, where rounding loses the phases of this field's waves. Move the origin.");
+            throw Require.Invalid(
+                nameof(points),
+                $"A coordinate is beyond {_farthest:G2}, where rounding loses the phases of this field's waves. Move the origin."
+            );
     }
 
     private void Set(int wave, ReadOnlySpan<double> vector, double phase, double amplitude)

@@ -137,7 +137,9 @@ internal sealed class ProbedLevels : GroupedField
         z.AsSpan(..Count).CopyTo(state.AsSpan(^Count));
         using NativeBlock.Lease lease = Acquire();
         if (double.IsNaN(ToRoot(state)))
-            throw new NotConvergedException($"The effects of the groups could not be drawn, since the solves for them did not converge.");
+            throw new NotConvergedException(
+                $"The effects of the groups could not be drawn, since the solves for them did not converge."
+            );
         for (int g = 0; g < Groups; g++)
         {
             TakeOut(g, state);

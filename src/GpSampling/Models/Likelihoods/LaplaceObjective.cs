@@ -189,5 +189,10 @@ internal sealed class LaplaceObjective : Objective
                 * Math.Sqrt(
                     _problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient])
                 )
-            : Differences.FineStep(Parameters[j], Values[Free[j]], RelativeStep * (Free[j] < _covariance.End.Value - 1 ? _stepShare : 1), 0.01 * _problem.Scale);
+            : Differences.FineStep(
+                Parameters[j],
+                Values[Free[j]],
+                RelativeStep * (Free[j] < _covariance.End.Value - 1 ? _stepShare : 1),
+                0.01 * _problem.Scale
+            );
 }

@@ -24,11 +24,14 @@ internal readonly ref struct PredictionRequest
 
     public SparseMatrix? Functionals { get; init; }
 
-    /// <summary>The variances, with the part of the trend and the groups unless <see cref="Loadings"/> takes that.</summary>
+    /// <summary>The variances, with the part of the trend and the groups unless <see cref="IsOfField"/>.</summary>
     public Span<double> Variances { get; init; }
 
     /// <summary>For each target, the weights of the independent normals that stand for the trend's uncertainty.</summary>
     public Span<double> Loadings { get; init; }
+
+    /// <summary>Whether the variances are the field's alone, since the trend and the groups are drawn apart from it.</summary>
+    public bool IsOfField { get; init; }
 
     /// <summary>With probed levels: draws of the groups' part, and where each target's value in each of them goes.</summary>
     public double[][]? Draws { get; init; }
@@ -206,7 +209,7 @@ internal sealed class Predictor : IDisposable
         int levels = p - _problem.Design.Count;
         int own = _problem.Data.Replicates > 1 ? p + 2 : p + 1;
         double[][]? states = request.Draws ?? Kriging.Effects?.States;
-        bool needsRoots = request.Draws is not null || (!request.Variances.IsEmpty && request.Loadings.IsEmpty);
+        bool needsRoots = request.Draws is not null || (!request.Variances.IsEmpty && !request.IsOfField);
         Span<int> columns = stackalloc int[states is not null && needsRoots ? states.Length : own];
         for (int c = 0; c < columns.Length; c++)
             columns[c] = c <= p ? c : c + request.Replicate;
@@ -266,7 +269,7 @@ internal sealed class Predictor : IDisposable
             }
 
             if (!variances.IsEmpty)
-                request.Variances[target] = variances[lane] + (request.Loadings.IsEmpty ? Uncertainty(u) + unknown : 0);
+                request.Variances[target] = variances[lane] + (request.IsOfField ? 0 : Uncertainty(u) + unknown);
         }
 
         return limited;

@@ -12,10 +12,16 @@ internal sealed record MatrixTerm(PrecisionFamily Family)
     /// would only lose a small weight's change in the rounding of a large one.
     /// </summary>
     public override double StepShare =>
-        Parameters.Field().Where((own, k) => !own.IsPositive || (Family.Sum is { } sum ? !sum.HasDiagonal(k) : own.Upper is not null)).Any() ? 0.005 : 1;
+        Parameters
+            .Field()
+            .Where((own, k) => !own.IsPositive || (Family.Sum is { } sum ? !sum.HasDiagonal(k) : own.Upper is not null))
+            .Any()
+            ? 0.005
+            : 1;
 
     /// <summary>The weights at which a sum is singular lie on a cone, which a mixture of logarithms and plain values would bend.</summary>
-    public override bool MovesLinearly => Family.Sum is not null && Parameters.Field().Any(weight => weight is { IsFixed: false, IsPositive: false });
+    public override bool MovesLinearly =>
+        Family.Sum is not null && Parameters.Field().Any(weight => weight is { IsFixed: false, IsPositive: false });
 
     public static MatrixTerm Of(PrecisionFamily precision)
     {
