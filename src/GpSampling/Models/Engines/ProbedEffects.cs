@@ -12,7 +12,10 @@ internal sealed record ProbedEffects(ProbedLevels Levels, Conditioner Conditione
 {
     private const int MeasuredRows = 512;
 
-    /// <summary>Probes with so many colours, or with as many as half the tolerance needs. The means are yet to be added.</summary>
+    // Errors add in their squares, and the field's factor takes about half of the tolerance.
+    private const double ShareOfTolerance = 0.8;
+
+    /// <summary>Probes with so many colours, or with as many as the tolerance needs. The means are yet to be added.</summary>
     public static ProbedEffects Of(LatentField factored, Conditioner conditioner, Setting setting, int colors)
     {
         Problem problem = setting.Problem;
@@ -29,7 +32,7 @@ internal sealed record ProbedEffects(ProbedLevels Levels, Conditioner Conditione
 
             // A standard deviation is off by half the share of its variance, and that counts three times.
             double error = 1.5 * share;
-            int needed = LevelProbes.Needed(tried, error, setting.Options.PredictionTolerance / 2);
+            int needed = LevelProbes.Needed(tried, error, ShareOfTolerance * setting.Options.PredictionTolerance);
             if (colors != Approximation.Unknown || needed == tried)
                 return new(levels, conditioner, roots, error);
             tried = needed;

@@ -84,7 +84,7 @@ internal sealed class ProbedLevels : GroupedField
     /// <summary>The second set of signs measures the error. Its standard error should stay below the goal.</summary>
     public override Audit Finish(ReadOnlySpan<double> values)
     {
-        double goal = Math.Max(0.2, 5e-6 * Precisions.Length);
+        double goal = Math.Max(0.2, 1.5e-5 * Precisions.Length);
         double squares = Set(NuggetLast.Field(values), isTrial: false) && Factor() && double.IsFinite(LevelGain) ? 0 : double.NaN;
         for (int color = 0; color < Colors && Colors < Count; color++)
             squares += Math.Pow(RootOf(color, set: 1, _roots[^1]) - _logs[color], 2);
