@@ -199,6 +199,9 @@ internal static class ModelFormat
             Problem problem = terms.Asked(
                 new Problem(response?.Data ?? data, field.With(StoredParameter.Apply(named, asked)), options)
             );
+
+            // Rows that lie off the unknowns are damage, and would else show only in the first prediction.
+            _ = (problem.Field as DiscreteTerm)?.Seen(problem.Data);
             Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
             int probed = meanings.Colors > 0 ? problem.Design.Levels.Count : 0;
             file.Check(trend.IsValid(problem.Design.Width - probed, probed), "its trend is not valid");
