@@ -6,25 +6,25 @@ namespace GpSampling.Tests;
 public class AwkwardDataTests
 {
     [Theory]
-    [InlineData("line", 3000)]
-    [InlineData("square", 2600)]
-    [Trait("Size", "Large")]
-    public void ASmoothFieldUnderStrongNoiseMatchesDenseKriging(string shape, int count) =>
-        PredictionsAndSamplesMatchDenseKriging(shape, count, nu: 1.5, length: 0.3, nugget: 1);
+    [InlineData("square", 2001, 0.5, 0.1, 0.01)]
+    [InlineData("stations", 2400, 1.5, 0.2, 1)]
+    [InlineData("gap", 2200, 0.5, 0.3, 0)]
+    [InlineData("tracks", 900, 1.5, 0.3, 0.01)]
+    public void TheUsualKindsMatchDenseKriging(string shape, int count, double nu, double length, double nugget) =>
+        PredictionsAndSamplesMatchDenseKriging(shape, count, nu, length, nugget);
 
     [Theory]
     [InlineData("line", 2001, 0.5, 0.3, 1)]
-    [InlineData("square", 2001, 0.5, 0.1, 0.01)]
-    [InlineData("stations", 2400, 1.5, 0.2, 1)]
+    [InlineData("square", 2600, 1.5, 0.3, 1)]
+    [InlineData("line", 3000, 1.5, 0.3, 1)]
     [InlineData("tracks", 2500, 1.5, 0.3, 0.01)]
     [InlineData("tracks", 2500, 2.5, 0.3, 1e-4)]
     [InlineData("clusters", 2200, 1.5, 0.2, 0.1)]
-    [InlineData("gap", 2200, 0.5, 0.3, 0)]
     [InlineData("cube", 2200, 1.5, 0.4, 0.3)]
     [InlineData("stations", 600, 1.5, 0.2, 1)]
-    [InlineData("tracks", 900, 1.5, 0.3, 0.01)]
     [InlineData("tracks", 900, 2.5, 0.3, 1e-4)]
     [InlineData("gap", 700, 1.5, 0.3, 0)]
+    [Trait("Size", "Large")]
     public void PredictionsAndSamplesMatchDenseKriging(string shape, int count, double nu, double length, double nugget)
     {
         Sites sites = Problems.Shaped(shape, count);

@@ -6,6 +6,7 @@ namespace GpSampling.Tests;
 public class FeaturePairTests
 {
     [Fact]
+    [Trait("Size", "Large")]
     public void AFewValuesOfOneOutputBesideManyOfAnotherNeedNoDenseFactor()
     {
         Sites sites = Problems.RandomSites(2100, 2);
@@ -188,6 +189,7 @@ public class FeaturePairTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void TheLikelihoodOfManyNoisyRowsIsThatOfAFitAndKnowsItsError()
     {
         Sites sites = Problems.RandomSites(2001, 1);

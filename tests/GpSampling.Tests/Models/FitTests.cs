@@ -94,6 +94,7 @@ public class FitTests
     [Theory]
     [InlineData(200)]
     [InlineData(2400)]
+    [Trait("Size", "Large")]
     public void EachAxisMayHaveItsOwnUnit(int count)
     {
         Sites sites = Problems.RandomSites(count, 2);

@@ -44,6 +44,7 @@ public class GroupTests(ITestOutputHelper log)
     [Theory]
     [InlineData("gaussian", 4000, 150)]
     [InlineData("poisson", 500, 20)]
+    [Trait("Size", "Large")]
     public void SparseFitsReachTheDenseLikelihood(string family, int rows, int observers)
     {
         bool counts = family == "poisson";

@@ -52,6 +52,7 @@ public class IdentificationTests
     [InlineData("elasticity", 40, 48, 64)]
     [InlineData("beam", 5, 96, 200)]
     [InlineData("line", 30, 32, 4)]
+    [Trait("Size", "Large")]
     public void SparseSolversTakeAFewDozenSolves(string name, int side, int solves, int values)
     {
         StandardProblem problem = StandardProblems.Create(name, side);

@@ -89,6 +89,7 @@ public partial class ManyRowsTests
     [Theory]
     [InlineData(false)]
     [InlineData(true)]
+    [Trait("Size", "Large")]
     public void ALastStepWithoutDerivativesEndsWhereAFullClimbDoes(bool robust)
     {
         Observations data = Drawn(1500, 1.5, length: 0.06, nugget: 0.5);
@@ -114,6 +115,7 @@ public partial class ManyRowsTests
     [InlineData("plain")]
     [InlineData("weak")]
     [InlineData("rare covariate")]
+    [Trait("Size", "Large")]
     public void AStartFromThinnedRowsFindsTheSameOptimum(string kind)
     {
         Observations plain = Data(6000, counts: false, waves: 2, signal: kind == "weak" ? 0.25 : 1);
@@ -137,6 +139,7 @@ public partial class ManyRowsTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void AStraySiteHidesNeitherTheFieldNorAnError()
     {
         Sites plot = Problems.RandomSites(700, 2);

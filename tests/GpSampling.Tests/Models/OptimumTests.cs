@@ -12,6 +12,7 @@ public class OptimumTests
 
     [Theory]
     [MemberData(nameof(Kinds))]
+    [Trait("Size", "Large")]
     public void AFitIsAtLeastAsLikelyAsTheTruth(string kind)
     {
         for (int seed = 1000; seed < 1003; seed++)

@@ -21,6 +21,7 @@ public class TweedieTests
     [Theory]
     [InlineData(1e6)]
     [InlineData(1e-5)]
+    [Trait("Size", "Large")]
     public void TheFitDoesNotDependOnTheUnit(double unit)
     {
         Sites sites = Problems.RandomSites(200, 2);

@@ -34,6 +34,7 @@ public class CompactTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void ARoughFieldThatDoesNotCompressIsRefused()
     {
         var covariance = SpectralOperator.Fractional(64, 2, 0.5);
@@ -46,6 +47,7 @@ public class CompactTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void EstimatesAreLabelledAndWithinAFactorOfTwo()
     {
         Sites sites = Problems.RandomSites(10_500, 2);

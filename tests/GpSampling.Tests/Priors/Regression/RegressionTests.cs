@@ -124,6 +124,7 @@ public class RegressionTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void ATightToleranceTurnsToThePapersMethodWithItsUnknowns()
     {
         StandardProblem problem = StandardProblems.Create("elasticity", 22);
@@ -146,6 +147,7 @@ public class RegressionTests
     [InlineData("iterative", 1)]
     [InlineData("exact", 1e-200)]
     [InlineData("exact", 1e200)]
+    [Trait("Size", "Large")]
     public void ImperfectAndBadlyScaledSolversWork(string kind, double scale)
     {
         SparseMatrix precision = Problems.Laplacian(64, 2, rough: true);
@@ -167,6 +169,7 @@ public class RegressionTests
     }
 
     [Fact]
+    [Trait("Size", "Large")]
     public void BadSolversAndSpentBudgetsAreNamed()
     {
         var good = SpectralOperator.Smooth(64);

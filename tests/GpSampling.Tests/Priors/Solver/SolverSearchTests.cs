@@ -43,6 +43,7 @@ public class SolverSearchTests
     [InlineData(200)]
     [InlineData(330)]
     [InlineData(1000)]
+    [Trait("Size", "Large")]
     public void AnOperatorWithNoStructureCostsLittleMoreThanItsSize(int size)
     {
         Matrix covariance = DenseOperator.Matern(Problems.RandomSites(size, 2, seed: 5), 1.5, 0.1).Matrix;
