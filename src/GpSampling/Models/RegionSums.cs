@@ -1,3 +1,5 @@
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -11,7 +13,6 @@ internal sealed class RegionSums
     private const double KeptValues = 2e7;
     private const int LeastDraws = 1000;
     private const int MostDraws = 10_000;
-    private const int ValuesAtOnce = 1 << 25;
 
     private readonly Forecast _forecast;
     private readonly double[] _weights;
@@ -134,25 +135,20 @@ internal sealed class RegionSums
     private double[][]? Draw(Forecast member, JointPosterior joint, Noise noise)
     {
         double[][] sums = Array.ConvertAll(_regions, _ => new double[noise.Count]);
-        ModelState state = member.State;
-        double[] nuggetSds = Array.ConvertAll(member.Nuggets(), Math.Sqrt);
-        int atOnce = Math.Max(Bundle.Width, ValuesAtOnce / joint.Count);
-        for (int first = 0; first < noise.Count; first += atOnce)
+        ResponseFamily? family = member.State.Family;
+        double[] nuggetSds = member.Nuggets();
+        TensorPrimitives.Sqrt<double>(nuggetSds, nuggetSds);
+        bool drawn = joint.Visit(noise, (sample, predictors) =>
         {
-            Interruption.Check();
-            Noise some = noise with { First = (ulong)first, Count = Math.Min(atOnce, noise.Count - first) };
-            if (joint.Draw(some) is not { } samples)
-                return null;
-            state.Setting.Team.For(some.Count, 1, (sample, _, _) =>
+            for (int r = 0; r < _regions.Length; r++)
             {
-                double Response(int target) =>
-                    Expected(state.Family, samples[(sample * joint.Count) + target], nuggetSds[target]);
-                for (int r = 0; r < _regions.Length; r++)
-                    sums[r][first + sample] = Sum(_regions[r].Targets, Response);
-            });
-        }
-
-        return sums;
+                double sum = 0;
+                foreach (int target in _regions[r].Targets)
+                    sum += _weights[target] * Expected(family, predictors[target], nuggetSds[target]);
+                sums[r][sample] = sum;
+            }
+        });
+        return drawn ? sums : null;
     }
 
     /// <summary>A region's total under one member.</summary>

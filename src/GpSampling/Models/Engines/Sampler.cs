@@ -15,9 +15,30 @@ internal sealed record SampleRequest(Kriging Kriging, Sites Sites, SparseMatrix?
     public SparseMatrix On(Sites unknowns) => Functionals ?? Sensors.AtPoints(unknowns, Sites);
 }
 
+/// <summary>Takes one sample, which it may overwrite and must not keep. Threads call it at once.</summary>
+internal delegate void SampleVisitor(int sample, Span<double> values);
+
 /// <summary>One way to draw the deviations.</summary>
 internal abstract class Sampler : IDisposable
 {
+    private const int ValuesAtOnce = 1 << 25;
+
+    /// <summary>Visits samples of some length that can only be drawn into an array, a batch at a time. False if a draw is null.</summary>
+    public static bool VisitBatches(Func<Noise, double[]?> draw, Noise noise, int length, WorkerTeam threads, SampleVisitor visit)
+    {
+        int atOnce = Math.Max(Bundle.Width, ValuesAtOnce / length);
+        for (int first = 0; first < noise.Count; first += atOnce)
+        {
+            Interruption.Check();
+            Noise some = noise with { First = noise.First + (ulong)first, Count = Math.Min(atOnce, noise.Count - first) };
+            if (draw(some) is not { } samples)
+                return false;
+            threads.For(some.Count, 1, (sample, _, _) => visit(first + sample, samples.AsSpan(sample * length, length)));
+        }
+
+        return true;
+    }
+
     /// <summary>A target's place in the order from coarse to fine.</summary>
     public virtual int RowOf(int target) => target;
 
@@ -30,6 +51,10 @@ internal abstract class Sampler : IDisposable
     /// <summary>The samples, one after another. Null if they turn out to need too much memory.</summary>
     public abstract double[]? Draw(Noise noise);
 
+    /// <summary>The same samples, of which only a few are held at a time. False if they turn out to need too much memory.</summary>
+    public virtual bool Visit(Noise noise, int length, WorkerTeam threads, SampleVisitor visit) =>
+        VisitBatches(Draw, noise, length, threads, visit);
+
     public abstract void Dispose();
 }
 
@@ -40,19 +65,31 @@ internal sealed class FactorSampler(RaggedFactor factor, SparseMatrix wanted, Wo
 
     public override double[] Draw(Noise noise)
     {
-        int atOnce = Math.Min(Math.Min(noise.Count, Bundle.Width * team.Threads), Array.MaxLength / factor.Count);
-        using Workspace workspace = factor.CreateWorkspace(team);
-        double[] fields = new double[atOnce * factor.Count];
         double[] samples = new double[noise.Count * wanted.RowCount];
+        Visit(noise, wanted.RowCount, team, (sample, values) => values.CopyTo(samples.AsSpan(sample * wanted.RowCount)));
+        return samples;
+    }
+
+    public override bool Visit(Noise noise, int length, WorkerTeam threads, SampleVisitor visit)
+    {
+        int atOnce = Math.Min(Math.Min(noise.Count, Bundle.Width * threads.Threads), Array.MaxLength / factor.Count);
+        using Workspace workspace = factor.CreateWorkspace(threads);
+        using var fields = NativeBlock.Allocate((long)atOnce * factor.Count * sizeof(double));
+        using var samples = NativeBlock.Allocate((long)threads.Threads * length * sizeof(double));
         for (int first = 0; first < noise.Count; first += atOnce)
         {
+            Interruption.Check();
             int count = Math.Min(atOnce, noise.Count - first);
-            Span<double> part = fields.AsSpan(0, count * factor.Count);
-            factor.Sample(noise.Seed, (long)noise.First + first, part, workspace);
-            wanted.Apply(part, samples.AsSpan(first * wanted.RowCount, count * wanted.RowCount), count);
+            factor.Sample(noise.Seed, (long)noise.First + first, fields.As<double>()[0, count * factor.Count], workspace);
+            threads.For(count, 1, (field, _, worker) =>
+            {
+                Span<double> values = samples.As<double>()[(long)worker * length, length];
+                wanted.Apply(fields.As<double>()[field * factor.Count, factor.Count], values, count: 1);
+                visit(first + field, values);
+            });
         }
 
-        return samples;
+        return true;
     }
 
     public override double[]? Variances(int[] targets)

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using CommunityToolkit.HighPerformance.Buffers;
 
 namespace GpSampling;
 
@@ -38,18 +39,23 @@ internal sealed class JointPosterior(
                 ? deviations
                 : [.. deviations.Chunk(_places).SelectMany(field => placeOf.Select(place => field[place]))];
         addEffects?.Invoke(noise.Substream(FirstGroupStream + (ulong)_groupSds.Length), samples);
-        setting.Team.For(noise.Count, 1, (sample, _, _) =>
-        {
-            Span<double> drawn = samples.AsSpan(sample * Count, Count);
-            double[] z = new double[_width];
-            noise.Substream(1).Fill(sample, z);
-            AddNewLevels(noise, sample, drawn);
-            for (int i = 0; i < Count; i++)
-                drawn[i] =
-                    Unit(i) * (drawn[i] + (means[i] + TensorPrimitives.Dot<double>(loadings.AsSpan(i * _width, _width), z)));
-        });
+        setting.Team.For(noise.Count, 1, (sample, _, _) => Complete(noise, sample, samples.AsSpan(sample * Count, Count)));
         return samples;
     }
+
+    /// <summary>The same samples, of which only a few are held at a time. False if the sampler cannot draw them.</summary>
+    public bool Visit(Noise noise, SampleVisitor visit) =>
+        addEffects is not null
+            ? Sampler.VisitBatches(Draw, noise, Count, setting.Team, visit)
+            : sampler.Visit(noise, _places, setting.Team, (sample, deviations) =>
+            {
+                using var room = SpanOwner<double>.Allocate(Count);
+                Span<double> drawn = room.Span;
+                for (int target = 0; target < Count; target++)
+                    drawn[target] = deviations[placeOf[target]];
+                Complete(noise, sample, drawn);
+                visit(sample, drawn);
+            });
 
     /// <summary>The variance of a weighted sum of some targets, without drawing. Null if the sampler cannot tell.</summary>
     public double? VarianceOfSum(int[] chosen, double[] weights)
@@ -85,9 +91,20 @@ internal sealed class JointPosterior(
     private int NewLevel(int target, int group) =>
         targets.Levels is { } levels ? -1 - levels[(target * _groupSds.Length) + group] : target;
 
+    /// <summary>Turns the field's deviations at the targets into a sample.</summary>
+    private void Complete(Noise noise, int sample, Span<double> drawn)
+    {
+        double[] z = new double[_width];
+        noise.Substream(1).Fill(sample, z);
+        AddNewLevels(noise, sample, drawn);
+        for (int i = 0; i < Count; i++)
+            drawn[i] = Unit(i) * (drawn[i] + (means[i] + TensorPrimitives.Dot<double>(loadings.AsSpan(i * _width, _width), z)));
+    }
+
     private void AddNewLevels(Noise noise, int sample, Span<double> drawn)
     {
-        double[] effects = _groupSds.Length > 0 ? new double[Count] : [];
+        using var room = SpanOwner<double>.Allocate(_groupSds.Length > 0 ? Count : 0);
+        Span<double> effects = room.Span;
         for (int group = 0; group < _groupSds.Length; group++)
         {
             noise.Substream(FirstGroupStream + (ulong)group).Fill(sample, effects);
