@@ -94,7 +94,10 @@ internal static partial class App
             foreach ((int i, Table table) in call.Tables.Index())
                 report[i == 0 ? "read" : $"read{i + 1}"] = table.Report();
             call.ClearBar();
-            Report.Print(report, parsed.GetValue(Verb.Json), output);
+            if (parsed.GetValue(Verb.Json))
+                output.WriteLine(report.ToJsonString());
+            else
+                Summary.Print(report, output);
             return 0;
         }
         catch (Exception failure)

@@ -118,7 +118,7 @@ public class FactorCommandTests : CliTest
             App.Run(Words($"factor --grid 16x16 {Matern} --method recovery --out ~f.gpf"), output, error, showProgress: true)
         );
         Assert.Matches(@"\r\[#+\.+\] \d+/\d+ probes", error.ToString());
-        Assert.Matches(@"logDeterminant +-\d+\.\d+", output.ToString());
+        Assert.Matches(@"log-determinant +-\d+\.\d+", output.ToString());
     }
 
     [ProgramFact("sh")]

@@ -39,6 +39,26 @@ public class PictureTests : CliTest
         Assert.InRange(picture.GetPixel(600, 200).Green, 130, 160);
     }
 
+    [Theory]
+    [InlineData(true, 130, 160)]
+    [InlineData(false, 0, 20)]
+    public void ASkewedResponseGetsAMarkedLogScale(bool isResponse, int leastGreen, int mostGreen)
+    {
+        // In logarithms, 100 lies halfway between the ends.
+        MapPlot.Write(
+            Folder["m.png"],
+            Chart.Of(Sites.Grid(2, 2)),
+            [1, 10_000, 100, 100],
+            new("Skewed", "v") { IsResponse = isResponse }
+        );
+        using var picture = SKBitmap.Decode(Folder["m.png"]);
+        Assert.InRange(picture.GetPixel(600, 200).Green, leastGreen, mostGreen);
+        Assert.Equal(
+            isResponse,
+            Encoding.UTF8.GetString(File.ReadAllBytes(Folder["m.png"])).Contains("log scale", StringComparison.Ordinal)
+        );
+    }
+
     [Fact]
     public void PicturesNameTheirVariableAndScaleInTheirOwnFont()
     {

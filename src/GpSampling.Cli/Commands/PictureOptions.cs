@@ -9,7 +9,10 @@ internal sealed class PictureOptions(Verb verb)
     {
         ["mean"] = verb.Option<string>("--mean-png", "Draw a map of the mean. With a family, that is on the scale of its link."),
         ["sd"] = verb.Option<string>("--sd-png", "Draw a map of the standard deviation, on the same scale."),
-        ["response"] = verb.Option<string>("--response-png", "Draw a map of the expected value on the data's scale."),
+        ["response"] = verb.Option<string>(
+            "--response-png",
+            "Draw a map of the expected value on the data's scale. If that is positive and skewed, its colours are on a log scale."
+        ),
         ["exceedance"] = verb.Option<string>("--exceedance-png", "Draw a map of the probability that --exceed asks for."),
     };
 
@@ -50,7 +53,7 @@ internal sealed class PictureOptions(Verb verb)
             {
                 "mean" => new($"Predicted {rate}{scale}", predictor),
                 "sd" => new($"Standard deviation of predicted {rate}{scale}", $"sd of {predictor}"),
-                "response" => new($"Expected {rate}", rate),
+                "response" => new($"Expected {rate}", rate) { IsResponse = true },
                 _ => new($"Probability that {rate} exceeds {level}", $"P({rate} > {level})") { IsProbability = true },
             };
 

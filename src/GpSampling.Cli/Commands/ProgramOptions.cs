@@ -20,7 +20,7 @@ internal sealed class ProgramOptions(Verb verb)
             [.. call.Get(Arguments) ?? [], .. more],
             size,
             call.Get(Timeout) ?? 600,
-            call.Warn,
+            call.Notify,
             call.Cancellation
         );
 }

@@ -14,6 +14,7 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
     private readonly List<Table> _tables = [];
     private readonly HashSet<string> _outputs = [];
     private readonly HashSet<string> _warnings = [];
+    private readonly List<string> _held = [];
     private bool _barIsShown;
 
     public WorkerTeam Team { get; } = new(parsed.GetValue(Verb.Threads));
@@ -104,17 +105,16 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
             throw new ArgumentException($"{option.Name} does not apply {context}. Leave it out.");
     }
 
-    public void Warn(string message)
-    {
-        ClearBar();
-        if (_warnings.Count < MostWarnings && _warnings.Add(message))
-            error.WriteLine($"gpsample: warning: {message.ReplaceLineEndings(" ")}");
-    }
+    /// <summary>People get warnings after the summary, where they see them. Beside JSON they go out at once.</summary>
+    public void Warn(string message) => Tell(message, atOnce: Get(Verb.Json));
+
+    /// <summary>A warning that explains a wait.</summary>
+    public void Notify(string message) => Tell(message, atOnce: true);
 
     public void Report(RecoveryProgress value)
     {
         if (value.Notice is { } notice)
-            Warn(notice);
+            Notify(notice);
         if (!showProgress || value.Notice is not null)
             return;
         string rho = value.Rho > 0 ? $", rho {value.Rho:G3}" : "";
@@ -138,6 +138,7 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
     public void Dispose()
     {
         ClearBar();
+        _held.ForEach(error.WriteLine);
         Team.Dispose();
         _tables.ForEach(table => table.Dispose());
     }
@@ -147,5 +148,17 @@ internal sealed class Call(ParseResult parsed, TextWriter error, bool showProgre
         if (_barIsShown)
             error.Write($"\r{new string(' ', BarWidth + 44)}\r");
         _barIsShown = false;
+    }
+
+    private void Tell(string message, bool atOnce)
+    {
+        if (_warnings.Count >= MostWarnings || !_warnings.Add(message))
+            return;
+        string line = $"gpsample: warning: {message.ReplaceLineEndings(" ")}";
+        ClearBar();
+        if (atOnce)
+            error.WriteLine(line);
+        else
+            _held.Add(line);
     }
 }

@@ -1,9 +1,8 @@
-using System.Text.Json;
 using System.Text.Json.Nodes;
 
 namespace GpSampling.Cli;
 
-/// <summary>Reports, as JSON or as a short table with the same keys.</summary>
+/// <summary>The library's reports as JSON.</summary>
 internal static class Report
 {
     public static JsonObject Of(Factor factor)
@@ -91,40 +90,6 @@ internal static class Report
 
     public static JsonArray Numbers(IEnumerable<double> values) => new([.. values.Select(value => Number(value))]);
 
-    public static void Print(JsonObject report, bool json, TextWriter output)
-    {
-        if (json)
-            output.WriteLine(report.ToJsonString());
-        else
-            Print(report, "", output);
-    }
-
     private static JsonObject Each<T>(IReadOnlyDictionary<string, T> named, Func<string, T, JsonNode?> describe) =>
         new(named.Select(entry => KeyValuePair.Create(entry.Key, describe(entry.Key, entry.Value))));
-
-    private static void Print(JsonObject report, string prefix, TextWriter output)
-    {
-        foreach ((string key, JsonNode? value) in report)
-        {
-            if (value is JsonObject group)
-                Print(group, $"{prefix}{key}.", output);
-            else if (value is JsonArray { Count: > 0 } list && list[0] is JsonObject)
-                list.Index().ToList().ForEach(item => Print((JsonObject)item.Item!, $"{prefix}{key}.{item.Index + 1}.", output));
-            else if (value is not (null or JsonArray { Count: 0 }))
-                output.WriteLine(
-                    $"{prefix + key, -25} {Text(value, precise: key.StartsWith("log", StringComparison.Ordinal) || key == "trend")}"
-                );
-        }
-    }
-
-    private static string Text(JsonNode? value, bool precise) =>
-        value switch
-        {
-            JsonArray { Count: > 0 } rows when rows[0] is JsonArray => string.Join("; ", rows.Select(row => Text(row, precise))),
-            JsonArray list => string.Join(", ", list.Select(item => Text(item, precise))),
-            JsonValue number when number.GetValueKind() == JsonValueKind.Number && number.TryGetValue(out double real) => precise
-                ? $"{real:G10}"
-                : $"{real:G4}",
-            _ => $"{value}",
-        };
 }

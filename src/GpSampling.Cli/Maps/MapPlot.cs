@@ -11,6 +11,9 @@ internal sealed record Caption(string Title, string Quantity)
 
     /// <summary>Whether the scale runs from 0 to 1, whatever the values.</summary>
     public bool IsProbability { get; init; }
+
+    /// <summary>Whether the values are on the data's scale, and so get a log scale if they are positive and skewed.</summary>
+    public bool IsResponse { get; init; }
 }
 
 /// <summary>Draws a field with north up, true proportions, coordinates, a colour bar and any observations. On a line it is a curve.</summary>
@@ -28,12 +31,16 @@ internal static class MapPlot
     public static void Write(string path, Chart sites, double[] values, Caption caption, Chart? observed = null)
     {
         using var figure = new Figure();
-        Plot plot = figure.Add(sites.XLabel, sites.Y is null ? caption.Quantity : sites.YLabel);
+        var scale = new ValueScale(values, caption);
+        double[] places = Array.ConvertAll(values, scale.Place);
+        Plot plot = figure.Add(sites.XLabel, sites.Y is null ? scale.Label : sites.YLabel);
         plot.Layout.Fixed(s_margins);
         (int width, int height) = sites.Y is null
-            ? DrawCurve(plot, sites, values, caption, observed)
-            : DrawMap(plot, sites, values, caption, observed);
-        List<string> notes = [.. caption.Notes];
+            ? DrawCurve(plot, sites, places, caption, observed)
+            : DrawMap(plot, sites, places, scale, observed);
+        if (sites.Y is null)
+            plot.Axes.Left.TickGenerator = scale.Ticks();
+        List<string> notes = [.. caption.Notes, .. scale.Notes];
         if (observed is not null)
             notes.Add(
                 observed.X.Length > MostMarks
@@ -82,7 +89,7 @@ internal static class MapPlot
         return (LongSide, LongSide / 2);
     }
 
-    private static (int Width, int Height) DrawMap(Plot plot, Chart sites, double[] values, Caption caption, Chart? observed)
+    private static (int Width, int Height) DrawMap(Plot plot, Chart sites, double[] values, ValueScale scale, Chart? observed)
     {
         // A degree of longitude is shorter than one of latitude.
         double squeeze = sites.IsLonLat ? Math.Max(0.05, double.CosPi((sites.Y!.Min() + sites.Y!.Max()) / 360)) : 1;
@@ -97,16 +104,16 @@ internal static class MapPlot
         int[] order = [.. Enumerable.Range(0, sites.X.Length).OrderBy(site => sites.Height?[site] ?? 0)];
         var map = plot.Add.Heatmap(Paint(raster, order, values, reach: lattice is null ? Reach(raster, order.Length) : 0));
         map.Colormap = new ScottPlot.Colormaps.Viridis();
-        map.ManualRange = caption.IsProbability ? new ScottPlot.Range(0, 1) : Scale(values);
+        map.ManualRange = scale.Range;
         var edges = new CoordinateRect(raster.Left, raster.Right, raster.Bottom, raster.Top);
         map.Rectangle = edges;
         map.RenderStrategy = new CellPainter(edges);
         ColorBar bar = plot.Add.ColorBar(map);
-        Figure.Label(bar.LabelStyle, caption.Quantity);
+        Figure.Label(bar.LabelStyle, scale.Label);
         bar.MinimumSize = s_margins.Right - 26;
-        bar.Axis.TickGenerator = Ticks();
-        plot.Axes.Left.TickGenerator = Ticks();
-        plot.Axes.Bottom.TickGenerator = Ticks();
+        bar.Axis.TickGenerator = scale.Ticks();
+        plot.Axes.Left.TickGenerator = ValueScale.EvenTicks();
+        plot.Axes.Bottom.TickGenerator = ValueScale.EvenTicks();
         ShowDates(plot, sites);
         plot.HideGrid();
         if (observed?.Y is not null)
@@ -123,19 +130,7 @@ internal static class MapPlot
         return (width, height);
     }
 
-    /// <summary>The range of the colours. A flat field gets one around its value, so that rounding shows as no pattern.</summary>
-    private static ScottPlot.Range Scale(double[] values)
-    {
-        IEnumerable<double> finite = values.Where(double.IsFinite).DefaultIfEmpty();
-        double least = finite.Min();
-        double most = finite.Max();
-        double room = most - least > 1e-10 * Math.Abs(most) ? 0 : 0.1 * (most == 0 ? 1 : Math.Abs(most));
-        return new(least - room, most + room);
-    }
-
     private static double Extent(double[] values) => values.Max() - values.Min();
-
-    private static NumericAutomatic Ticks() => new() { MinimumTickSpacing = 40 };
 
     private static void Mark(Plot plot, Chart observed, Raster raster)
     {
