@@ -6,6 +6,9 @@ internal static class StandardNormal
     /// <summary>The central 95% lie within this.</summary>
     public const double Interval = 1.959963984540054;
 
+    /// <summary>Below this, <see cref="Excess"/> takes the place of a series.</summary>
+    public const double Tail = -2;
+
     public static double LogDensity(double z) => -0.5 * ((z * z) + Math.Log(2 * Math.PI));
 
     public static double Density(double z) => Math.Exp(LogDensity(z));
@@ -15,8 +18,8 @@ internal static class StandardNormal
     {
         if (z > 0)
             return 1 - Below(-z);
-        if (z < -2)
-            return z < -40 ? 0 : Density(z) * MillsRatio(-z);
+        if (z < Tail)
+            return z < -40 ? 0 : Density(z) / (Excess(-z) - z);
 
         // Φ(z) − ½ = φ(z)·(z + z³/3 + z⁵/15 + …).
         double series = 0;
@@ -30,11 +33,14 @@ internal static class StandardNormal
         return 0.5 + (Density(z) * series);
     }
 
-    /// <summary>Laplace's continued fraction 1/(x + 1/(x + 2/(x + …))), whose 100 terms reach rounding from x = 2.</summary>
-    private static double MillsRatio(double x)
+    /// <summary>
+    /// E(Z − x | Z > x) for x ≥ 2, by Laplace's continued fraction 1/(x + 2/(x + 3/(x + …))). With this e, Φ(−x) = φ(x)/(x + e).
+    /// </summary>
+    public static double Excess(double x)
     {
+        // So many terms reach rounding.
         double tail = x;
-        for (int k = 100; k > 0; k--)
+        for (int k = 6 + (int)((40 / x) + (320 / (x * x))); k > 1; k--)
             tail = x + (k / tail);
         return 1 / tail;
     }

@@ -93,6 +93,98 @@ public class LoopTests
         );
     }
 
+    [Theory]
+    [InlineData(3)]
+    [InlineData(-1.9)]
+    [InlineData(-2.01)]
+    [InlineData(-3)]
+    [InlineData(-7)]
+    [InlineData(-45)]
+    [InlineData(-1e3)]
+    [InlineData(-1e9)]
+    public void LogarithmsOfImprovementAndChanceAreRightFarIntoTheTail(double z)
+    {
+        // ∫ tᵏ exp(zt − t²/2) dt over t > 0 is Φ(z)/φ(z) for k = 0, and the improvement over sd·φ(z) for k = 1.
+        const double Sd = 0.25;
+        double Moment(int k) =>
+            MathNet.Numerics.Integration.GaussLegendreRule.Integrate(
+                t => Math.Pow(t, k) * Math.Exp((z * t) - (t * t / 2)),
+                0,
+                Math.Min(15, 45 / Math.Abs(z)),
+                128
+            );
+        double logDensity = -((z * z) + Math.Log(Math.Tau)) / 2;
+        (double value, double byMean, double bySd) = Acquisition.LogExpectedImprovement(-z * Sd, Sd, best: 0);
+        (double chance, double chanceByMean, double chanceBySd) = Acquisition.LogProbabilityBelow(-z * Sd, Sd, limit: 0);
+        Assert.Equal(Math.Log(Sd * Moment(1)) + logDensity, value, 1e-13 * (1 + (z * z)));
+        Assert.Equal(Math.Log(Moment(0)) + logDensity, chance, 1e-13 * (1 + (z * z)));
+        Near.Equal(
+            [1, 1, 1, 1],
+            [
+                -byMean * Sd * Moment(1) / Moment(0),
+                bySd * Sd * Moment(1),
+                -chanceByMean * Sd * Moment(0),
+                -chanceBySd * Sd * Moment(0) / z,
+            ],
+            1e-12
+        );
+    }
+
+    [Fact]
+    public void WithoutDoubtTheLogarithmsAreThoseOfCertainty()
+    {
+        double[] logarithms = [1, 3, 4];
+        Acquisition.LogExpectedImprovement(logarithms, [0, 0, 0], best: 3, logarithms);
+        Assert.Equal([Math.Log(2), double.NegativeInfinity, double.NegativeInfinity], logarithms);
+        Assert.Equal((0, 0, 0), Acquisition.LogProbabilityBelow(3, 0, limit: 3));
+        Assert.Equal((double.NegativeInfinity, 0, 0), Acquisition.LogProbabilityBelow(4, 0, limit: 3));
+    }
+
+    [Theory]
+    [InlineData(3)]
+    [InlineData(19)]
+    public void GradientsOfADenseModelAreTheDifferencesOfItsPredictions(int dimension)
+    {
+        // The kernel skips the second input, which only the trend sees.
+        Sites sites = Problems.RandomSites(300, dimension);
+        Kernel kernel = Kernel
+            .Matern(2.5, 0.7, 2)
+            .OnGroups([0], [.. Enumerable.Range(2, dimension - 2)])
+            .With("length_0", 0.4)
+            .WithNugget(1e-3);
+        using var model = GpModel.Fit(
+            new Observations(sites, Problems.Gaussian(300)),
+            kernel.With(kernel.Parameters.AllFixed()),
+            new() { Trend = Trend.Linear }
+        );
+        using PredictionWorkspace workspace = model.CreateWorkspace();
+        foreach (double[] x in new[] { sites[5].ToArray(), [.. Enumerable.Repeat(0.4, dimension)] })
+        {
+            double[] byMean = new double[dimension];
+            double[] bySd = new double[dimension];
+            model.Gradient(x, byMean, bySd, workspace);
+            Prediction Shifted(double step) =>
+                model.Predict(
+                    Sites.FromPoints([.. x.SelectMany((_, axis) => x.Select((t, i) => i == axis ? t + step : t))], dimension)
+                );
+            (Prediction up, Prediction down) = (Shifted(1e-5), Shifted(-1e-5));
+            Near.Equal(up.Mean.Zip(down.Mean, (a, b) => (a - b) / 2e-5), byMean, 1e-5);
+            Near.Equal(up.Sd.Zip(down.Sd, (a, b) => (a - b) / 2e-5), bySd, 1e-5);
+        }
+    }
+
+    [Fact]
+    public void AQuickFitEndsNearTheOptimumInAFewSteps()
+    {
+        Sites sites = Problems.RandomSites(80, 3);
+        var data = new Observations(sites, new DenseKriging(sites, 2.5, 0.4, 0.05).Draw(seed: 1));
+        Kernel kernel = Kernel.Matern(2.5, 0.5).WithAnisotropy(3).WithNugget();
+        using var thorough = GpModel.Fit(data, kernel);
+        using var quick = GpModel.Fit(data, kernel, new() { Quick = true });
+        Assert.Equal(thorough.Report.LogLikelihood, quick.Report.LogLikelihood, 0.1);
+        Assert.InRange(quick.Report.Evaluations, 2, thorough.Report.Evaluations / 2);
+    }
+
     [Fact]
     public void ThompsonSamplesPickEachCandidateAsOftenAsItIsLeast()
     {

@@ -36,7 +36,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
         new(
             Inverts: !needsFisher
                 && problem is { Data.Replicates: 1, Options.Reml: false, Design.Levels.Count: 0 }
-                && Size > _sizes.Tiny
+                && (Size > _sizes.Tiny || problem.Options.Quick)
                 && (
                     problem.Field.Parameters.Count(p => !p.IsFixed) >= 4
                     || (Size > _sizes.Exact && problem.Options.Method != FitMethod.Exact)
@@ -78,6 +78,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
     public override double Enough(ModelEngine engine) =>
         engine.Method switch
         {
+            _ when problem.Options.Quick => EnoughForAStart,
             FitMethod.Exact when engine != First => 1e-3,
             FitMethod.Exact or FitMethod.Compact when Size <= _sizes.Small => 1e-5,
             _ => 1e-3,

@@ -47,6 +47,12 @@ public sealed record FitOptions
     /// <summary>Whether predictions, samples and totals average over the parameters' uncertainty. A parameter without a prior then gets a weak one.</summary>
     public bool Average { get; init; }
 
+    /// <summary>
+    /// For loops that tune again and again: a kernel is climbed from the given values alone, or from the last ones in a refit, and only
+    /// until a step promises less than 0.02 of log-likelihood. No other maximum is sought, so give the lengths priors. It is not saved.
+    /// </summary>
+    public bool Quick { get; init; }
+
     /// <summary>The method.</summary>
     public FitMethod Method { get; init; }
 

@@ -2,7 +2,7 @@ namespace GpSampling;
 
 /// <summary>
 /// The derivatives of a prediction in the inputs, by central differences. The shifted points share the neighbours of the point
-/// itself, so the result is smooth, and good to about seven digits.
+/// itself, so the result is smooth, and good to about seven digits. A dense model of one plain kernel finds them from one solve.
 /// </summary>
 internal static class Slopes
 {

@@ -26,7 +26,7 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
     public Estimate First => Searches ? Fitted : Plain;
 
     private bool Searches =>
-        problem is { Field.HasEntries: true, Design: { Variance: > 0, Freedom: > 0 } }
+        problem is { Field.HasEntries: true, Options.Quick: false, Design: { Variance: > 0, Freedom: > 0 } }
         && (problem.NeedsLaplace ? Plain.Covariance.Field() : Plain.Covariance).AnyFree();
 
     /// <summary>The start that the Gaussian search suggests.</summary>

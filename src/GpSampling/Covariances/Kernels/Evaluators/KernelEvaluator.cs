@@ -42,6 +42,8 @@ internal sealed class KernelEvaluator
                 2
                 * Require.Between(features, 0, Kernel.MostFeatures(sites.Dimension), "the number of inputs in linear components")
             );
+        bool isFlat = features == 0 && !sites.Periods.ContainsAnyExcept(0);
+        Plain = isFlat && _components is [RadialEvaluator { Scaling: AxisScaling } radial] ? radial : null;
         Space = new NeighborSpace(kernel, _components, sites.Dimension);
         int[] varied =
         [
@@ -58,6 +60,9 @@ internal sealed class KernelEvaluator
 
     /// <summary>The number of free parameters other than the nugget.</summary>
     public int Gradients { get; }
+
+    /// <summary>The whole field, if that is one radial component whose derivatives in the inputs have a closed form. Else null.</summary>
+    public RadialEvaluator? Plain { get; }
 
     public double Nugget { get; private set; }
 

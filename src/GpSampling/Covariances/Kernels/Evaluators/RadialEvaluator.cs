@@ -40,7 +40,10 @@ internal sealed class RadialEvaluator : ComponentEvaluator
     /// <summary>The geometric mean of its lengths.</summary>
     public double MeanLength { get; private set; }
 
-    public override double LengthAlong(int axis) => _lengths[_lengthOf[axis]];
+    /// <summary>Its value between a site and itself.</summary>
+    public double Variance => _variance;
+
+    public override double LengthAlong(int axis) => _lengthOf[axis] < 0 ? double.PositiveInfinity : _lengths[_lengthOf[axis]];
 
     public override void Set(ReadOnlySpan<double> values)
     {
@@ -76,6 +79,32 @@ internal sealed class RadialEvaluator : ComponentEvaluator
             Multiply(slope, 1 / _lengths[0], derivatives[1]);
         else
             Differentiate(pairs, squared, slope, derivatives);
+    }
+
+    /// <summary>
+    /// Writes the values, and turns each difference δ into the derivative in that input of the second site: slope · δ/(ℓr)².
+    /// It needs axes that are not turned, and no local scale.
+    /// </summary>
+    [SkipLocalsInit]
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void DifferentiateInputs(in Pairs pairs, Span<double> values)
+    {
+        Span<double> scratch = stackalloc double[2 * Pairs.Chunk];
+        Span<double> squared = scratch[..pairs.Count];
+        Span<double> slope = scratch.Slice(pairs.Count, pairs.Count);
+        Scaling.Squares(pairs, squared);
+        _profile.FromSquares(squared, _variance, values[..pairs.Count], slope, default);
+        Span<Vector<double>> s = Profile.Vectors(slope);
+        Span<Vector<double>> q = Profile.Vectors(squared);
+        for (int i = 0; i < s.Length; i++)
+            s[i] /= Vector.MaxNative(q[i], new Vector<double>(1e-300));
+        for (int axis = 0; axis < _dimension; axis++)
+        {
+            Span<Vector<double>> delta = Profile.Vectors(pairs.Difference(axis));
+            double scale = 1 / LengthAlong(axis);
+            for (int i = 0; i < s.Length; i++)
+                delta[i] = delta[i] * scale * s[i] * scale;
+        }
     }
 
     /// <summary>Fills a derivative, which may be empty.</summary>

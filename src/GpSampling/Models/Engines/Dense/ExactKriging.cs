@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>Kriging from all observations, through a dense factor L of their covariance.</summary>
@@ -88,12 +90,15 @@ internal sealed class ExactKriging : Kriging
     private sealed class Worker(ExactKriging owner) : IKrigingWorker
     {
         private readonly SiteTable _targets = new(owner._observed, Lanes);
+        private readonly double[] _projected = new double[owner.Order];
         private readonly NativeBlock _block = NativeBlock.Allocate((long)owner._cholesky.BlockLength * sizeof(double));
 
         public int Predict(in TargetBatch batch)
         {
             using NativeBlock.Lease lease = owner._cholesky.Acquire();
             Region<double> block = _block.As<double>();
+            if (batch.SharesNeighbors && owner.Evaluator.Plain is { } plain)
+                return Expand(batch, plain, block);
             int limited = 0;
             for (int first = 0; first < batch.Count; first += Lanes)
             {
@@ -103,8 +108,10 @@ internal sealed class ExactKriging : Kriging
                 owner.Covariances(_targets, 0, block.Span);
                 for (int c = 0; c < batch.Columns.Length; c++)
                     LaneSums.Weigh(block.Span, owner._solved[batch.Columns[c]], batch.Smoothed.Slice((c * Batch) + first, Lanes));
-                if (!batch.Variances.IsEmpty)
-                    limited += Variances(block, batch.Variances.Slice(first, count));
+                if (batch.Variances.IsEmpty)
+                    continue;
+                owner._cholesky.Solve(block, owner._cholesky.Blocks);
+                limited += Variances(block, batch.Variances.Slice(first, count));
             }
 
             return limited;
@@ -112,18 +119,85 @@ internal sealed class ExactKriging : Kriging
 
         public void Dispose() => _block.Dispose();
 
-        /// <summary>k(t, t) − ‖L⁻¹k‖². The weights, which bound its rounding error, cost as much again, so they are found only when that matters.</summary>
+        /// <summary>The axis along which a lane is shifted from the first.</summary>
+        private static int AxisOf(in TargetBatch batch, int lane) => batch[lane].CommonPrefixLength(batch[0]);
+
+        /// <summary>
+        /// Predicts at the first lane, and to first order at the others, which are its shifts along up to 15 consecutive axes.
+        /// One block holds k and its derivatives ∂k, and ∂sd = −(L⁻¹k)·(L⁻¹∂k)/sd.
+        /// </summary>
+        private int Expand(in TargetBatch batch, RadialEvaluator kernel, Region<double> block)
+        {
+            int firstAxis = AxisOf(batch, 1);
+            _targets.Set(0, batch[0]);
+            FillWithSlopes(kernel, firstAxis, block.Span);
+            Span<int> places = stackalloc int[batch.Count];
+            Span<double> shifts = stackalloc double[batch.Count];
+            for (int lane = 1; lane < batch.Count; lane++)
+            {
+                int axis = AxisOf(batch, lane);
+                places[lane] = 1 + axis - firstAxis;
+                shifts[lane] = batch[lane][axis] - batch[0][axis];
+            }
+
+            Span<double> sums = stackalloc double[Lanes];
+            for (int c = 0; c < batch.Columns.Length; c++)
+            {
+                LaneSums.Weigh(block.Span, owner._solved[batch.Columns[c]], sums);
+                for (int lane = 0; lane < batch.Count; lane++)
+                    batch.Smoothed[(c * Batch) + lane] = sums[0] + (shifts[lane] * sums[places[lane]]);
+            }
+
+            owner._cholesky.Solve(block, owner._cholesky.Blocks);
+            Span<double> rows = block.Span;
+            for (int i = 0; i < _projected.Length; i++)
+                _projected[i] = rows[i * Lanes];
+            LaneSums.Weigh(rows, _projected, sums);
+            int limited = Variances(block, batch.Variances[..1]);
+            double sd = Math.Sqrt(batch.Variances[0]);
+            for (int lane = 1; lane < batch.Count; lane++)
+            {
+                double shifted = sd - (shifts[lane] * sums[places[lane]] / sd);
+                batch.Variances[lane] = shifted * shifted;
+            }
+
+            return limited;
+        }
+
+        /// <summary>Fills the first lane with the first target's k, and the others with its derivatives from an axis on.</summary>
+        [SkipLocalsInit]
+        private void FillWithSlopes(RadialEvaluator kernel, int firstAxis, Span<double> block)
+        {
+            SiteTable observed = owner._observed;
+            Span<double> differences = stackalloc double[Pairs.Doubles(observed.Dimension)];
+            Span<double> values = stackalloc double[Pairs.Chunk];
+            block.Clear();
+            for (int start = 0; start < observed.Count; start += Pairs.Chunk)
+            {
+                int length = Math.Min(Pairs.Chunk, observed.Count - start);
+                var pairs = new Pairs(differences, count: (int)Region<double>.Padded(length));
+                observed.Pair(start, length, _targets, 0, pairs);
+                kernel.DifferentiateInputs(pairs, values);
+                for (int lane = 0; lane < Math.Min(Lanes, 1 + observed.Dimension - firstAxis); lane++)
+                {
+                    Span<double> column = lane == 0 ? values : pairs.Difference(firstAxis + lane - 1);
+                    for (int i = 0; i < length; i++)
+                        block[((start + i) * Lanes) + lane] = column[i];
+                }
+            }
+        }
+
+        /// <summary>k(t, t) − ‖L⁻¹k‖², from a block of L⁻¹k. The weights, which bound its rounding error, cost as much again, so they are found only when that matters.</summary>
         private int Variances(Region<double> block, Span<double> variances)
         {
             Span<double> explained = stackalloc double[Lanes];
             Span<double> squaredWeights = stackalloc double[Lanes];
-            owner._cholesky.Solve(block, owner._cholesky.Blocks);
             LaneSums.Dot(block.Span, block.Span, explained);
             bool haveWeights = false;
             int limited = 0;
             for (int lane = 0; lane < variances.Length; lane++)
             {
-                double prior = _targets.Variance(owner.Evaluator, lane);
+                double prior = owner.Evaluator.Plain?.Variance ?? _targets.Variance(owner.Evaluator, lane);
                 variances[lane] = prior - explained[lane];
                 if (variances[lane] > RoundedVariance.Safe * prior)
                     continue;
