@@ -19,23 +19,13 @@ public sealed class DirectSolver : IOperator
         ArgumentNullException.ThrowIfNull(precision);
         precision.RequireSymmetric();
         Size = precision.RowCount;
+        for (int i = 0; i < Size; i++)
+        {
+            if (!(precision[i, i] > 0))
+                throw NotPositiveDefiniteException.OfDiagonal(i, precision[i, i]);
+        }
 
-        // The rows of a symmetric matrix are its columns.
-        var columns = new CSparse.Double.SparseMatrix(
-            Size,
-            Size,
-            precision.Values.ToArray(),
-            precision.Columns.ToArray(),
-            precision.RowStarts.ToArray()
-        );
-        try
-        {
-            _cholesky = SparseCholesky.Create(columns, ColumnOrdering.MinimumDegreeAtPlusA);
-        }
-        catch (Exception error) when (error.GetType() == typeof(Exception))
-        {
-            throw Singular();
-        }
+        _cholesky = TryFactor(precision, shift: 0) ?? throw Diagnose(precision);
 
         // Rounding can leave a singular matrix with a tiny positive pivot. One solve with the scaled matrix shows it.
         double[] scale = [.. Enumerable.Range(0, Size).Select(i => Math.Sqrt(precision[i, i]))];
@@ -51,7 +41,7 @@ public sealed class DirectSolver : IOperator
         }
 
         if (!(TensorPrimitives.Norm<double>(x) < 1e14))
-            throw Singular();
+            throw Diagnose(precision);
     }
 
     /// <inheritdoc/>
@@ -66,8 +56,40 @@ public sealed class DirectSolver : IOperator
             _cholesky.Solve(input.Slice(v * Size, Size), output.Slice(v * Size, Size));
     }
 
-    private static NotPositiveDefiniteException Singular() =>
-        new(
-            $"the precision matrix is indefinite or singular, as a Laplacian is without a Dirichlet or Robin boundary or a potential"
+    /// <summary>The factor with a share of the diagonal added, or null if a pivot is not positive.</summary>
+    private static SparseCholesky? TryFactor(SparseMatrix precision, double shift)
+    {
+        int size = precision.RowCount;
+        double[] values = precision.Values.ToArray();
+        for (int i = 0; i < size; i++)
+            values[precision.Find(i, i)] *= 1 + shift;
+
+        // The rows of a symmetric matrix are its columns.
+        var columns = new CSparse.Double.SparseMatrix(
+            size,
+            size,
+            values,
+            precision.Columns.ToArray(),
+            precision.RowStarts.ToArray()
         );
+        try
+        {
+            return SparseCholesky.Create(columns, ColumnOrdering.MinimumDegreeAtPlusA);
+        }
+        catch (Exception error) when (error.GetType() == typeof(Exception))
+        {
+            return null;
+        }
+    }
+
+    /// <summary>The least shift cures a singular matrix, and no indefinite one.</summary>
+    private static NotPositiveDefiniteException Diagnose(SparseMatrix precision) =>
+        TryFactor(precision, shift: 1e-10) is null
+            ? NotPositiveDefiniteException.Indefinite(
+                $"it has no Cholesky factor, even with its diagonal raised by 1e-10 of itself"
+            )
+            : NotPositiveDefiniteException.Singular(
+                "precision matrix",
+                $"it has a Cholesky factor only with its diagonal raised a little"
+            );
 }

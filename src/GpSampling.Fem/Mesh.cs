@@ -47,9 +47,12 @@ public sealed class Mesh
     /// <summary>What its file held that is not honoured, or null.</summary>
     public string? Warning { get; internal init; }
 
+    /// <summary>What its file shows of the cause, if it has no groups.</summary>
+    internal string? WhyNoGroups { get; init; }
+
     internal IEnumerable<int[]> AllCells => _cells.Chunk(NodesPerCell);
 
-    /// <summary>Reads a Gmsh file of version 2.2 or 4.1: text or binary, and perhaps under gzip. Nodes are ordered by their tags, and a flat mesh in z becomes two-dimensional.</summary>
+    /// <summary>Reads a Gmsh file of version 2.2 or 4.1: text or binary, and perhaps under gzip. Nodes are ordered by their tags, and a mesh whose z is constant up to rounding becomes two-dimensional.</summary>
     /// <exception cref="InvalidDataException">The message gives the line and the cause.</exception>
     public static Mesh ReadGmsh(string path)
     {
@@ -71,7 +74,10 @@ public sealed class Mesh
 
     internal List<int[]> Group(string name) =>
         _groups.GetValueOrDefault(name)
-        ?? throw Require.Invalid("group", $"The mesh has no group '{name}'. It has: {string.Join(", ", Groups)}.");
+        ?? throw Require.Invalid(
+            "group",
+            $"The mesh has no group '{name}'. {(_groups.Count > 0 ? $"It has: {string.Join(", ", Groups)}." : WhyNoGroups ?? "It has none.")}"
+        );
 
     private static byte[] Unzip(byte[] bytes, string path)
     {

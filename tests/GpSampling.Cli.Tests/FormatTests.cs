@@ -83,12 +83,39 @@ public class FormatTests : CliTest
     [InlineData("COORDINATE Integer General\r\n2 2 5\r\n1 1 1\r\n1 2 -1\r\n2 1 -1\r\n2 2 3\r\n1 1 1\r\n")]
     [InlineData("array real general\n2 2\n2\n-1\n-1\n3\n")]
     [InlineData("array real symmetric\n2 2\n2\n-1\n3\n")]
+    [InlineData("coordinate real hermitian\n2 2 4\n1 1 0.2D+01\n2 1 -1\n2 2 3\n2 2 0.12345-100")]
+    [InlineData("array complex hermitian\n2 2\n2 0\n-1 0\n3 0\n")]
     public void MatrixMarketFormsGiveTheSameMatrix(string text)
     {
         Folder.Write("a.mtx", "%%MatrixMarket matrix " + text);
         Assert.Equal(-Math.Log(5), (double)Succeed("factor --grid 2 --precision ~a.mtx --out ~f.gpf")["logDeterminant"], 1e-14);
         Assert.Equal(Math.Log(5), (double)Succeed("factor --grid 2 --covariance ~a.mtx --out ~f.gpf")["logDeterminant"], 1e-14);
         Assert.Contains("3 sites", Fail(2, "factor --grid 3 --precision ~a.mtx --out ~f.gpf"));
+    }
+
+    [Theory]
+    [InlineData("coordinate pattern symmetric\n2 2 2\n1 1\n2 1", 1, 1, 1, 0)]
+    [InlineData("coordinate unsigned-integer general\n2 2 2\n1 2 7\n2 1 200", 0, 7, 200, 0)]
+    [InlineData("array real skew-symmetric\n2 2\n4", 0, -4, 4, 0)]
+    [InlineData("array real general\n2 2\n-0.125-100\n.25+101\n1.50-300\n0", -0.125e-100, 1.5e-300, 0.25e101, 0)]
+    public void EveryKindOfValueIsRead(string text, double a, double b, double c, double d)
+    {
+        SparseMatrix matrix = MatrixFile.Read(Folder.Write("a.mtx", "%%MatrixMarket matrix " + text), 2);
+        Assert.Equal([a, b, c, d], matrix.Dense().ToRowMajorArray());
+    }
+
+    [Fact]
+    public void ADenseArrayIsAPrecisionAndOtherFilesAreRefusedByTheirCause()
+    {
+        Write("a.npy", [2, -1, 0, -1, 3, -1, 0, -1, 4], 3, 3);
+        Assert.Equal(-Math.Log(18), (double)Succeed("factor --precision ~a.npy --out ~f.gpf")["logDeterminant"], 1e-3);
+        Assert.Contains("shape (3, 3), but there are 4 sites", Fail(2, "factor --grid 4 --precision ~a.npy --out ~f.gpf"));
+        Folder.Write("a.csv", "2,-1\n-1.5,2\n");
+        Assert.Contains("no Matrix Market file", Fail(2, "factor --precision ~a.csv --out ~f.gpf"));
+        Assert.DoesNotContain("solver", Fail(3, "factor --grid 2 --covariance ~a.csv --out ~f.gpf"));
+        Folder.Write("a.mtx", "%%MatrixMarket matrix array complex general\n1 1\n1 2");
+        Assert.Contains("line 3: this entry has an imaginary part", Fail(2, "factor --precision ~a.mtx --out ~f.gpf"));
+        Assert.False(NumberText.TryParse("2.5-100", decimalComma: false, out _));
     }
 
     [Theory]

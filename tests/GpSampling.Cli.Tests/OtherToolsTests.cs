@@ -50,6 +50,19 @@ public class OtherToolsTests : CliTest
 
         Assert.Contains("$Periodic", Mesh.ReadGmsh(Make(Surface + "Periodic Curve{2} = {-4};", "-bin")).Warning);
         Assert.Contains("Physical Surface", Assert.Throws<InvalidDataException>(() => Mesh.ReadGmsh(Make("", "-bin"))).Message);
+
+        // Half a turn about the x axis leaves z at about 1e-16.
+        Assert.Equal(
+            2,
+            Mesh.ReadGmsh(Make(Surface + "Rotate {{1, 0, 0}, {0, 0, 0}, Pi} { Surface{1}; }", "-bin")).Nodes.Dimension
+        );
+        const string Named = Surface + "Physical Curve(\"wall\") = {2};";
+        Mesh all = Mesh.ReadGmsh(Make(Named, "-format msh22 -save_all"));
+        Assert.Matches(
+            "names the groups wall.*-save_all",
+            Assert.Throws<ArgumentException>(() => new FemSpace(all, "wall")).Message
+        );
+        Assert.NotEmpty(new FemSpace(Mesh.ReadGmsh(Make(Named, "-format msh41 -save_all")), "wall").FixedNodes);
     }
 
     [PythonFact("meshio")]
@@ -72,19 +85,21 @@ public class OtherToolsTests : CliTest
     [PythonFact("scipy")]
     public void SciPysSparseFormatsGiveOneMatrix()
     {
-        foreach (string format in (string[])["csr", "csc", "coo", "dia"])
-        {
-            Python(
-                $"import scipy.sparse as s; s.save_npz('a.npz', s.diags([[-1,-1], [2,3,4], [-1,-1]], [-1,0,1], format='{format}'))"
-            );
+        Python(
+            "import scipy.sparse as s, numpy as n; a = s.diags([[-1,-1], [2,3,4], [-1,-1]], [-1,0,1]); "
+                + "[s.save_npz(f + '.npz', a.asformat(f)) for f in ['csr', 'csc', 'coo', 'dia']]; n.savez('dense.npz', a.toarray()); "
+                + "b = s.csr_matrix(n.arange(24.).reshape(4, 6) % 5); s.save_npz('bsr.npz', b.tobsr((2, 3))); s.save_npz('bool.npz', b > 2)"
+        );
+        foreach (string format in (string[])["csr", "csc", "coo", "dia", "dense"])
             Assert.Equal(
                 -Math.Log(18),
-                (double)Succeed("factor --grid 3 --precision ~a.npz --out ~f.gpf")["logDeterminant"],
+                (double)Succeed($"factor --grid 3 --precision ~{format}.npz --out ~f.gpf")["logDeterminant"],
                 1e-14
             );
-        }
-
-        Assert.Contains("4 sites", Fail(2, "factor --grid 4 --covariance ~a.npz --out ~f.gpf"));
+        double[] Entries(string name) => MatrixFile.Read(Folder[name], 4, 6, "").Dense().ToRowMajorArray();
+        Assert.Equal(Enumerable.Range(0, 24).Select(i => i % 5.0), Entries("bsr.npz"));
+        Assert.Equal(Enumerable.Range(0, 24).Select(i => i % 5 > 2 ? 1.0 : 0), Entries("bool.npz"));
+        Assert.Contains("4 sites", Fail(2, "factor --grid 4 --covariance ~dia.npz --out ~f.gpf"));
     }
 
     [PythonFact("openpyxl")]

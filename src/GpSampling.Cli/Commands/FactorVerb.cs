@@ -29,7 +29,7 @@ internal sealed class FactorVerb : Verb
     {
         _sites = new(this);
         _source = new(this);
-        _loads = Option<string?>("--loads", "Loads that you already have, one a row.");
+        _loads = Option<string?>("--loads", "Right-hand sides that you already have, one a row.");
         _responses = Option<string?>("--responses", "Their responses, one a row.");
         _tolerance = Option<double?>(
             "--tol",

@@ -111,6 +111,7 @@ internal sealed class FitVerb : Verb
         if (plot is not null)
             report["quantileResiduals"] = FitPlot.Write(
                 plot,
+                call.Warn,
                 model,
                 measured,
                 Folded(call, () =>

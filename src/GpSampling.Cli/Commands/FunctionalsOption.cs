@@ -8,7 +8,7 @@ internal sealed class FunctionalsOption(Verb verb, string row)
     public Option<string?> File { get; } =
         verb.Option<string?>(
             "--functionals",
-            $"For a solver or a precision: a Matrix Market or SciPy .npz file with a row for each {row} and a column for each site, in place of interpolation."
+            $"For a solver or a precision: a Matrix Market, SciPy .npz or dense .npy file with a row for each {row} and a column for each site, in place of interpolation."
         );
 
     /// <summary>The matrix, if one is given. Without a number of sites, the model checks that.</summary>
@@ -18,8 +18,7 @@ internal sealed class FunctionalsOption(Verb verb, string row)
             return null;
         string reason =
             $"it needs a row for each {row}, of which there are {rows}, and a column for each {(sites is null ? "site" : $"of the {sites} sites")}";
-        using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
-        return archive?.Sparse(rows, sites, reason) ?? MatrixMarket.Read(path, rows, sites, reason);
+        return MatrixFile.Read(path, rows, sites, reason);
     }
 
     /// <summary>The rows of the targets that get data.</summary>

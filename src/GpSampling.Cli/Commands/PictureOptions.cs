@@ -27,6 +27,7 @@ internal sealed class PictureOptions(Verb verb)
     }
 
     public static void Write(
+        Call call,
         Dictionary<string, string> paths,
         SavedModel model,
         int chosen,
@@ -39,6 +40,8 @@ internal sealed class PictureOptions(Verb verb)
         Inputs inputs = columns.ToInputs();
         string variable = columns.Values.ElementAtOrDefault(chosen) is { } value ? columns.Title(value) : "value";
         string rate = columns.Size is null ? variable : $"{variable} / {columns.Title(columns.Size)}";
+        if (paths.Count > 0)
+            Lettering.WarnOf([rate, .. inputs.Names.Take(2), .. targets.Held], call.Warn);
 
         // A link shows in its inverse: e⁰ = 1, and 1/(1 + e⁰) = ½.
         (string predictor, string scale) = model.Family?.InverseLink(0) switch

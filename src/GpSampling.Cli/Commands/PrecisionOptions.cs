@@ -8,7 +8,7 @@ internal sealed class PrecisionOptions(Verb verb)
     public Option<string?> Files { get; } =
         verb.Option<string?>(
             "--precision",
-            "Matrix Market or SciPy .npz files, such as A.mtx,B.mtx. The field's precision is weight1·A + weight2·B."
+            "Matrix Market, SciPy .npz or dense .npy files, such as A.mtx,B.mtx. The field's precision is weight1·A + weight2·B."
         );
 
     /// <summary>Each must have the size of the first, and that of any sites.</summary>
@@ -17,15 +17,8 @@ internal sealed class PrecisionOptions(Verb verb)
         string[] paths = File.Exists(call.Get(Files)) ? [call.Get(Files)!] : call.Names(Files);
         if (paths.Length == 0)
             throw new ArgumentException("--precision needs a file.");
-        SparseMatrix first = SourceOptions.ReadSparse(paths[0], sites);
+        SparseMatrix first = MatrixFile.Read(paths[0], sites);
         int size = first.RowCount;
-        SparseMatrix Next(string path)
-        {
-            string reason = $"{paths[0]} is {size} × {size}";
-            using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
-            return archive?.Sparse(size, size, reason) ?? MatrixMarket.Read(path, size, size, reason);
-        }
-
-        return [first, .. paths.Skip(1).Select(Next)];
+        return [first, .. paths.Skip(1).Select(path => MatrixFile.Read(path, size, size, $"{paths[0]} is {size} × {size}"))];
     }
 }

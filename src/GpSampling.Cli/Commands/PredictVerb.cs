@@ -98,7 +98,7 @@ internal sealed class PredictVerb : Verb
         samples = call.Get(_responseScale) ? Array.ConvertAll(samples!, model.Inner.Family!.InverseLink) : samples;
         if (samples is not null)
             ArrayFile.Write(samplesPath!, new NumberArray(targets.Spread(samples), samples.Length / sites.Count, asked));
-        PictureOptions.Write(pictures, model, chosen, targets, bands, call.Get(_exceed));
+        PictureOptions.Write(call, pictures, model, chosen, targets, bands, call.Get(_exceed));
 
         return new JsonObject
         {

@@ -20,16 +20,16 @@ internal sealed class ProbesVerb : Verb
         _sites = new(this);
         _method = Choice(
             "--method",
-            "auto and regression both write white loads, and need far fewer. Default: recovery, or regression with --count.",
+            "auto and regression both write random right-hand sides, and need far fewer. Default: recovery, or regression with --count.",
             "auto",
             "regression",
             "recovery"
         );
         _count = Option<int?>(
             "--count",
-            "The white loads: 24 to 64 if the solver inverts a sparse matrix, and else about 140 in 2-D and 300 in 3-D."
+            "The random right-hand sides: 24 to 64 if the solver inverts a sparse matrix, and else about 140 in 2-D and 300 in 3-D."
         );
-        _unknowns = Option<int?>("--unknowns", "For white loads: the unknowns at each site.");
+        _unknowns = Option<int?>("--unknowns", "For random right-hand sides: the unknowns at each site.");
         _fixed = new(this);
         _plan = new(this);
         _out = Option<string>("--out", "A folder without probes or responses.", required: true);

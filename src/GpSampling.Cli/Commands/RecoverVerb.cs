@@ -15,7 +15,7 @@ internal sealed class RecoverVerb : Verb
         : base("recover", "Recover a factor from the responses to written probes.")
     {
         _folder = Argument("folder", "The folder of the probes, with response-00000.npy and so on.");
-        _tolerance = Option<double?>("--tol", "For white loads: fail if an estimated error is above this.");
+        _tolerance = Option<double?>("--tol", "For random right-hand sides: fail if an estimated error is above this.");
         _memory = new(this);
         _output = new(this, mayFindMatrix: true);
     }

@@ -12,7 +12,7 @@ internal sealed class SourceOptions(Verb verb)
     );
     private readonly Option<string?> _precision = verb.Option<string?>(
         "--precision",
-        "A Matrix Market or SciPy .npz file whose inverse is the covariance."
+        "A Matrix Market, SciPy .npz or dense .npy file whose inverse is the covariance."
     );
     private readonly ProgramOptions _program = new(verb);
     private readonly Option<string?> _operator = verb.Choice(
@@ -57,7 +57,7 @@ internal sealed class SourceOptions(Verb verb)
     public SparseMatrix ReadAlone(Call call)
     {
         call.Refuse("with --precision", [.. All.Except([_precision])]);
-        return ReadSparse(call.Get(_precision)!, size: null);
+        return MatrixFile.Read(call.Get(_precision)!, size: null);
     }
 
     /// <summary>Either a kernel, or an operator, which must be disposed if it can be.</summary>
@@ -83,23 +83,17 @@ internal sealed class SourceOptions(Verb verb)
         if (call.Get(_covariance) is { } covariance)
             return (null, ReadCovariance(call, covariance, size));
         if (call.Get(_precision) is { } precision)
-            return (null, new InverseMatrix(ReadSparse(precision, size)));
+            return (null, new InverseMatrix(MatrixFile.Read(precision, size)));
         if (call.Has(_program.Solver))
             return (null, _program.Start(call, size));
         return (null, spde ? Spde(call, space!) : InverseLaplacian(call, space!));
-    }
-
-    public static SparseMatrix ReadSparse(string path, int? size)
-    {
-        using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
-        return archive?.Sparse(size) ?? MatrixMarket.Read(path, size);
     }
 
     private static IOperator ReadCovariance(Call call, string path, int size)
     {
         using Npz? archive = InputFile.Kind(path) == ".npz" ? new Npz(path) : null;
         if (archive?.IsSparse ?? InputFile.Kind(path) is ".mtx" or ".mm")
-            return ReadSparse(path, size);
+            return MatrixFile.Read(path, size);
         NumberArray matrix = call.ReadArray(path);
         return matrix.Shape.SequenceEqual([size, size])
             ? Operators.FromMatrix(size, matrix.Values, call.Team)

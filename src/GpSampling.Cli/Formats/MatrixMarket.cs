@@ -2,12 +2,13 @@ using System.Globalization;
 
 namespace GpSampling.Cli;
 
-/// <summary>Real Matrix Market files: coordinate or array, general or symmetric. Entries at one place are added, as SciPy does.</summary>
+/// <summary>Matrix Market files of real values, in any of their forms. Entries at one place are added, as SciPy does.</summary>
 internal static class MatrixMarket
 {
+    private static readonly string[] s_parts = ["no value", "one value", "a real and an imaginary part"];
+
     /// <summary>Reads a square matrix. So that no header decides what is allocated, one of unknown size needs as many entries as rows.</summary>
-    public static SparseMatrix Read(string path, int? size) =>
-        Read(path, size, size, size is null ? "it must be square" : $"there are {size} sites");
+    public static SparseMatrix Read(string path, int? size) => Read(path, size, size, MatrixFile.Square(size));
 
     /// <summary>Writes every entry, with digits enough to give the same numbers back.</summary>
     public static void Write(string path, SparseMatrix matrix) => AtomicFile.Write(path, stream =>
@@ -47,26 +48,11 @@ internal static class MatrixMarket
             return null;
         }
 
-        if (
-            Words(reader.ReadLine()?.ToLowerInvariant())
-            is not [
-                "%%matrixmarket"
-                or "%matrixmarket",
-                "matrix",
-                ("coordinate" or "array")
-                and var format,
-                "real"
-                or "double"
-                or "integer",
-                ("general" or "symmetric")
-                and var symmetry,
-            ]
-        )
-            throw Error(
-                "it must read '%%MatrixMarket matrix', then coordinate or array, real or integer, and general or symmetric"
-            );
-        bool sparse = format == "coordinate";
-        bool symmetric = symmetry == "symmetric";
+        (bool sparse, int parts, int mirror) = Banner(Words(reader.ReadLine()?.ToLowerInvariant()), Error);
+        bool symmetric = mirror != 0;
+
+        // A skew-symmetric array leaves out its diagonal.
+        int below = mirror < 0 ? 1 : 0;
         double[]? counts = Next();
         if (counts?.Length != (sparse ? 3 : 2))
             throw Error($"the numbers of rows{(sparse ? ", columns and entries" : " and columns")} should stand here");
@@ -79,18 +65,21 @@ internal static class MatrixMarket
         HashSet<(int, int)> stored = [];
         double expected =
             sparse ? counts[2]
-            : symmetric ? size * (size + 1.0) / 2
+            : symmetric ? size * (size + 1.0 - (2 * below)) / 2
             : (double)size * width;
         long found = 0;
-        int row = -1;
+        int row = below - 1;
         int column = 0;
         while (Next() is { } numbers)
         {
             found++;
             if (found > expected)
                 throw Error($"there are more than the {expected} entries of the header");
-            if (numbers.Length != (sparse ? 3 : 1))
-                throw Error($"an entry should be {(sparse ? "a row, a column and a value" : "one value")}");
+            if (numbers.Length != (sparse ? 2 : 0) + parts)
+                throw Error($"an entry should be {(sparse ? "a row, a column and " : "")}{s_parts[parts]}");
+            if (parts == 2 && numbers[^1] != 0)
+                throw Error("this entry has an imaginary part, but the matrix must be real");
+            double value = parts == 0 ? 1 : numbers[^parts];
             if (
                 sparse
                 && (numbers[0] > size || numbers[1] > width || numbers[..2].Any(index => index < 1 || !double.IsInteger(index)))
@@ -109,17 +98,17 @@ internal static class MatrixMarket
             {
                 // An array runs down its columns, and a symmetric one starts each at the diagonal.
                 column++;
-                row = symmetric ? column : 0;
+                row = symmetric ? column + below : 0;
             }
 
-            entries.Add((row, column, numbers[^1]));
+            entries.Add((row, column, value));
             if (!symmetric || row == column)
                 continue;
             if (sparse && stored.Add((row, column)) && stored.Contains((column, row)))
                 throw Error(
                     "a symmetric file must hold each entry on one side of the diagonal only. Call it general if it holds both"
                 );
-            entries.Add((column, row, numbers[^1]));
+            entries.Add((column, row, mirror * value));
         }
 
         if (found != expected)
@@ -127,5 +116,35 @@ internal static class MatrixMarket
         return rows is not null || entries.Count >= size
             ? SparseMatrix.FromEntries(size, width, [.. entries])
             : throw Error($"its {entries.Count} entries cannot fill a diagonal of {size}");
+    }
+
+    /// <summary>Whether entries have their places, the numbers in a value, and the factor on an entry's mirror image.</summary>
+    private static (bool Sparse, int Parts, int Mirror) Banner(string[] words, Func<string, InvalidDataException> error)
+    {
+        if (words is not ["%%matrixmarket" or "%matrixmarket", ..])
+            throw error(
+                "this is no Matrix Market file, which starts with %%MatrixMarket. A matrix may also be a .npy or .npz file"
+            );
+        if (words is not [_, "matrix", ("coordinate" or "array") and var format, var field, var symmetry])
+            throw error(
+                "it must read '%%MatrixMarket matrix', then coordinate or array, the kind of its values, and its symmetry"
+            );
+        int parts = field switch
+        {
+            "pattern" when format == "coordinate" => 0,
+            "real" or "double" or "integer" or "unsigned-integer" => 1,
+            "complex" => 2,
+            _ => throw error(
+                $"its values are '{field}', but must be real, integer, unsigned-integer, complex or, with coordinate, pattern"
+            ),
+        };
+        int mirror = symmetry switch
+        {
+            "general" => 0,
+            "symmetric" or "hermitian" => 1,
+            "skew-symmetric" => -1,
+            _ => throw error($"its symmetry is '{symmetry}', but must be general, symmetric, hermitian or skew-symmetric"),
+        };
+        return (format == "coordinate", parts, mirror);
     }
 }

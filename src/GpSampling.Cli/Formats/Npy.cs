@@ -7,7 +7,7 @@ using System.Text.RegularExpressions;
 
 namespace GpSampling.Cli;
 
-/// <summary>NumPy's array file: floats and integers of either byte order, in C or Fortran order, with one or two axes.</summary>
+/// <summary>NumPy's array file: floats, integers and booleans of either byte order, in C or Fortran order, with one or two axes.</summary>
 internal static partial class Npy
 {
     private const int LongestHeader = 1 << 16;
@@ -25,7 +25,8 @@ internal static partial class Npy
         return Read(file, path);
     }
 
-    public static NumberArray Read(Stream file, string path)
+    /// <summary>Reads an array of up to so many axes, which are at most three.</summary>
+    public static NumberArray Read(Stream file, string path, int mostAxes = 2)
     {
         InvalidDataException Error(string cause) => new($"{path}: {cause}.");
 
@@ -51,7 +52,7 @@ internal static partial class Npy
         Match type = Type().Match(header);
         Match order = Order().Match(header);
         Match axes = Shape().Match(header);
-        if (!order.Success || !axes.Success)
+        if (!order.Success || !axes.Success || axes.Groups[1].Captures.Count > mostAxes)
             throw Error("its header must give an order and a shape with one or two axes");
         (Decoder decode, int size) = type.Groups[2].Value switch
         {
@@ -65,7 +66,8 @@ internal static partial class Npy
             "u8" => (As<ulong>(), 8),
             "u4" => (As<uint>(), 4),
             "u2" => (As<ushort>(), 2),
-            "u1" => (As<byte>(), 1),
+            "u1" or "b1" => (As<byte>(), 1),
+            "c8" or "c16" => throw Error("its elements are complex. If the imaginary parts are zero, save the real ones"),
             _ => throw Error("its elements are not plain floats or integers. Convert them with astype(float)"),
         };
         double[] sides = [.. axes.Groups[1].Captures.Select(side => double.Parse(side.Value, CultureInfo.InvariantCulture))];
@@ -88,7 +90,7 @@ internal static partial class Npy
         int[] shape = Array.ConvertAll(sides, side => (int)side);
         byte[] piece = new byte[Piece * size];
         bool swap = type.Groups[1].Value == ">";
-        bool transpose = shape.Length == 2 && order.Groups[1].Value == "True";
+        bool transpose = shape.Length > 1 && order.Groups[1].Value == "True";
         for (int first = 0; first < values.Length; first += Piece)
         {
             file.ReadExactly(piece, 0, Math.Min(Piece, values.Length - first) * size);
@@ -97,7 +99,7 @@ internal static partial class Npy
                 Span<byte> element = piece.AsSpan((i - first) * size, size);
                 if (swap)
                     element.Reverse();
-                values[transpose ? (i % shape[0] * shape[1]) + (i / shape[0]) : i] = decode(element);
+                values[transpose ? RowMajor(i, shape) : i] = decode(element);
             }
         }
 
@@ -119,6 +121,15 @@ internal static partial class Npy
             stream.Write(MemoryMarshal.AsBytes(values.Slice(first, Math.Min(Piece, values.Length - first))));
     }
 
+    /// <summary>The place in C order of the element that has some place in Fortran order.</summary>
+    private static int RowMajor(int place, int[] shape)
+    {
+        int moved = 0;
+        foreach (int side in shape)
+            (moved, place) = ((moved * side) + (place % side), place / side);
+        return moved;
+    }
+
     private static Decoder As<T>()
         where T : struct, INumberBase<T> => bytes => double.CreateTruncating(MemoryMarshal.Read<T>(bytes));
 
@@ -128,6 +139,6 @@ internal static partial class Npy
     [GeneratedRegex("""['"]fortran_order['"]\s*:\s*(True|False)""")]
     private static partial Regex Order();
 
-    [GeneratedRegex("""['"]shape['"]\s*:\s*\(\s*(?:([0-9]{1,18})L?\s*(?:,\s*|(?=\)))){1,2}\)""")]
+    [GeneratedRegex("""['"]shape['"]\s*:\s*\(\s*(?:([0-9]{1,18})L?\s*(?:,\s*|(?=\)))){1,3}\)""")]
     private static partial Regex Shape();
 }

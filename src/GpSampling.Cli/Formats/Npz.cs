@@ -3,7 +3,7 @@ using System.Text;
 
 namespace GpSampling.Cli;
 
-/// <summary>NumPy's archive of arrays: one dense array, or a sparse matrix from SciPy's <c>save_npz</c> in the CSR, CSC, COO or DIA format.</summary>
+/// <summary>NumPy's archive of arrays: one dense array, or a sparse matrix from SciPy's <c>save_npz</c> in the CSR, CSC, BSR, COO or DIA format.</summary>
 internal sealed class Npz : IDisposable
 {
     private readonly string _path;
@@ -23,30 +23,33 @@ internal sealed class Npz : IDisposable
         _archive.Entries is [ZipArchiveEntry only]
             ? Array(only.FullName)
             : throw Error(
-                $"it holds {(IsSparse ? "a sparse matrix" : string.Join(", ", _archive.Entries.Select(entry => entry.FullName)))}, but one dense array is needed here. Save that with numpy.save"
+                IsSparse
+                    ? "it holds a sparse matrix, but one dense array is needed here. Save that with numpy.save"
+                    : $"it holds {string.Join(", ", _archive.Entries.Select(entry => entry.FullName))}, but one array is needed here. Save a dense one with numpy.save, or a sparse matrix with scipy.sparse.save_npz"
             );
 
-    /// <summary>Reads a matrix that must be <paramref name="size"/> × <paramref name="size"/>. Entries at one place are added, as SciPy does.</summary>
-    public SparseMatrix Sparse(int? size) => Sparse(size, size, size is null ? "it must be square" : $"there are {size} sites");
-
-    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says, and null rows as many.</summary>
+    /// <summary>Reads a matrix of a given shape, and gives the reason for that if it has another. Null columns are as the file says, and null rows as many. Entries at one place are added, as SciPy does.</summary>
     public SparseMatrix Sparse(int? rows, int? columns, string reason)
     {
-        if (!IsSparse)
-            throw Error("it holds no sparse matrix. Save one with scipy.sparse.save_npz");
         double[] shape = Array("shape.npy").Values;
         int width = columns ?? (int)Math.Max(1, shape.LastOrDefault());
         int size = rows ?? width;
         if (!shape.SequenceEqual([size, width]))
             throw Error($"the matrix is {string.Join(" x ", shape)}, but {reason}");
-        NumberArray data = Array("data.npy");
+        string format = Format();
+        NumberArray data = Array("data.npy", mostAxes: format == "bsr" ? 3 : 2);
         if (rows is null && data.Values.Length < size)
             throw Error($"its {data.Values.Length} entries cannot fill a diagonal of {size}");
-        string format = Format();
         (double Row, double Column)[] places = format switch
         {
             "csr" => [.. Compressed(size)],
             "csc" => [.. Compressed(width).Select(place => (place.Minor, place.Major))],
+            "bsr" when data.Shape is [_, int high, int wide] =>
+            [
+                .. from block in Compressed(size / high)
+                from within in Enumerable.Range(0, high * wide)
+                select ((block.Major * high) + (within / wide), (block.Minor * wide) + (within % wide)),
+            ],
             "coo" => [.. Array("row.npy").Values.Zip(Array("col.npy").Values)],
             "dia" =>
             [
@@ -58,15 +61,19 @@ internal sealed class Npz : IDisposable
         };
         bool Inside((double Row, double Column) place) =>
             Math.Min(place.Row, place.Column) >= 0 && place.Row < size && place.Column < width;
-        if (places.Length != data.Values.Length || (format != "dia" && !places.All(Inside)) || !data.Values.All(double.IsFinite))
-            throw Error("its indices do not fit its values, or a value is not finite");
+        if (places.Length != data.Values.Length || (format != "dia" && !places.All(Inside)))
+            throw Error("its indices do not fit its values");
+        if (!data.Values.All(double.IsFinite))
+            throw Error("a value is not finite");
+
+        // Blocks are padded with zeros, which are no part of the pattern.
         return SparseMatrix.FromEntries(
             size,
             width,
             [
                 .. places
                     .Zip(data.Values)
-                    .Where(entry => Inside(entry.First))
+                    .Where(entry => Inside(entry.First) && (format != "bsr" || entry.Second != 0))
                     .Select(entry => ((int)entry.First.Row, (int)entry.First.Column, entry.Second)),
             ]
         );
@@ -92,10 +99,10 @@ internal sealed class Npz : IDisposable
         return reader.ReadToEnd().Split('\n')[^1].Replace("\0", "");
     }
 
-    private NumberArray Array(string name)
+    private NumberArray Array(string name, int mostAxes = 2)
     {
         using Stream stream = Entry(name);
-        return Npy.Read(stream, $"{_path}, {name}");
+        return Npy.Read(stream, $"{_path}, {name}", mostAxes);
     }
 
     private FileStream Entry(string name)

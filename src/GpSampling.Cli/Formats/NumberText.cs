@@ -19,7 +19,8 @@ internal static partial class NumberText
     public static bool IsMissing(ReadOnlySpan<char> field) => field.Length <= 4 && Missing().IsMatch(field);
 
     /// <summary>Whether it has the form of a number, with either decimal mark, a typographic minus or a Fortran exponent.</summary>
-    public static bool IsNumber(ReadOnlySpan<char> field) => field.Length <= LongestNumber && Number().IsMatch(field);
+    public static bool IsNumber(ReadOnlySpan<char> field) =>
+        field.Length <= LongestNumber && (Number().IsMatch(field) || BareExponent().IsMatch(field));
 
     public static bool IsWhole(string field) => field.Length > 0 && field.All(char.IsAsciiDigit);
 
@@ -42,7 +43,9 @@ internal static partial class NumberText
                 'D' or 'd' => 'e',
                 char other => other,
             };
-        return double.TryParse(plain, NumberStyles.Float, CultureInfo.InvariantCulture, out value) && double.IsFinite(value);
+        if (double.TryParse(plain, NumberStyles.Float, CultureInfo.InvariantCulture, out value))
+            return double.IsFinite(value);
+        return BareExponent().IsMatch(plain) && TryParse($"{plain[..^4]}e{plain[^4..]}", decimalComma: false, out value);
     }
 
     /// <summary>Whether its mark could also separate thousands, as in 1,234.</summary>
@@ -108,6 +111,10 @@ internal static partial class NumberText
         RegexOptions.ExplicitCapture
     )]
     private static partial Regex Number();
+
+    /// <summary>Fortran drops the E before an exponent of three digits, as in 0.12345-100. A range such as 2.5-100 has fewer decimals.</summary>
+    [GeneratedRegex("^[-+]?[0-9]?[.][0-9]{2,}[-+][1-3][0-9]{2}$")]
+    private static partial Regex BareExponent();
 
     [GeneratedRegex(@"^[-+\u2212]?[1-9][0-9]{0,2}[.,][0-9]{3}$")]
     private static partial Regex Thousands();

@@ -120,7 +120,7 @@ internal sealed class SolverProcess : IOperator, IDisposable
                 && (heard == Heard.End || ending is not null)
             )
                 throw Failure(
-                    $"has another size: for {count} loads of {Size} numbers it wrote {(v * (long)Size) + (child.Output.Pending / sizeof(double))} numbers"
+                    $"has another size: for {count} right-hand sides of {Size} numbers it wrote {(v * (long)Size) + (child.Output.Pending / sizeof(double))} numbers"
                 );
             if (heard != Heard.Answer)
                 throw Unanswered(heard, v, count);

@@ -13,11 +13,12 @@ internal static class FitPlot
     private const string Quantile = "quantile residual";
 
     /// <summary>Returns the report of a family's residuals. Without held-out predictions there are no residuals.</summary>
-    public static JsonObject? Write(string path, GpModel model, Measurements measured, Prediction? heldOut)
+    public static JsonObject? Write(string path, Action<string> warn, GpModel model, Measurements measured, Prediction? heldOut)
     {
         int[] rows = measured.CompleteRows();
         double[] observed = Pick(measured.Values[0], rows);
         string variable = measured.Columns.Title(measured.Columns.Values[0]);
+        Lettering.WarnOf([variable, .. measured.Inputs.Names.Take(2)], warn);
         using var figure = new Figure();
         if (model.Family is null || model.Family == ResponseFamily.LogNormal)
         {

@@ -28,6 +28,21 @@ internal sealed class Lettering : IFontResolver
     public static string For(string text) =>
         !s_regular.ContainsGlyphs(text) && Fonts.Detect(text) is { Length: > 0 } other ? other : Name;
 
+    /// <summary>Warns of each of the user's texts that a picture cannot show as it is written.</summary>
+    public static void WarnOf(IEnumerable<string> texts, Action<string> warn)
+    {
+        const string Cure = "A name in Latin, Greek or Cyrillic letters is drawn on any machine.";
+        Install();
+        foreach (string text in texts.Where(text => !s_regular.ContainsGlyphs(text)))
+        {
+            // The blocks from Hebrew to Myanmar, and Khmer and Mongolian, run from the right or join their letters.
+            if (!Fonts.GetTypeface(For(text), bold: false, italic: false).ContainsGlyphs(text))
+                warn($"no font was found with the letters of '{text}', so the picture shows boxes for them. {Cure}");
+            else if (text.Any(letter => letter is (>= '\u0590' and < '\u10A0') or (>= '\u1780' and < '\u18B0')))
+                warn($"the picture sets the letters of '{text}' one by one from the left, which their script does not. {Cure}");
+        }
+    }
+
     public SKTypeface? CreateTypeface(string fontName, FontWeight weight, FontSlant slant, FontSpacing spacing) =>
         CreateTypeface(fontName, weight == FontWeight.Bold, italic: false);
 

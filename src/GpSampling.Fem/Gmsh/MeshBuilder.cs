@@ -47,7 +47,7 @@ internal sealed class MeshBuilder(Func<long, string, InvalidDataException> error
             1 => 2,
             2 => 3,
             4 => 4,
-            _ => throw Error($"element type {type} is not supported; mesh with first-order triangles or tetrahedra"),
+            _ => throw Error($"element type {type} is not supported; mesh with first-order triangles or tetrahedra{Cure(type)}"),
         };
 
     public void AddElement(long[] nodes, long[] groups) => _elements.Add((nodes, groups, Place));
@@ -57,7 +57,9 @@ internal sealed class MeshBuilder(Func<long, string, InvalidDataException> error
         int nodesPerCell = _elements.Select(element => element.Nodes.Length).DefaultIfEmpty().Max();
         if (nodesPerCell < 3)
             throw Error(
-                "the file has no triangles or tetrahedra. Once there is any physical group, Gmsh saves only those, so add a Physical Surface or Volume"
+                _elements.Exists(element => element.Groups.Length > 0)
+                    ? "the file has no triangles or tetrahedra. Once there is any physical group, Gmsh saves only those, so add a Physical Surface or Volume, and mesh with -2 or -3"
+                    : "the file has no triangles or tetrahedra. Mesh a surface with -2, or a volume with -3"
             );
         Dictionary<long, int> numbers = _nodes.Keys.Index().ToDictionary(node => node.Item, node => node.Index);
         List<int> cells = [];
@@ -75,9 +77,40 @@ internal sealed class MeshBuilder(Func<long, string, InvalidDataException> error
             members.AddRange(groups.Distinct().Select(tag => (tag, nodes)));
         }
 
-        int dimension = nodesPerCell == 3 && _nodes.Values.DistinctBy(node => node[2]).Count() == 1 ? 2 : 3;
+        int dimension = nodesPerCell == 3 && IsFlat() ? 2 : 3;
         var sites = Sites.FromPoints([.. _nodes.Values.SelectMany(node => node[..dimension])], dimension);
-        return new Mesh(sites, [.. cells], nodesPerCell, Groups(members, nodesPerCell)) { Warning = Warning(nodesPerCell) };
+        return new Mesh(sites, [.. cells], nodesPerCell, Groups(members, nodesPerCell))
+        {
+            Warning = Warning(nodesPerCell),
+            WhyNoGroups = members.Count > 0 ? null : WhyNoGroups(),
+        };
+    }
+
+    private static string Cure(long type) =>
+        type switch
+        {
+            3 or 5 or 6 or 7 => ", and without Recombine",
+            (>= 8 and <= 14) or (>= 16 and <= 31) => ", by -order 1",
+            _ => "",
+        };
+
+    /// <summary>Whether z is constant up to the rounding of the coordinates, which a rotation or a CAD kernel leaves.</summary>
+    private bool IsFlat()
+    {
+        double largest = _nodes.Values.Max(node => node.Max(Math.Abs));
+        return _nodes.Values.Max(node => node[2]) - _nodes.Values.Min(node => node[2]) <= 1e-13 * largest;
+    }
+
+    /// <summary>Format 2.2 has an element's group in the element alone, and -save_all writes 0 there.</summary>
+    private string WhyNoGroups()
+    {
+        const string SaveAll =
+            "Gmsh drops them from the elements when it saves format 2.2 with -save_all or Mesh.SaveAll. Save without that, or in format 4.1.";
+        if (GroupsOfEntity.Count > 0)
+            return "No element is in a physical group. Define one in the geometry, such as a Physical Curve.";
+        return _names.Count > 0
+            ? $"Its file names the groups {string.Join(", ", _names.Values)}, but no element is in any. {SaveAll}"
+            : $"No element is in a physical group. The geometry may define none. If it does: {SaveAll}";
     }
 
     /// <summary>Gmsh numbers the groups of each dimension apart. Where several have one number, it stands for the one nearest to a boundary.</summary>

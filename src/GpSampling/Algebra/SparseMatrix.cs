@@ -117,9 +117,23 @@ public sealed class SparseMatrix : IOperator
                     Math.Sqrt(Math.Abs(this[row, row])) * Math.Sqrt(Math.Abs(this[column, column]))
                 );
                 if (Math.Abs(_values[i] - this[column, row]) is double gap && gap > 1e-9 * scale)
-                    throw new NotSymmetricException(name, row, column, _values[i], this[column, row]);
+                    throw new NotSymmetricException(name, row, column, _values[i], this[column, row], IsTriangle());
             }
         }
+    }
+
+    /// <summary>Whether all that is not zero lies on one side of the diagonal, or on it.</summary>
+    private bool IsTriangle()
+    {
+        bool Has(int side) =>
+            Enumerable
+                .Range(0, RowCount)
+                .Any(row =>
+                    Enumerable
+                        .Range(_starts[row], ColumnsOf(row).Length)
+                        .Any(i => _values[i] != 0 && Math.Sign(_columns[i] - row) == side)
+                );
+        return !Has(side: 1) || !Has(side: -1);
     }
 
     /// <summary>The place of an entry in <see cref="Values"/>, or a negative number.</summary>

@@ -79,7 +79,7 @@ public readonly record struct FactorReport
     /// <summary>Seconds spent measuring errors, without the operator's.</summary>
     public double CheckSeconds { get; internal init; }
 
-    /// <summary>What the user should know about a factor that met its tolerance, or null.</summary>
+    /// <summary>What the user should know about the factor, such as that it missed its plan's tolerance, or null.</summary>
     public string? Warning { get; internal init; }
 
     /// <summary>The larger of the errors that were measured.</summary>
@@ -99,6 +99,12 @@ public readonly record struct FactorReport
             )
             + (Warning is null ? "" : $". Warning: {Warning}");
     }
+
+    /// <summary>The warning of a factor that a plan filled too coarsely. The plan makes it once, since filling does not allocate.</summary>
+    internal static string Missed(double tolerance) =>
+        FormattableString.Invariant(
+            $"The whitened error is above the plan's tolerance of {tolerance:G3}. Make a plan with these values as the typical ones."
+        );
 
     /// <summary>Adds the probes and seconds of earlier work.</summary>
     internal FactorReport After(in FactorReport earlier) =>

@@ -281,7 +281,7 @@ public sealed class Sites
         if (Dimension > MostForSolvers)
             throw Require.Invalid(
                 "sites",
-                $"The sites have {Dimension} coordinates, but solvers work in up to three dimensions. Kernels take up to {MostInputs}."
+                $"The sites have {Dimension} coordinates, but solvers and matrices work in up to three dimensions. Kernels take up to {MostInputs}."
             );
     }
 
@@ -295,6 +295,29 @@ public sealed class Sites
 
         return true;
     }
+
+    /// <summary>The nearest other site, or −1, by a search of all. A distance that is only the coordinates' rounding is 0.</summary>
+    internal (int Site, double Distance) NearestTo(int site)
+    {
+        (int Site, double Distance) nearest = (-1, double.PositiveInfinity);
+        for (int other = 0; other < Count; other++)
+        {
+            double distance = 0;
+            for (int axis = 0; axis < Dimension; axis++)
+            {
+                double gap = this[site][axis] - this[other][axis];
+                distance = double.Hypot(distance, _periods[axis] > 0 ? Math.IEEERemainder(gap, _periods[axis]) : gap);
+            }
+
+            nearest = other != site && distance < nearest.Distance ? (other, distance) : nearest;
+        }
+
+        double rounding = 4e-15 * this[site].ToArray().Max(Math.Abs);
+        return nearest.Distance <= rounding ? (nearest.Site, 0) : nearest;
+    }
+
+    /// <summary>No sites, of the kind of these.</summary>
+    internal Sites None() => new([], Dimension, _periods, []);
 
     private static void RequireCount(double count)
     {

@@ -48,6 +48,7 @@ public sealed class CokrigingModel : IDisposable
     )
     {
         var data = Observations.OfOutputs(sites, values, covariates);
+        data.RequireRows();
         return new(GpModel.Fit(data, KernelTerm.Joint(kernel, data, options?.Family), options, cancellation));
     }
 

@@ -49,6 +49,9 @@ internal sealed class Forecast
     /// <summary>Whether each sample costs some solves for the levels of groups.</summary>
     public bool DrawsEffects => _predictor.Kriging.Effects is not null;
 
+    /// <summary>What to say of the targets themselves, or null.</summary>
+    public string? TargetWarning => Warnings.Join(_state.Problem.Covariates.Warning(_targets.Covariates), OwnEffectWarning());
+
     private WorkerTeam Team => _state.Setting.Team;
 
     public static void Validate(
@@ -85,7 +88,7 @@ internal sealed class Forecast
             Warning = Warnings.Join(
                 Warnings.OfPredictions(_predictor.How.Error, _state.Problem.Options),
                 rounding,
-                OwnEffectWarning()
+                TargetWarning
             ),
         };
     }

@@ -117,7 +117,7 @@ public static class ModelChecks
     private static Action<int, double[]> FromPrior(ModelState state, int[] rows)
     {
         RaggedFactor prior = state.Setting.Prior
-            ?? throw new InvalidOperationException("A black box has a variogram only if it was fitted by regression.");
+            ?? throw new InvalidOperationException("A black box that was fitted by the recovery method has no variogram.");
         SparseMatrix seen = state.Problem.Data.On(state.Setting.Field.Unknowns!);
         double[][] draws = Array.ConvertAll(rows, _ => new double[PriorSamples]);
         for (int sample = 0; sample < PriorSamples; sample++)

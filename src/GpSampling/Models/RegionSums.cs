@@ -43,6 +43,7 @@ internal sealed class RegionSums
     public RegionTotal[] Run(ulong seed)
     {
         Forecast[] members = _forecast.Members;
+        string? warning = _forecast.TargetWarning;
         int draws = (int)
             Math.Clamp(
                 Math.Min(AllValues / _forecast.Count, KeptValues / _regions.Length),
@@ -62,6 +63,7 @@ internal sealed class RegionSums
                     Mix(region.Name, Array.ConvertAll(parts, own => own[r])) with
                     {
                         Weight = region.Targets.Sum(target => _weights[target]),
+                        Warning = warning,
                     }
             ),
         ];

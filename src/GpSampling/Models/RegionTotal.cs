@@ -26,6 +26,9 @@ public sealed record RegionTotal
     /// <summary>The samples behind <see cref="Sd"/>, or 0 if it was computed. For a normal total, n of them leave a relative error of 1/√(2n).</summary>
     public int Draws { get; internal init; }
 
+    /// <summary>What the user should know of the targets of all regions, such as a covariate far outside the data's, or null.</summary>
+    public string? Warning { get; internal init; }
+
     /// <summary>The weighted average over the region: all of this, divided by <see cref="Weight"/>.</summary>
     /// <exception cref="InvalidOperationException">The weights do not have a positive sum.</exception>
     public RegionTotal Average() =>

@@ -295,7 +295,7 @@ public sealed class Posterior : IDisposable
     }
 
     private static InvalidOperationException Unusable() =>
-        new("The posterior is disposed, or its last map does not suit the refilled prior.");
+        new("The posterior is disposed, or its last map does not suit the prior as it was filled since.");
 
     /// <summary>Makes the map of the sensors that were just placed. If that fails, it makes the last one again.</summary>
     private void Take(ReadOnlySpan<double> values, ReadOnlySpan<double> noiseVariances, SparseMatrix? functionals)
@@ -320,8 +320,8 @@ public sealed class Posterior : IDisposable
             Tolerance,
             error,
             _sparse is null || _next.Used <= ConditioningChoice.MostInReserve
-                ? "The noise is so small beside the prior's variance that it is lost in double precision. Allow for more noise."
-                : "The posterior was not planned for data this precise. Allow for more noise, or a larger tolerance."
+                ? "The noise may be so small beside the prior's variance that it is lost in double precision. If so, allow for more noise."
+                : "The posterior's pattern does not suit these data, which may be more precise than it was planned for. Allow for more noise, or a larger tolerance."
         );
     }
 

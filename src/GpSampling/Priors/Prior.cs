@@ -23,7 +23,10 @@ public static class Prior
         SolverOptions? options = null,
         IProgress<RecoveryProgress>? progress = null,
         CancellationToken cancellation = default
-    ) => SolverChoice.Run(sites, solver, tolerance, options ?? new(), progress, cancellation);
+    ) =>
+        Operators.NamingEntries(solver, () =>
+            SolverChoice.Run(sites, solver, tolerance, options ?? new(), progress, cancellation)
+        );
 
     /// <inheritdoc cref="FromSolver(Sites, IOperator, double, SolverOptions?, IProgress{RecoveryProgress}?, CancellationToken)"/>
     public static Factor FromSolver(
@@ -161,14 +164,16 @@ public static class Prior
     )
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return RecoveryChoice.Run(
-            sites,
-            covariance,
-            tolerance,
-            options ?? new(),
-            KernelFamily.ForDimension(sites.Dimension),
-            progress,
-            cancellation
+        return Operators.NamingEntries(covariance, () =>
+            RecoveryChoice.Run(
+                sites,
+                covariance,
+                tolerance,
+                options ?? new(),
+                KernelFamily.ForDimension(sites.Dimension),
+                progress,
+                cancellation
+            )
         );
     }
 
@@ -199,14 +204,16 @@ public static class Prior
         where TKernels : struct, IGpKernels
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return RecoveryChoice.Run(
-            sites,
-            covariance,
-            tolerance,
-            options ?? new(),
-            KernelFamily.Of<TKernels>(),
-            progress,
-            cancellation
+        return Operators.NamingEntries(covariance, () =>
+            RecoveryChoice.Run(
+                sites,
+                covariance,
+                tolerance,
+                options ?? new(),
+                KernelFamily.Of<TKernels>(),
+                progress,
+                cancellation
+            )
         );
     }
 

@@ -12,38 +12,70 @@ public sealed class NotSymmetricException : GpSamplingException
 {
     internal NotSymmetricException(double asymmetry)
         : base(
-            $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. Tighten the solver's tolerance, keep the mass matrix out of its loads, and name any boundary rows as fixed. For advection, the library has LU recovery."
+            $"The operator is not symmetric: x'Ay and y'Ax differ by {asymmetry:G2} of their size. If it is a solver, possible causes are a loose tolerance of its own, a mass matrix applied to the right-hand sides, boundary values other than zero, and boundary rows that are not named as fixed. For one that is not meant to be symmetric, as with advection, the library has LU recovery."
         ) { }
 
-    internal NotSymmetricException(string name, int row, int column, double value, double mirrored)
+    internal NotSymmetricException(string name, int row, int column, double value, double mirrored, bool isTriangle = false)
         : base(
-            $"{name} is not symmetric: entry ({row}, {column}), from 0, is {value:G6}, and its mirror image {mirrored:G6}. If only one triangle is stored, add the other."
+            $"{name} is not symmetric: entry ({row}, {column}), from 0, is {value:G6}, and its mirror image {mirrored:G6}.{(isTriangle ? " Only one triangle is stored: add the other." : "")}"
         ) { }
 }
 
 /// <summary>The covariance has a direction whose variance is negative, zero or lost in rounding.</summary>
 public sealed class NotPositiveDefiniteException : GpSamplingException
 {
+    /// <summary>Of a kernel or of a model's observations, which can be given a nugget.</summary>
     internal NotPositiveDefiniteException(FormattableString evidence)
         : base(
-            $"The covariance is not positive definite in double precision: {FormattableString.Invariant(evidence)}. Check its sign, or add a nugget if it is very smooth or sites repeat."
+            $"The covariance is not positive definite in double precision: {FormattableString.Invariant(evidence)}. Add a nugget, or a larger one."
         ) { }
 
     internal NotPositiveDefiniteException(FormattableString cause, string cure)
         : base($"{FormattableString.Invariant(cause)}. {cure}") { }
+
+    /// <summary>Of the user's own products or entries, of which nothing else is known.</summary>
+    internal static NotPositiveDefiniteException OfOperator(FormattableString evidence) =>
+        new(
+            $"The covariance is not positive definite in double precision: {FormattableString.Invariant(evidence)}",
+            "It may be indefinite, or have a null space. If it is only very smooth, or sites repeat, add a nugget: a little of the identity."
+        );
+
+    /// <summary>Of a precision matrix whose diagonal entry is not positive.</summary>
+    internal static NotPositiveDefiniteException OfDiagonal(int unknown, double entry) =>
+        new(
+            $"The precision matrix is not positive definite: its diagonal entry {unknown}, from 0, is {entry:G3}",
+            entry < 0
+                ? "Check its sign."
+                : "A graph's Laplacian has a zero there for an area without neighbours: add a little of the identity. "
+                    + "A matrix W of neighbours has zeros all along: give D − W, where D holds its row sums, and add that too. "
+                    + "If the unknown is a node of no element, fix it."
+        );
+
+    /// <summary>Of a precision matrix with a negative eigenvalue.</summary>
+    internal static NotPositiveDefiniteException Indefinite(FormattableString evidence) =>
+        new(
+            $"The precision matrix is indefinite: {FormattableString.Invariant(evidence)}",
+            "A shift or a potential may have the wrong sign, or the entries off the diagonal may be too large for it. "
+                + "If it is a singular matrix that was written with few digits, add a little of the identity."
+        );
+
+    /// <summary>Of a precision matrix with a null space, or of its solver.</summary>
+    internal static NotPositiveDefiniteException Singular(string subject, FormattableString evidence) =>
+        new(
+            $"The {subject} is singular, with a null space: {FormattableString.Invariant(evidence)}",
+            "The Laplacian of a graph, such as a map's areas (an intrinsic CAR model), and a random walk always are: add a little of the identity to the matrix. "
+                + "So are finite elements with only Neumann or traction boundaries: give each separate part a Dirichlet or Robin boundary, or add a potential."
+        );
 }
 
-/// <summary>Truncation errors swamped a pivot. A larger ρ, or more loads, is the cure.</summary>
+/// <summary>Truncation errors swamped a pivot. A larger ρ, or a new plan, is the cure.</summary>
 public sealed class BreakdownException : GpSamplingException
 {
-    internal BreakdownException(int site, double rho)
-        : base($"Recovery met an unusable pivot near site {site} at rho = {rho:G4}. Use a larger rho, or adaptive probes.") =>
-        Site = site;
-
-    internal BreakdownException(int site)
-        : base(
-            $"Regression found a variance that is not positive near site {site}. Use more loads, or plan again with this solver."
-        ) => Site = site;
+    internal BreakdownException(int site, double rho, bool mayAdapt = false)
+        : this(
+            site,
+            $"Recovery met an unusable pivot near site {site} at rho = {rho:G4}. Use a larger rho{(mayAdapt ? ", or adaptive probes" : "")}."
+        ) { }
 
     internal BreakdownException(int site, FormattableString message)
         : base(message) => Site = site;
@@ -114,11 +146,6 @@ public sealed class NotConvergedException : GpSamplingException
 {
     internal NotConvergedException(FormattableString message)
         : base(message) { }
-
-    internal NotConvergedException(int iterations, double residual)
-        : base(
-            $"Conjugate gradients left a relative residual of {residual:G2} after {iterations} iterations. Loosen its tolerance, or use a direct solver."
-        ) { }
 }
 
 /// <summary>The operator answered with NaN or infinity, or a stored response does not belong to its probe.</summary>

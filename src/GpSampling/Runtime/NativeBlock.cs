@@ -11,6 +11,7 @@ namespace GpSampling;
 internal sealed unsafe partial class NativeBlock : SafeHandle
 {
     private const int HugePage = 2 << 20;
+    private static bool s_takesHints = OperatingSystem.IsLinux();
     private readonly long _length;
     private readonly Action _release;
     private NativeBlock? _dependency;
@@ -35,8 +36,8 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
         void* start = NativeMemory.AlignedAlloc(checked((nuint)bytes), large ? HugePage : 64u);
 
         // Huge pages make the first touch several times cheaper and spare the TLB. Refusal costs only speed.
-        if (large && OperatingSystem.IsLinux())
-            _ = Advise(start, (nuint)bytes, advice: 14);
+        if (large)
+            Hint(start, bytes, advice: 14);
         return new NativeBlock(start, bytes, () => NativeMemory.AlignedFree(start));
     }
 
@@ -83,8 +84,8 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
     /// <summary>Hands the first bytes of an allocated block back to the system, where it can. Their contents are lost.</summary>
     public void Discard(long bytes)
     {
-        if (bytes >= 2 * HugePage && OperatingSystem.IsLinux())
-            _ = Advise((void*)handle, (nuint)(bytes / HugePage * HugePage), advice: 4);
+        if (bytes >= 2 * HugePage)
+            Hint((void*)handle, bytes / HugePage * HugePage, advice: 4);
     }
 
     /// <summary>Keeps <paramref name="other"/> alive for as long as this block lives.</summary>
@@ -117,6 +118,20 @@ internal sealed unsafe partial class NativeBlock : SafeHandle
         _release();
         _dependency?.DangerousRelease();
         return true;
+    }
+
+    /// <summary>A static binary may run where there is no C library to load, and then goes without hints.</summary>
+    private static void Hint(void* start, long bytes, int advice)
+    {
+        try
+        {
+            if (s_takesHints)
+                _ = Advise(start, (nuint)bytes, advice);
+        }
+        catch (Exception error) when (error is DllNotFoundException or EntryPointNotFoundException)
+        {
+            s_takesHints = false;
+        }
     }
 
     [LibraryImport("libc", EntryPoint = "madvise")]

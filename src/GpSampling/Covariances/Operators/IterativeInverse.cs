@@ -39,7 +39,7 @@ internal sealed class IterativeInverse : IOperator, IBlockWork
         for (int row = 0; row < Size; row++)
         {
             if (_diagonal[row] < 0 || !(_matrix.Values[_diagonal[row]] > 0))
-                throw new NotPositiveDefiniteException($"diagonal entry {row} of the precision matrix is not positive");
+                throw NotPositiveDefiniteException.OfDiagonal(row, _matrix[row, row]);
         }
 
         _team.Run(_scratch.Length, new BlockJob(this, input, output));
@@ -75,7 +75,7 @@ internal sealed class IterativeInverse : IOperator, IBlockWork
 
             if (Require.IndexOfNonFinite(output.Slice(first * Size, used * Size)) >= 0)
                 throw new NotConvergedException(
-                    $"The solution is too large for double precision. Rescale the matrix or the load."
+                    $"The solution is too large for double precision. Rescale the matrix or the right-hand side."
                 );
         }
     }
@@ -106,9 +106,14 @@ internal sealed class IterativeInverse : IOperator, IBlockWork
                     $"Conjugate gradients overflowed in step {solver.Steps}. Check that the matrix is finite and positive definite."
                 );
             case Convergence.OutOfSteps:
-                throw new NotConvergedException(solver.Steps, solver.Residual);
+                throw new NotConvergedException(
+                    $"Conjugate gradients left a relative residual of {solver.Residual:G2} after {solver.Steps} iterations. The matrix may be singular. If it is not, loosen their tolerance, or use a direct solver."
+                );
             case Convergence.Indefinite:
-                throw new NotPositiveDefiniteException($"conjugate gradients met a direction without positive curvature");
+                throw new NotPositiveDefiniteException(
+                    $"The precision matrix is not positive definite: conjugate gradients met a direction without positive curvature",
+                    "It is indefinite or singular. Prior.FromPrecision tells which."
+                );
         }
     }
 

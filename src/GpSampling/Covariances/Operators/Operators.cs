@@ -55,6 +55,21 @@ public static class Operators
             throw new InvalidResponseException(firstProbe + (at / size), at % size, responses[at]);
     }
 
+    /// <summary>Does some work with an operator. If products show an asymmetry and it is a matrix, its entries are named, and no solver.</summary>
+    internal static T NamingEntries<T>(IOperator covariance, Func<T> work)
+    {
+        try
+        {
+            return work();
+        }
+        catch (NotSymmetricException)
+        {
+            (covariance as SparseMatrix)?.RequireSymmetric();
+            (covariance as MatrixOperator)?.RequireSymmetric();
+            throw;
+        }
+    }
+
     private sealed class FunctionOperator(int size, VectorProduct product) : IOperator
     {
         public int Size => size;
@@ -89,6 +104,27 @@ public static class Operators
                 for (int row = item * RowsPerItem; row < Math.Min(size, (item + 1) * RowsPerItem); row++)
                     output[start + row] = TensorPrimitives.Dot(entries.Span.Slice(row * size, size), input.Slice(start, size));
             }
+        }
+
+        public void RequireSymmetric()
+        {
+            double At(int row, int column) => entries.Span[(row * size) + column];
+            (int Row, int Column, double Gap) worst = default;
+            for (int row = 0; row < size; row++)
+            {
+                for (int column = 0; column < row; column++)
+                    worst =
+                        Math.Abs(At(row, column) - At(column, row)) is double gap && gap > worst.Gap ? (row, column, gap) : worst;
+            }
+
+            if (worst.Gap > 0)
+                throw new NotSymmetricException(
+                    "The matrix",
+                    worst.Row,
+                    worst.Column,
+                    At(worst.Row, worst.Column),
+                    At(worst.Column, worst.Row)
+                );
         }
 
         public void Submatrix(ReadOnlySpan<int> sites, Span<double> matrix)

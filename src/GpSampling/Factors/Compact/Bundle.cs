@@ -170,8 +170,8 @@ internal readonly struct Bundle
                 {
                     double entry = matrix[Entry(Order - count + i, Order - count + j) + lane] = square[(i * count) + j];
                     double gap = entry - square[(j * count) + i];
-                    if (gap != 0 && Math.Abs(gap) / Math.Abs(square[i * (count + 1)]) is > 1e-6 and double asymmetry)
-                        throw new NotSymmetricException(asymmetry);
+                    if (gap != 0 && Math.Abs(gap) / Math.Abs(square[i * (count + 1)]) > 1e-6)
+                        throw new NotSymmetricException("The covariance", sites[i], sites[j], entry, square[(j * count) + i]);
                 }
             }
         }

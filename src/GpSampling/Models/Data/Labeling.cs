@@ -11,6 +11,9 @@ internal sealed record Labeling(string Name, string[] Levels, int[] Codes)
     /// <summary>The levels of a categorical covariate that have a column. The first is the baseline, and has none.</summary>
     public IEnumerable<string> Contrasts => Levels.Skip(1).Select(level => $"{Name}={level}");
 
+    /// <summary>Their number. Rows that are all missing have no level.</summary>
+    public int ContrastCount => Math.Max(0, Levels.Length - 1);
+
     public static Labeling Of(string name, string[] labels) => Over(name, labels, labels);
 
     /// <summary>The level of a text, or a negative number.</summary>

@@ -14,7 +14,7 @@ public sealed partial class Observations
     internal Labeling[] Categories { get; private set; } = [];
 
     /// <summary>The covariates that were given as numbers.</summary>
-    internal int NumericCount => CovariateCount - Categories.Sum(category => category.Levels.Length - 1);
+    internal int NumericCount => CovariateCount - Categories.Sum(category => category.ContrastCount);
 
     /// <summary>The same rows with a random intercept for each level of a group, such as an observer. Their variance is the parameter <c>variance_</c> and the name.</summary>
     /// <param name="name">The group. Call this again for each further one, crossed or nested.</param>
@@ -51,7 +51,7 @@ public sealed partial class Observations
     private Observations Encoded(Labeling[] categories)
     {
         int numeric = NumericCount;
-        int width = numeric + categories.Sum(category => category.Levels.Length - 1);
+        int width = numeric + categories.Sum(category => category.ContrastCount);
         Require.Between(
             width,
             0,

@@ -2,7 +2,7 @@ using System.Diagnostics;
 
 namespace GpSampling;
 
-/// <summary>Measurements of a field. A row with a missing (NaN) value, covariate or noise variance is left out and counted. Immutable.</summary>
+/// <summary>Measurements of a field. A row with a missing (NaN) value, covariate or noise variance is left out and counted, even if no row is then left. Immutable.</summary>
 public sealed partial class Observations
 {
     private IReadOnlyList<string>? _covariateNames;
@@ -55,9 +55,10 @@ public sealed partial class Observations
         Scan(x, nameof(covariates), i => i / q, -1e150);
         Scan(noise, nameof(noiseVariances), i => i, 0);
         Rows = [.. Enumerable.Range(0, all).Where(row => !missing[row])];
-        if (Rows.Length == 0)
-            throw new ArgumentException("Every row has a missing value.", nameof(values));
-        Sites = Rows.Length == all ? sites : sites.Subset(Rows);
+        Sites =
+            Rows.Length == all ? sites
+            : Rows.Length == 0 ? sites.None()
+            : sites.Subset(Rows);
         GivenRows = all;
         LeftOut = all - Rows.Length;
         Values = [.. Enumerable.Range(0, Replicates).SelectMany(replicate => Rows.Select(row => y[(replicate * all) + row]))];
@@ -146,11 +147,8 @@ public sealed partial class Observations
         [
             .. from output in Enumerable.Range(0, outputs)
             let column = table.Where((_, i) => i % outputs == output).ToArray()
-            where !Array.TrueForAll(column, double.IsNaN)
             select (output, new Observations(sites, column, x)),
         ];
-        if (parts.Length == 0)
-            throw new ArgumentException("Every value is missing.", nameof(values));
         Observations all = parts.Select(part => part.Data).Aggregate((first, second) => first.Concat(second));
         return all.WithRows([.. parts.SelectMany(part => part.Data.Rows)], sites.Count, table.Length - all.Count)
             .WithOutputs([.. parts.SelectMany(part => Enumerable.Repeat(part.Output, part.Data.Count))], outputs);
@@ -158,6 +156,13 @@ public sealed partial class Observations
 
     internal string CovariateName(int index) =>
         NameOfCovariate(index) is { } name ? $"The covariate '{name}'" : $"Covariate {index + 1} (counting from 1)";
+
+    /// <summary>Rows that are all missing can be added to a model, but cannot make one.</summary>
+    internal void RequireRows()
+    {
+        if (Count == 0)
+            throw new ArgumentException("Every row has a missing value.");
+    }
 
     internal void RequireOneOutput(string cure)
     {
@@ -246,7 +251,11 @@ public sealed partial class Observations
             copy.Sites = Sites.Concat(more.Sites);
             copy.Values =
             [
-                .. Values.Chunk(Count).Zip(more.Values.Chunk(more.Count), Enumerable.Concat).SelectMany(field => field),
+                .. Enumerable
+                    .Range(0, Replicates)
+                    .SelectMany(field =>
+                        Values.Skip(field * Count).Take(Count).Concat(more.Values.Skip(field * more.Count).Take(more.Count))
+                    ),
             ];
             copy.Covariates = [.. Covariates, .. more.Covariates];
             copy.Functionals = Functionals?.Above(more.Functionals!);

@@ -28,7 +28,10 @@ internal sealed record ProbedEffects(ProbedLevels Levels, Conditioner Conditione
             var levels = new ProbedLevels(factored, problem, tried);
             levels.SetVariances(setting.Groups.Values());
             (double[][] roots, double share) = levels.Roots(rows)
-                ?? throw new NotPositiveDefiniteException($"the solves for the levels of its groups do not converge");
+                ?? throw new NotPositiveDefiniteException(
+                    $"The iteration for the levels of the groups did not converge",
+                    "The noise may be too small beside their variances. If so, add a nugget, or a larger one."
+                );
 
             // A standard deviation is off by half the share of its variance, and that counts three times.
             double error = 1.5 * share;

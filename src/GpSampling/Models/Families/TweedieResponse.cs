@@ -52,6 +52,17 @@ internal readonly struct TweedieResponse : IResponse
         return top + Math.Log(sum * stride / value);
     }
 
+    /// <summary>A warning for data that are counts. Near the power 1 the density is a comb, which grows without bound on their lattice.</summary>
+    public static string? Doubt(double[] values, double[] parameters)
+    {
+        const string Cure =
+            "use the Poisson or the negative binomial family. Tweedie's likelihood is a density and theirs are probabilities, so the two do not compare.";
+        return Array.TrueForAll(values, double.IsInteger) ? $"every value is a whole number. If they are counts, {Cure}"
+            : parameters[1] < 1.01
+                ? $"the power is all but 1, where the density peaks at the multiples of the dispersion. If the values are counts in some unit, {Cure}"
+            : null;
+    }
+
     public ResponseTerms At(double value, double size, double predictor, ReadOnlySpan<double> parameters)
     {
         ResponseTerms terms = WithoutSeries(value, size, predictor, parameters);

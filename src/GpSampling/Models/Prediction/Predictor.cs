@@ -107,7 +107,7 @@ internal sealed class Predictor : IDisposable
     public double? LogLikelihood { get; }
 
     public static NotConvergedException Undetermined() =>
-        new($"The data do not determine the trend's coefficients. Leave out a covariate.");
+        new($"The data do not determine the trend's coefficients. Leave out a covariate, or take a simpler trend.");
 
     /// <summary>Predicts without allocating. Returns the number of targets whose variance rounding decides.</summary>
     public int Predict(in PredictionRequest request, PredictionWorkspace workspace)

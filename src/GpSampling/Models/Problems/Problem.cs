@@ -9,11 +9,13 @@ internal sealed record Problem
     public Problem(Observations observations, FieldTerm field, FitOptions? options)
     {
         ArgumentNullException.ThrowIfNull(observations);
+        observations.RequireRows();
         Options = options ?? new();
         Options.Validate();
         Combinations.RequireValid(observations, field, Options);
         Field = field.Recounted();
         Given = observations;
+        Covariates = new CovariateRanges(observations);
         Data = Response?.Linked() ?? observations;
         if (Options.Family is { Traits.Noise: not null })
             Data = Outliers.Replaced(Data, DesignOf(Data), Options.Workers);
@@ -27,6 +29,9 @@ internal sealed record Problem
 
     /// <summary>The data as they were given.</summary>
     public Observations Given { get; }
+
+    /// <summary>What their covariates span.</summary>
+    public CovariateRanges Covariates { get; }
 
     /// <summary>Gaussian data that stand in for those: on the scale of the linear predictor, and each output in its unit.</summary>
     public Observations Data { get; private init; }

@@ -56,7 +56,7 @@ internal static class Fitting
         }
         catch (NotPositiveDefiniteException) when (NuggetFloor.IsHeld(plan.Asked))
         {
-            throw NuggetFloor.TooSmall(state);
+            throw NuggetFloor.TooSmall(state, plan.Asked);
         }
 
         bool raised = found.Setting.Nugget != state.Setting.Nugget;

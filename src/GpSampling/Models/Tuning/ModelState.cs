@@ -82,6 +82,7 @@ internal sealed record ModelState(
                 Warnings.OfPredictions(How?.Error ?? 0, Problem.Options),
                 LikelihoodWarning(),
                 LaplaceWarning(),
+                Family?.Kind == ResponseKind.Tweedie ? TweedieResponse.Doubt(Problem.Given.Values, Family.Values()) : null,
                 Outcome.Warning,
                 Problem.ConstantInputWarning(),
                 Problem.Design.MissesConstant
@@ -117,12 +118,16 @@ internal sealed record ModelState(
 
     private string? LikelihoodWarning()
     {
-        string cure = Outcome.Method is FitMethod.Elimination or FitMethod.Regression or FitMethod.Recovery
-            ? "Lower the tolerance"
-            : "Raise the neighbours";
+        string cure = Outcome.Method switch
+        {
+            FitMethod.Elimination or FitMethod.Regression or FitMethod.Recovery => "Lower the tolerance to",
+            FitMethod.Compact => "Raise the neighbours to",
+            _ when Problem.Data.Count <= Problem.Options.Thresholds.MostDense => "Use the exact method to",
+            _ => "Do not",
+        };
         return Outcome.LikelihoodError is > EngineChoice.Matters and double error
             ? FormattableString.Invariant(
-                $"the log-likelihood may be off by {error:G3}. {cure} to compare models that differ by less."
+                $"the log-likelihood may be off by {error:G3}. {cure} compare models that differ by less."
             )
             : null;
     }

@@ -49,6 +49,7 @@ internal static class NuggetFloor
             IsFixed = false,
             Lower = Math.Max(floor, nugget.Lower ?? 0),
             Value = nugget.Value < floor ? floor : nugget.Value,
+            Prior = nugget.Prior is { } prior ? prior with { Median = Math.Max(prior.Median, floor) } : null,
         };
         return problem with { Field = problem.Field.With(NuggetLast.Join(parameters.Field(), nugget)) };
     }
@@ -61,19 +62,24 @@ internal static class NuggetFloor
     public static ModelState Reported(ModelState state, ModelState before)
     {
         string raised = FormattableString.Invariant(
-            $"the nugget was raised from {before.Setting.Nugget:G3} to {state.Setting.Nugget:G3}, since some rows repeat others or nearly so."
+            $"the nugget was raised from {before.Setting.Nugget:G3} to {state.Setting.Nugget:G3}, since {Cause(state.Problem)}."
         );
         return state with { Outcome = state.Outcome with { Warning = Warnings.Join(state.Outcome.Warning, raised) } };
     }
 
     /// <summary>What to do where the nugget may not be raised.</summary>
-    public static NotPositiveDefiniteException TooSmall(ModelState before) =>
+    public static NotPositiveDefiniteException TooSmall(ModelState before, Problem asked) =>
         new(
-            $"The covariance is not positive definite in double precision: some rows repeat others, or nearly so, and the nugget is held at {before.Setting.Nugget:G3}",
+            $"The covariance is not positive definite in double precision: the nugget is held at {before.Setting.Nugget:G3}, and {Cause(asked)}",
             FormattableString.Invariant(
                 $"Add a nugget that is free, with WithNugget(), or fix it at {Growth * Math.Max(before.Setting.Nugget, Least(before.Problem, before.Setting.Parameters)):G1} or more."
             )
         );
+
+    private static string Cause(Problem problem) =>
+        HasRepeats(problem)
+            ? "some rows repeat the sites of others"
+            : "some rows determine others to within rounding, as near sites or a very smooth kernel make them";
 
     private static double Least(Problem problem, IEnumerable<Parameter> near)
     {

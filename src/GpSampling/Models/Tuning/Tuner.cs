@@ -156,10 +156,12 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
     {
         FitMethod method = choice.First.Method;
         string advice =
-            method == FitMethod.Posterior ? " For this many sites the kernel may be too smooth: take a Matérn kernel." : "";
+            method == FitMethod.Posterior && problem.Kernel.IsSmooth(problem.Data.Sites.Dimension)
+                ? " For this many sites the kernel may be too smooth: take a Matérn kernel with nu of 1.5 or less."
+                : "";
         if (problem.NeedsLaplace)
             return new NotConvergedException(
-                $"Newton's search for the mode of the field did not settle. Check the family and the scale of the data, or bound the variance.{advice}"
+                $"Newton's search for the mode of the field did not settle. The family may not suit the data or their scale, or the variance may need a bound.{advice}"
             );
         return method == FitMethod.Regression
             ? new ToleranceNotMetException(

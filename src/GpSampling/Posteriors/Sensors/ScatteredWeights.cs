@@ -69,7 +69,7 @@ internal sealed class ScatteredWeights
 
         throw Require.Invalid(
             "sites",
-            $"Site {number} lies outside the black box's sites, {distance:G3} from the nearest. Check its coordinates, or give functionals."
+            $"Site {number} lies outside the sites of the unknowns, {distance:G3} from the nearest. Check its coordinates, or give functionals."
         );
     }
 

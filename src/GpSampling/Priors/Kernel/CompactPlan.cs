@@ -205,18 +205,21 @@ public sealed class CompactPlan : IDisposable
     internal static long BytesFor(int sites, int neighbors) =>
         sites * (((neighbors + 1L) * (sizeof(double) + sizeof(int))) + 128);
 
-    /// <summary>The error for a lost pivot at a row, which names a repeated site where that is the cause.</summary>
-    internal static NotPositiveDefiniteException Singular(Sites sites, NeighborGraph graph, int row)
+    /// <summary>The error for a site whose pivot was lost. Its twin may come after it in the order, so all sites are searched.</summary>
+    private static NotPositiveDefiniteException Singular(Sites sites, int site, bool isKernel)
     {
-        int site = graph.SiteOfRow[row];
-        int nearest = graph.SiteOfRow[graph[row][^1]];
-        return site != nearest && sites.AreOnePlace(site, nearest)
-            ? new NotPositiveDefiniteException(
-                $"sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place"
-            )
-            : new NotPositiveDefiniteException(
-                $"site {site} has no variance left once its neighbours are known, of which site {nearest} is the nearest"
+        (int nearest, double distance) = sites.NearestTo(site);
+        if (distance == 0)
+            return new NotPositiveDefiniteException(
+                $"The covariance is not positive definite in double precision: sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place",
+                "Leave out every site that repeats another, or add a nugget."
             );
+        string near =
+            nearest < 0
+                ? ""
+                : FormattableString.Invariant($", and the nearest is site {nearest}, at a distance of {distance:G3}");
+        FormattableString seen = $"site {site} (from 0) has no variance left once its neighbours are known{near}";
+        return isKernel ? new NotPositiveDefiniteException(seen) : NotPositiveDefiniteException.OfOperator(seen);
     }
 
     // One vector for the row. A source of entries, which has no columns, needs more for a square matrix and its own scratch.
@@ -302,7 +305,7 @@ public sealed class CompactPlan : IDisposable
                 else
                     bundle.Evaluate(binding.Sites, binding.Evaluator);
                 if (bundle.Factor() is int lost and >= 0)
-                    throw Singular(plan.Sites, plan.Graph, bundle.Rows[lost]);
+                    throw Singular(plan.Sites, plan.Graph.SiteOfRow[bundle.Rows[lost]], isKernel: binding is not null);
                 bundle.InverseRow(row);
                 for (int lane = 0; lane < Math.Min(Bundle.Width, end - first); lane++)
                 {

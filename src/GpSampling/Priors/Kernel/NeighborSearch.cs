@@ -122,7 +122,9 @@ internal static class NeighborSearch
                 throw new ToleranceNotMetException(
                     tolerance,
                     best,
-                    $"That is with {neighbors} neighbours. Rough fields and large nuggets compress poorly: allow more neighbours or a larger tolerance, or use a recovered factor."
+                    neighbors < most
+                        ? $"That is with {neighbors} neighbours. Allow more, or a larger tolerance."
+                        : $"That is with {neighbors} neighbours, the most that there can be. A large nugget, or a field that is very rough or very smooth, can be the cause. Allow a larger tolerance."
                 );
 
             // Errors tend to fall at least as fast as 1/k². An order of a multiple of 4 wastes no work.

@@ -42,7 +42,10 @@ internal sealed record BoundaryRows(int[] Fixed, int[] Loose)
         }
 
         if (held.Count == size)
-            throw new NotPositiveDefiniteException($"every response is zero");
+            throw new NotPositiveDefiniteException(
+                $"The covariance is not positive definite: every response is zero",
+                "Check that the operator writes its output."
+            );
         if (held.Count + echoing.Count == size)
             echoing.Clear();
         return new BoundaryRows([.. held], [.. echoing.Where(i => misfits[i] <= Untied)]) { Echoing = [.. echoing] };

@@ -20,10 +20,7 @@ internal static class Definiteness
         for (int row = 0; row < matrix.Count; row++)
         {
             if (!(matrix.Diagonal[row] > 0))
-                throw new NotPositiveDefiniteException(
-                    $"The precision matrix is not positive definite: its diagonal entry {matrix.Order.Unknowns[row]}, from 0, is {matrix.Diagonal[row]:G3}",
-                    "Check its sign. If that unknown belongs to no element, fix it."
-                );
+                throw NotPositiveDefiniteException.OfDiagonal(matrix.Order.Unknowns[row], matrix.Diagonal[row]);
             x[row] = Vector512.Equals(Lanes.Indices, Vector512.Create<double>(matrix.Order.Kinds[row])) & Lanes.One;
         }
 
@@ -65,19 +62,13 @@ internal static class Definiteness
                 continue;
             int peak = matrix.Order.Unknowns[Enumerable.Range(0, matrix.Count).MaxBy(row => Math.Abs(x[row][lane]))];
             throw share < -1e3 * Lost
-                ? new NotPositiveDefiniteException(
-                    $"The precision matrix is indefinite: {what} that is largest at unknown {peak} has negative energy",
-                    "Check its sign, and that of any shift or potential."
-                )
-                : Singular($"{what} that is largest at unknown {peak} has no energy in double precision");
+                ? NotPositiveDefiniteException.Indefinite($"x'Ax is negative for {what} x that is largest at unknown {peak}")
+                : NotPositiveDefiniteException.Singular(
+                    "precision matrix",
+                    $"x'Ax is zero in double precision for {what} x that is largest at unknown {peak}"
+                );
         }
     }
-
-    public static NotPositiveDefiniteException Singular(FormattableString evidence) =>
-        new(
-            $"The operator is singular, with a null space: {FormattableString.Invariant(evidence)}",
-            "That is usual with only Neumann or traction boundaries. Fix unknowns in each separate part, or add a Robin boundary or a potential. It is also usual for a graph's Laplacian or a random walk: add a little of the identity."
-        );
 
     /// <summary>Judges x and the direction at each step. The bundles are x, r, p and z.</summary>
     private struct Descent(BundleAlgebra algebra, RaggedFactor factor) : ILinearSystem

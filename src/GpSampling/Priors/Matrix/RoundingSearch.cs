@@ -137,7 +137,7 @@ internal sealed class RoundingSearch : IDisposable
         if (outcome == Outcome.TooDense)
             throw Unmet(
                 whitenedBound / Margin,
-                $"The fill passes {SweptFactor.ValuesPerSweep} values in a row. The operator is not elliptic, the sites are not in the order of its unknowns, or the tolerance needs a direct solver."
+                $"The fill passes {SweptFactor.ValuesPerSweep} values in a row. The matrix may not be that of an elliptic operator, any sites may not be in the order of its unknowns, or the tolerance may need a direct solver."
             );
         if (outcome == Outcome.Breakdown)
         {

@@ -135,8 +135,8 @@ internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, W
         }
 
         return proven
-            ? new NotPositiveDefiniteException($"a direction near site {site} has no positive variance")
-            : new BreakdownException(site, plan.Options.Rho.GetValueOrDefault());
+            ? NotPositiveDefiniteException.OfOperator($"a direction near site {site} has no positive variance")
+            : new BreakdownException(site, plan.Options.Rho.GetValueOrDefault(), plan.Options.Probing == Probing.Batch);
     }
 
     private void RequireSymmetry(ReadOnlySpan<double> probes, ReadOnlySpan<double> responses)

@@ -10,11 +10,11 @@ internal static class Plausibility
 {
     public const string WrongOrder =
         Preamble
-        + "neighbours do not respond alike. Check that the sites are in the order of its unknowns, with those of one site next to each other.";
+        + "neighbours do not respond alike. The sites may not be in the order of its unknowns, with those of one site next to each other, or the field may be mostly noise.";
 
     public const string Stiffness =
         Preamble
-        + "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. Give its inverse, the solver.";
+        + "neighbours respond with opposite signs, as they do to a stiffness or precision matrix. If it is one, give it as the precision, or give a solver that applies its inverse.";
 
     private const string Preamble = "The operator does not look like a covariance on these sites: ";
 
@@ -35,6 +35,24 @@ internal static class Plausibility
         double asymmetry = Math.Abs(gap) / TensorPrimitives.Norm<double>(y);
         if (asymmetry > CholeskyRecovery.MostAsymmetry)
             throw new NotSymmetricException(asymmetry);
+    }
+
+    /// <summary>The sum of fᵀΘf over some loads, each of which must be positive.</summary>
+    public static double RequirePositive(ReadOnlySpan<double> loads, ReadOnlySpan<double> responses, int size)
+    {
+        double[] energies = new double[loads.Length / size];
+        for (int v = 0; v < energies.Length; v++)
+            energies[v] = TensorPrimitives.Dot(loads.Slice(v * size, size), responses.Slice(v * size, size));
+        if (Array.TrueForAll(energies, energy => energy < 0))
+            throw new NotPositiveDefiniteException(
+                $"The covariance is not positive definite: each of {energies.Length} right-hand sides has a negative product with its response",
+                "Its sign may be reversed, as that of Δ is beside −Δ."
+            );
+        return Array.TrueForAll(energies, energy => energy > 0)
+            ? energies.Sum()
+            : throw NotPositiveDefiniteException.OfOperator(
+                $"a right-hand side and its response have the product {energies.Min():G3}"
+            );
     }
 
     /// <summary>‖Θ − Θᵀ‖_F / (√2 ‖Θ‖_F) from all pairs of some white loads. For a noisy solver it is the relative error of a response.</summary>

@@ -137,7 +137,7 @@ internal sealed class ToleranceSearch(
             breakdowns += double.IsFinite(error) ? 0 : 1;
             if (stalls == MostStalls || breakdowns == MostBreakdowns)
                 throw Unmet(
-                    "A larger rho no longer helps. Tighten the solver's own tolerance, and check that the sites match its unknowns."
+                    "A larger rho no longer helps. The products may be noisy, as those of a solver with a loose tolerance are, or the sites may not be in the order of the unknowns."
                 );
             double step = double.IsFinite(error)
                 ? Math.Log(error / (Aim * tolerance)) / Math.Clamp(decay, 0.5 * Decay, 2 * Decay)

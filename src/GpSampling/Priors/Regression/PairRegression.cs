@@ -39,7 +39,7 @@ internal sealed class PairRegression(
             throw new ToleranceNotMetException(
                 tolerance,
                 double.PositiveInfinity,
-                $"{count} loads are too few: regression needs at least {Fewest}, and about 100 in 2-D."
+                $"{count} right-hand sides are too few: regression needs at least {Fewest}, and about 100 in 2-D."
             );
         int fitted = count - HeldOut;
         MemoryLimitException.ThrowIfOver(Regressor.BytesFor(size, fitted, shaped: false), options.MaxBytes);
@@ -68,7 +68,7 @@ internal sealed class PairRegression(
                     throw new ToleranceNotMetException(
                         tolerance,
                         double.PositiveInfinity,
-                        $"With {count} loads a variance came out negative. They are too few or too smooth, or the solver is not positive definite."
+                        $"With {count} right-hand sides a variance came out negative. They may be too few or too smooth, the sites may not be in the order of the unknowns, or the operator may not be positive definite."
                     );
                 factor.Report = factor.Report.After(regressor.Spent) with
                 {
@@ -81,7 +81,7 @@ internal sealed class PairRegression(
                     throw new ToleranceNotMetException(
                         tolerance,
                         factor.Report.Error,
-                        $"That is an estimate. {count} loads are too few: add more, and keep these."
+                        $"That is an estimate. {count} right-hand sides may be too few: add more, and keep these. That does not help if the responses are noisy, or the sites are not in the order of the unknowns."
                     );
             })
             .On(sites, options.UnknownsPerSite);
@@ -122,7 +122,7 @@ internal sealed class PairRegression(
             cancellation.ThrowIfCancellationRequested();
             readLoad(number, load);
             if (Require.IndexOfNonFinite(load) is int bad and >= 0)
-                throw Require.Invalid("loads", $"Load {number} is {load[bad]} at unknown {bad}; it must be finite.");
+                throw Require.Invalid("loads", $"Right-hand side {number} is {load[bad]} at unknown {bad}; it must be finite.");
             receiver(number, load);
         }
     }
@@ -156,7 +156,7 @@ internal sealed class PairRegression(
             throw new ToleranceNotMetException(
                 tolerance,
                 double.PositiveInfinity,
-                $"The loads are dependent: load {lost} (from 0) is zero or a combination of those before it. Replace it."
+                $"The right-hand sides are dependent: load {lost} (from 0) is zero or a combination of those before it. Replace it."
             );
     }
 }

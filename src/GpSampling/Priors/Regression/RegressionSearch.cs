@@ -224,7 +224,7 @@ internal sealed class RegressionSearch(
                 )
             );
         else if (Regressor.BytesFor(solver.Size, next, shape) > MemoryLimitException.Allowed(options.MaxBytes))
-            Reason = $"{reached}, and more loads would pass the memory limit.";
+            Reason = $"{reached}, and more solves would pass the memory limit.";
         if (Reason.Length > 0)
             return 0;
 
@@ -234,7 +234,7 @@ internal sealed class RegressionSearch(
             int expected = Expected(Math.Min(needed, most), next);
             Pairs.Tell(
                 FormattableString.Invariant(
-                    $"{reached}: this operator couples many sites, or the tolerance is tight. It expects to need {expected:N0}."
+                    $"{reached}: this operator may couple many sites, or the tolerance may be tight. It expects to need {expected:N0}."
                 ),
                 expected
             );

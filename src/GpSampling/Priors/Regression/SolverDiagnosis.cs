@@ -78,7 +78,7 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         Fault = string.Create(
             CultureInfo.InvariantCulture,
             $"The solver is noisy: its responses are off by {pairs.Asymmetry:G2} of their size, and by {noise:G2} at the finest scales. "
-                + $"That costs solves. Tighten its own tolerance to 1e-10, or use a direct solver in double precision."
+                + $"That costs solves. Tighten any tolerance of its own to 1e-10, and have it work in double precision."
         );
         pairs.Tell(Fault, pairs.Solves);
     }
@@ -103,7 +103,7 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
                 tolerance,
                 bestError,
                 FormattableString.Invariant(
-                    $"The solver is noisy: the response to a sum of loads is off by {noise:G2} at the finest scales. Tighten its own tolerance."
+                    $"The solver is noisy, or not linear: the response to a sum of right-hand sides is off by {noise:G2} at the finest scales. If it iterates, tighten its own tolerance."
                 )
             );
     }
@@ -119,7 +119,7 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         double[] load = trial.Factor.Apply(FactorOperation.WhitenTransposed, response);
         pairs.Apply(load, response);
         if (TensorPrimitives.Dot<double>(load, response) <= 0)
-            throw new NotPositiveDefiniteException($"a direction near unknown {unknown} has no positive variance");
+            throw NotPositiveDefiniteException.OfOperator($"a direction near unknown {unknown} has no positive variance");
     }
 
     /// <summary>An error beside what a typical row fits of a response: the median of |S⁻¹e| / |S⁻¹u|.</summary>

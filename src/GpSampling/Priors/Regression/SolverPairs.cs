@@ -154,17 +154,6 @@ internal sealed class SolverPairs : IDisposable
     {
         Loads.Fill(block, Input, Output, _options.Workers, SimdWidth.Widest);
         Apply(Input.Span, Output.Span);
-        double total = 0;
-        for (int load = 0; load < Block; load++)
-        {
-            double energy = TensorPrimitives.Dot<double>(Input[(long)load * _size, _size], Output[(long)load * _size, _size]);
-            if (!(energy > 0))
-                throw new NotPositiveDefiniteException(
-                    $"load {(block * Block) + load} and its response have the product {energy:G3}"
-                );
-            total += energy;
-        }
-
-        return 1 / Math.Sqrt(total);
+        return 1 / Math.Sqrt(Plausibility.RequirePositive(Input.Span, Output.Span, _size));
     }
 }

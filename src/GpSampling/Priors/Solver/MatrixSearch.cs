@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Numerics.Tensors;
 
 namespace GpSampling;
 
@@ -60,8 +61,8 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
         if (pattern is null)
         {
             Reason = search.Pilot is null
-                ? $"{pairs.Count} loads show no sparse matrix behind the solver. Its rows are longer, the solver is too noisy, or the sites are not in the order of its unknowns. The automatic choice needs none."
-                : $"{pairs.Count} loads show only some rows of a sparse matrix. The others are longer, or reach far. The automatic choice needs none.";
+                ? $"{pairs.Count} right-hand sides show no sparse matrix whose inverse is the covariance. There may be none, its rows may be longer, the responses may be too noisy, or the sites may not be in the order of its unknowns. The automatic choice needs none."
+                : $"{pairs.Count} right-hand sides show only some rows of a sparse matrix. The others may be longer, or reach far. The automatic choice needs none.";
             return false;
         }
 
@@ -111,6 +112,30 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
         return factor;
     }
 
+    /// <summary>The whitened mismatch, from how the matrix changes when it is fitted again with the pairs that have come since.</summary>
+    /// <remarks>
+    /// The bound ‖f − Au‖/‖f‖ is up to √N times too large where a few smooth directions swamp the responses. A fit with m spare pairs
+    /// errs by a multiple of 1/m in the square, so its change Δ has the share 1 − m/m′ of that, and ‖SᵀΔS‖ takes only products.
+    /// What the rows still leave counts too, unless it is the responses' rounding.
+    /// </remarks>
+    public double MismatchOfRefit(RaggedFactor factor)
+    {
+        SparseMatrix change = Matrix!.Copy();
+        using var fit = new MatrixFit(change, pairs, Layout.Kinds, options.Workers.Threads);
+        (double noise, double rounding) = fit.Run(options.Workers, SimdWidth.Widest);
+        TensorPrimitives.Subtract<double>(change.Values, Matrix.Values, change.Values);
+
+        using Workspace workspace = factor.CreateWorkspace(options.Workers);
+        double[] x = new double[PairTable.Block * factor.Count];
+        double[] y = new double[x.Length];
+        Normals.Fill(seed: 10, index: 0, x);
+        factor.Apply(FactorOperation.Sqrt, x, y, workspace);
+        change.Apply(y, x, PairTable.Block);
+        factor.Apply(FactorOperation.SqrtTransposed, x, y, workspace);
+        double share = (pairs.Count - _fitted) / (pairs.Count - ((double)change.Values.Length / change.RowCount));
+        return double.Hypot(TensorPrimitives.Norm<double>(y) / Math.Sqrt(y.Length * share), noise > 10 * rounding ? noise : 0);
+    }
+
     /// <summary>
     /// Whether a failure of the elimination may be the found matrix's and not the solver's, so that another method could succeed.
     /// A matrix that is exact and not positive definite is proof.
@@ -125,6 +150,6 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
 
     private static string TooNoisy(double error) =>
         FormattableString.Invariant(
-            $"The solver is the inverse of a sparse matrix only to {error:G2}. If it iterates, tighten its own tolerance."
+            $"The covariance is the inverse of a sparse matrix only to {error:G2}. If it comes from a solver that iterates, tighten its own tolerance."
         );
 }

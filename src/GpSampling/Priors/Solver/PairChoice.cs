@@ -29,12 +29,13 @@ internal sealed class PairChoice(
             throw new ToleranceNotMetException(
                 tolerance,
                 double.PositiveInfinity,
-                $"{count} loads are too few: a Laplacian's matrix takes 16, and regression about 100 in 2-D."
+                $"{count} right-hand sides are too few: a Laplacian's matrix takes 16, and regression about 100 in 2-D."
             );
         FindBoundary();
         var regression = new PairRegression(_unknowns.FreeCount, count, ReadLoad, ReadResponse);
         FactorReport audit = regression.Audit(tolerance, cancellation);
-        NullSpace.RequireNone(ReadBlock(0).Responses, _unknowns.Kinds(options.UnknownsPerSite));
+        (double[] loads, double[] responses) = ReadBlock(0);
+        NullSpace.RequireNone(loads, responses, _unknowns.Kinds(options.UnknownsPerSite));
         (Sites free, int unknownsPerSite) = _unknowns.Restrict(sites, options.UnknownsPerSite);
         SparseMatrix? matrix = null;
         Factor factor = (
@@ -96,7 +97,7 @@ internal sealed class PairChoice(
         if (rows.Echoing.Length > 0 && Plausibility.Asymmetry(loads, responses, kinds.Length) > CholeskyRecovery.MostAsymmetry)
             throw Require.Invalid(
                 "loads",
-                $"{rows.Echoing.Length} unknowns, such as {_unknowns.UnknownOf(rows.Echoing[0])}, answer with their own loads and move the others, as boundary values do. Solve again with no load on the boundary: gpsample probes --fixed writes such loads."
+                $"{rows.Echoing.Length} unknowns, such as {_unknowns.UnknownOf(rows.Echoing[0])}, answer with their own right-hand sides and move the others, as boundary values do. Solve again with right-hand sides that are zero there: gpsample probes --fixed writes such."
             );
         _unknowns = _unknowns.Without(rows.Fixed);
     }
@@ -125,13 +126,22 @@ internal sealed class PairChoice(
         Mismatch Measure(RaggedFactor factor)
         {
             bool isFresh = Grow();
-            return Mismatch.OfPairs(
+            var bound = Mismatch.OfPairs(
                 pairs,
                 isFresh ? pairs.Blocks - 1 : 0,
                 isFresh ? 1 : search.Optimism,
                 search.Rounding!.Algebra,
                 factor
             );
+
+            // Far beyond a usual tolerance the responses have too few digits for a matrix, and regression does better.
+            bool matters = bound.Whitened > RoundingSearch.Aim(tolerance) / 50;
+            return isFresh && matters && (isForced || bound.Leaves(0.1))
+                ? bound with
+                {
+                    Whitened = Math.Min(bound.Whitened, search.MismatchOfRefit(factor)),
+                }
+                : bound;
         }
 
         matrix = null;

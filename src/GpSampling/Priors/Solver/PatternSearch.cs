@@ -18,6 +18,7 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
     private readonly ArraySegment<int>[] _rows = new ArraySegment<int>[neighborhoods.Layout.Count];
     private int[] _unsolved = [.. Enumerable.Range(0, neighborhoods.Layout.Count)];
     private int _stalls;
+    private bool _suspectsSums = true;
 
     /// <summary>What the first rows that came out exact showed.</summary>
     public Pilot? Pilot { get; private set; }
@@ -33,7 +34,7 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
         RowPursuit[] workers = [.. Enumerable.Range(0, team.Threads).Select(_ => new RowPursuit(pairs, neighborhoods))];
         try
         {
-            Pilot = Pilot.Run(pairs, neighborhoods, workers, team) ?? Pilot;
+            Pilot = Pilot.Run(pairs, neighborhoods, workers, team, ref _suspectsSums) ?? Pilot;
             if (Pilot is null)
                 return null;
             int before = _unsolved.Length;

@@ -23,9 +23,15 @@ internal sealed record Pilot(SolverNoise Noise, int Reach)
     // With this share of the rows, symmetry and likeness usually give the rest.
     private const double Enough = 0.25;
 
-    /// <summary>What the rows showed, or null if too few of them are exact with these pairs.</summary>
-    /// <exception cref="NotPositiveDefiniteException">The solver takes out the sum of each load, as one with a null space does.</exception>
-    public static Pilot? Run(PairTable pairs, Neighborhoods neighborhoods, RowPursuit[] workers, WorkerTeam team)
+    /// <summary>What the rows showed, or null if too few of them are exact with these pairs. The suspicion of a null space is tested once.</summary>
+    /// <exception cref="NotPositiveDefiniteException">The solver takes out the sum of each load, and that is a null space.</exception>
+    public static Pilot? Run(
+        PairTable pairs,
+        Neighborhoods neighborhoods,
+        RowPursuit[] workers,
+        WorkerTeam team,
+        ref bool suspectsSums
+    )
     {
         Trial[] Try(int rows, double[]? besides)
         {
@@ -39,11 +45,21 @@ internal sealed record Pilot(SolverNoise Noise, int Reach)
         }
 
         // With the sums as one more term, rows that lack only those come out exact too.
-        Trial[] first = Try(FirstRows, neighborhoods.Layout.KindCount == 1 ? Sums(pairs) : null);
+        double[]? sums = neighborhoods.Layout.KindCount == 1 ? Sums(pairs) : null;
+        Trial[] first = Try(FirstRows, sums);
         if (first.Length < Enough / 2 * Math.Min(FirstRows, pairs.Size))
             return null;
-        if (first.Count(trial => trial.NeedsSums) > Math.Max(2, first.Length / 2))
-            throw Definiteness.Singular($"the solver takes the sum out of each load");
+        if (suspectsSums && first.Count(trial => trial.NeedsSums) > Math.Max(2, first.Length / 2))
+        {
+            // A sparse matrix plus a term of rank one has such rows too, and is sound.
+            var left = new SolverNoise(first.Select(trial => trial.Noise).Order().ElementAt(first.Length / 2), 0);
+            if (WeightsOfSums(workers[0], pairs, sums!, left) is { } suspect)
+            {
+                NullSpace.RequireOutside(suspect, pairs, left.OfLoads);
+                suspectsSums = false;
+            }
+        }
+
         Trial[] exact = Try(Rows, besides: null);
         if (exact.Length < Enough * Math.Min(Rows, pairs.Size))
             return null;
@@ -78,6 +94,29 @@ internal sealed record Pilot(SolverNoise Noise, int Reach)
         }
 
         return new Trial(fit.Drop(terms - 1), noise, fit.Amplification(terms), furthest, needsSums);
+    }
+
+    /// <summary>The w of f = Au + wΣf, or null once a row has no such form.</summary>
+    private static double[]? WeightsOfSums(RowPursuit pursuit, PairTable pairs, double[] sums, SolverNoise noise)
+    {
+        double[] found = new double[pairs.Size];
+        double[] weights = new double[pairs.Count];
+        double[] variances = new double[pairs.Count];
+        for (int row = 0; row < found.Length; row++)
+        {
+            Interruption.Check();
+            pursuit.Begin(row);
+            pursuit.OfferNearest(Nearest);
+            int terms = pursuit.Run(noise, sums, takesBesides: true);
+            if (terms < 2)
+                return null;
+
+            // The row's own unknown is the first term, and the sums are the second.
+            pursuit.Fit.Solve(weights.AsSpan(0, terms), variances);
+            found[row] = weights[1];
+        }
+
+        return found;
     }
 
     private static double[] Sums(PairTable pairs)

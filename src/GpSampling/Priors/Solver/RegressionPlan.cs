@@ -9,6 +9,8 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
     private const int Block = LoadSet.Block;
 
     private readonly Lock _gate = new();
+    private readonly double _tolerance;
+    private readonly string _missed;
     private readonly SolverOptions _options;
     private readonly LoadSet _loads;
     private readonly double[] _scales;
@@ -19,6 +21,7 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
 
     private RegressionPlan(
         Sites sites,
+        double tolerance,
         SolverOptions options,
         FreeUnknowns unknowns,
         RegressionSearch search,
@@ -29,6 +32,8 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
         _restricted = new FreeUnknowns.RestrictedOperator(unknowns, Block);
         Sites = sites;
         Report = report;
+        _tolerance = tolerance;
+        _missed = FactorReport.Missed(tolerance);
         _options = options;
         _loads = search.Pairs.Loads;
         _scales = [.. search.Pairs.Scales];
@@ -119,12 +124,24 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
 
         PassResult result = _pass.Run(pairs, goal: null, rest, workspace.Team, workspace.Simd, cancellation);
         if (result.FailedRow >= 0)
+        {
+            int site = _unknowns.UnknownOf(Array.IndexOf(target.RowOfSite, result.FailedRow)) / _options.UnknownsPerSite;
             throw new BreakdownException(
-                _unknowns.UnknownOf(Array.IndexOf(target.RowOfSite, result.FailedRow)) / _options.UnknownsPerSite
+                site,
+                $"Regression found a variance that is not positive near site {site}. Plan again with this solver, which also tells whether it is positive definite."
             );
+        }
+
         FactorAssembly.Fill(_pass, pairs, target, workspace.Team);
         FactorReport report = Regressor.Describe(target, Probes, workspace.Threads, workspace.Simd).After(meter.AsRecovery());
-        factor.Complete(report with { WhitenedError = result.Error, WhitenedErrorIsEstimate = true });
+        factor.Complete(
+            report with
+            {
+                WhitenedError = result.Error,
+                WhitenedErrorIsEstimate = true,
+                Warning = result.Error <= _tolerance ? null : _missed,
+            }
+        );
     }
 
     /// <summary>Frees the plan's memory.</summary>
@@ -150,6 +167,7 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
         inspect?.Invoke(factor);
         return new RegressionPlan(
             sites,
+            tolerance,
             options,
             survey.Unknowns,
             search,

@@ -68,7 +68,7 @@ internal sealed class SolverRefit : IDisposable
             throw new ToleranceNotMetException(
                 Tolerance,
                 noise,
-                "This solver's matrix has entries that the typical one lacks, or it is noisier. Plan again with it."
+                "This solver does not fit the plan's pattern: its matrix may have entries that the typical one lacks, or it may be noisier. Plan again with it."
             );
         _noise = Math.Min(noise, MatrixSearch.Exact);
         _span?.Add();

@@ -67,7 +67,7 @@ internal sealed class Survey : IOperator, IDisposable
         if (rows.Echoing.Length > 0 && MoveOthers(rows.Echoing))
             rows = new BoundaryRows([.. rows.Fixed, .. rows.Echoing], []);
         else
-            NullSpace.RequireNone(Output.Span, kinds);
+            NullSpace.RequireNone(Input.Span, Output.Span, kinds);
         Warning = holdsNamed
             ? rows.Warning(Unknowns)
             : "The solver does not hold the fixed unknowns at zero. The others get the covariance that it gives them, and not that of a boundary. Fix them in the solver too.";
@@ -145,15 +145,7 @@ internal sealed class Survey : IOperator, IDisposable
 
     private void Store()
     {
-        for (int load = 0; load < Block; load++)
-        {
-            double energy = TensorPrimitives.Dot<double>(Input[(long)load * Size, Size], Output[(long)load * Size, Size]);
-            if (!(energy > 0))
-                throw new NotPositiveDefiniteException(
-                    $"load {Pairs.Count + load} and its response have the product {energy:G3}"
-                );
-        }
-
+        Plausibility.RequirePositive(Input.Span, Output.Span, Size);
         _marks.Add(Input[0]);
         Pairs.Add(Block);
         Pairs.Write(Pairs.Blocks - 1, Input.Span, Output.Span, _options.Workers);

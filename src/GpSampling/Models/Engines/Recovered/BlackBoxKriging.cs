@@ -177,7 +177,9 @@ internal sealed class BlackBoxKriging : Kriging
             if (rz.Zip(goal).All(pair => pair.First <= pair.Second && double.IsFinite(pair.First)))
                 return x;
             if (iteration == MostIterations)
-                throw new NotConvergedException(iteration, 1e-10 * Math.Sqrt(rz.Sum() / goal.Sum()));
+                throw new NotConvergedException(
+                    $"Conjugate gradients on the observations' covariance left a relative residual of {1e-10 * Math.Sqrt(rz.Sum() / goal.Sum()):G2} after {iteration} iterations. The covariance's products may be noisy, or the nugget too small beside its variance."
+                );
             _covariance.Apply(direction, z, count);
             for (int v = 0; v < count; v++)
             {

@@ -30,7 +30,7 @@ internal sealed class FieldKriging : Kriging
                 ?? throw new ToleranceNotMetException(
                     tolerance,
                     double.PositiveInfinity,
-                    "The posterior cannot be factored for data this precise. Allow for a nugget, or use the recovery method."
+                    "The posterior could not be factored. The data may be too precise for double precision. If so, add a nugget, or a larger one."
                 )
         );
         (_means, Effects) = found!.Value;
