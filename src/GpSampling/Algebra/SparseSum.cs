@@ -36,8 +36,9 @@ internal sealed class SparseSum
         for (int k = 0; k < _parts.Length; k++)
         {
             (double[] values, int[] places) = _parts[k];
-            for (int e = 0; e < values.Length; e++)
-                sum[places[e]] += weights[k] * values[e];
+            double weight = weights[k];
+            for (int e = 0; e < values.Length && weight != 0; e++)
+                sum[places[e]] += weight * values[e];
         }
 
         return _sum;

@@ -1,4 +1,6 @@
+using System.Diagnostics;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -36,6 +38,15 @@ internal abstract class Conditioner : IDisposable
     /// <summary>The prior. It may be replaced by one of the same pattern.</summary>
     public SweptFactor PriorFactor { get; set; }
 
+    /// <summary>The sparse matrix that the prior stands for, without s, or null if it knows none.</summary>
+    public SparseMatrix? Matrix => PriorFactor.Precision;
+
+    /// <summary>Whether means and energies come from that matrix itself, and so lack the error of its factor.</summary>
+    public virtual bool UsesMatrix => false;
+
+    /// <summary>The random draws behind <see cref="AddMoments"/>, or 0 if that is exact.</summary>
+    public virtual int Draws => 0;
+
     /// <summary>s.</summary>
     public double Scale { get; set; } = 1;
 
@@ -53,13 +64,13 @@ internal abstract class Conditioner : IDisposable
     /// <summary>Whether the values lie very near the last ones, so that a plan must stay as it is.</summary>
     public bool IsTrial { get; set; }
 
-    /// <summary>After <see cref="Factor"/>, how far rounding may have half of <see cref="LogGain"/> off, beyond <see cref="Error"/>.</summary>
+    /// <summary>After <see cref="Factor"/>, the standard error of <see cref="LogGain"/>, where that is estimated.</summary>
     public virtual double GainError => 0;
 
     public WorkerTeam Team { get; }
 
     /// <summary>log det(I + sΘHᵀR⁻¹H), after <see cref="Factor"/>.</summary>
-    public double LogGain { get; protected set; }
+    public virtual double LogGain { get; protected set; }
 
     /// <summary>After <see cref="FactorAndMeasure"/>, ‖Ũ⁻ᵀQŨ⁻¹ − I‖₂. No variance from the factor is off by a larger share.</summary>
     public double Error { get; protected set; } = double.PositiveInfinity;
@@ -132,6 +143,30 @@ internal abstract class Conditioner : IDisposable
         Sweep(PriorFactor, z, solve: false, transposed: false);
         return z.Span;
     }
+
+    /// <summary>The prior's precision times x, in the same scratch.</summary>
+    public Span<double> Pull(ReadOnlySpan<double> x, int worker)
+    {
+        Region<double> z = Vector(worker, 3);
+        MultiplyByPriorPrecision(x, z);
+        TensorPrimitives.Divide(z.Span, Scale, z.Span);
+        return z.Span;
+    }
+
+    /// <summary>sHΘAx, for a matrix A of the unknowns in their own order.</summary>
+    public void Respond(SparseMatrix matrix, ReadOnlySpan<double> x, Span<double> seen)
+    {
+        Region<double> z = Vector(0, 3);
+        Multiply(matrix, x, z);
+        Sweep(PriorFactor, z, solve: true, transposed: true);
+        Sweep(PriorFactor, z, solve: true, transposed: false);
+        Observed.Apply(z.Span, seen);
+        TensorPrimitives.Multiply(seen, Scale, seen);
+    }
+
+    /// <summary>After <see cref="Factor"/>, adds the posterior's covariance less the prior's, and the leverages. It needs a <see cref="Matrix"/>.</summary>
+    public virtual void AddMoments(Moments moments) =>
+        throw new UnreachableException("A prior with a matrix has no such conditioner.");
 
     /// <summary>√s U⁻ᵀHᵀv, whose inner products are those of v under HΘHᵀ. The result lasts as that of <see cref="Whiten"/>.</summary>
     public Span<double> Spread(ReadOnlySpan<double> v, int worker)
@@ -224,6 +259,10 @@ internal abstract class Conditioner : IDisposable
         return energy;
     }
 
+    /// <summary>product = Ax, for a matrix A of the unknowns in their own order.</summary>
+    protected void Multiply(SparseMatrix matrix, ReadOnlySpan<double> x, Region<double> product) =>
+        Team.Pass(Count, new Product(matrix, PriorFactor.RowOfSite, x, product.Span));
+
     private Region<double> Vector(int worker, int index) =>
         Scratch.Slice((((long)worker * VectorsPerWorker) + index) * Count, Count);
 
@@ -253,6 +292,28 @@ internal abstract class Conditioner : IDisposable
         Multiply(x.Span, product, worker: 0);
         Root(product, transposed: true, worker: 0);
         TensorPrimitives.Subtract(product.Span, input, output);
+    }
+
+    private readonly ref struct Product(SparseMatrix matrix, int[] rowOf, ReadOnlySpan<double> x, Span<double> product) : IRowWork
+    {
+        private readonly ReadOnlySpan<double> _x = x;
+        private readonly Span<double> _product = product;
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        public double Run(int start, int end)
+        {
+            for (int unknown = start; unknown < end; unknown++)
+            {
+                ReadOnlySpan<int> columns = matrix.ColumnsOf(unknown);
+                ReadOnlySpan<double> values = matrix.ValuesOf(unknown);
+                double sum = 0;
+                for (int e = 0; e < columns.Length; e++)
+                    sum += values[e] * _x[rowOf[columns[e]]];
+                _product[rowOf[unknown]] = sum;
+            }
+
+            return 0;
+        }
     }
 
     /// <summary>Q and Ũ on a worker's vectors r, z and p. It starts with z and rᵀz at hand.</summary>

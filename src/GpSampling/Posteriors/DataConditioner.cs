@@ -11,6 +11,7 @@ internal sealed class DataConditioner : Conditioner
     private readonly Readings _readings;
     private readonly DataConditioning _dense;
     private readonly double[] _correction;
+    private readonly int[] _inOwnOrder;
 
     // G = ΘHᵀL⁻ᵀ, a row for each unknown.
     private NativeBlock? _gains;
@@ -24,6 +25,7 @@ internal sealed class DataConditioner : Conditioner
         _readings = readings;
         _dense = new DataConditioning(prior, new FreeUnknowns(prior.Count, null), readings, readings.Count, team);
         _correction = new double[prior.Count];
+        _inOwnOrder = [.. Enumerable.Range(0, prior.Count)];
         Repattern();
     }
 
@@ -44,6 +46,21 @@ internal sealed class DataConditioner : Conditioner
     public override void FactorAndMeasure() => Factor();
 
     public override bool SplitsColumns(int columns) => false;
+
+    /// <summary>The difference is −sGGᵀ, and a leverage is one less the diagonal of R(sLLᵀ)⁻¹.</summary>
+    public override void AddMoments(Moments moments)
+    {
+        double[] leverages = moments.Leverages;
+        for (int block = 0; block * DenseCholesky.Lanes < leverages.Length; block++)
+        {
+            Interruption.Check();
+            for (ReadOnlySpan<double> gains = _dense.Gains(block, leverages); !gains.IsEmpty; gains = gains[Count..])
+                moments.Add(gains[..Count], _inOwnOrder, -Scale);
+        }
+
+        for (int row = 0; row < leverages.Length; row++)
+            leverages[row] = 1 - (leverages[row] / _readings.Precisions[row]);
+    }
 
     public override double[] Variances(int[] observations)
     {

@@ -121,6 +121,15 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
             }
         });
 
+    /// <summary>A block of G's columns, one after another. Adds the squares of the same columns of L⁻ᵀ to a sum for each reading.</summary>
+    public ReadOnlySpan<double> Gains(int block, Span<double> squares)
+    {
+        ReadOnlySpan<double> columns = _workers[0].Gains(block);
+        for (int i = 0; i < Math.Min(_order, (block + 1) * Lanes); i++)
+            squares[_used[i]] += TensorPrimitives.SumOfSquares<double>(_workers[0].Weights[(long)i * Lanes, Lanes]);
+        return columns;
+    }
+
     /// <summary>The prior's less the diagonal of GGᵀ. Threads take blocks of G's columns, which are then added in their order.</summary>
     public override void Variances(Span<double> variances)
     {

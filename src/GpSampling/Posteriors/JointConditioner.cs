@@ -8,11 +8,23 @@ namespace GpSampling;
 /// </summary>
 internal sealed class JointConditioner : Conditioner
 {
+    // For each log-determinant. With a whitened error of 0.002, a million unknowns then have a standard error of 0.5.
+    private const int Bundles = 4;
+
     private readonly SparseMatrix _seen;
     private readonly SparseMatrix _joint;
     private readonly UnknownLayout _layout;
     private readonly int[] _unknownOfRow;
     private readonly double[][] _moved;
+    private readonly LogDeterminantProbes _probes;
+
+    // The values of the joint matrix at which the factor was last filled and checked.
+    private readonly double[] _factored;
+    private bool _isFactored;
+
+    // What each factor's log-determinant lacks, once that is asked for. A trial keeps the posterior's.
+    private (SweptFactor? Factor, int Fillings, LogDeterminantEstimate Estimate) _ofPrior;
+    private LogDeterminantEstimate? _ofPosterior;
     private RoundingSearch? _search;
     private RaggedFactor? _posterior;
     private int[] _placeOfRow = [];
@@ -29,7 +41,10 @@ internal sealed class JointConditioner : Conditioner
         _layout = UnknownLayout.Of(prior.Sites, 1, null, team);
         _unknownOfRow = SiteIndex.Invert(prior.RowOfSite);
         _moved = [.. Enumerable.Range(0, team.Threads).Select(_ => new double[prior.Count])];
+        _probes = new LogDeterminantProbes(prior.Count, team);
+        _factored = new double[_joint.Values.Length];
         _tolerance = tolerance;
+        Draws = PairedDraws.Count(prior) is int draws && draws < prior.Count ? draws : 0;
 
         // A plan for tuning ends at about a fifth of its bound, and so this one is as close as the prior's.
         _bound = Math.Clamp(5 * (prior.Report.WhitenedError ?? 1), 1e-3, 1e-2);
@@ -38,19 +53,42 @@ internal sealed class JointConditioner : Conditioner
 
     public override RaggedFactor PosteriorFactor => _posterior!;
 
-    /// <summary>Each rounding moves a log-determinant at random. Over N rows with the whitened error e, that is by about e√N/2.</summary>
-    public override double GainError => _whitenedError * Math.Sqrt(Count) / 2;
+    public override bool UsesMatrix => true;
 
-    private SparseMatrix Prior => ((RaggedFactor)PriorFactor).Precision!;
+    public override int Draws { get; }
 
-    /// <summary>The gain is log det P − log det (Q/s).</summary>
+    /// <summary>log det P − log det (Q/s), of the matrices themselves and not of their factors.</summary>
+    public override double LogGain =>
+        PriorFactor.LogDeterminant + OfPrior.Value + (Count * Math.Log(Scale)) - _posterior!.LogDeterminant - OfPosterior.Value;
+
+    /// <summary>Both estimates have the same signs, so this is on the safe side.</summary>
+    public override double GainError => double.Hypot(OfPrior.StandardError, OfPosterior.StandardError);
+
+    private LogDeterminantEstimate OfPrior
+    {
+        get
+        {
+            if (_ofPrior.Factor != PriorFactor || _ofPrior.Fillings != PriorFactor.Fillings)
+                _ofPrior = (PriorFactor, PriorFactor.Fillings, Correction(PriorFactor, Matrix!));
+            return _ofPrior.Estimate;
+        }
+    }
+
+    private LogDeterminantEstimate OfPosterior => _ofPosterior ??= Correction(_posterior!, _joint);
+
     public override bool Factor()
     {
-        JointMatrix.Assemble(Prior, Scale, _seen, Precisions, _joint);
+        JointMatrix.Assemble(Matrix!, Scale, _seen, Precisions, _joint);
+        if (_isFactored && _joint.Values.SequenceEqual(_factored))
+            return true;
+        _isFactored = false;
+        _ofPosterior = IsTrial ? _ofPosterior : null;
         if (!(_search is not null && Refill()) && (IsTrial || !Plan()))
             return false;
-        LogGain = PriorFactor.LogDeterminant + (Count * Math.Log(Scale)) - _posterior!.LogDeterminant;
-        return double.IsFinite(LogGain);
+        _joint.Values.CopyTo(_factored);
+        bool isFinite = double.IsFinite(_posterior!.LogDeterminant);
+        _isFactored = isFinite && !IsTrial;
+        return isFinite;
     }
 
     /// <summary>The worst direction may be much worse than the usual one, so the first plan is made finer until that is met too.</summary>
@@ -67,12 +105,24 @@ internal sealed class JointConditioner : Conditioner
         _tolerance = double.PositiveInfinity;
     }
 
+    public override void AddMoments(Moments moments) =>
+        PairedDraws.Add(
+            moments,
+            Draws > 0 ? Draws : Count,
+            new(PriorFactor, Scale, Schedule, _search!.Algebra[0]),
+            new(_posterior!, 1, _search.Columns.Schedule, _search.Algebra[1]),
+            _seen,
+            Precisions,
+            Team
+        );
+
     public override double[] Variances(int[] observations) =>
         Walk(new MatrixSensing(_seen.MoveColumns(PosteriorFactor.RowOfSite)), observations, AncestorWalk.Rough);
 
     public override void Dispose()
     {
         base.Dispose();
+        _probes.Dispose();
         Free();
     }
 
@@ -99,8 +149,14 @@ internal sealed class JointConditioner : Conditioner
     /// <summary>Q itself is exact, and far shorter than its factor.</summary>
     protected override double MultiplyByPriorPrecision(ReadOnlySpan<double> x, Region<double> product)
     {
-        Team.Pass(Count, new Product(this, x, product.Span));
+        Multiply(Matrix!, x, product);
         return TensorPrimitives.Dot<double>(x, product.Span);
+    }
+
+    private LogDeterminantEstimate Correction(SweptFactor factor, SparseMatrix matrix)
+    {
+        LogDeterminantEstimate found = _probes.Estimate(factor, matrix, Bundles);
+        return new(found.Value - factor.LogDeterminant, found.StandardError);
     }
 
     private bool Refill()
@@ -139,29 +195,6 @@ internal sealed class JointConditioner : Conditioner
     {
         _search?.Dispose();
         _posterior?.Dispose();
-        (_search, _posterior) = (null, null);
-    }
-
-    private readonly ref struct Product(JointConditioner owner, ReadOnlySpan<double> x, Span<double> product) : IRowWork
-    {
-        private readonly ReadOnlySpan<double> _x = x;
-        private readonly Span<double> _product = product;
-
-        public double Run(int start, int end)
-        {
-            SparseMatrix matrix = owner.Prior;
-            int[] rowOf = owner.PriorFactor.RowOfSite;
-            for (int unknown = start; unknown < end; unknown++)
-            {
-                ReadOnlySpan<int> columns = matrix.ColumnsOf(unknown);
-                ReadOnlySpan<double> values = matrix.ValuesOf(unknown);
-                double sum = 0;
-                for (int e = 0; e < columns.Length; e++)
-                    sum += values[e] * _x[rowOf[columns[e]]];
-                _product[rowOf[unknown]] = sum;
-            }
-
-            return 0;
-        }
+        (_search, _posterior, _isFactored) = (null, null, false);
     }
 }

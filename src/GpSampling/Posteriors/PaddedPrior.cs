@@ -49,14 +49,14 @@ internal static class PaddedPrior
         padded.Complete(pinned.Report);
     }
 
-    /// <summary>Gives a filled factor's own matrix the values of the free unknowns' one, without allocating.</summary>
-    public static void KeepMatrix(SparseMatrix free, FreeUnknowns unknowns, RaggedFactor padded)
+    /// <summary>Writes the values of the free unknowns' matrix as entries of a filled factor's own, without allocating.</summary>
+    public static void WriteMatrix(SparseMatrix free, FreeUnknowns unknowns, RaggedFactor padded, Span<double> entries)
     {
         SparseMatrix whole = padded.Precision!;
         for (int number = 0; number < free.RowCount; number++)
-            free.ValuesOf(number).CopyTo(whole.Values[whole.RowStarts[unknowns.UnknownOf(number)]..]);
+            free.ValuesOf(number).CopyTo(entries[whole.RowStarts[unknowns.UnknownOf(number)]..]);
         foreach (int unknown in unknowns.Fixed)
-            whole.Values[whole.RowStarts[unknown]] = Math.Pow(padded.Pivot(padded.RowOfSite[unknown]), 2);
+            entries[whole.RowStarts[unknown]] = Math.Pow(padded.Pivot(padded.RowOfSite[unknown]), 2);
     }
 
     /// <summary>Copies the values back, so that they can be checked against the solver.</summary>

@@ -1,3 +1,6 @@
+using System.Diagnostics;
+using System.Numerics.Tensors;
+
 namespace GpSampling;
 
 /// <summary>
@@ -6,6 +9,7 @@ namespace GpSampling;
 /// </summary>
 internal abstract class PriorFamily(double[] reference) : IDisposable
 {
+    private readonly double[] _values = new double[reference.Length];
     private readonly double[] _wanted = new double[reference.Length];
     private readonly double[][] _filled = [Unknown(reference.Length), Unknown(reference.Length)];
 
@@ -24,6 +28,9 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     /// <summary>Whether a fill costs solves.</summary>
     public virtual bool CallsSolver => false;
 
+    /// <summary>Whether the factors' matrices are the field's own, up to rounding.</summary>
+    public virtual bool IsExact => false;
+
     /// <summary>One factor, or two where a fill is dear, so that trial values leave the first as it is.</summary>
     protected abstract RaggedFactor[] Factors { get; }
 
@@ -36,6 +43,7 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     public virtual bool Set(ReadOnlySpan<double> values, bool isTrial = false)
     {
         Scale = 1;
+        values.CopyTo(_values);
         for (int j = 0; j < values.Length; j++)
         {
             _wanted[j] = Powers[j] == 0 ? values[j] : reference[j];
@@ -51,13 +59,24 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
         if (!isTrial && Grow(filled))
         {
             Growths++;
-            Array.Fill(_filled[1], double.NaN);
+            Array.Fill(_filled[^1], double.NaN);
             filled = Fill(_wanted, Current);
         }
 
         if (!filled || !(isTrial || Serves))
             return false;
         _wanted.CopyTo(_filled[Slot], 0);
+        return true;
+    }
+
+    /// <summary>For factors that know their matrix, the derivative of its entries at the last values, with the scale. Returns false if there is none.</summary>
+    public bool Differentiate(int place, Span<double> slope)
+    {
+        if (Powers[place] != 0)
+            TensorPrimitives.Multiply(Current.Precision!.Values, -Powers[place] / _values[place], slope);
+        else if (!Slope(_wanted, place, slope))
+            return false;
+        TensorPrimitives.Divide(slope, Scale, slope);
         return true;
     }
 
@@ -70,6 +89,10 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
     public abstract void Dispose();
 
     protected abstract bool Fill(ReadOnlySpan<double> values, RaggedFactor factor);
+
+    /// <summary>The derivative of the matrix of <see cref="Current"/>, whose values these are and stay.</summary>
+    protected virtual bool Slope(Span<double> values, int place, Span<double> slope) =>
+        throw new UnreachableException("These factors have no matrix that moves.");
 
     /// <summary>Replaces the factors by empty ones of a new pattern, if the last fill showed the old one to be too sparse.</summary>
     protected virtual bool Grow(bool filled) => false;

@@ -34,6 +34,20 @@ internal sealed class FactoredLevels : GroupedField
         }
     }
 
+    public override int RootCount => Count;
+
+    /// <summary>A column of L⁻ᵀ as the effects, and the field's mean for minus those.</summary>
+    public override void WriteRoot(int number, Span<double> state)
+    {
+        Span<double> own = state[..^Count];
+        Span<double> effects = state[^Count..];
+        state.Clear();
+        effects[number] = 1;
+        SmallMatrix.SolveTransposed(_factor, Count, effects[..(number + 1)]);
+        for (int level = 0; level <= number; level++)
+            TensorPrimitives.MultiplyAdd(_smoothed[level], -effects[level], own, own);
+    }
+
     public override bool Factor()
     {
         _isCurrent = false;

@@ -54,12 +54,19 @@ internal abstract class GroupedField : LatentField
     /// <summary>After <see cref="LatentField.Factor"/>, log det DM, or NaN.</summary>
     public abstract double LevelGain { get; }
 
+    /// <summary>The diagonal of D.</summary>
+    public double[] LevelVariances { get; }
+
+    /// <summary>The number of <i>roots</i>: states whose products with themselves add up to what the effects add to the posterior's covariance.</summary>
+    public abstract int RootCount { get; }
+
+    public override double GradientLoss => Inner.GradientLoss;
+
+    public override double ValueJitter => Inner.ValueJitter;
+
     protected LatentField Inner { get; }
 
     protected LevelColumns Levels => _levels;
-
-    /// <summary>The diagonal of D.</summary>
-    protected double[] LevelVariances { get; }
 
     /// <summary>The share of their energy that the solves inside a product may leave. Each round of a solve then gains as much.</summary>
     protected virtual double Roughness => 0;
@@ -71,6 +78,11 @@ internal abstract class GroupedField : LatentField
     }
 
     public override bool CostsSolves(int parameter) => Inner.CostsSolves(parameter);
+
+    public override double Reach(int parameter) => Inner.Reach(parameter);
+
+    /// <summary>After <see cref="LevelGain"/>, writes one root.</summary>
+    public abstract void WriteRoot(int number, Span<double> state);
 
     public override Audit Finish(ReadOnlySpan<double> values) => Inner.Finish(values);
 

@@ -37,6 +37,15 @@ internal abstract class EnginePlan : IDisposable
     /// <summary>Whether the derivatives that cost solves are left at zero, which holds their parameters still.</summary>
     public bool AvoidsSolves { get; set; }
 
+    /// <summary>The log-likelihood that a search may expect to lose by following a gradient from random draws.</summary>
+    public virtual double GradientLoss => 0;
+
+    /// <summary>After an evaluation, how far its value may jump from what the gradient foretold, as when a plan is made anew.</summary>
+    public virtual double ValueJitter => 0;
+
+    /// <summary>After derivatives, the move of the parameter at this place that changes the covariance severalfold, if that is known.</summary>
+    public virtual double Reach(int parameter) => double.MaxValue;
+
     /// <summary>Whether a change of the covariance's parameter at this place calls a solver.</summary>
     public virtual bool CostsSolves(int parameter) => false;
 

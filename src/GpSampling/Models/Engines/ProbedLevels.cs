@@ -64,6 +64,8 @@ internal sealed class ProbedLevels : GroupedField
         }
     }
 
+    public override int RootCount => _roots.Length;
+
     protected override double Roughness => 1e-8;
 
     private int Groups => _shares.Length;
@@ -73,6 +75,8 @@ internal sealed class ProbedLevels : GroupedField
         _isTrial = isTrial;
         return base.Set(values, isTrial);
     }
+
+    public override void WriteRoot(int number, Span<double> state) => _roots[number].CopyTo(state);
 
     public override bool Factor()
     {

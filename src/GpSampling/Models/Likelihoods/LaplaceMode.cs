@@ -49,6 +49,12 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
     /// <summary>W at the mode.</summary>
     public double[] Weights { get; } = team.Zeros<double>(start.Length);
 
+    /// <summary>z less the trend, at the mode.</summary>
+    public ReadOnlySpan<double> Pseudo => _pseudo;
+
+    /// <summary>The field's state at the mode, which is its mean for those pseudo-data.</summary>
+    public ReadOnlySpan<double> State => _here.State;
+
     /// <summary>τ at each row.</summary>
     public ReadOnlySpan<double> Nuggets => _nuggets;
 
@@ -99,6 +105,10 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
         return double.NegativeInfinity;
     }
 
+    /// <summary>The positive weight that stands for a row's curvature in a step.</summary>
+    public double StepWeight(in ResponseTerms terms) =>
+        Math.Max(Math.Max(terms.Curvature, LeastShare * terms.Weight), LeastWeight / (unit * unit));
+
     private double Run(Work work) => team.Pass(Eta.Length, work);
 
     private bool Finish(ReadOnlySpan<double> trend, ReadOnlySpan<double> family)
@@ -121,8 +131,7 @@ internal sealed class LaplaceMode(LatentField field, Response response, double u
             ResponseTerms terms = response.Varying(row, Eta[row], family);
             if (!(terms.Weight >= 0 && double.IsFinite(terms.Weight + terms.Slope)))
                 return double.NaN;
-            double weight = forStep ? Math.Max(terms.Curvature, LeastShare * terms.Weight) : terms.Weight;
-            Weights[row] = Math.Max(weight, (forStep ? LeastWeight : Weightless) / (unit * unit));
+            Weights[row] = forStep ? StepWeight(terms) : Math.Max(terms.Weight, Weightless / (unit * unit));
             Slopes[row] = terms.Slope;
             precisions[row] = Weights[row] / (1 + (_nuggets[row] * Weights[row]));
             _pseudo[row] = Eta[row] - trend[row] + (terms.Slope / Weights[row]);

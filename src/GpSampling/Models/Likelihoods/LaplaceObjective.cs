@@ -5,6 +5,7 @@ namespace GpSampling;
 /// <summary>
 /// Laplace's log-likelihood as a function of the covariance's parameters, the family's, the groups' and the trend's
 /// coefficients, in that order. Each derivative costs one more search for the mode, which starts at the last.
+/// With a sparse precision matrix only the family's do, and the others come from a <see cref="MatrixScore"/>.
 /// </summary>
 /// <remarks>
 /// With v the derivative of the slopes at the mode, and Σ = HKHᵀ + τ + W⁻¹, the information is taken as vᵀΣv/2 among the
@@ -15,7 +16,6 @@ internal sealed class LaplaceObjective : Objective
     private const double RelativeStep = 3e-4;
 
     private readonly Problem _problem;
-    private readonly double _stepShare;
     private readonly LatentField _field;
     private readonly LaplaceMode _mode;
     private readonly Range _covariance;
@@ -25,16 +25,28 @@ internal sealed class LaplaceObjective : Objective
     private readonly double[] _trend;
     private readonly double[] _start;
     private readonly double[][] _directions;
+    private readonly MatrixScore? _score;
+    private readonly ModeDrift? _drift;
+
+    // Room for whichever of the two a caller does not want.
+    private readonly double[] _gradient;
+    private readonly double[] _information;
 
     // Of the value, followed by the slopes at the mode.
     private readonly Differences _differences;
 
-    private LaplaceObjective(Problem problem, Estimate estimate, LatentField field, double[][] columns, double[] start)
+    private LaplaceObjective(
+        Problem problem,
+        Estimate estimate,
+        LatentField field,
+        SparseField? sparse,
+        double[][] columns,
+        double[] start
+    )
         : base(estimate.All, field)
     {
         WorkerTeam team = problem.Options.Workers;
         _problem = problem;
-        _stepShare = _problem.Field.StepShare;
         _field = field;
         _mode = new LaplaceMode(field, problem.Response!, Math.Sqrt(problem.Scale), start, team);
         _covariance = ..estimate.Covariance.Length;
@@ -43,7 +55,12 @@ internal sealed class LaplaceObjective : Objective
         _columns = columns;
         _start = [.. start];
         _trend = team.Zeros<double>(start.Length);
-        _directions = Array.ConvertAll(Free, _ => team.Zeros<double>(start.Length));
+        if (sparse?.Conditioner.Matrix is not null)
+            _score = new(problem, sparse, field as GroupedField, [.. estimate.Covariance, .. estimate.Groups], columns);
+        _drift = _score is null ? null : new(field, _mode, problem);
+        _gradient = new double[Free.Length];
+        _information = new double[Free.Length * Free.Length];
+        _directions = Array.ConvertAll(Free, _ => team.Zeros<double>(_score is null ? start.Length : 0));
         _differences = new Differences(Trial, 1 + start.Length, team);
     }
 
@@ -75,13 +92,14 @@ internal sealed class LaplaceObjective : Objective
             .. start.Select((predictor, row) => 1 / (near.Nugget + (1 / response.At(row, predictor, family).Weight))),
         ];
         LatentField field = engine.CreateField(near, precisions);
+        var sparse = field as SparseField;
         if (estimate.Groups.Length > 0)
             field.DisposeOnFailure(plain =>
                 field = engine.Probes(near.Problem)
                     ? new ProbedLevels(plain, near.Problem, engine.Colors)
                     : new FactoredLevels(plain, near.Problem)
             );
-        return new(near.Problem, estimate, field, columns, start);
+        return new(near.Problem, estimate, field, sparse, columns, start);
     }
 
     /// <summary>The information gets the rows of the family's parameters, from differences of the gradient.</summary>
@@ -120,43 +138,101 @@ internal sealed class LaplaceObjective : Objective
 
     private bool Differentiate(Span<double> gradient, Span<double> information)
     {
+        gradient = gradient.IsEmpty ? _gradient : gradient;
+        information = information.IsEmpty ? _information : information;
+        information.Clear();
+
+        // The score needs the field as it stands at the mode. Differences of the covariance change the prior, and so come last.
+        return _score is null
+            ? OfFamily(gradient, information) && ByDifferences(gradient, information)
+            : ByScore(_score, gradient, information) && OfFamily(gradient, information);
+    }
+
+    private bool OfFamily(Span<double> gradient, Span<double> information)
+    {
         int count = Free.Length;
-        Span<double> slopes = stackalloc double[count];
         Span<double> curvatures = stackalloc double[count];
-        Span<double> mixed = stackalloc double[count * count];
+        for (int j = count - 1; j >= 0; j--)
+        {
+            if (Share(j) != 0)
+                continue;
+            curvatures[j] = _differences.Parabola(Values, Free[j], Step(j), Parameters[j]);
+            if (double.IsNaN(curvatures[j]))
+                return false;
+            gradient[j] = _differences.Slope[0];
+            information[j * (count + 1)] = Math.Abs(curvatures[j]);
+            for (int k = j + 1; k < count && Share(k) == 0; k++)
+                information[(j * count) + k] = information[(k * count) + j] = -Mixed(j, k, gradient, curvatures);
+        }
+
+        return true;
+    }
+
+    private bool ByDifferences(Span<double> gradient, Span<double> information)
+    {
+        int count = Free.Length;
 
         // Last to first, so that all that leaves the prior as it is comes before it changes.
         for (int j = count - 1; j >= 0; j--)
         {
+            if (Share(j) == 0)
+                continue;
             Array.Clear(_directions[j]);
+            gradient[j] = 0;
             if (Plan.AvoidsSolves && Plan.CostsSolves(Free[j]))
                 continue;
-            if (Share(j) == 0)
-                curvatures[j] = _differences.Parabola(Values, Free[j], Step(j), Parameters[j]);
-            if (Share(j) == 0 ? double.IsNaN(curvatures[j]) : !_differences.Forward(Values, Free[j], Step(j)))
+            if (!_differences.Forward(Values, Free[j], Step(j)))
                 return false;
-            slopes[j] = _differences.Slope[0];
+            gradient[j] = _differences.Slope[0];
             _differences.Slope.AsSpan(1).CopyTo(_directions[j]);
-            for (int k = j + 1; k < count && Share(j) == 0 && Share(k) == 0; k++)
-                mixed[(j * count) + k] = mixed[(k * count) + j] = Mixed(j, k, slopes, curvatures);
         }
 
         for (int j = 0; j < count; j++)
         {
+            if (Share(j) == 0)
+                continue;
             Span<double> product = _trend;
             _field.Multiply(_directions[j], product);
             for (int row = 0; row < product.Length; row++)
                 product[row] += _directions[j][row] / _field.Precisions[row];
-            double Entry(int k, ReadOnlySpan<double> with) =>
-                Share(k) == Share(j) ? Share(j) * TensorPrimitives.Dot<double>(_directions[k], with) : 0;
-            double own = Entry(j, product);
-            for (int k = 0; k < count && !information.IsEmpty; k++)
+            for (int k = 0; k < count; k++)
                 information[(j * count) + k] =
-                    k == j ? Math.Abs(own - curvatures[j]) : Entry(k, product) - mixed[(j * count) + k];
+                    Share(k) == Share(j) ? Share(j) * TensorPrimitives.Dot<double>(_directions[k], product) : 0;
 
             // A forward difference falls short by half its step times the curvature.
-            if (!gradient.IsEmpty)
-                gradient[j] = slopes[j] + (Step(j) * own / 2);
+            gradient[j] += Step(j) * information[j * (count + 1)] / 2;
+        }
+
+        return true;
+    }
+
+    /// <summary>At fixed weights the derivatives are those of the Gaussian pseudo-data. The weights follow the mode, which adds −λᵀw for a direction w.</summary>
+    private bool ByScore(MatrixScore score, Span<double> gradient, Span<double> information)
+    {
+        int count = Free.Length;
+        int ofFamily = 0;
+        for (int j = 0; j < count; j++)
+            ofFamily += Share(j) == 0 ? 1 : 0;
+        int Place(int j) => Free[j] < _family.Start.Value ? j : j - ofFamily;
+
+        Span<double> derivatives = stackalloc double[count - ofFamily - _columns.Length];
+        score.Start();
+        score.Add(_mode.Pseudo, _mode.State, weight: 1);
+        if (
+            !_drift!.Find(score.Leverages, Values.AsSpan(_family))
+            || !score.Differentiate(_mode.Pseudo, _mode.State, Plan.AvoidsSolves, derivatives)
+        )
+            return false;
+        for (int j = 0; j < count; j++)
+        {
+            if (Share(j) == 0)
+                continue;
+            ReadOnlySpan<double> direction = score.Direction(Place(j));
+            double direct =
+                Place(j) < derivatives.Length ? -derivatives[Place(j)] / 2 : TensorPrimitives.Dot(_mode.Slopes, direction);
+            gradient[j] = direct - TensorPrimitives.Dot(_drift.Sensitivities, direction);
+            for (int k = 0; k < count; k++)
+                information[(j * count) + k] = Share(k) == Share(j) ? Share(j) * score.Product(Place(j), Place(k)) : 0;
         }
 
         return true;
@@ -189,10 +265,5 @@ internal sealed class LaplaceObjective : Objective
                 * Math.Sqrt(
                     _problem.Scale * _trend.Length / TensorPrimitives.SumOfSquares<double>(_columns[Free[j] - FirstCoefficient])
                 )
-            : Differences.FineStep(
-                Parameters[j],
-                Values[Free[j]],
-                RelativeStep * (Free[j] < _covariance.End.Value - 1 ? _stepShare : 1),
-                0.01 * _problem.Scale
-            );
+            : Differences.FineStep(Parameters[j], Values[Free[j]], RelativeStep, 0.01 * _problem.Scale);
 }

@@ -27,7 +27,15 @@ internal abstract class Objective : IDisposable
         Plan = plan;
         Free = all.FreePlaces();
         Values = all.Values();
-        Parameters = Array.AsReadOnly(all.At(Free));
+
+        // A nugget with a prior cannot be 0, so it is a scale like any other, and is searched in its logarithm.
+        Parameters =
+        [
+            .. all.At(Free)
+                .Select(own =>
+                    own is { Role: Role.Nugget, Prior: not null } ? own with { Role = Role.Other, IsPositive = true } : own
+                ),
+        ];
     }
 
     /// <summary>The free parameters.</summary>
@@ -84,6 +92,9 @@ internal abstract class Objective : IDisposable
         information.Fill(double.NaN);
         return double.NegativeInfinity;
     }
+
+    /// <summary>As <see cref="EnginePlan.Reach"/>, for one of the free parameters.</summary>
+    public double Reach(int j) => Plan.Reach(Free[j]);
 
     /// <summary>Completes what a search has left out, and rests at its optimum. Returns null if that cannot be evaluated again.</summary>
     public virtual Optimum? Complete(Optimum optimum) => optimum;

@@ -53,11 +53,28 @@ internal sealed class MatrixPrior : PlannedPrior
         }
     }
 
+    /// <summary>Whether the matrix is a sum with the parameters as its weights.</summary>
+    public bool IsSum { get; init; }
+
+    protected override double RelativeStep => 1e-4;
+
     /// <summary>A matrix that is singular but for rounding can pass a refill. Its error gives it away, and no new plan cures that.</summary>
     protected override bool Serves => !((EliminationPlan)Plan).IsOutgrown(Current.Report.WhitenedError!.Value);
 
     protected override void Refill(ReadOnlySpan<double> values, Factor factor) =>
         ((EliminationPlan)Plan).Fill(_precision(values), factor, Workspace, Interruption.Current);
+
+    protected override void Read(ReadOnlySpan<double> values, EliminationPlan plan) => plan.Read(_precision(values));
+
+    /// <summary>A difference would lose a small weight's matrix in the rounding of the others.</summary>
+    protected override bool Slope(Span<double> values, int place, Span<double> slope)
+    {
+        if (!IsSum || ((EliminationPlan)Plan).Unknowns.Free is not null)
+            return base.Slope(values, place, slope);
+        Span<double> alone = stackalloc double[values.Length];
+        alone[place] = 1;
+        return TryRead(alone, slope);
+    }
 
     protected override FactorReport Measure(Factor factor, ReadOnlySpan<double> values) =>
         ((EliminationPlan)Plan).Measure(_precision(values), factor);

@@ -7,18 +7,6 @@ internal sealed record MatrixTerm(PrecisionFamily Family)
     // A field's variance is a few times what its neighbours leave of it.
     private const double UsualScreening = 4;
 
-    /// <summary>
-    /// Where the matrix can turn singular at finite values, an optimum often lies within a thousandth of that. Elsewhere short steps
-    /// would only lose a small weight's change in the rounding of a large one.
-    /// </summary>
-    public override double StepShare =>
-        Parameters
-            .Field()
-            .Where((own, k) => !own.IsPositive || (Family.Sum is { } sum ? !sum.HasDiagonal(k) : own.Upper is not null))
-            .Any()
-            ? 0.005
-            : 1;
-
     /// <summary>The weights at which a sum is singular lie on a cone, which a mixture of logarithms and plain values would bend.</summary>
     public override bool MovesLinearly =>
         Family.Sum is not null && Parameters.Field().Any(weight => weight is { IsFixed: false, IsPositive: false });
@@ -58,5 +46,8 @@ internal sealed record MatrixTerm(PrecisionFamily Family)
         throw new System.Diagnostics.UnreachableException("A matrix is never recovered.");
 
     protected override PriorFamily Plan(SparseMatrix seen, FitOptions options) =>
-        new MatrixPrior(Family.At, Family.Gate, Family.Sites, Parameters.Field(), seen, options);
+        new MatrixPrior(Family.At, Family.Gate, Family.Sites, Parameters.Field(), seen, options)
+        {
+            IsSum = Family.Sum is not null,
+        };
 }

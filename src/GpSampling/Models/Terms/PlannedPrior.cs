@@ -6,12 +6,24 @@ namespace GpSampling;
 internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, Lock gate, WorkerTeam team)
     : PriorFamily(parameters.Values())
 {
+    // A step that changes an entry by more than this share of its diagonal has met a parameter in small units.
+    private const double MostChange = 0.05;
+    private const int MostSteps = 4;
+
     private static readonly double[] s_powers = [1, 2, -1, -2, 0.5, -0.5];
 
     // Where some unknowns are fixed, what the plan fills before it is padded.
     private PinnedFactor? _pinned;
 
-    protected override RaggedFactor[] Factors { get; } = new RaggedFactor[2];
+    private RaggedFactor[] _factors = [];
+    private RaggedFactor? _handedOver;
+
+    public override bool IsExact => Plan is EliminationPlan { IsExact: true };
+
+    protected override RaggedFactor[] Factors => _factors;
+
+    /// <summary>The step of a difference of matrices, as a share of the value. The bias is that share of another score, and so harmless.</summary>
+    protected abstract double RelativeStep { get; }
 
     protected ISolverPlan Plan { get; private set; } = null!;
 
@@ -36,8 +48,7 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
         if (factor.Precision is { } matrix)
             TensorPrimitives.Divide(matrix.Values, Scale, matrix.Values);
         factor.Report = Measure(_pinned is null ? factor : PaddedPrior.Unpad(factor, _pinned), values);
-        Factors[0] = Factors[1];
-        return factor;
+        return _handedOver = factor;
     }
 
     public override void Dispose()
@@ -94,6 +105,49 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     /// <summary>Has the plan fill a factor for some values.</summary>
     protected abstract void Refill(ReadOnlySpan<double> values, Factor factor);
 
+    /// <summary>Gives the plan its matrix at some values, with no elimination.</summary>
+    protected abstract void Read(ReadOnlySpan<double> values, EliminationPlan plan);
+
+    protected override bool Slope(Span<double> values, int place, Span<double> slope)
+    {
+        double value = values[place];
+        double step = parameters[place].Step(value, RelativeStep, unit: 1);
+        for (int tries = 1; ; tries++)
+        {
+            values[place] = value + step;
+            bool found = TryRead(values, slope);
+            values[place] = value;
+            if (!found)
+                return false;
+            TensorPrimitives.Subtract(slope, Current.Precision!.Values, slope);
+            double change = MatrixChange.Of(Current.Precision, slope).Largest;
+            if (change <= MostChange || tries == MostSteps)
+                break;
+            step *= Math.Max(1e-3, RelativeStep / change);
+        }
+
+        TensorPrimitives.Divide(slope, step, slope);
+        return true;
+    }
+
+    /// <summary>Writes the entries of the matrix at some values, in the layout of the factors' own. Fixed unknowns keep theirs.</summary>
+    protected bool TryRead(ReadOnlySpan<double> values, Span<double> entries)
+    {
+        using Lock.Scope alone = gate.EnterScope();
+        var plan = (EliminationPlan)Plan;
+        try
+        {
+            Read(values, plan);
+        }
+        catch (GpSamplingException error) when (error is not ToleranceNotMetException)
+        {
+            return false;
+        }
+
+        PaddedPrior.WriteMatrix(plan.Matrix, plan.Unknowns, Current, entries);
+        return true;
+    }
+
     /// <summary>The report of the factor at some values, with both errors.</summary>
     protected abstract FactorReport Measure(Factor factor, ReadOnlySpan<double> values);
 
@@ -112,7 +166,7 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
         if (_pinned is not null)
             PaddedPrior.Fill(_pinned, factor);
         if (Plan is EliminationPlan plan)
-            PaddedPrior.KeepMatrix(plan.Matrix, plan.Unknowns, factor);
+            PaddedPrior.WriteMatrix(plan.Matrix, plan.Unknowns, factor, factor.Precision!.Values);
         return true;
     }
 
@@ -130,15 +184,17 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     {
         Factor first = Plan.CreateFactor();
         _pinned = first as PinnedFactor;
-        Factors[0] = _pinned is null ? (RaggedFactor)first : PaddedPrior.Allocate(_pinned);
-        Factors[1] = Factors[0].WithSamePattern();
-        foreach (RaggedFactor factor in Factors)
-            factor.Precision = Plan is EliminationPlan plan ? plan.Unknowns.Extend(plan.Matrix).Copy() : null;
+        RaggedFactor factor = _pinned is null ? (RaggedFactor)first : PaddedPrior.Allocate(_pinned);
+
+        // The derivatives of a matrix need no factor at trial values.
+        factor.Precision = Plan is EliminationPlan plan ? plan.Unknowns.Extend(plan.Matrix).Copy() : null;
+        _factors = factor.Precision is null ? [factor, factor.WithSamePattern()] : [factor];
     }
 
     private void FreeFactors()
     {
-        Array.ForEach(Factors, factor => factor.Dispose());
+        foreach (RaggedFactor factor in _factors.Where(factor => factor != _handedOver))
+            factor.Dispose();
         _pinned?.Dispose();
     }
 }

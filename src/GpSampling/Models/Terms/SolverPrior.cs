@@ -45,6 +45,15 @@ internal sealed class SolverPrior : PlannedPrior
 
     public override bool CallsSolver => true;
 
+    /// <summary>A found matrix has the noise of the solver.</summary>
+    protected override double RelativeStep => 2e-3;
+
+    protected override void Read(ReadOnlySpan<double> values, EliminationPlan plan)
+    {
+        _box.Family.SetParameters(values);
+        plan.Read(_box.Family, Workspace);
+    }
+
     protected override void Refill(ReadOnlySpan<double> values, Factor factor)
     {
         _box.Family.SetParameters(values);
@@ -75,16 +84,15 @@ internal sealed class SolverPrior : PlannedPrior
     {
         double[] moved = MovedValues(_box);
         if (
-            plan is not EliminationPlan
+            plan is not EliminationPlan eliminating
             || moved.Zip(Values(_box), Powers).All(each => each.First == each.Second || each.Third != 0)
         )
             return true;
-        using Factor factor = plan.CreateFactor();
         using Workspace workspace = plan.CreateWorkspace();
         try
         {
             _box.Family.SetParameters(moved);
-            plan.Recover(_box.Family, factor, workspace, Interruption.Current);
+            eliminating.Read(_box.Family, workspace);
             return true;
         }
         catch (GpSamplingException error)

@@ -23,9 +23,6 @@ internal abstract record FieldTerm(IReadOnlyList<Parameter> Parameters) : Term(P
     /// <summary>Whether recovery from products can take over where no sparse prior factor is found.</summary>
     public virtual bool IsRecoverable => false;
 
-    /// <summary>The share of the usual step that a difference in one of the field's parameters takes.</summary>
-    public virtual double StepShare => 1;
-
     /// <summary>Whether a search should move scales as they are, and not in their logarithms.</summary>
     public virtual bool MovesLinearly => false;
 

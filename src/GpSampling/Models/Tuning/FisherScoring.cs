@@ -29,6 +29,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private const int FallsBeforeZero = 2;
 
     private readonly IReadOnlyList<Parameter> _parameters = likelihood.Parameters;
+    private double _jitter;
 
     /// <summary>Whether periods stay where they are. Until the other parameters are near, a step can throw one off its narrow peak.</summary>
     public bool HoldsPeriods { get; init; }
@@ -40,6 +41,12 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     public bool MovesLinearly { get; init; }
 
     private int Count => _parameters.Count;
+
+    /// <summary>A gradient from draws is not worth following far below what their noise costs.</summary>
+    private double Enough => Math.Max(enough, likelihood.Plan.GradientLoss / 4);
+
+    /// <summary>How far a step may gain less than its gradient says, where both that and the value are estimates.</summary>
+    private double Slack => (4 * likelihood.Plan.GradientLoss) + _jitter;
 
     /// <summary>Climbs until the next step promises less than enough. Returns null if the start cannot be evaluated.</summary>
     public Optimum? Maximize(double[] start)
@@ -53,7 +60,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
         {
             onStep?.Invoke();
             (double[] plain, double promised) = Step(here, here.Curvature, cautious: false);
-            if (promised < enough)
+            if (promised < Enough)
                 return here.Optimum with { Converged = true };
             if (promised < LastStep && Conclude(here, plain, promised) is { } last)
                 return last;
@@ -62,10 +69,10 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
                 .Any();
             falls = fell ? falls + 1 : 0;
 
-            State? next = Climb(here, step);
+            State? next = Climb(here, step, promised);
             if (next is null && earlier.Count == 0)
-                return here.Optimum with { Converged = promised < 100 * enough };
-            Debug.Assert(!(next?.Optimum.LogLikelihood < here.Optimum.LogLikelihood - enough), "A step leads up.");
+                return here.Optimum with { Converged = promised < 100 * Enough };
+            Debug.Assert(!(next?.Optimum.LogLikelihood < here.Optimum.LogLikelihood - enough - Slack), "A step leads up.");
             stalls = next?.Optimum.LogLikelihood - here.Optimum.LogLikelihood > Stalled * promised ? 0 : stalls + 1;
             earlier = next is null ? [] : [.. earlier.TakeLast(MostSecants - 1), here];
             here = next ?? here;
@@ -91,14 +98,13 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     {
         double[] values = Along(here, step, share: 1);
         bool IsFar(double value, int j) =>
-            (_parameters[j].IsPositive || _parameters[j].Role == Role.Nugget)
-            && Math.Abs(value - here.Optimum.Values[j]) > Short * value;
+            Math.Abs(value - here.Optimum.Values[j]) > Short * (_parameters[j].IsScale ? value : here.Reaches[j]);
         if (values.Where(IsFar).Any())
             return null;
         double value = likelihood.Evaluate(values);
 
         // If its gain is off by some share, so was the curvature, and about the square of that share is left.
-        if (!(Math.Pow(value - here.Optimum.LogLikelihood - promised, 2) / promised < Left))
+        if (!(Math.Pow(Math.Max(0, Math.Abs(value - here.Optimum.LogLikelihood - promised) - Slack), 2) / promised < Left))
             return null;
         (double[] before, double[] units) = (Units(here.Optimum.Values), Units(values));
         double Slope(double[] row, int j) => (here.Gradient[j] - TensorPrimitives.Dot<double>(row, step)) / units[j];
@@ -120,6 +126,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
         double[] units = Units(values);
         if (!double.IsFinite(value))
             return null;
+        _jitter = likelihood.Plan.ValueJitter;
         double[] curvature = [.. information.Select((entry, i) => entry * units[i / Count] * units[i % Count])];
 
         RootCurvature.Add(_parameters, values, gradient, curvature);
@@ -128,16 +135,17 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
             new Optimum(values, value, gradient, information, Converged: false, likelihood.Trend),
             [.. values.Select((x, j) => Scaled(j, x))],
             [.. gradient.Select((g, j) => g * units[j])],
-            curvature
+            curvature,
+            [.. values.Select((_, j) => likelihood.Reach(j))]
         );
     }
 
     /// <summary>Takes the step, or a part of it if the whole is no better or cannot be evaluated.</summary>
-    private State? Climb(State here, double[] step)
+    private State? Climb(State here, double[] step, double promised)
     {
         double slope = TensorPrimitives.Dot<double>(here.Gradient, step);
         double share = 1;
-        for (int retreat = 0; retreat < MostRetreats; retreat++)
+        for (int retreat = 0; retreat < MostRetreats && (retreat == 0 || share * slope > likelihood.Plan.GradientLoss); retreat++)
         {
             double[] values = Along(here, step, share);
 
@@ -148,6 +156,10 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
 
             // Armijo's rule: a step must gain a twentieth of what its slope promises.
             bool sufficient = gain > 0.05 * share * slope && gain > 0;
+
+            // Where the value is too rough to judge, the gradient does: it must promise much less than before.
+            sufficient |=
+                next is not null && gain > -Slack && Slack > 0 && Step(next, next.Curvature, cautious: false).Gain < promised / 2;
             if (sufficient && (next ?? Evaluate(values)) is { } accepted)
                 return accepted;
 
@@ -184,7 +196,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
                 { Role: Role.Period } when HoldsPeriods => 0,
                 { IsPositive: true } => 1.5,
                 { Role: Role.Angle or Role.Loading or Role.Pivot } => 0.5,
-                _ => double.MaxValue,
+                _ => here.Reaches[j],
             };
             least[j] = _parameters[j].Lower is { } lower ? Math.Clamp(Scaled(j, lower) - here.Position[j], -reach, 0) : -reach;
             most[j] = _parameters[j].Upper is { } upper ? Math.Clamp(Scaled(j, upper) - here.Position[j], 0, reach) : reach;
@@ -237,5 +249,5 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
             : curvature;
     }
 
-    private sealed record State(Optimum Optimum, double[] Position, double[] Gradient, double[] Curvature);
+    private sealed record State(Optimum Optimum, double[] Position, double[] Gradient, double[] Curvature, double[] Reaches);
 }

@@ -60,6 +60,9 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 
     internal FreeUnknowns Unknowns => _unknowns;
 
+    /// <summary>Whether that matrix is the solver's own, up to rounding.</summary>
+    internal bool IsExact { get; private init; } = true;
+
     /// <summary>The first row of each patch of its factors, and then the number of free unknowns.</summary>
     internal int[] PatchStarts => _search.Matrix.Order.PatchStarts;
 
@@ -137,7 +140,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         using var interruption = new Interruption(cancellation);
         using Workspace.Session session = workspace.Enter(0);
         long start = Stopwatch.GetTimestamp();
-        CopyValues(precision);
+        Read(precision);
+        _matrix.RequireSymmetric();
         using Factor.Access filling = factor.BeginFill();
         FactorReport report = Eliminate(target, workspace, noise: 0);
         factor.Complete(report with { RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds });
@@ -196,7 +200,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     /// <summary>The report of one of the plan's factors, with the operator error against a matrix too. This allocates.</summary>
     internal FactorReport Measure(SparseMatrix precision, Factor factor)
     {
-        CopyValues(precision);
+        Read(precision);
         _search.Matrix.Read(_matrix, _options.Workers);
         RaggedFactor target = PinnedFactor.TargetOfPlan(factor, _typical.RowOfSite);
         return factor.Report with { OperatorError = _search.Check.Operator(target, RoundingSearch.Aim(_tolerance)) };
@@ -216,7 +220,10 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 
         factor.Report = SolverChoice.Account(factor.Report, survey, search.Spent);
         var refit = new SolverRefit(search, survey.Unknowns, survey.Pairs.Count, tolerance, purpose, options.Workers.Threads);
-        return new EliminationPlan(sites, tolerance, options, survey.Unknowns, search.Matrix!, search.Rounding!, factor, refit);
+        return new EliminationPlan(sites, tolerance, options, survey.Unknowns, search.Matrix!, search.Rounding!, factor, refit)
+        {
+            IsExact = search.IsExact,
+        };
     }
 
     /// <summary>
@@ -249,11 +256,30 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         return true;
     }
 
-    private void CopyValues(SparseMatrix precision)
+    /// <summary>Gives <see cref="Matrix"/> the values of a solver, with no elimination. Returns what its rows leave of their loads.</summary>
+    internal double Read(IOperator solver, Workspace workspace)
+    {
+        using Workspace.Session session = workspace.Enter(_refit!.ScratchDoubles);
+        var meter = new Meter();
+        return _refit.Run(solver, ref meter, session.Memory, workspace);
+    }
+
+    /// <summary>The same for a matrix of all unknowns.</summary>
+    internal void Read(SparseMatrix precision)
     {
         Require.Length(precision.RowCount, _unknowns.Count, "each column of the matrix");
         Require.Length(precision.ColumnCount, _unknowns.Count, "each row of the matrix");
         Require.Finite(precision.Values, "the matrix's values");
+        if (
+            _unknowns.Free is null
+            && precision.RowStarts.SequenceEqual(_matrix.RowStarts)
+            && precision.Columns.SequenceEqual(_matrix.Columns)
+        )
+        {
+            precision.Values.CopyTo(_matrix.Values);
+            return;
+        }
+
         _matrix.Values.Clear();
         for (int row = 0; row < _matrix.RowCount; row++)
         {
@@ -273,8 +299,6 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
                 _matrix.Values[_matrix.RowStarts[row] + at] = values[e];
             }
         }
-
-        _matrix.RequireSymmetric();
     }
 
     private FactorReport Eliminate(RaggedFactor target, Workspace workspace, double noise)

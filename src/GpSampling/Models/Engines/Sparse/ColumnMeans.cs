@@ -6,7 +6,7 @@ namespace GpSampling;
 /// The posterior mean xₐ of each of a design's columns cₐ, and from them the sums of a likelihood:
 /// cₐᵀΣ⁻¹c_b = (Uxₐ)·(Ux_b) + (cₐ − Hxₐ)ᵀR⁻¹(c_b − Hx_b).
 /// </summary>
-/// <remarks>With groups, x has their effects after the field.</remarks>
+/// <remarks>With groups, x has their effects after the field. Where the precision Q itself is at hand, xₐ·Qx_b replaces the first product.</remarks>
 internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, GroupedField? groups = null)
 {
     private readonly int _length = groups?.StateLength ?? conditioner.Count;
@@ -45,7 +45,7 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, G
         return !_failed;
     }
 
-    /// <summary>Writes the two parts of Σ⁻¹c for any column, whose squares add up to cᵀΣ⁻¹c: Ux, and R^(−1/2) (c − Hx).</summary>
+    /// <summary>Writes the two parts of Σ⁻¹c for any column: Ux or Qx, and R^(−1/2) (c − Hx).</summary>
     public bool Solve(ReadOnlySpan<double> column, Span<double> mean, Span<double> ofPrior, Span<double> misfit, int worker = 0)
     {
         bool solved = groups?.Solve(column, mean) ?? conditioner.Solve(column, mean, worker);
@@ -54,7 +54,8 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, G
         groups?.Observe(mean, misfit);
         TensorPrimitives.Subtract(column, misfit, misfit);
         conditioner.Noise.Whiten(misfit);
-        conditioner.Whiten(mean[..conditioner.Count], worker).CopyTo(ofPrior);
+        Span<double> own = mean[..conditioner.Count];
+        (conditioner.UsesMatrix ? conditioner.Pull(own, worker) : conditioner.Whiten(own, worker)).CopyTo(ofPrior);
         groups?.Whiten(mean, ofPrior[conditioner.Count..]);
         return solved;
     }
@@ -80,7 +81,19 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, G
     public void AddTo(Span<double> group, in Statistics layout)
     {
         group[Statistics.LogDeterminant] += conditioner.LogDeterminant() + (groups?.LevelGain ?? 0);
-        layout.AddProducts(group, _whitened);
+        for (int a = 0; a < columns.Length; a++)
+        {
+            for (int b = layout.FirstPartner(a); b <= a; b++)
+                group[layout.Pair(a, b)] += Product(a, b);
+        }
+    }
+
+    /// <summary>After a solve, cₐᵀΣ⁻¹c_b.</summary>
+    public double Product(int a, int b)
+    {
+        int pulled = conditioner.UsesMatrix ? conditioner.Count : 0;
+        return TensorPrimitives.Dot<double>(Means[a].AsSpan(..pulled), _whitened[b].AsSpan(..pulled))
+            + TensorPrimitives.Dot<double>(_whitened[a].AsSpan(pulled), _whitened[b].AsSpan(pulled));
     }
 
     private void Solve(int column, int worker)

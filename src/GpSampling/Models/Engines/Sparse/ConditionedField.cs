@@ -41,7 +41,9 @@ internal class ConditionedField(Conditioner conditioner) : LatentField
     public override void Observe(ReadOnlySpan<double> state, Span<double> seen) => Conditioner.Observed.Apply(state, seen);
 
     public override double Energy(ReadOnlySpan<double> state) =>
-        TensorPrimitives.SumOfSquares<double>(Conditioner.Whiten(state, worker: 0));
+        Conditioner.UsesMatrix
+            ? TensorPrimitives.Dot(state, Conditioner.Pull(state, worker: 0))
+            : TensorPrimitives.SumOfSquares<double>(Conditioner.Whiten(state, worker: 0));
 
     public override void Multiply(ReadOnlySpan<double> v, Span<double> product) => Conditioner.MultiplyByPrior(v, product);
 

@@ -13,12 +13,10 @@ internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEng
         // The pattern must also serve a nugget that turns out smaller.
         double[] precisions = near.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2));
         SparseField field = Field(near, precisions, near.Knots);
-        return new SparseRoute(
-            near,
-            field,
-            layout.HoldsGroups(near.Problem.Design) ? new ProbedLevels(field, near.Problem, Colors) : null,
-            layout
-        );
+        ProbedLevels? groups = layout.HoldsGroups(near.Problem.Design) ? new(field, near.Problem, Colors) : null;
+        return field.Conditioner.Matrix is null
+            ? new SparseRoute(near, field, groups, layout)
+            : new MatrixRoute(near, field, groups, layout);
     }
 
     public override LatentField CreateField(Setting near, double[] precisions)

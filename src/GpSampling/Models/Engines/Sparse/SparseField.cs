@@ -6,8 +6,12 @@ internal sealed class SparseField : ConditionedField
     // The mean is refined and the log-determinant errs at second order, so the likelihood can take a rougher factor than a map.
     private const double PatternTolerance = 0.1;
 
+    // A length that moves as far as a scale may in one step changes a precision by this many times itself, to first order.
+    private const double Severalfold = 4;
+
     private readonly PriorFamily _family;
     private readonly int _replicates;
+    private readonly double[] _reaches;
 
     // Blur adds to what cells hide, so they may start above their limit. This is their typical t then.
     private readonly double _blurredShare;
@@ -21,7 +25,16 @@ internal sealed class SparseField : ConditionedField
         _replicates = near.Problem.Data.Replicates;
         _blurredShare = family is KernelPrior { Sites.Noise: not null } ? Share() : 0;
         _growths = family.Growths;
+        _reaches = Array.ConvertAll(family.Powers, _ => double.MaxValue);
     }
+
+    /// <summary>The parameters whose gradient comes from the conditioner's draws.</summary>
+    public int Tuned { get; set; }
+
+    /// <summary>The noise of k draws has at most about 1/k of the variance of a score. Replicates share that noise, and add up their scores.</summary>
+    public override double GradientLoss => Conditioner.Draws > 0 ? 0.5 * _replicates * Tuned / Conditioner.Draws : 0;
+
+    public override double ValueJitter => Conditioner.GainError;
 
     /// <summary>The t that any cells were cut for.</summary>
     public double Limit { get; init; }
@@ -34,6 +47,18 @@ internal sealed class SparseField : ConditionedField
 
     public override bool CostsSolves(int parameter) => _family.CallsSolver && Refills(parameter);
 
+    public override double Reach(int parameter) => parameter < _reaches.Length ? _reaches[parameter] : double.MaxValue;
+
+    /// <summary>Writes the derivative of the prior's precision Q. Returns the multiple of Q that it is on its diagonal, on average, or NaN.</summary>
+    public double Differentiate(int parameter, SparseMatrix slope)
+    {
+        if (!_family.Differentiate(parameter, slope.Values))
+            return double.NaN;
+        (double largest, double mean) = MatrixChange.Of(Conditioner.Matrix!, slope.Values);
+        _reaches[parameter] = Math.Min(double.MaxValue, Severalfold / (largest * _family.Scale));
+        return mean * _family.Scale;
+    }
+
     /// <summary>Measures the pattern at the present precisions, and a solver's factor against the solver.</summary>
     public override Audit Finish(ReadOnlySpan<double> values)
     {
@@ -42,17 +67,26 @@ internal sealed class SparseField : ConditionedField
             return new Audit(double.PositiveInfinity, double.PositiveInfinity, Holds: false);
         Conditioner.FactorAndMeasure();
         var audit = new Audit(
-            LikelihoodError: Conditioner.Error + Conditioner.GainError,
+            LikelihoodError: Conditioner.UsesMatrix && double.IsFinite(Conditioner.Error)
+                ? (_replicates * Conditioner.GainError) + GradientLoss
+                : Conditioner.Error,
             Holds: Conditioner.Error <= 2 * planned
         );
         if (_family is KernelPrior)
             return audit with { Holds = audit.Holds && CellsHold() };
 
         // Noise hides the prior's error in all but the directions that the data inform, and each of those adds to the gain.
-        double directions = _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
+        // An exact matrix leaves none, since its factor only preconditions.
+        bool isExact = (_family.IsExact && Conditioner.UsesMatrix) || !double.IsFinite(Conditioner.Error);
+        double directions = isExact ? 0 : _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
         RaggedFactor? prior = _family.Finish(NuggetLast.Field(values));
         double error = prior?.Report.Error ?? double.PositiveInfinity;
-        return new Audit(error, audit.LikelihoodError + Audit.OfLikelihood(error, directions), audit.Holds, prior);
+        return new Audit(
+            error,
+            audit.LikelihoodError + (isExact ? 0 : Audit.OfLikelihood(error, directions)),
+            audit.Holds,
+            prior
+        );
     }
 
     public override bool Set(ReadOnlySpan<double> values, bool isTrial)

@@ -2,7 +2,7 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>The likelihood through the posterior factor, for a kernel or a solver. Each derivative costs one more elimination and solve.</summary>
+/// <summary>The likelihood through the posterior factor, for a kernel or a solver without a sparse matrix. Each derivative costs one more elimination and solve.</summary>
 /// <remarks>
 /// With a = Σ⁻¹r for the residual r, the differences also give vⱼ = ∂ⱼa = −Σ⁻¹(∂ⱼΣ)a, and so the average information
 /// vⱼᵀΣvₖ/2, whose mean is Fisher's. It takes out the bias h·Iⱼⱼ/2 of a forward difference, too.
@@ -18,7 +18,6 @@ internal sealed class SparseRoute : Route
     private readonly GroupedField? _groups;
     private readonly ColumnMeans _means;
     private readonly int _nugget;
-    private readonly double _stepShare;
     private readonly int[] _free;
     private readonly double[] _values;
     private readonly double[] _gram;
@@ -45,7 +44,6 @@ internal sealed class SparseRoute : Route
         _problem = near.Problem;
         _parameters = groups is null ? near.Parameters : [.. near.Parameters, .. near.Groups];
         _nugget = near.Parameters.Length - 1;
-        _stepShare = _problem.Field.StepShare;
         _layout = layout;
         _field = field;
         _groups = groups;
@@ -127,8 +125,7 @@ internal sealed class SparseRoute : Route
 
     private bool Differentiate(int j)
     {
-        double relative = RelativeStep * (_free[j] < _nugget ? _stepShare : 1);
-        _steps[j] = Differences.FineStep(_parameters[_free[j]], _values[_free[j]], relative, 1e-6 * _problem.Scale);
+        _steps[j] = Differences.FineStep(_parameters[_free[j]], _values[_free[j]], RelativeStep, 1e-6 * _problem.Scale);
         return _differences.Forward(_values, _free[j], _steps[j]);
     }
 
@@ -167,7 +164,7 @@ internal sealed class SparseRoute : Route
     private double Converged()
     {
         double weight = Math.Max(Rows, _problem.Scale * TensorPrimitives.Sum<double>(_field.Precisions));
-        return Math.Clamp(1e-6 * Math.Pow(_stepShare, 2) / weight / Rows, 1e-24, Conditioner.UsuallyConverged);
+        return Math.Clamp(1e-6 / weight / Rows, 1e-24, Conditioner.UsuallyConverged);
     }
 
     private bool Evaluate(ReadOnlySpan<double> values, ColumnMeans means, bool isTrial) =>
