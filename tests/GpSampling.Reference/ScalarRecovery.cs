@@ -2,7 +2,7 @@ namespace GpSampling.Reference;
 
 /// <summary>
 /// Algorithm 1 as the paper prints it: one colour at a time, on sparse columns, in scalar code.
-/// With adaptive probes it is the deflated algorithm of docs/architecture.md.
+/// With adaptive probes it is the deflated algorithm that CholeskyRecovery derives.
 /// It borrows a plan's basis, colours and owners, so that its factor can be compared value by value.
 /// </summary>
 public sealed class ScalarRecovery

@@ -3,7 +3,7 @@ using MathNet.Numerics.LinearAlgebra;
 
 namespace GpSampling.Bench;
 
-/// <summary>The paper's experiments, and the convergence of its extensions. It draws the plots of docs/experiments.md.</summary>
+/// <summary>The paper's experiments, and the convergence of its extensions. It draws the plots of docs/accuracy.md.</summary>
 internal static class PaperExperiments
 {
     private static readonly (int Side, int Dimension)[] s_sizes = [(64, 2), (256, 2), (512, 2), (16, 3), (32, 3)];

@@ -1,6 +1,6 @@
 namespace GpSampling.Cli;
 
-/// <summary>The sizes beyond which input is refused before it costs time, memory or disk. docs/formats.md states them.</summary>
+/// <summary>The sizes beyond which input is refused before it costs time, memory or disk. docs/limits.md states them.</summary>
 internal static class Limits
 {
     public const long LineBytes = 256_000_000;

@@ -4,7 +4,13 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>Algorithms 1 and 2 of Schäfer and Owhadi, a panel at a time. They differ in their owners and in one symmetrisation.</summary>
-/// <remarks>E is the finished columns, R the rest, and M the probes of a panel. docs/architecture.md derives deflation.</remarks>
+/// <remarks>
+/// E is the finished columns, R the rest, and M the probes of a panel, which are sixteen colours. The next columns are read from CM, for the
+/// Schur complement C. The paper computes that as Θ_RR M − L_RE L_REᵀ M. For a smooth prior both terms dwarf their difference, so the errors of
+/// L_RE swamp the pivots. Deflation probes with Z = [−G̃ᵀM; M] instead, where G̃ = L_RE L_EE⁻¹ = Θ_RE Θ_EE⁻¹ + Δ. For Y = ΘZ,
+/// Y_R − G̃ Y_E = (C + Δ Θ_EE Δᵀ) M. That error is of second order and positive semidefinite, so it cannot turn a pivot negative.
+/// The price is two triangular solves a panel, and that probes depend on earlier responses.
+/// </remarks>
 internal readonly struct CholeskyRecovery(RecoveryPlan plan, TileMatrix lower, Workspace workspace, Region<double> scratch)
 {
     // Above what an iterative solver at a loose tolerance leaves, and below what a wrong operator shows.
