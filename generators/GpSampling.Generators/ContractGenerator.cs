@@ -68,6 +68,7 @@ public sealed class ContractGenerator : IIncrementalGenerator
             "PursuitKernels" => new PursuitEmitter(code, simd),
             "DistanceKernels" => new DistanceEmitter(code, simd),
             "WaveKernels" => new WaveEmitter(code, simd),
+            "StateKernels" => new StateEmitter(code, simd),
             "RowKernels" => new SweepEmitter(code, simd, ragged: true),
             _ => throw new ArgumentException($"No emitter implements {contract}.", nameof(contract)),
         };

@@ -292,6 +292,23 @@ internal static class Allocations
             );
         });
 
+        foreach (Kernel inTime in (Kernel[])[Kernel.Exponential(5), Kernel.Matern(1.5, 5) + Kernel.Periodic(3, 3)])
+        {
+            Kernel moving = Kernel.Matern(1.5, 0.2).On(0, 1) * inTime.On(2);
+            int side = inTime.Components.Length > 1 ? 4 : 20;
+            using var tracker = Tracker.Create(Sites.Grid(side, side), moving, 30, new() { Trend = Trend.Linear, Team = team });
+            Measure("tracker", () =>
+            {
+                for (int step = 0; step < 3; step++)
+                {
+                    tracker.Observe(step, one.AsSpan(60 * step, 60), one.AsSpan(step, 30), [0.1]);
+                    tracker.Observe(step + 0.5, tracker.Sites[step], [1], [0]);
+                    tracker.Map(step + 1, result.AsSpan(0, side * side), result.AsSpan(500, side * side));
+                    result[0] = tracker.LogLikelihood + tracker.Error;
+                }
+            });
+        }
+
         Measure("control", () => GC.KeepAlive(new byte[100]));
     }
 

@@ -51,6 +51,7 @@ public partial class DocumentationTests
             "Algebra",
             "Geometry",
             "Covariances",
+            "Markov",
             "Factors",
             "Priors/Paper",
             "Priors/Regression",
@@ -60,7 +61,8 @@ public partial class DocumentationTests
             "Priors/.",
             "Posteriors",
             "Files",
-            "Models"
+            "Models",
+            "Tracking"
         );
 
     [Fact]
@@ -78,6 +80,7 @@ public partial class DocumentationTests
             "Engines/Local",
             "Engines/Sparse",
             "Engines/Recovered",
+            "Engines/Markov",
             "Likelihoods",
             "Prediction",
             "Choice",

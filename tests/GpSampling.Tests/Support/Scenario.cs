@@ -59,7 +59,7 @@ internal sealed partial class Scenario
         Rows = _random.Next(30, Outputs == 1 ? 150 : 75);
         int dimension = IsSolver ? 2 : Pick(1, 2, 2, 2, 3, 5);
         FitMethod method =
-            Chance(0.06) ? Pick(Enum.GetValues<FitMethod>())
+            Chance(0.06) ? Pick(Enum.GetValues<FitMethod>()[..^1])
             : Way == "matrix" ? Pick(FitMethod.Auto, FitMethod.Elimination)
             : IsSolver ? Pick(FitMethod.Auto, FitMethod.Regression, IsLaplace ? FitMethod.Auto : FitMethod.Recovery)
             : Pick(FitMethod.Auto, FitMethod.Auto, FitMethod.Auto, FitMethod.Exact, FitMethod.Compact, FitMethod.Posterior);

@@ -3,7 +3,7 @@ namespace GpSampling;
 // The columns of text: groups and categorical covariates.
 public sealed partial class Observations
 {
-    private const int MostCovariates = 100;
+    internal const int MostCovariates = 100;
 
     /// <summary>The names of the groups.</summary>
     public IReadOnlyList<string> GroupNames => Array.ConvertAll(Groups, group => group.Name);

@@ -3,7 +3,7 @@ namespace GpSampling;
 /// <summary>How the likelihood is computed.</summary>
 public enum FitMethod
 {
-    /// <summary>For a kernel, exact up to 2,000 observations, and beyond them compact or posterior, as measured.
+    /// <summary>For a kernel, Markov where that is cheaper. Else exact up to 2,000 observations, and beyond them compact or posterior, as measured.
     /// For a precision matrix, elimination. For a black box, the first of elimination, regression and recovery that serves.</summary>
     Auto = 0,
 
@@ -27,6 +27,12 @@ public enum FitMethod
     /// from the same loads, and the report says so.
     /// </summary>
     Elimination = 6,
+
+    /// <summary>
+    /// A Kalman filter, exact and in linear time, for a series or for stations. The kernel must be Markov along one input: sums and
+    /// products of Matérn components with ν of 1/2, 3/2 or 5/2 and periodic ones, times any on the other inputs.
+    /// </summary>
+    Markov = 7,
 }
 
 /// <summary>The choices of a likelihood and of a fit.</summary>

@@ -60,6 +60,9 @@ internal sealed record Thresholds
     /// <summary>Beyond this many levels their dense matrix costs more than the compact likelihood that holds it.</summary>
     public int DenseLevels { get; init; } = 1500;
 
+    /// <summary>A filter pays the square of its state for each row. Beyond this many products, about 1,000 stations, the approximations are cheaper.</summary>
+    public double FilterRow { get; init; } = 1.2e6;
+
     /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
     public int Neighbors { get; init; } = 63;
 

@@ -4,6 +4,7 @@ namespace GpSampling;
 internal sealed record Problem
 {
     private readonly Lazy<double> _crowding;
+    private readonly Lazy<Timeline?> _timeline;
     private readonly Lazy<(Sites Places, int[] PlaceOfSite)> _distinct;
 
     public Problem(Observations observations, FieldTerm field, FitOptions? options)
@@ -24,6 +25,7 @@ internal sealed record Problem
         Design = DesignOf(Data);
         Inputs = FieldTerm.Inputs(Data.Sites, Data.Outputs, Data.Rows);
         _distinct = new(Inputs.Distinct);
+        _timeline = new(() => field is KernelTerm term ? Timeline.Find(term.Kernel, Inputs) : null);
         _crowding = new(() => GpSampling.Crowding.Of(observations.Sites));
     }
 
@@ -70,8 +72,12 @@ internal sealed record Problem
     /// <summary>As <see cref="GpSampling.Crowding.Of"/>, for the data's sites.</summary>
     public double Crowding => _crowding.Value;
 
-    /// <summary>Whether a solve for each level is too dear even once. The exact method makes them all the same.</summary>
-    public bool HasManyLevels => Options.Method != FitMethod.Exact && LevelsCostOver(Options.Thresholds.LevelSolves);
+    /// <summary>The rows along an input in which the kernel is Markov. Null if there is none, or the stations are too many.</summary>
+    public Timeline? Timeline => _timeline.Value;
+
+    /// <summary>Whether a solve for each level is too dear even once. The exact methods make them all the same.</summary>
+    public bool HasManyLevels =>
+        Options.Method is not (FitMethod.Exact or FitMethod.Markov) && LevelsCostOver(Options.Thresholds.LevelSolves);
 
     /// <summary>The size of a variance in the data's units.</summary>
     public double Scale => Design.Variance > 0 ? Design.Variance : 1;

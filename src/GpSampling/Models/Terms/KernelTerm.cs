@@ -79,6 +79,9 @@ internal sealed record KernelTerm(Kernel Kernel) : FieldTerm(Kernel.Parameters)
                 "Regression and elimination are for a black box. For a kernel, the posterior method does the same without solves.",
             FitMethod.Recovery when data.Outputs is not null && data.Sites.Dimension > 1 =>
                 "The recovery method cannot co-krige beyond one input.",
+            FitMethod.Markov when data.Outputs is not null => "The markov method cannot co-krige.",
+            FitMethod.Markov when MarkovForm.Axes(Kernel, data.Sites) is [] =>
+                $"The markov method needs a kernel that is Markov along one input. Along the last it is not: {MarkovForm.Refusal(Kernel, data.Sites, data.Sites.Dimension - 1)}.",
             _ when data.Functionals is not null => NoFunctionals,
             _ => null,
         };

@@ -14,7 +14,7 @@ internal sealed record SolverTerm(BlackBox Box) : DiscreteTerm(Box.Sites, Box.Pa
     public override FieldTerm Recounted() => this with { Box = Box.Recounted() };
 
     public override string? Refusal(Observations data, FitOptions options) =>
-        options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior
+        options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior or FitMethod.Markov
             ? "A black box works only with the elimination, regression and recovery methods."
             : null;
 

@@ -1,0 +1,139 @@
+using System.Numerics;
+using System.Numerics.Tensors;
+
+namespace GpSampling;
+
+/// <summary>The passes for a small state, which stays in registers. The steps of a chunk of rows are found together, one in each lane. Each row is a window.</summary>
+internal sealed class SeriesSweep : KalmanSweep
+{
+    private const int Chunk = StateKernels.Chunk;
+
+    // In the first row of P nothing cancels, so one Matérn state of up to two numbers resolves variances far below its own rounding.
+    private const double LeastGraded = 1e-28;
+
+    private readonly int _size;
+    private readonly StateKernels _kernels;
+    private readonly double[] _moves;
+    private readonly double[] _spreads;
+    private readonly double[] _seen;
+    private readonly double[] _gains;
+    private readonly double[] _covariance;
+    private readonly double[] _means;
+
+    public SeriesSweep(StateSpace space, Timeline line, int columns)
+        : base(space, line)
+    {
+        _size = space.MostSize;
+        _kernels = StateKernels.ForSeries(_size);
+        _moves = new double[_size * _size * Chunk];
+        _spreads = new double[_moves.Length];
+        _gains = new double[_size * Chunk];
+        _covariance = new double[_size * _size];
+        _means = new double[_size * columns];
+        _seen = [.. space.Time.Terms.SelectMany(term => Enumerable.Range(0, term.Size).Select(entry => entry == 0 ? 1.0 : 0))];
+    }
+
+    public override int Windows => Line.Count;
+
+    public override int WindowStart(int window) => window;
+
+    public override int WindowOf(int moment) => moment;
+
+    public override int Factor(
+        ReadOnlySpan<double> noise,
+        double[][] columns,
+        double[][] innovations,
+        Span<double> variances,
+        Span<double> gains = default,
+        Span<double> kept = default
+    )
+    {
+        double least = Space.Variance * (Space.Time.Terms is [{ Size: <= 2 }] ? LeastGraded : TileKernels.LeastPivot);
+        Array.Clear(_covariance);
+        Array.Clear(_means);
+        for (int first = 0; first < Line.Count; first += Chunk)
+        {
+            int count = FillSteps(first);
+            Span<double> ownGains = gains.IsEmpty ? _gains : Part(gains, first, count, _size);
+            Span<double> own = variances.Slice(first, count);
+            _kernels.Factor(
+                _moves,
+                _spreads,
+                _seen,
+                noise.Slice(first, count),
+                _covariance,
+                own,
+                ownGains,
+                Part(kept, first, count, _size * _size)
+            );
+            for (int row = TensorPrimitives.Min<double>(own) > least ? count : 0; row < count; row++)
+            {
+                if (!(own[row] > least))
+                    return first + row;
+            }
+
+            for (int c = 0; c < columns.Length; c++)
+                _kernels.Forward(
+                    _moves,
+                    _seen,
+                    ownGains,
+                    columns[c].AsSpan(first, count),
+                    _means.AsSpan(c * _size, _size),
+                    innovations[c].AsSpan(first, count),
+                    default
+                );
+        }
+
+        return -1;
+    }
+
+    public override void Forward(ReadOnlySpan<double> gains, Span<double> values, Span<double> kept = default)
+    {
+        Span<double> mean = Cleared;
+        for (int first = 0; first < Line.Count; first += Chunk)
+        {
+            int count = FillSteps(first);
+            Span<double> own = values.Slice(first, count);
+            _kernels.Forward(
+                _moves,
+                _seen,
+                gains.Slice(first * _size, count * _size),
+                own,
+                mean,
+                own,
+                Part(kept, first, count, _size)
+            );
+        }
+    }
+
+    public override void Backward(ReadOnlySpan<double> gains, Span<double> weights, Span<double> kept = default)
+    {
+        Span<double> adjoint = Cleared;
+        for (int first = (Line.Count - 1) / Chunk * Chunk; first >= 0; first -= Chunk)
+        {
+            int count = FillSteps(first);
+            _kernels.Backward(
+                _moves,
+                _seen,
+                gains.Slice(first * _size, count * _size),
+                weights.Slice(first, count),
+                adjoint,
+                Part(kept, first, count, _size)
+            );
+        }
+    }
+
+    /// <summary>Writes A and Q for a chunk of rows, and returns their number.</summary>
+    private int FillSteps(int first)
+    {
+        Interruption.Check();
+        int count = Math.Min(Chunk, Line.Count - first);
+        int across = Chunk / Vector<double>.Count;
+        var moves = new StepMatrix(Profile.Vectors(_moves.AsSpan()), across, _size * across);
+        var spreads = new StepMatrix(Profile.Vectors(_spreads.AsSpan()), across, _size * across);
+        Span<Vector<double>> steps = Profile.Vectors(Line.Steps.AsSpan(first, (int)Region<double>.Padded(count)));
+        foreach (TimeTerm term in Space.Time.Terms)
+            term.Decay(steps, term.Variance(0), moves.From(term.Offset), spreads.From(term.Offset));
+        return count;
+    }
+}

@@ -1,0 +1,38 @@
+namespace GpSampling;
+
+/// <summary>
+/// Measures what it costs to treat as noise the rest that the sites do not resolve of a reading. That rest in truth lasts as the
+/// field does, and near sensors share it. So each probe makes up such rests: one process for all sensors around a site.
+/// The filter takes them in as further columns, whose means are then what the rests do to the map.
+/// </summary>
+internal sealed class RestProbes(int sites)
+{
+    public const int Count = 8;
+
+    private const ulong Seed = 30;
+
+    private readonly double[] _fresh = new double[Count * sites];
+
+    /// <summary>The steps so far and the time of the last. Then each site's value in each probe.</summary>
+    public double[] State { get; } = new double[2 + (Count * sites)];
+
+    /// <summary>Whether any reading has had a rest.</summary>
+    public bool AreInUse => State[0] > 0;
+
+    /// <summary>The time since the last step.</summary>
+    public double Lag(double time) => AreInUse ? time - State[1] : double.PositiveInfinity;
+
+    /// <summary>Moves on to a time, over which the field keeps some correlation.</summary>
+    public void Advance(double time, double correlation)
+    {
+        double kept = Math.Min(1, Math.Abs(correlation));
+        double added = Math.Sqrt(1 - (kept * kept));
+        Normals.Fill(Seed, (ulong)State[0]++, 0, _fresh);
+        State[1] = time;
+        for (int i = 0; i < _fresh.Length; i++)
+            State[2 + i] = (kept * State[2 + i]) + (added * _fresh[i]);
+    }
+
+    /// <summary>A site's standard normal value in a probe.</summary>
+    public double At(int site, int probe) => State[2 + (site * Count) + probe];
+}
