@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>A symmetric matrix that is computed as it is factored.</summary>
@@ -69,6 +71,7 @@ internal sealed class DenseCholesky : IDisposable
     /// Fills a block with the kernel between the first <paramref name="count"/> rows and 16 consecutive sites of
     /// another table, and if asked, blocks <paramref name="stride"/> apart with its derivatives. Padding gets zero.
     /// </summary>
+    [SkipLocalsInit]
     public static void Evaluate(
         KernelEvaluator kernel,
         SiteTable rows,

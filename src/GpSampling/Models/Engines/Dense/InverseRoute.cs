@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -87,6 +88,7 @@ internal sealed class InverseRoute : DenseRoute
     }
 
     /// <summary>Adds one column of each ∂ⱼΣ from its diagonal down, and by symmetry one row.</summary>
+    [SkipLocalsInit]
     private void AddColumn(int column, ReadOnlySpan<double> inverse, double[][] u, double[] traces)
     {
         var pairs = new Pairs(stackalloc double[Pairs.Doubles(Evaluator.Columns)]);
