@@ -46,6 +46,9 @@ switch (args)
     case ["optima", .. string[] rest] when rest.Length <= 2:
         Optima.Run(int.Parse(rest.FirstOrDefault("300"), null), rest.ElementAtOrDefault(1));
         return 0;
+    case ["optimizers", .. string[] rest] when rest.Length <= 2:
+        OptimizerComparison.Run(int.Parse(rest.FirstOrDefault("11"), null), rest.ElementAtOrDefault(1));
+        return 0;
     case ["satellite"] when Checkout.Data is not null:
         Satellite.Run();
         return 0;
@@ -77,7 +80,7 @@ switch (args)
         return 0;
     default:
         Console.Error.WriteLine(
-            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | optima [COUNT [KIND]] | satellite | models (the last two with GPSAMPLING_DATA)"
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | optima [COUNT [KIND]] | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
         );
         return 2;
 }

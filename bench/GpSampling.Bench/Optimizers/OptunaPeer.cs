@@ -25,7 +25,7 @@ internal sealed class OptunaPeer : IContender, IDisposable
     public string Version => Call<string>(new { Call = "version" });
 
     /// <summary>The regret of one study, and the processor time that Python spent on it.</summary>
-    public (double Regret, double Seconds) Run(TestProblem problem, int seed)
+    public Outcome Run(TestProblem problem, int seed)
     {
         double start = Call<double>(
             new
@@ -37,7 +37,7 @@ internal sealed class OptunaPeer : IContender, IDisposable
             }
         );
         double regret = problem.Regret(this, seed);
-        return (regret, Call<double>(new { Call = "clock" }) - start);
+        return new(regret, Call<double>(new { Call = "clock" }) - start);
     }
 
     public double[] Ask() => Call<double[]>(new { Call = "ask" });

@@ -21,6 +21,9 @@ internal interface IContender
     void Tell(int number, double value, double[] constraints);
 }
 
+/// <summary>What a study has reached, and what it took.</summary>
+internal readonly record struct Outcome(double Regret, double Seconds);
+
 /// <summary>A function with a known minimum. It gives NaN where a trial fails.</summary>
 internal sealed record TestProblem(string Name, string Kind, TestInput[] Inputs, Func<double[], double> Value, double Minimum)
 {
@@ -32,6 +35,11 @@ internal sealed record TestProblem(string Name, string Kind, TestInput[] Inputs,
 
     /// <summary>The trials that are open at once.</summary>
     public int Batch { get; init; } = 1;
+
+    public double Noisy(double[] point, Random random) =>
+        Value(point) + (NoiseSd * Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(Math.Tau * random.NextDouble()));
+
+    public double[] ConstraintsAt(double[] point) => Array.ConvertAll(Constraints, constraint => constraint(point));
 
     /// <summary>From the minimum to the largest of 100,000 random values.</summary>
     public double Range()
@@ -50,9 +58,8 @@ internal sealed record TestProblem(string Name, string Kind, TestInput[] Inputs,
             double[][] points = [.. Enumerable.Range(0, Batch).Select(_ => contender.Ask())];
             foreach ((int place, double[] point) in points.Index().Reverse())
             {
-                double normal = Math.Sqrt(-2 * Math.Log(1 - random.NextDouble())) * Math.Cos(Math.Tau * random.NextDouble());
-                double told = Value(point) + (NoiseSd * normal);
-                double[] constraints = Array.ConvertAll(Constraints, constraint => constraint(point));
+                double told = Noisy(point, random);
+                double[] constraints = ConstraintsAt(point);
                 contender.Tell(first + place, told, constraints);
                 if (told < best.Told && constraints.All(constraint => constraint <= 0))
                     best = (told, Value(point));

@@ -12,7 +12,7 @@ internal static class Compiler
         .. ((string)AppContext.GetData("TRUSTED_PLATFORM_ASSEMBLIES"))
             .Split(Path.PathSeparator)
             .Where(path =>
-                Path.GetFileName(path) is "GpSampling.dll" or "GpSampling.Fem.dll"
+                Path.GetFileName(path) is "GpSampling.dll" or "GpSampling.Fem.dll" or "GpSampling.Optimization.dll"
                 || Path.GetFileName(path).StartsWith("System.", StringComparison.Ordinal)
             )
             .Select(path => MetadataReference.CreateFromFile(path)),
