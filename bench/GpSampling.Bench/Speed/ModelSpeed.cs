@@ -38,13 +38,7 @@ internal static class ModelSpeed
     /// <summary>Counts or values with as much noise as signal, at random sites, mapped on a grid with a cell for each.</summary>
     public static void FitAndMap(bool areCounts, int count, double nu, int threads)
     {
-        Sites sites = Problems.RandomSites(count, 2);
-        var random = new Random(1);
-        double Observe(double truth) => areCounts ? Poisson.Sample(random, Math.Exp(truth)) : Normal.Sample(random, truth, 1);
-        var data = new Observations(
-            sites,
-            Array.ConvertAll(double.IsFinite(nu) ? Field(sites, 0.05, nu) : Waves(sites, 0.05), Observe)
-        );
+        Observations data = Data(areCounts, count, nu);
         using var team = new WorkerTeam(threads);
         Kernel field = double.IsFinite(nu) ? Kernel.Matern(nu) : Kernel.SquaredExponential();
         Kernel kernel = areCounts ? field : field.WithNugget();
@@ -58,6 +52,14 @@ internal static class ModelSpeed
         Console.WriteLine(
             $"{count:N0} {(areCounts ? "counts" : "noisy rows")}, ν = {nu}, {threads} threads: fit {seconds:F1} s (likelihood within {fit.LikelihoodError:G2}), map {map:F1} s (within {fit.PredictionError:G2}), {model.State.Setting.Knots.Count(model.State.How!.Value.Grain):N0} knots, peak {Measure.PeakBytes / 1e9:F2} GB"
         );
+    }
+
+    public static Observations Data(bool areCounts, int count, double nu)
+    {
+        Sites sites = Problems.RandomSites(count, 2);
+        var random = new Random(1);
+        double Observe(double truth) => areCounts ? Poisson.Sample(random, Math.Exp(truth)) : Normal.Sample(random, truth, 1);
+        return new(sites, Array.ConvertAll(double.IsFinite(nu) ? Field(sites, 0.05, nu) : Waves(sites, 0.05), Observe));
     }
 
     /// <summary>A Matérn field of variance 1. A smooth one gets a trace of noise, which keeps the closest sites apart.</summary>

@@ -21,6 +21,9 @@ internal sealed record TunedModel(Setting Setting, TrendEstimate? Trend, FitMeth
     /// <summary>Gives the trend with its precision, if what was tuned lacks that. Only local kriging asks.</summary>
     public Lazy<TrendEstimate>? WholeTrend { get; init; }
 
+    /// <summary>What the factor of tuning has said, if it was asked.</summary>
+    public Rehearsal? Rehearsal { get; init; }
+
     /// <summary>Whether it is from a file that holds no choice. It gets no cells, so that its seeds keep their fields.</summary>
     public bool IsOfOldFile { get; init; }
 
@@ -51,6 +54,13 @@ internal abstract class EngineChoice
     /// <summary>With many sites, derivatives are too dear to confirm a step of this gain, which is a standard error long.</summary>
     public abstract double LastStep { get; }
 
+    /// <summary>The error of a log-likelihood that is not worth a warning.</summary>
+    /// <remarks>
+    /// Two models that predict each of n values alike to within δ standard deviations have log-likelihoods that differ by δ√n by
+    /// chance alone. An error below that, for a δ of 0.02, can only decide between models that predict the same.
+    /// </remarks>
+    public static double Tolerable(Problem problem) => Math.Max(Matters, 0.02 * Math.Sqrt(problem.Data.Values.Length));
+
     /// <summary>The one place that asks what kind of term a field is.</summary>
     public static EngineChoice For(Problem problem, bool needsFisher = false) =>
         problem.Field is KernelTerm ? new FormulaChoice(problem, needsFisher) : new DiscreteChoice(problem);
@@ -62,10 +72,18 @@ internal abstract class EngineChoice
     /// <summary>The gain of log-likelihood that is not worth another step.</summary>
     public abstract double Enough(ModelEngine engine);
 
+    /// <summary>Adds to a summit what its check will need of the objective, which rests there and is about to be freed.</summary>
+    public virtual Summit Inspect(Summit summit, Objective objective) => summit;
+
     /// <summary>Measures a summit's errors, and names a finer engine if that is worth tuning on.</summary>
     /// <param name="summit">The summit.</param>
     /// <param name="gained">What the last change of engine gained, which bounds what the next can.</param>
-    public virtual (Summit Summit, ModelEngine? Finer) Check(Summit summit, double gained) => (summit, null);
+    /// <param name="condition">Makes the predictor of a summit, where a model is wanted.</param>
+    public virtual (Summit Summit, ModelEngine? Finer) Check(
+        Summit summit,
+        double gained,
+        Func<Summit, Predictor>? condition = null
+    ) => (summit, null);
 
     public abstract Predictor CreatePredictor(TunedModel model);
 

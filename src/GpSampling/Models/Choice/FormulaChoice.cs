@@ -1,15 +1,9 @@
 namespace GpSampling;
 
 /// <summary>Chooses among the engines of a kernel.</summary>
-/// <remarks>
-/// It starts on the cheapest engine that the size allows, and checks each approximation against a finer one. Where the two would
-/// tune to different places and the finer one is affordable, it moves on to that. What difference is left is the error.
-/// </remarks>
+/// <remarks>It starts on the cheapest engine that the size allows, and moves on to a finer one where <see cref="LikelihoodCheck"/> asks for that.</remarks>
 internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) : EngineChoice
 {
-    // This loss of log-likelihood leaves the parameters within 0.7 standard errors, in all directions together.
-    private const double Negligible = 0.25;
-
     private readonly Thresholds _sizes = problem.Options.Thresholds;
 
     /// <summary>The compact likelihood holds no latent field, so with a family its name stands for the posterior one.</summary>
@@ -49,6 +43,8 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
             Grain = new(problem.Places.Count <= MostWithoutCells ? 0 : Hidden),
         };
 
+    private LikelihoodCheck Checker => new(problem, Size, Dense);
+
     private bool SuitsProbes =>
         problem.Inputs.Dimension <= _sizes.PosteriorAxes
         && (problem.Field.Parameters.Nugget() is not { IsFixed: true, Value: 0 } || problem.Data.Noise is not null);
@@ -87,14 +83,18 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
     public override IEnumerable<FitStage> Stages(Func<Setting> start)
     {
         if (IsOpen && First is LocalEngine)
-            yield return new(Sparse, _ => HidesDetail(start));
+            yield return new(Sparse, _ => HidesDetail(start) || (Size > _sizes.FewSites && FailsLocally(start())));
         yield return new(First, best => best is null);
 
         // A sparse factor needs a field that its neighbours do not determine, as they do under a very smooth kernel.
         if (IsOpen && problem.NeedsLaplace && Size <= _sizes.Small)
             yield return new(Dense, best => best is not { Optimum.Converged: true });
         if (IsOpen && First is LocalEngine)
-            yield return new(Sparse, best => best is { Engine: LocalEngine } && NeedsPosterior(best), Resumes: true);
+            yield return new(
+                Sparse,
+                best => best is { Engine: LocalEngine } && NeedsPosterior(best.Setting, best.Optimum.Trend),
+                Resumes: true
+            );
     }
 
     public override Predictor CreatePredictor(TunedModel model) => new PredictionChoice(model).Create();
@@ -102,102 +102,31 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
     public override IEnumerable<ModelEngine> Samplers(SampleRequest request, FitMethod tuned, bool drawsMany) =>
         KernelSamplers.For(request, tuned, drawsMany);
 
-    public override (Summit Summit, ModelEngine? Finer) Check(Summit summit, double gained)
-    {
-        ModelEngine own = summit.Engine;
-        if (own is DenseEngine or RecoveredEngine)
-            return (summit, null);
-        problem.Options.Progress?.Report(new ModelProgress("check", 0, null));
+    public override Summit Inspect(Summit summit, Objective objective) => Checker.Inspect(summit, objective);
 
-        // Where twice the neighbours cannot be factored, the difference to half of them bounds the error.
-        ModelEngine?[] others =
-        [
-            Size <= _sizes.Small ? Dense with { Colors = own.Colors } : null,
-            2 * own.Neighbors <= NeighborGraph.MaxNeighbors ? own.Finer() : null,
-            own.Neighbors > 1 ? own with { Neighbors = own.Neighbors / 2 } : null,
-        ];
-        foreach (ModelEngine other in others.OfType<ModelEngine>())
-        {
-            using Objective? objective = TryPlan(other, summit);
-            if (objective?.Evaluate(summit.Optimum.Values) is { } value && double.IsFinite(value))
-                return Compare(summit, other, objective, value, gained);
-        }
-
-        return (summit with { ValueError = double.PositiveInfinity, Loss = double.PositiveInfinity }, null);
-    }
-
-    private static Objective? TryPlan(ModelEngine engine, Summit summit)
-    {
-        try
-        {
-            return Objective.Create(engine, summit.Setting, summit.Estimate, summit.Mode);
-        }
-        catch (MemoryLimitException)
-        {
-            return null;
-        }
-    }
-
-    /// <summary>Predictions move with the pseudo-data, in units of their noise, and with half the share by which that noise moves.</summary>
-    private static double ModeError(Observations own, Observations other)
-    {
-        double Square(int row) =>
-            (Math.Pow(own.Values[row] - other.Values[row], 2) / other.Noise![row])
-            + Math.Pow(1.5 * Math.Log(own.Noise![row] / other.Noise[row]), 2);
-        return Math.Sqrt(Enumerable.Range(0, own.Count).Average(Square));
-    }
+    public override (Summit Summit, ModelEngine? Finer) Check(
+        Summit summit,
+        double gained,
+        Func<Summit, Predictor>? condition = null
+    ) => summit.Engine is DenseEngine or RecoveredEngine ? (summit, null) : Checker.Run(summit, gained, condition);
 
     /// <summary>Where a few knots stand for the sites, the posterior factor is both the cheaper and the better.</summary>
     private bool HidesDetail(Func<Setting> start) => Sparse.Grain != default && start().Knots.CellsOf(Sparse.Grain) is not null;
 
-    /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
-    private bool NeedsPosterior(Summit summit) =>
-        PredictionChoice.SuitsPosterior(summit.Setting)
-        && (
-            problem.Places.Count < problem.Data.Count
-            || new PredictionChoice(new(summit.Setting, summit.Optimum.Trend)).Local().How.Error
-                > problem.Options.PredictionTolerance
-        );
-
-    private (Summit, ModelEngine?) Compare(Summit summit, ModelEngine other, Objective objective, double value, double gained)
+    /// <summary>Whether a start already shows that the compact likelihood will not do. The effects of groups are not known there.</summary>
+    private bool FailsLocally(Setting start)
     {
-        // Two values may agree by chance. Their log-determinants do not depend on the data, and half their difference is what to expect.
-        Optimum optimum = summit.Optimum;
-        double gap = Math.Abs(value - optimum.LogLikelihood);
-        bool exact = other is DenseEngine;
-        if (!exact)
-            gap = Math.Max(gap, Math.Abs(objective.LogDeterminant - summit.LogDeterminant) / 2);
-
-        // If each doubling of the neighbours halves an error, all further ones add up to as much again.
-        double whole = exact ? 1 : 2;
-        double modeError = summit.Mode is { } mode ? whole * ModeError(mode.Pseudo, objective.Mode!.Pseudo) : 0;
-        bool finer = exact || other.Neighbors > summit.Engine.Neighbors;
-        bool affordable = exact || (finer && (double)Size * other.Neighbors * other.Neighbors <= _sizes.Refinement);
-
-        // Asked for by name, the compact likelihood is also the one that is reported.
-        bool takesValue = exact && problem.Options.Method != FitMethod.Compact;
-        Summit measured = summit with
-        {
-            Optimum = optimum with
-            {
-                LogLikelihood = takesValue ? value : optimum.LogLikelihood,
-                Trend = finer ? objective.Trend : optimum.Trend,
-            },
-            ProbeError = takesValue && !other.Probes(problem) ? 0 : summit.ProbeError,
-            Valued = takesValue && gap > Negligible ? other : summit.Engine,
-            ValueError = takesValue ? 0 : whole * gap,
-            Loss = optimum.Values.Length == 0 ? 0 : Math.Min(gap, gained),
-            ModeError = modeError,
-        };
-        if (affordable && modeError > problem.Options.PredictionTolerance / 2 && problem.Options.IsAutomatic)
-            return (measured, other);
-
-        // A gradient says how much of the gap moves the optimum. That matters where the engine may change, or the value is exact.
-        bool wanted = measured.Loss > Matters / 2 && (problem.Options.IsAutomatic || takesValue);
-        double[] gradient = new double[optimum.Values.Length];
-        if (!affordable || !wanted || !double.IsFinite(objective.Evaluate(optimum.Values, gradient)))
-            return (measured, null);
-        double gain = new Information(summit.Estimate, optimum.Information).Gain(j => gradient[j] - optimum.Gradient[j]);
-        return (measured with { Loss = whole * gain }, gain > Negligible ? other : null);
+        // The trend is that of least squares, and taken as known.
+        int p = problem.Design.Count;
+        var trend = new TrendEstimate(
+            new double[p],
+            [.. Enumerable.Range(0, p * p).Select(i => i % (p + 1) == 0 ? Math.Sqrt(Size / problem.Scale) : 0)]
+        );
+        return problem.Design.Levels.Count == 0 && NeedsPosterior(start, trend);
     }
+
+    /// <summary>The compact likelihood is local kriging of each row from those before it, so it is as good as that.</summary>
+    private bool NeedsPosterior(Setting setting, TrendEstimate? trend) =>
+        PredictionChoice.SuitsPosterior(setting)
+        && (problem.Places.Count < problem.Data.Count || new PredictionChoice(new(setting, trend)).LocalFailsPlainly());
 }

@@ -36,7 +36,7 @@ internal static class KernelSamplers
         if (isBlurred)
             yield return new SparseEngine(sizes.Times(2)) { Grain = how.Grain };
         else if (noisy)
-            yield return new SparseEngine(hasCells ? usual : Math.Max(how.Neighbors, usual));
+            yield return new SparseEngine(hasCells || how.Neighbors < sizes.Neighbors ? usual : how.Neighbors);
         if (local)
             yield return new LocalEngine(sizes.Times(3));
         if (isBlurred)

@@ -6,12 +6,17 @@ namespace GpSampling;
 /// </summary>
 internal sealed class PredictionChoice(TunedModel model)
 {
+    // The share of the difference to a rougher factor that is the finer one's error: about a half, and seldom over one.
+    private const double OfFiner = 0.7;
+
     private readonly Setting _setting = model.Setting;
     private readonly Thresholds _sizes = model.Setting.Options.Thresholds;
     private readonly List<Kriging> _made = [];
-    private readonly Dictionary<(Predictor, int Surroundings), TrialTargets.Answers> _answers = [];
 
     private TrialTargets Targets => field ??= new TrialTargets(_setting.Problem);
+
+    /// <summary>Local kriging, which holds nothing that must be freed.</summary>
+    private SurroundingsChoice Nearby => field ??= new(Build(new(PredictionMethod.Local)), Targets);
 
     private int Count => _setting.Problem.Places.Count;
 
@@ -47,18 +52,8 @@ internal sealed class PredictionChoice(TunedModel model)
         }
     }
 
-    /// <summary>Local kriging, with its error against four times the neighbours. It holds nothing that must be freed.</summary>
-    public Predictor Local()
-    {
-        int neighbors = _setting.Options.PredictionNeighbors;
-        Predictor local = Build(new(PredictionMethod.Local, Surroundings: neighbors, FarSurroundings: neighbors));
-
-        // Several outputs share the neighbours, which then reach less far.
-        int many = Math.Max(_sizes.Times(_setting.Problem.Data.OutputCount > 1 ? 8 : 4), 2 * neighbors);
-        double error = neighbors >= Count ? 0 : Ask(local, many).ErrorOf(Ask(local, neighbors));
-        local.Kriging.How = With(local, neighbors).How.Plus(error);
-        return local;
-    }
+    /// <summary>Whether local kriging is seen to miss the tolerance at a glance, and so needs no search for its worst targets.</summary>
+    public bool LocalFailsPlainly() => Nearby.FirstChange > Tolerance;
 
     /// <summary>The cheapest that meets the tolerance, or else the best.</summary>
     private Predictor Choose(FitMethod tuned)
@@ -71,42 +66,30 @@ internal sealed class PredictionChoice(TunedModel model)
             return Build(new(PredictionMethod.Exact));
         if (Dense(_sizes.Exact) is { } small)
             return small;
-        Predictor best =
-            climbs && Grain != default && (tuned == FitMethod.Posterior || HasCells) ? LocalLast() : LocalFirst(climbs);
+        bool skipsLocal = climbs && ((Grain != default && (tuned == FitMethod.Posterior || HasCells)) || LocalFailsPlainly());
+        Predictor best = skipsLocal ? LocalLast() : LocalFirst(climbs);
         return best.How.Error > Tolerance && Count > _sizes.Exact ? Better(best, Dense(_sizes.MostDense)) : best;
     }
 
+    /// <summary>Local kriging with as many neighbours as it needs. Where no posterior factor suits, a dense one goes before more of them.</summary>
     private Predictor LocalFirst(bool climbs)
     {
+        if (!climbs && Nearby.Narrow(error: 0, double.MaxValue).How.Error > Tolerance && Dense(_sizes.CheapDense) is { } dense)
+            return dense;
         Predictor local = Local();
-        if (!(local.How.Error > Tolerance))
-            return local;
-        if (climbs)
-            return Better(local, Climb());
-        if (Dense(_sizes.CheapDense) is { } dense)
-            return Better(local, dense);
-
-        // More neighbours are all that is left.
-        Approximation fewest = local.How;
-        Narrow(local, error: 0, Tolerance);
-        local.Kriging.How = local.How.Error < fewest.Error ? local.How : fewest;
-        return local;
+        return climbs && local.How.Error > Tolerance ? Better(local, Climb()) : local;
     }
 
-    /// <summary>Where many sites were tuned on a posterior factor, or have cells, local kriging seldom serves.</summary>
+    private Predictor Local() => Nearby.Narrow(error: 0, Tolerance);
+
+    /// <summary>Where it fails plainly, or many sites were tuned on a posterior factor or have cells, local kriging seldom serves.</summary>
     private Predictor LocalLast()
     {
         Predictor? sparse = Climb();
-        return sparse?.How.Error <= Tolerance ? sparse : Better(Local(), sparse);
+        return sparse?.How.Error <= Tolerance || Nearby.FirstChange > sparse?.How.Error ? sparse! : Better(Local(), sparse);
     }
 
     private static Predictor Better(Predictor best, Predictor? other) => other?.How.Error < best.How.Error ? other : best;
-
-    private static Predictor With(Predictor predictor, int surroundings)
-    {
-        predictor.Kriging.How = predictor.How with { Surroundings = surroundings, FarSurroundings = surroundings };
-        return predictor;
-    }
 
     private Predictor Build(Approximation how)
     {
@@ -141,83 +124,68 @@ internal sealed class PredictionChoice(TunedModel model)
 
     private Predictor? Dense(int most) => AffordsDense(most) ? TryBuild(new(PredictionMethod.Exact)) : null;
 
-    /// <summary>Predicts the trial targets with so many sites behind each. It may leave the predictor set to that.</summary>
-    private TrialTargets.Answers Ask(Predictor predictor, int surroundings) =>
-        _answers.TryGetValue((predictor, surroundings), out TrialTargets.Answers? known)
-            ? known
-            : _answers[(predictor, surroundings)] = Targets.Ask(With(predictor, surroundings));
-
-    /// <summary>The answers from twice the most sites of any size. With many sites, only targets that the last doubling has moved are asked again.</summary>
-    private TrialTargets.Answers Reference(Predictor predictor, int[] sizes, double negligible)
-    {
-        int most = Math.Max(_sizes.Times(8), 2 * sizes[0]);
-        if (Grain == default || sizes.Length == 1)
-            return Ask(predictor, most);
-        (TrialTargets.Answers rough, TrialTargets.Answers fine) = (Ask(predictor, sizes[^2]), Ask(predictor, sizes[^1]));
-        return Targets.AskAgain(With(predictor, most), fine, target => fine.ErrorOf(rough, target) > negligible);
-    }
-
-    /// <summary>Sets the fewest sites behind a prediction that keep within an allowance, for near and for far targets, and adds their error.</summary>
-    private Predictor Narrow(Predictor predictor, double error, double allowance)
-    {
-        var kriging = (NeighborKriging)predictor.Kriging;
-        int least = _setting.Options.PredictionNeighbors;
-        int[] sizes = [least, .. ((int[])[_sizes.Neighbors, _sizes.Times(2), _sizes.Times(4)]).Where(size => size > least)];
-        TrialTargets.Answers best = Reference(predictor, sizes, negligible: allowance / 10);
-        double Error(int size, bool far) => best.ErrorOf(Ask(predictor, size), target => kriging.IsFar(Targets[target]) == far);
-
-        int near = sizes.FirstOrDefault(size => Error(size, far: false) <= allowance, sizes[^1]);
-        int far = sizes.FirstOrDefault(size => size >= near && Error(size, far: true) <= allowance, sizes[^1]);
-        double added = Math.Max(Error(near, far: false), Error(far, far: true));
-        kriging.How = (kriging.How with { Surroundings = near, FarSurroundings = far, Error = error }).Plus(added);
-        return predictor;
-    }
-
-    /// <summary>Posterior factors of growing size. The difference between two in a row is the error of the first, and bounds that of the second.</summary>
+    /// <summary>Posterior factors of growing size. The difference between two in a row is the error of the first, and shows that of the second.</summary>
     private Predictor? Climb()
     {
-        // The trial targets are few, so each of the two errors must clear the tolerance by far.
-        double allowance = Tolerance / 2;
-        double enough = Grain == default ? Tolerance : Math.Sqrt((Budget * Budget) - (allowance * allowance / 4));
-        (Predictor Predictor, TrialTargets.Answers Answers)? kept = null;
-        double gap = double.PositiveInfinity;
-        int colors = model.Colors;
-        foreach (Approximation rung in Rungs())
+        // The surroundings need at least a quarter of the tolerance.
+        double enough = Math.Sqrt((Budget * Budget) - (Tolerance * Tolerance / 16));
+        (Approximation[] rungs, TrialTargets.Answers? rough) = Rungs();
+        SurroundingsChoice? kept = null;
+        double error = double.PositiveInfinity;
+        foreach (Approximation rung in rungs)
         {
             long bytes = _setting.Knots.Count(rung.Grain) * 40L * rung.Neighbors;
-            if (!Affords(bytes) || (rung.Neighbors > _sizes.Neighbors && colors == 0 && AffordsDense(_sizes.CheapDense)))
+            if (!Affords(bytes) || (rung.Neighbors > _sizes.Neighbors && model.Colors == 0 && AffordsDense(_sizes.CheapDense)))
                 break;
-            if (TryBuild(rung with { Colors = colors }) is not { } predictor)
+
+            // All have the same few probes, whose error then drops out of their differences.
+            if (TryBuild(rung with { Colors = model.Colors == 0 ? 0 : LevelProbes.LeastColors }) is not { } predictor)
                 continue;
-            colors = predictor.How.Colors;
-            TrialTargets.Answers answers = Ask(predictor, _sizes.Times(4));
-            gap = kept is null ? gap : answers.ErrorOf(kept.Value.Answers);
+            var finer = new SurroundingsChoice(predictor, Targets);
+            double gap = rough is null ? double.PositiveInfinity : finer.Usual.ErrorOf(rough);
 
             // Twice the knots remove too little of the cells' error for the difference to stand for all of it.
-            if (gap <= allowance && !HasCells && kept?.Predictor.How.Error <= enough)
+            if (gap <= Tolerance / 2 && !HasCells && kept?.Predictor.How.Error <= enough)
+            {
+                error = Math.Max(gap, kept.Predictor.How.Error);
                 break;
+            }
+
             kept?.Predictor.Dispose();
-            kept = (predictor, answers);
-            if (Math.Max(gap, predictor.How.Error) <= enough)
+            (kept, rough, error) = (finer, finer.Usual, Math.Max(OfFiner * gap, predictor.How.Error));
+            if (error <= enough)
                 break;
         }
 
-        if (kept?.Predictor is not { } final)
+        if (kept is null)
             return null;
-        double error = Math.Max(gap, final.How.Error);
-        bool isTight = Grain != default && error < Budget;
-        return Narrow(final, error, isTight ? Math.Min(allowance, Math.Sqrt((Budget * Budget) - (error * error))) : allowance);
+        double left = error < Budget ? Math.Sqrt((Budget * Budget) - (error * error)) : Tolerance / 2;
+        Kriging final = kept.Narrow(error, allowance: Math.Min(0.8 * Tolerance, left)).Kriging;
+        final.Effects = final.Effects?.Refined(_setting);
+        final.How = final.How with { Colors = final.Effects?.Levels.Colors ?? 0 };
+        return kept.Predictor;
     }
 
-    /// <summary>Cells have an error of their own, and leave so few knots that these can afford more neighbours.</summary>
-    private IEnumerable<Approximation> Rungs()
+    /// <summary>The factors to try. Where tuning has left answers, these stand for all that are not much finer.</summary>
+    private (Approximation[] Rungs, TrialTargets.Answers? Rough) Rungs()
     {
-        Grain grain = Grain;
-        double[] onCells = _setting.IsSmooth ? [2, 3, 4] : [0.75, 1.25, 2];
-        foreach (double multiple in HasCells ? onCells : [0.5, 1, 2])
+        Approximation[] Of(params double[] multiples)
         {
-            yield return new(PredictionMethod.Posterior, _sizes.Times(multiple), Approximation.Unknown) { Grain = grain };
-            grain = grain.Finer();
+            var rungs = new Approximation[multiples.Length];
+            Grain grain = Grain;
+            for (int i = 0; i < rungs.Length; i++, grain = grain.Finer())
+                rungs[i] = new(PredictionMethod.Posterior, _sizes.Times(multiples[i]), Approximation.Unknown) { Grain = grain };
+            return rungs;
         }
+
+        // Cells have an error of their own, and leave so few knots that these can afford more neighbours.
+        Approximation[] usual =
+            !HasCells ? Of(0.5, 1, 2)
+            : _setting.IsSmooth ? Of(2, 3, 4)
+            : Of(0.75, 1, 2);
+        Approximation[] finer = model.Rehearsal is { } tuned
+            ? [.. (HasCells ? usual : Of(0.75, 1.25, 2)).SkipWhile(rung => !tuned.IsRougherThan(rung, _setting))]
+            : [];
+        return finer.Length > 1 ? (finer, model.Rehearsal!.Answers) : (usual, null);
     }
 }

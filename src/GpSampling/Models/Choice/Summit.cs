@@ -15,6 +15,9 @@ internal sealed record Summit(ModelEngine Engine, Setting Setting, Estimate Esti
     /// <summary>How far the exact log-likelihood at this estimate may lie below its maximum.</summary>
     public double Loss { get; init; }
 
+    /// <summary>The standard errors by which the parameters may be from that maximum, if that was measured.</summary>
+    public double? Shift { get; init; }
+
     /// <summary>What the error of the mode may do to predictions, as <see cref="FitOptions.PredictionTolerance"/> counts it.</summary>
     public double ModeError { get; init; }
 
@@ -23,4 +26,12 @@ internal sealed record Summit(ModelEngine Engine, Setting Setting, Estimate Esti
 
     /// <summary>The cheapest engine that gives this log-likelihood, up to what is negligible.</summary>
     public ModelEngine Valued { get; init; } = Engine;
+
+    /// <summary>As <see cref="Influence.Weights"/>, for an engine that holds a latent field.</summary>
+    public double[]? Weights { get; init; }
+
+    public Rehearsal? Rehearsal { get; init; }
+
+    /// <summary>The model's predictor, if the check has made it. Whoever asked for that check owns it.</summary>
+    public Predictor? Predictor { get; init; }
 }

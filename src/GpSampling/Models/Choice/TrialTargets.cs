@@ -1,18 +1,17 @@
-using System.Numerics.Tensors;
-
 namespace GpSampling;
 
 /// <summary>
-/// Fixed places at which two ways of predicting are compared: half of them beside observations, and half spread over the
-/// data's box and a margin around it, which finds the gaps. Each of several outputs has as many, however few its values.
+/// Fixed targets at which two ways of predicting are compared. The <i>usual</i> ones are of each kind of <see cref="TrialPlaces"/> in turn,
+/// and each of several outputs has as many, however few its values. The others lie mostly off rims, and are only searched for the worst.
 /// </summary>
 internal sealed class TrialTargets
 {
     private const int ForEachOutput = 96;
-    private const double Margin = 0.05;
 
-    // Below this the spacing of even sites would put a target far from the observation that it is to lie beside.
-    private const double Crowded = 0.25;
+    // The others are one for this many sites, within bounds, which keeps their search well below the cost of a fit.
+    private const int SitesEach = 64;
+    private const int FewestOthers = 160;
+    private const int MostOthers = 384;
 
     private readonly Problem _problem;
     private readonly Sites _inputs;
@@ -25,72 +24,60 @@ internal sealed class TrialTargets
     public TrialTargets(Problem problem)
     {
         _problem = problem;
-        Sites sites = problem.Data.Sites;
-        int dimension = sites.Dimension;
-        int covariates = problem.Data.CovariateCount;
-        double[] coordinates = new double[Count * dimension];
-        _covariates = new double[Count * covariates];
-        int groups = problem.Data.Groups.Length;
-        _levels = new int[Count * groups];
-        Normals.Fill(seed: 9, index: 0, coordinates);
-        (double Least, double Most)[] ranges = sites.Ranges();
-        double? radius = SphereRadius(sites);
-        double spacing = Math.Pow(problem.Places.Count, -1.0 / dimension) * (problem.Crowding < Crowded ? problem.Crowding : 1);
-        int outputs = problem.Data.OutputCount;
-        int[][]? rowsOf = problem.Data.Outputs is null
+        Observations data = problem.Data;
+        int outputs = data.OutputCount;
+        Usual = [.. Enumerable.Range(0, ForEachOutput * outputs)];
+        int others = Math.Clamp(problem.Places.Count / SitesEach, FewestOthers, MostOthers);
+        All = [.. Enumerable.Range(0, Usual.Length + others)];
+
+        // Each target has the covariates and the levels of some row of its output.
+        int[][]? rowsOf = data.Outputs is null
             ? null
             :
             [
                 .. Enumerable
-                    .Range(0, sites.Count)
-                    .GroupBy(problem.Data.OutputOf)
+                    .Range(0, data.Count)
+                    .GroupBy(data.OutputOf)
                     .OrderBy(rows => rows.Key)
                     .Select(rows => rows.ToArray()),
             ];
-        for (int target = 0; target < Count; target++)
+        int RowOf(int target)
         {
-            int[]? rows = rowsOf?[target % outputs];
-            int drawn = (int)(EvenSample.Fraction(target / outputs) * (rows?.Length ?? sites.Count));
-            int row = rows?[drawn] ?? drawn;
-            problem.Data.Covariates.AsSpan(row * covariates, covariates).CopyTo(_covariates.AsSpan(target * covariates));
-            problem.Design.Levels.Matrix.Columns.Slice(row * groups, groups).CopyTo(_levels.AsSpan(target * groups));
-            for (int axis = 0; axis < dimension; axis++)
-            {
-                // The low digits of a normal number are as good as uniform.
-                ref double x = ref coordinates[(target * dimension) + axis];
-                double uniform = Math.Abs(1e6 * x) % 1;
-                double side = ranges[axis].Most - ranges[axis].Least;
-                x =
-                    target < Count / 2
-                        ? sites[row][axis] + (0.5 * x * spacing * side)
-                        : ranges[axis].Least + (side * ((uniform * (1 + (2 * Margin))) - Margin));
-            }
-
-            // Nobody asks for a place off the data's sphere.
-            if (radius is { } onSphere)
-            {
-                Span<double> place = coordinates.AsSpan(target * dimension, 3);
-                TensorPrimitives.Multiply<double>(place, onSphere / TensorPrimitives.Norm<double>(place), place);
-            }
+            int[]? own = rowsOf?[target % outputs];
+            int drawn = (int)(EvenSample.Fraction(target / outputs) * (own?.Length ?? data.Count));
+            return own?[drawn] ?? drawn;
         }
 
-        _outputs = problem.Data.Outputs is null ? null : [.. Enumerable.Range(0, Count).Select(target => target % outputs)];
-        _inputs = FieldTerm.Inputs(new Sites(coordinates, dimension, sites.Periods.ToArray(), []), _outputs, rows: null);
+        int[] rows = Array.ConvertAll(All, RowOf);
+        (int covariates, int groups) = (data.CovariateCount, data.Groups.Length);
+        _covariates = [.. rows.SelectMany(row => data.Covariates.AsSpan(row * covariates, covariates).ToArray())];
+        _levels = [.. rows.SelectMany(row => problem.Design.Levels.Matrix.Columns.Slice(row * groups, groups).ToArray())];
+        _outputs = data.Outputs is null ? null : Array.ConvertAll(All, target => target % outputs);
+
+        var places = new TrialPlaces(data.Sites, problem.Options.Workers);
+        double[] Place(int target) =>
+            IsOffARim(target) ? places.OffARim()
+            : Turn(target) == 0 ? places.Beside(data.Sites[rows[target]])
+            : places.Anywhere();
+        var sites = new Sites([.. All.SelectMany(Place)], data.Sites.Dimension, data.Sites.Periods.ToArray(), []);
+        _inputs = FieldTerm.Inputs(sites, _outputs, rows: null);
     }
 
-    private int Count => ForEachOutput * _problem.Data.OutputCount;
+    public int[] Usual { get; }
+
+    public int[] All { get; }
 
     public ReadOnlySpan<double> this[int target] => _inputs[target];
 
-    public Answers Ask(Predictor predictor) => AskAgain(predictor, new(new double[Count], new double[Count]), _ => true);
+    public bool IsOffARim(int target) => Turn(target) > 1;
 
-    /// <summary>A copy of some answers, in which those of some targets are the predictor's.</summary>
-    public Answers AskAgain(Predictor predictor, Answers known, Func<int, bool> among)
+    /// <summary>Adds a predictor's answers at some targets to those that are known.</summary>
+    public Answers Ask(Predictor predictor, IEnumerable<int> targets, Answers? known = null)
     {
-        int[] chosen = [.. Enumerable.Range(0, Count).Where(among)];
-        if (chosen.Length == 0)
-            return known;
-        var answers = new Answers([.. known.Means], [.. known.Variances]);
+        Answers answers = known ?? new(All.Length);
+        int[] open = [.. targets.Where(target => !answers.IsKnown[target]).Distinct()];
+        if (open.Length == 0)
+            return answers;
         using var workspace = new PredictionWorkspace(predictor, _problem.Options.Workers);
         predictor.Predict(
             new PredictionRequest
@@ -99,41 +86,39 @@ internal sealed class TrialTargets
                 Outputs = _outputs,
                 Covariates = _covariates,
                 Levels = _levels,
-                Order = chosen,
+                Order = open,
                 AreScattered = predictor.How.Method == PredictionMethod.Local,
                 Means = answers.Means,
                 Variances = answers.Variances,
+                Left = answers.Left,
             },
             workspace
         );
+        Array.ForEach(open, target => answers.IsKnown[target] = true);
         return answers;
     }
 
-    /// <summary>The radius of the sphere on which the first three coordinates of all sites lie, if they do.</summary>
-    private static double? SphereRadius(Sites sites)
-    {
-        double Radius(int site) => TensorPrimitives.Norm(sites[site][..3]);
-        return
-            sites.Dimension >= 3
-            && Enumerable.Range(0, sites.Count).All(site => Math.Abs(Radius(site) - Radius(0)) < 1e-9 * Radius(0))
-            ? Radius(0)
-            : null;
-    }
+    private int Turn(int target) => target / _problem.Data.OutputCount % (target < Usual.Length ? 3 : 8);
 
-    internal sealed record Answers(double[] Means, double[] Variances)
+    internal sealed class Answers(int count)
     {
-        /// <summary>The worst error of rougher answers.</summary>
-        public double ErrorOf(Answers rough, Func<int, bool>? among = null) =>
-            Enumerable
-                .Range(0, Means.Length)
-                .Where(among ?? (_ => true))
-                .Select(target => ErrorOf(rough, target))
-                .DefaultIfEmpty()
-                .Max();
+        public double[] Means { get; } = new double[count];
+
+        public double[] Variances { get; } = new double[count];
+
+        /// <summary>As <see cref="PredictionRequest.Left"/>.</summary>
+        public double[] Left { get; } = new double[count];
+
+        public bool[] IsKnown { get; } = new bool[count];
+
+        /// <summary>The worst error of rougher answers, where both are known.</summary>
+        public double ErrorOf(Answers rough) => Enumerable.Range(0, Means.Length).Max(target => ErrorOf(rough, target));
 
         /// <summary>That of a mean in standard deviations, or three times that of a standard deviation as a share, whichever is larger.</summary>
         public double ErrorOf(Answers rough, int target)
         {
+            if (!IsKnown[target] || !rough.IsKnown[target])
+                return 0;
             double sd = Math.Sqrt(Variances[target]);
             double ofMean = Math.Abs(rough.Means[target] - Means[target]);
             double error = Math.Max(ofMean, 3 * Math.Abs(Math.Sqrt(rough.Variances[target]) - sd)) / sd;

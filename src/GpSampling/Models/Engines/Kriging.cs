@@ -20,6 +20,9 @@ internal readonly ref struct TargetBatch
     /// <summary>Gets the variance of each lane. It is empty if only means are wanted.</summary>
     public required Span<double> Variances { get; init; }
 
+    /// <summary>As <see cref="PredictionRequest.Left"/>.</summary>
+    public Span<double> Left { get; init; }
+
     public SparseMatrix? Functionals { get; init; }
 
     /// <summary>What is weighed in place of the kriging's own columns, if any is.</summary>

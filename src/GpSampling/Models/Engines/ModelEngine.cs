@@ -49,7 +49,10 @@ internal abstract class EnginePlan : IDisposable
     /// <summary>Whether a change of the covariance's parameter at this place calls a solver.</summary>
     public virtual bool CostsSolves(int parameter) => false;
 
-    /// <summary>Measures the plan at the covariance's final values. It is of no use afterwards.</summary>
+    /// <summary>That of Gaussian data at the last values, given the trend there. Null unless it holds a latent field.</summary>
+    public virtual Influence? InfluenceOf(TrendEstimate trend) => null;
+
+    /// <summary>Measures the plan at the covariance's final values. It cannot be evaluated afterwards.</summary>
     public virtual Audit Finish(ReadOnlySpan<double> values) => new();
 
     public abstract void Dispose();

@@ -27,6 +27,9 @@ internal readonly ref struct PredictionRequest
     /// <summary>The variances, with the part of the trend and the groups unless <see cref="IsOfField"/>.</summary>
     public Span<double> Variances { get; init; }
 
+    /// <summary>Where sites around a target are weighed, the part of its variance that their values would leave if they were known.</summary>
+    public Span<double> Left { get; init; }
+
     /// <summary>For each target, the weights of the independent normals that stand for the trend's uncertainty.</summary>
     public Span<double> Loadings { get; init; }
 
@@ -223,6 +226,7 @@ internal sealed class Predictor : IDisposable
             Columns = columns,
             Smoothed = smoothed,
             Variances = variances,
+            Left = request.Left,
             Functionals = request.Functionals,
             States = states,
             SharesNeighbors = request.SharesNeighbors,

@@ -78,13 +78,17 @@ internal static class Fitting
         plan.Attempts[0].RequireLikelihood();
         Problem problem = WeakPriors.Fill(plan.Attempts[0]);
         var tuner = new Tuner(problem, EngineChoice.For(problem));
-        Summit summit = tuner.Run(plan.IsWarm, plan.Checks);
+        Summit summit = tuner.Run(plan.IsWarm, plan.Checks, reached => Condition(plan.Asked, reached));
         problem.Options.Progress?.Report(new ModelProgress("check", 0, null));
-        Predictor predictor = Condition(plan.Asked, summit);
-        FitReport outcome = Outcome(problem, summit, predictor) with
+        Predictor predictor = summit.Predictor ?? Condition(plan.Asked, summit);
+        FitReport measured = Outcome(problem, summit, predictor);
+        FitReport outcome = measured with
         {
             Evaluations = tuner.Evaluations,
-            Warning = tuner.Warning,
+            Warning = Warnings.Join(
+                ShiftWarning(summit, measured.LikelihoodError > EngineChoice.Tolerable(problem)),
+                tuner.Warning
+            ),
             Solves = problem.Field.Solves,
         };
         ResponseFamily? asked = plan.Asked.Options.Family;
@@ -93,6 +97,14 @@ internal static class Fitting
         var state = new ModelState(predictor.Kriging.Setting, family, predictor.Trend, predictor.How, rows, outcome);
         return (state with { Curvature = new(summit.Estimate, summit.Optimum.Information) }, predictor);
     }
+
+    /// <summary>What an approximate likelihood does to the parameters, where that is much or its value is warned of.</summary>
+    private static string? ShiftWarning(Summit summit, bool isWarnedOf) =>
+        summit.Shift is { } shift && (shift > 1 || isWarnedOf)
+            ? FormattableString.Invariant(
+                $"an exact fit may move a parameter by {Math.Max(0.1, shift):F1} standard errors{(shift < 0.5 ? ", so the estimates stand" : "")}."
+            )
+            : null;
 
     /// <summary>Tuned parameters, of which those are fixed that the user fixed.</summary>
     private static Parameter[] AsAsked(IEnumerable<Parameter> asked, Parameter[] tuned) =>
@@ -114,6 +126,7 @@ internal static class Fitting
             return new TunedModel(setting, trend, summit.Engine.Method)
             {
                 ModeError = summit.ModeError,
+                Rehearsal = summit.Rehearsal,
                 WholeTrend = lacksPrecision ? new(() => Uncertain(summit.Engine, setting).Given(trend!.Correction)) : null,
             }.CreatePredictor();
         }

@@ -125,7 +125,7 @@ internal sealed record ModelState(
             _ when Problem.Data.Count <= Problem.Options.Thresholds.MostDense => "Use the exact method to",
             _ => "Do not",
         };
-        return Outcome.LikelihoodError is > EngineChoice.Matters and double error
+        return Outcome.LikelihoodError is { } error && error > EngineChoice.Tolerable(Problem)
             ? FormattableString.Invariant(
                 $"the log-likelihood may be off by {error:G3}. {cure} compare models that differ by less."
             )

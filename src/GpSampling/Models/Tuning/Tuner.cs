@@ -23,7 +23,8 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
     /// <summary>The best summit from the starts.</summary>
     /// <param name="isWarm">Whether the problem's values come from an earlier fit, and so need only be checked against other starts.</param>
     /// <param name="checks">False to stay on the first engine, where the likelihood is not wanted.</param>
-    public Summit Run(bool isWarm, bool checks = true)
+    /// <param name="condition">Makes the predictor of a summit, where a model is wanted.</param>
+    public Summit Run(bool isWarm, bool checks = true, Func<Summit, Predictor>? condition = null)
     {
         var search = new StartSearch(problem, isWarm);
         if (climbs && problem.Options.Family is { Traits.IsDiscrete: true })
@@ -57,9 +58,9 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
                 continue;
 
             // The last summit is measured against a finer engine, which may become a further stage.
-            (measured, ModelEngine? finer) = choice.Check(best!, gained: measured?.Loss ?? double.PositiveInfinity);
+            (measured, ModelEngine? finer) = choice.Check(best!, gained: measured?.Loss ?? double.PositiveInfinity, condition);
             best = measured;
-            if (finer is not null && problem.Options.IsAutomatic)
+            if (finer is not null)
                 stages.Enqueue(new(finer, _ => true, Resumes: true));
         }
 
@@ -94,7 +95,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
             )
             {
                 Debug.Assert(audit.Prior is null == (engine.Method != FitMethod.Regression), "Regression alone leaves a factor.");
-                return new Summit(engine, near, estimate, optimum with { Converged = optimum.Converged && holds }, mode)
+                var summit = new Summit(engine, near, estimate, optimum with { Converged = optimum.Converged && holds }, mode)
                 {
                     LogDeterminant = objective.LogDeterminant,
                     LaplaceError = laplaceError,
@@ -102,6 +103,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
                     ValueError = audit.LikelihoodError,
                     Loss = optimum.Values.Length > 0 ? audit.LikelihoodError : 0,
                 };
+                return choice.Inspect(summit, objective);
             }
 
             audit.Prior?.Dispose();

@@ -25,6 +25,9 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
     /// <summary>The columns of the levels by rank, if they are not among the others.</summary>
     public SparseMatrix? Levels { get; init; }
 
+    /// <summary>The number of sites that it can weigh.</summary>
+    public int Knots => Index.Count;
+
     private SiteIndex Index { get; } = index;
 
     /// <summary>The sites whose spacing decides cells and gaps.</summary>
@@ -98,6 +101,8 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
             {
                 count += (limited >> lane & 1) == 1 && batch.Variances[lane] < 4 * left[lane] ? 1 : 0;
                 batch.Variances[lane] += left[lane];
+                if (!batch.Left.IsEmpty)
+                    batch.Left[batch.Numbers[lane]] = left[lane];
             }
 
             return count;

@@ -60,6 +60,21 @@ internal sealed class ColumnMeans(Conditioner conditioner, double[][] columns, G
         return solved;
     }
 
+    /// <summary>After a solve, Σ⁻¹r for the residual r of the first replicate, in a new array.</summary>
+    public double[] Weights(TrendEstimate trend, Design design)
+    {
+        int p = columns.Length - (design.Columns.Length - design.Count);
+        double[] weights = [.. Misfit(p)];
+        for (int a = 0; a < Math.Min(columns.Length, p + 2); a++)
+        {
+            if (a != p)
+                TensorPrimitives.MultiplyAdd(Misfit(a), a < p ? -trend.Correction[^(p - a)] : 1, weights, weights);
+        }
+
+        conditioner.Noise.Whiten(weights);
+        return weights;
+    }
+
     /// <summary>Writes a combination of the columns, and the same of their means.</summary>
     public void Combine(ReadOnlySpan<double> weights, Span<double> column, Span<double> mean)
     {

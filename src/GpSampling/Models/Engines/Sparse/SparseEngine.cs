@@ -40,6 +40,19 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
         }
     }
 
+    /// <summary>Kriging from one of this engine's routes as it rests, for as long as that lasts. Null if it probes levels, whose roots it lacks.</summary>
+    public NeighborKriging? Borrow(Setting setting, SparseRoute route)
+    {
+        if (Probes(setting.Problem))
+            return null;
+        var prior = (KernelPrior)route.Field.Family;
+        return new PosteriorKriging(setting, prior, route.Field.Conditioner, route.Means)
+        {
+            IsBorrowed = true,
+            How = new(PredictionMethod.Posterior, prior.Neighbors) { Grain = Grain },
+        };
+    }
+
     /// <summary>The posterior factor of the field at the observed sites and the targets, ordered together. With a grain it starts from the knots that predict.</summary>
     public override Sampler? CreateSampler(SampleRequest request)
     {
@@ -77,14 +90,19 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
         return (this with { Neighbors = neighbors }).Filled(near, knots, near.Problem.PlaceOfRow);
     }
 
-    /// <summary>Kriging of the posterior mean at the sites around a target. It owns the prior and the conditioner.</summary>
-    private sealed class PosteriorKriging(Setting setting, KernelPrior prior, FactorConditioner conditioner, ColumnMeans means)
+    /// <summary>Kriging of the posterior mean at the sites around a target. It owns the prior and the conditioner, unless they are borrowed.</summary>
+    private sealed class PosteriorKriging(Setting setting, KernelPrior prior, Conditioner conditioner, ColumnMeans means)
         : NeighborKriging(setting, prior.Index, prior.Sites, means.Means, conditioner.PosteriorFactor)
     {
+        public bool IsBorrowed { get; init; }
+
+        public override Influence InfluenceOf(TrendEstimate trend) =>
+            new(means.Weights(trend, Setting.Problem.Design), (LatentField?)Effects?.Levels ?? new ConditionedField(conditioner));
+
         public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
         {
             means.AddTo(sums, Layout);
-            if (Effects is null)
+            if (conditioner.Observed.Count < Setting.Problem.Data.Count)
                 Setting.Merged.AddWithin(sums, Layout);
             return true;
         }
@@ -94,6 +112,8 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
 
         public override void Dispose()
         {
+            if (IsBorrowed)
+                return;
             conditioner.Dispose();
             prior.Dispose();
             base.Dispose();

@@ -36,6 +36,8 @@ internal sealed class SparseField : ConditionedField
 
     public override double ValueJitter => Conditioner.GainError;
 
+    public PriorFamily Family => _family;
+
     /// <summary>The t that any cells were cut for.</summary>
     public double Limit { get; init; }
 

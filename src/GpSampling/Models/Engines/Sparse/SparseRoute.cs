@@ -62,6 +62,11 @@ internal sealed class SparseRoute : Route
         _differences = new Differences(Trial, _triedLayout.Group + Rows, near.Team);
     }
 
+    public SparseField Field => _field;
+
+    /// <summary>After <see cref="InfluenceOf"/>, those of the design's columns at the last values.</summary>
+    public ColumnMeans Means => _means;
+
     private int Rows => _problem.Data.Count;
 
     private LatentField Whole => (LatentField?)_groups ?? _field;
@@ -110,6 +115,10 @@ internal sealed class SparseRoute : Route
     }
 
     public override bool CostsSolves(int parameter) => _field.CostsSolves(parameter);
+
+    /// <summary>A trial may have moved the means since.</summary>
+    public override Influence? InfluenceOf(TrendEstimate trend) =>
+        _means.Solve() ? new(_means.Weights(trend, _problem.Design), Whole) : null;
 
     public override Audit Finish(ReadOnlySpan<double> values)
     {
