@@ -36,6 +36,22 @@ public class EliminationCommandTests : CliTest
         Assert.Equal(400, Read("s.npy").Values.Length);
     }
 
+    [Fact]
+    public void TheLogDeterminantAndTheVariancesComeWithTheirErrors()
+    {
+        SparseMatrix matrix = Problems.Dirichlet([20, 20]);
+        MatrixMarket.Write(Folder["a.mtx"], matrix);
+        const string Factor = "factor --grid 20x20 --precision ~a.mtx --tol 0.1 --out ~f.gpf --logdet-error ";
+        JsonNode report = Succeed(Factor + "0.02");
+        Assert.InRange((double)report["logDeterminantError"], 0.01, 0.02);
+        Assert.Equal(Truth.LogDeterminantOfInverse(matrix), (double)report["correctedLogDeterminant"], 0.06);
+        Assert.Contains("--logdet-error is not met", Warned(Factor + "1e-9").Warnings);
+        Assert.Contains("positive", Fail(2, Factor + "0"));
+
+        Assert.Equal(0, (double)Succeed("variance ~f.gpf --tol 0.02 --out ~v.npy")["error"]);
+        Assert.Contains("0.02 for 2%", Fail(2, "variance ~f.gpf --tol 2 --out ~v.npy"));
+    }
+
     [Theory]
     [InlineData("2 3 1", "", "must be square")]
     [InlineData("90000000 90000000 1", "", "cannot fill a diagonal")]

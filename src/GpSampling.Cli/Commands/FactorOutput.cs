@@ -10,6 +10,15 @@ internal sealed class FactorOutput(Verb verb, bool mayFindMatrix = false)
     private readonly Option<string> _out = verb.Option<string>("--out", "The .gpf file to write.", required: true);
     private readonly Option<bool> _single = verb.Option<bool>("--single", "Store the values in single precision.");
 
+    /// <summary>Null for a command that finds no matrix.</summary>
+    public Option<double?>? LogDeterminantError { get; } =
+        mayFindMatrix
+            ? verb.Option<double?>(
+                "--logdet-error",
+                "The largest standard error of the corrected log-determinant. It needs a matrix, given or found, and implies --method auto."
+            )
+            : null;
+
     /// <summary>Where the matrix goes. Null for a command that finds none.</summary>
     public Option<string>? PrecisionOut { get; } =
         mayFindMatrix ? verb.Option<string>("--precision-out", "A .mtx file for the sparse matrix that was eliminated.") : null;
@@ -22,7 +31,11 @@ internal sealed class FactorOutput(Verb verb, bool mayFindMatrix = false)
     {
         string path = call.Output(_out);
         string? matrixPath = PrecisionOut is null ? null : call.OptionalOutput(PrecisionOut, ".mtx");
+        double? standardError = LogDeterminantError is null ? null : call.Get(LogDeterminantError);
+        if (standardError is not (null or (> 0 and < double.PositiveInfinity)))
+            throw new ArgumentException($"--logdet-error must be positive and finite, but is {standardError}.");
         using Factor built = build();
+        EstimateLogDeterminant(call, built, standardError);
         using Factor saved = call.Get(_single) ? built.ToSinglePrecision() : built;
         call.Cancellation.ThrowIfCancellationRequested();
         saved.Save(path);
@@ -36,5 +49,19 @@ internal sealed class FactorOutput(Verb verb, bool mayFindMatrix = false)
         if (saved.Report.Warning is { } warning)
             call.Warn(warning);
         return Report.Of(saved);
+    }
+
+    /// <summary>A factor may have cost many solves, so it is saved even if this error is out of reach.</summary>
+    private static void EstimateLogDeterminant(Call call, Factor factor, double? standardError)
+    {
+        try
+        {
+            factor.EstimateLogDeterminant(standardError, team: call.Team, cancellation: call.Cancellation);
+        }
+        catch (Exception error) when (standardError is not null && error is ToleranceNotMetException or InvalidOperationException)
+        {
+            call.Warn($"--logdet-error is not met. {error.Message}");
+            EstimateLogDeterminant(call, factor, standardError: null);
+        }
     }
 }

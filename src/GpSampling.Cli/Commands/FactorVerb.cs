@@ -206,7 +206,12 @@ internal sealed class FactorVerb : Verb
 
     private string ImpliedMethod(Call call, bool isKernel)
     {
-        if (call.Has(_maxSolves) || call.Has(_unknowns) || call.Has(_output.PrecisionOut!))
+        if (
+            call.Has(_maxSolves)
+            || call.Has(_unknowns)
+            || call.Has(_output.PrecisionOut!)
+            || (call.Has(_output.LogDeterminantError!) && !isKernel)
+        )
             return "auto";
         return call.Has(_neighbors) || (isKernel && !call.Has(_plan.Basis) && !RecoveryOnly.Any(call.Has))
             ? "compact"

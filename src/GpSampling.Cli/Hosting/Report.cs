@@ -22,6 +22,8 @@ internal static class Report
             ["totalProbes"] = report.TotalProbes,
             ["storedValues"] = report.StoredValues,
             ["logDeterminant"] = factor.Rank + factor.Fixed.Length == factor.Count ? factor.LogDeterminant : null,
+            ["correctedLogDeterminant"] = Number(factor.CorrectedLogDeterminant),
+            ["logDeterminantError"] = Number(factor.LogDeterminantError),
             ["whitenedError"] = Number(report.WhitenedError),
             ["whitenedErrorIsEstimate"] = report.WhitenedErrorIsEstimate,
             ["operatorError"] = Number(report.OperatorError),

@@ -24,9 +24,14 @@ internal static class ErrorCheck
             return Measure(pinned.Inner, pinned.Unknowns.Restrict(covariance), workspace, giveUpAbove);
         var meter = new Meter();
         void Truth(ReadOnlySpan<double> x, Span<double> y) => meter.Apply(ref covariance, x, y);
-        double? whitened = factor.Rank < factor.Count ? null : Whitened(factor, Truth, workspace).Error;
-        double? relative = whitened > giveUpAbove ? null : Operator(factor, Truth, workspace);
-        return meter.AsCheck() with { WhitenedError = whitened, OperatorError = relative };
+        (double Error, double Trace)? whitened = factor.Rank < factor.Count ? null : Whitened(factor, Truth, workspace);
+        double? relative = whitened?.Error > giveUpAbove ? null : Operator(factor, Truth, workspace);
+        return meter.AsCheck() with
+        {
+            WhitenedError = whitened?.Error,
+            OperatorError = relative,
+            TrueLogDeterminant = whitened is { } check ? LogDeterminantEstimate.OfCheck(factor, check) : null,
+        };
     }
 
     public static (double Error, double Trace) Whitened(Factor factor, VectorProduct truth, Workspace? workspace) =>

@@ -18,6 +18,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
 
     private const int Filling = -1;
 
+    private readonly Lock _estimating = new();
     private Workspace? _spare;
     private double _logDeterminant;
     private volatile bool _usable;
@@ -62,7 +63,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     /// <summary>How the factor was made, and its errors.</summary>
     public FactorReport Report { get; internal set; }
 
-    /// <summary>log det SSᵀ.</summary>
+    /// <summary>log det SSᵀ, the factor's own, as in <see cref="LogDensity(ReadOnlySpan{double}, Workspace?)"/>.</summary>
     /// <exception cref="InvalidOperationException">The factor has low rank, or is not usable.</exception>
     public double LogDeterminant
     {
@@ -73,7 +74,20 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         }
     }
 
+    /// <summary>
+    /// An estimate of log det Θ, for the true covariance that the factor stands for. Where the factor knows its matrix, the first use
+    /// makes it from products with that, which takes no solves. It is saved with the factor.
+    /// </summary>
+    /// <value>Null if the factor has no inverse, or nothing is known of the truth, as for a regression on given pairs or an older file.</value>
+    public double? CorrectedLogDeterminant => EstimateLogDeterminant()?.Value;
+
+    /// <summary>The standard error of <see cref="CorrectedLogDeterminant"/>. <see cref="EstimateLogDeterminant"/> can lower it.</summary>
+    public double? LogDeterminantError => EstimateLogDeterminant()?.StandardError;
+
     internal NativeBlock Memory { get; }
+
+    /// <summary><see cref="LogDeterminant"/>, for a caller that holds the values.</summary>
+    internal double OwnLogDeterminant => _logDeterminant;
 
     /// <summary>The sparse matrix that was eliminated, given or found. Files and refilled factors have none.</summary>
     internal SparseMatrix? Precision
@@ -215,7 +229,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         }
     }
 
-    /// <summary>All marginal variances: the diagonal of SSᵀ.</summary>
+    /// <summary>All marginal variances: the diagonal of SSᵀ, exactly. On a large factor a tolerance makes that far cheaper.</summary>
     /// <param name="team">Null for all cores.</param>
     public double[] Variances(WorkerTeam? team = null)
     {
@@ -225,11 +239,73 @@ public abstract class Factor : ICovarianceEntries, IDisposable
         return variances;
     }
 
+    /// <summary>All marginal variances within a tolerance, in about linear time. They are exact wherever that costs no more.</summary>
+    /// <param name="tolerance">The share by which a standard deviation may differ from the factor's exact one, such as 0.02. With 0 none does.</param>
+    /// <param name="team">Null for all cores.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    public double[] Variances(double tolerance, WorkerTeam? team = null, CancellationToken cancellation = default) =>
+        Variances(tolerance, out _, team, cancellation);
+
+    /// <summary>The same with the error that was measured.</summary>
+    /// <param name="tolerance">The share by which a standard deviation may differ from the factor's exact one.</param>
+    /// <param name="error">The largest such share among 256 unknowns whose exact variance was computed, or 0 if all are exact.</param>
+    /// <param name="team">Null for all cores.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    public double[] Variances(
+        double tolerance,
+        out double error,
+        WorkerTeam? team = null,
+        CancellationToken cancellation = default
+    )
+    {
+        Require.NonNegative(tolerance);
+        double[] variances = new double[Count];
+        using var interruption = new Interruption(cancellation);
+        using Access access = Use();
+        error = Diagonal(variances, tolerance, team ?? WorkerTeam.Shared);
+        return variances;
+    }
+
+    /// <summary>
+    /// Estimates the true covariance's log-determinant, and keeps that as <see cref="CorrectedLogDeterminant"/>. Without a
+    /// standard error, a matrix or a seed, it returns an estimate that is there already. It takes no solves.
+    /// </summary>
+    /// <param name="standardError">The largest that is wanted. Halving it takes four times as long. By default it is about 1.4 at most.</param>
+    /// <param name="precision">The matrix Θ⁻¹, for a factor that does not know it, as one from a file or from a plan.</param>
+    /// <param name="seed">Chooses the random signs of a new estimate. Null to keep an estimate that is good enough.</param>
+    /// <param name="team">Null for all cores.</param>
+    /// <param name="cancellation">Stops the work.</param>
+    /// <returns>Null as for <see cref="CorrectedLogDeterminant"/>, and only if nothing was asked for.</returns>
+    /// <exception cref="InvalidOperationException">A new estimate is needed, but there is no matrix or no inverse.</exception>
+    /// <exception cref="GpSamplingException">That standard error is out of reach, or the matrix is not positive definite.</exception>
+    public LogDeterminantEstimate? EstimateLogDeterminant(
+        double? standardError = null,
+        SparseMatrix? precision = null,
+        ulong? seed = null,
+        WorkerTeam? team = null,
+        CancellationToken cancellation = default
+    )
+    {
+        Require.Positive(standardError ?? 1, nameof(standardError));
+        bool asksNew = precision is not null || seed is not null;
+        using var interruption = new Interruption(cancellation);
+        using Access access = Use(inverse: asksNew || standardError is not null);
+        using Lock.Scope alone = _estimating.EnterScope();
+        LogDeterminantEstimate? known = Report.TrueLogDeterminant;
+        bool serves = standardError is null ? known is not null || Precision is null : known?.StandardError <= standardError;
+        if (serves && !asksNew)
+            return known;
+        known = LogDeterminantSearch.Run(this, precision, standardError, seed ?? 0, team ?? WorkerTeam.Shared);
+        Report = Report with { TrueLogDeterminant = known };
+        return known;
+    }
+
     /// <summary>A copy that stores its values in half the bytes. Its report gives the error that this adds.</summary>
     /// <exception cref="InvalidOperationException">The values lie outside the range of single precision.</exception>
     public Factor ToSinglePrecision()
     {
         using Access access = Use();
+        EstimateLogDeterminant();
         Factor single = Narrowed(this);
         FactorReport rounding = double.IsFinite(single._logDeterminant)
             ? ErrorCheck.Measure(single, AsOperator(), null)
@@ -268,6 +344,7 @@ public abstract class Factor : ICovarianceEntries, IDisposable
             OperatorError = check.OperatorError,
             WhitenedErrorIsEstimate = false,
             OperatorErrorIsEstimate = false,
+            TrueLogDeterminant = Report.TrueLogDeterminant ?? (Precision is null ? check.TrueLogDeterminant : null),
         };
     }
 
@@ -369,6 +446,13 @@ public abstract class Factor : ICovarianceEntries, IDisposable
     private protected abstract void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch);
 
     private protected abstract void Diagonal(double[] variances, WorkerTeam team);
+
+    /// <summary>The diagonal within a tolerance. Returns the error that was measured.</summary>
+    private protected virtual double Diagonal(double[] variances, double tolerance, WorkerTeam team)
+    {
+        Diagonal(variances, team);
+        return 0;
+    }
 
     private protected abstract Factor Narrow();
 

@@ -82,6 +82,12 @@ public readonly record struct FactorReport
     /// <summary>What the user should know about the factor, such as that it missed its plan's tolerance, or null.</summary>
     public string? Warning { get; internal init; }
 
+    /// <summary>The best estimate so far of the true covariance's log-determinant. <see cref="Factor"/> shows it, since it may have to be made first.</summary>
+    internal LogDeterminantEstimate? TrueLogDeterminant { get; init; }
+
+    /// <summary>How far the log-determinant of a matrix that was found may be from its solver's.</summary>
+    internal double MatrixLogDeterminantError { get; init; }
+
     /// <summary>The larger of the errors that were measured.</summary>
     internal double Error => Math.Max(WhitenedError ?? 0, OperatorError ?? 0);
 

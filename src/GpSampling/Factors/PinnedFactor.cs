@@ -109,8 +109,13 @@ internal sealed class PinnedFactor(Factor inner, FreeUnknowns unknowns, Sites si
         }
     }
 
-    private protected override void Diagonal(double[] variances, WorkerTeam team) =>
-        unknowns.Scatter(inner.Variances(team), variances);
+    private protected override void Diagonal(double[] variances, WorkerTeam team) => Diagonal(variances, tolerance: 0, team);
+
+    private protected override double Diagonal(double[] variances, double tolerance, WorkerTeam team)
+    {
+        unknowns.Scatter(inner.Variances(tolerance, out double error, team, Interruption.Current), variances);
+        return error;
+    }
 
     private protected override Factor Narrow() => Around(Narrowed(inner), unknowns, sites, unknownsPerSite);
 }

@@ -12,7 +12,10 @@ public static class FactorFile
         ArgumentNullException.ThrowIfNull(factor);
         ArgumentNullException.ThrowIfNull(stream);
         using Factor.Access access = factor.Use();
-        FactorFormat.Write(factor, new SectionWriter()).WriteTo(stream, FileKind.Factor);
+        LogDeterminantEstimate estimate = factor.EstimateLogDeterminant() ?? new(double.NaN, double.NaN);
+        SectionWriter file = FactorFormat.Write(factor, new SectionWriter());
+        file.Add(new StoredEstimate(estimate, factor.Report.MatrixLogDeterminantError));
+        file.WriteTo(stream, FileKind.Factor);
     }
 
     /// <summary>Maps a file into memory. Nothing may write into the file until the factor is disposed.</summary>
@@ -32,6 +35,26 @@ public static class FactorFile
     /// <summary>Copies a factor out of a file's bytes.</summary>
     public static Factor Load(ReadOnlySpan<byte> bytes) => Read(NativeBlock.Copy(bytes), "The data");
 
-    private static Factor Read(NativeBlock memory, string name) =>
-        SectionReader.Adopt(memory, FileKind.Factor, name, FactorFormat.Read);
+    private static Factor Read(NativeBlock memory, string name) => SectionReader.Adopt(memory, FileKind.Factor, name, Read);
+
+    /// <summary>From version 5, the true log-determinant follows the factor. NaN stands for none.</summary>
+    private static Factor Read(SectionReader file, NativeBlock memory)
+    {
+        Factor factor = FactorFormat.Read(file, memory);
+        if (file.Version > 4 && file.NextStruct<StoredEstimate>() is ({ Value: not double.NaN } estimate, double ofMatrix))
+        {
+            file.Check(
+                double.IsFinite(estimate.Value + estimate.StandardError)
+                    && ofMatrix >= 0
+                    && estimate.StandardError >= 0
+                    && factor.HasInverse,
+                "its log-determinant is not valid"
+            );
+            factor.Report = factor.Report with { TrueLogDeterminant = estimate, MatrixLogDeterminantError = ofMatrix };
+        }
+
+        return factor;
+    }
+
+    private readonly record struct StoredEstimate(LogDeterminantEstimate Estimate, double MatrixError);
 }

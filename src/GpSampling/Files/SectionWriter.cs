@@ -12,9 +12,9 @@ internal sealed record FileKind(string Name, ulong Magic, int Version)
     /// <summary>The magic, version and total length take this much with padding, and so does the length before each section.</summary>
     public const int Alignment = 64;
 
-    public static readonly FileKind Factor = new("factor", BinaryPrimitives.ReadUInt64LittleEndian("GPFACTOR"u8), 4);
+    public static readonly FileKind Factor = new("factor", BinaryPrimitives.ReadUInt64LittleEndian("GPFACTOR"u8), 5);
     public static readonly FileKind Plan = new("plan", BinaryPrimitives.ReadUInt64LittleEndian("GPSAPLAN"u8), 1);
-    public static readonly FileKind Model = new("model", BinaryPrimitives.ReadUInt64LittleEndian("GPSMODEL"u8), 5);
+    public static readonly FileKind Model = new("model", BinaryPrimitives.ReadUInt64LittleEndian("GPSMODEL"u8), 6);
 }
 
 /// <summary>Collects sections and writes them in the container that docs/formats.md describes.</summary>

@@ -9,7 +9,11 @@ internal abstract class Conditioning : IDisposable
     /// </summary>
     public abstract (double Error, double Misfit) Condition(Readings readings, double tolerance, Span<double> mean);
 
-    public abstract void Variances(Span<double> variances);
+    /// <summary>What the misfit lacks because its log-determinants are those of rounded factors.</summary>
+    public virtual double Correction() => 0;
+
+    /// <summary>Writes all variances, with standard deviations off by at most a further share. Returns the share that was measured.</summary>
+    public abstract double Variances(Span<double> variances, double tolerance);
 
     /// <summary>Draws consecutive samples less their mean, with the fixed unknowns in their places.</summary>
     public abstract void Deviations(ulong seed, long index, Span<double> output);
@@ -22,26 +26,26 @@ internal abstract class SparseConditioning : Conditioning
 {
     private readonly RaggedFactor _factor;
     private readonly Factor _whole;
-    private readonly VarianceWalks _walks;
+    private readonly MarginalVariances _marginals;
 
     protected SparseConditioning(RaggedFactor posterior, Factor prior, FreeUnknowns unknowns, WorkerTeam team)
     {
         _factor = posterior;
         _whole = PinnedFactor.Around(posterior, unknowns, prior.Sites.Repeat(prior.UnknownsPerSite), 1);
-        _walks = new VarianceWalks(posterior, team);
+        _marginals = new MarginalVariances(posterior, team);
         Workspace = _whole.CreateWorkspace(team);
     }
 
     protected Workspace Workspace { get; }
 
-    public override void Variances(Span<double> variances) => _walks.Write(AncestorWalk.Fine, variances);
+    public override double Variances(Span<double> variances, double tolerance) => _marginals.Write(tolerance, variances);
 
     public override void Deviations(ulong seed, long index, Span<double> output) => _whole.Sample(seed, index, output, Workspace);
 
     public override void Dispose()
     {
         _factor.Dispose();
-        _walks.Dispose();
+        _marginals.Dispose();
         Workspace.Dispose();
     }
 

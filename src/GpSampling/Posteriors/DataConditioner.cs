@@ -15,6 +15,7 @@ internal sealed class DataConditioner : Conditioner
 
     // G = ΘHᵀL⁻ᵀ, a row for each unknown.
     private NativeBlock? _gains;
+    private bool _hasGains;
 
     public DataConditioner(RaggedFactor prior, SparseMatrix seen, WorkerTeam team, int[]? patchStarts)
         : this(prior, Placed(prior, seen), team, patchStarts) { }
@@ -37,7 +38,7 @@ internal sealed class DataConditioner : Conditioner
     public override bool Factor()
     {
         TensorPrimitives.Multiply<double>(Precisions, Scale, _readings.Precisions);
-        _dense.Prior = PriorFactor;
+        (_dense.Prior, _hasGains) = (PriorFactor, false);
         Error = 2 * _dense.Refactor(_readings);
         LogGain = _dense.LogDeterminant - new RowNoise(_readings.Precisions, Team).LogDeterminant();
         return Error < 1;
@@ -101,7 +102,9 @@ internal sealed class DataConditioner : Conditioner
         long bytes = (long)Count * Observed.Count * sizeof(double);
         MemoryLimitException.ThrowIfOver(bytes, maxBytes);
         _gains ??= NativeBlock.Allocate(bytes);
-        _dense.Gains(_gains.As<double>());
+        if (!_hasGains)
+            _dense.Gains(_gains.As<double>());
+        _hasGains = true;
     }
 
     public override void Dispose()

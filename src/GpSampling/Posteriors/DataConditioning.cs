@@ -22,16 +22,14 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
     private readonly WorkerTeam _alone = new(threads: 1);
     private readonly DenseCholesky _lower;
     private readonly Worker[] _workers;
-    private readonly VarianceWalks? _walks;
+    private readonly PriorVariances _priorVariances;
     private readonly int[] _used;
     private readonly double[] _gains;
-    private double[] _priorVariances;
     private Readings _readings;
     private int _order;
 
-    // The fillings of the prior that the map and the prior's variances are for.
+    // The filling of the prior that the map is for.
     private int _mapFor;
-    private int _variancesFor = -1;
 
     /// <summary>Makes room for so many readings to be on. Its memory is touched only when it is used.</summary>
     public DataConditioning(Factor prior, FreeUnknowns unknowns, Readings readings, int capacity, WorkerTeam team)
@@ -53,10 +51,7 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
         _team = team;
         _used = new int[capacity];
         _gains = new double[capacity];
-        _priorVariances = new double[prior.Count];
-        _walks = prior is SweptFactor swept ? new VarianceWalks(swept, team) : null;
-        if (_walks is null)
-            FollowPrior();
+        _priorVariances = new PriorVariances(prior, team);
         _lower = new DenseCholesky(capacity, team);
         _workers = [.. Enumerable.Range(0, _lower.AtOnce).Select(_ => new Worker(this))];
     }
@@ -131,18 +126,19 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
     }
 
     /// <summary>The prior's less the diagonal of GGᵀ. Threads take blocks of G's columns, which are then added in their order.</summary>
-    public override void Variances(Span<double> variances)
+    public override double Variances(Span<double> variances, double tolerance)
     {
         using Factor.Access access = UsePrior();
-        FollowPrior();
-        _priorVariances.CopyTo(variances);
+        variances.Clear();
         for (int done = 0; done < Blocks; done += _workers.Length)
         {
             int count = Math.Min(_workers.Length, Blocks - done);
             _team.Run(count, new ExplainJob(this, done));
             for (int item = 0; item < count; item++)
-                TensorPrimitives.Subtract(variances, _workers[item].Vectors(1), variances);
+                TensorPrimitives.Add(variances, _workers[item].Vectors(1), variances);
         }
+
+        return _priorVariances.Subtract(variances, tolerance);
     }
 
     public override void Deviations(ulong seed, long index, Span<double> output)
@@ -179,7 +175,7 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
     {
         Array.ForEach(_workers, worker => worker.Dispose());
         _lower.Dispose();
-        _walks?.Dispose();
+        _priorVariances.Dispose();
         _alone.Dispose();
     }
 
@@ -188,18 +184,6 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
         Prior.Fillings == _mapFor
             ? Prior.Use()
             : throw new InvalidOperationException("The prior has been refilled. Update the posterior first.");
-
-    /// <summary>Much of a variance may be taken off, so the prior's are exact. They are kept until it is refilled.</summary>
-    private void FollowPrior()
-    {
-        if (_variancesFor == Prior.Fillings)
-            return;
-        if (_walks is null)
-            _priorVariances = Prior.Variances(_team);
-        else
-            _walks.Write(negligible: 0, _priorVariances);
-        _variancesFor = Prior.Fillings;
-    }
 
     /// <summary>One thread's scratch: a block of weights, and two of fields, which hold vectors or interleave them by turns.</summary>
     private sealed class Worker(DataConditioning owner) : IDisposable

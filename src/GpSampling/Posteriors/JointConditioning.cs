@@ -14,10 +14,14 @@ internal sealed class JointConditioning : SparseConditioning
     // Each step gains two digits or more, so the mean is taken as far as double precision goes.
     private const double Converged = 1e-26;
 
+    // Of probes for each log-determinant. They leave half the noise that the rounding has, and none of its bias.
+    private const int Bundles = 4;
+
     private readonly SparseMatrix _prior;
     private readonly SparseMatrix _joint;
     private readonly RoundingSearch _search;
     private readonly RaggedFactor _factor;
+    private readonly LogDeterminantProbes _probes;
     private readonly double _priorLogDeterminant;
     private readonly double[][] _vectors;
     private readonly VectorProduct _multiply;
@@ -28,8 +32,9 @@ internal sealed class JointConditioning : SparseConditioning
     // The values of P that the factor is of, and its error. Readings that differ only in their values need no elimination.
     private readonly double[] _factored;
     private double _error = double.PositiveInfinity;
+    private double? _correction;
 
-    private JointConditioning(Plan plan, RoundingSearch search, RaggedFactor factor, double priorLogDeterminant)
+    private JointConditioning(Plan plan, RoundingSearch search, RaggedFactor factor, double? priorLogDeterminant)
         : base(factor, plan.Prior, plan.Unknowns, plan.Team)
     {
         _prior = plan.Matrix;
@@ -38,7 +43,8 @@ internal sealed class JointConditioning : SparseConditioning
         _readings = plan.Readings;
         _search = search;
         _factor = factor;
-        _priorLogDeterminant = priorLogDeterminant;
+        _probes = new LogDeterminantProbes(factor.Count, plan.Team);
+        _priorLogDeterminant = priorLogDeterminant ?? _probes.Estimate(factor, _prior, Bundles).Value;
         _vectors = [.. Enumerable.Range(0, 5).Select(_ => new double[factor.Count])];
         _multiply = Multiply;
         _precondition = (r, z) => factor.Apply(FactorOperation.Covariance, r, z, Workspace);
@@ -83,8 +89,8 @@ internal sealed class JointConditioning : SparseConditioning
                 return null;
             }
 
-            ofPrior ??= factor!.LogDeterminant;
-            var found = new JointConditioning(plan, search, factor!, ofPrior.Value);
+            var found = new JointConditioning(plan, search, factor!, ofPrior);
+            ofPrior = found._priorLogDeterminant;
             double reached = 0;
             found.DisposeOnFailure(_ => reached = found.FactorAndMeasure());
             if (reached <= tolerance)
@@ -119,8 +125,13 @@ internal sealed class JointConditioning : SparseConditioning
         return (error, energy + noise + _priorLogDeterminant - _factor.LogDeterminant);
     }
 
+    /// <summary>The signs are those that Q had, so with weak readings the noise of the two estimates cancels.</summary>
+    public override double Correction() =>
+        _correction ??= _factor.LogDeterminant - _probes.Estimate(_factor, _joint, Bundles).Value;
+
     public override void Dispose()
     {
+        _probes.Dispose();
         _search.Dispose();
         base.Dispose();
     }
@@ -130,7 +141,7 @@ internal sealed class JointConditioning : SparseConditioning
         JointMatrix.Assemble(_prior, 1, _readings.Observed, _readings.Precisions, _joint);
         if (double.IsFinite(_error) && _joint.Values.SequenceEqual(_factored))
             return _error;
-        _error = double.PositiveInfinity;
+        (_error, _correction) = (double.PositiveInfinity, null);
         _joint.Values.CopyTo(_factored);
         return _error = Eliminate();
     }

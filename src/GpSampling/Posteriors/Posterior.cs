@@ -42,6 +42,7 @@ public sealed class Posterior : IDisposable
     // The user's matrix, whose values may change. Null while the sensors are given as points.
     private SparseMatrix? _functionals;
     private double _logLikelihood;
+    private double _mapError;
     private bool _disposed;
 
     private Posterior(Factor prior, Plan plan, Room room, PosteriorOptions options)
@@ -66,9 +67,19 @@ public sealed class Posterior : IDisposable
     public ReadOnlySpan<double> Mean => _map is not null ? _mean : throw Unusable();
 
     /// <summary>The log-density of the observations under the prior and their noise.</summary>
-    public double LogLikelihood => _map is not null ? _logLikelihood : throw Unusable();
+    public double LogLikelihood
+    {
+        get
+        {
+            using Lock.Scope alone = _gate.EnterScope();
+            return _logLikelihood - ((_map ?? throw Unusable()).Correction() / 2);
+        }
+    }
 
-    /// <summary>The largest share by which a standard deviation is off, as measured. <see cref="PriorError"/> comes on top.</summary>
+    /// <summary>
+    /// The largest share by which a standard deviation is off, as measured. Once this map's variances have been asked for, it includes
+    /// the error of the last ones. <see cref="PriorError"/> comes on top.
+    /// </summary>
     public double Error { get; private set; }
 
     /// <summary>The whitened error of the prior factor in use, with any compression. Null if it was not measured.</summary>
@@ -216,12 +227,22 @@ public sealed class Posterior : IDisposable
         Take(values, noiseVariances, functionals: null);
     }
 
-    /// <summary>Writes all marginal variances.</summary>
+    /// <summary>Writes all marginal variances, by the cheapest way that stays within <see cref="PosteriorOptions.Tolerance"/>.</summary>
     public void Variances(Span<double> variances)
     {
-        Require.Length(variances.Length, Count, nameof(variances));
         using Lock.Scope alone = _gate.EnterScope();
-        (_map ?? throw Unusable()).Variances(_free);
+        Variances(variances, Math.Min(1, Tolerance - _mapError));
+    }
+
+    /// <summary>The same with a tolerance of their own.</summary>
+    /// <param name="variances">One for each unknown.</param>
+    /// <param name="tolerance">The share that reading them may add to a standard deviation's error. With 0 it adds none, at a cost that grows faster than the unknowns.</param>
+    public void Variances(Span<double> variances, double tolerance)
+    {
+        Require.Length(variances.Length, Count, nameof(variances));
+        Require.NonNegative(tolerance);
+        using Lock.Scope alone = _gate.EnterScope();
+        Error = _mapError + (_map ?? throw Unusable()).Variances(_free, tolerance);
         _unknowns.Scatter(_free, variances);
     }
 
@@ -337,7 +358,7 @@ public sealed class Posterior : IDisposable
             error = Math.Min(error, reached);
             if (!double.IsFinite(misfit))
                 continue;
-            (_map, Error) = (way, reached);
+            (_map, _mapError, Error) = (way, reached, reached);
             _logLikelihood = -0.5 * (misfit + (readings.Used * Math.Log(2 * Math.PI)));
             _unknowns.Scatter(_free, _mean);
             return true;

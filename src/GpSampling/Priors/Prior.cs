@@ -276,6 +276,7 @@ public static class Prior
     {
         ArgumentNullException.ThrowIfNull(factor);
         using Factor.Access access = factor.Use(inverse: true);
+        factor.EstimateLogDeterminant(team: options?.Team, cancellation: cancellation);
         if (factor is PinnedFactor pinned)
         {
             Factor ofFree = Compress(PinnedFactor.Open(pinned).Inner, tolerance, options, cancellation);
@@ -302,6 +303,7 @@ public static class Prior
             OperatorError = added.OperatorError + source.OperatorError,
             WhitenedErrorIsEstimate = source.WhitenedErrorIsEstimate,
             Warning = source.Warning,
+            TrueLogDeterminant = source.TrueLogDeterminant,
             OperatorErrorIsEstimate = source.OperatorErrorIsEstimate,
         };
         return compact.On(factor.Sites, factor.UnknownsPerSite);

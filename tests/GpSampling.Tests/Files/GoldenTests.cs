@@ -54,6 +54,13 @@ public class GoldenTests
     }
 
     [Fact]
+    public void ASavedFactorKeepsItsCorrectedLogDeterminant()
+    {
+        using Factor factor = FactorFile.Open(StorageTests.Fixture("v5-corrected.gpf"));
+        Assert.Equal(new LogDeterminantEstimate(-87.63804165112208, 0.048430396879225755), factor.EstimateLogDeterminant());
+    }
+
+    [Fact]
     public void ASavedPlanStillRecovers()
     {
         using RecoveryPlan plan = PlanFile.Open(StorageTests.Fixture("v1.gpp"));
@@ -132,6 +139,7 @@ public class GoldenTests
 
     [Theory]
     [InlineData("v5-matrix.gpm", 5, -23.947295248622062, 0.6350221871768984, 0.1441343321229681, 0.586115982557601)]
+    [InlineData("v6-matrix.gpm", 5, -23.947295248622062, 0.6350221871768984, 0.1441343321229681, 0.586115982557601)]
     [InlineData("v5-probed.gpm", 1, -60.36245486273617, 0.0027435822526309956, 0.8277539937951973, -0.3132608572258542)]
     public void SavedModelsOfAMatrixAndOfProbedLevelsOpenWhole(
         string name,

@@ -18,6 +18,7 @@ public sealed class StorageTests : IDisposable
             "v4-pivoted.gpf",
             "v4-dense.gpf",
             "v4-kronecker.gpf",
+            "v5-corrected.gpf",
             "v1.gpp",
             "v1.gpm",
             "v2-counts.gpm",
@@ -29,6 +30,7 @@ public sealed class StorageTests : IDisposable
             "v4-blurred.gpm",
             "v5-matrix.gpm",
             "v5-probed.gpm",
+            "v6-matrix.gpm",
         ];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);

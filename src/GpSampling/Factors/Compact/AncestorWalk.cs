@@ -47,6 +47,9 @@ internal ref struct AncestorWalk
         _marks.Clear();
     }
 
+    /// <summary>The entries of the factor that it has read.</summary>
+    public long Visited { get; private set; }
+
     /// <summary>Room for every row at once. Only the part that a walk touches is ever paged in.</summary>
     public static int ScratchDoubles(int rows, int width) =>
         (int)Math.Min(int.MaxValue - 7, IndexDoubles(rows) + ((long)rows * width));
@@ -149,6 +152,7 @@ internal ref struct AncestorWalk
                 Open(neighbor);
         }
 
+        Visited += near.Length + 1;
         _factor.WalkKernels.PassOn(values[first..], near[first..], _places, y, _values);
         return true;
     }

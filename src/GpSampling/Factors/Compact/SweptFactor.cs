@@ -84,10 +84,12 @@ internal abstract class SweptFactor(Sites sites, NativeBlock memory, int[] rowOf
     private protected override void Gram(ReadOnlySpan<int> sites, Span<double> matrix, Span<double> scratch) =>
         AncestorWalk.Entries(this, sites, matrix, diagonalOnly: false);
 
-    private protected override void Diagonal(double[] variances, WorkerTeam team)
+    private protected override void Diagonal(double[] variances, WorkerTeam team) => Diagonal(variances, tolerance: 0, team);
+
+    private protected override double Diagonal(double[] variances, double tolerance, WorkerTeam team)
     {
-        using var walks = new VarianceWalks(this, team);
-        walks.Write(AncestorWalk.Exact, variances);
+        using var marginals = new MarginalVariances(this, team, sorts: tolerance == 0 ? true : null);
+        return marginals.Write(tolerance, variances, AncestorWalk.Exact);
     }
 
     private readonly ref struct Job : IJob

@@ -36,6 +36,11 @@ internal abstract class SmoothFactor(Sites sites, int rank, NativeBlock memory) 
             : report.WhitenedError!.Value;
         bool isSingular = !(whitened <= Math.Clamp(tolerance, 0.01, 0.5));
         Rank = isSingular ? Math.Min(columns, Count - 1) : Count;
+
+        // |tr E| is at most N e. Pivots know the trace of what they leave, from which their own bound on e comes.
+        double trace = report is { Method: FactorMethod.Pivoted, WhitenedError: { } bound }
+            ? Math.Sqrt(Count) * Math.Max(bound, whitened)
+            : Count * whitened;
         Report = report with
         {
             Basis = Basis.Points,
@@ -43,6 +48,7 @@ internal abstract class SmoothFactor(Sites sites, int rank, NativeBlock memory) 
             WhitenedError = isSingular ? null : whitened,
             WhitenedErrorIsEstimate = !isSingular && !measures,
             OperatorErrorIsEstimate = true,
+            TrueLogDeterminant = isSingular ? null : LogDeterminantEstimate.OfBound(this, trace),
             Threads = team.Threads,
             Simd = SimdWidth.Widest.Available(),
             CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,

@@ -100,10 +100,13 @@ internal sealed class StencilFactor(StencilPattern pattern, NativeBlock memory, 
         }
     }
 
-    private protected override void Diagonal(double[] variances, WorkerTeam team)
+    private protected override void Diagonal(double[] variances, WorkerTeam team) => Diagonal(variances, tolerance: 0, team);
+
+    private protected override double Diagonal(double[] variances, double tolerance, WorkerTeam team)
     {
         using RaggedFactor rows = Expand();
-        rows.Variances(team).CopyTo(variances, 0);
+        rows.Variances(tolerance, out double error, team, Interruption.Current).CopyTo(variances, 0);
+        return error;
     }
 
     private protected override Factor Narrow()

@@ -40,6 +40,9 @@ internal readonly record struct Approximation(
     /// <summary>The colours with which the levels of groups are probed: 0 if each has a column, or <see cref="Unknown"/> to find them.</summary>
     public int Colors { get; init; }
 
+    /// <summary>The share within which probes give the standard deviations of a field on given unknowns, or 0 if walks do.</summary>
+    public double ProbeTolerance { get; init; }
+
     /// <summary>The same with a further error that is independent of its own.</summary>
     public Approximation Plus(double error) => this with { Error = double.Hypot(Error, error) };
 }

@@ -6,6 +6,7 @@ namespace GpSampling;
 /// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, what tuning warned of, and <see cref="TermsFormat"/>.
 /// Version 4 adds the grain of the posterior factor behind predictions.
 /// Version 5 adds <see cref="Meanings"/>, and before a prior factor the sites of its unknowns and the matrix that it inverts.
+/// Version 6 adds the tolerance of the probes behind a map's variances.
 /// </summary>
 internal static class ModelFormat
 {
@@ -66,6 +67,7 @@ internal static class ModelFormat
                 setting.Field is DiscreteTerm { IsNumbered: true } ? 1 : 0
             )
         );
+        file.Add(state.How?.ProbeTolerance ?? 0);
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -137,6 +139,8 @@ internal static class ModelFormat
                 ),
             "its probes are not valid"
         );
+        double probeTolerance = file.Version > 5 ? file.NextStruct<double>() : 0;
+        file.Check(probeTolerance is >= 0 and < 1, "the tolerance of its variances is not valid");
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
@@ -241,7 +245,13 @@ internal static class ModelFormat
                 setting,
                 family?.With(terms.Tuned(family.Parameters)),
                 trend,
-                How(choices, new(grain.Limit, (int)grain.Cuts), meanings.Colors, file.Version, stacked, prior),
+                How(
+                    choices,
+                    choices.How.With(new(grain.Limit, (int)grain.Cuts), meanings.Colors, probeTolerance),
+                    file.Version,
+                    stacked,
+                    prior
+                ),
                 (int)history.TunedRows,
                 outcome
             );
@@ -291,10 +301,10 @@ internal static class ModelFormat
     }
 
     /// <summary>Version 2 left a prior factor's error out, and measured several outputs without the rare ones, so those are measured again.</summary>
-    private static Approximation? How(Choices choices, Grain grain, int colors, int version, bool stacked, RaggedFactor? prior) =>
+    private static Approximation? How(Choices choices, Approximation stored, int version, bool stacked, RaggedFactor? prior) =>
         choices.IsChosen == 0 || (stacked && choices.How.Method != PredictionMethod.Exact)
             ? null
-            : choices.How.With(grain, colors).Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
+            : stored.Plus(version == 2 && prior is not null ? Audit.OfPredictions(prior) : 0);
 
     private static Parameter[] ReadNames(SectionReader file, int count, DiscreteTerm? box)
     {
@@ -357,8 +367,13 @@ internal static class ModelFormat
         public static StoredApproximation Of(Approximation how) =>
             new(how.Method, how.Neighbors, how.Width, how.Surroundings, how.FarSurroundings, how.Error);
 
-        public Approximation With(Grain grain, int colors) =>
-            new(Method, Neighbors, Width, Surroundings, FarSurroundings, Error) { Grain = grain, Colors = colors };
+        public Approximation With(Grain grain, int colors, double probeTolerance) =>
+            new(Method, Neighbors, Width, Surroundings, FarSurroundings, Error)
+            {
+                Grain = grain,
+                Colors = colors,
+                ProbeTolerance = probeTolerance,
+            };
     }
 
     private readonly record struct Choices(

@@ -92,6 +92,7 @@ internal static class NeighborSearch
                     WhitenedError = check.WhitenedError,
                     OperatorError = check.OperatorError,
                     WhitenedErrorIsEstimate = products is null,
+                    TrueLogDeterminant = LogDeterminantEstimate.OfExactRows(made, check.WhitenedError),
                 };
             });
             best = Math.Min(best, spent.Error);

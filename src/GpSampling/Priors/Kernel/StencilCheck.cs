@@ -35,6 +35,7 @@ internal sealed class StencilCheck(GridKernel kernel, WorkerTeam team)
         {
             WhitenedError = whitened,
             WhitenedErrorIsEstimate = WhitenedIsEstimate,
+            TrueLogDeterminant = LogDeterminantEstimate.OfExactRows(factor, whitened),
             OperatorError = relative,
             OperatorErrorIsEstimate = OperatorIsEstimate,
             CheckSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds,

@@ -42,7 +42,12 @@ internal static class CovarianceSearch
 
             FactorReport check = ErrorCheck.Measure(factor, covariance, workspace, giveUpAbove);
             search.Spend(check);
-            factor.Report = factor.Report with { WhitenedError = check.WhitenedError, OperatorError = check.OperatorError };
+            factor.Report = factor.Report with
+            {
+                WhitenedError = check.WhitenedError,
+                OperatorError = check.OperatorError,
+                TrueLogDeterminant = check.TrueLogDeterminant,
+            };
         }
 
         Factor found = search.Run(Attempt).Lower;

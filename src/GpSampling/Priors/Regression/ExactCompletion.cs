@@ -57,9 +57,11 @@ internal sealed class ExactCompletion(SolverPairs pairs, int size, double tolera
             .DisposeOnFailure(factor =>
             {
                 plan.Recover(copy, factor, workspace, cancellation: cancellation);
+                (double Error, double Trace) check = ErrorCheck.Whitened(factor, truth, workspace);
                 factor.Report = factor.Report with
                 {
-                    WhitenedError = ErrorCheck.Whitened(factor, truth, workspace).Error,
+                    WhitenedError = check.Error,
+                    TrueLogDeterminant = LogDeterminantEstimate.OfCheck(factor, check),
                     OperatorError = ErrorCheck.Operator(factor, truth, workspace, clearlyBelow: tolerance / 4),
                 };
             });

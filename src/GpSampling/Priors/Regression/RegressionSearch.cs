@@ -300,6 +300,7 @@ internal sealed class RegressionSearch(
             {
                 WhitenedError = check.WhitenedError,
                 OperatorError = check.OperatorError,
+                TrueLogDeterminant = check.TrueLogDeterminant,
                 Warning = Diagnosis.IsNoisy ? Diagnosis.Fault : null,
             }
         );
@@ -326,6 +327,8 @@ internal sealed class RegressionSearch(
         if (whitened > Margin * tolerance)
             return new FactorReport { WhitenedError = whitened };
 
+        LogDeterminantEstimate? logDeterminant = LogDeterminantEstimate.OfCheck(factor, (whitened, trace));
+
         // Least squares biases every variance a little, which adds up in the log-determinant. The mean of the diagonal
         // of S⁻¹ΘS⁻ᵀ − I measures that bias, and taking it out can only lower the whitened error.
         if (Math.Abs(trace) < 0.1)
@@ -334,6 +337,7 @@ internal sealed class RegressionSearch(
         return new FactorReport
         {
             WhitenedError = whitened,
+            TrueLogDeterminant = logDeterminant,
             OperatorError = ErrorCheck.Operator(factor, Truth, workspace, clearlyBelow: tolerance / 4),
         };
     }

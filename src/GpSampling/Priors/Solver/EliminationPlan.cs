@@ -143,8 +143,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         Read(precision);
         _matrix.RequireSymmetric();
         using Factor.Access filling = factor.BeginFill();
-        FactorReport report = Eliminate(target, workspace, noise: 0);
-        factor.Complete(report with { RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds });
+        Eliminate(factor, target, workspace, noise: 0);
+        factor.Report = factor.Report with { RecoverySeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
     }
 
     /// <summary>As <see cref="Fill"/>, with the matrix that <see cref="Probes"/> solves give.</summary>
@@ -168,8 +168,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         using Factor.Access filling = factor.BeginFill();
         var meter = new Meter();
         double noise = refit.Run(solver, ref meter, session.Memory, workspace);
-        FactorReport report = Eliminate(target, workspace, noise);
-        factor.Complete(report.After(meter.AsRecovery()) with { Probes = Probes, WhitenedErrorIsEstimate = true });
+        Eliminate(factor, target, workspace, noise);
+        factor.Report = factor.Report.After(meter.AsRecovery()) with { Probes = Probes, WhitenedErrorIsEstimate = true };
     }
 
     /// <summary>Frees the plan's memory.</summary>
@@ -301,7 +301,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         }
     }
 
-    private FactorReport Eliminate(RaggedFactor target, Workspace workspace, double noise)
+    private void Eliminate(Factor factor, RaggedFactor target, Workspace workspace, double noise)
     {
         _search.Matrix.Read(_matrix, workspace.Team);
         _brokeDown = _search.Columns.Repeat(workspace.Team, workspace.Simd) != Outcome.Done;
@@ -316,10 +316,12 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 
         Thinning.Fill(_search.Columns, target, workspace.Team);
         _search.Algebra.Team = workspace.Team;
-        FactorReport report = RoundingSearch.Describe(target, workspace.Threads, workspace.Simd) with
+        (double error, double trace) = _search.Check.Whitened(target);
+        error = double.Hypot(error, noise);
+        factor.Complete(RoundingSearch.Describe(target, workspace.Threads, workspace.Simd) with { WhitenedError = error });
+        factor.Report = factor.Report with
         {
-            WhitenedError = double.Hypot(_search.Check.Whitened(target).Error, noise),
+            TrueLogDeterminant = LogDeterminantEstimate.OfCheck(target, (error, trace), sign: -1),
         };
-        return report;
     }
 }

@@ -99,7 +99,7 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
             return null;
         }
 
-        if (mismatch.AddTo(factor.Report).Error > 0.97 * tolerance)
+        if (mismatch.AddTo(factor).Error > 0.97 * tolerance)
         {
             factor.Dispose();
             factor = Rounding.Run(
@@ -108,7 +108,7 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
             );
         }
 
-        factor.Report = mismatch.AddTo(factor.Report) with { Probes = _fitted };
+        factor.Report = mismatch.AddTo(factor) with { Probes = _fitted };
         return factor;
     }
 

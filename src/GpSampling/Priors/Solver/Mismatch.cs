@@ -7,7 +7,10 @@ namespace GpSampling;
 /// How far the solver Θ is from the inverse of the matrix that was found, in both errors. For a pair (f, u) and r = f − Au,
 /// that is (A⁻¹ − Θ)f = A⁻¹r ≈ SSᵀr. It does not depend on the rounding, so it is measured once and added to the factor's own.
 /// </summary>
-internal readonly record struct Mismatch(double Whitened, double Operator)
+/// <param name="Whitened">The whitened error.</param>
+/// <param name="Operator">The operator error.</param>
+/// <param name="Trace">The mean of the whitened difference's diagonal, where that was measured.</param>
+internal readonly record struct Mismatch(double Whitened, double Operator, double Trace = 0)
 {
     private const int Width = BundleAlgebra.Width;
 
@@ -47,6 +50,15 @@ internal readonly record struct Mismatch(double Whitened, double Operator)
         double whitened = Math.Sqrt(
             Vector512.Sum(rough * algebra.Dot(r, r) / (roughScale * roughScale)) / Vector512.Sum(rough * noise)
         );
+
+        // Below this it cannot add up to anything in the log-determinant.
+        double trace = 0;
+        if (whitened * factor.Count > 1e-4)
+        {
+            algebra.Noise(seed: 10, f);
+            trace = Vector512.Sum(rough * algebra.Dot(f, r) / roughScale) / Vector512.Sum(rough * noise);
+        }
+
         double Relative()
         {
             algebra.Root(factor, r, transposed: false);
@@ -56,12 +68,12 @@ internal readonly record struct Mismatch(double Whitened, double Operator)
 
         double relative = Relative();
         if (relative < tolerance / 50 || !mayRepeat)
-            return new Mismatch(whitened, relative);
+            return new Mismatch(whitened, relative, trace);
 
         // A step of power iteration, from where the mismatch has shown.
         lengths = algebra.Combine(UnitScale(algebra, r), r, Lanes.Zero, f);
         Solve();
-        return new Mismatch(whitened, Math.Max(relative, Relative()));
+        return new Mismatch(whitened, Math.Max(relative, Relative()), trace);
     }
 
     /// <summary>An estimate from a block of pairs. ‖r‖/‖f‖ bounds the whitened mismatch for white loads.</summary>
@@ -93,11 +105,15 @@ internal readonly record struct Mismatch(double Whitened, double Operator)
     public bool Leaves(double tolerance) => Whitened <= 0.8 * tolerance && Operator <= 0.7 * tolerance;
 
     /// <summary>The errors of a factor against the solver. The roundings are independent of the mismatch, so the squares of the first add.</summary>
-    public FactorReport AddTo(FactorReport report) =>
-        report with
+    public FactorReport AddTo(RaggedFactor factor) =>
+        factor.Report with
         {
-            WhitenedError = double.Hypot(report.WhitenedError!.Value, Whitened),
-            OperatorError = report.OperatorError + Operator,
+            MatrixLogDeterminantError = double.Hypot(
+                Whitened * Math.Sqrt(factor.Count),
+                factor.Count * (Math.Abs(Trace) + (Whitened * Whitened))
+            ),
+            WhitenedError = double.Hypot(factor.Report.WhitenedError!.Value, Whitened),
+            OperatorError = factor.Report.OperatorError + Operator,
         };
 
     /// <summary>What gives each lane elements of about 1, as the first loads have.</summary>

@@ -3,7 +3,11 @@ namespace GpSampling;
 /// <summary>Kriging of a field on given unknowns, from its prior factor and with no solve.</summary>
 internal sealed class FieldKriging : Kriging
 {
+    // In the space of the data, probes serve the targets that keep this share of their prior variance, and are finer by as much.
+    private const double LeastKept = 0.25;
+
     private readonly Conditioner _conditioner;
+    private readonly MapVariances? _map;
     private readonly ColumnMeans _means;
     private readonly DiscreteTerm _term;
     private readonly Locator _locator;
@@ -43,9 +47,29 @@ internal sealed class FieldKriging : Kriging
         }
             .Plus(Audit.OfPredictions(prior))
             .Plus(Effects?.Error ?? 0);
+
+        // Probes get a third of the tolerance, unless that would tip it over. A choice that was made before stays.
+        bool tips = How.Error <= tolerance && How.Plus(tolerance / 3).Error > tolerance;
+        double share =
+            how.Method == How.Method ? how.ProbeTolerance
+            : tips ? 0
+            : Math.Min(tolerance, 1) / 9;
+        MapVariances? map = null;
+        if (share > 0)
+            _conditioner.DisposeOnFailure(made =>
+                map = MapVariances.Probe(made.PosteriorFactor, _term.Sites, Subtracts ? LeastKept * share : share, setting.Team)
+            );
+
+        // The worst of all targets is up to three times that of the sample.
+        _map = map;
+        if (map is not null)
+            How = How.Plus(3 * 3 * map.Error / (Subtracts ? LeastKept : 1)) with { ProbeTolerance = share };
     }
 
     public Conditioner Conditioner => _conditioner;
+
+    /// <summary>Whether a variance is the prior's less what the data explain.</summary>
+    private bool Subtracts => _conditioner is DataConditioner;
 
     public Sampler CreateSampler(SparseMatrix wanted) =>
         _conditioner is DataConditioner data
@@ -60,7 +84,11 @@ internal sealed class FieldKriging : Kriging
         return true;
     }
 
-    public override void Dispose() => _conditioner.Dispose();
+    public override void Dispose()
+    {
+        _conditioner.Dispose();
+        _map?.Dispose();
+    }
 
     private sealed class Worker(FieldKriging owner) : IKrigingWorker
     {
@@ -72,10 +100,17 @@ internal sealed class FieldKriging : Kriging
         {
             RaggedFactor posterior = owner._conditioner.PosteriorFactor;
             using Factor.Access access = posterior.Use();
-            var walk = new AncestorWalk(posterior, Batch, _scratch.As<double>().Span);
+            using NativeBlock.Lease lease = (owner._map?.Memory ?? _scratch).Acquire(owner);
+
+            // Differences between targets need one way for all of them.
+            MapVariances? map = batch.Functionals is null && !batch.SharesNeighbors ? owner._map : null;
+            bool subtracts = owner.Subtracts;
+            bool walks = false;
+            AncestorWalk walk = default;
             Span<int> corners = stackalloc int[Locator.MostCorners];
             Span<double> shares = stackalloc double[Locator.MostCorners];
             Span<double> explained = stackalloc double[Batch];
+            Span<double> probed = stackalloc double[Batch];
             int[] rowOfMean = owner._conditioner.PriorFactor.RowOfSite;
             batch.Smoothed.Clear();
             for (int lane = 0; lane < batch.Count; lane++)
@@ -86,24 +121,36 @@ internal sealed class FieldKriging : Kriging
                 int count = batch.Functionals is null ? owner._locator.Locate(batch[lane], number, corners, shares) : 0;
                 ReadOnlySpan<int> sites = batch.Functionals is null ? corners[..count] : batch.Functionals.ColumnsOf(number);
                 ReadOnlySpan<double> weights = batch.Functionals is null ? shares[..count] : batch.Functionals.ValuesOf(number);
-                explained[lane] = batch.Variances.IsEmpty ? 0 : owner._conditioner.Explained(sites, weights);
                 for (int i = 0; i < sites.Length; i++)
                 {
                     int row = rowOfMean[sites[i]];
                     for (int c = 0; c < batch.Columns.Length; c++)
                         batch.Smoothed[(c * Batch) + lane] +=
                             weights[i] * (batch.States ?? owner._means.Means)[batch.Columns[c]][row];
-                    if (!batch.Variances.IsEmpty)
-                        walk.At(posterior.RowOfSite[sites[i]])[lane] += weights[i];
                 }
+
+                if (batch.Variances.IsEmpty)
+                    continue;
+                explained[lane] = owner._conditioner.Explained(sites, weights);
+                probed[lane] = map?.Of(sites, weights) ?? double.NaN;
+                if (explained[lane] <= (1 - LeastKept) * probed[lane])
+                    continue;
+                if (!walks)
+                    walk = new AncestorWalk(posterior, Batch, _scratch.As<double>().Span);
+                (walks, probed[lane]) = (true, 0);
+                for (int i = 0; i < sites.Length; i++)
+                    walk.At(posterior.RowOfSite[sites[i]])[lane] += weights[i];
             }
 
+            // No weight is dropped where it may have any scale, or where most of the sum is taken off again.
+            double negligible = map is null ? AncestorWalk.Fine : owner.How.ProbeTolerance / 300;
+            batch.Variances.Clear();
+            if (walks)
+                walk.Run(batch.Functionals is null && !subtracts ? negligible : 0, batch.Variances);
             if (batch.Variances.IsEmpty)
                 return 0;
-
-            // No weight is dropped where it may have any scale, or where most of the sum is taken off again.
-            bool subtracts = owner._conditioner is DataConditioner;
-            walk.Run(batch.Functionals is null && !subtracts ? AncestorWalk.Fine : 0, batch.Variances);
+            for (int lane = 0; lane < batch.Count; lane++)
+                batch.Variances[lane] += probed[lane];
             int limited = 0;
             for (int lane = 0; lane < batch.Count && subtracts; lane++)
             {

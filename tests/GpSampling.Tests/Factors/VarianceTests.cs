@@ -1,0 +1,141 @@
+namespace GpSampling.Tests;
+
+/// <summary>Variances from probes, at the least sizes at which those are cheaper than walks.</summary>
+public class VarianceTests
+{
+    private static readonly WorkerTeam s_alone = new(1);
+    private static readonly SolverOptions s_options = new() { Team = s_alone };
+    private static readonly Sites s_cube = Sites.Grid(18, 17, 19);
+    private static readonly Lazy<Factor> s_laplacian = new(() =>
+        Prior.FromPrecision(s_cube, Problems.Dirichlet([18, 17, 19]), 0.01, s_options)
+    );
+
+    [Fact]
+    public void ProbesMeetTheirToleranceOnAnyThreads()
+    {
+        Factor factor = s_laplacian.Value;
+        double[] exact = BoxVariances([18, 17, 19]);
+        double[] variances = factor.Variances(0.02, out double error, s_alone);
+        Assert.InRange(Worst(exact, variances), 0, 0.02);
+        Assert.InRange(error, Worst(exact, variances) / 3, 0.01);
+
+        using var team = new WorkerTeam(3);
+        Assert.Equal(variances, factor.Variances(0.02, team));
+        Assert.Throws<ArgumentOutOfRangeException>(() => factor.Variances(double.NaN));
+        Assert.Throws<OperationCanceledException>(() => factor.Variances(0.02, team, new CancellationToken(true)));
+    }
+
+    [Theory]
+    [InlineData("smooth")]
+    [InlineData("kernel")]
+    [InlineData("averages")]
+    public void NoUnknownIsFurtherOffThanTheOverlapAllows(string kind)
+    {
+        var rough = SpectralOperator.Fractional(32, 2, 0.5);
+        using var factor = (SweptFactor)(
+            kind switch
+            {
+                // Their weights change sign, so that two rows may overlap with none between them.
+                "smooth" => Prior.FromPrecision(
+                    Sites.Grid(48, 48),
+                    Problems.Dirichlet([48, 48]).Shifted(0.2).Squared(),
+                    0.01,
+                    s_options
+                ),
+                "kernel" => Prior.FromKernel(
+                    Problems.RandomSites(2000, 2),
+                    Kernel.Matern(1.5, 0.1),
+                    0.05,
+                    new() { Team = s_alone }
+                ),
+                _ => Prior.FromSolver(rough.Sites, rough, 0.05, s_options with { Basis = Basis.Averages }),
+            }
+        );
+        double[] exact = factor.Variances(s_alone);
+        double[] variances = new double[factor.Count];
+        using var marginals = new MarginalVariances(factor, s_alone);
+        marginals.Budget(0.01, walks: int.MaxValue);
+        Assert.NotNull(marginals.Probe(0.01, variances, budget: 40));
+        Assert.InRange(Worst(exact, variances), 1e-4, 0.01);
+        Assert.Null(marginals.Probe(0.01, variances, budget: 2));
+    }
+
+    [Fact]
+    public void ASmallFactorsVariancesStayExact()
+    {
+        using Factor factor = Prior.FromPrecision(Sites.Grid(9, 8), Problems.Dirichlet([9, 8]), 0.01, new() { Fixed = [3] });
+        Assert.Equal(factor.Variances(), factor.Variances(0.1, out double error));
+        Assert.Equal(0, error);
+    }
+
+    [Theory]
+    [InlineData(40)]
+    [InlineData(2500)]
+    public void APosteriorsVariancesMeetItsToleranceWithoutAllocating(int readings)
+    {
+        SparseMatrix sensors = SparseMatrix.Picking(EvenSample.Rows(s_cube.Count, readings), s_cube.Count);
+        double[] values = Problems.Gaussian(sensors.RowCount);
+        using var posterior = Posterior.Create(s_laplacian.Value, sensors, values, [1e-3], new() { Team = s_alone });
+        Assert.Equal(readings < 100, posterior.Way is DataConditioning);
+        double[] variances = posterior.Variances();
+        Assert.InRange(posterior.Error, 1e-3, 0.02);
+
+        double[] exact = new double[variances.Length];
+        posterior.Update(values, [2e-3]);
+        long before = GC.GetAllocatedBytesForCurrentThread();
+        posterior.Variances(variances);
+        Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
+        posterior.Variances(exact, tolerance: 0);
+        Assert.InRange(Worst(exact, variances), 1e-3, 0.02);
+    }
+
+    [Fact]
+    public void AModelsMapDoesNotDependOnItsBatchOrItsFile()
+    {
+        var grid = Sites.PeriodicGrid(16, 16, 16);
+        SparseMatrix matrix = Problems.Laplacian(16, 3, rough: false).Changed((_, _, value) => value / 256).Shifted(0.1);
+        var family = PrecisionFamily.WeightedSum(
+            [matrix],
+            [new("weight", 1) { IsFixed = true }],
+            grid,
+            new("nugget", 0.05) { IsFixed = true }
+        );
+        var data = new Observations(Problems.RandomSites(300, 3), Problems.Gaussian(300));
+        using var model = GpModel.Fit(data, family, new() { Team = s_alone, Trend = Trend.None });
+        Assert.True(model.Ready.How.ProbeTolerance > 0);
+
+        // Rows of a matrix are always walked.
+        Sites targets = Problems.RandomSites(150, 3, seed: 2).Concat(grid.Subset([0, 77, 4095]));
+        double[] sd = [.. model.Predict(targets).Sd];
+        double[] exact = [.. model.Predict(targets, functionals: Sensors.AtPoints(grid, targets)).Sd];
+        Assert.InRange(sd.Zip(exact, (a, b) => Math.Abs((a / b) - 1)).Max(), 1e-4, model.Report.PredictionError.Value / 3);
+
+        using var stream = new MemoryStream();
+        model.Save(stream);
+        stream.Position = 0;
+        using var loaded = GpModel.Load(stream);
+        Assert.Equal(model.Ready.How, loaded.Ready.How);
+        Assert.Equal([sd[151], sd[5]], [.. loaded.Predict(targets.Subset([151, 5])).Sd]);
+    }
+
+    private static double Worst(double[] exact, double[] variances) =>
+        exact.Zip(variances, (truth, found) => Math.Abs(Math.Sqrt(found / truth) - 1)).Max();
+
+    /// <summary>Σₖ φₖ²/λₖ over the sine modes of a box, one axis at a time.</summary>
+    private static double[] BoxVariances(int[] shape)
+    {
+        int[] strides = [shape[1] * shape[2], shape[2], 1];
+        int Place(int cell, int axis) => cell / strides[axis] % shape[axis];
+        double Angle(int cell, int axis) => Math.PI * (Place(cell, axis) + 1) / (shape[axis] + 1);
+        int[] cells = [.. Enumerable.Range(0, shape[0] * strides[0])];
+        double[] sums = [.. cells.Select(mode => 1 / Enumerable.Range(0, 3).Sum(axis => 2 - (2 * Math.Cos(Angle(mode, axis)))))];
+        foreach (int axis in Enumerable.Range(0, 3))
+        {
+            double Term(int cell, int k) =>
+                sums[cell + ((k - Place(cell, axis)) * strides[axis])] * Math.Pow(Math.Sin((k + 1) * Angle(cell, axis)), 2);
+            sums = [.. cells.Select(cell => Enumerable.Range(0, shape[axis]).Sum(k => Term(cell, k)) * 2 / (shape[axis] + 1))];
+        }
+
+        return sums;
+    }
+}
