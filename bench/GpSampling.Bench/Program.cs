@@ -23,6 +23,7 @@ var sections = new Dictionary<string, Action>
     ["posterior"] = ModelSpeed.Posterior,
     ["rays"] = RaySpeed.Run,
     ["rows"] = () => ModelSpeed.Rows("noisy"),
+    ["fits"] = () => FitSpeed.Run(1_000_000),
     ["counts"] = () => ModelSpeed.Rows("counts"),
     ["groups"] = TermSpeed.Groups,
     ["totals"] = TermSpeed.Totals,
@@ -48,6 +49,15 @@ switch (args)
         return 0;
     case ["optimizers", .. string[] rest] when rest.Length <= 2:
         OptimizerComparison.Run(int.Parse(rest.FirstOrDefault("11"), null), rest.ElementAtOrDefault(1));
+        return 0;
+    case ["calibration", .. string[] rest] when rest.Length <= 1:
+        Calibration.Run(int.Parse(rest.FirstOrDefault("90"), null));
+        return 0;
+    case ["fits", string rows]:
+        FitSpeed.Run(int.Parse(rows, null));
+        return 0;
+    case ["child", "fit", string rows, string nu]:
+        FitSpeed.Job(int.Parse(rows, null), double.Parse(nu, CultureInfo.InvariantCulture));
         return 0;
     case ["satellite"] when Checkout.Data is not null:
         Satellite.Run();
@@ -80,7 +90,7 @@ switch (args)
         return 0;
     default:
         Console.Error.WriteLine(
-            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | optima [COUNT [KIND]] | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | optima [COUNT [KIND]] | calibration [COUNT] | fits ROWS | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
         );
         return 2;
 }
