@@ -4,11 +4,11 @@ using GpSampling.Optimization;
 
 // Finds the fastest way on this machine to recover a solver's factor within an error of 1%.
 // The study is saved after every step, so a run that is stopped with Ctrl+C, or killed, goes on where it was.
-const int Trials = 40;
+const int Trials = 30;
 const double Tolerance = 0.01;
 string path = args.FirstOrDefault() ?? "study.json";
 
-var grid = Sites.Grid(40, 40);
+var grid = Sites.Grid(32, 32);
 using var team = new WorkerTeam(threads: 1);
 var solver = new MaternSpde(grid, nu: 1, length: 0.1, team: team);
 

@@ -39,7 +39,7 @@ internal sealed class OwnStudy : IContender
 
     public void Add(double[] point, double value, double[] constraints)
     {
-        object Given(int i) => _problem.Inputs[i].Kind == "choice" ? $"{point[i]}" : point[i];
+        object Given(int i) => _problem.Inputs[i].Kind == "choice" ? $"{(int)point[i]}" : point[i];
         Study.Add(_names.Index().ToDictionary(each => each.Item, each => Given(each.Index)), value, constraints);
     }
 }

@@ -5,8 +5,8 @@ namespace GpSampling.Optimization;
 /// <summary>All that the next trial depends on.</summary>
 internal sealed class History(Cube cube, IReadOnlyList<Trial> trials, ulong seed)
 {
-    // A model of this many trials costs a few hundredths of a second.
-    private const int MostModelled = 500;
+    // An ask on one model of this many trials costs a few hundredths of a second.
+    private const int MostOfOneModel = 400;
 
     private readonly HashSet<double[]> _taken = new(trials.Select(trial => trial.Values), new SameValues());
 
@@ -31,6 +31,14 @@ internal sealed class History(Cube cube, IReadOnlyList<Trial> trials, ulong seed
     /// <summary>The latest of those that are open.</summary>
     public Trial[] Open => field ??= [.. trials.Where(trial => trial.State == TrialState.Open).TakeLast(MostModelled / 2)];
 
+    /// <summary>A prediction costs the square of this, in the model of the values and in that of each constraint.</summary>
+    private int MostModelled =>
+        (int)
+            Math.Max(
+                Surrogate.MostTuned,
+                MostOfOneModel / Math.Sqrt(1 + trials.Select(trial => trial.Constraints.Count).DefaultIfEmpty().Max())
+            );
+
     /// <summary>Whether values have had a trial, while others have had none.</summary>
     public bool IsRepeat(double[] values) => !IsExhausted && _taken.Contains(values);
 
@@ -41,6 +49,8 @@ internal sealed class History(Cube cube, IReadOnlyList<Trial> trials, ulong seed
         [
             .. trials.Where(trial => trial.State == state).OrderBy(trial => !trial.IsFeasible).ThenBy(trial => trial.Value),
         ];
+
+        // So few are all used, also in turn with those of the other state.
         if (left.Count <= Surrogate.MostTuned / 2)
             return [.. left];
         List<double> gaps = [.. left.Select(_ => double.PositiveInfinity)];

@@ -45,7 +45,7 @@ internal sealed class Promise : IDisposable
         Best = feasible.Length > 0 ? feasible[Array.IndexOf(means, mark)].Point : null;
         mark = objective.Means(hopeful).Append(mark).Min();
         objective.Believe([.. history.Failed, .. history.Open]);
-        _terms.Insert(0, new(objective, (mean, sd) => Acquisition.LogExpectedImprovement(mean, sd, mark)));
+        _terms.Insert(0, new(objective, (mean, sd) => Improvement(mean, sd, mark, Math.Sqrt(objective.Nugget))));
     }
 
     /// <summary>Whether the trials say nothing of where to go.</summary>
@@ -92,21 +92,31 @@ internal sealed class Promise : IDisposable
 
     public void Dispose() => _terms.ForEach(term => term.Model.Dispose());
 
+    /// <summary>
+    /// The expected improvement times 1 − noise/√(sd² + noise²) (Huang and others, 2006). Without that factor a noisy search
+    /// stays where the model already knows more than a trial can tell.
+    /// </summary>
+    private static (double, double, double) Improvement(double mean, double sd, double mark, double noise)
+    {
+        (double value, double byMean, double bySd) = Acquisition.LogExpectedImprovement(mean, sd, mark);
+        double whole = Math.Sqrt((sd * sd) + (noise * noise));
+        double factor = sd * sd / (whole * (whole + noise));
+        return (value + Math.Log(factor), byMean, bySd + (noise * (whole + noise) / (sd * whole * whole)));
+    }
+
     /// <summary>False if a constraint is violated alike everywhere, so that nothing points to where it is met.</summary>
     private bool AddConstraints(History history)
     {
-        Trial[] trials = [.. history.Complete.Where(trial => trial.Constraints.Count > 0)];
-        for (int c = 0; trials.Length > 0 && c < trials[0].Constraints.Count; c++)
+        Trial[] constrained = [.. history.Complete.Where(trial => trial.Constraints.Count > 0)];
+        for (int c = 0; constrained.Length > 0 && c < constrained[0].Constraints.Count; c++)
         {
-            // One that is 0 wherever it is met would leave every such place on its edge. So 0 counts as met by a usual violation.
-            double[] told = [.. trials.Select(trial => trial.Constraints[c]).Where(value => value != 0).Order()];
-            double zero = told is [> 0, ..] ? -told[told.Length / 2] : 0;
-            if (
-                Surrogate.Fit(history.Cube, trials, trial => trial.Constraints[c] == 0 ? zero : trial.Constraints[c], limit: 0) is
-                { } model
-            )
+            // One that is 0 or left out wherever it is met would leave all such places on its edge. So they count as met by a usual violation.
+            double[] told = [.. constrained.Select(trial => trial.Constraints[c]).Where(value => value != 0).Order()];
+            (Trial[] trials, double zero) = told is [> 0, ..] ? (history.Complete, -told[told.Length / 2]) : (constrained, 0);
+            double Value(Trial trial) => trial.Constraints.ElementAtOrDefault(c) is not 0 and double value ? value : zero;
+            if (Surrogate.Fit(history.Cube, trials, Value, limit: 0) is { } model)
                 _terms.Add(new(model, (mean, sd) => Acquisition.LogProbabilityBelow(mean, sd, limit: 0)));
-            else if (trials[0].Constraints[c] > 0)
+            else if (Value(trials[0]) > 0)
                 return false;
         }
 

@@ -4,7 +4,7 @@ namespace GpSampling.Optimization;
 internal sealed class Surrogate : IDisposable
 {
     /// <summary>More trials than this tell little more of the parameters.</summary>
-    public const int MostTuned = 160;
+    public const int MostTuned = 128;
 
     // Such small models are done before another thread could take a part.
     private static readonly FitOptions s_options = new()

@@ -43,19 +43,19 @@ public class SearchTests
     [Theory]
     [InlineData("signed", 1e-3)]
     [InlineData("zero where met", 0.03)]
-    [InlineData("yes or no", 0.1)]
+    [InlineData("only where violated", 0.1)]
     public void AMinimumOnAConstraintIsFound(string kind, double within)
     {
         // x + y is least on the disc where its edge faces the origin.
         double Outside(Trial trial) => double.Hypot(trial.Real("x") - 0.7, trial.Real("y") - 0.75) - 0.2;
-        double Told(double outside) =>
-            kind == "signed" ? outside
-            : kind == "yes or no" ? (outside > 0 ? 1 : 0)
-            : Math.Max(0, outside);
-        Trial best = new Study(Square, seed: 2).Minimize(
-            trial => (trial.Real("x") + trial.Real("y"), [Told(Outside(trial))]),
-            35
-        );
+        double[] Told(double outside) =>
+            kind switch
+            {
+                "signed" => [outside],
+                "zero where met" => [Math.Max(0, outside)],
+                _ => outside > 0 ? [1] : [],
+            };
+        Trial best = new Study(Square, seed: 2).Minimize(trial => (trial.Real("x") + trial.Real("y"), Told(Outside(trial))), 35);
         Assert.InRange(best.Value - (1.45 - (0.2 * Math.Sqrt(2))), 0, within);
     }
 
@@ -151,7 +151,7 @@ public class SearchTests
     [Trait("Size", "Large")]
     public void ManyAwkwardHistoriesNeverThrow() => RunAwkward(first: 24, count: 240);
 
-    internal static void RunAwkward(int first, int count)
+    private static void RunAwkward(int first, int count)
     {
         double[] odd =
         [
