@@ -45,6 +45,7 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
         code.Line($"var weight = {simd.Splat(At("weights0", "e"))};");
         code.Open("if (column >= first)");
         code.Line($"ref double row = ref {At("matrix", $"(nint){At("starts0", "column")} + first")};");
+        code.Each(2, line => $"Prefetch(ref row, {(PanelWidth * sizeof(double)) + (64 * line)});");
         code.Each(Vectors, v => $"sum{v} = {simd.Fma("weight", simd.Load("row", v * simd.Lanes), $"sum{v}")};");
         code.Close();
         code.Open("else");
@@ -104,18 +105,40 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
             "ref double tile",
             "nint stride"
         );
-        code.OpenSteps("row", PanelWidth, simd.TileRows);
+
+        // With 16 registers, eight sums just cover the latency of a product and lose by every delay. Ten or twelve do not.
+        if (simd.Lanes == 4)
+        {
+            foreach ((int first, int rows) in ((int, int)[])[(0, 6), (6, 5), (11, 5)])
+            {
+                code.Open("");
+                code.Line($"const nuint row = {first};");
+                DowndateRows(rows);
+            }
+        }
+        else
+        {
+            code.OpenSteps("row", PanelWidth, simd.TileRows);
+            DowndateRows(simd.TileRows);
+        }
+
+        code.Close();
+    }
+
+    /// <summary>Some rows of the tile. It closes the block that names the first.</summary>
+    private void DowndateRows(int rows)
+    {
         code.Line($"ref double left = ref {At("tile", "(nint)row * stride")};");
-        code.Each(simd.TileRows, 2, (r, line) =>
+        code.Each(rows, 2, (r, line) =>
             $"Prefetch(ref {At("left", $"{r} * stride")}, {(PanelWidth * sizeof(double)) + (64 * line)});"
         );
         code.OpenSteps("lane", PanelWidth, simd.TileVectors * simd.Lanes);
-        code.Each(simd.TileRows, simd.TileVectors, (r, v) => $"var sum{r}_{v} = {simd.Zero};");
+        code.Each(rows, simd.TileVectors, (r, v) => $"var sum{r}_{v} = {simd.Zero};");
         code.Line($"ref double a = ref {At("own0", "row")};");
         code.Line($"ref double b = ref {At("other0", "lane")};");
         code.Open($"for (int k = own.Length; k > 0; k -= {PanelWidth})");
         code.Each(simd.TileVectors, v => $"var b{v} = {simd.Load("b", v * simd.Lanes)};");
-        for (int r = 0; r < simd.TileRows; r++)
+        for (int r = 0; r < rows; r++)
         {
             code.Line($"var a{r} = {simd.Splat(At("a", r))};");
             code.Each(simd.TileVectors, v => $"sum{r}_{v} = {simd.Fma($"a{r}", $"b{v}", $"sum{r}_{v}")};");
@@ -124,11 +147,11 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
         code.Line($"a = ref {At("a", PanelWidth)};");
         code.Line($"b = ref {At("b", PanelWidth)};");
         code.Close();
-        code.Each(simd.TileRows, r => $"ref double c{r} = ref {At("left", $"({r} * stride) + (nint)lane")};");
-        code.Each(simd.TileRows, simd.TileVectors, (r, v) =>
+        code.Each(rows, r => $"ref double c{r} = ref {At("left", $"({r} * stride) + (nint)lane")};");
+        code.Each(rows, simd.TileVectors, (r, v) =>
             simd.Store($"{simd.Load($"c{r}", v * simd.Lanes)} - sum{r}_{v}", $"c{r}", v * simd.Lanes)
         );
-        code.Close(3);
+        code.Close(2);
     }
 
     private void Move(int size)
