@@ -292,6 +292,33 @@ internal static class Allocations
             );
         });
 
+        // A series, and three stations with a cycle.
+        double[] stations = [.. Enumerable.Range(0, 60).SelectMany(row => (double[])[row % 3, row / 2])];
+        foreach (
+            Kernel markov in (Kernel[])[Kernel.Matern(2.5, 3).On(1), Kernel.Exponential(2).On(0) * Kernel.Periodic(7, 3).On(1)]
+        )
+        {
+            foreach (ResponseFamily? family in (ResponseFamily?[])[null, ResponseFamily.Poisson])
+            {
+                var rows = new Observations(Sites.FromPoints(stations, 2), [.. one[..60].Select(z => Math.Round(z * z))]);
+                var options = new FitOptions
+                {
+                    Method = FitMethod.Markov,
+                    Family = family,
+                    Team = team,
+                };
+                using var filter = Likelihood.Create(rows, markov.WithNugget(0.1), options);
+                using var smoother = GpModel.Fit(rows, MarkovForm.Held(markov.WithNugget(0.1)), options);
+                using PredictionWorkspace scratch = smoother.CreateWorkspace();
+                double[] at = filter.Parameters.Values();
+                Measure("markov", () =>
+                {
+                    filter.Evaluate(at, result.AsSpan(0, at.Length), result.AsSpan(100, at.Length * at.Length));
+                    smoother.Predict(one.AsSpan(0, 200), result.AsSpan(0, 100), result.AsSpan(100, 100), scratch);
+                });
+            }
+        }
+
         foreach (Kernel inTime in (Kernel[])[Kernel.Exponential(5), Kernel.Matern(1.5, 5) + Kernel.Periodic(3, 3)])
         {
             Kernel moving = Kernel.Matern(1.5, 0.2).On(0, 1) * inTime.On(2);

@@ -49,12 +49,13 @@ internal sealed class FitVerb : Verb
         );
         _method = Choice(
             "--method",
-            "Default: exact up to 2,000 rows, else compact or posterior, as measured.",
+            "Default: markov for series and stations, else exact up to 2,000 rows, else compact or posterior, as measured.",
             "auto",
             "exact",
             "compact",
             "posterior",
-            "recovery"
+            "recovery",
+            "markov"
         );
         _neighbors = Option<int?>("--neighbors", "Neighbours of the compact likelihood. Default: 30.");
         _predictionNeighbors = Option<int?>(
@@ -256,7 +257,7 @@ internal sealed class FitVerb : Verb
     {
         if (call.Has(_tolerance) && !call.Has(_program.Solver) && !call.Has(_precision.Files) && method != FitMethod.Recovery)
             call.Warn("--tol is ignored with a kernel, unless the method is recovery. See --prediction-tolerance.");
-        if (method is FitMethod.Exact or FitMethod.Recovery && call.Has(_neighbors))
+        if (method is FitMethod.Exact or FitMethod.Recovery or FitMethod.Markov && call.Has(_neighbors))
             call.Warn($"--neighbors has no effect on the likelihood of --method {Report.Name(method)}.");
     }
 

@@ -45,6 +45,7 @@ public class CombinationTests(ITestOutputHelper log)
                 "Regression Posterior",
                 "Elimination Posterior",
                 "Recovery Solver",
+                "Markov Markov",
                 "matrix",
                 "probed",
                 nameof(FactorConditioner),

@@ -63,6 +63,10 @@ internal sealed partial class Scenario
             : Way == "matrix" ? Pick(FitMethod.Auto, FitMethod.Elimination)
             : IsSolver ? Pick(FitMethod.Auto, FitMethod.Regression, IsLaplace ? FitMethod.Auto : FitMethod.Recovery)
             : Pick(FitMethod.Auto, FitMethod.Auto, FitMethod.Auto, FitMethod.Exact, FitMethod.Compact, FitMethod.Posterior);
+
+        // So has the filter. A series that does not ask for it by name takes it, or is kept from it so that the other engines get series too.
+        var time = new Random(seed + 3_000_000);
+        method = time.NextDouble() < (dimension == 1 ? 0.3 : 0.02) ? FitMethod.Markov : method;
         Options = new()
         {
             Family = Family switch
@@ -104,6 +108,7 @@ internal sealed partial class Scenario
                 Rarity = Pick(1.2, 6),
                 FewLevels = terms.Next(2) * 100,
                 LevelSolves = 0,
+                FilterRow = time.Next(3) * 1000,
                 Neighbors = 15,
                 Thinned = seed % 2 == 0 ? 30 : 1000,
                 Hidden = seed % 3 == 0 ? 0.02 : 3,
@@ -231,7 +236,7 @@ internal sealed partial class Scenario
             .. new (bool Applies, string Words)[]
             {
                 (
-                    IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior,
+                    IsSolver && Options.Method is FitMethod.Exact or FitMethod.Compact or FitMethod.Posterior or FitMethod.Markov,
                     "black box works only"
                 ),
                 (
@@ -242,6 +247,8 @@ internal sealed partial class Scenario
                 (IsLaplace && Options.Method == FitMethod.Recovery, "recovery method is for Gaussian"),
                 (Outputs > 1 && _sites.Dimension > 1 && Options.Method == FitMethod.Recovery, "cannot co-krige"),
                 (_sites.Dimension > 3 && Options.Method == FitMethod.Recovery, "three dimensions"),
+                (Outputs > 1 && Options.Method == FitMethod.Markov, "cannot co-krige"),
+                (!IsSolver && _sites.Dimension > 1 && Options.Method == FitMethod.Markov, "Markov along one input"),
                 (IsLaplace && Outputs > 1, "Co-kriging is for Gaussian"),
                 (IsLaplace && Options.Reml, "Restricted likelihood"),
                 (IsLaplace && (Replicates > 1 || HasNoise), "Replicated fields and known noise"),

@@ -30,7 +30,7 @@ internal sealed record TunedModel(Setting Setting, TrendEstimate? Trend, FitMeth
     /// <summary>As <see cref="Approximation.Colors"/>, for a posterior factor that is yet to be chosen.</summary>
     public int Colors => Setting.Problem.HasManyLevels && !IsOfOldFile ? Approximation.Unknown : 0;
 
-    public Predictor CreatePredictor() => EngineChoice.For(Setting.Problem).CreatePredictor(this);
+    public Predictor CreatePredictor() => EngineChoice.For(Setting.Problem, Chosen).CreatePredictor(this);
 }
 
 /// <summary>Which engines tune, predict and sample a problem: for a fit, for more rows and for the user's own optimiser alike.</summary>
@@ -63,7 +63,13 @@ internal abstract class EngineChoice
 
     /// <summary>The one place that asks what kind of term a field is.</summary>
     public static EngineChoice For(Problem problem, bool needsFisher = false) =>
-        problem.Field is KernelTerm ? new FormulaChoice(problem, needsFisher) : new DiscreteChoice(problem);
+        problem.Field is not KernelTerm ? new DiscreteChoice(problem)
+        : MarkovChoice.Suits(problem, needsFisher) ? new MarkovChoice(problem)
+        : new FormulaChoice(problem, needsFisher);
+
+    /// <summary>The same for a model, which keeps a filter that was chosen for it, however the sizes would choose now.</summary>
+    public static EngineChoice For(Problem problem, Approximation? chosen) =>
+        chosen?.Method == PredictionMethod.Markov ? new MarkovChoice(problem) : For(problem);
 
     /// <summary>The climbs of a fit, in their order.</summary>
     /// <param name="start">Gives the first start.</param>

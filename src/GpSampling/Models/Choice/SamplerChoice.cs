@@ -21,7 +21,9 @@ internal sealed class SamplerChoice(SampleRequest request, FitMethod tuned, bool
         where T : class
     {
         double best = double.PositiveInfinity;
-        foreach (ModelEngine engine in EngineChoice.For(_setting.Problem).Samplers(request, tuned, drawsMany))
+        foreach (
+            ModelEngine engine in EngineChoice.For(_setting.Problem, request.Kriging.How).Samplers(request, tuned, drawsMany)
+        )
         {
             using Sampler? sampler = engine.CreateSampler(request);
             double error = sampler is null ? double.PositiveInfinity : ErrorOf(sampler);

@@ -14,11 +14,14 @@ public enum PredictionMethod
 
     /// <summary>Through a black box's solver.</summary>
     Solver = 3,
+
+    /// <summary>From all observations, through a Kalman smoother.</summary>
+    Markov = 4,
 }
 
 /// <summary>A choice of how to predict, which a model file keeps so that it need not be measured again.</summary>
 /// <param name="Method">The method.</param>
-/// <param name="Neighbors">The neighbours of each row of a kernel's prior factor.</param>
+/// <param name="Neighbors">The neighbours of each row of a kernel's prior factor, or the most harmonics of a smoother's cycle.</param>
 /// <param name="Width">The width of the posterior's pattern, or <see cref="Unknown"/> to find it.</param>
 /// <param name="Surroundings">The sites behind each prediction.</param>
 /// <param name="FarSurroundings">The same for a target that is far from all sites.</param>

@@ -6,7 +6,7 @@ namespace GpSampling;
 /// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, what tuning warned of, and <see cref="TermsFormat"/>.
 /// Version 4 adds the grain of the posterior factor behind predictions.
 /// Version 5 adds <see cref="Meanings"/>, and before a prior factor the sites of its unknowns and the matrix that it inverts.
-/// Version 6 adds the tolerance of the probes behind a map's variances.
+/// Version 6 adds the tolerance of the probes behind a map's variances, and the markov method.
 /// </summary>
 internal static class ModelFormat
 {
@@ -206,6 +206,10 @@ internal static class ModelFormat
 
             // Rows that lie off the unknowns are damage, and would else show only in the first prediction.
             _ = (problem.Field as DiscreteTerm)?.Seen(problem.Data);
+            file.Check(
+                choices.How.Method != PredictionMethod.Markov || (problem.Timeline is not null && choices.How.Neighbors > 0),
+                "its kernel has no filter"
+            );
             Parameter[] groups = StoredParameter.Apply(problem.AskedGroups(), terms.TunedVariances);
             int probed = meanings.Colors > 0 ? problem.Design.Levels.Count : 0;
             file.Check(trend.IsValid(problem.Design.Width - probed, probed), "its trend is not valid");
@@ -387,14 +391,15 @@ internal static class ModelFormat
     {
         public bool AreValid(Kernel? kernel) =>
             Enum.IsDefined(How.Method)
-            && How.Neighbors is >= 0 and <= NeighborGraph.MaxNeighbors
+            && How.Neighbors >= 0
+            && How.Neighbors <= (How.Method == PredictionMethod.Markov ? TimeTerm.MostHarmonics : NeighborGraph.MaxNeighbors)
             && How.Width is >= 0 and <= FieldConditioning.MostWidth
             && How.Surroundings >= 0
             && How.Surroundings <= How.FarSurroundings
             && How.FarSurroundings <= NeighborGraph.MaxNeighbors
             && (
                 kernel is null
-                || How.Method == PredictionMethod.Exact
+                || How.Method is PredictionMethod.Exact or PredictionMethod.Markov
                 || (How.Surroundings > 0 && (How.Neighbors > 0 || How.Method == PredictionMethod.Local))
             );
     }

@@ -35,6 +35,12 @@ internal sealed class GaussianSearch : IDisposable
     {
         _problem = problem;
         (_engine, _starts, _enough) = new FormulaChoice(problem).ForStarts();
+
+        // A filter is cheaper than any neighbours, unless it must carry the harmonics of a cycle.
+        _engine =
+            !problem.Kernel.IsPeriodic && MarkovChoice.Suits(problem, needsFisher: false)
+                ? EngineChoice.For(problem).First
+                : _engine;
         _periods = new PeriodGuesses(whole ?? problem);
         _own = [.. StartingValues.Candidates(problem)];
         _planned = _own[0];
