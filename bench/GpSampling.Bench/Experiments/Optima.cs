@@ -1,7 +1,7 @@
 namespace GpSampling.Bench;
 
 /// <summary>How often a fit ends within 0.5 of the best of plain climbs from the true parameters and from 20 random starts.</summary>
-/// <remarks>With a family, every height is Laplace's log-likelihood less what it overstates, so that no optimum wins by that error alone.</remarks>
+/// <remarks>With a family, every height is Laplace's log-likelihood plus its error, so that no optimum wins by that error alone.</remarks>
 internal static class Optima
 {
     private const int RandomStarts = 20;
@@ -46,7 +46,7 @@ internal static class Optima
         return new(kind, loss, report.Warning?.Contains("starts disagree", StringComparison.Ordinal) == true, report.Evaluations);
     }
 
-    private static double Height(double logLikelihood, double? laplaceError) => logLikelihood + Math.Min(0, laplaceError ?? 0);
+    private static double Height(double logLikelihood, double? laplaceError) => logLikelihood + (laplaceError ?? 0);
 
     private static double Climb(Problem problem, Estimate plain, Func<Parameter, double> start)
     {

@@ -105,8 +105,14 @@ internal sealed class LaplaceObjective : Objective
     /// <summary>The information gets the rows of the family's parameters, from differences of the gradient.</summary>
     public override Optimum? Complete(Optimum optimum) => WithObservedInformation(optimum, j => Share(j) == 0, unit: 1);
 
-    public override double? MeasureLaplaceError() =>
-        LaplaceError.Measure(_problem, _field, _mode, NuggetLast.Nugget(Values.AsSpan(_covariance)), Values[_family]);
+    /// <summary>The last search may have been a trial, whose factor serves only precisions nearby.</summary>
+    public override double? MeasureLaplaceError()
+    {
+        (_field as GroupedField)?.SetVariances(Values.AsSpan(_groups));
+        return _field.Set(NuggetLast.Field(Values.AsSpan(_covariance)), isTrial: false)
+            ? LaplaceError.Measure(_problem, _field, _mode, Values[_family])
+            : null;
+    }
 
     protected override double Compute(Span<double> gradient, Span<double> information)
     {

@@ -57,8 +57,8 @@ internal sealed class StartSearch(Problem problem, bool isWarm = false)
         return best;
     }
 
-    /// <summary>The log-likelihood, less what Laplace's approximation overstates.</summary>
-    private static double Merit(Summit summit) => summit.Optimum.LogLikelihood + Math.Min(0, summit.LaplaceError ?? 0);
+    /// <summary>The true log-likelihood, as far as it is known.</summary>
+    private static double Merit(Summit summit) => summit.Optimum.LogLikelihood + (summit.LaplaceError ?? 0);
 
     /// <summary>Whether the data determine some length to within its own size. White noise and a vanished field leave none so.</summary>
     private static bool HasShape(Summit summit)

@@ -75,6 +75,39 @@ public class DiagnosisTests
     }
 
     [Fact]
+    public void APlanWarnsWhenItMissesItsToleranceAndANewOneCuresThat()
+    {
+        static SparseMatrix Stretched(double ratio) =>
+            Problems
+                .Dirichlet([Side, Side])
+                .Changed(
+                    (i, j, value) =>
+                        i == j ? value * (1 + ratio) / 2
+                        : Math.Abs(i - j) == 1 ? ratio * value
+                        : value
+                );
+        static FactorReport Fill(SparseMatrix typical, SparseMatrix matrix)
+        {
+            using var plan = EliminationPlan.FromPrecision(s_grid, typical, 0.02);
+            using Factor factor = plan.CreateFactor();
+            using Workspace workspace = plan.CreateWorkspace();
+            plan.Fill(matrix, factor, workspace);
+            return factor.Report;
+        }
+
+        Assert.Contains("tolerance of 0.02", Fill(Stretched(1), Stretched(200)).Warning);
+        Assert.Null(Fill(Stretched(200), Stretched(200)).Warning);
+
+        using var regression = RegressionPlan.Create(s_grid, new DirectSolver(Stretched(1)), 0.02);
+        using Factor fitted = regression.CreateFactor();
+        using Workspace scratch = regression.CreateWorkspace();
+        regression.Recover(new DirectSolver(Stretched(1)), fitted, scratch);
+        Assert.Null(fitted.Report.Warning);
+        regression.Recover(new MaternSpde(s_grid, 1, 0.1), fitted, scratch);
+        Assert.Contains("tolerance of 0.02", fitted.Report.Warning);
+    }
+
+    [Fact]
     public void AReversedSignIsToldFromAnIndefiniteOperator()
     {
         Matrix covariance = Problems.Dirichlet([Side, Side]).Dense().Inverse();
