@@ -10,9 +10,11 @@ public class PublishedModelTests : CliTest
     [DataFact]
     public void CountsAndProportionsReachTheOptimaOfGlmmTmb()
     {
-        void Check(string line, double logLikelihood, double variance, double length)
+        void Check(string line, double logLikelihood, double variance, double length, double? laplaceError = null)
         {
             JsonNode fit = Succeed("fit " + line + Exponential);
+            if (laplaceError is { } bySampling)
+                Assert.Equal(bySampling, (double)fit["laplaceError"], 0.003 + (0.06 * bySampling));
             Assert.Equal(logLikelihood, (double)fit["logLikelihood"], 0.001);
             Assert.Equal(variance, (double)fit["parameters"]["variance"], 0.005 * variance);
             Assert.Equal(length, (double)fit["parameters"]["length"], 0.005 * length);
@@ -20,15 +22,16 @@ public class PublishedModelTests : CliTest
 
         const string Rongelap = "%rongelap.csv --coords x,y --value count --family poisson --exposure time";
         const string LoaLoa = "%loaloa.csv --coords longitude,latitude --value npos --family binomial --trials ntot";
-        Check(Rongelap, -1317.98948, 0.29639, 103.27);
+        Check(Rongelap, -1317.98948, 0.29639, 103.27, laplaceError: 0.005);
         Check(Rongelap + " --nugget 0.1", -1317.19459, 0.26494, 151.86);
-        Check(LoaLoa, -683.86481, 2.5226, 0.6818);
+        Check(LoaLoa, -683.86481, 2.5226, 0.6818, laplaceError: 0.52);
         Check(LoaLoa + " --covariates elev1,elev2,elev3,elev4,maxNDVI1,seNDVI", -644.55544, 0.94234, 0.39729);
         Check(
             "%gambia.csv --coords x,y --value pos --family binomial --covariates age,netuse,treated,green,phc",
             -1181.91536,
             0.81507,
-            9.2068
+            9.2068,
+            laplaceError: 0.275
         );
     }
 

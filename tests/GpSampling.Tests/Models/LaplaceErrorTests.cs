@@ -8,10 +8,9 @@ public class LaplaceErrorTests
 {
     /// <summary>Rows share an effect as the level of a group, or as the field at sites that are all but one place.</summary>
     [Theory]
-    [InlineData(false, 80, 7, 16, 0, true, FitMethod.Posterior)]
+    [InlineData(false, 50, 7, 16, 0, true, FitMethod.Posterior)]
     [InlineData(false, 30, 3, 4, -1, true, FitMethod.Exact)]
     [InlineData(false, 40, 6, 9, 0, false, FitMethod.Exact)]
-    [InlineData(false, 900, 5, 4, -1, false, FitMethod.Posterior)]
     [InlineData(true, 30, 5, 1, 0, true, FitMethod.Exact)]
     public void SharedEffectsMatchQuadrature(
         bool counts,
@@ -56,9 +55,13 @@ public class LaplaceErrorTests
                     counts ? Poisson.PMFLn(Math.Exp(eta), (int)y) : Bernoulli.PMFLn(SpecialFunctions.Logistic(eta), (int)y)
                 )
             );
-        double exact = seen.Sum(rows => Math.Log(Integrate.GaussLegendre(eta => Density(rows, eta), -25, 25, 256)));
+        double exact = seen.Sum(rows => Math.Log(Integrate.GaussLegendre(eta => Density(rows, eta), mean - (6 * Math.Sqrt(variance)), mean + (6 * Math.Sqrt(variance)), 256)));
         Assert.InRange(model.Report.LaplaceError.Value / (exact - model.Report.LogLikelihood), 0.8, 1.25);
     }
+
+    [Fact]
+    [Trait("Size", "Large")]
+    public void SoManyValuesThatASampleGivesTheirVariancesMatchToo() => SharedEffectsMatchQuadrature(false, 1100, 5, 4, -1, false, FitMethod.Posterior);
 
     [Theory]
     [InlineData(FitMethod.Exact, 0)]

@@ -16,6 +16,9 @@ internal sealed class LatentValues
     private const double Farthest = 60;
     private const double Negligible = 1e-10;
 
+    // Up to this many values, twice the nodes cost nothing, and give two more digits.
+    private const int Few = 1000;
+
     private readonly Response _response;
     private readonly LaplaceMode _mode;
     private readonly double[] _family;
@@ -59,7 +62,7 @@ internal sealed class LatentValues
             1 / Math.Sqrt(Weight(value)),
             _response.Family.Traits.Noise is null ? 1 : double.PositiveInfinity
         );
-        double step = Math.Clamp(0.6 * width / sd, 0.06, 0.7);
+        double step = Math.Clamp((Count <= Few ? 0.3 : 0.6) * width / sd, 0.06, 0.7);
         double center = LogRatio(mean);
         Span<double> moments = [1, 0, 0, 0, 0];
         foreach (double growth in (ReadOnlySpan<double>)[Math.Exp(step / Stretch), Math.Exp(-step / Stretch)])
