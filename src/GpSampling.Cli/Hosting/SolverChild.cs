@@ -38,7 +38,7 @@ internal sealed class SolverChild : IDisposable
         catch (Win32Exception error)
         {
             throw new SolverException(
-                $"The solver '{program}' did not start: {new Win32Exception(error.NativeErrorCode).Message}. Give the program alone, and each argument with --solver-arg."
+                $"The solver '{program}' did not start: {new Win32Exception(error.NativeErrorCode).Message}.{(program.Contains(' ') ? " Give the program alone, and each argument with --solver-arg." : "")}"
             );
         }
 

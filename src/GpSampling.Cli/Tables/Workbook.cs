@@ -51,7 +51,7 @@ internal static class Workbook
             )
         {
             throw new InvalidDataException(
-                $"{path} is no Excel workbook that can be read: it is damaged, locked, or an archive of another kind. Save it as .xlsx or .csv.",
+                $"{path} is no Excel workbook that can be read: it may be damaged, locked, or an archive of another kind. Save it as .xlsx or .csv.",
                 error
             );
         }

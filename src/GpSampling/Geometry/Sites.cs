@@ -296,6 +296,15 @@ public sealed class Sites
         return true;
     }
 
+    /// <summary>The first site that repeats an earlier one, after that one. Null if there is none.</summary>
+    internal (int First, int Second)? FirstTwins()
+    {
+        // Places are numbered as they first appear, so up to the first twin each site is its own.
+        int[] places = Shape.IsEmpty ? Distinct().PlaceOfSite : [];
+        int twin = Enumerable.Range(0, places.Length).FirstOrDefault(site => places[site] != site, -1);
+        return twin < 0 ? null : (places[twin], twin);
+    }
+
     /// <summary>The nearest other site, or −1, by a search of all. A distance that is only the coordinates' rounding is 0.</summary>
     internal (int Site, double Distance) NearestTo(int site)
     {

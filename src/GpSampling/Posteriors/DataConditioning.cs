@@ -183,7 +183,7 @@ internal sealed class DataConditioning : Conditioning, IDenseEntries
     private Factor.Access UsePrior() =>
         Prior.Fillings == _mapFor
             ? Prior.Use()
-            : throw new InvalidOperationException("The prior has been refilled. Update the posterior first.");
+            : throw new InvalidOperationException("The prior has been filled again. Update the posterior first.");
 
     /// <summary>One thread's scratch: a block of weights, and two of fields, which hold vectors or interleave them by turns.</summary>
     private sealed class Worker(DataConditioning owner) : IDisposable

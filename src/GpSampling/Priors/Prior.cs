@@ -24,7 +24,7 @@ public static class Prior
         IProgress<RecoveryProgress>? progress = null,
         CancellationToken cancellation = default
     ) =>
-        Operators.NamingEntries(solver, () =>
+        Operators.Explaining(sites, solver, () =>
             SolverChoice.Run(sites, solver, tolerance, options ?? new(), progress, cancellation)
         );
 
@@ -164,7 +164,7 @@ public static class Prior
     )
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return Operators.NamingEntries(covariance, () =>
+        return Operators.Explaining(sites, covariance, () =>
             RecoveryChoice.Run(
                 sites,
                 covariance,
@@ -204,7 +204,7 @@ public static class Prior
         where TKernels : struct, IGpKernels
     {
         ArgumentNullException.ThrowIfNull(sites);
-        return Operators.NamingEntries(covariance, () =>
+        return Operators.Explaining(sites, covariance, () =>
             RecoveryChoice.Run(
                 sites,
                 covariance,

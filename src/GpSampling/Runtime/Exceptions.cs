@@ -40,6 +40,13 @@ public sealed class NotPositiveDefiniteException : GpSamplingException
             "It may be indefinite, or have a null space. If it is only very smooth, or sites repeat, add a nugget: a little of the identity."
         );
 
+    /// <summary>Of a covariance that has two sites at one place.</summary>
+    internal static NotPositiveDefiniteException OfTwins(int first, int second) =>
+        new(
+            $"The covariance is not positive definite in double precision: sites {first} and {second} (from 0) are the same place",
+            "Leave out every site that repeats another, or add a nugget."
+        );
+
     /// <summary>Of a precision matrix whose diagonal entry is not positive.</summary>
     internal static NotPositiveDefiniteException OfDiagonal(int unknown, double entry) =>
         new(

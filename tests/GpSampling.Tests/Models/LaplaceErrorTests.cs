@@ -55,13 +55,23 @@ public class LaplaceErrorTests
                     counts ? Poisson.PMFLn(Math.Exp(eta), (int)y) : Bernoulli.PMFLn(SpecialFunctions.Logistic(eta), (int)y)
                 )
             );
-        double exact = seen.Sum(rows => Math.Log(Integrate.GaussLegendre(eta => Density(rows, eta), mean - (6 * Math.Sqrt(variance)), mean + (6 * Math.Sqrt(variance)), 256)));
+        double exact = seen.Sum(rows =>
+            Math.Log(
+                Integrate.GaussLegendre(
+                    eta => Density(rows, eta),
+                    mean - (6 * Math.Sqrt(variance)),
+                    mean + (6 * Math.Sqrt(variance)),
+                    256
+                )
+            )
+        );
         Assert.InRange(model.Report.LaplaceError.Value / (exact - model.Report.LogLikelihood), 0.8, 1.25);
     }
 
     [Fact]
     [Trait("Size", "Large")]
-    public void SoManyValuesThatASampleGivesTheirVariancesMatchToo() => SharedEffectsMatchQuadrature(false, 1100, 5, 4, -1, false, FitMethod.Posterior);
+    public void SoManyValuesThatASampleGivesTheirVariancesMatchToo() =>
+        SharedEffectsMatchQuadrature(false, 1100, 5, 4, -1, false, FitMethod.Posterior);
 
     [Theory]
     [InlineData(FitMethod.Exact, 0)]

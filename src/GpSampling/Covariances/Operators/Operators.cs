@@ -55,8 +55,8 @@ public static class Operators
             throw new InvalidResponseException(firstProbe + (at / size), at % size, responses[at]);
     }
 
-    /// <summary>Does some work with an operator. If products show an asymmetry and it is a matrix, its entries are named, and no solver.</summary>
-    internal static T NamingEntries<T>(IOperator covariance, Func<T> work)
+    /// <summary>Does some work with an operator. After a failure, it looks for a plainer cause: two entries of a matrix, or two sites.</summary>
+    internal static T Explaining<T>(Sites sites, IOperator covariance, Func<T> work)
     {
         try
         {
@@ -68,6 +68,29 @@ public static class Operators
             (covariance as MatrixOperator)?.RequireSymmetric();
             throw;
         }
+        catch (GpSamplingException error)
+            when (error is NotPositiveDefiniteException or ToleranceNotMetException && covariance.Size == sites.Count)
+        {
+            RequireNoTwins(sites, covariance);
+            throw;
+        }
+    }
+
+    /// <summary>Two sites at one place are to blame only if the operator answers both alike.</summary>
+    private static void RequireNoTwins(Sites sites, IOperator covariance)
+    {
+        if (sites.FirstTwins() is not var (first, second))
+            return;
+        int size = sites.Count;
+        double[] units = new double[2 * size];
+        double[] columns = new double[2 * size];
+        units[first] = units[size + second] = 1;
+        covariance.Apply(units, columns, 2);
+        if (
+            TensorPrimitives.Distance<double>(columns.AsSpan(..size), columns.AsSpan(size..))
+            < 1e-12 * TensorPrimitives.Norm<double>(columns)
+        )
+            throw NotPositiveDefiniteException.OfTwins(first, second);
     }
 
     private sealed class FunctionOperator(int size, VectorProduct product) : IOperator

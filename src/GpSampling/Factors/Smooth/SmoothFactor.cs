@@ -75,11 +75,9 @@ internal abstract class SmoothFactor(Sites sites, int rank, NativeBlock memory) 
 
     private string Singular(Kernel kernel)
     {
-        int[] places = Sites.Shape.IsEmpty ? Sites.Distinct().PlaceOfSite : [];
-
-        // Places are numbered as they first appear, so up to the first twin each site is its own.
-        int twin = Enumerable.Range(0, places.Length).FirstOrDefault(site => places[site] != site, -1);
-        string twins = twin < 0 ? " on these sites" : $", where sites {places[twin]} and {twin} (from 0) are the same place";
+        string twins = Sites.FirstTwins() is var (first, second)
+            ? $", where sites {first} and {second} (from 0) are the same place"
+            : " on these sites";
         string nugget = kernel.Nugget?.Value > 0 ? "a larger nugget" : "a nugget";
         return $"The covariance is singular to rounding{twins}. Samples are right, and the factor is judged by its operator error alone. Whitening and densities need {nugget}.";
     }

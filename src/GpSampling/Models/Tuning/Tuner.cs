@@ -14,6 +14,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
     private const double EnoughWithProbes = 0.01;
 
     private int _steps;
+    private bool _checks = true;
 
     public int Evaluations { get; private set; }
 
@@ -26,6 +27,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
     /// <param name="condition">Makes the predictor of a summit, where a model is wanted.</param>
     public Summit Run(bool isWarm, bool checks = true, Func<Summit, Predictor>? condition = null)
     {
+        _checks = checks || climbs;
         var search = new StartSearch(problem, isWarm);
         if (climbs && problem.Options.Family is { Traits.IsDiscrete: true })
             Separation.RequireMaximum(problem);
@@ -83,7 +85,7 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
 
             estimate = estimate.Moved(optimum.Values);
             mode = objective.Mode;
-            double? laplaceError = objective.MeasureLaplaceError();
+            double? laplaceError = _checks ? objective.MeasureLaplaceError() : null;
             Audit audit = objective.Plan.Finish(estimate.Covariance.Values());
             near = near.At(estimate.Covariance, audit.Prior);
 

@@ -210,10 +210,7 @@ public sealed class CompactPlan : IDisposable
     {
         (int nearest, double distance) = sites.NearestTo(site);
         if (distance == 0)
-            return new NotPositiveDefiniteException(
-                $"The covariance is not positive definite in double precision: sites {Math.Min(site, nearest)} and {Math.Max(site, nearest)} (from 0) are the same place",
-                "Leave out every site that repeats another, or add a nugget."
-            );
+            return NotPositiveDefiniteException.OfTwins(Math.Min(site, nearest), Math.Max(site, nearest));
         string near =
             nearest < 0
                 ? ""

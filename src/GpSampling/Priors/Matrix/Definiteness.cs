@@ -24,7 +24,7 @@ internal static class Definiteness
             x[row] = Vector512.Equals(Lanes.Indices, Vector512.Create<double>(matrix.Order.Kinds[row])) & Lanes.One;
         }
 
-        Judge(algebra, x, algebra.Multiply(1, x, 0, x, algebra[1]), "a constant");
+        Judge(algebra, x, algebra.Multiply(1, x, 0, x, algebra[1]), isConstant: true);
     }
 
     /// <summary>
@@ -48,7 +48,7 @@ internal static class Definiteness
         algebra.Solver(x, first: 1).Run(new Descent(algebra, factor), MostIterations);
     }
 
-    private static void Judge(BundleAlgebra algebra, Region<Lanes> x, Lanes energy, string what)
+    private static void Judge(BundleAlgebra algebra, Region<Lanes> x, Lanes energy, bool isConstant = false)
     {
         OrderedMatrix matrix = algebra.Matrix;
         Lanes size = default;
@@ -61,12 +61,10 @@ internal static class Definiteness
             if (!(size[lane] > 1e-250 && share <= Lost))
                 continue;
             int peak = matrix.Order.Unknowns[Enumerable.Range(0, matrix.Count).MaxBy(row => Math.Abs(x[row][lane]))];
+            string what = isConstant ? "a constant x" : $"an x that is largest at unknown {peak}";
             throw share < -1e3 * Lost
-                ? NotPositiveDefiniteException.Indefinite($"x'Ax is negative for {what} x that is largest at unknown {peak}")
-                : NotPositiveDefiniteException.Singular(
-                    "precision matrix",
-                    $"x'Ax is zero in double precision for {what} x that is largest at unknown {peak}"
-                );
+                ? NotPositiveDefiniteException.Indefinite($"x'Ax is negative for {what}")
+                : NotPositiveDefiniteException.Singular("precision matrix", $"x'Ax is zero in double precision for {what}");
         }
     }
 
@@ -78,7 +76,7 @@ internal static class Definiteness
         public void Precondition(Span<double> sizes)
         {
             _energy = -algebra.Multiply(-1, algebra[0], 0, algebra[0], algebra[1]);
-            Judge(algebra, algebra[0], _energy, "a vector");
+            Judge(algebra, algebra[0], _energy);
             algebra.Covariance(factor, algebra[1], algebra[3]);
             algebra.Dot(algebra[1], algebra[3]).CopyTo(sizes);
         }
@@ -86,7 +84,7 @@ internal static class Definiteness
         public readonly void Multiply(Span<double> curvatures)
         {
             Lanes curvature = algebra.Multiply(1, algebra[2], 0, algebra[2], algebra[3]);
-            Judge(algebra, algebra[2], curvature, "a vector");
+            Judge(algebra, algebra[2], curvature);
             curvature.CopyTo(curvatures);
         }
 

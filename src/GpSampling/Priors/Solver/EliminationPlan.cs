@@ -11,6 +11,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
 {
     private readonly Lock _gate = new();
     private readonly double _tolerance;
+    private readonly string _missed;
     private readonly SolverOptions _options;
     private readonly FreeUnknowns _unknowns;
     private readonly SparseMatrix _matrix;
@@ -33,6 +34,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     {
         Sites = sites;
         _tolerance = tolerance;
+        _missed = FactorReport.Missed(tolerance);
         _options = options;
         _unknowns = unknowns;
         _matrix = matrix;
@@ -117,7 +119,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         return PinnedFactor.Around(_typical.WithSamePattern(), _unknowns, Sites, _options.UnknownsPerSite);
     }
 
-    /// <summary>Makes a workspace for refills with this plan, and for calls on its factors.</summary>
+    /// <summary>Makes a workspace for filling factors with this plan, and for calls on its factors.</summary>
     public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
     {
         team ??= _options.Workers;
@@ -126,7 +128,8 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     }
 
     /// <summary>
-    /// Fills a factor from a matrix, without allocating. Its report has the whitened error, and <see cref="Factor.Check"/> measures both.
+    /// Fills a factor from a matrix, without allocating. Its report has the whitened error, with a warning if that is above the plan's
+    /// tolerance. <see cref="Factor.Check"/> measures both errors.
     /// </summary>
     /// <exception cref="ArgumentException">The matrix has an entry outside the plan's pattern.</exception>
     /// <exception cref="BreakdownException">A pivot was not positive: the matrix is too unlike the typical one, or not positive definite.</exception>
@@ -318,7 +321,13 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _search.Algebra.Team = workspace.Team;
         (double error, double trace) = _search.Check.Whitened(target);
         error = double.Hypot(error, noise);
-        factor.Complete(RoundingSearch.Describe(target, workspace.Threads, workspace.Simd) with { WhitenedError = error });
+        factor.Complete(
+            RoundingSearch.Describe(target, workspace.Threads, workspace.Simd) with
+            {
+                WhitenedError = error,
+                Warning = error <= _tolerance ? null : _missed,
+            }
+        );
         factor.Report = factor.Report with
         {
             TrueLogDeterminant = LogDeterminantEstimate.OfCheck(target, (error, trace), sign: -1),

@@ -25,13 +25,13 @@ public class DiagnosisTests
         var solver = new DenseOperator(
             kind switch
             {
-                "plus a constant" => Problems.Dirichlet([Side, Side]).Dense().Inverse() + 2,
+                "plus a constant" => Problems.Laplacian(Side, 2, rough: false).Dense().Inverse() + 1,
                 "with its mean held" => (neumann + (1.0 / Size)).Inverse(),
                 "with a weighted mean held" => (neumann + weights.TransposeAndMultiply(weights)).Inverse(),
                 _ => Spde(0.4) + Spde(0.1),
             }
         );
-        using Factor factor = Prior.FromSolver(kind.Contains("held") ? Sites.PeriodicGrid(Side, Side) : s_grid, solver, 0.05);
+        using Factor factor = Prior.FromSolver(kind == "two scales" ? s_grid : Sites.PeriodicGrid(Side, Side), solver, 0.05);
         Assert.InRange(Truth.WhitenedError(factor, solver), 0, 0.05);
     }
 
@@ -103,7 +103,7 @@ public class DiagnosisTests
         using Workspace scratch = regression.CreateWorkspace();
         regression.Recover(new DirectSolver(Stretched(1)), fitted, scratch);
         Assert.Null(fitted.Report.Warning);
-        regression.Recover(new MaternSpde(s_grid, 1, 0.1), fitted, scratch);
+        regression.Recover(DenseOperator.Matern(s_grid, 1.5, 0.3, nugget: 0.05), fitted, scratch);
         Assert.Contains("tolerance of 0.02", fitted.Report.Warning);
     }
 
@@ -140,6 +140,8 @@ public class DiagnosisTests
         int[] twins = [.. message.Split(' ').Where(word => word.All(char.IsDigit)).Select(int.Parse)];
         Assert.Contains("same place", message);
         Assert.Equal((0, 24), (twins[0] % 25, twins[1] - twins[0]));
+        if (west == -180)
+            Assert.Contains("sites 0 and 24", Refusal(() => Prior.Recover(Globe(25), new KernelOperator(Globe(25), kernel))));
         Build(Globe(24), kernel).Dispose();
         Build(Globe(25), kernel.WithNugget(0.01)).Dispose();
     }
