@@ -21,6 +21,9 @@ var sections = new Dictionary<string, Action>
     ["variances"] = EliminationSpeed.Variances,
     ["largest"] = EliminationSpeed.Largest,
     ["posterior"] = ModelSpeed.Posterior,
+    ["tuning"] = () => TuningSpeed.Solver(512),
+    ["parameters"] = () => TuningSpeed.Parameters(256),
+    ["weights"] = () => TuningSpeed.Weights(200),
     ["rays"] = RaySpeed.Run,
     ["rows"] = () => ModelSpeed.Rows("noisy"),
     ["fits"] = () => FitSpeed.Run(1_000_000),
@@ -79,6 +82,15 @@ switch (args)
     case ["models"] when Checkout.Data is not null:
         RichModels.Run();
         return 0;
+    case ["tuning", string side]:
+        TuningSpeed.Run(int.Parse(side, null));
+        return 0;
+    case ["child", "tuning", "solver", string side]:
+        TuningSpeed.SolverJob(int.Parse(side, null));
+        return 0;
+    case ["child", "tuning", string kind, string side]:
+        TuningSpeed.MatrixJob(kind, int.Parse(side, null));
+        return 0;
     case ["child", "past-2^31"]:
         RecoverySpeed.PastTwoToThe31();
         return 0;
@@ -90,7 +102,7 @@ switch (args)
         return 0;
     default:
         Console.Error.WriteLine(
-            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | optima [COUNT [KIND]] | calibration [COUNT] | fits ROWS | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | tuning SIDE | optima [COUNT [KIND]] | calibration [COUNT] | fits ROWS | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
         );
         return 2;
 }

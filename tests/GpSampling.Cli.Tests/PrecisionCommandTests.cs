@@ -71,6 +71,19 @@ public class PrecisionCommandTests : CliTest
         Assert.Contains("--index", Fail(2, $"{Fit}{Both} --out ~m.gpm"));
     }
 
+    [Fact]
+    public void ANormalPriorMakesAWeightRealAndHoldsIt()
+    {
+        WriteMatrices();
+        File.WriteAllLines(Folder["d.csv"], ["area,v", .. Problems.Gaussian(Areas).Select((value, row) => $"{row},{value}")]);
+        string fit = $"{Fit}{Both} --index area --out ~m.gpm";
+        JsonNode report = Succeed($"{fit} --tune weight1=0.1,weight2=1 --real weight2 --normal-prior weight1=-0.02:0.001");
+        Assert.Equal(-0.02, (double)report["parameters"]["weight1"], 0.002);
+        Assert.Contains("mean:sd", Fail(2, $"{fit} --normal-prior weight1=3"));
+        Assert.Contains("nugget cannot be negative", Fail(2, $"{fit} --real nugget"));
+        Assert.Contains("no parameter 'slope'", Fail(2, $"{fit} --real slope"));
+    }
+
     private void WriteMatrices()
     {
         MatrixMarket.Write(Folder["graph.mtx"], s_graph);

@@ -29,7 +29,7 @@ internal static class ModelSpeed
     {
         foreach (int neighbors in (int[])[31, 63])
             Conditioning(neighbors);
-        foreach ((int side, double start) in ((int, double)[])[(64, 0.1), (64, 0.008), (64, 0.8), (512, 0.1)])
+        foreach ((int side, double start) in ((int, double)[])[(64, 0.1), (64, 0.008), (64, 0.8)])
             TuneSolver(side, start, isOpaque: true);
         foreach (int side in (int[])[64, 512])
             TuneSolver(side, start: 0.1, isOpaque: false);

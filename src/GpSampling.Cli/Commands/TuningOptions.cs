@@ -23,6 +23,14 @@ internal sealed class TuningOptions(Verb verb)
         "--prior",
         "Log-normal priors, each by its median and the standard deviation of its logarithm, such as length=0.3:1.5."
     );
+    private readonly Option<string?> _real = verb.Option<string?>(
+        "--real",
+        "Parameters of a solver or weights of matrices that may have any sign, such as slope,weight2."
+    );
+    private readonly Option<string?> _normalPrior = verb.Option<string?>(
+        "--normal-prior",
+        "Normal priors for real parameters and angles, each by its mean and standard deviation, such as slope=0:0.5."
+    );
     private readonly Option<string?> _family = verb.Choice(
         "--family",
         "How the values depend on the field. Default: gaussian.",
@@ -100,6 +108,7 @@ internal sealed class TuningOptions(Verb verb)
 
     public Kernel ReadKernel(Call call, Inputs inputs, FitOptions options)
     {
+        call.Refuse("with a kernel", _real);
         if (call.Numbers(_kernel.Length).Length > 1)
             call.Refuse("with a length for each axis", _anisotropy);
         Kernel Reshape(Kernel plain)
@@ -129,16 +138,19 @@ internal sealed class TuningOptions(Verb verb)
             kernel = kernel.Free(name, Value(call, _lower, name), Value(call, _upper, name));
         kernel = Expand(kernel, call.Names(_fix).Except(Foreign(options))).Aggregate(kernel, (sofar, name) => sofar.Fix(name));
         foreach (
-            (string given, LogNormalPrior prior) in Priors(call)
+            (string given, double median, double width) in Priors(call, _prior)
                 .Where(named => !Foreign(options).Contains(named.Name))
                 .OrderBy(named => named.Name.Length)
         )
-            kernel = Expand(kernel, [given]).Aggregate(kernel, (sofar, name) => sofar.WithPrior(name, prior.Median, prior.LogSd));
+            kernel = Expand(kernel, [given]).Aggregate(kernel, (sofar, name) => sofar.WithPrior(name, median, width));
+        RequireScales(call, options);
+        foreach ((string given, double mean, double sd) in Priors(call, _normalPrior).OrderBy(named => named.Name.Length))
+            kernel = Expand(kernel, [given]).Aggregate(kernel, (sofar, name) => sofar.WithNormalPrior(name, mean, sd));
         RequireFreePriors([.. kernel.Parameters, .. options.Family?.Parameters ?? [], .. options.GroupVariances]);
         return kernel;
     }
 
-    /// <summary>The parameters of a solver or a matrix, and then the nugget. One is a scale, unless it starts or is bounded below zero.</summary>
+    /// <summary>The parameters of a solver or a matrix, and then the nugget. One is a scale, unless it is said to be real, or starts or is bounded below zero.</summary>
     /// <param name="call">The call.</param>
     /// <param name="options">The family and the groups.</param>
     /// <param name="source">The option that they belong to.</param>
@@ -166,10 +178,12 @@ internal sealed class TuningOptions(Verb verb)
         Parameter nugget = named
             ?? (HasNugget(call, options.Family) ? new("nugget", call.Get(_kernel.Nugget)) : new("nugget", 0) { IsFixed = true });
         Parameter[] all = [.. field, nugget];
+        RequireScales(call, options);
         if (
             call.Names(_fix)
                 .Union(Bounded(call))
-                .Union(Priors(call).Select(named => named.Name))
+                .Union(Priors(call, _prior).Select(named => named.Name))
+                .Union(Reals(call))
                 .Except(all.Select(parameter => parameter.Name))
                 .Except(Foreign(options))
                 .FirstOrDefault() is
@@ -184,7 +198,14 @@ internal sealed class TuningOptions(Verb verb)
                 Lower = Value(call, _lower, parameter.Name),
                 Upper = Value(call, _upper, parameter.Name),
                 IsFixed = parameter.IsFixed || call.Names(_fix).Contains(parameter.Name),
-                IsPositive = !(parameter.Value <= 0) && !(Value(call, _lower, parameter.Name) < 0),
+                IsPositive =
+                    !(parameter.Value <= 0)
+                    && !(Value(call, _lower, parameter.Name) < 0)
+                    && !Reals(call).Contains(parameter.Name),
+                NormalPrior = Priors(call, _normalPrior)
+                    .Where(named => named.Name == parameter.Name)
+                    .Select(named => (NormalPrior?)new NormalPrior(named.Center, named.Width))
+                    .LastOrDefault(),
                 Prior = Prior(call, parameter.Name),
             }
         );
@@ -200,7 +221,10 @@ internal sealed class TuningOptions(Verb verb)
 
     private static void RequireFreePriors(Parameter[] all)
     {
-        if (Array.Find(all, parameter => parameter is { IsFixed: true, Prior: not null }) is { } held)
+        if (
+            Array.Find(all, parameter => parameter is { IsFixed: true } and ({ Prior: not null } or { NormalPrior: not null })) is
+            { } held
+        )
             throw new ArgumentException(
                 $"{held.Name} is fixed, so its prior would do nothing. Free it with --lower or --upper, or leave it out of --fix."
             );
@@ -225,16 +249,33 @@ internal sealed class TuningOptions(Verb verb)
             .Select(given => (double?)given.Value)
             .LastOrDefault();
 
-    private IEnumerable<(string Name, LogNormalPrior Prior)> Priors(Call call) =>
-        call.Names(_prior)
+    private IEnumerable<(string Name, double Center, double Width)> Priors(Call call, Option<string?> option) =>
+        call.Names(option)
             .Select(text =>
-                text.LastIndexOf('=') is int at and > 0 && text[(at + 1)..].Split(':') is [string median, string width]
-                    ? (text[..at].Trim(), new LogNormalPrior(Call.Number(median, _prior), Call.Number(width, _prior)))
-                    : throw new ArgumentException($"--prior needs name=median:width, such as length=0.3:1.5, but got '{text}'.")
+                text.LastIndexOf('=') is int at and > 0 && text[(at + 1)..].Split(':') is [string center, string width]
+                    ? (text[..at].Trim(), Call.Number(center, option), Call.Number(width, option))
+                    : throw new ArgumentException(
+                        $"{option.Name} needs {(option == _prior ? "name=median:width, such as length=0.3:1.5" : "name=mean:sd, such as slope=0:0.5")}, but got '{text}'."
+                    )
             );
 
     private LogNormalPrior? Prior(Call call, string name) =>
-        Priors(call).Where(named => named.Name == name).Select(named => (LogNormalPrior?)named.Prior).LastOrDefault();
+        Priors(call, _prior)
+            .Where(named => named.Name == name)
+            .Select(named => (LogNormalPrior?)new LogNormalPrior(named.Center, named.Width))
+            .LastOrDefault();
+
+    /// <summary>A normal prior makes its parameter real.</summary>
+    private IEnumerable<string> Reals(Call call) =>
+        call.Names(_real).Union(Priors(call, _normalPrior).Select(named => named.Name));
+
+    private void RequireScales(Call call, FitOptions options)
+    {
+        if (Reals(call).Intersect([.. Foreign(options), "nugget"]).FirstOrDefault() is { } scale)
+            throw new ArgumentException(
+                $"{scale} cannot be negative, so it is not real and has no normal prior. --prior gives it a log-normal one."
+            );
+    }
 
     /// <summary>The other families have noise of their own.</summary>
     private bool HasNugget(Call call, ResponseFamily? family) =>

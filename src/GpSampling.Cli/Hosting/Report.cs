@@ -61,6 +61,7 @@ internal static class Report
                 fit.Intervals.TryGetValue(name, out (double Low, double High) ends) ? Numbers([ends.Low, ends.High]) : null
             ),
             ["priors"] = Each(fit.Priors, (_, prior) => Numbers([prior.Median, prior.LogSd])),
+            ["normalPriors"] = Each(fit.NormalPriors, (_, prior) => Numbers([prior.Mean, prior.Sd])),
             ["levels"] = Each(fit.Effects, (_, effects) => effects.Count),
             ["trend"] = Numbers(fit.Trend),
             ["trendErrors"] = Numbers(fit.TrendErrors),

@@ -2,7 +2,8 @@ namespace GpSampling;
 
 /// <summary>
 /// The log-likelihood as a function of the free parameters, with the trend profiled out, for any optimiser to drive.
-/// An evaluation allocates nothing. It serves one thread at a time.
+/// An evaluation allocates nothing, unless it moves a sparse matrix so far that its elimination must be planned anew.
+/// It serves one thread at a time.
 /// </summary>
 /// <remarks>Its method is chosen as a fit's is. For large data that takes the search for a start, and some evaluations there.</remarks>
 public sealed class Likelihood : IDisposable
@@ -17,7 +18,7 @@ public sealed class Likelihood : IDisposable
 
     private Likelihood(Problem problem)
     {
-        problem = problem.WithEach(parameter => parameter with { Prior = null });
+        problem = problem.WithEach(parameter => parameter with { Prior = null, NormalPrior = null });
         problem.RequireLikelihood();
         _problem = problem;
         _logJacobian = problem.LogJacobian;
@@ -79,7 +80,8 @@ public sealed class Likelihood : IDisposable
 
     /// <summary>Evaluates the log-likelihood. It is −∞ where the covariance does not exist or cannot be factored, so that an optimiser steps back.</summary>
     /// <param name="values">One for each of <see cref="Parameters"/>, in their own units.</param>
-    /// <param name="gradient">Empty, or receives the derivatives. They are NaN where the result is −∞.</param>
+    /// <param name="gradient">Empty, or receives the derivatives. They are NaN where the result is −∞. Those of a large sparse matrix come from
+    /// fixed random draws, and are off by at most about an eighth of their statistical spread.</param>
     /// <param name="information">Empty, or receives the Fisher information matrix of the unrestricted likelihood.</param>
     public double Evaluate(ReadOnlySpan<double> values, Span<double> gradient = default, Span<double> information = default)
     {

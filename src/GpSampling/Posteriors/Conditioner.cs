@@ -98,6 +98,9 @@ internal abstract class Conditioner : IDisposable
             ? ErrorCheck.Norm(Vector(0, 0).Span, Vector(0, 1).Span, Vector(0, 2).Span, _whitenedError, ErrorSteps)
             : double.PositiveInfinity;
 
+    /// <summary>Plans anew if that is needed, and possible, for <see cref="Error"/> to meet a tolerance. Returns whether it did.</summary>
+    public virtual bool Refine(double tolerance) => false;
+
     /// <summary>
     /// The posterior mean x = Q⁻¹HᵀR⁻¹y, by conjugate gradients from the x that is given. Ũ need only be near Q's factor.
     /// Returns false if they do not converge. Threads may call this at once, each with its own worker number.

@@ -14,6 +14,7 @@ internal static class FieldConditioning
         double scale,
         double tolerance,
         WorkerTeam team,
+        double? rounding,
         int[]? patchStarts = null
     )
     {
@@ -28,7 +29,7 @@ internal static class FieldConditioning
         {
             Conditioner sparse = prior.Precision is null
                 ? Find(prior, functionals, precisions, scale, tolerance, team, patchStarts: patchStarts)
-                : Started(new JointConditioner(prior, functionals, tolerance, team, patchStarts));
+                : Started(new JointConditioner(prior, functionals, tolerance, rounding, team, patchStarts));
             if (sparse.Error <= tolerance || functionals.RowCount > ConditioningChoice.MostInReserve)
                 return sparse;
             sparse.Dispose();

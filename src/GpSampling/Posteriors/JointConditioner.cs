@@ -11,6 +11,9 @@ internal sealed class JointConditioner : Conditioner
     // For each log-determinant. With a whitened error of 0.002, a million unknowns then have a standard error of 0.5.
     private const int Bundles = 4;
 
+    private const double UsualSide = 150;
+
+    private readonly bool _isFine;
     private readonly SparseMatrix _seen;
     private readonly SparseMatrix _joint;
     private readonly UnknownLayout _layout;
@@ -21,8 +24,9 @@ internal sealed class JointConditioner : Conditioner
     // The values of the joint matrix at which the factor was last filled and checked.
     private readonly double[] _factored;
     private bool _isFactored;
+    private bool _isMeasured;
 
-    // What each factor's log-determinant lacks, once that is asked for. A trial keeps the posterior's.
+    // What each factor's log-determinant lacks, once that is asked for.
     private (SweptFactor? Factor, int Fillings, LogDeterminantEstimate Estimate) _ofPrior;
     private LogDeterminantEstimate? _ofPosterior;
     private RoundingSearch? _search;
@@ -32,8 +36,21 @@ internal sealed class JointConditioner : Conditioner
     private double _whitenedError;
     private double _tolerance;
 
-    /// <summary>The first factoring plans, for a tolerance on the variances.</summary>
-    public JointConditioner(RaggedFactor prior, SparseMatrix seen, double tolerance, WorkerTeam team, int[]? patchStarts)
+    /// <summary>The first factoring plans.</summary>
+    /// <param name="prior">The prior.</param>
+    /// <param name="seen">H, with the unknowns as its columns.</param>
+    /// <param name="tolerance">The share by which a variance may be off.</param>
+    /// <param name="rounding">The tolerance of the prior's factor. Null for the finer rounding on which the seeds of model files of version 5 rest.</param>
+    /// <param name="team">The threads.</param>
+    /// <param name="patchStarts">Those of the prior's rows, if threads can share them.</param>
+    public JointConditioner(
+        RaggedFactor prior,
+        SparseMatrix seen,
+        double tolerance,
+        double? rounding,
+        WorkerTeam team,
+        int[]? patchStarts
+    )
         : base(prior, new MatrixSensing(seen.MoveColumns(prior.RowOfSite)), team, patchStarts)
     {
         _seen = seen;
@@ -46,8 +63,12 @@ internal sealed class JointConditioner : Conditioner
         _tolerance = tolerance;
         Draws = PairedDraws.Count(prior) is int draws && draws < prior.Count ? draws : 0;
 
-        // A plan for tuning ends at about a fifth of its bound, and so this one is as close as the prior's.
-        _bound = Math.Clamp(5 * (prior.Report.WhitenedError ?? 1), 1e-3, 1e-2);
+        // A log-determinant's error grows as e√N, so many unknowns need a finer factor. Few can afford one.
+        double side = Math.Sqrt(prior.Count) / UsualSide;
+        _isFine = rounding is null;
+        _bound = rounding is { } aim
+            ? 2 * Math.Min(aim, 0.02) * Math.Min(side, 1 / side)
+            : Math.Clamp(5 * (prior.Report.WhitenedError ?? 1), 1e-3, 1e-2);
         Repattern();
     }
 
@@ -81,8 +102,8 @@ internal sealed class JointConditioner : Conditioner
         JointMatrix.Assemble(Matrix!, Scale, _seen, Precisions, _joint);
         if (_isFactored && _joint.Values.SequenceEqual(_factored))
             return true;
-        _isFactored = false;
-        _ofPosterior = IsTrial ? _ofPosterior : null;
+        (_isFactored, _isMeasured) = (false, false);
+        _ofPosterior = null;
         if (!(_search is not null && Refill()) && (IsTrial || !Plan()))
             return false;
         _joint.Values.CopyTo(_factored);
@@ -91,18 +112,27 @@ internal sealed class JointConditioner : Conditioner
         return isFinite;
     }
 
-    /// <summary>The worst direction may be much worse than the usual one, so the first plan is made finer until that is met too.</summary>
     public override void FactorAndMeasure()
     {
-        base.FactorAndMeasure();
-        for (int finer = 0; finer < 2 && Error > _tolerance && double.IsFinite(Error); finer++)
+        Refine(_tolerance);
+        _tolerance = double.PositiveInfinity;
+    }
+
+    /// <summary>The worst direction may be much worse than the usual one, which is all that each factoring checks.</summary>
+    public override bool Refine(double tolerance)
+    {
+        if (!(Factor() && _isMeasured))
+            base.FactorAndMeasure();
+        int plans = 0;
+        for (; plans < 2 && Error > tolerance && double.IsFinite(Error); plans++)
         {
-            _bound *= Math.Max(0.1, 0.5 * _tolerance / Error);
+            _bound *= Math.Max(0.1, 0.5 * tolerance / Error);
             Free();
             base.FactorAndMeasure();
         }
 
-        _tolerance = double.PositiveInfinity;
+        _isMeasured = _isFactored;
+        return plans > 0;
     }
 
     public override void AddMoments(Moments moments) =>
@@ -173,7 +203,10 @@ internal sealed class JointConditioner : Conditioner
     private bool Plan()
     {
         Free();
-        _search = new RoundingSearch(_layout, _joint, new() { Team = Team }, Purpose.Tuning);
+        _search = new RoundingSearch(_layout, _joint, new() { Team = Team }, Purpose.Posterior)
+        {
+            StartsFromWhitenedError = !_isFine,
+        };
         try
         {
             _posterior = _search.Run(_bound / 2, operatorBound: double.PositiveInfinity);

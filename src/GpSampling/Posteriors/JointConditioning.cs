@@ -77,7 +77,7 @@ internal sealed class JointConditioning : SparseConditioning
         foreach ((bool withData, double share) in trials)
         {
             JointMatrix.Assemble(matrix, 1, readings.Observed, withData ? readings.Precisions : [], plan.Joint);
-            var search = new RoundingSearch(layout, plan.Joint, new() { Team = team }, Purpose.Tuning);
+            var search = new RoundingSearch(layout, plan.Joint, new() { Team = team }, Purpose.Posterior);
             RaggedFactor? factor = null;
             try
             {

@@ -193,6 +193,10 @@ public sealed class Kernel
     public Kernel WithPrior(string name, double median, double logSd) =>
         Change(name, parameter => parameter with { Prior = new(median, logSd) });
 
+    /// <summary>Gives a parameter of any sign, such as an angle, a normal prior.</summary>
+    public Kernel WithNormalPrior(string name, double mean, double sd) =>
+        Change(name, parameter => parameter with { NormalPrior = new(mean, sd) });
+
     /// <summary>The covariance of the field between two points, without the nugget.</summary>
     public double Covariance(ReadOnlySpan<double> first, ReadOnlySpan<double> second)
     {

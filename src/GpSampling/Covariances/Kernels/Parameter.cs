@@ -20,12 +20,26 @@ public sealed record Parameter(string Name, double? Value)
     /// <summary>With a prior, tuning finds the mode of the posterior of the logarithm. It has no effect while the parameter is fixed.</summary>
     public LogNormalPrior? Prior { get; init; }
 
+    /// <summary>The same for a parameter that is not positive, on its own scale.</summary>
+    public NormalPrior? NormalPrior { get; init; }
+
     internal Role Role { get; init; }
 
-    /// <summary>Whether it cannot be negative, and so can have a prior.</summary>
+    /// <summary>Whether it cannot be negative, and so can have a log-normal prior.</summary>
     internal bool IsScale => IsPositive || Role == Role.Nugget;
 
     internal bool IsAtBound => Value == Lower || Value == Upper;
+
+    /// <summary>A parameter of any sign, such as a coefficient, which is tuned on its own scale.</summary>
+    /// <param name="name">Its name in results and reports.</param>
+    /// <param name="value">Where tuning starts.</param>
+    /// <param name="prior">Null for none.</param>
+    public static Parameter Real(string name, double value = 0, NormalPrior? prior = null) =>
+        new(name, value) { IsPositive = false, NormalPrior = prior };
+
+    /// <summary>The log-density of any prior up to a constant, its derivative in the value, and its information.</summary>
+    internal (double LogDensity, double Slope, double Curvature) PriorAt(double value) =>
+        Prior?.At(value) ?? NormalPrior?.At(value) ?? default;
 
     /// <summary>A list with one parameter changed. The owner names the list in an error.</summary>
     internal static Parameter[] Change(
@@ -106,13 +120,24 @@ public sealed record Parameter(string Name, double? Value)
 
         if (Lower > Upper || Value < Lower || Value > Upper)
             throw Require.OutOfRange(Name, $"{Name} is {Value}, which does not fit its bounds {Lower} and {Upper}.");
-        if (Prior is { } prior && PriorFault(prior) is { } fault)
+        if (
+            ((Prior is { } prior ? PriorFault(prior) : null) ?? (NormalPrior is { } normal ? PriorFault(normal) : null)) is
+            { } fault
+        )
             throw Require.OutOfRange(Name, $"The prior of {Name} {fault}.");
         return this;
     }
 
+    private string? PriorFault(NormalPrior prior) =>
+        IsScale ? "is normal, but the parameter is a positive scale. Give it a log-normal prior, or make it real"
+        : !(prior.Sd > 0 && double.IsFinite(prior.Mean + (prior.Sd * prior.Sd) + (1 / (prior.Sd * prior.Sd))))
+            ? "needs a mean that is finite, and a standard deviation that is positive and finite"
+        : prior.Mean < Lower ? FormattableString.Invariant($"has the mean {prior.Mean}, below its lower bound {Lower}")
+        : prior.Mean > Upper ? FormattableString.Invariant($"has the mean {prior.Mean}, above its upper bound {Upper}")
+        : null;
+
     private string? PriorFault(LogNormalPrior prior) =>
-        !IsScale ? "is log-normal, but the parameter is not a positive scale"
+        !IsScale ? "is log-normal, but the parameter is not a positive scale. Give it a normal prior"
         : !(prior is { Median: > 0, LogSd: > 0 } && double.IsFinite(prior.Median + prior.LogSd))
             ? "needs a median and a width that are positive and finite"
         : prior.Median < Lower ? FormattableString.Invariant($"has the median {prior.Median}, below its lower bound {Lower}")

@@ -34,7 +34,7 @@ internal sealed record TermsFormat(
         Belief BeliefOf(Parameter tuned, Parameter own)
         {
             (double low, double high) = state.Outcome.Intervals.GetValueOrDefault(tuned.Name, (double.NaN, double.NaN));
-            return new(tuned.Prior ?? default, own.Prior ?? default, low, high);
+            return new(StoredPrior.Of(tuned), StoredPrior.Of(own), low, high);
         }
 
         return new(
@@ -125,22 +125,13 @@ internal sealed record TermsFormat(
             GroupVariances = StoredParameter.Apply(problem.AskedGroups(), Variances.Skip(Groups.Length)),
         };
         return (problem with { Options = options }).WithEach(parameter =>
-            With(parameter, Beliefs.GetValueOrDefault(parameter.Name).Asked)
+            Beliefs.GetValueOrDefault(parameter.Name).Asked.Apply(parameter)
         );
     }
 
     /// <summary>Tuned parameters with the priors that tuning used.</summary>
     public Parameter[] Tuned(IEnumerable<Parameter> parameters) =>
-        [.. parameters.Select(parameter => With(parameter, Beliefs.GetValueOrDefault(parameter.Name).Tuned))];
-
-    /// <summary>Without its solver a file does not know which parameters are scales, but one with a prior is.</summary>
-    private static Parameter With(Parameter parameter, LogNormalPrior prior) =>
-        prior == default
-            ? parameter with
-            {
-                Prior = null,
-            }
-            : (parameter with { Prior = prior, IsPositive = parameter.Role != Role.Nugget }).Validated();
+        [.. parameters.Select(parameter => Beliefs.GetValueOrDefault(parameter.Name).Tuned.Apply(parameter))];
 
     /// <summary>A count and so many items. The count allocates nothing, since it may be damaged.</summary>
     private static T[] NextList<T>(SectionReader file, Func<T> next)
@@ -151,6 +142,24 @@ internal sealed record TermsFormat(
         return [.. items];
     }
 
-    /// <summary>Zeros stand for no prior, and NaN for no interval.</summary>
-    internal readonly record struct Belief(LogNormalPrior Tuned, LogNormalPrior Asked, double Low, double High);
+    /// <summary>NaN stands for no interval.</summary>
+    internal readonly record struct Belief(StoredPrior Tuned, StoredPrior Asked, double Low, double High);
+
+    /// <summary>A median and the width of the logarithm, or from version 6 a mean and minus a standard deviation. Zeros stand for no prior.</summary>
+    internal readonly record struct StoredPrior(double Center, double Width)
+    {
+        public static StoredPrior Of(Parameter parameter) =>
+            parameter.Prior is { } prior ? new(prior.Median, prior.LogSd)
+            : parameter.NormalPrior is { } normal ? new(normal.Mean, -normal.Sd)
+            : default;
+
+        /// <summary>Without its solver a file does not know which parameters are scales, but one with a log-normal prior is.</summary>
+        public Parameter Apply(Parameter parameter)
+        {
+            parameter = parameter with { Prior = null, NormalPrior = null };
+            return this == default ? parameter
+                : Width < 0 ? (parameter with { NormalPrior = new(Center, -Width) }).Validated()
+                : (parameter with { Prior = new(Center, Width), IsPositive = parameter.Role != Role.Nugget }).Validated();
+        }
+    }
 }

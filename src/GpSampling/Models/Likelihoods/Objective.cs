@@ -141,9 +141,7 @@ internal abstract class Objective : IDisposable
         double sum = 0;
         for (int j = 0; j < Free.Length; j++)
         {
-            if (Parameters[j].Prior is not { } prior)
-                continue;
-            (double logDensity, double slope, double curvature) = prior.At(values[j]);
+            (double logDensity, double slope, double curvature) = Parameters[j].PriorAt(values[j]);
             sum += logDensity;
             if (!gradient.IsEmpty)
                 gradient[j] += slope;

@@ -32,7 +32,7 @@ internal abstract record DiscreteTerm(Sites Sites, IReadOnlyList<Parameter> Para
 
     /// <summary>Prior factors on a pattern that is found at the term's own values.</summary>
     public PriorFamily Priors(Observations data, FitOptions options) =>
-        Held is null ? Plan(Seen(data), options) : new FixedPrior(Held, Seen(data), Parameters, options.Workers);
+        Held is null ? Plan(Seen(data), options) : new FixedPrior(Held, Seen(data), Parameters, options);
 
     public override string? Refusal(Observations data, FitOptions options) =>
         !IsNumbered ? null

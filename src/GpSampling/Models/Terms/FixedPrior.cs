@@ -5,13 +5,13 @@ internal sealed class FixedPrior(
     RaggedFactor factor,
     SparseMatrix functionals,
     IReadOnlyList<Parameter> parameters,
-    WorkerTeam team
+    FitOptions options
 ) : PriorFamily(parameters.Field().Values())
 {
     protected override RaggedFactor[] Factors { get; } = [factor];
 
     public override Conditioner Condition(double[] precisions, double tolerance) =>
-        FieldConditioning.Choose(Current, functionals, precisions, Scale, tolerance, team);
+        FieldConditioning.Choose(Current, functionals, precisions, Scale, tolerance, options.Workers, options.Tolerance);
 
     public override RaggedFactor Finish(ReadOnlySpan<double> values) => Current.Share();
 

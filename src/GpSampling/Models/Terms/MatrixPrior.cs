@@ -20,11 +20,11 @@ internal sealed class MatrixPrior : PlannedPrior
         SparseMatrix seen,
         FitOptions options
     )
-        : base(parameters, seen, gate, options.Workers)
+        : base(parameters, seen, gate, options)
     {
         _precision = precision;
         using Lock.Scope alone = gate.EnterScope();
-        SparseMatrix typical = Typical(precision(parameters.Values()).Copy(), precision(Array.ConvertAll(parameters, Moved)));
+        SparseMatrix typical = Typical(precision(parameters.Values()).Copy(), precision(Array.ConvertAll(parameters, Nudged)));
         double[] z = new double[typical.RowCount];
         Normals.Fill(seed: 8, index: 0, z);
 
@@ -48,7 +48,7 @@ internal sealed class MatrixPrior : PlannedPrior
         {
             throw new NotPositiveDefiniteException(
                 $"The precision is not positive definite at {string.Join(", ", parameters.Select(parameter => parameter.Describe()))}",
-                $"Start at values where it is. {error.Message}"
+                $"{error.Message} Other starting values help only if the matrix is positive definite there."
             );
         }
     }
@@ -76,8 +76,9 @@ internal sealed class MatrixPrior : PlannedPrior
         return TryRead(alone, slope);
     }
 
-    protected override FactorReport Measure(Factor factor, ReadOnlySpan<double> values) =>
-        ((EliminationPlan)Plan).Measure(_precision(values), factor);
+    /// <summary>Any move shows which entries can be other than zero. A real parameter may have small units, in which a long one overflows.</summary>
+    private static double Nudged(Parameter parameter) =>
+        double.Lerp(parameter.Value!.Value, Moved(parameter), parameter.IsPositive ? 1 : 1e-5);
 
     /// <summary>
     /// The matrix at the start, on the pattern of both. A plan drops what is zero, and with it the derivative that would make it

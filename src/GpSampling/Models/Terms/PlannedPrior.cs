@@ -3,7 +3,7 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>The prior factors of a field on given unknowns, from one plan, so that they are smooth in its parameters.</summary>
-internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, Lock gate, WorkerTeam team)
+internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, Lock gate, FitOptions options)
     : PriorFamily(parameters.Values())
 {
     // A step that changes an entry by more than this share of its diagonal has met a parameter in small units.
@@ -33,21 +33,32 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     {
         // Any rows of fixed unknowns join the last patch.
         int[]? patchStarts = Plan is EliminationPlan plan ? [.. plan.PatchStarts[..^1], Current.Count] : null;
-        return FieldConditioning.Choose(Current, seen, precisions, Scale, tolerance, team, patchStarts);
+        return FieldConditioning.Choose(
+            Current,
+            seen,
+            precisions,
+            Scale,
+            tolerance,
+            options.Workers,
+            options.Tolerance,
+            patchStarts
+        );
     }
 
     /// <summary>The factor at some values, with both errors measured. The family is of no use afterwards.</summary>
     public override RaggedFactor? Finish(ReadOnlySpan<double> values)
     {
         using Lock.Scope alone = gate.EnterScope();
-        if (!Set(values))
+        if (!Set(values) || (Refine() && !Set(values)))
             return null;
+        Measure();
         RaggedFactor factor = Current;
-        factor.Scale(Scale, team);
+        factor.Scale(Scale, options.Workers);
         factor.Complete(factor.Report);
         if (factor.Precision is { } matrix)
             TensorPrimitives.Divide(matrix.Values, Scale, matrix.Values);
-        factor.Report = Measure(_pinned is null ? factor : PaddedPrior.Unpad(factor, _pinned), values);
+        if (!IsExact)
+            factor.Report = Check(_pinned is null ? factor : PaddedPrior.Unpad(factor, _pinned), values);
         return _handedOver = factor;
     }
 
@@ -148,8 +159,8 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
         return true;
     }
 
-    /// <summary>The report of the factor at some values, with both errors.</summary>
-    protected abstract FactorReport Measure(Factor factor, ReadOnlySpan<double> values);
+    /// <summary>The report of the factor at some values, with both errors against a field whose exact matrix is not known.</summary>
+    protected virtual FactorReport Check(Factor factor, ReadOnlySpan<double> values) => factor.Report;
 
     protected sealed override bool Fill(ReadOnlySpan<double> values, RaggedFactor factor)
     {
@@ -171,9 +182,24 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     }
 
     /// <summary>A plan from a short length keeps too little for a long one. The matrix is at hand, so a new one takes no solves.</summary>
-    protected sealed override bool Grow(bool filled)
+    protected sealed override bool Grow(bool filled) => Replan(filled ? Current.Report.WhitenedError : null);
+
+    protected sealed override bool Renew()
     {
-        if (Plan is not EliminationPlan plan || !plan.Renew(filled ? Current.Report.WhitenedError : null))
+        Measure();
+        return IsExact && Current.Report.Error > options.Tolerance && Replan(double.PositiveInfinity);
+    }
+
+    /// <summary>A fill gives only the whitened error. An exact matrix gives the other with no solve.</summary>
+    private void Measure()
+    {
+        if (IsExact && Current.Report.OperatorError is null)
+            Current.Report = ((EliminationPlan)Plan).Measure(Current.Precision!, (Factor?)_pinned ?? Current);
+    }
+
+    private bool Replan(double? error)
+    {
+        if (Plan is not EliminationPlan plan || !plan.Renew(error))
             return false;
         FreeFactors();
         CreateFactors();

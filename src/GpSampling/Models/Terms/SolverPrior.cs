@@ -6,11 +6,14 @@ internal sealed class SolverPrior : PlannedPrior
     // A parameter only scales if the whitened response keeps its direction this closely, which allows for a solver's noise.
     private const double Parallel = 1e-4;
 
+    // A family that is a sum has a matrix for each parameter, and a few more for their powers.
+    private const int SpareMatrices = 4;
+
     private readonly BlackBox _box;
 
     /// <summary>Finds a plan at the box's own values, with the pattern of its matrix if that is known.</summary>
     public SolverPrior(BlackBox box, SparseMatrix seen, FitOptions options, SparseMatrix? pattern = null)
-        : base(box.Parameters.Field(), seen, box.Gate, options.Workers)
+        : base(box.Parameters.Field(), seen, box.Gate, options)
     {
         _box = box;
         using Lock.Scope alone = box.Gate.EnterScope();
@@ -24,6 +27,7 @@ internal sealed class SolverPrior : PlannedPrior
             MaxBytes = options.MaxBytes,
             Team = options.Team,
             Pattern = pattern,
+            Remembered = SpareMatrices + box.Parameters.Field().FreePlaces().Length,
         };
         ISolverPlan plan = PlanAt(Values(box), options.Tolerance, choices, FindPowers);
         if (!Lasts(plan))
@@ -43,7 +47,8 @@ internal sealed class SolverPrior : PlannedPrior
         return InversePattern.Of(box.Family) is { } pattern ? new(box.On(GraphSites.Of(pattern)), seen, options, pattern) : null;
     }
 
-    public override bool CallsSolver => true;
+    /// <summary>An exact matrix takes so few solves that its eliminations cost more.</summary>
+    public override bool CallsSolver => !IsExact;
 
     /// <summary>A found matrix has the noise of the solver.</summary>
     protected override double RelativeStep => 2e-3;
@@ -60,7 +65,7 @@ internal sealed class SolverPrior : PlannedPrior
         Plan.Recover(_box.Family, factor, Workspace, Interruption.Current);
     }
 
-    protected override FactorReport Measure(Factor factor, ReadOnlySpan<double> values)
+    protected override FactorReport Check(Factor factor, ReadOnlySpan<double> values)
     {
         _box.Family.SetParameters(values);
         return factor.Check(_box.Family, Workspace);

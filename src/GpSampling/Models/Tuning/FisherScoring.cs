@@ -12,6 +12,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
     private const int MostRetreats = 12;
+    private const int MostPlans = 3;
 
     // So many steps in a row that gain this little of their promise mean that rounding has the gradient.
     private const int MostStalls = 4;
@@ -49,7 +50,16 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private double Slack => (4 * likelihood.Plan.GradientLoss) + _jitter;
 
     /// <summary>Climbs until the next step promises less than enough. Returns null if the start cannot be evaluated.</summary>
+    /// <remarks>A plan that has aged on the way may have misled it, and then it goes on with a new one.</remarks>
     public Optimum? Maximize(double[] start)
+    {
+        Optimum? found = Search(start);
+        for (int plans = 1; plans < MostPlans && found is not null && likelihood.Plan.Refine(); plans++)
+            found = Search(found.Values);
+        return found;
+    }
+
+    private Optimum? Search(double[] start)
     {
         if (Evaluate(start) is not { } here)
             return null;

@@ -30,8 +30,11 @@ public sealed record FitReport
     public IReadOnlyDictionary<string, (double Low, double High)> Intervals { get; internal init; } =
         new Dictionary<string, (double, double)>();
 
-    /// <summary>The priors that tuning used, with the weak ones of <see cref="FitOptions.Average"/>.</summary>
+    /// <summary>The log-normal priors that tuning used, with the weak ones of <see cref="FitOptions.Average"/>.</summary>
     public IReadOnlyDictionary<string, LogNormalPrior> Priors { get; internal init; } = new Dictionary<string, LogNormalPrior>();
+
+    /// <summary>The normal priors that tuning used.</summary>
+    public IReadOnlyDictionary<string, NormalPrior> NormalPriors { get; internal init; } = new Dictionary<string, NormalPrior>();
 
     /// <summary>The predicted intercept of each level, by group and then by level.</summary>
     public IReadOnlyDictionary<string, IReadOnlyDictionary<string, double>> Effects { get; internal init; } =

@@ -159,7 +159,7 @@ internal static class Fitting
             !problem.NeedsLaplace && (exact || summit.Setting.Prior is not null) && problem.Options.Method != FitMethod.Compact;
         double? value = better && predictor.How.Colors == 0 ? predictor.LogLikelihood : null;
         Parameter[] free = [.. summit.Estimate.Named.Where(parameter => !parameter.IsFixed)];
-        double logPrior = free.Sum(parameter => parameter.Prior?.At(parameter.Value!.Value).LogDensity ?? 0);
+        double logPrior = free.Sum(parameter => parameter.PriorAt(parameter.Value!.Value).LogDensity);
         Dictionary<string, double> errors = new Information(summit.Estimate, summit.Optimum.Information).StandardErrors(
             free.Length
         );

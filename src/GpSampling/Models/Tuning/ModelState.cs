@@ -67,6 +67,9 @@ internal sealed record ModelState(
             Priors = Estimate
                 .Named.Where(parameter => parameter is { IsFixed: false, Prior: not null })
                 .ToDictionary(parameter => parameter.Name, parameter => parameter.Prior!.Value),
+            NormalPriors = Estimate
+                .Named.Where(parameter => parameter is { IsFixed: false, NormalPrior: not null })
+                .ToDictionary(parameter => parameter.Name, parameter => parameter.NormalPrior!.Value),
             Effects = Effects(),
             Trend = Scaled(coefficients),
             TrendNames =

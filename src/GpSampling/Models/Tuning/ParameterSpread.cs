@@ -2,9 +2,9 @@ using System.Numerics.Tensors;
 
 namespace GpSampling;
 
-/// <summary>The posterior of the logarithms of the d parameters that have a prior, as a normal: a centre plus Lz.</summary>
-/// <param name="Parameters">Those parameters.</param>
-/// <param name="Center">The mean of their logarithms.</param>
+/// <summary>The posterior of d parameters as a normal, a centre plus Lz. Scales enter through their logarithms.</summary>
+/// <param name="Parameters">Those with a prior, and the user's own real ones, whose prior is otherwise flat.</param>
+/// <param name="Center">Their mean.</param>
 /// <param name="Root">L, in the lower triangle of a square.</param>
 internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, double[] Root)
 {
@@ -20,16 +20,15 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
     /// <summary>From the mode and its curvature. Few Gaussian data leave the posterior skewed and cheap, and then its own moments are found.</summary>
     public static ParameterSpread Of(ModelState mode)
     {
-        (Parameter[] uncertain, double[] root) = mode.Curvature!.Spread(parameter => parameter.Prior is not null);
+        (Parameter[] uncertain, double[] root) = mode.Curvature!.Spread(parameter =>
+            parameter is { Prior: not null } or { NormalPrior: not null } or { IsPositive: false, Role: Role.Other }
+            && mode.Estimate.Named.Any(own => own.Name == parameter.Name)
+        );
         double[] values = uncertain.Values();
         var spread = new ParameterSpread(
             uncertain,
-            Array.ConvertAll(values, value => Math.Log(value)),
-            [
-                .. uncertain.SelectMany(
-                    (parameter, j) => InLogarithms(parameter, root.AsSpan(j * values.Length, j + 1), values.Length)
-                ),
-            ]
+            [.. uncertain.Zip(values, (parameter, value) => parameter.IsScale ? Math.Log(value) : value)],
+            [.. uncertain.SelectMany((parameter, j) => Scaled(parameter, root.AsSpan(j * values.Length, j + 1), values.Length))]
         );
         Problem problem = mode.Problem;
         if (
@@ -70,12 +69,12 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
     /// A row of L, from one in the parameter's own units. Data only add information to a prior's, so a far wider spread is
     /// rounding in a nearly singular likelihood, and the prior's own width stands in.
     /// </summary>
-    private static double[] InLogarithms(Parameter parameter, ReadOnlySpan<double> own, int count)
+    private static double[] Scaled(Parameter parameter, ReadOnlySpan<double> own, int count)
     {
         double[] row = new double[count];
-        TensorPrimitives.Divide(own, parameter.Value!.Value, row);
+        TensorPrimitives.Divide(own, parameter.IsScale ? parameter.Value!.Value : 1, row);
         double spread = TensorPrimitives.Norm<double>(row);
-        if (parameter.Prior is { LogSd: double width } && spread > 2 * width)
+        if ((parameter.Prior?.LogSd ?? parameter.NormalPrior?.Sd) is double width && spread > 2 * width)
             TensorPrimitives.Multiply<double>(row, width / spread, row);
         return row;
     }
@@ -83,39 +82,41 @@ internal sealed record ParameterSpread(Parameter[] Parameters, double[] Center, 
     private ReadOnlySpan<double> Row(int j) => Root.AsSpan(j * Count, j + 1);
 
     private double Value(int j, double step) =>
-        Math.Clamp(Math.Exp(Center[j] + step), Parameters[j].Lower ?? 0, Parameters[j].Upper ?? double.MaxValue);
+        Math.Clamp(Unscaled(Center[j] + step, j), Parameters[j].Lower ?? double.MinValue, Parameters[j].Upper ?? double.MaxValue);
+
+    private double Unscaled(double position, int j) => Parameters[j].IsScale ? Math.Exp(position) : position;
 
     /// <summary>The normal with a posterior's mean and covariance, by importance sampling around this one.</summary>
     private ParameterSpread Matched(Objective posterior, int round)
     {
         double[] normals = new double[Draws * Count];
         Normals.Fill(seed: 5, round, normals);
-        (double[] Logs, double LogWeight) Weigh(double[] z)
+        (double[] Position, double LogWeight) Weigh(double[] z)
         {
             Interruption.Check();
-            double[] logs =
+            double[] position =
             [
                 .. Center.Select((center, j) => center + (Wider * TensorPrimitives.Dot(Row(j), z.AsSpan(0, j + 1)))),
             ];
-            double[] values = Array.ConvertAll(logs, Math.Exp);
+            double[] values = [.. position.Select(Unscaled)];
             bool outside = Parameters.Where((own, j) => values[j] < own.Lower || values[j] > own.Upper).Any();
             return (
-                logs,
+                position,
                 outside ? double.NegativeInfinity : posterior.Evaluate(values) + (TensorPrimitives.SumOfSquares<double>(z) / 2)
             );
         }
 
-        (double[] Logs, double LogWeight)[] draws = [.. normals.Chunk(Count).Select(Weigh)];
+        (double[] Position, double LogWeight)[] draws = [.. normals.Chunk(Count).Select(Weigh)];
         double top = draws.Max(draw => draw.LogWeight);
         double[] weights = Array.ConvertAll(draws, draw => Math.Exp(draw.LogWeight - top));
         TensorPrimitives.Divide<double>(weights, weights.Sum(), weights);
-        double Mean(Func<double[], double> of) => draws.Zip(weights, (draw, weight) => weight * of(draw.Logs)).Sum();
-        double[] center = [.. Enumerable.Range(0, Count).Select(j => Mean(logs => logs[j]))];
+        double Mean(Func<double[], double> of) => draws.Zip(weights, (draw, weight) => weight * of(draw.Position)).Sum();
+        double[] center = [.. Enumerable.Range(0, Count).Select(j => Mean(position => position[j]))];
         double[] root =
         [
             .. from j in Enumerable.Range(0, Count)
             from k in Enumerable.Range(0, Count)
-            select Mean(logs => (logs[j] - center[j]) * (logs[k] - center[k])),
+            select Mean(position => (position[j] - center[j]) * (position[k] - center[k])),
         ];
         bool isKnown =
             1 / TensorPrimitives.SumOfSquares<double>(weights) >= LeastEffective && SmallMatrix.Cholesky(root, Count) < 0;

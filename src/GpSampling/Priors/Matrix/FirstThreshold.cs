@@ -36,6 +36,10 @@ internal static class FirstThreshold
         return Math.Min(ratios[ratios.Length / 2], Math.Pow(layout.Places.Count, 2.0 / layout.Places.Dimension));
     }
 
+    /// <summary>Leaves a Laplacian a third of a whitened error, and a stiff matrix as much where data hold its smooth fields down.</summary>
+    public static double ForWhitenedError(double stiffness, double error) =>
+        error / (15 * Math.Pow(Math.Max(1, stiffness), 0.35));
+
     public static double For(double stiffness, Sites places, double tolerance) =>
         (places.Dimension == 3 ? 1.8e-3 : 2.7e-3) * Math.Pow(tolerance / 0.01, 4.0 / 3) / Math.Pow(Math.Max(1, stiffness), 0.85);
 }

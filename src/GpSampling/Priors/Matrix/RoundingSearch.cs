@@ -13,6 +13,9 @@ internal enum Purpose
 
     /// <summary>Refills for a likelihood, which feels every whitened error. So rows are not thinned.</summary>
     Tuning,
+
+    /// <summary>The same for the precision of a posterior, whose operator error is measured only if it has a bound.</summary>
+    Posterior,
 }
 
 /// <summary>
@@ -75,7 +78,19 @@ internal sealed class RoundingSearch : IDisposable
     /// <summary>The seconds so far.</summary>
     public FactorReport Spent { get; private set; }
 
+    /// <summary>Whether the first τ aims at the whitened error alone, which for a stiff matrix is far the smaller one.</summary>
+    public bool StartsFromWhitenedError { get; init; }
+
     private double Stiffness { get; }
+
+    /// <summary>More values leave room for the parameters to move. A stiff matrix has that already, since the operator error sets its τ.</summary>
+    private double Room =>
+        _purpose switch
+        {
+            Purpose.Tuning => Math.Clamp(0.1 * Math.Pow(Stiffness, 0.3), 0.1, 0.6),
+            Purpose.Posterior => 0.1,
+            _ => 1,
+        };
 
     /// <summary>A factor with both errors within bounds. A further call goes on from the last τ.</summary>
     public RaggedFactor Run(double whitenedBound, double operatorBound)
@@ -85,10 +100,9 @@ internal sealed class RoundingSearch : IDisposable
         if (double.IsNaN(_tau))
         {
             Definiteness.RequirePlausible(Algebra);
-            _tau = FirstThreshold.For(Stiffness, Matrix.Places, Aim(whitenedBound));
-
-            // More values cost no more solves, and leave room for the parameters to move.
-            _tau *= _purpose == Purpose.Tuning ? 0.1 : 1;
+            _tau = StartsFromWhitenedError
+                ? FirstThreshold.ForWhitenedError(Stiffness, whitenedBound)
+                : FirstThreshold.For(Stiffness, Matrix.Places, Aim(whitenedBound)) * Room;
         }
 
         RaggedFactor? factor = null;
@@ -153,7 +167,8 @@ internal sealed class RoundingSearch : IDisposable
         {
             if (_purpose == Purpose.Factor)
                 Columns.FreeColumns();
-            double relative = whitened > whitenedBound ? 0 : Timed(() => Check.Operator(factor, Aim(operatorBound)));
+            bool isMoot = whitened > whitenedBound || (_purpose == Purpose.Posterior && double.IsInfinity(operatorBound));
+            double relative = isMoot ? 0 : Timed(() => Check.Operator(factor, Aim(operatorBound)));
             if (Math.Max(whitened, relative) > 0.3)
                 Definiteness.Require(Algebra, factor, failedRow: -1);
             _best = Math.Min(_best, Math.Max(whitened, relative));
@@ -190,7 +205,8 @@ internal sealed class RoundingSearch : IDisposable
         // The mean of the roundings is wanted to the same accuracy at any size.
         int rounds = Math.Clamp(30_000 / Matrix.Count, 1, 32);
         double aim = 0.85 * Aim(bound);
-        bool mayThin = _purpose != Purpose.Tuning && _tau > 0 && Columns.Entries > (long)WorthThinning * Matrix.Count;
+        bool mayThin =
+            _purpose is Purpose.Factor or Purpose.Plan && _tau > 0 && Columns.Entries > (long)WorthThinning * Matrix.Count;
         _thinning = mayThin ? _thinning : 0;
         if (mayThin && _thinning == 0 && _tau < 0.02 * aim)
             _thinning = 0.025 * aim;

@@ -40,6 +40,9 @@ public sealed record SolverOptions
     /// <summary>The pattern of the solver's matrix, where that is known and need not be sought.</summary>
     internal SparseMatrix? Pattern { get; init; }
 
+    /// <summary>How many of a solver's earlier matrices a plan keeps, as the terms of a sum that may give the next from one solve.</summary>
+    internal int Remembered { get; init; } = 1;
+
     internal WorkerTeam Workers => Team ?? WorkerTeam.Shared;
 
     /// <summary>Checks the options, and returns the length of a vector.</summary>

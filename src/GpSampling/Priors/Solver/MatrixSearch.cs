@@ -22,6 +22,8 @@ internal sealed class MatrixSearch(Sites sites, FreeUnknowns unknowns, PairTable
 
     public bool IsExact => Noise < Exact;
 
+    public SolverOptions Options => options;
+
     public UnknownLayout Layout => _layout!;
 
     /// <summary>The elimination, once there is a matrix.</summary>

@@ -3,36 +3,37 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>
-/// The matrices that a family of solvers has had so far. Most families are sums of a few fixed matrices, as (κ² − Δ)² is of three.
+/// The matrices that a family of solvers has had so far. _most families are sums of a few fixed matrices, as (κ² − Δ)² is of three.
 /// Then a new one is A = Σ cₖAₖ, and one pair gives the few cₖ from the N equations f = Σ cₖAₖu, with all the others as a check.
 /// </summary>
 internal sealed class MatrixSpan : IDisposable
 {
-    private const int Most = 6;
-
+    private readonly int _most;
     private readonly SparseMatrix _matrix;
     private readonly NativeBlock _memory;
     private readonly Region<double> _values;
     private readonly Region<double> _products;
-    private readonly double[] _triangle = new double[(Most + 1) * (Most + 1)];
+    private readonly double[] _triangle;
     private int _added;
 
-    /// <summary>Starts with the values that a matrix has now.</summary>
-    public MatrixSpan(SparseMatrix matrix)
+    /// <summary>Starts with the values that a matrix has now, and makes room for so many. That is touched only when it is used.</summary>
+    public MatrixSpan(SparseMatrix matrix, int most)
     {
+        _most = most;
+        _triangle = new double[(most + 1) * (most + 1)];
         _matrix = matrix;
         _memory = NativeBlock.Allocate(
-            (((long)Most * matrix.Values.Length) + ((Most + 1L) * matrix.RowCount) + 8) * sizeof(double)
+            (((long)_most * matrix.Values.Length) + ((_most + 1L) * matrix.RowCount) + 8) * sizeof(double)
         );
         _products = _memory.As<double>();
-        _values = Region<double>.Take(ref _products, (long)Most * matrix.Values.Length);
+        _values = Region<double>.Take(ref _products, (long)_most * matrix.Values.Length);
         Add();
     }
 
-    private int Count => Math.Min(_added, Most);
+    private int Count => Math.Min(_added, _most);
 
     /// <summary>Keeps the matrix's present values, if need be in place of the oldest.</summary>
-    public void Add() => _matrix.Values.CopyTo(Values(_added++ % Most));
+    public void Add() => _matrix.Values.CopyTo(Values(_added++ % _most));
 
     /// <summary>Gives the matrix the sum that best explains a pair. Returns the share of the load that this leaves.</summary>
     public double Fit(ReadOnlySpan<double> load, ReadOnlySpan<double> response)

@@ -27,7 +27,7 @@ internal sealed class SolverRefit : IDisposable
         for (int first = 0; first < Probes; first += Block)
             _pairs.Add(Math.Min(Block, Probes - first));
         _fit = new MatrixFit(matrix, _pairs, search.Layout.Kinds, threads);
-        _span = purpose == Purpose.Tuning && search.IsExact ? new MatrixSpan(matrix) : null;
+        _span = purpose == Purpose.Tuning && search.IsExact ? new MatrixSpan(matrix, search.Options.Remembered) : null;
         _restricted = new FreeUnknowns.RestrictedOperator(unknowns, Block);
     }
 

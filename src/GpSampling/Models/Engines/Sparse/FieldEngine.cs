@@ -10,19 +10,20 @@ internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEng
 
     public override Route CreateRoute(Setting near, Statistics layout)
     {
-        // The pattern must also serve a nugget that turns out smaller.
-        double[] precisions = near.Precisions(near.Nugget / (near.Parameters.Nugget().IsFixed ? 1 : 2));
-        SparseField field = Field(near, precisions, near.Knots);
+        PriorFamily family = Priors(near, near.Knots);
+        bool hasMatrix = family.Current.Precision is not null;
+
+        // A pattern that stays must also serve a nugget that turns out smaller. That of a matrix follows it.
+        double[] precisions = near.Precisions(near.Nugget / (hasMatrix || near.Parameters.Nugget().IsFixed ? 1 : 2));
+        SparseField field = Field(family, near, precisions);
         ProbedLevels? groups = layout.HoldsGroups(near.Problem.Design) ? new(field, near.Problem, Colors) : null;
-        return field.Conditioner.Matrix is null
-            ? new SparseRoute(near, field, groups, layout)
-            : new MatrixRoute(near, field, groups, layout);
+        return hasMatrix ? new MatrixRoute(near, field, groups, layout) : new SparseRoute(near, field, groups, layout);
     }
 
     public override LatentField CreateField(Setting near, double[] precisions)
     {
         // The weights follow the mode, so its error enters the log-determinant at first order.
-        SparseField field = Field(near, precisions, new KnotSearch(near, precisions));
+        SparseField field = Field(Priors(near, new KnotSearch(near, precisions)), near, precisions);
         field.Conditioner.Converged = 1e-18;
         return field;
     }
@@ -30,8 +31,8 @@ internal abstract record FieldEngine(FitMethod Method, int Neighbors) : ModelEng
     /// <summary>Prior factors on a pattern that is found at these parameters.</summary>
     protected abstract PriorFamily Priors(Setting near, KnotSearch search);
 
-    private SparseField Field(Setting near, double[] precisions, KnotSearch search) =>
-        new(Priors(near, search), near, precisions) { Limit = Grain.Limit };
+    private SparseField Field(PriorFamily family, Setting near, double[] precisions) =>
+        new(family, near, precisions) { Limit = Grain.Limit };
 }
 
 /// <summary>The same for a field on given unknowns, whose term makes its own prior factors.</summary>

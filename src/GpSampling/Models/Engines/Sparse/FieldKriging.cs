@@ -22,12 +22,14 @@ internal sealed class FieldKriging : Kriging
         _term = (DiscreteTerm)setting.Field;
         _locator = new Locator(_term.Sites);
 
-        // The seeds of an older file keep their fields.
+        // The seeds of an older file keep their fields. One before version 6 has no width, and a finer joint factor.
+        bool isOfOldFile = how is { Method: PredictionMethod.Posterior, Width: 0 };
+        double? rounding = isOfOldFile ? null : setting.Options.Tolerance;
         SparseMatrix seen = _term.Seen(problem.Data);
         _conditioner =
             setting.Options.HasTrendOfRows && prior.Precision is null
                 ? FieldConditioning.Find(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team)
-                : FieldConditioning.Choose(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team);
+                : FieldConditioning.Choose(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team, rounding);
         (ColumnMeans, ProbedEffects?)? found = null;
         _conditioner.DisposeOnFailure(made =>
             found = (double.IsFinite(made.Error) ? ColumnMeans.Of(made, setting, how.Colors, problem.AllColumns) : null)
@@ -41,7 +43,7 @@ internal sealed class FieldKriging : Kriging
         _conditioner.DisposeOnFailure(made => made.PrepareTargets(setting.Options.MaxBytes));
 
         // A standard deviation is off by half the share of its variance, and that counts three times.
-        How = new Approximation(PredictionMethod.Posterior, Error: 1.5 * _conditioner.Error)
+        How = new Approximation(PredictionMethod.Posterior, Width: isOfOldFile ? 0 : 1, Error: 1.5 * _conditioner.Error)
         {
             Colors = Effects?.Levels.Colors ?? 0,
         }

@@ -16,6 +16,7 @@ internal sealed class SparseField : ConditionedField
     // Blur adds to what cells hide, so they may start above their limit. This is their typical t then.
     private readonly double _blurredShare;
     private int _growths;
+    private bool _isSet;
 
     /// <summary>Finds the posterior's pattern for some precisions. It takes over the family.</summary>
     public SparseField(PriorFamily family, Setting near, double[] precisions)
@@ -48,6 +49,9 @@ internal sealed class SparseField : ConditionedField
     public double Power(int parameter) => _family.Powers[parameter];
 
     public override bool CostsSolves(int parameter) => _family.CallsSolver && Refills(parameter);
+
+    /// <summary>Both are measured, the posterior first, since it reads the prior.</summary>
+    public override bool Refine() => _isSet && (Conditioner.Refine(PatternTolerance) | _family.Refine());
 
     public override double Reach(int parameter) => parameter < _reaches.Length ? _reaches[parameter] : double.MaxValue;
 
@@ -93,14 +97,14 @@ internal sealed class SparseField : ConditionedField
 
     public override bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
-        bool found = _family.Set(values, isTrial);
+        _isSet = _family.Set(values, isTrial);
         Conditioner.PriorFactor = _family.Current;
         Conditioner.Scale = _family.Scale;
         Conditioner.IsTrial = isTrial;
         if (_growths != _family.Growths)
             Conditioner.Repattern();
         _growths = _family.Growths;
-        return found;
+        return _isSet;
     }
 
     public override void Dispose()
