@@ -57,9 +57,16 @@ internal static partial class StudyFile
             Study study = Rebuild(saved);
             return saved.Checksum == Checksum(saved)
                 ? study
-                : throw new JsonException("Its checksum does not match, so it has changed since it was saved.");
+                : throw new FormatException("Its checksum does not match, so it has changed since it was saved.");
         }
-        catch (Exception error) when (error is JsonException or ArgumentException)
+        catch (JsonException error)
+        {
+            throw new InvalidDataException(
+                $"{name} is damaged. It ends early or has something wrong or missing at line {error.LineNumber + 1}, in {error.Path}.",
+                error
+            );
+        }
+        catch (Exception error) when (error is FormatException or ArgumentException)
         {
             throw new InvalidDataException($"{name} is damaged. {error.Message}", error);
         }
@@ -82,7 +89,7 @@ internal static partial class StudyFile
                 { Kind: InputKind.Integer, Low: { } low, High: { } high, Options: null }
                     when low == (int)low && high == (int)high => space.Integer(input.Name, (int)low, (int)high, input.Log),
                 { Kind: InputKind.Choice, Low: null, High: null, Options: { } options } => space.Choice(input.Name, options),
-                _ => throw new JsonException($"Input {space.Inputs.Count} (from 0) is no real, integer or choice."),
+                _ => throw new FormatException($"Input {space.Inputs.Count} (from 0) is no real, integer or choice."),
             };
         }
 
@@ -93,7 +100,7 @@ internal static partial class StudyFile
                 trial?.Inputs.Length != space.Inputs.Count
                 || !space.Inputs.Select((input, i) => input.Holds(trial.Inputs[i])).All(holds => holds)
             )
-                throw new JsonException($"Trial {number} does not lie in the space.");
+                throw new FormatException($"Trial {number} does not lie in the space.");
             var inputs = space
                 .Inputs.Zip(trial.Inputs)
                 .ToDictionary(each => each.First.Name, each => each.First.Boxed(each.Second));

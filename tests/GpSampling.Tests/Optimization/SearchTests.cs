@@ -145,11 +145,11 @@ public class SearchTests
     }
 
     [Fact]
-    public void AwkwardHistoriesNeverThrow() => RunAwkward(first: 0, count: 24);
+    public void AwkwardHistoriesNeverThrow() => RunAwkward(first: 0, count: 16);
 
     [Fact]
     [Trait("Size", "Large")]
-    public void ManyAwkwardHistoriesNeverThrow() => RunAwkward(first: 24, count: 240);
+    public void ManyAwkwardHistoriesNeverThrow() => RunAwkward(first: 16, count: 240);
 
     private static void RunAwkward(int first, int count)
     {

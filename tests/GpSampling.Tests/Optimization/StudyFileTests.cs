@@ -96,6 +96,7 @@ public class StudyFileTests
     [InlineData("0.25", "0.26", "checksum")]
     [InlineData("\"version\": 1", "\"version\": 2", "version 2")]
     [InlineData("GpSampling study", "other", "not a saved study")]
+    [InlineData("\"Real\"", "\"Text\"", "line 8, in $.inputs[0].kind")]
     [InlineData("0.001", "5", "Trial 0 does not lie in the space")]
     [InlineData("\"trials\": [", "\"trials\": [null,", "Trial 0")]
     public void ARefusalNamesItsCause(string old, string changed, string cause)
