@@ -124,8 +124,7 @@ internal sealed record ModelState(
         string cure = Outcome.Method switch
         {
             FitMethod.Elimination or FitMethod.Regression or FitMethod.Recovery => "Lower the tolerance to",
-            FitMethod.Compact => "Raise the neighbours to",
-            _ when Problem.Data.Count <= Problem.Options.Thresholds.MostDense => "Use the exact method to",
+            FitMethod.Compact or FitMethod.Posterior => "Raise the neighbours to",
             _ => "Do not",
         };
         return Outcome.LikelihoodError is { } error && error > EngineChoice.Tolerable(Problem)
