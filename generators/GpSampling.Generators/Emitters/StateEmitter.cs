@@ -159,7 +159,8 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
         code.OpenKernel("void", "Move", "ReadOnlySpan<double> blocks", "Span<double> x", "int stride");
         code.Open("for (int at = 0; at < x.Length; at += stride)");
         code.Line($"ref double part = ref {At("x0", "at")};");
-        code.Open($"for (int block = 0; block < blocks.Length; block += {size * size})");
+        code.Line($"int end = Math.Min(blocks.Length, Math.Min(stride, x.Length - at) * {size});");
+        code.Open($"for (int block = 0; block < end; block += {size * size})");
         code.Each(size, c => $"double v{c} = {At("part", c)};");
         EachRow(size, r =>
             $"{At("part", r)} = {Product(Scalar, size, c => At("blocks0", $"block + ({r} * {size}) + {c}"), c => $"v{c}")};"
@@ -173,23 +174,22 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
         code.OpenKernel(
             "void",
             "Mix",
-            "ReadOnlySpan<double> blocks",
+            "ReadOnlySpan<double> block",
             "ref double matrix",
             "ReadOnlySpan<long> starts",
             "int length"
         );
-        code.Open($"for (int block = 0, first = 0; block < blocks.Length; block += {size * size}, first += {size})");
         code.Open($"for (nuint at = 0; at < (nuint)length; at += {simd.Lanes})");
-        string Place(object row) => $"(nuint){At("starts0", $"first + {row}")} + at";
+        static string Place(object row) => $"(nuint){At("starts0", row)} + at";
         code.Each(size, c => $"var v{c} = {simd.Load("matrix", Place(c))};");
         EachRow(size, r =>
             simd.Store(
-                Product(simd, size, c => simd.Splat(At("blocks0", $"block + ({r} * {size}) + {c}")), c => $"v{c}"),
+                Product(simd, size, c => simd.Splat(At("block0", $"({r} * {size}) + {c}")), c => $"v{c}"),
                 "matrix",
                 Place(r)
             )
         );
-        code.Close(3);
+        code.Close(2);
     }
 
     /// <summary>The rows of a small block are unrolled, and those of a large one are a loop.</summary>

@@ -171,11 +171,13 @@ internal sealed class KalmanFilter : IDisposable
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Mirror(int first, int count)
     {
-        for (int row = 1; row < count; row++)
+        ref double corner = ref _covariance[first];
+        ReadOnlySpan<long> starts = _starts.AsSpan(first, count);
+        for (int row = 0; row < starts.Length; row++)
         {
-            Span<double> own = _covariance[_starts[first + row] + first, row];
-            for (int column = 0; column < own.Length; column++)
-                _covariance[_starts[first + column] + first + row] = own[column];
+            ref double own = ref Unsafe.Add(ref corner, (nint)starts[row]);
+            for (int column = row + 1; column < starts.Length; column++)
+                Unsafe.Add(ref own, column) = Unsafe.Add(ref corner, (nint)starts[column] + row);
         }
     }
 
@@ -184,9 +186,7 @@ internal sealed class KalmanFilter : IDisposable
     private void Advance(int site, TimeStep step)
     {
         TimeModel time = _space.Time;
-        int d = time.Size;
-        int first = site * d;
-        if (d == 1 && !_space.IsWhitened)
+        if (time.Size == 1 && !_space.IsWhitened)
         {
             Span<double> row = _covariance[_starts[site], site + 1];
             TensorPrimitives.Multiply(row, step.Moves(0)[0] * step.Moves(0)[0], row);
@@ -194,30 +194,38 @@ internal sealed class KalmanFilter : IDisposable
             return;
         }
 
-        Mirror(first, d);
-        for (int row = first; row < first + d; row++)
-            step.Move(_covariance[_starts[row], first + d]);
-        step.Mix(ref _covariance[0], _starts.AsSpan(first, d), (int)Region<double>.Padded(first + d));
-        for (int i = 0; i < time.Terms.Length; i++)
+        for (int term = 0; term < time.Terms.Length; term++)
         {
-            TimeTerm term = time.Terms[i];
-            ReadOnlySpan<double> spreads = step.Spreads(i);
-            ReadOnlySpan<double> covariances = _space.IsWhitened ? [1] : _space.RowOf(term.Space, site);
-            int from = first - ((covariances.Length - 1) * d) + term.Offset;
-            for (int block = 0, row = 0; block < term.Blocks; block++)
+            for (int block = 0; block < time.Terms[term].Blocks; block++)
+                Advance(site, term, block, step);
+        }
+    }
+
+    /// <summary>The rows of one block, up to the end of its square on the diagonal.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Advance(int site, int index, int block, TimeStep step)
+    {
+        TimeTerm term = _space.Time.Terms[index];
+        (int d, int size) = (_space.Time.Size, term.Size);
+        int first = (site * d) + term.Offset + (block * size);
+        Mirror(first, size);
+        for (int row = first; row < first + size; row++)
+            step.Move(_covariance[_starts[row], first + size]);
+        ReadOnlySpan<double> moves = step.Moves(index).Slice(block * size * size, size * size);
+        term.Kernels.Mix(moves, ref _covariance[0], _starts.AsSpan(first, size), (int)Region<double>.Padded(first + size));
+
+        // The same block of each site so far shares the noise.
+        ReadOnlySpan<double> spreads = step.Spreads(index).Slice(block * size * size, size * size);
+        ReadOnlySpan<double> covariances = _space.IsWhitened ? [1] : _space.RowOf(term.Space, site);
+        int reach = (covariances.Length - 1) * d;
+        for (int r = 0; r < size; r++)
+        {
+            Span<double> target = _covariance[_starts[first + r] + first - reach, reach + size];
+            for (int c = 0; c < size; c++)
             {
-                for (int r = 0; r < term.Size; r++, row++)
-                {
-                    Span<double> target = _covariance[_starts[first + term.Offset + row], first + d][
-                        (from + (block * term.Size))..
-                    ];
-                    for (int c = 0; c < term.Size; c++)
-                    {
-                        double spread = spreads[(row * term.Size) + c];
-                        for (int other = 0; other < covariances.Length; other++)
-                            target[(other * d) + c] += spread * covariances[other];
-                    }
-                }
+                double spread = spreads[(r * size) + c];
+                for (int other = 0; other < covariances.Length; other++)
+                    target[(other * d) + c] += spread * covariances[other];
             }
         }
     }

@@ -29,7 +29,7 @@ internal sealed class KalmanSmoother
         _gains = team.Zeros<double>(line.Count * _size);
         _covariances = team.Zeros<double>(sweep.Windows * _size * _size);
         _precisions = team.Zeros<double>(_covariances.Length);
-        LostRow = sweep.Factor(noise, [], [], _variances, _gains, _covariances);
+        LostRow = sweep.Factor(0, noise, [], [], _variances, _gains, _covariances);
         Layout = CreateSweep(team);
         if (LostRow < 0)
             FindPrecisions();

@@ -43,17 +43,19 @@ internal abstract class KalmanSweep(StateSpace space, Timeline line) : IDisposab
     /// <summary>The window of a moment. The moment after the last has the window after the last.</summary>
     public abstract int WindowOf(int moment);
 
-    /// <summary>Filters the covariance and some columns. Returns the first row whose variance is lost in rounding, or −1.</summary>
-    /// <param name="noise">The diagonal of R.</param>
-    /// <param name="columns">The values.</param>
-    /// <param name="innovations">Gets v for each column.</param>
-    /// <param name="variances">Gets s.</param>
-    /// <param name="gains">Empty, or gets each row's k = Ph/s.</param>
-    /// <param name="kept">Empty, or gets each window's P.</param>
+    /// <summary>Filters the covariance and some columns over a stretch of rows. Returns the first row whose variance is lost in rounding, or −1.</summary>
+    /// <param name="first">0 to start a pass, or where the last stretch ended, at a multiple of <see cref="StateKernels.Chunk"/>.</param>
+    /// <param name="noise">The stretch's part of the diagonal of R.</param>
+    /// <param name="columns">The values of all rows.</param>
+    /// <param name="innovations">Gets the stretch's v, for each column in turn.</param>
+    /// <param name="variances">Gets the stretch's s.</param>
+    /// <param name="gains">Empty, or the k = Ph/s of all rows.</param>
+    /// <param name="kept">Empty, or the P of all windows.</param>
     public abstract int Factor(
+        int first,
         ReadOnlySpan<double> noise,
         double[][] columns,
-        double[][] innovations,
+        Span<double> innovations,
         Span<double> variances,
         Span<double> gains = default,
         Span<double> kept = default

@@ -40,48 +40,48 @@ internal sealed class SeriesSweep : KalmanSweep
     public override int WindowOf(int moment) => moment;
 
     public override int Factor(
+        int first,
         ReadOnlySpan<double> noise,
         double[][] columns,
-        double[][] innovations,
+        Span<double> innovations,
         Span<double> variances,
         Span<double> gains = default,
         Span<double> kept = default
     )
     {
         double least = Space.Variance * (Space.Time.Terms is [{ Size: <= 2 }] ? LeastGraded : TileKernels.LeastPivot);
-        Array.Clear(_covariance);
-        Array.Clear(_means);
-        for (int first = 0; first < Line.Count; first += Chunk)
+        if (first == 0)
         {
-            int count = FillSteps(first);
-            Span<double> ownGains = gains.IsEmpty ? _gains : Part(gains, first, count, _size);
-            Span<double> own = variances.Slice(first, count);
-            _kernels.Factor(
-                _moves,
-                _spreads,
-                _seen,
-                noise.Slice(first, count),
-                _covariance,
-                own,
-                ownGains,
-                Part(kept, first, count, _size * _size)
-            );
-            for (int row = TensorPrimitives.Min<double>(own) > least ? count : 0; row < count; row++)
-            {
-                if (!(own[row] > least))
-                    return first + row;
-            }
+            Array.Clear(_covariance);
+            Array.Clear(_means);
+        }
 
+        for (int done = 0; done < noise.Length; done += Chunk)
+        {
+            int row = first + done;
+            int count = FillSteps(row);
+            Span<double> ownGains = gains.IsEmpty ? _gains : Part(gains, row, count, _size);
+            Span<double> ownKept = Part(kept, row, count, _size * _size);
+            _kernels.Factor(_moves, _spreads, _seen, noise.Slice(done, count), _covariance, variances[done..], ownGains, ownKept);
             for (int c = 0; c < columns.Length; c++)
+            {
+                Span<double> own = innovations.Slice((c * noise.Length) + done, count);
                 _kernels.Forward(
                     _moves,
                     _seen,
                     ownGains,
-                    columns[c].AsSpan(first, count),
+                    columns[c].AsSpan(row, count),
                     _means.AsSpan(c * _size, _size),
-                    innovations[c].AsSpan(first, count),
+                    own,
                     default
                 );
+            }
+        }
+
+        for (int i = TensorPrimitives.Min<double>(variances) > least ? variances.Length : 0; i < variances.Length; i++)
+        {
+            if (!(variances[i] > least))
+                return first + i;
         }
 
         return -1;

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -11,6 +12,10 @@ internal sealed class StationSweep : KalmanSweep
     private readonly KalmanFilter? _filter;
     private readonly double[] _values;
     private readonly int[] _windows;
+
+    // Where the pass that factors has come to.
+    private int _moment;
+    private int _window;
 
     public StationSweep(StateSpace space, Timeline line, int? columns, WorkerTeam team)
         : base(space, line)
@@ -38,10 +43,12 @@ internal sealed class StationSweep : KalmanSweep
     public override int WindowOf(int moment) =>
         _windows.AsSpan().BinarySearch(moment) is int found && found >= 0 ? found : ~found - 1;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override int Factor(
+        int first,
         ReadOnlySpan<double> noise,
         double[][] columns,
-        double[][] innovations,
+        Span<double> innovations,
         Span<double> variances,
         Span<double> gains = default,
         Span<double> kept = default
@@ -49,38 +56,41 @@ internal sealed class StationSweep : KalmanSweep
     {
         KalmanFilter filter = _filter!;
         int n = Space.Size;
-        filter.Clear();
-        for (int moment = 0, window = 0; moment < Line.Moments; moment++)
+        if (first == 0)
         {
-            filter.Advance(Step.Over(Line.Steps[moment]));
-            for (int first = Line.Start(moment), end = Line.Start(moment + 1); first < end; first += Batch)
+            filter.Clear();
+            _moment = _window = 0;
+        }
+
+        for (int done = 0, count; done < noise.Length; done += count)
+        {
+            int row = first + done;
+            if (row == Line.Start(_moment))
+                filter.Advance(Step.Over(Line.Steps[_moment]));
+            count = Math.Min(Batch, Math.Min(Line.Start(_moment + 1) - row, noise.Length - done));
+            Span<double> values = _values.AsSpan(0, columns.Length * count);
+            for (int c = 0; c < columns.Length; c++)
+                columns[c].AsSpan(row, count).CopyTo(values[(c * count)..]);
+            double least = TileKernels.LeastPivot * Space.Variance;
+            if (
+                filter.Observe(Space.Rows, Line.StationOf.AsSpan(row, count), noise.Slice(done, count), values, least)
+                is int lost
+                    and >= 0
+            )
+                return row + lost;
+            for (int k = 0; k < count; k++)
             {
-                int count = Math.Min(Batch, end - first);
-                Span<double> values = _values.AsSpan(0, columns.Length * count);
+                double deviation = filter.Deviation(k);
+                variances[done + k] = deviation * deviation;
                 for (int c = 0; c < columns.Length; c++)
-                    columns[c].AsSpan(first, count).CopyTo(values[(c * count)..]);
-                int lost = filter.Observe(
-                    Space.Rows,
-                    Line.StationOf.AsSpan(first, count),
-                    noise.Slice(first, count),
-                    values,
-                    TileKernels.LeastPivot * Space.Variance
-                );
-                if (lost >= 0)
-                    return first + lost;
-                for (int k = 0; k < count; k++)
-                {
-                    double deviation = filter.Deviation(k);
-                    variances[first + k] = deviation * deviation;
-                    for (int c = 0; c < columns.Length; c++)
-                        innovations[c][first + k] = deviation * values[(c * count) + k];
-                    if (!gains.IsEmpty)
-                        filter.Gain(k, Part(gains, first + k, 1, n));
-                }
+                    innovations[(c * noise.Length) + done + k] = deviation * values[(c * count) + k];
+                if (!gains.IsEmpty)
+                    filter.Gain(k, Part(gains, row + k, 1, n));
             }
 
-            if (!kept.IsEmpty && moment + 1 == _windows[window + 1])
-                filter.CopyTo(Part(kept, window++, 1, n * n));
+            _moment += row + count == Line.Start(_moment + 1) ? 1 : 0;
+            if (!kept.IsEmpty && _moment == _windows[_window + 1])
+                filter.CopyTo(Part(kept, _window++, 1, n * n));
         }
 
         return -1;

@@ -44,7 +44,7 @@ internal sealed class TimeStep
         return this;
     }
 
-    /// <summary>x ← Ax.</summary>
+    /// <summary>x ← Ax. The last site may end early, after any block.</summary>
     public void Move(Span<double> x) => Apply(_moves, x);
 
     /// <summary>x ← Aᵀx.</summary>
@@ -53,13 +53,7 @@ internal sealed class TimeStep
     /// <summary>x ← Qx.</summary>
     public void Spread(Span<double> x) => Apply(_spreads, x);
 
-    /// <summary>Multiplies A from the left into the rows of one site.</summary>
-    public void Mix(ref double matrix, ReadOnlySpan<long> starts, int length)
-    {
-        for (int i = 0; i < _moves.Length; i++)
-            _time.Terms[i].Kernels.Mix(Moves(i), ref matrix, starts[_time.Terms[i].Offset..], length);
-    }
-
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private Span<double> Used(double[][] blocks, int term) =>
         blocks[term].AsSpan(0, _time.Terms[term].Blocks * _time.Terms[term].Size * _time.Terms[term].Size);
 
@@ -68,7 +62,7 @@ internal sealed class TimeStep
     {
         if (_time.Size == 1)
             TensorPrimitives.Multiply(x, blocks[0][0], x);
-        for (int i = 0; i < blocks.Length && _time.Size > 1; i++)
+        for (int i = 0; i < blocks.Length && _time.Size > 1 && _time.Terms[i].Offset < x.Length; i++)
             _time.Terms[i].Kernels.Move(Used(blocks, i), x[_time.Terms[i].Offset..], _time.Size);
     }
 

@@ -44,11 +44,11 @@ internal abstract partial class StateKernels : KernelContract
     /// <summary>tile ← tile − ownᵀ · other, for two strips.</summary>
     public abstract void Downdate(ReadOnlySpan<double> own, ReadOnlySpan<double> other, ref double tile, nint stride);
 
-    /// <summary>Multiplies a block diagonal matrix into each of some vectors that lie <paramref name="stride"/> apart.</summary>
+    /// <summary>Multiplies a block diagonal matrix into each of some vectors that lie <paramref name="stride"/> apart. The last may end early.</summary>
     public abstract void Move(ReadOnlySpan<double> blocks, Span<double> x, int stride);
 
-    /// <summary>Multiplies it into some rows of a matrix from the left. The length is a multiple of 8.</summary>
-    public abstract void Mix(ReadOnlySpan<double> blocks, ref double matrix, ReadOnlySpan<long> starts, int length);
+    /// <summary>Multiplies one block into some rows of a matrix from the left. The length is a multiple of 8.</summary>
+    public abstract void Mix(ReadOnlySpan<double> block, ref double matrix, ReadOnlySpan<long> starts, int length);
 
     /// <summary>
     /// For each row: P ← APAᵀ + Q, s = hᵀPh + noise, k = Ph/s and P ← P − skkᵀ. The first entry of h is 1.

@@ -61,7 +61,7 @@ internal sealed class MarkovField : LatentField
     {
         _line.Sort(Precisions, _noise);
         TensorPrimitives.Reciprocal<double>(_noise, _noise);
-        return _sweep.Factor(_noise, [], [], _variances, Gains) < 0;
+        return _sweep.Factor(0, _noise, [], [], _variances, Gains) < 0;
     }
 
     /// <summary>α = (K + R)⁻¹z, and x = z − Rα.</summary>

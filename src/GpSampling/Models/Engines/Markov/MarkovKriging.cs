@@ -21,7 +21,8 @@ internal sealed class MarkovKriging : Kriging
         using var pass = new MarkovPass(Form.Kernel, setting.Problem, harmonics, columns.Length);
         _sums = new double[Layout.Group];
         pass.Set(setting.Parameters.Values(), isTrial: false);
-        RequireNoneLost(pass.AddTo(_sums, Layout, columns));
+        for (int first = 0; first < _line.Count; first += MarkovPass.Stretch)
+            RequireNoneLost(pass.Add(first, columns, Layout, _sums));
     }
 
     public MarkovForm Form { get; }

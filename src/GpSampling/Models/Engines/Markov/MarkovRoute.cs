@@ -1,5 +1,4 @@
 using System.Numerics.Tensors;
-using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -21,20 +20,19 @@ internal sealed class MarkovRoute : Route
     private readonly MarkovPass _center;
     private readonly double[] _gram;
     private readonly double[] _weights;
+    private readonly Trials[] _trials;
 
     // The columns that the trials filter, and the layout of their sums. Mostly only the residual's derivatives count.
     private readonly double[][] _tried;
     private readonly Statistics _triedLayout;
 
-    // One for each thread that takes trials, with its values and the sums of its two trials.
-    private readonly (MarkovPass Pass, double[] Values, double[][] Groups)[] _workers;
+    // At the values themselves: those, each row's 1/√s, and the tried columns' group, which the derivatives follow.
+    private readonly double[] _values;
+    private readonly double[] _scales;
+    private readonly double[] _sums;
 
     // For each parameter ∂v/√s, and then ∂s/(s√2).
     private readonly double[][] _directions;
-    private readonly double[] _values;
-
-    // The tried columns' group at the values themselves, and then the derivatives.
-    private readonly double[] _sums;
     private double _leastVariance;
     private volatile bool _failed;
 
@@ -50,22 +48,18 @@ internal sealed class MarkovRoute : Route
         _values = new double[_parameters.Length];
         _sums = new double[layout.Length];
         bool profiles = _problem is { Options.Reml: false, Data.Replicates: 1, Design.Levels.Count: 0 } && _free.Length > 0;
-        _tried = profiles ? [near.Team.Zeros<double>(Rows)] : _columns;
+        _tried = profiles ? [new double[Rows]] : _columns;
         _triedLayout = profiles ? new(Trend: 0, Columns: 1, layout.Free) : layout;
         _center = new MarkovPass(near.Kernel, _problem, harmonics, _columns.Length);
-        _directions = Array.ConvertAll(_free, _ => near.Team.Zeros<double>(2 * Rows));
-        _workers =
-        [
-            .. Enumerable
-                .Range(0, Math.Min(near.Team.Threads, _free.Length))
-                .Select(_ =>
-                    (
-                        new MarkovPass(near.Kernel, _problem, harmonics, _tried.Length),
-                        new double[_values.Length],
-                        (double[][])[new double[_triedLayout.Group], new double[_triedLayout.Group]]
-                    )
-                ),
-        ];
+        _scales = new double[_free.Length > 0 ? Rows : 0];
+        _directions = Array.ConvertAll(_free, _ => new double[2 * Rows]);
+        _trials = new Trials[Math.Min(near.Team.Threads, _free.Length)];
+        for (int i = 0; i < _trials.Length; i++)
+            _trials[i] = new(
+                new(near.Kernel, _problem, harmonics, _tried.Length),
+                new double[_values.Length],
+                new double[2 * _triedLayout.Group]
+            );
     }
 
     private int Rows => _problem.Data.Count;
@@ -75,17 +69,21 @@ internal sealed class MarkovRoute : Route
     public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
         _center.Set(values, isTrial: false);
-        if (_center.AddTo(sums, _layout, _columns) >= 0)
-            return false;
+        for (int first = 0; first < Rows; first += MarkovPass.Stretch)
+        {
+            if (_center.Add(first, _columns, _layout, sums) >= 0)
+                return false;
+            if (derivatives)
+                _center.Variances.CopyTo(_scales.AsSpan(first));
+        }
+
         if (!derivatives)
             return true;
         if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights, Ridge))
             return false;
-        Center(sums);
-        values.CopyTo(_values);
-        _leastVariance = TensorPrimitives.Min<double>(_center.Variances);
+        Center(values, sums);
         _failed = false;
-        _problem.Options.Workers.Run(_workers.Length, new Job(this));
+        _problem.Options.Workers.Run(_trials.Length, new Job(this));
         _sums.AsSpan(_layout.Group).CopyTo(sums[_layout.Group..]);
         for (int j = 0; j < _free.Length; j++)
         {
@@ -99,17 +97,21 @@ internal sealed class MarkovRoute : Route
     public override void Dispose()
     {
         _center.Dispose();
-        Array.ForEach(_workers, worker => worker.Pass.Dispose());
+        Array.ForEach(_trials, trials => trials.Pass.Dispose());
     }
 
-    /// <summary>Sets the tried columns, and their sums at the values themselves.</summary>
-    private void Center(ReadOnlySpan<double> sums)
+    /// <summary>Prepares all that the trials share.</summary>
+    private void Center(ReadOnlySpan<double> values, ReadOnlySpan<double> sums)
     {
+        values.CopyTo(_values);
+        _leastVariance = TensorPrimitives.Min<double>(_scales);
+        TensorPrimitives.ReciprocalSqrt<double>(_scales, _scales);
         sums[.._triedLayout.Group].CopyTo(_sums);
         if (!Profiles)
             return;
         Array.Clear(_tried[0]);
-        AddResidual(_columns, 1, _tried[0]);
+        for (int c = 0; c < _weights.Length; c++)
+            TensorPrimitives.MultiplyAdd<double>(_columns[c], _weights[c], _tried[0], _tried[0]);
 
         // At the best coefficients the residual is orthogonal to the trend, so its product with the values is its own square.
         _sums[_triedLayout.Pair(0, 0)] = TensorPrimitives.Dot(
@@ -118,77 +120,80 @@ internal sealed class MarkovRoute : Route
         );
     }
 
-    /// <summary>Adds a multiple of the first replicate's residual, from all columns or from their innovations.</summary>
-    private void AddResidual(double[][] columns, double scale, Span<double> sum)
-    {
-        for (int c = 0; c < Math.Min(columns.Length, _weights.Length + 1); c++)
-            TensorPrimitives.MultiplyAdd(columns[c], scale * (c < _weights.Length ? _weights[c] : 1), sum, sum);
-    }
-
     /// <summary>The slope at 0 of the parabola through 0, h and −h. Next to a bound the last is 2h.</summary>
-    private bool Differentiate(int j, MarkovPass pass, double[] values, double[][] groups)
+    private bool Differentiate(int j, Trials trials)
     {
-        // No variance changes by a larger share than the nugget does of the least.
+        // No variance changes by a larger share than the nugget does of the least. A period's step adds up over all its cycles.
         Parameter parameter = _parameters[_free[j]];
         double value = _values[_free[j]];
-        double step = Differences.FineStep(parameter, value, RelativeStep, _leastVariance);
+        double[] times = _problem.Timeline!.Times;
+        double cycles = parameter.Role == Role.Period ? Math.Clamp((times[^1] - times[0]) / value, 100, 1e6) : 1;
+        double step = Differences.Step(parameter, value, RelativeStep / cycles, _leastVariance);
         bool isCentral = parameter.Admits(value - step);
-        double[] direction = _directions[j];
-        Array.Clear(direction);
-        _values.CopyTo(values, 0);
-        pass.Center(values);
-        for (int side = 0; side < 2; side++)
-        {
-            values[_free[j]] =
-                value
-                + (
-                    side == 0 ? step
-                    : isCentral ? -step
-                    : 2 * step
-                );
-            Array.Clear(groups[side]);
-            pass.Set(values, isTrial: true);
-            if (pass.AddTo(groups[side], _triedLayout, _tried) >= 0)
-                return false;
-            double weight = (side == 0 ? 1 : -1) / (isCentral ? 2 * step : -step);
-            TensorPrimitives.MultiplyAdd(pass.Variances, weight, direction.AsSpan(Rows), direction.AsSpan(Rows));
-            if (Profiles)
-                TensorPrimitives.MultiplyAdd(pass.Innovations[0], weight, direction.AsSpan(0, Rows), direction.AsSpan(0, Rows));
-            else
-                AddResidual(pass.Innovations, weight, direction.AsSpan(0, Rows));
-        }
-
-        Scale(direction);
+        double other = isCentral ? -step : 2 * step;
+        Span<double> near = trials.Sums.AsSpan(.._triedLayout.Group);
+        Span<double> far = trials.Sums.AsSpan(_triedLayout.Group..);
+        Array.Clear(_directions[j]);
+        trials.Pass.Center(_values);
+        if (!Try(j, value + step, 1 / (step - other), trials, near) || !Try(j, value + other, 1 / (other - step), trials, far))
+            return false;
 
         // The residual's own sum stands in the place of the values', whose weight is 1.
         Span<double> slopes = _sums.AsSpan(_layout.Derivative(j), _layout.Group);
-        for (int i = 0; i < _triedLayout.Group; i++)
-            slopes[i == Statistics.LogDeterminant ? i : _layout.Group - _triedLayout.Group + i] = isCentral
-                ? (groups[0][i] - groups[1][i]) / (2 * step)
-                : ((4 * groups[0][i]) - groups[1][i] - (3 * _sums[i])) / (2 * step);
+        for (int i = 0; i < near.Length; i++)
+            slopes[i == Statistics.LogDeterminant ? i : slopes.Length - near.Length + i] =
+                (isCentral ? near[i] - far[i] : (4 * near[i]) - far[i] - (3 * _sums[i])) / (2 * step);
         return true;
     }
 
-    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private void Scale(Span<double> direction)
+    /// <summary>Writes the sums with one parameter at another value, and adds its v and s to that one's direction, with a weight.</summary>
+    private bool Try(int j, double value, double weight, Trials trials, Span<double> group)
     {
-        double[] variances = _center.Variances;
-        for (int row = 0; row < variances.Length; row++)
+        (MarkovPass pass, double[] values, _) = trials;
+        _values.CopyTo(values, 0);
+        values[_free[j]] = value;
+        pass.Set(values, isTrial: true);
+        group.Clear();
+        Span<double> scratch = stackalloc double[MarkovPass.Stretch];
+        for (int first = 0; first < Rows; first += MarkovPass.Stretch)
         {
-            double inverse = 1 / variances[row];
-            direction[row] *= Math.Sqrt(inverse);
-            direction[variances.Length + row] *= inverse * Math.Sqrt(0.5);
+            if (pass.Add(first, _tried, _triedLayout, group) >= 0)
+                return false;
+            ReadOnlySpan<double> scales = _scales.AsSpan(first, pass.Variances.Length);
+            Span<double> scaled = scratch[..scales.Length];
+            Span<double> ofMeans = _directions[j].AsSpan(first, scales.Length);
+            Span<double> ofVariances = _directions[j].AsSpan(Rows + first, scales.Length);
+
+            // The residual is that of the first replicate.
+            for (int c = 0; c < Math.Min(_tried.Length, _weights.Length + 1); c++)
+            {
+                TensorPrimitives.Multiply(pass.Innovations(c), scales, scaled);
+                TensorPrimitives.MultiplyAdd(
+                    scaled,
+                    weight * (Profiles || c == _weights.Length ? 1 : _weights[c]),
+                    ofMeans,
+                    ofMeans
+                );
+            }
+
+            TensorPrimitives.Multiply(pass.Variances, scales, scaled);
+            TensorPrimitives.Multiply(scaled, scales, scaled);
+            TensorPrimitives.MultiplyAdd(scaled, weight * Math.Sqrt(0.5), ofVariances, ofVariances);
         }
+
+        return true;
     }
+
+    /// <summary>One thread's filter, its values, and the sums of its two trials.</summary>
+    private sealed record Trials(MarkovPass Pass, double[] Values, double[] Sums);
 
     private readonly struct Job(MarkovRoute route) : IJob
     {
         public void Run(int item, int worker)
         {
-            (MarkovPass pass, double[] values, double[][] groups) = route._workers[item];
-            for (int j = item; j < route._free.Length; j += route._workers.Length)
+            for (int j = item; j < route._free.Length; j += route._trials.Length)
             {
-                if (!route.Differentiate(j, pass, values, groups))
+                if (!route.Differentiate(j, route._trials[item]))
                     route._failed = true;
             }
         }
