@@ -115,7 +115,7 @@ public class PublishedModelTests : CliTest
             LogLikelihood("~d.csv --coords lon,lat,day --value ozone --kernel exponential(lon,lat;day)"),
             0.001
         );
-        Assert.Equal(-46506.82, LogLikelihood("%ozone2.csv" + Separable), 3.5);
+        Assert.Equal(-46506.8245, LogLikelihood("%ozone2.csv" + Separable), 0.02);
 
         WriteRows("d.csv", "lon,lat,time,windspeed", Rows("jason3").Where((_, i) => i % 20 == 0));
         Assert.Equal(
