@@ -18,7 +18,11 @@ var sections = new Dictionary<string, Action>
     ["matrices"] = EliminationSpeed.Solves,
     ["peers"] = EliminationSpeed.AgainstPeers,
     ["cores"] = EliminationSpeed.Threads,
-    ["variances"] = EliminationSpeed.Variances,
+    ["setup"] = () => EliminationSpeed.SetUp(1024),
+    ["variances"] = () => VarianceSpeed.Variances("46x46x46", "72x72x72", "100x100x100"),
+    ["logdets"] = () => VarianceSpeed.LogDeterminants("256x256", "1024x1024", "40x40x40", "64x64x64", "100x100x100"),
+    ["inversion"] = () => VarianceSpeed.AgainstSelectedInversion("256x256", "512x512", "16x16x16", "32x32x32", "48x48x48"),
+    ["inversion-large"] = () => VarianceSpeed.AgainstSelectedInversion("1024x1024", "72x72x72", "100x100x100"),
     ["largest"] = EliminationSpeed.Largest,
     ["posterior"] = ModelSpeed.Posterior,
     ["tuning"] = () => TuningSpeed.Solver(512),
@@ -43,6 +47,11 @@ switch (args)
             sections[name]();
         }
 
+        return 0;
+    case ["grid", string grid]:
+        VarianceSpeed.Variances(grid);
+        VarianceSpeed.LogDeterminants(grid);
+        VarianceSpeed.AgainstSelectedInversion(grid);
         return 0;
     case ["paper"]:
         PaperExperiments.Run();
@@ -102,7 +111,7 @@ switch (args)
         return 0;
     default:
         Console.Error.WriteLine(
-            $"Usage: speed [{string.Join('|', sections.Keys)}]... | paper | tuning SIDE | optima [COUNT [KIND]] | calibration [COUNT] | fits ROWS | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
+            $"Usage: speed [{string.Join('|', sections.Keys)}]... | grid 40x40x40 | paper | tuning SIDE | optima [COUNT [KIND]] | calibration [COUNT] | fits ROWS | optimizers [SEEDS [PROBLEM]] | satellite | models (the last two with GPSAMPLING_DATA)"
         );
         return 2;
 }

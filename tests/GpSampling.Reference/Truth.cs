@@ -93,4 +93,30 @@ public static class Truth
 
     [UnsafeAccessor(UnsafeAccessorKind.Field, Name = "L")]
     private static extern ref CompressedColumnStorage<double> Lower(SparseCholesky cholesky);
+
+    /// <summary>The log-determinant of the inverse of <see cref="Problems.Dirichlet"/>.</summary>
+    public static double BoxLogDeterminant(int[] shape) => -BoxEigenvalues(shape).Sum(Math.Log);
+
+    /// <summary>The diagonal of that inverse: Σₖ φₖ²/λₖ over the sine modes, one axis at a time.</summary>
+    public static double[] BoxVariances(int[] shape)
+    {
+        double[] sums = [.. BoxEigenvalues(shape).Select(value => 1 / value)];
+        foreach (int side in shape)
+        {
+            // The first axis is summed, and becomes the last.
+            Matrix<double> squares = Matrix<double>.Build.Dense(side, side, (cell, mode) =>
+                2 * Math.Pow(Math.Sin(Math.PI * (cell + 1) * (mode + 1) / (side + 1)), 2) / (side + 1)
+            );
+            sums = (squares * Matrix<double>.Build.DenseOfRowMajor(side, sums.Length / side, sums)).ToColumnMajorArray();
+        }
+
+        return sums;
+    }
+
+    private static IEnumerable<double> BoxEigenvalues(int[] shape) =>
+        shape
+            .Select(side =>
+                Enumerable.Range(1, side).Select(mode => Math.Pow(2 * Math.Sin(Math.PI * mode / (2 * (side + 1))), 2))
+            )
+            .Aggregate((sums, values) => sums.SelectMany(_ => values, (a, b) => a + b));
 }

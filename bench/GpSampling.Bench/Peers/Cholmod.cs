@@ -20,6 +20,29 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
         // This loads OpenBLAS, with its best kernel, before CHOLMOD does.
         _ = OpenBlas.Kernel;
         Size = matrix.RowCount;
+        Check(Start(_common));
+        Refactor(matrix);
+    }
+
+    public int Size { get; }
+
+    private CholmodFactor Factor => *(CholmodFactor*)_factor;
+
+    /// <summary>That of the matrix.</summary>
+    public double LogDeterminant() => (Factor.IsSupernodal == 0 ? 1 : 2) * Factor.Diagonal().Sum(Math.Log);
+
+    /// <summary>The diagonal of the inverse. It takes the factor's place, until the next <see cref="Refactor"/>.</summary>
+    public double[] Variances()
+    {
+        if (Factor.IsSupernodal == 0)
+            throw new InvalidOperationException("The matrix is so small that CHOLMOD made no supernodes.");
+        SelectedInverse.Run(Factor);
+        return Factor.Diagonal();
+    }
+
+    /// <summary>Factors a matrix with the pattern of the first, whose analysis it keeps.</summary>
+    public void Refactor(SparseMatrix matrix)
+    {
         fixed (
             int* starts = matrix.RowStarts,
                 rows = matrix.Columns
@@ -39,13 +62,11 @@ internal sealed unsafe partial class Cholmod : IOperator, IDisposable
                 Sorted = 1,
                 Packed = 1,
             };
-            Check(Start(_common));
-            _factor = Analyze(&sparse, _common);
+            if (_factor is null)
+                _factor = Analyze(&sparse, _common);
             Check(Factorize(&sparse, _factor, _common));
         }
     }
-
-    public int Size { get; }
 
     public void Apply(ReadOnlySpan<double> input, Span<double> output, int count) => Solve(WholeSystem, input).CopyTo(output);
 

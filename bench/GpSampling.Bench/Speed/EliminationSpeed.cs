@@ -93,14 +93,17 @@ internal static class EliminationSpeed
         }
     }
 
-    /// <summary>All marginal variances in 3-D.</summary>
-    public static void Variances()
+    /// <summary>Set-up from a solver without the solver's own time, beside CHOLMOD's and an older release's. Each is the best of two fresh processes.</summary>
+    public static void SetUp(int side)
     {
-        foreach (int side in (int[])[20, 32])
-        {
-            using Factor factor = Prior.FromPrecision(Sites.Grid(side, side, side), Problems.Dirichlet([side, side, side]));
-            Console.WriteLine($"{side}³: {Measure.Best(1, () => factor.Variances()):F1} s");
-        }
+        static double Seconds(Func<string?> job) =>
+            Enumerable.Range(0, 2).Min(_ => job() is { } line ? double.Parse(line.Split(' ')[2], null) : double.NaN);
+        double ours = Seconds(() => Child.Run("auto", "laplacian", $"{side}"));
+        double theirs = Seconds(() => Child.Run("cholmod", "laplacian", $"{side}"));
+        double older = Seconds(() => Child.RunOnBaseline("auto", "laplacian", $"{side}"));
+        Console.WriteLine(
+            $"{side}²: {ours:F2} s, which is {ours / theirs:F2} of CHOLMOD's {theirs:F2} s, and {ours / older:F2} of the baseline's {older:F2} s"
+        );
     }
 
     public static void Largest() =>

@@ -96,8 +96,10 @@ internal readonly record struct Item(Point Point, int Id)
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static bool Before(in Point a, in Point b, int axis)
     {
-        if (a[axis] != b[axis])
-            return a[axis] < b[axis];
+        double first = Unsafe.Add(ref Unsafe.As<Point, double>(ref Unsafe.AsRef(in a)), axis);
+        double second = Unsafe.Add(ref Unsafe.As<Point, double>(ref Unsafe.AsRef(in b)), axis);
+        if (first != second)
+            return first < second;
         if (a.X != b.X)
             return a.X < b.X;
         return a.Y != b.Y ? a.Y < b.Y : a.Z < b.Z;

@@ -29,7 +29,7 @@ internal sealed class KdTree
             team.For(1 << depth, items.Length < 4096 ? int.MaxValue : 1, (start, end, _) =>
                 Build((1 << depth) + start, (1 << depth) + end, descend: depth == top)
             );
-        Renumber(id => id);
+        FindLeastIds();
     }
 
     private KdTree(KdTree other)
@@ -90,18 +90,9 @@ internal sealed class KdTree
     /// <summary>Gives each item a new id.</summary>
     public void Renumber(Func<int, int> newId)
     {
-        for (int node = Boxes.Length - 1; node >= FirstLeaf; node--)
-        {
-            _leastId[node] = int.MaxValue;
-            for ((int i, int end) = Range(node); i < end; i++)
-            {
-                Items[i] = Items[i] with { Id = newId(Items[i].Id) };
-                _leastId[node] = Math.Min(_leastId[node], Items[i].Id);
-            }
-        }
-
-        for (int node = FirstLeaf - 1; node >= 1; node--)
-            _leastId[node] = Math.Min(_leastId[2 * node], _leastId[(2 * node) + 1]);
+        foreach (ref Item item in Items.AsSpan())
+            item = item with { Id = newId(item.Id) };
+        FindLeastIds();
     }
 
     /// <summary>Finds the nearest items with an id below <paramref name="bound"/>, nearest first, and returns how many there are.</summary>
@@ -218,6 +209,20 @@ internal sealed class KdTree
         for ((int i, int end) = Range(node); i < end; i++)
             count += (Items[i].Id < bound) & (Metric.Squared(center, Items[i].Point) < squaredRadius) ? 1 : 0;
         return count;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void FindLeastIds()
+    {
+        for (int node = Boxes.Length - 1; node >= FirstLeaf; node--)
+        {
+            _leastId[node] = int.MaxValue;
+            for ((int i, int end) = Range(node); i < end; i++)
+                _leastId[node] = Math.Min(_leastId[node], Items[i].Id);
+        }
+
+        for (int node = FirstLeaf - 1; node >= 1; node--)
+            _leastId[node] = Math.Min(_leastId[2 * node], _leastId[(2 * node) + 1]);
     }
 
     private void Build(int firstNode, int endNode, bool descend)

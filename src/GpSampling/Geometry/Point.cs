@@ -55,6 +55,7 @@ internal readonly record struct Box(Point Center, Point Half)
 internal readonly record struct Metric(Point Periods)
 {
     /// <summary>Moves a point into the first period, where the distances below expect it.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Point Wrap(Point point) => new(Wrap(point.X, Periods.X), Wrap(point.Y, Periods.Y), Wrap(point.Z, Periods.Z));
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
@@ -79,5 +80,7 @@ internal readonly record struct Metric(Point Periods)
     private static double Gap(double difference, double period) =>
         double.MinNative(Math.Abs(difference), period - Math.Abs(difference));
 
-    private static double Wrap(double x, double period) => double.IsFinite(period) ? x - (period * Math.Floor(x / period)) : x;
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static double Wrap(double x, double period) =>
+        (x >= 0 && x < period) || !double.IsFinite(period) ? x : x - (period * Math.Floor(x / period));
 }

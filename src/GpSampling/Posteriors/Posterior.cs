@@ -20,8 +20,6 @@ public sealed record PosteriorOptions
 /// </summary>
 public sealed class Posterior : IDisposable
 {
-    internal const double NegligibleWeight = AncestorWalk.Fine;
-
     private readonly Lock _gate = new();
     private readonly Factor _prior;
     private readonly Factor? _compressed;

@@ -10,7 +10,7 @@ namespace GpSampling;
 /// </summary>
 internal sealed unsafe partial class NativeBlock : SafeHandle
 {
-    private const int HugePage = 2 << 20;
+    public const int HugePage = 2 << 20;
     private static bool s_takesHints = OperatingSystem.IsLinux();
     private readonly long _length;
     private readonly Action _release;

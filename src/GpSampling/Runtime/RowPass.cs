@@ -32,6 +32,19 @@ internal static class RowPass
         return zeros;
     }
 
+    /// <summary>
+    /// Has the system supply fresh memory that is about to be filled, a huge page to a thread. Threads that fill neighbouring
+    /// stretches would each clear every page for themselves. It overwrites a few elements.
+    /// </summary>
+    public static void Touch<T>(this WorkerTeam team, Region<T> memory)
+        where T : unmanaged =>
+        team.Run((int)(memory.Cast<byte>().Length / NativeBlock.HugePage), new TouchJob(memory.Cast<byte>()));
+
+    private readonly struct TouchJob(Region<byte> memory) : IJob
+    {
+        public void Run(int item, int worker) => memory[((item + 1L) * NativeBlock.HugePage) - 1] = 0;
+    }
+
     private readonly ref struct Job<TWork>(TWork work, int rows, int stretch, Span<double> parts) : IJob
         where TWork : IRowWork, allows ref struct
     {

@@ -14,7 +14,7 @@ public class VarianceTests
     public void ProbesMeetTheirToleranceOnAnyThreads()
     {
         Factor factor = s_laplacian.Value;
-        double[] exact = BoxVariances([18, 17, 19]);
+        double[] exact = Truth.BoxVariances([18, 17, 19]);
         double[] variances = factor.Variances(0.02, out double error, s_alone);
         Assert.InRange(Worst(exact, variances), 0, 0.02);
         Assert.InRange(error, Worst(exact, variances) / 3, 0.01);
@@ -69,19 +69,19 @@ public class VarianceTests
     }
 
     [Theory]
-    [InlineData(40)]
-    [InlineData(2500)]
-    public void APosteriorsVariancesMeetItsToleranceWithoutAllocating(int readings)
+    [InlineData(40, 1e-3)]
+    [InlineData(2500, 50)]
+    public void APosteriorsVariancesMeetItsToleranceWithoutAllocating(int readings, double noise)
     {
         SparseMatrix sensors = SparseMatrix.Picking(EvenSample.Rows(s_cube.Count, readings), s_cube.Count);
         double[] values = Problems.Gaussian(sensors.RowCount);
-        using var posterior = Posterior.Create(s_laplacian.Value, sensors, values, [1e-3], new() { Team = s_alone });
+        using var posterior = Posterior.Create(s_laplacian.Value, sensors, values, [noise], new() { Team = s_alone });
         Assert.Equal(readings < 100, posterior.Way is DataConditioning);
         double[] variances = posterior.Variances();
         Assert.InRange(posterior.Error, 1e-3, 0.02);
 
         double[] exact = new double[variances.Length];
-        posterior.Update(values, [2e-3]);
+        posterior.Update(values, [2 * noise]);
         long before = GC.GetAllocatedBytesForCurrentThread();
         posterior.Variances(variances);
         Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
@@ -92,8 +92,8 @@ public class VarianceTests
     [Fact]
     public void AModelsMapDoesNotDependOnItsBatchOrItsFile()
     {
-        var grid = Sites.PeriodicGrid(16, 16, 16);
-        SparseMatrix matrix = Problems.Laplacian(16, 3, rough: false).Changed((_, _, value) => value / 256).Shifted(0.1);
+        var grid = Sites.PeriodicGrid(20, 20, 20);
+        SparseMatrix matrix = Problems.Laplacian(20, 3, rough: false).Changed((_, _, value) => value / 400).Shifted(0.1);
         var family = PrecisionFamily.WeightedSum(
             [matrix],
             [new("weight", 1) { IsFixed = true }],
@@ -105,7 +105,7 @@ public class VarianceTests
         Assert.True(model.Ready.How.ProbeTolerance > 0);
 
         // Rows of a matrix are always walked.
-        Sites targets = Problems.RandomSites(150, 3, seed: 2).Concat(grid.Subset([0, 77, 4095]));
+        Sites targets = Problems.RandomSites(150, 3, seed: 2).Concat(grid.Subset([0, 77, 7999]));
         double[] sd = [.. model.Predict(targets).Sd];
         double[] exact = [.. model.Predict(targets, functionals: Sensors.AtPoints(grid, targets)).Sd];
         Assert.InRange(sd.Zip(exact, (a, b) => Math.Abs((a / b) - 1)).Max(), 1e-4, model.Report.PredictionError.Value / 3);
@@ -120,22 +120,4 @@ public class VarianceTests
 
     private static double Worst(double[] exact, double[] variances) =>
         exact.Zip(variances, (truth, found) => Math.Abs(Math.Sqrt(found / truth) - 1)).Max();
-
-    /// <summary>Σₖ φₖ²/λₖ over the sine modes of a box, one axis at a time.</summary>
-    private static double[] BoxVariances(int[] shape)
-    {
-        int[] strides = [shape[1] * shape[2], shape[2], 1];
-        int Place(int cell, int axis) => cell / strides[axis] % shape[axis];
-        double Angle(int cell, int axis) => Math.PI * (Place(cell, axis) + 1) / (shape[axis] + 1);
-        int[] cells = [.. Enumerable.Range(0, shape[0] * strides[0])];
-        double[] sums = [.. cells.Select(mode => 1 / Enumerable.Range(0, 3).Sum(axis => 2 - (2 * Math.Cos(Angle(mode, axis)))))];
-        foreach (int axis in Enumerable.Range(0, 3))
-        {
-            double Term(int cell, int k) =>
-                sums[cell + ((k - Place(cell, axis)) * strides[axis])] * Math.Pow(Math.Sin((k + 1) * Angle(cell, axis)), 2);
-            sums = [.. cells.Select(cell => Enumerable.Range(0, shape[axis]).Sum(k => Term(cell, k)) * 2 / (shape[axis] + 1))];
-        }
-
-        return sums;
-    }
 }

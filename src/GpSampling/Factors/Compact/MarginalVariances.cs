@@ -77,7 +77,7 @@ internal sealed class MarginalVariances : IDisposable
             return 0;
 
         // What is dropped moves a standard deviation by a few times as much.
-        long visited = _walks.Sample(_sample, Math.Min(1e-6, 1e-4 * tolerance), _exact);
+        long visited = _walks.Sample(_sample, Math.Min(1e-5, 5e-4 * tolerance), _exact);
 
         // Near unknowns share their rows, but are walked more finely, which about evens out.
         double cost = (double)walks * visited / _sample.Length;

@@ -14,6 +14,7 @@ internal readonly record struct RaggedPattern(Region<long> Starts, Region<int> C
     public int Length(int row) => (int)(Starts[row + 1] - Starts[row]);
 
     /// <summary>The most neighbours that a row has.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public int MostNeighbors()
     {
         int most = 1;
@@ -23,6 +24,7 @@ internal readonly record struct RaggedPattern(Region<long> Starts, Region<int> C
     }
 
     /// <summary>Makes one block for a pattern with the given row lengths, and for its values. Columns and values are left to fill.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static NativeBlock Allocate(
         ReadOnlySpan<int> lengths,
         int bytesPerValue,
@@ -100,6 +102,7 @@ internal sealed class RaggedFactor(
     /// <summary>The values of a row, to be written. Double precision only.</summary>
     public Span<double> ValuesOf(int row) => values.Doubles[pattern.Starts[row], pattern.Length(row)];
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override ReadOnlySpan<double> Row(int row, Span<double> room, out ReadOnlySpan<int> near)
     {
         near = pattern[row][..^1];
@@ -115,6 +118,7 @@ internal sealed class RaggedFactor(
 
     public override ReadOnlySpan<int> NeighborsOf(int row) => pattern[row][..^1];
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public override double Pivot(int row) => values[pattern.Starts[row + 1] - 1];
 
     public override void Sweep(Region<double> x, int lanes, bool solve, bool transposed, SimdWidth simd)

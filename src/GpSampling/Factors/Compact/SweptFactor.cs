@@ -40,6 +40,7 @@ internal abstract class SweptFactor(Sites sites, NativeBlock memory, int[] rowOf
 
     internal override long ScratchDoubles(int threads) => ScratchDoubles(Count, threads);
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private protected override double ComputeLogDeterminant()
     {
         double sum = 0;

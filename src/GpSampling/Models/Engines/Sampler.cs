@@ -103,7 +103,7 @@ internal sealed class FactorSampler(RaggedFactor factor, SparseMatrix wanted, Wo
                 Array.ConvertAll(targets[start..end], target => wanted.ColumnsOf(target)[0]),
                 variances.AsSpan(start..end),
                 diagonalOnly: true,
-                Posterior.NegligibleWeight
+                AncestorWalk.Fine
             )
         );
         return variances;

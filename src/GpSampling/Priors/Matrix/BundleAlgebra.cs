@@ -73,6 +73,10 @@ internal sealed class BundleAlgebra(OrderedMatrix matrix, SweepSchedule schedule
     public void Root(RaggedFactor factor, Region<Lanes> x, bool transposed) =>
         schedule.Sweep(factor, x.Cast<double>(), Bundle.Width, solve: true, transposed, Team);
 
+    /// <summary>x ← S⁻ᵀx = Uᵀx.</summary>
+    public void WhitenTransposed(RaggedFactor factor, Region<Lanes> x) =>
+        schedule.Sweep(factor, x.Cast<double>(), Bundle.Width, solve: false, transposed: true, Team);
+
     /// <summary>y = SSᵀx.</summary>
     public void Covariance(RaggedFactor factor, Region<Lanes> x, Region<Lanes> y)
     {

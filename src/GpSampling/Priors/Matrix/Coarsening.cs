@@ -12,6 +12,7 @@ internal static class Coarsening
     private const double AboutAsNear = 2.1;
 
     private const int MostNear = 12;
+    private const int MostAround = 128;
     private const int Coarsest = 32;
 
     /// <summary>The level of each place, with 0 as the finest.</summary>
@@ -61,6 +62,7 @@ internal static class Coarsening
         return [.. staying];
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static int[] ThroughSpace(Sites places, int[] left, WorkerTeam team)
     {
         var items = new Item[left.Length];
@@ -94,20 +96,36 @@ internal static class Coarsening
     [SkipLocalsInit]
     private static void Search(KdTree tree, int leaf, Region<int> near)
     {
-        Span<int> ids = stackalloc int[128];
-        Span<double> squared = stackalloc double[128];
+        Span<int> ids = stackalloc int[MostAround];
+        Span<double> squared = stackalloc double[MostAround];
+        Metric metric = tree.Metric;
         (int start, int end) = tree.Range(leaf);
         ReadOnlySpan<Item> items = tree.Items.AsSpan(start..end);
-        foreach (ref readonly Item item in items)
+        Span<double> reaches = stackalloc double[items.Length];
+        double widest = 0;
+        for (int i = 0; i < items.Length; i++)
         {
             double bound = double.PositiveInfinity;
-            foreach (ref readonly Item other in items)
+            for (int j = 0; j < items.Length; j++)
+                bound = j == i ? bound : double.MinNative(bound, metric.Squared(items[i].Point, items[j].Point));
+            reaches[i] = Math.BitIncrement(AboutAsNear * bound);
+            widest = Math.Max(widest, reaches[i]);
+        }
+
+        // One search serves the whole leaf, unless its surroundings are crowded.
+        Span<Item> around = stackalloc Item[ids.Length];
+        around = around[..tree.Around(tree.Boxes[leaf], 1.001 * widest, int.MaxValue, around)];
+        bool isCrowded = around.Length == ids.Length || around.Length < items.Length;
+        for (int i = 0; i < items.Length; i++)
+        {
+            ref readonly Item item = ref items[i];
+            int found = isCrowded ? tree.Within(item.Point, reaches[i], int.MaxValue, ids, squared) : 0;
+            foreach (ref readonly Item other in isCrowded ? [] : around)
             {
-                if (other.Id != item.Id)
-                    bound = double.MinNative(bound, tree.Metric.Squared(item.Point, other.Point));
+                (ids[found], squared[found]) = (other.Id, metric.Squared(item.Point, other.Point));
+                found += squared[found] < reaches[i] ? 1 : 0;
             }
 
-            int found = tree.Within(item.Point, Math.BitIncrement(AboutAsNear * bound), int.MaxValue, ids, squared);
             if (found == ids.Length)
                 found = tree.Nearest(item.Point, int.MaxValue, ids[..(MostNear + 1)], squared);
             Span<int> list = near[(long)item.Id * MostNear, MostNear];

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>
@@ -19,6 +21,7 @@ internal sealed class EliminationOrder
     private readonly int[] _patchOfGrain;
     private readonly double _careExponent;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public EliminationOrder(UnknownLayout layout, SparseMatrix matrix, WorkerTeam team)
     {
         // A level has the same share of the rows in any dimension, but in 3-D it is less coarse.
@@ -65,6 +68,7 @@ internal sealed class EliminationOrder
     public double Care(int row) => Math.Pow(Math.Min(1, ((row / Grain) + 1.0) * Grain / Count), _careExponent);
 
     /// <summary>The unknowns by level, coarse first, and within a level in the order of the tree.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private static int[] ByLevel(UnknownLayout layout, byte[] levels, out int[] ends)
     {
         ends = new int[byte.MaxValue + 1];

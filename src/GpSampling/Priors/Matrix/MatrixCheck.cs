@@ -48,7 +48,9 @@ internal sealed class MatrixCheck(BundleAlgebra algebra)
         Lanes lean = Vector512.Create(0, 0, 0, 0, 0.03, 0.3, 3, 30);
         algebra.Noise(Seed + 1, algebra[0], lean);
         double coarsest = Math.Pow(factor.Pivot(0), -2);
-        Size = coarsest * Norm((x, y) => algebra.Covariance(factor, x, y), coarsest, isEnough: (_, growth) => growth < 1.1);
+        Size =
+            coarsest
+            * Norm((x, y) => algebra.Covariance(factor, x, y), coarsest, isEnough: (_, growth) => growth < 1.1, settled: 0.05);
         algebra.Noise(Seed + 2, algebra[0], lean);
         double error = Norm(
             (x, y) => Difference(factor, x, y, 0.03 * tolerance * Size),
@@ -61,9 +63,9 @@ internal sealed class MatrixCheck(BundleAlgebra algebra)
 
     /// <summary>
     /// The spectral norm over a scale that keeps squares in range, by one Lanczos iteration in each lane, from bundle 0. It approaches the truth from below,
-    /// and stops when the estimate and its last growth are enough.
+    /// and stops when the estimate and its last growth are enough, or when the best start is an eigenvector to a given share.
     /// </summary>
-    private double Norm(BundleProduct product, double scale, Func<double, double, bool> isEnough)
+    private double Norm(BundleProduct product, double scale, Func<double, double, bool> isEnough, double settled = 0)
     {
         Region<Lanes> current = algebra[0];
         Region<Lanes> next = algebra[1];
@@ -84,7 +86,9 @@ internal sealed class MatrixCheck(BundleAlgebra algebra)
 
             double before = found;
             found = Enumerable.Range(0, BundleAlgebra.Width).Max(lane => Norm(steps, lane));
-            if (!(found > 0 && double.IsFinite(found)) || isEnough(found, found / before))
+            bool isSettled =
+                steps.Count == 1 && (found * found) < Math.Pow(BundleAlgebra.Largest(alpha), 2) * (1 + (settled * settled));
+            if (!(found > 0 && double.IsFinite(found)) || (settled > 0 && isSettled) || isEnough(found, found / before))
                 break;
             (previous, current, next) = (current, next, previous);
         }

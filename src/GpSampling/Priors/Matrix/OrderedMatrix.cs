@@ -13,6 +13,7 @@ internal sealed class OrderedMatrix : IDisposable
     private readonly Region<int> _columns;
     private readonly Region<double> _values;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public OrderedMatrix(UnknownLayout layout, SparseMatrix matrix, WorkerTeam team)
     {
         Places = layout.EachUnknown();
@@ -25,6 +26,7 @@ internal sealed class OrderedMatrix : IDisposable
         Region<byte> rest = _memory.As<byte>();
         _values = Region<byte>.Take(ref rest, 8L * _starts[Count]).Cast<double>();
         _columns = rest.Cast<int>();
+        team.Touch(_memory.As<byte>());
         Read(matrix, team);
     }
 

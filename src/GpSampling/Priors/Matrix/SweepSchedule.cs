@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>
@@ -41,6 +43,7 @@ internal sealed class SweepSchedule(int[] patchStarts)
     }
 
     /// <summary>Puts a patch after all earlier ones that have reached any of its rows.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public void Add(int patch, ReadOnlySpan<int> reached)
     {
         int[] stepOfRow = _stepOfRow;

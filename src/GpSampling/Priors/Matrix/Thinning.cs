@@ -10,7 +10,7 @@ namespace GpSampling;
 internal static class Thinning
 {
     private const int RowsPerItem = 256;
-    private const int RowsPerBatch = 64 * RowsPerItem;
+    private const int RowsPerBatch = 256 * RowsPerItem;
 
     /// <summary>A factor without the weights below a threshold. A column that was not finished becomes a row without variance.</summary>
     /// <remarks>If it <paramref name="consumes"/> the columns, it frees them as it goes, so that they are never held twice.</remarks>
@@ -44,9 +44,11 @@ internal static class Thinning
             {
                 for (int first = (order.Count - 1) / RowsPerBatch * RowsPerBatch; first >= 0; first -= RowsPerBatch)
                 {
-                    team.For(Math.Min(RowsPerBatch, order.Count - first), RowsPerItem, (start, end, _) =>
-                        Copy(factor, first + start, first + end)
-                    );
+                    int rows = Math.Min(RowsPerBatch, order.Count - first);
+                    (long from, long to) = (factor.Pattern.Starts[first], factor.Pattern.Starts[first + rows]);
+                    team.Touch(factor.Values.Doubles.Slice(from, to - from));
+                    team.Touch(factor.Pattern.Columns.Slice(from, to - from));
+                    team.For(rows, RowsPerItem, (start, end, _) => Copy(factor, first + start, first + end));
                     if (consumes)
                         columns.FreeColumns(first);
                 }

@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>
@@ -9,6 +11,7 @@ internal sealed class UnknownLayout
     private readonly int[] _starts;
     private readonly int[] _members;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private UnknownLayout(Sites places, int[] placeOf, byte[] kinds, WorkerTeam team)
     {
         Places = places;

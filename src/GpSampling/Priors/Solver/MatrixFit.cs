@@ -43,6 +43,7 @@ internal sealed class MatrixFit : IDisposable
     public static bool IsLong(int terms, int pairs) => terms + 2 > pairs;
 
     /// <summary>Whether so many pairs determine every row. A long one has a term for each long neighbour, and one for all others.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static bool Determines(SparseMatrix pattern, int pairs)
     {
         for (int row = 0; row < pattern.RowCount; row++)
@@ -63,6 +64,7 @@ internal sealed class MatrixFit : IDisposable
     public (double Noise, double Rounding) Run(WorkerTeam team, SimdWidth simd)
     {
         Array.Clear(_squares);
+        team.Touch(_memory.As<double>());
         for (int pass = 0; pass < 2; pass++)
         {
             _claimed = 0;

@@ -42,7 +42,7 @@ internal readonly record struct Mismatch(double Whitened, double Operator, doubl
         Lanes smooth = Lanes.One - rough;
         Lanes noise = algebra.Noise(seed: 10, f);
         algebra.Copy(f, r);
-        factor.Sweep(f.Cast<double>(), Width, solve: false, transposed: true, SimdWidth.Widest);
+        algebra.WhitenTransposed(factor, f);
         algebra.Root(factor, r, transposed: false);
         Lanes roughScale = UnitScale(algebra, f);
         Lanes lengths = algebra.Combine(smooth * UnitScale(algebra, r), r, rough * roughScale, f);

@@ -51,6 +51,8 @@ internal sealed class PairTable(int size) : IDisposable
     {
         if (block == 0)
             Scale = ScaleOf(responses[..size]);
+        team.Touch(Loads(block));
+        team.Touch(Responses(block));
         team.Run(WorkerTeam.Chunks(size, RowsPerItem), new InterleaveJob(loads, Loads(block), scale: 1));
         team.Run(WorkerTeam.Chunks(size, RowsPerItem), new InterleaveJob(responses, Responses(block), Scale));
     }

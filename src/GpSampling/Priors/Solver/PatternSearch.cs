@@ -97,6 +97,14 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
             int row = rows[i];
             int like = last[Layout.Kinds[row]];
             int terms = 0;
+            if (like >= 0 && pursuit.Repeats(row))
+            {
+                for (int e = ends[like]; e < ends[like + 1]; e++)
+                    entries.Add(entries[e] + row - rows[like]);
+                ends[i + 1] = entries.Count;
+                continue;
+            }
+
             if (like >= 0)
             {
                 pursuit.Begin(row);
@@ -110,6 +118,7 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
             if (terms > 0)
             {
                 entries.AddRange(pursuit.Entries(terms, noise));
+                pursuit.Remember(terms, noise);
                 last[Layout.Kinds[row]] = i;
             }
 

@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using System.Runtime.Intrinsics;
 
 namespace GpSampling;
 
@@ -21,6 +22,10 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
     private readonly int[] _found = new int[pairs.Count];
     private readonly double[] _weights = new double[pairs.Count];
     private readonly double[] _variances = new double[pairs.Count];
+
+    // By kind: the last row that was fitted, and the residual within which another repeats it.
+    private readonly (int Offset, double Weight)[] _stencils = new (int, double)[FitKernels.Width * pairs.Count];
+    private readonly (int Terms, double Floor)[] _remembered = new (int, double)[FitKernels.Width];
     private int _count;
     private int _likely;
     private int _row;
@@ -118,6 +123,37 @@ internal sealed class RowPursuit(PairTable pairs, Neighborhoods neighborhoods) :
 
         _found.AsSpan(0, kept).Sort();
         return _found.AsSpan(0, kept);
+    }
+
+    /// <summary>After <see cref="Entries"/>, keeps the row's terms for <see cref="Repeats"/>.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public void Remember(int terms, SolverNoise noise)
+    {
+        Span<(int Offset, double Weight)> stencil = _stencils.AsSpan(neighborhoods.Layout.Kinds[_row] * pairs.Count, terms);
+        for (int term = 0; term < terms; term++)
+            stencil[term] = (_fit[term] - _row, _weights[term]);
+        _remembered[neighborhoods.Layout.Kinds[_row]] = (terms, Math.Min(Negligible, noise.Floor(_fit.Amplification(terms))));
+    }
+
+    /// <summary>
+    /// Whether the last row of its kind, moved along, explains a row as it stands. That is so wherever a grid's coefficients are
+    /// constant. Nothing is fitted, so one block of pairs tells.
+    /// </summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    public bool Repeats(int row)
+    {
+        (int terms, double floor) = _remembered[neighborhoods.Layout.Kinds[row]];
+        ReadOnlySpan<Vector512<double>> responses = pairs.Responses(0).Cast<Vector512<double>>().Span;
+        Vector512<double> load = pairs.Loads(0).Cast<Vector512<double>>()[row];
+        Vector512<double> left = load;
+        foreach ((int offset, double weight) in _stencils.AsSpan(neighborhoods.Layout.Kinds[row] * pairs.Count, terms))
+        {
+            if ((uint)(row + offset) >= (uint)responses.Length)
+                return false;
+            left -= responses[row + offset] * weight;
+        }
+
+        return Vector512.Sum(left * left) < floor * floor * Vector512.Sum(load * load);
     }
 
     /// <summary>The weight of one entry in a row whose entries are known.</summary>

@@ -229,7 +229,7 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
                     walk.At(Ranks(lane)[j])[lane] = weights[j];
             }
 
-            walk.Run(_owner.How.Grain == default ? Posterior.NegligibleWeight : AncestorWalk.Rough, batch.Variances);
+            walk.Run(_owner.How.Grain == default ? AncestorWalk.Fine : AncestorWalk.Rough, batch.Variances);
         }
     }
 }
