@@ -87,7 +87,7 @@ public class OtherToolsTests : CliTest
     {
         Python(
             "import scipy.sparse as s, numpy as n; a = s.diags([[-1,-1], [2,3,4], [-1,-1]], [-1,0,1]); "
-                + "[s.save_npz(f + '.npz', a.asformat(f)) for f in ['csr', 'csc', 'coo', 'dia']]; n.savez('dense.npz', a.toarray()); "
+                + "[s.save_npz(f + '.npz', a.asformat(f)) for f in ['csr', 'csc', 'coo', 'dia']]; n.savez('dense.npz', a.toarray()); n.save('slip.npy', a); "
                 + "b = s.csr_matrix(n.arange(24.).reshape(4, 6) % 5); s.save_npz('bsr.npz', b.tobsr((2, 3))); s.save_npz('bool.npz', b > 2)"
         );
         foreach (string format in (string[])["csr", "csc", "coo", "dia", "dense"])
@@ -99,6 +99,7 @@ public class OtherToolsTests : CliTest
         double[] Entries(string name) => MatrixFile.Read(Folder[name], 4, 6, "").Dense().ToRowMajorArray();
         Assert.Equal(Enumerable.Range(0, 24).Select(i => i % 5.0), Entries("bsr.npz"));
         Assert.Equal(Enumerable.Range(0, 24).Select(i => i % 5 > 2 ? 1.0 : 0), Entries("bool.npz"));
+        Assert.Contains("save_npz", Fail(2, "factor --precision ~slip.npy --out ~f.gpf"));
         Assert.Contains("4 sites", Fail(2, "factor --grid 4 --covariance ~dia.npz --out ~f.gpf"));
     }
 

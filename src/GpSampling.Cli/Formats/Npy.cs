@@ -52,6 +52,10 @@ internal static partial class Npy
         Match type = Type().Match(header);
         Match order = Order().Match(header);
         Match axes = Shape().Match(header);
+        if (type.Groups[2].Value == "O")
+            throw Error(
+                "it holds pickled Python objects, and no numbers. Save a sparse matrix with scipy.sparse.save_npz, and convert other arrays with astype(float)"
+            );
         if (!order.Success || !axes.Success || axes.Groups[1].Captures.Count > mostAxes)
             throw Error("its header must give an order and a shape with one or two axes");
         (Decoder decode, int size) = type.Groups[2].Value switch

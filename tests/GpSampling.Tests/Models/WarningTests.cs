@@ -46,6 +46,18 @@ public class WarningTests
     }
 
     [Fact]
+    public void RoundingIsNotBlamedForTheTrendsUncertainty()
+    {
+        double[] depths = Problems.Gaussian(60, seed: 3);
+        using var model = GpModel.Fit(new(s_sites, Problems.Gaussian(60), depths), s_kernel);
+        Assert.Equal(60, model.Predict(s_sites, depths).LimitedByRounding);
+        Assert.Equal(
+            20,
+            model.Predict(s_sites, [.. depths.Select((depth, row) => row % 3 == 0 ? depth : depth / 2)]).LimitedByRounding
+        );
+    }
+
+    [Fact]
     public void AddingOnlyMissingRowsLeavesThemOut()
     {
         static Observations Rows(Sites sites, double[] values) =>

@@ -55,7 +55,7 @@ public static class Operators
             throw new InvalidResponseException(firstProbe + (at / size), at % size, responses[at]);
     }
 
-    /// <summary>Does some work with an operator. After a failure, it looks for a plainer cause: two entries of a matrix, or two sites.</summary>
+    /// <summary>Does some work with an operator. After a failure, it looks for a plainer cause: two sites, or the entries of a matrix.</summary>
     internal static T Explaining<T>(Sites sites, IOperator covariance, Func<T> work)
     {
         try
@@ -72,8 +72,26 @@ public static class Operators
             when (error is NotPositiveDefiniteException or ToleranceNotMetException && covariance.Size == sites.Count)
         {
             RequireNoTwins(sites, covariance);
+            if (covariance is SparseMatrix or MatrixOperator)
+                RequireRowSums(covariance);
             throw;
         }
+    }
+
+    /// <summary>The sums of a matrix's rows, beside the same with random weights.</summary>
+    private static void RequireRowSums(IOperator matrix)
+    {
+        int size = matrix.Size;
+        double[] weights = new double[2 * size];
+        double[] sums = new double[2 * size];
+        Normals.Fill(seed: 4, index: 0, weights);
+        weights.AsSpan(..size).Fill(1);
+        matrix.Apply(weights, sums, 2);
+        if (TensorPrimitives.Norm<double>(sums.AsSpan(..size)) < 1e-6 * TensorPrimitives.Norm<double>(sums.AsSpan(size..)))
+            throw new NotPositiveDefiniteException(
+                $"The covariance matrix is singular, with a null space: its rows sum to zero, as they do for centred data",
+                "Add a nugget: a little of the identity."
+            );
     }
 
     /// <summary>Two sites at one place are to blame only if the operator answers both alike.</summary>

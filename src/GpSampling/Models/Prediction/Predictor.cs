@@ -272,11 +272,15 @@ internal sealed class Predictor : IDisposable
                 u.CopyTo(request.Loadings[(target * p)..]);
             }
 
-            if (!variances.IsEmpty)
-                request.Variances[target] = variances[lane] + (request.IsOfField ? 0 : Uncertainty(u) + unknown);
+            if (variances.IsEmpty)
+                continue;
+            request.Variances[target] = variances[lane] + (request.IsOfField ? 0 : Uncertainty(u) + unknown);
+
+            // Rounding decides nothing where the trend or a new level swamps the field's variance.
+            limited -= request.Variances[target] > 1e6 * variances[lane] ? 1 : 0;
         }
 
-        return limited;
+        return Math.Max(0, limited);
     }
 
     /// <summary>Writes a target's row of Z, or adds its levels' effects in some states to its lane. Returns the variance of its new levels.</summary>

@@ -23,8 +23,8 @@ internal static class NullSpace
             && rank < Directions(loads, kinds.Length)
         )
             throw new NotPositiveDefiniteException(
-                $"The operator is singular in double precision: up to rounding, all responses lie in a space of dimension {rank}",
-                "If it is a solver, its matrix may have a null space. For a graph's Laplacian or a random walk, add a little of the identity to that. With only Neumann or traction boundaries, give each separate part a Dirichlet or Robin boundary, or add a potential. If it is a very smooth covariance, add a nugget."
+                $"The operator is singular in double precision: up to rounding, all its products lie in a space of dimension {rank}",
+                "If it is a solver, its matrix may have a null space. For a graph's Laplacian or a random walk, add a little of the identity to that. With only Neumann or traction boundaries, give each separate part a Dirichlet or Robin boundary, or add a potential. If it is a covariance of low rank, or a very smooth one, add a nugget."
             );
     }
 

@@ -108,6 +108,17 @@ public class DiagnosisTests
     }
 
     [Fact]
+    public void ACentredCovarianceMatrixIsRefusedAsAMatrixAndANuggetCuresIt()
+    {
+        Sites sites = Sites.Grid(8, 8);
+        Matrix identity = Matrix.Build.DenseIdentity(64);
+        Matrix centred = (identity - (1.0 / 64)) * DenseOperator.Matern(sites, 0.5, 0.3).Matrix * (identity - (1.0 / 64));
+        Factor Build(Matrix matrix) => Prior.FromSolver(sites, Operators.FromMatrix(64, matrix.ToRowMajorArray()));
+        Assert.Matches("^The covariance matrix.*rows sum to zero.*nugget", Refusal(() => Build(centred)));
+        Build(centred + (1e-4 * identity)).Dispose();
+    }
+
+    [Fact]
     public void AReversedSignIsToldFromAnIndefiniteOperator()
     {
         Matrix covariance = Problems.Dirichlet([Side, Side]).Dense().Inverse();
