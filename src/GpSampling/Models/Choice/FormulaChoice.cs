@@ -4,6 +4,9 @@ namespace GpSampling;
 /// <remarks>It starts on the cheapest engine that the size allows, and moves on to a finer one where <see cref="LikelihoodCheck"/> asks for that.</remarks>
 internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) : EngineChoice
 {
+    // This gain is a fifth of a standard error away, in all directions together.
+    private const double NearEnough = 0.02;
+
     private readonly Thresholds _sizes = problem.Options.Thresholds;
 
     /// <summary>The compact likelihood holds no latent field, so with a family its name stands for the posterior one.</summary>
@@ -41,6 +44,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
         new(Math.Max(problem.Options.Neighbors, problem.Places.Count <= _sizes.FewSites ? _sizes.Neighbors : 0))
         {
             Grain = new(problem.Places.Count <= MostWithoutCells ? 0 : Hidden),
+            Resumes = !needsFisher,
         };
 
     private LikelihoodCheck Checker => new(problem, Size, Dense);
@@ -75,6 +79,7 @@ internal sealed class FormulaChoice(Problem problem, bool needsFisher = false) :
         engine.Method switch
         {
             _ when problem.Options.Quick => EnoughForAStart,
+            FitMethod.Posterior when Size > _sizes.DearSteps => NearEnough,
             FitMethod.Exact when engine != First => 1e-3,
             FitMethod.Exact or FitMethod.Compact when Size <= _sizes.Small => 1e-5,
             _ => 1e-3,

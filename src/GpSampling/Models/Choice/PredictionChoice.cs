@@ -99,6 +99,7 @@ internal sealed class PredictionChoice(TunedModel model)
             PredictionMethod.Local => new LocalEngine(how.Surroundings),
             _ => new SparseEngine(how.Neighbors) { Grain = how.Grain },
         };
+        how = model.Chosen ?? how with { MindsRims = !model.IsOfOldFile && how.Method != PredictionMethod.Exact };
         _made.Add(engine.Condition(_setting, how));
         return new Predictor(
             _made[^1],
@@ -127,8 +128,8 @@ internal sealed class PredictionChoice(TunedModel model)
     /// <summary>Posterior factors of growing size. The difference between two in a row is the error of the first, and shows that of the second.</summary>
     private Predictor? Climb()
     {
-        // The surroundings need at least a quarter of the tolerance.
-        double enough = Math.Sqrt((Budget * Budget) - (Tolerance * Tolerance / 16));
+        // That leaves two thirds of the budget to the surroundings.
+        double enough = 0.95 * Budget;
         (Approximation[] rungs, TrialTargets.Answers? rough) = Rungs();
         SurroundingsChoice? kept = null;
         double error = double.PositiveInfinity;
@@ -159,33 +160,32 @@ internal sealed class PredictionChoice(TunedModel model)
 
         if (kept is null)
             return null;
-        double left = error < Budget ? Math.Sqrt((Budget * Budget) - (error * error)) : Tolerance / 2;
+        double left = error < Budget ? Math.Pow(Math.Pow(Budget, 4) - Math.Pow(error, 4), 0.25) : Tolerance;
         Kriging final = kept.Narrow(error, allowance: Math.Min(0.8 * Tolerance, left)).Kriging;
         final.Effects = final.Effects?.Refined(_setting);
         final.How = final.How with { Colors = final.Effects?.Levels.Colors ?? 0 };
         return kept.Predictor;
     }
 
-    /// <summary>The factors to try. Where tuning has left answers, these stand for all that are not much finer.</summary>
+    /// <summary>The factors to try. Where tuning has left answers, they start from the cheapest that is clearly finer than that.</summary>
     private (Approximation[] Rungs, TrialTargets.Answers? Rough) Rungs()
     {
-        Approximation[] Of(params double[] multiples)
+        Approximation[] From(Grain grain, params double[] multiples)
         {
             var rungs = new Approximation[multiples.Length];
-            Grain grain = Grain;
             for (int i = 0; i < rungs.Length; i++, grain = grain.Finer())
                 rungs[i] = new(PredictionMethod.Posterior, _sizes.Times(multiples[i]), Approximation.Unknown) { Grain = grain };
             return rungs;
         }
 
+        Approximation[][] ladders = HasCells
+            ? [From(Grain, 1, 1.5, 2), From(Grain.Finer(), 1, 2)]
+            : [From(Grain, 0.75, 1.25, 2), From(Grain, 1, 2)];
+        if (model.Rehearsal is { } tuned && Array.Find(ladders, rungs => tuned.IsRougherThan(rungs[0], _setting)) is { } finer)
+            return (finer, tuned.Answers);
+
         // Cells have an error of their own, and leave so few knots that these can afford more neighbours.
-        Approximation[] usual =
-            !HasCells ? Of(0.5, 1, 2)
-            : _setting.IsSmooth ? Of(2, 3, 4)
-            : Of(0.75, 1, 2);
-        Approximation[] finer = model.Rehearsal is { } tuned
-            ? [.. (HasCells ? usual : Of(0.75, 1.25, 2)).SkipWhile(rung => !tuned.IsRougherThan(rung, _setting))]
-            : [];
-        return finer.Length > 1 ? (finer, model.Rehearsal!.Answers) : (usual, null);
+        double[] onCells = _setting.IsSmooth ? [2, 3, 4] : [0.75, 1.25, 2];
+        return (From(Grain, HasCells ? onCells : [0.5, 1, 2]), null);
     }
 }

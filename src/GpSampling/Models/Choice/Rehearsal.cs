@@ -10,8 +10,9 @@ namespace GpSampling;
 /// <param name="Knots">The number of knots.</param>
 internal sealed record Rehearsal(TrialTargets.Answers Answers, double LogLikelihood, int Neighbors, int Knots)
 {
-    // A factor that is larger by this much has about half the error.
-    private const double Step = 1.5;
+    // So many times the neighbours, and the knots unless they are all sites, about halve an error.
+    private const double MoreNeighbors = 1.3;
+    private const double MoreKnots = 1.5;
 
     /// <summary>Null if the route cannot predict.</summary>
     public static Rehearsal? Of(Summit summit, SparseRoute route)
@@ -31,8 +32,6 @@ internal sealed record Rehearsal(TrialTargets.Answers Answers, double LogLikelih
         if (how.Method != PredictionMethod.Posterior)
             return how.Method == PredictionMethod.Exact;
         int knots = setting.Knots.Count(how.Grain);
-        return how.Neighbors >= Neighbors
-            && knots >= Math.Min(setting.Problem.Places.Count, Step * Knots)
-            && (double)how.Neighbors * knots >= Step * Neighbors * Knots;
+        return how.Neighbors >= MoreNeighbors * Neighbors && knots >= Math.Min(setting.Problem.Places.Count, MoreKnots * Knots);
     }
 }

@@ -75,8 +75,11 @@ internal sealed class SurroundingsChoice
             Enumerable.Range(from, last - from).FirstOrDefault(step => Error(step, far) <= allowance, last);
         int near = Fewest(0, far: false);
         int far = Fewest(near, far: true);
-        Approximation how = Predictor.How with { Surroundings = _steps[near], FarSurroundings = _steps[far], Error = error };
-        Predictor.Kriging.How = how.Plus(Math.Max(Error(near, far: false), Error(far, far: true)));
+        double own = Math.Max(Error(near, far: false), Error(far, far: true));
+
+        // The two are at their worst in different places, so together they exceed the larger by less than a sum of squares would.
+        double both = Math.Sqrt(double.Hypot(error * error, own * own));
+        Predictor.Kriging.How = Predictor.How with { Surroundings = _steps[near], FarSurroundings = _steps[far], Error = both };
         return Predictor;
     }
 

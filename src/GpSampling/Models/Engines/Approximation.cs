@@ -40,6 +40,12 @@ internal readonly record struct Approximation(
     /// <summary>That of a kernel's posterior factor.</summary>
     public Grain Grain { get; init; }
 
+    /// <summary>
+    /// Whether a target just off a rim gets more of the nearest sites, and one outside the sites' box counts as far. Other targets then
+    /// need fewer sites. Models from before version 6 keep their predictions, and so do without.
+    /// </summary>
+    public bool MindsRims { get; init; }
+
     /// <summary>The colours with which the levels of groups are probed: 0 if each has a column, or <see cref="Unknown"/> to find them.</summary>
     public int Colors { get; init; }
 

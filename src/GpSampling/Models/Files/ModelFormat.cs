@@ -6,7 +6,7 @@ namespace GpSampling;
 /// Version 3 adds the columns of rows and outputs, the parameters as they were asked for, the likelihood's errors, what tuning warned of, and <see cref="TermsFormat"/>.
 /// Version 4 adds the grain of the posterior factor behind predictions.
 /// Version 5 adds <see cref="Meanings"/>, and before a prior factor the sites of its unknowns and the matrix that it inverts.
-/// Version 6 adds the tolerance of the probes behind a map's variances, and the markov method.
+/// Version 6 adds the tolerance of the probes behind a map's variances, the markov method, and whether the sites around a target mind rims.
 /// </summary>
 internal static class ModelFormat
 {
@@ -68,6 +68,8 @@ internal static class ModelFormat
             )
         );
         file.Add(state.How?.ProbeTolerance ?? 0);
+        if (state.How is { Surroundings: > 0 } how)
+            file.Add(how.MindsRims ? 1 : 0);
         if (setting.Prior is null)
         {
             file.WriteTo(stream, FileKind.Model);
@@ -141,6 +143,7 @@ internal static class ModelFormat
         );
         double probeTolerance = file.Version > 5 ? file.NextStruct<double>() : 0;
         file.Check(probeTolerance is >= 0 and < 1, "the tolerance of its variances is not valid");
+        bool mindsRims = file.Version > 5 && choices.How.Surroundings > 0 && file.NextStruct<int>() != 0;
         file.Check(terms.Members.Length == 0 || (!isMember && choices.IsChosen != 0), "its average is not valid");
         data = terms.Label(data);
         Response? response = storedResponse.ToResponse(file, data, unsaved.Family);
@@ -251,7 +254,7 @@ internal static class ModelFormat
                 trend,
                 How(
                     choices,
-                    choices.How.With(new(grain.Limit, (int)grain.Cuts), meanings.Colors, probeTolerance),
+                    choices.How.With(new(grain.Limit, (int)grain.Cuts), meanings.Colors, probeTolerance, mindsRims),
                     file.Version,
                     stacked,
                     prior
@@ -371,12 +374,13 @@ internal static class ModelFormat
         public static StoredApproximation Of(Approximation how) =>
             new(how.Method, how.Neighbors, how.Width, how.Surroundings, how.FarSurroundings, how.Error);
 
-        public Approximation With(Grain grain, int colors, double probeTolerance) =>
+        public Approximation With(Grain grain, int colors, double probeTolerance, bool mindsRims) =>
             new(Method, Neighbors, Width, Surroundings, FarSurroundings, Error)
             {
                 Grain = grain,
                 Colors = colors,
                 ProbeTolerance = probeTolerance,
+                MindsRims = mindsRims,
             };
     }
 

@@ -39,6 +39,9 @@ internal sealed record Thresholds
     /// <summary>The same for the one factor behind a call for samples.</summary>
     public int FewSitesToSample { get; init; } = 100_000;
 
+    /// <summary>Beyond this many rows a step on the posterior factor takes seconds, and a last short one gains far less than the likelihood's error.</summary>
+    public int DearSteps { get; init; } = 50_000;
+
     /// <summary>Up to this product of rows and squared neighbours, a gradient takes seconds, so tuning may move on to that engine.</summary>
     public double Refinement { get; init; } = 2e8;
 

@@ -29,7 +29,7 @@ public sealed class Prediction
     public double[] ObservationSd { get; }
 
     /// <summary>
-    /// The error of the approximation, as measured for the model: in standard deviations of a mean, or three times the share by
+    /// The worst error of the approximation, as measured at trial targets: in standard deviations of a mean, or three times the share by
     /// which a standard deviation is off. It counts a solver's prior factor and a family's mode too, and is 0 if all is exact.
     /// </summary>
     public double? Error { get; internal init; }

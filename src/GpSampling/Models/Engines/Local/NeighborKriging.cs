@@ -18,6 +18,8 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
     private const double RedundantObservation = 2e-14;
 
     private readonly KernelEvaluator _kernel = KernelEvaluator.At(setting.Kernel.Field, setting.Merged.Sites);
+    private readonly (double Least, double Most)[] _box =
+        index.Space.Dimension <= Sites.MostForSolvers ? index.Space.Ranges() : [];
     private readonly BundleSites _observed = sites;
     private readonly double[][] _columns = columns;
     private readonly RaggedFactor? _posterior = posterior;
@@ -37,7 +39,7 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
     {
         Span<double> anchor = stackalloc double[Index.Space.Dimension];
         Anchor(target, anchor);
-        return Surroundings.IsFar(Even, anchor);
+        return IsFarAnchor(anchor);
     }
 
     public override IKrigingWorker CreateWorker() => new Worker(this);
@@ -49,6 +51,17 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
     {
         _kernel.Space.Map(target, anchor);
         Surroundings.Snap(Even, anchor);
+    }
+
+    private bool IsFarAnchor(ReadOnlySpan<double> anchor)
+    {
+        for (int axis = 0; axis < _box.Length && How.MindsRims; axis++)
+        {
+            if (anchor[axis] < _box[axis].Least || anchor[axis] > _box[axis].Most)
+                return true;
+        }
+
+        return Surroundings.IsFar(Even, anchor);
     }
 
     private sealed class Worker : IKrigingWorker
@@ -150,9 +163,14 @@ internal class NeighborKriging(Setting setting, SiteIndex index, BundleSites sit
                 cells[cell] |= 1u << lane;
                 if (cell < count)
                     continue;
-                bool isFar = _far > _near && Surroundings.IsFar(_owner.Even, anchor);
+                bool isFar = _far > _near && _owner.IsFarAnchor(anchor);
                 far |= isFar ? 1u << lane : 0;
-                _counts[lane] = Surroundings.Choose(_owner.Index, anchor, _ranks.AsSpan(lane * _far, isFar ? _far : _near));
+                _counts[lane] = Surroundings.Choose(
+                    _owner.Index,
+                    anchor,
+                    _ranks.AsSpan(lane * _far, isFar ? _far : _near),
+                    _owner.How.MindsRims
+                );
                 count++;
             }
 

@@ -24,26 +24,37 @@ internal static class Surroundings
     private const double NearShare = 0.2;
     private const double RayShare = 0.3;
 
+    // Just off a rim, and in the chance gaps of random sites, the nearest tell most. This share cuts the worst errors there severalfold.
+    private const double NearShareOffRim = 0.42;
+
     // Three steps bring a ray near the rim, and two sites there give the field's value and its slope.
     private const int RaySteps = 3;
     private const int SitesPerRay = 2;
 
     /// <summary>Writes ranks of the index, and returns their number.</summary>
-    public static int Choose(SiteIndex index, ReadOnlySpan<double> point, Span<int> chosen)
+    public static int Choose(SiteIndex index, ReadOnlySpan<double> point, Span<int> chosen, bool mindsRims = false)
     {
         if (index is OutputIndex mixed)
-            return mixed.Complete(point, mixed.Count, chosen, Choose(mixed.Common, point, chosen[..((chosen.Length + 1) / 2)]));
+            return mixed.Complete(
+                point,
+                mixed.Count,
+                chosen,
+                Choose(mixed.Common, point, chosen[..((chosen.Length + 1) / 2)], mindsRims)
+            );
         Span<int> nearest = stackalloc int[chosen.Length];
         Span<int> ranks = stackalloc int[chosen.Length];
         Span<double> squared = stackalloc double[chosen.Length];
         int found = index.Nearest(point, index.Count, nearest, squared);
         bool inGap = found > GapWitness && point.Length <= 3 && squared[GapWitness] < GapRatio * GapRatio * squared[0];
         double distance = Math.Sqrt(squared[0]);
+        bool isOffRim = mindsRims && inGap && squared[GapWitness - 1] >= FarRatio * FarRatio * squared[0];
 
         int count = 0;
         Add(
             nearest[..found],
-            chosen[..Math.Min(chosen.Length, Math.Max(GapWitness, (int)(NearShare * chosen.Length)))],
+            chosen[
+                ..Math.Min(chosen.Length, Math.Max(GapWitness, (int)((isOffRim ? NearShareOffRim : NearShare) * chosen.Length)))
+            ],
             ref count
         );
         if (inGap && found < index.Count)

@@ -3,7 +3,17 @@ namespace GpSampling;
 /// <summary>A kernel's compact prior factor without the noise, and the posterior factor that the data make of it.</summary>
 internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Posterior, Neighbors)
 {
+    /// <summary>As <see cref="SparseRoute.Resumes"/>.</summary>
+    public bool Resumes { get; init; }
+
     public override ModelEngine Finer() => this with { Neighbors = 2 * Neighbors, Grain = Grain.Finer() };
+
+    public override Route CreateRoute(Setting near, Statistics layout)
+    {
+        var route = (SparseRoute)base.CreateRoute(near, layout);
+        route.Resumes = Resumes;
+        return route;
+    }
 
     public override Kriging Condition(Setting setting, Approximation how)
     {
@@ -49,7 +59,7 @@ internal sealed record SparseEngine(int Neighbors) : FieldEngine(FitMethod.Poste
         return new PosteriorKriging(setting, prior, route.Field.Conditioner, route.Means)
         {
             IsBorrowed = true,
-            How = new(PredictionMethod.Posterior, prior.Neighbors) { Grain = Grain },
+            How = new(PredictionMethod.Posterior, prior.Neighbors) { Grain = Grain, MindsRims = true },
         };
     }
 

@@ -95,6 +95,9 @@ internal sealed class SparseField : ConditionedField
         );
     }
 
+    /// <summary>Most cells start well within their limit, so a typical t above it means that the parameters have moved far.</summary>
+    public bool CellsHold() => Share() <= Math.Max(1.5 * Limit, 1.1 * _blurredShare);
+
     public override bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
         _isSet = _family.Set(values, isTrial);
@@ -127,9 +130,6 @@ internal sealed class SparseField : ConditionedField
         });
         return found!;
     }
-
-    /// <summary>Most cells start well within their limit, so a typical t above it means that the parameters have moved far.</summary>
-    private bool CellsHold() => Share() <= Math.Max(1.5 * Limit, 1.1 * _blurredShare);
 
     private double Share() => (Conditioner.Observed as CellSensing)?.Share(Precisions) ?? 0;
 }

@@ -11,6 +11,12 @@ internal sealed class SparseRoute : Route
 {
     private const double RelativeStep = 5e-4;
 
+    // The share of its energy that a solve may leave where no difference is taken of it. A value then has ten digits.
+    private const double Undifferenced = 1e-10;
+
+    // A kernel's pattern was measured with half the nugget, and so holds while no parameter has moved by a larger share.
+    private const double NearPlan = 0.3;
+
     private readonly Problem _problem;
     private readonly Parameter[] _parameters;
     private readonly Statistics _layout;
@@ -38,6 +44,9 @@ internal sealed class SparseRoute : Route
     // Of a group of those sums, followed by a.
     private readonly Differences _differences;
 
+    // Whether the field is factored at the last values, or at one of their trials.
+    private bool _isFactored;
+
     /// <summary>It takes over the field. With groups around that, their variances follow the nugget among the parameters.</summary>
     public SparseRoute(Setting near, SparseField field, GroupedField? groups, Statistics layout)
     {
@@ -62,6 +71,9 @@ internal sealed class SparseRoute : Route
         _differences = new Differences(Trial, _triedLayout.Group + Rows, near.Team);
     }
 
+    /// <summary>Whether solves start from the last ones. That is faster, but a value's last digits then depend on those before it.</summary>
+    public bool Resumes { get; set; }
+
     public SparseField Field => _field;
 
     /// <summary>After <see cref="InfluenceOf"/>, those of the design's columns at the last values.</summary>
@@ -79,13 +91,16 @@ internal sealed class SparseRoute : Route
     public override bool Accumulate(ReadOnlySpan<double> values, bool derivatives, Span<double> sums)
     {
         using NativeBlock.Lease lease = _field.Acquire();
-        _means.Clear();
-        if (!Evaluate(values, _means, isTrial: false))
+        if (!Resumes || !_isFactored)
+            _means.Clear();
+        _isFactored = Set(values, isTrial: false) && Whole.Factor() && SolveColumns();
+        if (!_isFactored)
             return false;
         _means.AddTo(sums, _layout);
         values.CopyTo(_values);
         if (!derivatives)
             return true;
+        _isFactored = false;
         if (!_layout.SolveTrend(sums, _problem.Data.Replicates, _gram, _weights, Ridge) || !Center())
             return false;
         bool refilled = false;
@@ -111,6 +126,7 @@ internal sealed class SparseRoute : Route
         // The information may be taken a step away, which spares a fill.
         if (!refilled)
             Set(values, isTrial: false);
+        _isFactored = refilled;
         return AddInformation(sums);
     }
 
@@ -118,10 +134,13 @@ internal sealed class SparseRoute : Route
 
     /// <summary>A trial may have moved the means since.</summary>
     public override Influence? InfluenceOf(TrendEstimate trend) =>
-        _means.Solve() ? new(_means.Weights(trend, _problem.Design), Whole) : null;
+        SolveColumns() ? new(_means.Weights(trend, _problem.Design), Whole) : null;
 
     public override Audit Finish(ReadOnlySpan<double> values)
     {
+        if (_isFactored && _groups is null && values.SequenceEqual(_values) && IsAsPlanned())
+            return new(LikelihoodError: _field.Conditioner.Error);
+
         // The variances of any groups stay as they were last evaluated.
         values.CopyTo(_values);
         Set(_values, isTrial: false);
@@ -129,6 +148,12 @@ internal sealed class SparseRoute : Route
     }
 
     public override void Dispose() => _field.Dispose();
+
+    /// <summary>Whether a kernel's pattern and cells need no new measure.</summary>
+    private bool IsAsPlanned() =>
+        _field is { Family: KernelPrior, Conditioner.Error: < double.PositiveInfinity }
+        && _values.Zip(_parameters.Values()).All(pair => Math.Abs(pair.First - pair.Second) <= NearPlan * Math.Abs(pair.Second))
+        && _field.CellsHold();
 
     private bool IsNugget(int j) => _free[j] == _nugget;
 
@@ -176,8 +201,15 @@ internal sealed class SparseRoute : Route
         return Math.Clamp(1e-6 / weight / Rows, 1e-24, Conditioner.UsuallyConverged);
     }
 
-    private bool Evaluate(ReadOnlySpan<double> values, ColumnMeans means, bool isTrial) =>
-        Set(values, isTrial) && Whole.Factor() && means.Solve();
+    /// <summary>Where the trials solve for the residual alone, the columns need fewer digits than they do.</summary>
+    private bool SolveColumns()
+    {
+        double usual = _field.Converged;
+        _field.Converged = _residual is not null && _groups is null ? Undifferenced : usual;
+        bool solved = _means.Solve();
+        _field.Converged = usual;
+        return solved;
+    }
 
     private bool Center()
     {
@@ -194,7 +226,7 @@ internal sealed class SparseRoute : Route
 
     private bool Trial(ReadOnlySpan<double> values, Span<double> result)
     {
-        if (!Evaluate(values, _tried, isTrial: true))
+        if (!Set(values, isTrial: true) || !Whole.Factor() || !_tried.Solve())
             return false;
         Write(result);
         return true;
