@@ -1,3 +1,5 @@
+using System.Runtime.CompilerServices;
+
 namespace GpSampling;
 
 /// <summary>A sparse matrix in compressed rows, with sorted columns. Its pattern is fixed and its values may change.</summary>
@@ -180,6 +182,7 @@ public sealed class SparseMatrix : IOperator
         return moved;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal double Dot(int row, ReadOnlySpan<double> vector)
     {
         double sum = 0;
@@ -189,6 +192,7 @@ public sealed class SparseMatrix : IOperator
     }
 
     /// <summary>vector += weight · (a row).</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal void AddRow(int row, double weight, Span<double> vector)
     {
         for (int i = _starts[row]; i < _starts[row + 1]; i++)

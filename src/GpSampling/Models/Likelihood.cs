@@ -81,7 +81,7 @@ public sealed class Likelihood : IDisposable
     /// <summary>Evaluates the log-likelihood. It is −∞ where the covariance does not exist or cannot be factored, so that an optimiser steps back.</summary>
     /// <param name="values">One for each of <see cref="Parameters"/>, in their own units.</param>
     /// <param name="gradient">Empty, or receives the derivatives. They are NaN where the result is −∞. Those of a large sparse matrix come from
-    /// fixed random draws, and are off by at most about an eighth of their statistical spread.</param>
+    /// fixed random draws, and are off by a few percent of their statistical spread.</param>
     /// <param name="information">Empty, or receives the Fisher information matrix of the unrestricted likelihood.</param>
     public double Evaluate(ReadOnlySpan<double> values, Span<double> gradient = default, Span<double> information = default)
     {

@@ -98,9 +98,6 @@ internal abstract class Conditioner : IDisposable
             ? ErrorCheck.Norm(Vector(0, 0).Span, Vector(0, 1).Span, Vector(0, 2).Span, _whitenedError, ErrorSteps)
             : double.PositiveInfinity;
 
-    /// <summary>Plans anew if that is needed, and possible, for <see cref="Error"/> to meet a tolerance. Returns whether it did.</summary>
-    public virtual bool Refine(double tolerance) => false;
-
     /// <summary>
     /// The posterior mean x = Q⁻¹HᵀR⁻¹y, by conjugate gradients from the x that is given. Ũ need only be near Q's factor.
     /// Returns false if they do not converge. Threads may call this at once, each with its own worker number.
@@ -166,6 +163,9 @@ internal abstract class Conditioner : IDisposable
         Observed.Apply(z.Span, seen);
         TensorPrimitives.Multiply(seen, Scale, seen);
     }
+
+    /// <summary>Makes what <see cref="AddMoments"/> needs. This allocates.</summary>
+    public virtual void PrepareMoments() { }
 
     /// <summary>After <see cref="Factor"/>, adds the posterior's covariance less the prior's, and the leverages. It needs a <see cref="Matrix"/>.</summary>
     public virtual void AddMoments(Moments moments) =>
@@ -305,12 +305,13 @@ internal abstract class Conditioner : IDisposable
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         public double Run(int start, int end)
         {
+            ReadOnlySpan<int> starts = matrix.RowStarts;
+            ReadOnlySpan<int> columns = matrix.Columns;
+            ReadOnlySpan<double> values = matrix.Values;
             for (int unknown = start; unknown < end; unknown++)
             {
-                ReadOnlySpan<int> columns = matrix.ColumnsOf(unknown);
-                ReadOnlySpan<double> values = matrix.ValuesOf(unknown);
                 double sum = 0;
-                for (int e = 0; e < columns.Length; e++)
+                for (int e = starts[unknown]; e < starts[unknown + 1]; e++)
                     sum += values[e] * _x[rowOf[columns[e]]];
                 _product[rowOf[unknown]] = sum;
             }

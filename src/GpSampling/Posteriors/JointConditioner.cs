@@ -14,6 +14,7 @@ internal sealed class JointConditioner : Conditioner
     private const double UsualSide = 150;
 
     private readonly bool _isFine;
+    private readonly double _tolerance;
     private readonly SparseMatrix _seen;
     private readonly SparseMatrix _joint;
     private readonly UnknownLayout _layout;
@@ -24,17 +25,16 @@ internal sealed class JointConditioner : Conditioner
     // The values of the joint matrix at which the factor was last filled and checked.
     private readonly double[] _factored;
     private bool _isFactored;
-    private bool _isMeasured;
 
     // What each factor's log-determinant lacks, once that is asked for.
     private (SweptFactor? Factor, int Fillings, LogDeterminantEstimate Estimate) _ofPrior;
     private LogDeterminantEstimate? _ofPosterior;
+    private PairedDraws? _draws;
     private RoundingSearch? _search;
     private RaggedFactor? _posterior;
     private int[] _placeOfRow = [];
     private double _bound;
     private double _whitenedError;
-    private double _tolerance;
 
     /// <summary>The first factoring plans.</summary>
     /// <param name="prior">The prior.</param>
@@ -61,7 +61,6 @@ internal sealed class JointConditioner : Conditioner
         _probes = new LogDeterminantProbes(prior.Count, team);
         _factored = new double[_joint.Values.Length];
         _tolerance = tolerance;
-        Draws = PairedDraws.Count(prior) is int draws && draws < prior.Count ? draws : 0;
 
         // A log-determinant's error grows as e√N, so many unknowns need a finer factor. Few can afford one.
         double side = Math.Sqrt(prior.Count) / UsualSide;
@@ -76,7 +75,7 @@ internal sealed class JointConditioner : Conditioner
 
     public override bool UsesMatrix => true;
 
-    public override int Draws { get; }
+    public override int Draws => _draws?.Count < Count ? _draws.Count : 0;
 
     /// <summary>log det P − log det (Q/s), of the matrices themselves and not of their factors.</summary>
     public override double LogGain =>
@@ -102,7 +101,7 @@ internal sealed class JointConditioner : Conditioner
         JointMatrix.Assemble(Matrix!, Scale, _seen, Precisions, _joint);
         if (_isFactored && _joint.Values.SequenceEqual(_factored))
             return true;
-        (_isFactored, _isMeasured) = (false, false);
+        _isFactored = false;
         _ofPosterior = null;
         if (!(_search is not null && Refill()) && (IsTrial || !Plan()))
             return false;
@@ -112,33 +111,30 @@ internal sealed class JointConditioner : Conditioner
         return isFinite;
     }
 
+    /// <summary>The worst direction may be much worse than the usual one, so the plan is made finer until that is met too.</summary>
     public override void FactorAndMeasure()
     {
-        Refine(_tolerance);
-        _tolerance = double.PositiveInfinity;
-    }
-
-    /// <summary>The worst direction may be much worse than the usual one, which is all that each factoring checks.</summary>
-    public override bool Refine(double tolerance)
-    {
-        if (!(Factor() && _isMeasured))
-            base.FactorAndMeasure();
-        int plans = 0;
-        for (; plans < 2 && Error > tolerance && double.IsFinite(Error); plans++)
+        base.FactorAndMeasure();
+        for (int finer = 0; finer < 2 && Error > _tolerance && double.IsFinite(Error); finer++)
         {
-            _bound *= Math.Max(0.1, 0.5 * tolerance / Error);
+            _bound *= Math.Max(0.1, 0.5 * _tolerance / Error);
             Free();
             base.FactorAndMeasure();
         }
+    }
 
-        _isMeasured = _isFactored;
-        return plans > 0;
+    public override void PrepareMoments() => _draws = new((RaggedFactor)PriorFactor);
+
+    public override void Repattern()
+    {
+        base.Repattern();
+        if (_draws is not null && PriorFactor.IsUsable)
+            PrepareMoments();
     }
 
     public override void AddMoments(Moments moments) =>
-        PairedDraws.Add(
+        _draws!.Add(
             moments,
-            Draws > 0 ? Draws : Count,
             new(PriorFactor, Scale, Schedule, _search!.Algebra[0]),
             new(_posterior!, 1, _search.Columns.Schedule, _search.Algebra[1]),
             _seen,

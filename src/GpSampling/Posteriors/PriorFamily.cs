@@ -80,14 +80,6 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
         return true;
     }
 
-    /// <summary>Measures the factor at the last values, and plans anew if it misses its tolerance. Then it returns true, and must be set again.</summary>
-    public bool Refine()
-    {
-        bool grew = Current.IsUsable && Renew();
-        Growths += grew ? 1 : 0;
-        return grew;
-    }
-
     /// <summary>The narrowest conditioner of the current factor that meets a tolerance on the variances, or else the best.</summary>
     public abstract Conditioner Condition(double[] precisions, double tolerance);
 
@@ -104,9 +96,6 @@ internal abstract class PriorFamily(double[] reference) : IDisposable
 
     /// <summary>Replaces the factors by empty ones of a new pattern, if the last fill showed the old one to be too sparse.</summary>
     protected virtual bool Grow(bool filled) => false;
-
-    /// <summary>The same if a full measure shows that.</summary>
-    protected virtual bool Renew() => false;
 
     private static double[] Unknown(int count) => [.. Enumerable.Repeat(double.NaN, count)];
 }

@@ -124,7 +124,32 @@ public class MatrixGradientTests
         Assert.Equal(Gradient(1), Gradient(3));
         double[] error = Gradient(1, byDifferences: true);
         var noise = MathNet.Numerics.LinearAlgebra.CreateVector.Dense(error);
-        Assert.InRange(noise * Matrix.Build.Dense(at.Length, at.Length, information).Solve(noise) / 2, 1e-7, 0.05);
+        Assert.InRange(noise * Matrix.Build.Dense(at.Length, at.Length, information).Solve(noise) / 2, 1e-9, 0.01);
+    }
+
+    [Fact]
+    public void ASolverOfASumTakesOneSolveForEachDerivative()
+    {
+        const int Wide = 24;
+        Sites grid = Sites.Grid(Wide, Wide);
+        SparseMatrix[] parts =
+        [
+            Maps.Identity(grid.Count),
+            .. Enumerable.Range(0, 8).Select(k => VaryingLength.Laplacian(Wide, k % 2, k % 2, (i, _) => 4 * i / Wide == k / 2)),
+        ];
+        Parameter[] weights = [.. parts.Select((_, k) => new Parameter($"w{k}", 1))];
+        var solver = new Inverse(PrecisionFamily.WeightedSum(parts, weights));
+        using var likelihood = Likelihood.Create(
+            new Observations(grid, Problems.Gaussian(grid.Count)),
+            new BlackBox(grid, solver, weights)
+        );
+        double[] gradient = new double[10];
+        likelihood.Evaluate([1, 1, 1, 1, 1, 1, 1, 1, 1, 0.5], gradient);
+        solver.Solves = 0;
+        likelihood.Evaluate([0.5, 2, 1.5, 0.7, 1.1, 3, 0.4, 1, 2, 0.5], gradient);
+
+        // The value takes one, and another if its elimination is planned anew.
+        Assert.InRange(solver.Solves - weights.Length, 1, 2);
     }
 
     private static Thresholds Probing => new() { FewLevels = 0, LevelSolves = 0 };
@@ -144,9 +169,15 @@ public class MatrixGradientTests
 
         public int Size => family.Size;
 
+        public int Solves { get; set; }
+
         public void SetParameters(ReadOnlySpan<double> values) => _solver = new(family.At(values));
 
-        public void Apply(ReadOnlySpan<double> input, Span<double> output, int count) => _solver.Apply(input, output, count);
+        public void Apply(ReadOnlySpan<double> input, Span<double> output, int count)
+        {
+            Solves += count;
+            _solver.Apply(input, output, count);
+        }
     }
 
     /// <summary>Its weight is neither constant nor the curvature, which is negative far out.</summary>

@@ -79,8 +79,6 @@ internal abstract class GroupedField : LatentField
 
     public override bool CostsSolves(int parameter) => Inner.CostsSolves(parameter);
 
-    public override bool Refine() => Inner.Refine();
-
     public override double Reach(int parameter) => Inner.Reach(parameter);
 
     /// <summary>After <see cref="LevelGain"/>, writes one root.</summary>

@@ -46,9 +46,6 @@ internal abstract class EnginePlan : IDisposable
     /// <summary>After derivatives, the move of the parameter at this place that changes the covariance severalfold, if that is known.</summary>
     public virtual double Reach(int parameter) => double.MaxValue;
 
-    /// <summary>Plans anew at the last values if its factors have grown too coarse there for a gradient, and says so.</summary>
-    public virtual bool Refine() => false;
-
     /// <summary>Whether a change of the covariance's parameter at this place calls a solver.</summary>
     public virtual bool CostsSolves(int parameter) => false;
 

@@ -7,10 +7,6 @@ internal sealed record MatrixTerm(PrecisionFamily Family)
     // A field's variance is a few times what its neighbours leave of it.
     private const double UsualScreening = 4;
 
-    /// <summary>The weights at which a sum is singular lie on a cone, which a mixture of logarithms and plain values would bend.</summary>
-    public override bool MovesLinearly =>
-        Family.Sum is not null && Parameters.Field().Any(weight => weight is { IsFixed: false, IsPositive: false });
-
     public static MatrixTerm Of(PrecisionFamily precision)
     {
         ArgumentNullException.ThrowIfNull(precision);

@@ -49,9 +49,12 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     public override RaggedFactor? Finish(ReadOnlySpan<double> values)
     {
         using Lock.Scope alone = gate.EnterScope();
-        if (!Set(values) || (Refine() && !Set(values)))
+        if (!Measure(values))
             return null;
-        Measure();
+
+        // The likelihood of an exact matrix does not feel its factor, so a finer one needs no new search.
+        if (IsExact && Current.Report.Error > options.Tolerance && Replan(double.PositiveInfinity) && !Measure(values))
+            return null;
         RaggedFactor factor = Current;
         factor.Scale(Scale, options.Workers);
         factor.Complete(factor.Report);
@@ -184,17 +187,14 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     /// <summary>A plan from a short length keeps too little for a long one. The matrix is at hand, so a new one takes no solves.</summary>
     protected sealed override bool Grow(bool filled) => Replan(filled ? Current.Report.WhitenedError : null);
 
-    protected sealed override bool Renew()
+    /// <summary>Sets some values, whose fill gives only the whitened error. An exact matrix gives the other with no solve.</summary>
+    private bool Measure(ReadOnlySpan<double> values)
     {
-        Measure();
-        return IsExact && Current.Report.Error > options.Tolerance && Replan(double.PositiveInfinity);
-    }
-
-    /// <summary>A fill gives only the whitened error. An exact matrix gives the other with no solve.</summary>
-    private void Measure()
-    {
-        if (IsExact && Current.Report.OperatorError is null)
+        if (!Set(values))
+            return false;
+        if (IsExact)
             Current.Report = ((EliminationPlan)Plan).Measure(Current.Precision!, (Factor?)_pinned ?? Current);
+        return true;
     }
 
     private bool Replan(double? error)

@@ -23,9 +23,6 @@ internal abstract record FieldTerm(IReadOnlyList<Parameter> Parameters) : Term(P
     /// <summary>Whether recovery from products can take over where no sparse prior factor is found.</summary>
     public virtual bool IsRecoverable => false;
 
-    /// <summary>Whether a search should move scales as they are, and not in their logarithms.</summary>
-    public virtual bool MovesLinearly => false;
-
     /// <summary>The parts of a formula, which say what each parameter means.</summary>
     public virtual Component[] Components => [];
 

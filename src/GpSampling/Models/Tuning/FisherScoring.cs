@@ -12,7 +12,6 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     // Fits take 5 to 30 steps. Twelve retreats shrink a step at least 4,000 times, to where rounding decides.
     private const int MostSteps = 200;
     private const int MostRetreats = 12;
-    private const int MostPlans = 3;
 
     // So many steps in a row that gain this little of their promise mean that rounding has the gradient.
     private const int MostStalls = 4;
@@ -38,9 +37,6 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     /// <summary>A step that promises less than this ends the climb if it gains about that, with no derivatives at its end.</summary>
     public double LastStep { get; init; }
 
-    /// <summary>As <see cref="FieldTerm.MovesLinearly"/>.</summary>
-    public bool MovesLinearly { get; init; }
-
     private int Count => _parameters.Count;
 
     /// <summary>A gradient from draws is not worth following far below what their noise costs.</summary>
@@ -50,16 +46,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private double Slack => (4 * likelihood.Plan.GradientLoss) + _jitter;
 
     /// <summary>Climbs until the next step promises less than enough. Returns null if the start cannot be evaluated.</summary>
-    /// <remarks>A plan that has aged on the way may have misled it, and then it goes on with a new one.</remarks>
     public Optimum? Maximize(double[] start)
-    {
-        Optimum? found = Search(start);
-        for (int plans = 1; plans < MostPlans && found is not null && likelihood.Plan.Refine(); plans++)
-            found = Search(found.Values);
-        return found;
-    }
-
-    private Optimum? Search(double[] start)
     {
         if (Evaluate(start) is not { } here)
             return null;
@@ -97,11 +84,7 @@ internal sealed class FisherScoring(Objective likelihood, double enough, Action?
     private double[] Units(double[] values) => [.. values.Select((x, j) => _parameters[j].IsPositive ? x : 1)];
 
     private double[] Along(State from, double[] step, double share) =>
-        [.. step.Select((move, j) => Unscaled(j, from.Position[j] + Curved(j, share * move)))];
-
-    /// <summary>A move of the scaled form. A straight one multiplies a scale by 1 + move, for as long as that leaves a quarter of it.</summary>
-    private double Curved(int j, double move) =>
-        MovesLinearly && _parameters[j].IsPositive ? Math.Log(Math.Max(Fall, 1 + move)) : move;
+        [.. step.Select((move, j) => Unscaled(j, from.Position[j] + (share * move)))];
 
     /// <summary>The end of a step that gains what it has promised, with the derivatives of the quadratic model. Else null.</summary>
     private Optimum? Conclude(State here, double[] step, double promised)

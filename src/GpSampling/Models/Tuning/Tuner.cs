@@ -133,7 +133,6 @@ internal sealed class Tuner(Problem problem, EngineChoice choice, bool climbs = 
         var scoring = new FisherScoring(objective, enough, () => problem.Options.Progress?.Report(new("search", ++_steps, null)))
         {
             LastStep = choice.LastStep,
-            MovesLinearly = problem.Field.MovesLinearly,
         };
         Optimum? optimum = WithGrowingNugget(start)
             .Select(from => scoring.Maximize(from.All.FreeValues()))

@@ -87,7 +87,7 @@ internal sealed class RoundingSearch : IDisposable
     private double Room =>
         _purpose switch
         {
-            Purpose.Tuning => Math.Clamp(0.1 * Math.Pow(Stiffness, 0.3), 0.1, 0.6),
+            Purpose.Tuning => Math.Clamp(0.1 * Math.Pow(Stiffness, 0.3), 0.1, 0.3),
             Purpose.Posterior => 0.1,
             _ => 1,
         };

@@ -60,8 +60,6 @@ internal sealed class MatrixRoute : Route
 
     public override bool CostsSolves(int parameter) => _field.CostsSolves(parameter);
 
-    public override bool Refine() => _field.Refine();
-
     public override double Reach(int parameter) => _field.Reach(parameter);
 
     /// <summary>The variances of any groups stay as they were last evaluated.</summary>

@@ -65,6 +65,7 @@ internal sealed class MatrixScore
         _rows = team.Zeros<double>(rows);
         _held = team.Zeros<double>(rows);
         field.Tuned = _free.Length;
+        Conditioner.PrepareMoments();
     }
 
     /// <summary>After <see cref="Start"/>, one less the diagonal of RΣ⁻¹. The groups count in it.</summary>

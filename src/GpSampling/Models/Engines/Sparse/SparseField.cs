@@ -16,7 +16,6 @@ internal sealed class SparseField : ConditionedField
     // Blur adds to what cells hide, so they may start above their limit. This is their typical t then.
     private readonly double _blurredShare;
     private int _growths;
-    private bool _isSet;
 
     /// <summary>Finds the posterior's pattern for some precisions. It takes over the family.</summary>
     public SparseField(PriorFamily family, Setting near, double[] precisions)
@@ -32,8 +31,11 @@ internal sealed class SparseField : ConditionedField
     /// <summary>The parameters whose gradient comes from the conditioner's draws.</summary>
     public int Tuned { get; set; }
 
-    /// <summary>The noise of k draws has at most about 1/k of the variance of a score. Replicates share that noise, and add up their scores.</summary>
-    public override double GradientLoss => Conditioner.Draws > 0 ? 0.5 * _replicates * Tuned / Conditioner.Draws : 0;
+    /// <summary>
+    /// Random signs would cost each parameter about 1/2k with k draws, and those of <see cref="DrawColors"/> cost well under a quarter of that.
+    /// Replicates share the noise, and add up their scores.
+    /// </summary>
+    public override double GradientLoss => Conditioner.Draws > 0 ? 0.125 * _replicates * Tuned / Conditioner.Draws : 0;
 
     public override double ValueJitter => Conditioner.GainError;
 
@@ -49,9 +51,6 @@ internal sealed class SparseField : ConditionedField
     public double Power(int parameter) => _family.Powers[parameter];
 
     public override bool CostsSolves(int parameter) => _family.CallsSolver && Refills(parameter);
-
-    /// <summary>Both are measured, the posterior first, since it reads the prior.</summary>
-    public override bool Refine() => _isSet && (Conditioner.Refine(PatternTolerance) | _family.Refine());
 
     public override double Reach(int parameter) => parameter < _reaches.Length ? _reaches[parameter] : double.MaxValue;
 
@@ -71,19 +70,13 @@ internal sealed class SparseField : ConditionedField
         double planned = double.IsFinite(Conditioner.Error) ? Math.Max(Conditioner.Error, PatternTolerance) : PatternTolerance;
         if (!Set(NuggetLast.Field(values), isTrial: false))
             return new Audit(double.PositiveInfinity, double.PositiveInfinity, Holds: false);
-        Conditioner.FactorAndMeasure();
-        var audit = new Audit(
-            LikelihoodError: Conditioner.UsesMatrix && double.IsFinite(Conditioner.Error)
-                ? (_replicates * Conditioner.GainError) + GradientLoss
-                : Conditioner.Error,
-            Holds: Conditioner.Error <= 2 * planned
-        );
+        Audit audit = Conditioner.UsesMatrix ? OfMatrix() : OfPattern(planned);
         if (_family is KernelPrior)
             return audit with { Holds = audit.Holds && CellsHold() };
 
         // Noise hides the prior's error in all but the directions that the data inform, and each of those adds to the gain.
         // An exact matrix leaves none, since its factor only preconditions.
-        bool isExact = (_family.IsExact && Conditioner.UsesMatrix) || !double.IsFinite(Conditioner.Error);
+        bool isExact = (_family.IsExact && Conditioner.UsesMatrix) || !double.IsFinite(audit.LikelihoodError);
         double directions = isExact ? 0 : _replicates * Math.Min(Precisions.Length, Math.Abs(LogGain));
         RaggedFactor? prior = _family.Finish(NuggetLast.Field(values));
         double error = prior?.Report.Error ?? double.PositiveInfinity;
@@ -95,19 +88,31 @@ internal sealed class SparseField : ConditionedField
         );
     }
 
+    private Audit OfPattern(double planned)
+    {
+        Conditioner.FactorAndMeasure();
+        return new(LikelihoodError: Conditioner.Error, Holds: Conditioner.Error <= 2 * planned);
+    }
+
+    /// <summary>A joint factor keeps its own plan current. The likelihood takes half of the gain, so this is two standard errors.</summary>
+    private Audit OfMatrix() =>
+        Conditioner.Factor()
+            ? new(LikelihoodError: (_replicates * Conditioner.GainError) + GradientLoss)
+            : new(LikelihoodError: double.PositiveInfinity, Holds: false);
+
     /// <summary>Most cells start well within their limit, so a typical t above it means that the parameters have moved far.</summary>
     public bool CellsHold() => Share() <= Math.Max(1.5 * Limit, 1.1 * _blurredShare);
 
     public override bool Set(ReadOnlySpan<double> values, bool isTrial)
     {
-        _isSet = _family.Set(values, isTrial);
+        bool found = _family.Set(values, isTrial);
         Conditioner.PriorFactor = _family.Current;
         Conditioner.Scale = _family.Scale;
         Conditioner.IsTrial = isTrial;
         if (_growths != _family.Growths)
             Conditioner.Repattern();
         _growths = _family.Growths;
-        return _isSet;
+        return found;
     }
 
     public override void Dispose()
