@@ -66,7 +66,7 @@ public sealed class Study
     /// <summary>Gives an open trial its result.</summary>
     /// <param name="trial">One of this study's, in any order.</param>
     /// <param name="value">Less is better. NaN or +∞ if it failed, and the search then learns where trials fail.</param>
-    /// <param name="constraints">It is feasible where all are at most 0. Every complete trial that has any has equally many.</param>
+    /// <param name="constraints">It is feasible where all are at most 0. A trial without any is feasible, and those that have any have equally many.</param>
     public void Tell(Trial trial, double value, ReadOnlySpan<double> constraints = default)
     {
         ArgumentNullException.ThrowIfNull(trial);
@@ -98,11 +98,11 @@ public sealed class Study
     /// <summary>Runs more trials, one after another, and returns <see cref="Best"/>. It ends early if the space <see cref="IsExhausted"/>.</summary>
     /// <remarks>
     /// It begins with the trials that were open in a loaded file or in a cancelled call. If the function throws, its trial fails and the
-    /// exception is passed on. Several threads may each run a loop.
+    /// exception is passed on. Once the token is cancelled, that trial stays open instead. Several threads may each run a loop.
     /// </remarks>
     /// <param name="function">Evaluates a trial. NaN if it failed.</param>
     /// <param name="trials">How many to evaluate in this call.</param>
-    /// <param name="checkpoint">A file that the study is saved to after each ask and each tell.</param>
+    /// <param name="checkpoint">A file that the study is saved to after each ask and each tell. To go on from it, <see cref="Load(string)"/> it first: one with other trials is refused.</param>
     /// <param name="progress">Told of each trial, with its result.</param>
     /// <param name="cancellation">Heeded before each trial. No result is lost.</param>
     public Trial? Minimize(
@@ -128,6 +128,10 @@ public sealed class Study
     {
         ArgumentNullException.ThrowIfNull(function);
         ArgumentOutOfRangeException.ThrowIfNegative(trials);
+        if (checkpoint is not null && Locked(() => WouldLose(checkpoint)))
+            throw new IOException(
+                $"'{checkpoint}' holds trials that this study lacks. Go on with Study.Load of that file, or name another."
+            );
         for (int done = 0; done < trials; done++)
         {
             cancellation.ThrowIfCancellationRequested();
@@ -135,7 +139,7 @@ public sealed class Study
                 break;
             try
             {
-                Evaluate(trial, function, checkpoint);
+                Evaluate(trial, function, checkpoint, cancellation);
             }
             finally
             {
@@ -154,7 +158,7 @@ public sealed class Study
     public Trial? Recommend() => Locked(() => Insight.Recommended(new History(_cube, _trials, Seed))) ?? Best;
 
     /// <summary>
-    /// Which inputs mattered: each one's share of the model's variation over the whole space, with its interactions. The shares
+    /// Which inputs mattered: each one's share of the values' variance over the whole space, with its interactions, as the model sees it. The shares
     /// add up to 1, and the largest comes first. All are 0 until two values differ.
     /// </summary>
     public IReadOnlyDictionary<string, double> Importance()
@@ -201,6 +205,16 @@ public sealed class Study
         return _trials[^1];
     }
 
+    /// <summary>Whether a file holds anything but this study as it was at some time.</summary>
+    private bool WouldLose(string path)
+    {
+        bool IsKept(Trial saved) =>
+            _trials.ElementAtOrDefault(saved.Number) is { } own
+            && own.Values.SequenceEqual(saved.Values)
+            && (saved.State == TrialState.Open || (own.State == saved.State && own.Value.Equals(saved.Value)));
+        return new FileInfo(path) is { Exists: true, Length: > 0 } && !Load(path)._trials.TrueForAll(IsKept);
+    }
+
     private Trial? NextOfLoop()
     {
         while (_abandoned.TryDequeue(out Trial? trial, out _))
@@ -212,7 +226,12 @@ public sealed class Study
         return IsExhausted ? null : Ask();
     }
 
-    private void Evaluate(Trial trial, Func<Trial, (double Value, double[] Constraints)> function, string? checkpoint)
+    private void Evaluate(
+        Trial trial,
+        Func<Trial, (double Value, double[] Constraints)> function,
+        string? checkpoint,
+        CancellationToken cancellation
+    )
     {
         void Keep()
         {
@@ -226,7 +245,7 @@ public sealed class Study
         {
             result = function(trial);
         }
-        catch (Exception error) when (error is not OperationCanceledException && trial.State == TrialState.Open)
+        catch when (!cancellation.IsCancellationRequested && trial.State == TrialState.Open)
         {
             Tell(trial, double.NaN);
             Keep();

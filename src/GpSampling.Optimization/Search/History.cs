@@ -8,6 +8,9 @@ internal sealed class History(Cube cube, IReadOnlyList<Trial> trials, ulong seed
     // An ask on one model of this many trials costs a few hundredths of a second.
     private const int MostOfOneModel = 400;
 
+    // Of the ranges. A model that is sure of its minimum would put a whole batch on it, and learn no more than from one trial.
+    private const double Apart = 0.01;
+
     private readonly HashSet<double[]> _taken = new(trials.Select(trial => trial.Values), new SameValues());
 
     public Cube Cube => cube;
@@ -41,6 +44,9 @@ internal sealed class History(Cube cube, IReadOnlyList<Trial> trials, ulong seed
 
     /// <summary>Whether values have had a trial, while others have had none.</summary>
     public bool IsRepeat(double[] values) => !IsExhausted && _taken.Contains(values);
+
+    public bool IsNearOpen(double[] point) =>
+        Array.Exists(Open, open => TensorPrimitives.Distance<double>(open.Point, point) < Apart);
 
     /// <summary>In turn the best that is left, and the farthest from all before it.</summary>
     private Trial[] Telling(TrialState state, int most)

@@ -21,7 +21,9 @@ internal static class Insight
     {
         Cube cube = history.Cube;
         double[] effects = new double[cube.Inputs.Length];
-        using var model = Surrogate.Fit(cube, history.Complete, trial => trial.Value);
+
+        // A warp would magnify the place where a search has converged, and the shares would be of that place.
+        using var model = Surrogate.Fit(cube, history.Complete, trial => trial.Value, bends: false);
         if (model is null)
             return effects;
 

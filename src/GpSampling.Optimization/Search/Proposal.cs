@@ -37,7 +37,7 @@ internal sealed class Proposal
         return (promise.IsFlat ? null : new Proposal(history, promise).Search()) ?? Spread.Next(history);
     }
 
-    /// <summary>Null if all that it finds has had a trial.</summary>
+    /// <summary>Null if it finds no new point.</summary>
     private double[]? Search()
     {
         IEnumerable<double[]> starts = Ranked(Draw(Anywhere)).Take(Climbs);
@@ -74,13 +74,13 @@ internal sealed class Proposal
         return point;
     }
 
-    /// <summary>The points that have had no trial, the most promising first.</summary>
+    /// <summary>The points that have had no trial and are not beside an open one, the most promising first.</summary>
     private IEnumerable<double[]> Ranked(double[][] points) =>
         points
             .Zip(_promise.At([.. points.SelectMany(point => point)]))
             .OrderByDescending(each => each.Second)
             .Select(each => each.First)
-            .Where(point => !_history.IsRepeat(_cube.Decode(point)));
+            .Where(point => !_history.IsRepeat(_cube.Decode(point)) && !_history.IsNearOpen(point));
 
     private double[] Climb(double[] start)
     {

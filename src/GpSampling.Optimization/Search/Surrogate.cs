@@ -38,7 +38,8 @@ internal sealed class Surrogate : IDisposable
     /// <param name="trials">The most telling first.</param>
     /// <param name="result">What is modelled.</param>
     /// <param name="limit">A value that the model has at 0, if the result is held against one.</param>
-    public static Surrogate? Fit(Cube cube, Trial[] trials, Func<Trial, double> result, double? limit = null)
+    /// <param name="bends">False to stay on the values' own scale.</param>
+    public static Surrogate? Fit(Cube cube, Trial[] trials, Func<Trial, double> result, double? limit = null, bool bends = true)
     {
         Observations Warped(Trial[] some, Warp warp) =>
             Rows(some, Array.ConvertAll(some, trial => warp.Of(result(trial))), cube.Dimension);
@@ -48,7 +49,7 @@ internal sealed class Surrogate : IDisposable
 
         // The values are bent further for as long as that makes them likelier.
         var model = GpModel.Fit(Warped(tuned, chosen), Prior(cube), s_options);
-        foreach (Warp warp in others)
+        foreach (Warp warp in bends ? others : [])
         {
             var next = GpModel.Fit(Warped(tuned, warp), model.Kernel!, s_options);
             bool gains = next.Report.LogLikelihood + warp.LogJacobian > model.Report.LogLikelihood + chosen.LogJacobian;

@@ -1,5 +1,6 @@
 using System.Globalization;
 using System.Text;
+using System.Text.Json;
 using static System.FormattableString;
 
 namespace GpSampling.Optimization;
@@ -47,26 +48,25 @@ internal sealed record Input(string Name, InputKind Kind, double Low, double Hig
     /// <summary>The value that a user's number or option stands for.</summary>
     public double Unboxed(object? given, string argument)
     {
-        double value = given switch
+        // A float stands for its digits: 0.1f lies above 0.1.
+        object? plain = given switch
         {
-            string option when Kind == InputKind.Choice => Array.IndexOf(Options, option),
-            double
-            or float
-            or decimal
-            or int
-            or long
-            or short
-            or sbyte
-            or uint
-            or ulong
-            or ushort
-            or byte when Kind != InputKind.Choice => Convert.ToDouble(given, CultureInfo.InvariantCulture),
-            _ => double.NaN,
+            JsonElement { ValueKind: JsonValueKind.String } text => text.GetString(),
+            JsonElement { ValueKind: JsonValueKind.Number } number => number.GetDouble(),
+            double or float or decimal or int or long or short or sbyte or uint or ulong or ushort or byte => double.Parse(
+                Invariant($"{given}"),
+                CultureInfo.InvariantCulture
+            ),
+            _ => given,
         };
-        if (Holds(value))
-            return value;
-        string shown = given is string ? $"the text '{given}'" : Invariant($"{given ?? "null"}");
-        throw new ArgumentException($"'{Name}' must be {this}, but is {shown}.", argument);
+        (double value, string shown) = plain switch
+        {
+            string option => (Kind == InputKind.Choice ? Array.IndexOf(Options, option) : double.NaN, $"the text '{option}'"),
+            double number => (Kind == InputKind.Choice ? double.NaN : number, Invariant($"the number {number}")),
+            null => (double.NaN, "null"),
+            _ => (double.NaN, Invariant($"'{plain}' of the type {plain.GetType().Name}")),
+        };
+        return Holds(value) ? value : throw new ArgumentException($"'{Name}' must be {this}, but is {shown}.", argument);
     }
 
     public bool Holds(double value) => value >= Low && value <= High && (Kind == InputKind.Real || double.IsInteger(value));

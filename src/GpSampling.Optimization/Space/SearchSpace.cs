@@ -10,7 +10,7 @@ public sealed class SearchSpace
     internal IReadOnlyList<Input> Inputs => _inputs;
 
     /// <summary>Adds a real number.</summary>
-    /// <param name="name">Any text that no other input has.</param>
+    /// <param name="name">Any text that is not blank, and that no other input has.</param>
     /// <param name="low">The least value.</param>
     /// <param name="high">The largest value, which must be above the least.</param>
     /// <param name="log">Whether equal ratios matter equally, as for a rate or a tolerance. The range must then lie above zero.</param>
@@ -18,7 +18,7 @@ public sealed class SearchSpace
         Add(new(name, InputKind.Real, low, high, log, []));
 
     /// <summary>Adds a whole number.</summary>
-    /// <param name="name">Any text that no other input has.</param>
+    /// <param name="name">Any text that is not blank, and that no other input has.</param>
     /// <param name="low">The least value.</param>
     /// <param name="high">The largest value, which is included.</param>
     /// <param name="log">Whether equal ratios matter equally, as for a size. The range must then lie above zero.</param>

@@ -8,7 +8,7 @@ public static class Acquisition
     /// <summary>E max(best − f, 0) for a Gaussian f, with its derivatives in the mean and in the standard deviation.</summary>
     public static (double Value, double ByMean, double BySd) ExpectedImprovement(double mean, double sd, double best)
     {
-        double z = Standardized(mean, sd, best);
+        double z = Standardized(mean, sd, best, nameof(best));
         double chance = StandardNormal.Below(z);
         double density = StandardNormal.Density(z);
         return (((best - mean) * chance) + (sd * density), -chance, density);
@@ -20,7 +20,7 @@ public static class Acquisition
     /// </summary>
     public static (double Value, double ByMean, double BySd) LogExpectedImprovement(double mean, double sd, double best)
     {
-        double z = Standardized(mean, sd, best);
+        double z = Standardized(mean, sd, best, nameof(best));
         if (z >= StandardNormal.Tail)
         {
             (double value, double byMean, double bySd) = ExpectedImprovement(mean, sd, best);
@@ -57,7 +57,7 @@ public static class Acquisition
     /// </summary>
     public static (double Value, double ByMean, double BySd) LogProbabilityBelow(double mean, double sd, double limit)
     {
-        double z = Standardized(mean, sd, limit);
+        double z = Standardized(mean, sd, limit, nameof(limit));
         if (sd == 0 || double.IsInfinity(z))
             return mean <= limit ? default : s_impossible;
 
@@ -129,9 +129,10 @@ public static class Acquisition
         ];
     }
 
-    private static double Standardized(double mean, double sd, double level)
+    private static double Standardized(double mean, double sd, double level, string name)
     {
-        Require.Finite([mean, level]);
+        Require.Finite([mean], nameof(mean));
+        Require.Finite([level], name);
         Require.NonNegative(sd);
         return level == mean ? 0 : (level - mean) / Math.Abs(sd);
     }

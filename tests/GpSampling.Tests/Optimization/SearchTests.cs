@@ -115,6 +115,17 @@ public class SearchTests
         );
     }
 
+    [Fact]
+    public void AConvergedStudyKnowsItsSharesAndKeepsABatchApart()
+    {
+        // The variances are as 9 to 1.
+        var study = new Study(Square, seed: 10);
+        study.Minimize(trial => (3 * Math.Pow(trial.Real("x") - 0.3, 2)) + Math.Pow(trial.Real("y") - 0.7, 2), 50);
+        Assert.Equal(0.9, study.Importance()["x"], 0.04);
+        (Trial a, Trial b) = (study.Ask(), study.Ask());
+        Assert.InRange(double.Hypot(a.Real("x") - b.Real("x"), a.Real("y") - b.Real("y")), 0.01, 2);
+    }
+
     [Theory]
     [InlineData(1)]
     [InlineData(0)]

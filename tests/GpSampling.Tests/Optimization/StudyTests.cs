@@ -1,3 +1,4 @@
+using System.Text.Json;
 using GpSampling.Optimization;
 
 namespace GpSampling.Tests;
@@ -54,20 +55,25 @@ public class StudyTests
 
         var stopped = new Study(Space);
         var seen = new Seen();
-        Assert.Throws<OperationCanceledException>(() =>
-            stopped.Minimize(
-                trial => trial.Number == 11 ? throw new OperationCanceledException() : Loss(trial),
-                14,
-                folder["s.json"],
-                seen
-            )
+        using var stop = new CancellationTokenSource();
+        double Stopping(Trial trial)
+        {
+            if (trial.Number == 11)
+                stop.Cancel();
+            return Task.Run(() => Loss(trial), stop.Token).Result;
+        }
+
+        Assert.Throws<AggregateException>(() => stopped.Minimize(Stopping, 14, folder["s.json"], seen, stop.Token));
+        Assert.Contains(
+            "Study.Load",
+            Assert.Throws<IOException>(() => new Study(Space).Minimize(Loss, 1, folder["s.json"])).Message
         );
         Assert.Equal(stopped.Trials.Take(11), seen);
         foreach (Study study in new[] { Study.Load(folder["s.json"]), stopped })
         {
             Assert.Throws<OperationCanceledException>(() => study.Minimize(Loss, 3, cancellation: new(canceled: true)));
             Assert.Equal(TrialState.Open, study.Trials[^1].State);
-            study.Minimize(Loss, 3);
+            study.Minimize(Loss, 3, study == stopped ? folder["s.json"] : null);
             Assert.Equal(whole.Trials.Select(trial => trial.Value), study.Trials.Select(trial => trial.Value));
         }
     }
@@ -76,7 +82,9 @@ public class StudyTests
     public void AFunctionThatThrowsFailsItsTrial()
     {
         var study = new Study(Space);
-        Assert.Throws<IOException>(() => study.Minimize(double (_) => throw new IOException(), 5));
+        Assert.Throws<TaskCanceledException>(() =>
+            study.Minimize(double (_) => throw new TaskCanceledException("A timeout."), 5)
+        );
         Assert.Equal(TrialState.Failed, Assert.Single(study.Trials).State);
         Assert.Null(study.Best);
     }
@@ -90,6 +98,16 @@ public class StudyTests
         study.Tell(study.Ask(), 0.2, constraints: [1e-300]);
         study.Tell(study.Ask(), 0.1, constraints: [double.NaN]);
         Assert.Equal(0.3, study.Best.Value);
+    }
+
+    [Fact]
+    public void EarlierResultsMayComeFromJsonOrAsFloats()
+    {
+        var study = new Study(Space);
+        var inputs = JsonSerializer.Deserialize<Dictionary<string, object>>("""{ "rate": 0.25, "depth": 3, "loss": "l2" }""");
+        Assert.Equal([0.25, 3, "l2"], study.Add(inputs, 1).Inputs.Values);
+        inputs["rate"] = 1e-5f;
+        Assert.Equal(1e-5, study.Add(inputs, 1).Real("rate"));
     }
 
     [Fact]
@@ -124,9 +142,10 @@ public class StudyTests
         Refused("constraints is 1, but was 2", () => study.Add(told.Inputs, 2, [0]));
         Refused("no input 'dept'", () => told.Integer("dept"));
         Refused("Read it with Integer", () => told.Real("depth"));
-        Refused("'depth' must be an integer from 1 to 12, but is 2.5", () => study.Add(With("depth", 2.5), 0));
-        Refused("'rate' must be a real from 1E-05 to 1, but is 2", () => study.Add(With("rate", 2), 0));
+        Refused("'depth' must be an integer from 1 to 12, but is the number 2.5", () => study.Add(With("depth", 2.5), 0));
+        Refused("'rate' must be a real from 1E-05 to 1, but is the number 2", () => study.Add(With("rate", 2), 0));
         Refused("'loss' must be one of 'l1', 'l2', but is the text 'L1'", () => study.Ask(With("loss", "L1")));
+        Refused("but is 'a' of the type Char", () => study.Ask(With("loss", 'a')));
         Refused("no input 'extra'", () => study.Add(With("extra", 1), 0));
         Refused("'rate' has no value", () => study.Add(new Dictionary<string, object>(), 0));
         Assert.Equal([1, double.NaN], study.Trials.Select(trial => trial.Value));
