@@ -34,6 +34,10 @@ var sections = new Dictionary<string, Action>
     ["counts"] = () => ModelSpeed.Rows("counts"),
     ["groups"] = TermSpeed.Groups,
     ["totals"] = TermSpeed.Totals,
+    ["celerite"] = () => TimeSpeed.Likelihoods(1_000_000),
+    ["series"] = () => TimeSpeed.Fits(1_000_000),
+    ["tracker"] = TimeSpeed.Steps,
+    ["stream"] = () => TimeSpeed.LongRun(1_000_000),
     ["targets"] = Targets.Run,
     ["huge"] = () => Console.Write(Child.Run("past-2^31") + Child.Run("ten-million")),
 };
@@ -99,6 +103,9 @@ switch (args)
         return 0;
     case ["child", "tuning", string kind, string side]:
         TuningSpeed.MatrixJob(kind, int.Parse(side, null));
+        return 0;
+    case ["child", "time", string job]:
+        TimeSpeed.Fit(job);
         return 0;
     case ["child", "past-2^31"]:
         RecoverySpeed.PastTwoToThe31();

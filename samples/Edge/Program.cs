@@ -48,7 +48,9 @@ Console.WriteLine($"SIMD path        {Widest()}");
 Console.WriteLine($"state            {restarted.Bytes / 1e6:F1} MB in memory, {bytes / 1e6:F1} MB on disk");
 Console.WriteLine($"restart          {(isWhole ? "whole" : "NOT whole")}, after step {Steps / 2} of {Steps}");
 Console.WriteLine($"maps a second    {Steps / seconds:F0}, with squared errors of {calibration:F2} times their variances");
-Console.WriteLine($"log-likelihood   {restarted.LogLikelihood:F1} of {restarted.Count} readings");
+Console.WriteLine(
+    $"log-likelihood   {restarted.LogLikelihood:F1} ± {restarted.LikelihoodError:F1} of {restarted.Count} readings"
+);
 Console.WriteLine($"error            {restarted.Error:F2} standard deviations, from readings between the sites");
 Console.WriteLine($"bytes allocated  {allocated}");
 return isWhole && allocated == 0 && Math.Abs(calibration - 1) < 0.2 ? 0 : 1;

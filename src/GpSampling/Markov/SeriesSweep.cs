@@ -8,9 +8,6 @@ internal sealed class SeriesSweep : KalmanSweep
 {
     private const int Chunk = StateKernels.Chunk;
 
-    // In the first row of P nothing cancels, so one Matérn state of up to two numbers resolves variances far below its own rounding.
-    private const double LeastGraded = 1e-28;
-
     private readonly int _size;
     private readonly StateKernels _kernels;
     private readonly double[] _moves;
@@ -49,7 +46,6 @@ internal sealed class SeriesSweep : KalmanSweep
         Span<double> kept = default
     )
     {
-        double least = Space.Variance * (Space.Time.Terms is [{ Size: <= 2 }] ? LeastGraded : TileKernels.LeastPivot);
         if (first == 0)
         {
             Array.Clear(_covariance);
@@ -78,9 +74,10 @@ internal sealed class SeriesSweep : KalmanSweep
             }
         }
 
+        double least = TileKernels.LeastPivot * Space.Variance;
         for (int i = TensorPrimitives.Min<double>(variances) > least ? variances.Length : 0; i < variances.Length; i++)
         {
-            if (!(variances[i] > least))
+            if (!(variances[i] > least * Exposure(first + i)))
                 return first + i;
         }
 
@@ -122,6 +119,13 @@ internal sealed class SeriesSweep : KalmanSweep
             );
         }
     }
+
+    /// <summary>
+    /// The share of P's rounding that reaches a row's variance. With one term the field is the state's first entry, in which nothing
+    /// cancels, and the others enter by the square of the step. So it resolves far shorter steps than a dense factor does.
+    /// </summary>
+    private double Exposure(int row) =>
+        Space.Time.Terms is [var only] ? Math.Min(1, Math.Pow(only.Rate * Line.Steps[row], 2)) : 1;
 
     /// <summary>Writes A and Q for a chunk of rows, and returns their number.</summary>
     private int FillSteps(int first)

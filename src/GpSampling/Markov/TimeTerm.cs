@@ -64,6 +64,9 @@ internal sealed class TimeTerm
     /// <summary>Whether a cycle needs more harmonics than it may have.</summary>
     public bool IsShort => HasCycle && Blocks == _shares.Length;
 
+    /// <summary>How fast it decays: the sum of √(2ν)/length.</summary>
+    public double Rate => _rates.Sum();
+
     public double Period { get; private set; }
 
     /// <summary>Where its entries start in a site's state.</summary>

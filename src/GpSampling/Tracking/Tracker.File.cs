@@ -65,7 +65,7 @@ public sealed partial class Tracker
         );
         Clock clock = file.NextStruct<Clock>();
         file.Check(
-            clock is { Count: >= 0, Last: < Largest }
+            clock is { Count: >= 0, Divergence: >= 0, Last: < Largest }
                 && clock.Filtered <= clock.Last
                 && clock.Count > 0 == double.IsFinite(clock.Filtered)
                 && !double.IsNaN(clock.LogLikelihood),

@@ -29,6 +29,7 @@ public sealed partial class Tracker : IDisposable
     private readonly TrackedTrend _trend;
     private readonly RestProbes _probes;
     private readonly double _nugget;
+    private readonly bool _isSmooth;
 
     // For each reading of a step that is not missing: its number, its row, its nearest site, its rest's variance and all its noise.
     private readonly int[] _given;
@@ -39,7 +40,7 @@ public sealed partial class Tracker : IDisposable
     private readonly double[] _values;
     private readonly int[] _precise;
     private readonly double[] _factor;
-    private Clock _clock = new(double.NegativeInfinity, double.NegativeInfinity, 0, 0);
+    private Clock _clock = new(double.NegativeInfinity, double.NegativeInfinity, 0, 0, 0);
     private bool _disposed;
 
     /// <summary>Its filter is yet to be set. The length of that one's state is told to a check before it is allocated.</summary>
@@ -59,6 +60,7 @@ public sealed partial class Tracker : IDisposable
         _nugget = kernel.Nugget is null ? 0 : NuggetLast.Nugget(kernel.Values());
         Sites inputs = sites.Beside(Sites.FromPoints(new double[sites.Count], 1));
         (MarkovForm form, int harmonics) = FormOf(kernel, inputs);
+        _isSmooth = kernel.Components.Any(part => !part.IsRough && !part.Inputs(inputs.Dimension).Contains(form.Axis));
         var time = new TimeModel(form, harmonics);
         int batch = Math.Min(capacity, MostBatch);
         int precise = Math.Min(capacity, sites.Count + 1);
@@ -98,9 +100,12 @@ public sealed partial class Tracker : IDisposable
     /// <summary>That of all readings so far, with the coefficients of any trend at their best, as a fit reports it.</summary>
     public double LogLikelihood => _clock.LogLikelihood;
 
+    /// <summary>About how far readings between the sites may have moved <see cref="LogLikelihood"/>. It is 0 if all were at sites, and far too high for sensors that move fast.</summary>
+    public double LikelihoodError => RestProbes.LikelihoodError(_clock.Divergence);
+
     /// <summary>
-    /// How far readings between the sites may have moved the present map, at its worst site and in standard deviations there.
-    /// It is 0 if all were at sites. Above about 0.3, put the sites closer together, or give each fixed sensor a site of its own.
+    /// How far readings between the sites may have moved the present map at its worst site: in standard deviations of the mean, and a
+    /// third of it as a share of those. It is 0 if all were at sites. To lower it, put the sites closer, or give fixed sensors sites of their own.
     /// </summary>
     public double Error
     {
@@ -117,7 +122,7 @@ public sealed partial class Tracker : IDisposable
                 worst = squares > 0 ? Math.Max(worst, squares / now.Variance(site)) : worst;
             }
 
-            return Math.Sqrt(worst / RestProbes.Count);
+            return RestProbes.Error(worst / RestProbes.Count, _isSmooth);
         }
     }
 
@@ -393,18 +398,24 @@ public sealed partial class Tracker : IDisposable
                 and >= 0
         )
             throw Repeats(first + lost);
-        double sum = 0;
+        (double sum, double divergence) = (0, 0);
         for (int k = 0; k < count; k++)
         {
             for (int c = 0; c <= p; c++)
                 row[c] = innovations[(c * count) + k];
             double residual = _trend.Add(row);
             sum += Math.Log(_filter.Deviation(k)) + ((Math.Log(2 * Math.PI) + (residual * residual)) / 2);
+            divergence += RestProbes.Divergence(_rests[first + k] / Math.Pow(_filter.Deviation(k), 2));
         }
 
-        _clock = _clock with { Count = Count + count, LogLikelihood = LogLikelihood - sum };
+        _clock = _clock with
+        {
+            Count = Count + count,
+            LogLikelihood = LogLikelihood - sum,
+            Divergence = _clock.Divergence + divergence,
+        };
     }
 
     /// <summary>The time of the last step and of the last with a reading, and the sums so far.</summary>
-    private readonly record struct Clock(double Last, double Filtered, long Count, double LogLikelihood);
+    private readonly record struct Clock(double Last, double Filtered, long Count, double LogLikelihood, double Divergence);
 }

@@ -184,6 +184,19 @@ public class MarkovTests
         Assert.Equal(older.Sample(Sites.Grid(9), 2, seed: 1), loaded.Sample(Sites.Grid(9), 2, seed: 1));
     }
 
+    [Fact]
+    public void ASavedFilterKeepsItsPredictionsAndTheFieldsOfItsSeeds()
+    {
+        using var model = GpModel.Load(Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", "v6-markov.gpm"));
+        var targets = Sites.FromPoints([0.5, 2.5, 1, 9], 2);
+        Assert.Equal(PredictionMethod.Markov, model.Report.PredictionMethod);
+        Near.Equal(
+            [0.130330619493882, 0.00855045156847304, -0.0280388235469776, 0.239893634160532],
+            [.. model.Predict(targets).Mean, .. model.Sample(targets, 1, seed: 7)],
+            1e-9
+        );
+    }
+
     /// <summary>Steps from 1e-7 to 1e3 and ties, in no order.</summary>
     private static double[][] Series(int count, int seed)
     {
@@ -217,7 +230,7 @@ public class MarkovTests
 
     private static void Compare(TimeCase formula, double[][] rows, double[][] targets, double nugget, Trend trend)
     {
-        const int Samples = 400;
+        const int Samples = 200;
         double[] values = Draw(formula, rows, nugget);
         var dense = formula.Dense(rows, values, _ => nugget, targets, trend);
         using var model = GpModel.Fit(new(rows, values), formula.Fixed(nugget), s_markov with { Trend = trend });

@@ -49,13 +49,14 @@ public class TrackerTests
             Assert.Equal(dense.LogLikelihood, tracker.LogLikelihood, 1e-8);
         }
 
-        Assert.Equal((all.Count, 0), (tracker.Count, tracker.Error));
+        Assert.Equal((all.Count, 0, 0), (tracker.Count, tracker.Error, tracker.LikelihoodError));
     }
 
     [Theory]
     [InlineData("1/2", 0.04, true)]
     [InlineData("1/2", 0.001, false)]
     [InlineData("3/2", 0.01, false)]
+    [InlineData("smooth", 1e-4, true)]
     public void ReadingsBetweenSitesAreWithinTheReportedError(string name, double noise, bool move)
     {
         TimeCase model = TimeCase.InSpace(name);
@@ -77,7 +78,8 @@ public class TrackerTests
         double worst = Map(tracker, tracker.Time)
             .Mean.Select((mean, i) => Math.Abs(mean - dense.Mean[i]) / Math.Sqrt(dense.Covariance[i, i]))
             .Max();
-        Assert.InRange(tracker.Error, worst / 1.5, 10 * worst);
+        Assert.InRange(tracker.Error, worst, 6 * worst);
+        Assert.InRange(Math.Abs(tracker.LogLikelihood - dense.LogLikelihood), 0, tracker.LikelihoodError);
     }
 
     [Fact]
