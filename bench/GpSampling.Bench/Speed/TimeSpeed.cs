@@ -124,9 +124,11 @@ internal static class TimeSpeed
                     });
                 }
 
-                double[] seconds = [.. Enumerable.Range(0, 41).Select(Step).Order()];
+                // About two seconds of steps, of which the first run while the compiler is still at work.
+                double[] seconds = [.. Enumerable.Range(0, 3000 / target).Select(Step)];
+                double median = seconds.Order().ElementAt(seconds.Length / 2);
                 Console.WriteLine(
-                    $"{side}², {sensors} sensors {(atSites ? "at" : "between")} the sites: median {1e3 * seconds[20]:F2} ms, {1e3 * seconds[20] / target:F2} of the target; error {tracker.Error:F2}, {tracker.Bytes / 1e6:F0} MB"
+                    $"{side}², {sensors} sensors {(atSites ? "at" : "between")} the sites: median {1e3 * median:F2} ms, {1e3 * median / target:F2} of the target, the tenth step {1e3 * seconds[9]:F2} ms; error {tracker.Error:F2}, {tracker.Bytes / 1e6:F0} MB"
                 );
             }
         }

@@ -9,6 +9,7 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
 
     public void EmitShared()
     {
+        Blend();
         Gather();
         Combine();
         Downdate();
@@ -24,6 +25,26 @@ internal sealed class StateEmitter(CodeWriter code, Simd simd) : IContractEmitte
 
     private static string Product(Simd width, int count, Func<int, string> left, Func<int, string> right) =>
         Enumerable.Range(1, count - 1).Aggregate($"{left(0)} * {right(0)}", (sum, k) => width.Fma(left(k), right(k), sum));
+
+    private void Blend()
+    {
+        code.OpenKernel("void", "Blend", "double kept", "Span<double> x", "double added", "ReadOnlySpan<double> other");
+        code.Line("nuint at = 0;");
+        foreach (Simd width in new[] { simd, Scalar }.Distinct())
+        {
+            code.Open($"for (; at + {width.Lanes} <= (nuint)x.Length; at += {width.Lanes})");
+            code.Line(
+                width.Store(
+                    width.Fma(width.Splat("kept"), width.Load("x0", "at"), $"added * {width.Load("other0", "at")}"),
+                    "x0",
+                    "at"
+                )
+            );
+            code.Close();
+        }
+
+        code.Close();
+    }
 
     private void Gather()
     {

@@ -23,6 +23,7 @@ internal sealed class KalmanFilter : IDisposable
     private readonly Region<double> _means;
     private readonly Region<double> _strips;
     private readonly long[] _starts;
+    private readonly double[] _square;
     private readonly double[] _factor;
     private readonly int _columns;
     private int _padded;
@@ -36,6 +37,7 @@ internal sealed class KalmanFilter : IDisposable
         int padded = Padded(space.MostSize);
         long triangle = Triangle(space.MostSize, space.Time.MostSize);
         _starts = new long[padded + 1];
+        _square = new double[Padded(capacity) * capacity];
         _factor = new double[capacity * capacity];
         _memory = NativeBlock.Allocate((triangle + ((long)padded * (columns + capacity))) * sizeof(double));
         Region<double> rest = _memory.As<double>();
@@ -62,7 +64,7 @@ internal sealed class KalmanFilter : IDisposable
 
     /// <summary>About the memory that it takes. The size may be far beyond any limit.</summary>
     public static double Bytes(double size, int each, int columns, double capacity) =>
-        sizeof(double) * (((size + Strip) * ((size / 2) + each + (2 * Strip) + columns + capacity)) + (capacity * capacity));
+        sizeof(double) * (((size + Strip) * ((size / 2) + each + (2 * Strip) + columns + capacity)) + (2 * capacity * capacity));
 
     /// <summary>Takes the state's present size, and sets all to zero. An infinite step then gives the prior.</summary>
     public void Clear()
@@ -117,21 +119,10 @@ internal sealed class KalmanFilter : IDisposable
         int count = _batch = which.Length;
         Run(new Job(this, Pass.Gather) { Rows = rows, Which = which }, Strips, depth: count / 4);
         Project(rows, which, noise);
-        int lost = SmallMatrix.Cholesky(_factor, count, least: 0);
-        for (int k = 0; k < count; k++)
-        {
-            if (k == lost || !(Deviation(k) * Deviation(k) > least))
-                return k;
-        }
-
+        if (Factor(least) is int lost and >= 0)
+            return lost;
         for (int column = 0; column * count < values.Length; column++)
-        {
-            Span<double> own = values.Slice(column * count, count);
-            for (int k = 0; k < count; k++)
-                own[k] -= rows.Dot(which[k], Mean(column));
-            SmallMatrix.Solve(_factor, count, own);
-        }
-
+            Innovate(rows, which, Mean(column), values.Slice(column * count, count));
         Run(new Job(this, Pass.Solve) { Values = values }, Strips, depth: count / 4);
         Run(new Job(this, Pass.Downdate), Strips, depth: count);
         return -1;
@@ -167,6 +158,8 @@ internal sealed class KalmanFilter : IDisposable
 
     private Span<double> StripOf(int strip) => _strips[(long)strip * Strip * _batch, Strip * _batch];
 
+    private Span<double> SquareStrip(int strip) => _square.AsSpan(strip * Strip * _batch, Strip * _batch);
+
     /// <summary>Copies the lower triangle of a square on the diagonal to its upper one.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Mirror(int first, int count)
@@ -188,9 +181,8 @@ internal sealed class KalmanFilter : IDisposable
         TimeModel time = _space.Time;
         if (time.Size == 1 && !_space.IsWhitened)
         {
-            Span<double> row = _covariance[_starts[site], site + 1];
-            TensorPrimitives.Multiply(row, step.Moves(0)[0] * step.Moves(0)[0], row);
-            TensorPrimitives.MultiplyAdd(_space.RowOf(0, site), step.Spreads(0)[0], row, row);
+            double move = step.Moves(0)[0];
+            _kernels.Blend(move * move, _covariance[_starts[site], site + 1], step.Spreads(0)[0], _space.RowOf(0, site));
             return;
         }
 
@@ -247,26 +239,70 @@ internal sealed class KalmanFilter : IDisposable
             );
     }
 
-    /// <summary>The lower triangle of S.</summary>
+    /// <summary>The upper triangle of S, in strips like those of PHᵀ.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Project(StateRows rows, ReadOnlySpan<int> which, ReadOnlySpan<double> noise)
     {
-        for (int k = 0; k < which.Length; k++)
+        Array.Clear(_square, 0, Padded(_batch) * _batch);
+        for (int k = 0; k < _batch; k++)
         {
-            Span<double> row = _factor.AsSpan(k * which.Length, k + 1);
+            Span<double> column = SquareStrip(k / Strip).Slice(k % Strip, (k * Strip) + 1);
             ReadOnlySpan<int> places = rows.Places(which[k]);
-            row.Clear();
             for (int e = 0; e < places.Length; e++)
             {
-                ReadOnlySpan<double> entries = StripOf(places[e] / Strip)[(places[e] % Strip)..];
+                ReadOnlySpan<double> entries = StripOf(places[e] / Strip).Slice(places[e] % Strip, column.Length);
                 double weight = rows.Weights(which[k])[e];
-                for (int l = 0; l < row.Length; l++)
-                    row[l] += weight * entries[l * Strip];
+                for (int at = 0; at < column.Length; at += Strip)
+                    column[at] += weight * entries[at];
             }
 
-            row[k] += noise[k];
+            column[^1] += noise[k];
         }
     }
+
+    /// <summary>Finds L row by row, as S turns into Lᵀ = L⁻¹S. Returns the first row whose squared pivot is at most the least, or −1.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private int Factor(double least)
+    {
+        for (int k = 0; k < _batch; k++)
+        {
+            ReadOnlySpan<double> column = SquareStrip(k / Strip)[(k % Strip)..];
+            Span<double> row = _factor.AsSpan(k * _batch, k + 1);
+            double pivot = column[k * Strip];
+            for (int i = 0; i < k; i++)
+            {
+                row[i] = column[i * Strip];
+                pivot -= row[i] * row[i];
+            }
+
+            if (!(pivot > least))
+                return k;
+            row[k] = Math.Sqrt(pivot);
+            for (int strip = (k + 1) / Strip; strip * Strip < _batch; strip++)
+                SolveRow(k, SquareStrip(strip));
+        }
+
+        return -1;
+    }
+
+    /// <summary>y ← L⁻¹(y − Hm).</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private void Innovate(StateRows rows, ReadOnlySpan<int> which, ReadOnlySpan<double> mean, Span<double> values)
+    {
+        for (int k = 0; k < values.Length; k++)
+        {
+            ReadOnlySpan<double> row = _factor.AsSpan(k * _batch, k);
+            double left = values[k] - rows.Dot(which[k], mean);
+            for (int i = 0; i < row.Length; i++)
+                left -= row[i] * values[i];
+            values[k] = left / Deviation(k);
+        }
+    }
+
+    /// <summary>One row of L⁻¹ times a strip, whose rows above are done.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private void SolveRow(int k, Span<double> strip) =>
+        _kernels.Combine(_factor.AsSpan(k * _batch, k), strip, strip[(k * Strip)..], -1, 1 / Deviation(k));
 
     /// <summary>One strip of G, and of the means.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -274,7 +310,7 @@ internal sealed class KalmanFilter : IDisposable
     {
         Span<double> own = StripOf(strip);
         for (int k = 0; k < _batch; k++)
-            _kernels.Combine(_factor.AsSpan(k * _batch, k), own, own[(k * Strip)..], -1, 1 / Deviation(k));
+            SolveRow(k, own);
         for (int column = 0; column * _batch < values.Length; column++)
             _kernels.Combine(
                 values.Slice(column * _batch, _batch),

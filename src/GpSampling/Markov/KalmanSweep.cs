@@ -101,7 +101,7 @@ internal abstract class KalmanSweep(StateSpace space, Timeline line) : IDisposab
         }
     }
 
-    public virtual void Dispose() { }
+    public abstract void Dispose();
 
     /// <summary>Some items of a span that may be empty.</summary>
     protected static Span<double> Part(Span<double> all, int first, int count, int each) =>

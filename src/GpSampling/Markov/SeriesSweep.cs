@@ -120,6 +120,8 @@ internal sealed class SeriesSweep : KalmanSweep
         }
     }
 
+    public override void Dispose() { }
+
     /// <summary>
     /// The share of P's rounding that reaches a row's variance. With one term the field is the state's first entry, in which nothing
     /// cancels, and the others enter by the square of the step. So it resolves far shorter steps than a dense factor does.

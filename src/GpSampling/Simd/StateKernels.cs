@@ -22,6 +22,9 @@ internal abstract partial class StateKernels : KernelContract
     /// <summary>The recursions of a series are scalar, so only that width has them.</summary>
     public static StateKernels ForSeries(int size) => Create(SimdWidth.Scalar, size);
 
+    /// <summary>x ← kept · x + added · other.</summary>
+    public abstract void Blend(double kept, Span<double> x, double added, ReadOnlySpan<double> other);
+
     /// <summary>Rows <paramref name="first"/> to first + 15 of a weighted sum of a symmetric matrix's columns. It reads the lower triangle and the whole tiles on the diagonal.</summary>
     public abstract void Gather(
         ref double matrix,

@@ -24,13 +24,14 @@ internal sealed class RestProbes(int sites)
     /// Taking them for noise misplaces about half of that share. Their ties to sites beyond the neighbours enter by its root, and are
     /// weak unless the field is very smooth. Against dense kriging the sum was 1 to 5 times the worst error, for fixed and for moving sensors.
     /// </remarks>
-    public static double Error(double share, bool isSmooth) => (share / 2) + ((isSmooth ? 1 : 0.25) * Math.Sqrt(share));
+    public static double Error(double share, bool isSmooth) => (share / 2) + (Tie(isSmooth) * Math.Sqrt(share));
 
     /// <summary>The error of a log-likelihood with a sum of <see cref="Divergence"/>. A rest that lasts loses several times that, and the loss scatters.</summary>
     public static double LikelihoodError(double divergence) => 4 * (divergence + Math.Sqrt(2 * divergence));
 
     /// <summary>The log-likelihood that a reading loses on average if this share of its variance is a rest that was in truth known.</summary>
-    public static double Divergence(double share) => Math.Max(0, -Math.Log(Math.Max(1 - share, SmallMatrix.Epsilon)) - share) / 2;
+    public static double Divergence(double share, bool isSmooth) =>
+        (Math.Max(0, -Math.Log(Math.Max(1 - share, SmallMatrix.Epsilon)) - share) / 2) + (Math.Pow(Tie(isSmooth), 2) * share / 8);
 
     /// <summary>The time since the last step.</summary>
     public double Lag(double time) => AreInUse ? time - State[1] : double.PositiveInfinity;
@@ -48,4 +49,6 @@ internal sealed class RestProbes(int sites)
 
     /// <summary>A site's standard normal value in a probe.</summary>
     public double At(int site, int probe) => State[2 + (site * Count) + probe];
+
+    private static double Tie(bool isSmooth) => isSmooth ? 1 : 0.25;
 }

@@ -13,6 +13,7 @@ internal sealed class SensorRows
     private const double Redundant = 1e-10;
 
     private readonly StateSpace _space;
+    private readonly StateKernels _kernels = StateKernels.For(1);
     private readonly SiteTable[] _sensor;
     private readonly double[] _point;
     private readonly double[] _variances;
@@ -70,16 +71,17 @@ internal sealed class SensorRows
         {
             _sensor[k].Set(0, _point);
             _space.Kernels[k].Evaluate(_sensor[k], 0, _closeness);
-            TensorPrimitives.MultiplyAdd<double>(_closeness, _space.Time.Weights[k], _covariances, _covariances);
+            _kernels.Blend(1, _covariances, _space.Time.Weights[k], _closeness);
             variance += _space.Time.Weights[k] * _space.Kernels[k].Variance(_sensor[k], 0);
         }
 
-        TensorPrimitives.Add<double>(_covariances, _covariances, _closeness);
-        TensorPrimitives.Subtract<double>(_closeness, _variances, _closeness);
+        _variances.CopyTo(_closeness, 0);
+        _kernels.Blend(-1, _closeness, 2, _covariances);
         return variance;
     }
 
     /// <summary>Factors the nearest sites one by one. Returns how many it kept, and the variance that they explain.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private (int Count, double Explained) Krige()
     {
         FindNearest();

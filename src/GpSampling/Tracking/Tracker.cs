@@ -405,7 +405,7 @@ public sealed partial class Tracker : IDisposable
                 row[c] = innovations[(c * count) + k];
             double residual = _trend.Add(row);
             sum += Math.Log(_filter.Deviation(k)) + ((Math.Log(2 * Math.PI) + (residual * residual)) / 2);
-            divergence += RestProbes.Divergence(_rests[first + k] / Math.Pow(_filter.Deviation(k), 2));
+            divergence += RestProbes.Divergence(_rests[first + k] / Math.Pow(_filter.Deviation(k), 2), _isSmooth);
         }
 
         _clock = _clock with
