@@ -14,7 +14,10 @@ internal static class VarianceSpeed
     {
         WarmUp();
         Console.WriteLine(
-            "| grid | factor, s | variances, s | × factor | measured | true | posterior, s | its variances, s | × factor | measured |"
+            "Measured errors are against exact walks on the factor. That against the closed form includes the factor's own."
+        );
+        Console.WriteLine(
+            "| grid | factor, s | variances, s | × factor | measured | closed form, worst and rms | posterior, s | its variances, s | × factor | measured |"
         );
         List<(int Count, double Prior, double Posterior)> seconds = [];
         foreach (Problem problem in grids.Select(grid => new Problem(grid)))
@@ -24,8 +27,9 @@ internal static class VarianceSpeed
             double[] variances = Timed(() => prior.Variances(Tolerance, out error), out double ofPrior);
             using Posterior posterior = Timed(() => problem.Condition(prior), out double conditioning);
             Timed(posterior.Variances, out double ofPosterior);
+            double[] errors = [.. Errors(variances, Truth.BoxVariances(problem.Shape))];
             Console.WriteLine(
-                $"| {problem} | {factor:F2} | {ofPrior:F2} | {ofPrior / factor:F2} | {error:P2} | {Worst(variances, Truth.BoxVariances(problem.Shape)):P2} | "
+                $"| {problem} | {factor:F2} | {ofPrior:F2} | {ofPrior / factor:F2} | {error:P2} | {errors.Max():P2} and {Math.Sqrt(errors.Average(e => e * e)):P2} | "
                     + $"{conditioning:F2} | {ofPosterior:F2} | {ofPosterior / factor:F2} | {posterior.Error:P2} |"
             );
             seconds.Add((prior.Count, ofPrior, ofPosterior));
@@ -83,12 +87,12 @@ internal static class VarianceSpeed
             double ofPrior = cholmod.LogDeterminant();
             double[] exact = Timed(cholmod.Variances, out double inversion);
             double truth = Timed(() => problem.LogLikelihood(cholmod, ofPrior), out double refactoring);
-            if (Worst(exact, Truth.BoxVariances(problem.Shape)) > 1e-8)
+            if (Errors(exact, Truth.BoxVariances(problem.Shape)).Max() > 1e-8)
                 throw new InvalidOperationException("The selected inversion is wrong.");
 
             static string Beside(double ours, double theirs) => $"{ours:G3} and {theirs:G3} | {ours / theirs:F2}";
             Console.WriteLine(
-                $"| {problem} | {Beside(factor + probes, setUp + inversion)} | {Worst(variances, exact):P2} | "
+                $"| {problem} | {Beside(factor + probes, setUp + inversion)} | {Errors(variances, exact).Max():P2} | "
                     + $"{Beside(factor + conditioning + correction, setUp + refactoring)} | {likelihood - truth:F3} | {Beside(again, refactoring)} |"
             );
 
@@ -113,8 +117,8 @@ internal static class VarianceSpeed
         return result;
     }
 
-    private static double Worst(double[] variances, double[] exact) =>
-        variances.Zip(exact, (found, truth) => Math.Abs(Math.Sqrt(found / truth) - 1)).Max();
+    private static IEnumerable<double> Errors(double[] variances, double[] exact) =>
+        variances.Zip(exact, (found, truth) => Math.Abs(Math.Sqrt(found / truth) - 1));
 
     private sealed class Problem
     {

@@ -120,6 +120,8 @@ internal sealed class MarginalVariances : IDisposable
     {
         private readonly Span<double> _variances = variances;
 
+        public int Beside(int row, scoped Span<int> rows) => 0;
+
         public void Clear(int start, int end) => _variances[start..end].Clear();
 
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]

@@ -7,6 +7,9 @@ namespace GpSampling;
 /// <summary>Adds up what it wants of the fields Sm of the probes m. The sum of their outer products stands for SSᵀ between near unknowns.</summary>
 internal interface IProbeSums
 {
+    /// <summary>Lists up to 27 rows whose products with a row are summed, and counts them. No two rows of a colour may list the same.</summary>
+    int Beside(int row, scoped Span<int> rows);
+
     void Clear(int start, int end);
 
     /// <summary>Adds eight fields, which are in the order of the factor's rows, to the sums of some unknowns.</summary>
@@ -40,6 +43,9 @@ internal sealed class VarianceProbes : IDisposable
     private readonly Region<double> _found;
     private readonly Region<bool> _isColored;
 
+    // By worker and row: a bit for each colour that has a row beside it.
+    private readonly Region<byte> _barred;
+
     // By worker: the rows that its pass has left behind.
     private readonly int[] _passed;
     private int _uncolored;
@@ -51,10 +57,11 @@ internal sealed class VarianceProbes : IDisposable
         _team = team;
         _passed = new int[Math.Min(team.Threads, MostWorkers)];
         long bundleBytes = 2L * _passed.Length * factor.Count * Unsafe.SizeOf<Lanes>();
-        _memory = NativeBlock.Allocate(bundleBytes + (9L * factor.Count) + 64);
+        _memory = NativeBlock.Allocate(bundleBytes + ((9L + _passed.Length) * factor.Count) + 128);
         Region<byte> rest = _memory.As<byte>();
         _bundles = Region<byte>.Take(ref rest, bundleBytes).Cast<Lanes>();
         _found = Region<byte>.Take(ref rest, 8L * factor.Count).Cast<double>();
+        _barred = Region<byte>.Take(ref rest, (long)_passed.Length * factor.Count);
         _isColored = Region<byte>.Take(ref rest, factor.Count).Cast<bool>();
     }
 
@@ -75,7 +82,7 @@ internal sealed class VarianceProbes : IDisposable
         {
             int passes = Math.Min(_passed.Length, mostPasses - done);
             Array.Clear(_passed);
-            _team.Run(passes, new Pass(this, overlap, done));
+            _team.Run(passes, new Pass<TSums>(this, sums, overlap, done));
             _team.Run(WorkerTeam.Chunks(_factor.Count, RowsPerPiece), new Summing<TSums>(this, sums, passes, isFirst: done == 0));
         }
 
@@ -84,17 +91,41 @@ internal sealed class VarianceProbes : IDisposable
 
     public void Dispose() => _memory.Dispose();
 
+    /// <summary>The lane with the least load below a bar, among those whose bit is not taken, or −1.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int Weakest(Lanes loads, double bar, int taken)
+    {
+        int weakest = -1;
+        for (int lane = 0; lane < Bundle.Width; lane++)
+        {
+            if (loads[lane] < bar && (taken >> lane & 1) == 0)
+                (weakest, bar) = (lane, loads[lane]);
+        }
+
+        return weakest;
+    }
+
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Lanes InLane(int lane, double value) =>
+        Vector512.Equals(Lanes.Indices, Vector512.Create<double>(lane)) & Vector512.Create(value);
+
     private Region<Lanes> Fields(int worker) => _bundles.Slice(2L * worker * _factor.Count, _factor.Count);
 
     /// <summary>For each row and colour, the largest |bₖₚ| √dₖ among the colour's rows k that have it as their neighbour p.</summary>
     private Span<Lanes> Halos(int worker) => _bundles[((2L * worker) + 1) * _factor.Count, _factor.Count];
 
-    private readonly struct Pass(VarianceProbes owner, double overlap, int done) : IJob
+    private Span<byte> Barred(int worker) => _barred[(long)worker * _factor.Count, _factor.Count];
+
+    private readonly ref struct Pass<TSums>(VarianceProbes owner, TSums sums, double overlap, int done) : IJob
+        where TSums : IProbeSums, allows ref struct
     {
+        private readonly TSums _sums = sums;
+
         public void Run(int item, int worker)
         {
             Averages? averages = owner._factor.Averages;
             int colored = 0;
+            owner.Barred(item).Clear();
             try
             {
                 for (int level = 0, start = 0; start < owner._factor.Count; level++)
@@ -125,14 +156,6 @@ internal sealed class VarianceProbes : IDisposable
                 Interruption.Check();
         }
 
-        private static int Weakest(Lanes loads)
-        {
-            int weakest = 0;
-            for (int lane = 1; lane < Bundle.Width; lane++)
-                weakest = loads[lane] < loads[weakest] ? lane : weakest;
-            return weakest;
-        }
-
         /// <summary>xᵢ = Σₚ bᵢₚ xₚ, and ±√dᵢ more in the colour that row i takes. Returns the rows that the pass has coloured so far.</summary>
         [SkipLocalsInit]
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -140,13 +163,10 @@ internal sealed class VarianceProbes : IDisposable
         {
             Span<double> room = stackalloc double[SweptFactor.ValuesPerSweep];
             Span<Lanes> x = owner.Fields(item).Span;
-            Span<Lanes> halos = owner.Halos(item);
             Span<double> found = owner._found.Span;
             Span<bool> isColored = owner._isColored.Span;
-            int[] partners = owner._factor.Averages?.Partners ?? [];
-            int firstPaired = owner._factor.Averages?.LevelEnds[0] ?? int.MaxValue;
             x[start..end].Clear();
-            halos[start..end].Clear();
+            owner.Halos(item)[start..end].Clear();
             for (int row = start; row < end; row++)
             {
                 if (colored == 0 && isColored[row])
@@ -166,23 +186,15 @@ internal sealed class VarianceProbes : IDisposable
                 field *= deviation;
                 if (!isColored[row])
                 {
-                    // A difference of two means overlaps their sum, whatever its weight.
-                    if (row >= firstPaired)
-                        loads += (Vector512.Abs(x[partners[row]]) + halos[partners[row]]) / deviation;
-
                     // In the units of U, as the loads are.
-                    double variance = found[row] + Vector512.Sum(field * field) + (deviation * deviation);
-                    Lanes bar = Vector512.Create(overlap * Math.Sqrt(variance) / deviation);
-                    if (
-                        Vector512.LessThanOrEqualAny(loads, bar)
-                        && Color(row, near, values, deviation, loads, bar[0], halos) is int lane and >= 0
-                    )
+                    double bar =
+                        overlap * Math.Sqrt(found[row] + Vector512.Sum(field * field) + (deviation * deviation)) / deviation;
+                    if (Vector512.LessThanOrEqualAny(loads, Vector512.Create(bar)))
                     {
-                        field = field.WithElement(lane, field[lane] + ((Hash.Mix((ulong)row) & 1) == 0 ? deviation : -deviation));
-                        if (row >= firstPaired)
-                            halos[partners[row]] += Lanes.Zero.WithElement(lane, deviation);
-                        isColored[row] = true;
-                        colored++;
+                        int lane = Color(item, row, near, values, deviation, loads, bar);
+                        isColored[row] = lane >= 0;
+                        colored += lane >= 0 ? 1 : 0;
+                        field += InLane(lane, (Hash.Mix((ulong)row) & 1) == 0 ? deviation : -deviation);
                     }
                 }
 
@@ -197,17 +209,19 @@ internal sealed class VarianceProbes : IDisposable
         /// The colour that a row may take, or −1. A smooth field's weights change sign, so that between two rows may vanish though their
         /// columns overlap. Such rows lean on the same neighbours, which the halos show.
         /// </summary>
+        [SkipLocalsInit]
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-        private static int Color(
+        private int Color(
+            int item,
             int row,
             ReadOnlySpan<int> near,
             ReadOnlySpan<double> values,
             double deviation,
             Lanes loads,
-            double bar,
-            Span<Lanes> halos
+            double bar
         )
         {
+            Span<Lanes> halos = owner.Halos(item);
             Lanes shared = default;
             for (int e = 0; e < near.Length; e++)
             {
@@ -215,13 +229,28 @@ internal sealed class VarianceProbes : IDisposable
                     shared = Vector512.MaxNative(shared, halos[near[e]] * Math.Abs(values[e]));
             }
 
-            loads += shared;
-            int lane = Weakest(loads);
-            if (!(loads[lane] <= bar))
+            // A difference of two means overlaps their sum, whatever its weight.
+            int partner = owner._factor.Averages is { } averages && row >= averages.LevelEnds[0] ? averages.Partners[row] : -1;
+            if (partner >= 0)
+                shared += (Vector512.Abs(owner.Fields(item)[partner]) + halos[partner]) / deviation;
+
+            Span<int> beside = stackalloc int[27];
+            beside = beside[.._sums.Beside(row, beside)];
+            Span<byte> barred = owner.Barred(item);
+            int taken = 0;
+            foreach (int other in beside)
+                taken |= barred[other];
+            int lane = Weakest(loads + shared, bar, taken);
+            if (lane < 0)
                 return -1;
-            Lanes own = Lanes.Zero.WithElement(lane, deviation * deviation);
+
+            Lanes own = InLane(lane, deviation);
             for (int e = 0; e < near.Length; e++)
-                halos[near[e]] = Vector512.MaxNative(halos[near[e]], own * Math.Abs(values[e]));
+                halos[near[e]] = Vector512.MaxNative(halos[near[e]], own * Math.Abs(values[e] * deviation));
+            if (partner >= 0)
+                halos[partner] += own;
+            foreach (int other in beside)
+                barred[other] |= (byte)(1 << lane);
             return lane;
         }
     }

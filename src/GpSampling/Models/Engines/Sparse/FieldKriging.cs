@@ -62,10 +62,9 @@ internal sealed class FieldKriging : Kriging
                 map = MapVariances.Probe(made.PosteriorFactor, _term.Sites, Subtracts ? LeastKept * share : share, setting.Team)
             );
 
-        // The worst of all targets is up to three times that of the sample.
         _map = map;
         if (map is not null)
-            How = How.Plus(3 * 3 * map.Error / (Subtracts ? LeastKept : 1)) with { ProbeTolerance = share };
+            How = How.Plus(3 * share) with { ProbeTolerance = share };
     }
 
     public Conditioner Conditioner => _conditioner;

@@ -10,7 +10,10 @@ namespace GpSampling;
 internal sealed class MapVariances : IDisposable
 {
     // Where the corners cancel more than this, as beside a precise reading, their errors would show.
-    private const double LeastShare = 0.1;
+    private const double LeastShare = 0.25;
+
+    // A point between sites has up to this many times their error.
+    private const double Amplification = 2;
 
     private readonly int[] _rowOf;
 
@@ -30,21 +33,20 @@ internal sealed class MapVariances : IDisposable
 
     public NativeBlock Memory { get; }
 
-    /// <summary>The largest share by which a sampled standard deviation is off.</summary>
-    public double Error { get; private set; }
-
     /// <summary>The table within a tolerance on the standard deviations, or null if walks at all sites cost less.</summary>
     public static MapVariances? Probe(SweptFactor factor, Sites sites, double tolerance, WorkerTeam team)
     {
+        tolerance /= sites.Shape.IsEmpty ? 1 : Amplification;
         using var marginals = new MarginalVariances(factor, team, sorts: false);
         if (marginals.Budget(tolerance, factor.Count) is not (int budget and > 0))
             return null;
         var map = new MapVariances(factor, sites);
         double? error = null;
-        map.DisposeOnFailure(_ => error = marginals.Probe(tolerance, new Sums(map), map.Part(0), budget));
+        map.DisposeOnFailure(_ =>
+            error = marginals.Probe(tolerance, new Sums(map, SiteIndex.Invert(factor.RowOfSite)), map.Part(0), budget)
+        );
         if (error is null)
             map.Dispose();
-        map.Error = error ?? 0;
         return error is null ? null : map;
     }
 
@@ -69,10 +71,19 @@ internal sealed class MapVariances : IDisposable
 
     public void Dispose() => Memory.Dispose();
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static int Wrapped(int place, int side) =>
         place < 0 ? side - 1
         : place == side ? 0
         : place;
+
+    /// <summary>The digit of a part with the worth 1, 3 or 9. Adding 111 in base 3 makes each digit its step plus 1.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static int Step(int part, int worth) => ((part + 13) / worth % 3) - 1;
+
+    /// <summary>The first site of the line that a part's steps lead to.</summary>
+    private int LineBeside(int slab, int line, int part) =>
+        ((Wrapped(slab + Step(part, 9), _sides[0]) * _sides[1]) + Wrapped(line + Step(part, 3), _sides[1])) * _sides[2];
 
     private Span<double> Part(int part) => Memory.As<double>()[(long)part * _rowOf.Length, _rowOf.Length];
 
@@ -93,8 +104,24 @@ internal sealed class MapVariances : IDisposable
     }
 
     /// <summary>Every axis is taken to wrap. Where it does not, those pairs are never read.</summary>
-    private readonly struct Sums(MapVariances map) : IProbeSums
+    private readonly struct Sums(MapVariances map, int[] siteOfRow) : IProbeSums
     {
+        /// <summary>Two corners of one colour would seem to covary, even if their columns did not overlap.</summary>
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        public int Beside(int row, scoped Span<int> rows)
+        {
+            (int line, int place) = Math.DivRem(siteOfRow[row], map._sides[2]);
+            (int slab, line) = Math.DivRem(line, map._sides[1]);
+            int count = map._neighbors > 0 ? (2 * map._neighbors) + 1 : 0;
+            for (int i = 0; i < count; i++)
+            {
+                int part = i - map._neighbors;
+                rows[i] = map._rowOf[map.LineBeside(slab, line, part) + Wrapped(place + Step(part, 1), map._sides[2])];
+            }
+
+            return count;
+        }
+
         public void Clear(int start, int end)
         {
             for (int part = 0; part <= map._neighbors; part++)
@@ -110,14 +137,12 @@ internal sealed class MapVariances : IDisposable
                 int first = line * sides[2];
                 for (int part = 0; part <= map._neighbors; part++)
                 {
-                    // Adding 111 in base 3 makes each digit its step plus 1.
-                    int digits = part + 13;
-                    int slab = Wrapped((line / sides[1]) + (digits / 9) - 1, sides[0]);
-                    int beside = ((slab * sides[1]) + Wrapped((line % sides[1]) + (digits / 3 % 3) - 1, sides[1])) * sides[2];
+                    int beside = map.LineBeside(line / sides[1], line % sides[1], part);
+                    int step = Step(part, 1);
                     Span<double> sums = map.Part(part);
                     for (int site = Math.Max(start, first); site < Math.Min(end, first + sides[2]); site++)
                     {
-                        int other = beside + Wrapped(site - first + (digits % 3) - 1, sides[2]);
+                        int other = beside + Wrapped(site - first + step, sides[2]);
                         sums[site] += Vector512.Sum(fields[rowOf[site]] * fields[rowOf[other]]);
                     }
                 }
