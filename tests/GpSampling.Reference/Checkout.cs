@@ -10,6 +10,14 @@ public static class Checkout
     /// <summary>The folder of third-party data, if there is one.</summary>
     public static string? Data => Environment.GetEnvironmentVariable("GPSAMPLING_DATA") is { Length: > 0 } folder ? folder : null;
 
+    /// <summary>The manual, and the README of each package.</summary>
+    public static IEnumerable<string> Pages =>
+        [
+            Path.Combine(Root, "README.md"),
+            .. Directory.GetFiles(Path.Combine(Root, "docs"), "*.md"),
+            .. Directory.GetDirectories(Path.Combine(Root, "src")).Select(project => Path.Combine(project, "README.md")),
+        ];
+
     public static string Assembly(string name) => Path.Combine(AppContext.BaseDirectory, name + ".dll");
 
     public static Process Start(string program, params string[] arguments) => Start(new ProcessStartInfo(program, arguments));

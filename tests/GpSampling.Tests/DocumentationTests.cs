@@ -4,13 +4,10 @@ namespace GpSampling.Tests;
 
 public partial class DocumentationTests
 {
-    private static IEnumerable<string> Pages =>
-        Directory.GetFiles(Path.Combine(Checkout.Root, "docs"), "*.md").Append(Path.Combine(Checkout.Root, "README.md"));
-
     public static TheoryData<string, int> Examples()
     {
         var examples = new TheoryData<string, int>();
-        foreach (string page in Pages)
+        foreach (string page in Checkout.Pages)
         {
             for (int i = 0; i < Code().Count(File.ReadAllText(page)); i++)
                 examples.Add(Path.GetRelativePath(Checkout.Root, page), i);
@@ -32,14 +29,17 @@ public partial class DocumentationTests
                     heading.Groups[1].Value.ToLowerInvariant().Where(c => char.IsLetterOrDigit(c) || c is ' ' or '-' or '_')
                 )
                 .Replace(' ', '-');
-        Assert.All(Pages.SelectMany(page => Link().Matches(File.ReadAllText(page)).Select(link => (page, link.Groups))), link =>
-        {
-            (string file, string anchor) = (link.Groups[1].Value, link.Groups[2].Value);
-            string target = file == "" ? link.page : Path.Combine(Path.GetDirectoryName(link.page), file);
-            Assert.True(Path.Exists(target), target);
-            if (anchor != "")
-                Assert.Contains(anchor, Heading().Matches(File.ReadAllText(target)).Select(Anchor));
-        });
+        Assert.All(
+            Checkout.Pages.SelectMany(page => Link().Matches(File.ReadAllText(page)).Select(link => (page, link.Groups))),
+            link =>
+            {
+                (string file, string anchor) = (link.Groups[1].Value, link.Groups[2].Value);
+                string target = file == "" ? link.page : Path.Combine(Path.GetDirectoryName(link.page), file);
+                Assert.True(Path.Exists(target), target);
+                if (anchor != "")
+                    Assert.Contains(anchor, Heading().Matches(File.ReadAllText(target)).Select(Anchor));
+            }
+        );
     }
 
     [Fact]

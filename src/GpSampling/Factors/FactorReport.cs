@@ -9,7 +9,7 @@ public enum FactorMethod
     /// <summary>A sparse inverse Cholesky factor on nearest neighbours, built from entries.</summary>
     Compact = 1,
 
-    /// <summary>A sparse inverse Cholesky factor on nearest neighbours, fitted to loads and their responses.</summary>
+    /// <summary>A sparse inverse Cholesky factor on nearest neighbours, fitted to right-hand sides and their solutions.</summary>
     Regression = 2,
 
     /// <summary>A sparse Cholesky factor of the precision matrix, which was given or was found from solves.</summary>

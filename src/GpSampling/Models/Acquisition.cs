@@ -16,7 +16,7 @@ public static class Acquisition
 
     /// <summary>
     /// The logarithm of the expected improvement, with its derivatives in the mean and in the standard deviation. It keeps its
-    /// digits where the improvement itself underflows, so a climb has a slope everywhere. Where none is possible it is −∞, with the slopes 0.
+    /// digits where the improvement itself underflows, so a search has a slope everywhere. Where none is possible it is −∞, with the slopes 0.
     /// </summary>
     public static (double Value, double ByMean, double BySd) LogExpectedImprovement(double mean, double sd, double best)
     {

@@ -50,8 +50,8 @@ public static class Prior
     }
 
     /// <summary>
-    /// Builds a factor from loads f and responses Θf that you already have, each one vector after another.
-    /// Independent normals, as from <see cref="Normals.Fill(ulong, long, Span{double})"/>, are good loads. Both errors are estimates.
+    /// Builds a factor from right-hand sides f and solutions Θf that you already have, each one vector after another.
+    /// Independent normals, as from <see cref="Normals.Fill(ulong, long, Span{double})"/>, serve well. Both errors are estimates.
     /// </summary>
     public static Factor FromPairs(
         Sites sites,

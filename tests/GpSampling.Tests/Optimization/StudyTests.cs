@@ -12,13 +12,6 @@ public class StudyTests
         Math.Pow(Math.Log10(trial.Real("rate")) + 3, 2) + Math.Cos(trial.Integer("depth")) + trial.Choice("loss")[1];
 
     [Fact]
-    public void TheExampleOfThePackageRuns()
-    {
-        string page = File.ReadAllText(Path.Combine(Checkout.Root, "src", "GpSampling.Optimization", "README.md"));
-        Assert.Null(Compiler.Run(page.Split("```csharp")[1].Split("```")[0]));
-    }
-
-    [Fact]
     public void TheSameSeedAndHistoryGiveTheSameTrial()
     {
         var study = new Study(Space, seed: 1);

@@ -3,8 +3,11 @@ namespace GpSampling;
 /// <summary>How the likelihood is computed.</summary>
 public enum FitMethod
 {
-    /// <summary>For a kernel, Markov where that is cheaper. Else exact up to 2,000 observations, and beyond them compact or posterior, as measured.
-    /// For a precision matrix, elimination. For a black box, the first of elimination, regression and recovery that serves.</summary>
+    /// <summary>
+    /// For a kernel, Markov where that is cheaper, and else exact up to 2,000 rows. Beyond, the cheapest of compact, posterior and exact that
+    /// is measured to serve. For a precision matrix, elimination. For a solver, elimination, regression if no sparse matrix is found, and
+    /// for Gaussian data recovery if that fails too. A matrix or a solver is approximated at any size.
+    /// </summary>
     Auto = 0,
 
     /// <summary>A dense Cholesky factor, for up to 16,384 observations.</summary>
@@ -19,12 +22,12 @@ public enum FitMethod
     /// <summary>A kernel's compact factor without the noise, and the posterior factor that the data make of it.</summary>
     Posterior = 4,
 
-    /// <summary>The same with a prior factor from a solver, by regression on fixed loads.</summary>
+    /// <summary>The same with a prior factor from a solver, by regression on fixed right-hand sides.</summary>
     Regression = 5,
 
     /// <summary>
     /// The same by finding the solver's sparse matrix, which takes a tenth of the solves. If there is none, regression goes on
-    /// from the same loads, and the report says so.
+    /// from the same right-hand sides, and the report says so.
     /// </summary>
     Elimination = 6,
 
@@ -54,7 +57,7 @@ public sealed record FitOptions
     public bool Average { get; init; }
 
     /// <summary>
-    /// For loops that tune again and again: a kernel is climbed from the given values alone, or from the last ones in a refit, and only
+    /// For loops that tune again and again: the search goes from the given values alone, or from the last ones in a refit, and only
     /// until a step promises less than 0.02 of log-likelihood. No other maximum is sought, so give the lengths priors. It is not saved.
     /// </summary>
     public bool Quick { get; init; }

@@ -3,7 +3,7 @@ namespace GpSampling;
 /// <summary>Which methods may turn a solver into a factor.</summary>
 public enum SolverMethod
 {
-    /// <summary>Elimination if the solver inverts a sparse matrix, and else regression on the same loads. The paper's recovery comes last.</summary>
+    /// <summary>Elimination if the solver inverts a sparse matrix, and else regression on the same right-hand sides. The paper's recovery comes last.</summary>
     Auto = 0,
 
     /// <summary>Regression alone.</summary>
@@ -19,7 +19,7 @@ public sealed record SolverOptions
     /// <summary>The method. A plan always uses its own.</summary>
     public SolverMethod Method { get; init; }
 
-    /// <summary>The basis of regression: points, averages, or by default whichever does better on the first loads.</summary>
+    /// <summary>The basis of regression: points, averages, or by default whichever does better on the first right-hand sides.</summary>
     public Basis Basis { get; init; }
 
     /// <summary>The unknowns at each site, from 1 to 8. They stand next to each other in a vector.</summary>

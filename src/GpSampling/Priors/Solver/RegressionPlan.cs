@@ -1,7 +1,7 @@
 namespace GpSampling;
 
 /// <summary>
-/// Fixed loads and neighbours for recovery by regression. It is found once, with a typical solver, and then serves any
+/// Fixed right-hand sides and neighbours for recovery by regression. It is found once, with a typical solver, and then serves any
 /// number of similar ones without allocating. The factor depends smoothly on the solver, as tuning needs.
 /// </summary>
 public sealed class RegressionPlan : IDisposable, ISolverPlan
@@ -54,7 +54,7 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
 
     private long TableDoubles => (long)Size * Probes;
 
-    /// <summary>Finds the loads and neighbours with which a typical solver meets a tolerance.</summary>
+    /// <summary>Finds the right-hand sides and neighbours with which a typical solver meets a tolerance.</summary>
     /// <exception cref="ToleranceNotMetException">Regression cannot meet it, or not within the budget.</exception>
     public static RegressionPlan Create(
         Sites sites,
@@ -78,7 +78,7 @@ public sealed class RegressionPlan : IDisposable, ISolverPlan
         return PinnedFactor.Around(free, _unknowns, Sites, _options.UnknownsPerSite);
     }
 
-    /// <summary>Makes a workspace for recoveries with this plan, and for calls on its factors. It holds all loads and responses.</summary>
+    /// <summary>Makes a workspace for recoveries with this plan, and for calls on its factors. It holds all right-hand sides and solutions.</summary>
     public Workspace CreateWorkspace(WorkerTeam? team = null, SimdWidth simd = SimdWidth.Widest)
     {
         team ??= _options.Workers;
