@@ -51,10 +51,37 @@ internal static class ConditioningChoice
             : ConditioningSpace.Factor;
     }
 
-    /// <summary>The same choice for a model. It factors again and again and maps once, so rows that only interpolate always stay on the unknowns.</summary>
-    public static bool TunesOnData(Factor prior, SparseMatrix observed) =>
-        Enumerable.Range(0, observed.RowCount).Any(row => observed.ColumnsOf(row).Length > Corners)
-        && For(prior, hasMatrix: true, observed) == ConditioningSpace.Data;
+    /// <summary>Conditions a model's prior where that is cheapest, and returns it factored. Few rows that no sparse factor serves turn to their own covariance.</summary>
+    public static Conditioner ForModel(
+        RaggedFactor prior,
+        SparseMatrix functionals,
+        double[] precisions,
+        double scale,
+        double tolerance,
+        WorkerTeam team,
+        double? rounding,
+        int[]? patchStarts = null
+    )
+    {
+        Conditioner Started(Conditioner made)
+        {
+            made.Scale = scale;
+            precisions.CopyTo(made.Precisions, 0);
+            return made.DisposeOnFailure(_ => made.FactorAndMeasure());
+        }
+
+        if (!TunesOnData(prior, functionals))
+        {
+            Conditioner sparse = prior.Precision is null
+                ? FieldConditioning.Find(prior, functionals, precisions, scale, tolerance, team, patchStarts: patchStarts)
+                : Started(new JointConditioner(prior, functionals, tolerance, rounding, team, patchStarts));
+            if (sparse.Error <= tolerance || functionals.RowCount > MostInReserve)
+                return sparse;
+            sparse.Dispose();
+        }
+
+        return Started(new DataConditioner(prior, functionals, team, patchStarts));
+    }
 
     /// <summary>For each of m rows a product with the prior and half one with H, and a Cholesky factor. The variances cost as much again.</summary>
     public static double DataCost(SparseMatrix observed, double product)
@@ -82,4 +109,9 @@ internal static class ConditioningChoice
 
         return true;
     }
+
+    /// <summary>A model factors again and again and maps once, so rows that only interpolate always stay on the unknowns.</summary>
+    private static bool TunesOnData(Factor prior, SparseMatrix observed) =>
+        Enumerable.Range(0, observed.RowCount).Any(row => observed.ColumnsOf(row).Length > Corners)
+        && For(prior, hasMatrix: true, observed) == ConditioningSpace.Data;
 }

@@ -6,38 +6,6 @@ internal static class FieldConditioning
     /// <summary>Beyond this a row costs more than a thousand of the usual ones.</summary>
     public const int MostWidth = 400;
 
-    /// <summary>Conditions a model's prior where that is cheapest, and returns it factored. Few rows that no sparse factor serves turn to their own covariance.</summary>
-    public static Conditioner Choose(
-        RaggedFactor prior,
-        SparseMatrix functionals,
-        double[] precisions,
-        double scale,
-        double tolerance,
-        WorkerTeam team,
-        double? rounding,
-        int[]? patchStarts = null
-    )
-    {
-        Conditioner Started(Conditioner made)
-        {
-            made.Scale = scale;
-            precisions.CopyTo(made.Precisions, 0);
-            return made.DisposeOnFailure(_ => made.FactorAndMeasure());
-        }
-
-        if (!ConditioningChoice.TunesOnData(prior, functionals))
-        {
-            Conditioner sparse = prior.Precision is null
-                ? Find(prior, functionals, precisions, scale, tolerance, team, patchStarts: patchStarts)
-                : Started(new JointConditioner(prior, functionals, tolerance, rounding, team, patchStarts));
-            if (sparse.Error <= tolerance || functionals.RowCount > ConditioningChoice.MostInReserve)
-                return sparse;
-            sparse.Dispose();
-        }
-
-        return Started(new DataConditioner(prior, functionals, team, patchStarts));
-    }
-
     /// <summary>The narrowest conditioner that meets a tolerance on the variances, or else the best.</summary>
     /// <param name="prior">A prior in the basis of points.</param>
     /// <param name="functionals">H, with the unknowns as its columns.</param>

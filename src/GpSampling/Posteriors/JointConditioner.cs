@@ -3,14 +3,12 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>
-/// For a prior factor that knows its matrix: the rounding elimination of the <see cref="JointMatrix"/>, in an order of its own.
+/// For a prior factor that knows its matrix: a <see cref="JointFactor"/>, in an order of its own.
 /// It keeps its pattern and gains, and so is smooth, until the values have moved so far that those no longer serve.
 /// </summary>
 internal sealed class JointConditioner : Conditioner
 {
-    // For each log-determinant. With a whitened error of 0.002, a million unknowns then have a standard error of 0.5.
-    private const int Bundles = 4;
-
+    // The square root of the number of unknowns at which the rounding is as coarse as the tolerance.
     private const double UsualSide = 150;
 
     private readonly bool _isFine;
@@ -22,19 +20,13 @@ internal sealed class JointConditioner : Conditioner
     private readonly double[][] _moved;
     private readonly LogDeterminantProbes _probes;
 
-    // The values of the joint matrix at which the factor was last filled and checked.
-    private readonly double[] _factored;
-    private bool _isFactored;
-
-    // What each factor's log-determinant lacks, once that is asked for.
+    // The true log-determinant of the prior at one of its fillings, once that is asked for.
     private (SweptFactor? Factor, int Fillings, LogDeterminantEstimate Estimate) _ofPrior;
-    private LogDeterminantEstimate? _ofPosterior;
     private PairedDraws? _draws;
-    private RoundingSearch? _search;
-    private RaggedFactor? _posterior;
+    private JointFactor? _elimination;
+    private bool _isChecked;
     private int[] _placeOfRow = [];
     private double _bound;
-    private double _whitenedError;
 
     /// <summary>The first factoring plans.</summary>
     /// <param name="prior">The prior.</param>
@@ -59,7 +51,6 @@ internal sealed class JointConditioner : Conditioner
         _unknownOfRow = SiteIndex.Invert(prior.RowOfSite);
         _moved = [.. Enumerable.Range(0, team.Threads).Select(_ => new double[prior.Count])];
         _probes = new LogDeterminantProbes(prior.Count, team);
-        _factored = new double[_joint.Values.Length];
         _tolerance = tolerance;
 
         // A log-determinant's error grows as e√N, so many unknowns need a finer factor. Few can afford one.
@@ -71,44 +62,42 @@ internal sealed class JointConditioner : Conditioner
         Repattern();
     }
 
-    public override RaggedFactor PosteriorFactor => _posterior!;
+    public override RaggedFactor PosteriorFactor => _elimination!.Factor;
 
     public override bool UsesMatrix => true;
 
     public override int Draws => _draws?.Count < Count ? _draws.Count : 0;
 
     /// <summary>log det P − log det (Q/s), of the matrices themselves and not of their factors.</summary>
-    public override double LogGain =>
-        PriorFactor.LogDeterminant + OfPrior.Value + (Count * Math.Log(Scale)) - _posterior!.LogDeterminant - OfPosterior.Value;
+    public override double LogGain => OfPrior.Value + (Count * Math.Log(Scale)) - OfPosterior.Value;
 
     /// <summary>Both estimates have the same signs, so this is on the safe side.</summary>
     public override double GainError => double.Hypot(OfPrior.StandardError, OfPosterior.StandardError);
+
+    private RoundingSearch Search => _elimination!.Search;
 
     private LogDeterminantEstimate OfPrior
     {
         get
         {
             if (_ofPrior.Factor != PriorFactor || _ofPrior.Fillings != PriorFactor.Fillings)
-                _ofPrior = (PriorFactor, PriorFactor.Fillings, Correction(PriorFactor, Matrix!));
+                _ofPrior = (PriorFactor, PriorFactor.Fillings, _probes.Estimate(PriorFactor, Matrix!, JointFactor.Bundles));
             return _ofPrior.Estimate;
         }
     }
 
-    private LogDeterminantEstimate OfPosterior => _ofPosterior ??= Correction(_posterior!, _joint);
+    private LogDeterminantEstimate OfPosterior => _elimination!.LogDeterminant(_probes);
 
     public override bool Factor()
     {
         JointMatrix.Assemble(Matrix!, Scale, _seen, Precisions, _joint);
-        if (_isFactored && _joint.Values.SequenceEqual(_factored))
+        if (_isChecked && _elimination!.IsCurrent)
             return true;
-        _isFactored = false;
-        _ofPosterior = null;
-        if (!(_search is not null && Refill()) && (IsTrial || !Plan()))
-            return false;
-        _joint.Values.CopyTo(_factored);
-        bool isFinite = double.IsFinite(_posterior!.LogDeterminant);
-        _isFactored = isFinite && !IsTrial;
-        return isFinite;
+        _isChecked = false;
+        bool isFilled = _elimination?.Fill() == true;
+        if (IsTrial)
+            return isFilled;
+        return _isChecked = (isFilled && Search.Check.Whitened(PosteriorFactor).Error <= _bound) || Plan();
     }
 
     /// <summary>The worst direction may be much worse than the usual one, so the plan is made finer until that is met too.</summary>
@@ -135,8 +124,8 @@ internal sealed class JointConditioner : Conditioner
     public override void AddMoments(Moments moments) =>
         _draws!.Add(
             moments,
-            new(PriorFactor, Scale, Schedule, _search!.Algebra[0]),
-            new(_posterior!, 1, _search.Columns.Schedule, _search.Algebra[1]),
+            new(PriorFactor, Scale, Schedule, Search.Algebra[0]),
+            new(PosteriorFactor, 1, Search.Columns.Schedule, Search.Algebra[1]),
             _seen,
             Precisions,
             Team
@@ -164,7 +153,7 @@ internal sealed class JointConditioner : Conditioner
                 own[_placeOfRow[row]] = moved[row];
         }
 
-        _search!.Columns.Schedule.Sweep(PosteriorFactor, x, lanes: 1, solve: true, transposed, Team);
+        Search.Columns.Schedule.Sweep(PosteriorFactor, x, lanes: 1, solve: true, transposed, Team);
         if (transposed)
             return;
         own.CopyTo(moved);
@@ -179,51 +168,27 @@ internal sealed class JointConditioner : Conditioner
         return TensorPrimitives.Dot<double>(x, product.Span);
     }
 
-    private LogDeterminantEstimate Correction(SweptFactor factor, SparseMatrix matrix)
-    {
-        LogDeterminantEstimate found = _probes.Estimate(factor, matrix, Bundles);
-        return new(found.Value - factor.LogDeterminant, found.StandardError);
-    }
-
-    private bool Refill()
-    {
-        _search!.Matrix.Read(_joint, Team);
-        if (_search.Columns.Repeat(Team, SimdWidth.Widest) != Outcome.Done)
-            return false;
-        Thinning.Fill(_search.Columns, _posterior!, Team);
-        _posterior!.Complete(default);
-        _whitenedError = IsTrial ? _whitenedError : _search.Check.Whitened(_posterior).Error;
-        return _whitenedError <= _bound;
-    }
-
     private bool Plan()
     {
         Free();
-        _search = new RoundingSearch(_layout, _joint, new() { Team = Team }, Purpose.Posterior)
-        {
-            StartsFromWhitenedError = !_isFine,
-        };
-        try
-        {
-            _posterior = _search.Run(_bound / 2, operatorBound: double.PositiveInfinity);
-        }
-        catch (GpSamplingException error) when (error is ToleranceNotMetException or NotPositiveDefiniteException)
-        {
-            // The rows fill P in, or are so precise that Q is lost in its rounding.
-            Free();
+        _elimination = JointFactor.Plan(
+            _layout,
+            _joint,
+            _bound / 2,
+            double.PositiveInfinity,
+            Team,
+            startsFromWhitenedError: !_isFine
+        );
+        if (_elimination is null)
             return false;
-        }
-
-        _search.Algebra.Keep(bundles: 2);
-        _placeOfRow = _posterior.RowOfSite.At(_unknownOfRow);
-        _whitenedError = _posterior.Report.WhitenedError!.Value;
+        Search.Algebra.Keep(bundles: 2);
+        _placeOfRow = PosteriorFactor.RowOfSite.At(_unknownOfRow);
         return true;
     }
 
     private void Free()
     {
-        _search?.Dispose();
-        _posterior?.Dispose();
-        (_search, _posterior, _isFactored) = (null, null, false);
+        _elimination?.Dispose();
+        (_elimination, _isChecked) = (null, false);
     }
 }

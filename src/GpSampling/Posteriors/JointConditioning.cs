@@ -14,12 +14,9 @@ internal sealed class JointConditioning : SparseConditioning
     // Each step gains two digits or more, so the mean is taken as far as double precision goes.
     private const double Converged = 1e-26;
 
-    // Of probes for each log-determinant. They leave half the noise that the rounding has, and none of its bias.
-    private const int Bundles = 4;
-
     private readonly SparseMatrix _prior;
     private readonly SparseMatrix _joint;
-    private readonly RoundingSearch _search;
+    private readonly JointFactor _elimination;
     private readonly RaggedFactor _factor;
     private readonly LogDeterminantProbes _probes;
     private readonly double _priorLogDeterminant;
@@ -29,27 +26,23 @@ internal sealed class JointConditioning : SparseConditioning
     private readonly VectorProduct _whitenedError;
     private Readings _readings;
 
-    // The values of P that the factor is of, and its error. Readings that differ only in their values need no elimination.
-    private readonly double[] _factored;
     private double _error = double.PositiveInfinity;
-    private double? _correction;
 
-    private JointConditioning(Plan plan, RoundingSearch search, RaggedFactor factor, double? priorLogDeterminant)
-        : base(factor, plan.Prior, plan.Unknowns, plan.Team)
+    private JointConditioning(Plan plan, JointFactor elimination, double? priorLogDeterminant)
+        : base(elimination.Factor, plan.Prior, plan.Unknowns, plan.Team)
     {
         _prior = plan.Matrix;
         _joint = plan.Joint;
-        _factored = new double[_joint.Values.Length];
         _readings = plan.Readings;
-        _search = search;
-        _factor = factor;
-        _probes = new LogDeterminantProbes(factor.Count, plan.Team);
-        _priorLogDeterminant = priorLogDeterminant ?? _probes.Estimate(factor, _prior, Bundles).Value;
-        _vectors = [.. Enumerable.Range(0, 5).Select(_ => new double[factor.Count])];
+        _elimination = elimination;
+        _factor = elimination.Factor;
+        _probes = new LogDeterminantProbes(_factor.Count, plan.Team);
+        _priorLogDeterminant = priorLogDeterminant ?? _probes.Estimate(_factor, _prior, JointFactor.Bundles).Value;
+        _vectors = [.. Enumerable.Range(0, 5).Select(_ => new double[_factor.Count])];
         _multiply = Multiply;
-        _precondition = (r, z) => factor.Apply(FactorOperation.Covariance, r, z, Workspace);
+        _precondition = (r, z) => _factor.Apply(FactorOperation.Covariance, r, z, Workspace);
         _whitenedError = WhitenedError;
-        search.Algebra.Keep(bundles: 0);
+        elimination.Search.Algebra.Keep(bundles: 0);
     }
 
     /// <summary>Plans for some readings, or returns null if no rounding serves them.</summary>
@@ -77,19 +70,9 @@ internal sealed class JointConditioning : SparseConditioning
         foreach ((bool withData, double share) in trials)
         {
             JointMatrix.Assemble(matrix, 1, readings.Observed, withData ? readings.Precisions : [], plan.Joint);
-            var search = new RoundingSearch(layout, plan.Joint, new() { Team = team }, Purpose.Posterior);
-            RaggedFactor? factor = null;
-            try
-            {
-                search.DisposeOnFailure(_ => factor = search.Run(share * tolerance, operatorBound: tolerance));
-            }
-            catch (Exception error) when (error is ToleranceNotMetException or NotPositiveDefiniteException)
-            {
-                // The readings fill P in, or are so precise that Q is lost in its rounding.
+            if (JointFactor.Plan(layout, plan.Joint, share * tolerance, operatorBound: tolerance, team) is not { } elimination)
                 return null;
-            }
-
-            var found = new JointConditioning(plan, search, factor!, ofPrior);
+            var found = new JointConditioning(plan, elimination, ofPrior);
             ofPrior = found._priorLogDeterminant;
             double reached = 0;
             found.DisposeOnFailure(_ => reached = found.FactorAndMeasure());
@@ -126,37 +109,26 @@ internal sealed class JointConditioning : SparseConditioning
     }
 
     /// <summary>The signs are those that Q had, so with weak readings the noise of the two estimates cancels.</summary>
-    public override double Correction() =>
-        _correction ??= _factor.LogDeterminant - _probes.Estimate(_factor, _joint, Bundles).Value;
+    public override double Correction() => _factor.LogDeterminant - _elimination.LogDeterminant(_probes).Value;
 
     public override void Dispose()
     {
         _probes.Dispose();
-        _search.Dispose();
+        _elimination.Dispose();
         base.Dispose();
     }
 
+    /// <summary>Fills the factor S, and returns ‖SᵀPS − I‖₂ / 2. No standard deviation is off by a larger share.</summary>
     private double FactorAndMeasure()
     {
+        // Readings that differ only in their values need no elimination.
         JointMatrix.Assemble(_prior, 1, _readings.Observed, _readings.Precisions, _joint);
-        if (double.IsFinite(_error) && _joint.Values.SequenceEqual(_factored))
+        if (double.IsFinite(_error) && _elimination.IsCurrent)
             return _error;
-        (_error, _correction) = (double.PositiveInfinity, null);
-        _joint.Values.CopyTo(_factored);
-        return _error = Eliminate();
-    }
-
-    /// <summary>Fills the factor S, and returns ‖SᵀPS − I‖₂ / 2. No standard deviation is off by a larger share.</summary>
-    private double Eliminate()
-    {
-        _search.Matrix.Read(_joint, Workspace.Team);
-        if (_search.Columns.Repeat(Workspace.Team, Workspace.Simd) != Outcome.Done)
-            return double.PositiveInfinity;
-        Thinning.Fill(_search.Columns, _factor, Workspace.Team);
-        _factor.Complete(default);
-        return double.IsFinite(_factor.LogDeterminant)
-            ? ErrorCheck.Norm(_vectors[0], _vectors[1], _vectors[2], _whitenedError, ErrorSteps) / 2
-            : double.PositiveInfinity;
+        _error = double.PositiveInfinity;
+        if (_elimination.Fill())
+            _error = ErrorCheck.Norm(_vectors[0], _vectors[1], _vectors[2], _whitenedError, ErrorSteps) / 2;
+        return _error;
     }
 
     /// <summary>Px, from Q and H themselves.</summary>

@@ -11,7 +11,7 @@ internal sealed class FixedPrior(
     protected override RaggedFactor[] Factors { get; } = [factor];
 
     public override Conditioner Condition(double[] precisions, double tolerance) =>
-        FieldConditioning.Choose(Current, functionals, precisions, Scale, tolerance, options.Workers, options.Tolerance);
+        ConditioningChoice.ForModel(Current, functionals, precisions, Scale, tolerance, options.Workers, options.Tolerance);
 
     public override RaggedFactor Finish(ReadOnlySpan<double> values) => Current.Share();
 

@@ -33,7 +33,7 @@ internal abstract class PlannedPrior(Parameter[] parameters, SparseMatrix seen, 
     {
         // Any rows of fixed unknowns join the last patch.
         int[]? patchStarts = Plan is EliminationPlan plan ? [.. plan.PatchStarts[..^1], Current.Count] : null;
-        return FieldConditioning.Choose(
+        return ConditioningChoice.ForModel(
             Current,
             seen,
             precisions,

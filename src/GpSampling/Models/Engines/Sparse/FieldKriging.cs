@@ -29,7 +29,7 @@ internal sealed class FieldKriging : Kriging
         _conditioner =
             setting.Options.HasTrendOfRows && prior.Precision is null
                 ? FieldConditioning.Find(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team)
-                : FieldConditioning.Choose(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team, rounding);
+                : ConditioningChoice.ForModel(prior, seen, precisions, scale: 1, tolerance / 3, setting.Team, rounding);
         (ColumnMeans, ProbedEffects?)? found = null;
         _conditioner.DisposeOnFailure(made =>
             found = (double.IsFinite(made.Error) ? ColumnMeans.Of(made, setting, how.Colors, problem.AllColumns) : null)
