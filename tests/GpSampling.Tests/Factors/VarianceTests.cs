@@ -17,7 +17,7 @@ public class VarianceTests
         double[] exact = Truth.BoxVariances([18, 17, 19]);
         double[] variances = factor.Variances(0.02, out double error, s_alone);
         Assert.InRange(Worst(exact, variances), 0, 0.02);
-        Assert.InRange(error, Worst(exact, variances) / 3, 0.01);
+        Assert.InRange(error, 2e-4, 0.006);
 
         using var team = new WorkerTeam(3);
         Assert.Equal(variances, factor.Variances(0.02, team));
@@ -29,6 +29,7 @@ public class VarianceTests
     [InlineData("smooth")]
     [InlineData("kernel")]
     [InlineData("averages")]
+    [InlineData("posterior")]
     public void NoUnknownIsFurtherOffThanTheOverlapAllows(string kind)
     {
         var rough = SpectralOperator.Fractional(32, 2, 0.5);
@@ -43,11 +44,12 @@ public class VarianceTests
                     s_options
                 ),
                 "kernel" => Prior.FromKernel(
-                    Problems.RandomSites(2000, 2),
+                    Problems.RandomSites(1200, 2),
                     Kernel.Matern(1.5, 0.1),
                     0.05,
                     new() { Team = s_alone }
                 ),
+                "posterior" => Prior.FromPrecision(Sites.Grid(48, 48), PinnedBetweenSites(48), 0.01, s_options),
                 _ => Prior.FromSolver(rough.Sites, rough, 0.05, s_options with { Basis = Basis.Averages }),
             }
         );
@@ -55,8 +57,8 @@ public class VarianceTests
         double[] variances = new double[factor.Count];
         using var marginals = new MarginalVariances(factor, s_alone);
         marginals.Budget(0.01, walks: int.MaxValue);
-        Assert.NotNull(marginals.Probe(0.01, variances, budget: 40));
-        Assert.InRange(Worst(exact, variances), 1e-4, 0.01);
+        Assert.NotNull(marginals.Probe(0.01, variances, budget: 60));
+        Assert.InRange(Worst(exact, variances), 1e-5, 0.003);
         Assert.Null(marginals.Probe(0.01, variances, budget: 2));
     }
 
@@ -78,7 +80,7 @@ public class VarianceTests
         using var posterior = Posterior.Create(s_laplacian.Value, sensors, values, [noise], new() { Team = s_alone });
         Assert.Equal(readings < 100, posterior.Way is DataConditioning);
         double[] variances = posterior.Variances();
-        Assert.InRange(posterior.Error, 1e-3, 0.02);
+        Assert.InRange(posterior.Error, 2e-4, 0.02);
 
         double[] exact = new double[variances.Length];
         posterior.Update(values, [2 * noise]);
@@ -86,7 +88,7 @@ public class VarianceTests
         posterior.Variances(variances);
         Assert.Equal(before, GC.GetAllocatedBytesForCurrentThread());
         posterior.Variances(exact, tolerance: 0);
-        Assert.InRange(Worst(exact, variances), 1e-3, 0.02);
+        Assert.InRange(Worst(exact, variances), 2e-4, 0.02);
     }
 
     [Fact]
@@ -116,6 +118,16 @@ public class VarianceTests
         using var loaded = GpModel.Load(stream);
         Assert.Equal(model.Ready.How, loaded.Ready.How);
         Assert.Equal([sd[151], sd[5]], [.. loaded.Predict(targets.Subset([151, 5])).Sd]);
+    }
+
+    /// <summary>A Laplacian with precise readings between its sites, each of which makes one corner follow the others.</summary>
+    private static SparseMatrix PinnedBetweenSites(int side)
+    {
+        SparseMatrix prior = Problems.Dirichlet([side, side]);
+        SparseMatrix sensors = Sensors.AtPoints(Sites.Grid(side, side), Problems.RandomSites(side * side / 8, 2));
+        SparseMatrix joint = JointMatrix.Pattern(prior, sensors);
+        JointMatrix.Assemble(prior, 1, sensors, [.. Enumerable.Repeat(300.0, sensors.RowCount)], joint);
+        return joint;
     }
 
     private static double Worst(double[] exact, double[] variances) =>

@@ -12,9 +12,9 @@ internal sealed class MarginalVariances : IDisposable
 {
     private const int Sampled = 256;
 
-    // The worst of a million errors is up to 3 times the overlap, and twice the worst of the sample.
-    private const double OverlapShare = 0.25;
-    private const double SampleShare = 0.5;
+    // The worst error is usually 2 times the overlap. Beside precise readings a few unknowns, which the sample misses, reach 8 times.
+    private const double OverlapShare = 1.0 / 16;
+    private const double SampleShare = 0.3;
 
     // Walks that read fewer entries than this take under a tenth of a second, and are exact.
     private const double Cheap = 5e7;

@@ -36,6 +36,7 @@ internal sealed class VarianceProbes : IDisposable
 
     private readonly SweptFactor _factor;
     private readonly WorkerTeam _team;
+    private readonly Dependents _dependents;
     private readonly NativeBlock _memory;
     private readonly Region<Lanes> _bundles;
 
@@ -55,6 +56,7 @@ internal sealed class VarianceProbes : IDisposable
     {
         _factor = factor;
         _team = team;
+        _dependents = new Dependents(factor);
         _passed = new int[Math.Min(team.Threads, MostWorkers)];
         long bundleBytes = 2L * _passed.Length * factor.Count * Unsafe.SizeOf<Lanes>();
         _memory = NativeBlock.Allocate(bundleBytes + ((9L + _passed.Length) * factor.Count) + 128);
@@ -75,6 +77,7 @@ internal sealed class VarianceProbes : IDisposable
     public bool Run<TSums>(double overlap, int mostPasses, TSums sums)
         where TSums : IProbeSums, allows ref struct
     {
+        _dependents.Find(least: 2 * overlap);
         _found.Span.Clear();
         _isColored.Span.Clear();
         (_uncolored, Passes) = (_factor.Count, 0);
@@ -89,7 +92,11 @@ internal sealed class VarianceProbes : IDisposable
         return _uncolored == 0;
     }
 
-    public void Dispose() => _memory.Dispose();
+    public void Dispose()
+    {
+        _dependents.Dispose();
+        _memory.Dispose();
+    }
 
     /// <summary>The lane with the least load below a bar, among those whose bit is not taken, or −1.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -111,7 +118,10 @@ internal sealed class VarianceProbes : IDisposable
 
     private Region<Lanes> Fields(int worker) => _bundles.Slice(2L * worker * _factor.Count, _factor.Count);
 
-    /// <summary>For each row and colour, the largest |bₖₚ| √dₖ among the colour's rows k that have it as their neighbour p.</summary>
+    /// <summary>
+    /// By row and colour. For a row that the sweep has yet to reach, the largest share that a row of the colour has in it. For one
+    /// behind, the largest |bₖₚ|√dₖ among the colour's rows k that have it as their neighbour p.
+    /// </summary>
     private Span<Lanes> Halos(int worker) => _bundles[((2L * worker) + 1) * _factor.Count, _factor.Count];
 
     private Span<byte> Barred(int worker) => _barred[(long)worker * _factor.Count, _factor.Count];
@@ -126,6 +136,7 @@ internal sealed class VarianceProbes : IDisposable
             Averages? averages = owner._factor.Averages;
             int colored = 0;
             owner.Barred(item).Clear();
+            owner.Halos(item).Clear();
             try
             {
                 for (int level = 0, start = 0; start < owner._factor.Count; level++)
@@ -163,10 +174,10 @@ internal sealed class VarianceProbes : IDisposable
         {
             Span<double> room = stackalloc double[SweptFactor.ValuesPerSweep];
             Span<Lanes> x = owner.Fields(item).Span;
+            Span<Lanes> halos = owner.Halos(item);
             Span<double> found = owner._found.Span;
             Span<bool> isColored = owner._isColored.Span;
             x[start..end].Clear();
-            owner.Halos(item)[start..end].Clear();
             for (int row = start; row < end; row++)
             {
                 if (colored == 0 && isColored[row])
@@ -199,6 +210,7 @@ internal sealed class VarianceProbes : IDisposable
                 }
 
                 x[row] = field;
+                halos[row] = default;
                 found[row] += Vector512.Sum(field * field);
             }
 
@@ -206,8 +218,8 @@ internal sealed class VarianceProbes : IDisposable
         }
 
         /// <summary>
-        /// The colour that a row may take, or −1. A smooth field's weights change sign, so that between two rows may vanish though their
-        /// columns overlap. Such rows lean on the same neighbours, which the halos show.
+        /// The colour that a row may take, or −1. In a smooth field and beside precise data the weight between two rows may vanish though
+        /// their columns overlap. Such rows lean on the same earlier rows or move the same later ones, which the halos show.
         /// </summary>
         [SkipLocalsInit]
         [MethodImpl(MethodImplOptions.AggressiveOptimization)]
@@ -240,11 +252,18 @@ internal sealed class VarianceProbes : IDisposable
             int taken = 0;
             foreach (int other in beside)
                 taken |= barred[other];
-            int lane = Weakest(loads + shared, bar, taken);
+            ReadOnlySpan<Dependent> dependents = owner._dependents[row];
+            Lanes moved = default;
+            foreach (Dependent dependent in dependents)
+                moved = Vector512.MaxNative(moved, halos[dependent.Row] * dependent.Share);
+            int lane = Weakest(loads + shared + (moved * (bar / overlap)), bar, taken);
             if (lane < 0)
                 return -1;
 
-            Lanes own = InLane(lane, deviation);
+            Lanes unit = InLane(lane, 1);
+            foreach (Dependent dependent in dependents)
+                halos[dependent.Row] = Vector512.MaxNative(halos[dependent.Row], unit * dependent.Share);
+            Lanes own = unit * deviation;
             for (int e = 0; e < near.Length; e++)
                 halos[near[e]] = Vector512.MaxNative(halos[near[e]], own * Math.Abs(values[e] * deviation));
             if (partner >= 0)

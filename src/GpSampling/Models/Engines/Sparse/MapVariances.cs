@@ -12,9 +12,6 @@ internal sealed class MapVariances : IDisposable
     // Where the corners cancel more than this, as beside a precise reading, their errors would show.
     private const double LeastShare = 0.25;
 
-    // A point between sites has up to this many times their error.
-    private const double Amplification = 2;
-
     private readonly int[] _rowOf;
 
     // The grid's sides, with ones in front up to three axes. Sites that are no grid count as a line without neighbours.
@@ -36,7 +33,6 @@ internal sealed class MapVariances : IDisposable
     /// <summary>The table within a tolerance on the standard deviations, or null if walks at all sites cost less.</summary>
     public static MapVariances? Probe(SweptFactor factor, Sites sites, double tolerance, WorkerTeam team)
     {
-        tolerance /= sites.Shape.IsEmpty ? 1 : Amplification;
         using var marginals = new MarginalVariances(factor, team, sorts: false);
         if (marginals.Budget(tolerance, factor.Count) is not (int budget and > 0))
             return null;
