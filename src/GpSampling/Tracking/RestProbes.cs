@@ -23,6 +23,7 @@ internal sealed class RestProbes(int sites)
     /// <remarks>
     /// Taking them for noise misplaces about half of that share. Their ties to sites beyond the neighbours enter by its root, and are
     /// weak unless the field is very smooth. Against dense kriging the sum was 1 to 5 times the worst error, for fixed and for moving sensors.
+    /// It was up to 5 times too small where sensors with far less noise than their rests walk through a field that is smooth in time.
     /// </remarks>
     public static double Error(double share, bool isSmooth) => (share / 2) + (Tie(isSmooth) * Math.Sqrt(share));
 

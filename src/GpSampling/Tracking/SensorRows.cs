@@ -12,6 +12,10 @@ internal sealed class SensorRows
     // A neighbour that the nearer ones determine to this share of its variance would add only rounding.
     private const double Redundant = 1e-10;
 
+    // A rest of this share of a reading's noise moves the map by a hundredth of a standard deviation at most.
+    private const double Negligible = 1e-4;
+
+    private readonly int _usual;
     private readonly StateSpace _space;
     private readonly StateKernels _kernels = StateKernels.For(1);
     private readonly SiteTable[] _sensor;
@@ -23,10 +27,11 @@ internal sealed class SensorRows
     private readonly double[] _factor;
     private readonly double[] _weights;
 
-    public SensorRows(StateSpace space, int capacity)
+    public SensorRows(StateSpace space, int capacity, bool isSmooth)
     {
         int dimension = space.Kernels[0].Table.Dimension;
-        int neighbors = Math.Min(space.Count, Neighbors(dimension - 1));
+        int neighbors = Math.Min(space.Count, Neighbors(dimension - 1, isSmooth));
+        _usual = Neighbors(dimension - 1, isSmooth: false);
         _space = space;
         _sensor = Array.ConvertAll(space.Kernels, kernel => new SiteTable(kernel.Table, 1));
         _point = new double[dimension];
@@ -40,17 +45,20 @@ internal sealed class SensorRows
 
     public StateRows Rows { get; }
 
-    /// <summary>The sites behind a sensor: two rings of them in the plane, and about one and a half in space.</summary>
-    public static int Neighbors(int dimension) => dimension <= 2 ? 16 : 32;
+    /// <summary>
+    /// The most sites behind a sensor: two rings of them in the plane, and about one and a half in space. These screen the others,
+    /// unless the field is very smooth. Then a precise sensor takes more, for as long as its rest matters.
+    /// </summary>
+    public static int Neighbors(int dimension, bool isSmooth) => (dimension <= 2 ? 16 : 32) * (isSmooth ? 6 : 1);
 
-    /// <summary>Adds a sensor's row. Returns its nearest site, and the variance of its unresolved rest.</summary>
-    public (int Site, double Unresolved) Add(ReadOnlySpan<double> point)
+    /// <summary>Adds the row of a sensor with some noise variance. Returns its nearest site, and the variance of its unresolved rest.</summary>
+    public (int Site, double Unresolved) Add(ReadOnlySpan<double> point, double noise)
     {
         double variance = Evaluate(point);
         int site = TensorPrimitives.IndexOfMax<double>(_closeness);
         bool isAtSite = variance - _closeness[site] <= 8 * SmallMatrix.Epsilon * variance;
         (_nearest[0], _weights[0]) = (site, 1);
-        (int count, double explained) = isAtSite ? (1, variance) : Krige();
+        (int count, double explained) = isAtSite ? (1, variance) : Krige(enough: variance - (Negligible * noise));
         for (int i = 0; i < count; i++)
         {
             foreach (int entry in _space.Time.Seen)
@@ -82,13 +90,14 @@ internal sealed class SensorRows
 
     /// <summary>Factors the nearest sites one by one. Returns how many it kept, and the variance that they explain.</summary>
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]
-    private (int Count, double Explained) Krige()
+    private (int Count, double Explained) Krige(double enough)
     {
         FindNearest();
         int order = _nearest.Length;
-        int count = 0;
-        foreach (int site in _nearest)
+        (int count, double explained) = (0, 0);
+        for (int tried = 0; tried < order && (tried < _usual || explained < enough); tried++)
         {
+            int site = _nearest[tried];
             Span<double> row = _factor.AsSpan(count * order, count);
             for (int i = 0; i < count; i++)
                 row[i] = _space.Covariance(site, _nearest[i]);
@@ -96,14 +105,14 @@ internal sealed class SensorRows
             double pivot = _variances[site] - TensorPrimitives.SumOfSquares<double>(row);
             if (!(pivot > Redundant * _variances[site]))
                 continue;
-            (_nearest[count], _weights[count], _factor[count * (order + 1)]) = (site, _covariances[site], Math.Sqrt(pivot));
+            double root = _factor[count * (order + 1)] = Math.Sqrt(pivot);
+            double weight = (_covariances[site] - TensorPrimitives.Dot<double>(row, _weights.AsSpan(0, count))) / root;
+            (_nearest[count], _weights[count]) = (site, weight);
+            explained += weight * weight;
             count++;
         }
 
-        Span<double> weights = _weights.AsSpan(0, count);
-        SmallMatrix.Solve(_factor, order, weights);
-        double explained = TensorPrimitives.SumOfSquares<double>(weights);
-        SmallMatrix.SolveTransposed(_factor, order, weights);
+        SmallMatrix.SolveTransposed(_factor, order, _weights.AsSpan(0, count));
         return (count, explained);
     }
 

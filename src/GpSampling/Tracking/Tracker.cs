@@ -69,7 +69,7 @@ public sealed partial class Tracker : IDisposable
 
         _space = StateSpace.At(form, inputs, harmonics, whitens: false);
         _step = new TimeStep(_space.Time);
-        _sensors = new SensorRows(_space, capacity);
+        _sensors = new SensorRows(_space, capacity, _isSmooth);
         _probes = new RestProbes(sites.Count);
         (_given, _nearest, _rests, _noise) = (new int[capacity], new int[capacity], new double[capacity], new double[capacity]);
         _rows = [.. Enumerable.Range(0, capacity)];
@@ -97,15 +97,16 @@ public sealed partial class Tracker : IDisposable
     /// <summary>The readings so far that were not missing.</summary>
     public long Count => _clock.Count;
 
-    /// <summary>That of all readings so far, with the coefficients of any trend at their best, as a fit reports it.</summary>
+    /// <summary>That of all readings so far, with the coefficients of any trend at their best, as a fit reports it. It is exact only for sensors at sites: see <see cref="LikelihoodError"/>.</summary>
     public double LogLikelihood => _clock.LogLikelihood;
 
     /// <summary>About how far readings between the sites may have moved <see cref="LogLikelihood"/>. It is 0 if all were at sites, and far too high for sensors that move fast.</summary>
     public double LikelihoodError => RestProbes.LikelihoodError(_clock.Divergence);
 
     /// <summary>
-    /// How far readings between the sites may have moved the present map at its worst site: in standard deviations of the mean, and a
+    /// About how far readings between the sites may have moved the present map at its worst site: in standard deviations of the mean, and a
     /// third of it as a share of those. It is 0 if all were at sites. To lower it, put the sites closer, or give fixed sensors sites of their own.
+    /// It is mostly too high, but can be 5 times too low for moving sensors that are far more precise than the sites resolve.
     /// </summary>
     public double Error
     {
@@ -246,7 +247,7 @@ public sealed partial class Tracker : IDisposable
     private long RequireMemory(TimeModel time, int kernels, long? limit)
     {
         double sites = Sites.Count;
-        double entries = (double)Capacity * SensorRows.Neighbors(Sites.Dimension) * time.MostBlocks;
+        double entries = (double)Capacity * SensorRows.Neighbors(Sites.Dimension, _isSmooth) * time.MostBlocks;
         double bytes =
             KalmanFilter.Bytes(sites * time.Size, time.Size, Columns, Math.Min(Capacity, MostBatch))
             + (sizeof(double) * ((kernels * sites * sites / 2) + Math.Pow(Math.Min(Capacity, sites + 1), 2) + (2 * entries)));
@@ -317,7 +318,7 @@ public sealed partial class Tracker : IDisposable
             RequireNumbers(i, point, -Largest, nameof(points));
             RequireNumbers(i, covariates.Slice(i * _trend.Covariates, _trend.Covariates), -Largest, nameof(covariates));
             RequireNumbers(i, [noise], 0, nameof(noiseVariances));
-            (_nearest[count], _rests[count]) = _sensors.Add(point);
+            (_nearest[count], _rests[count]) = _sensors.Add(point, noise + _nugget);
             (_given[count], _noise[count]) = (i, noise + _nugget + _rests[count]);
             count++;
         }

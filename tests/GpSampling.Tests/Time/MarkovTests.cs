@@ -173,6 +173,29 @@ public class MarkovTests
     }
 
     [Fact]
+    public void ACycleTooSharpForItsHarmonicsToPayIsLeftToTheOtherEngines()
+    {
+        var data = new Observations(Series(400, seed: 2), Problems.Gaussian(400));
+        Kernel kernel = MarkovForm.Held((Kernel.Periodic(1, 0.05) * Kernel.Exponential(50)).WithNugget(0.01));
+        using var model = GpModel.Fit(data, kernel);
+        Assert.Equal((FitMethod.Exact, 0), (model.Report.Method, model.Report.LikelihoodError));
+    }
+
+    [Fact]
+    public void ASmootherOrASamplerThatIsTooLargeGivesWayToAnother()
+    {
+        double[][] rows = Stations(20, 400);
+        TimeCase formula = TimeCase.InSpace("1/2");
+        var data = new Observations(rows, Draw(formula, rows, 0.1));
+        var targets = Sites.FromPoints(Stations(30, 30));
+        using var model = GpModel.Fit(data, formula.Fixed(0.1), new() { Thresholds = new() { Small = 10 } });
+        using var small = GpModel.Fit(data, formula.Fixed(0.1), new() { MaxBytes = 500_000 });
+        Assert.Equal((FitMethod.Markov, PredictionMethod.Exact), (small.Report.Method, small.Report.PredictionMethod));
+        Near.Equal(model.Predict(targets).Sd, small.Predict(targets).Sd, 1e-9);
+        Near.Equal(small.Totals(new NewRows(targets)).Single().Sd, model.Totals(new NewRows(targets)).Single().Sd, 0.1);
+    }
+
+    [Fact]
     public void AModelThatWasSavedOnAnotherEngineStaysOnIt()
     {
         var data = new Observations(Series(320, seed: 3), Problems.Gaussian(320));

@@ -34,7 +34,8 @@ internal sealed class MarkovChoice(Problem problem) : EngineChoice
         int rows = problem.Data.Count;
         if (!problem.Options.IsAutomatic || rows <= (needsFisher ? sizes.Exact : sizes.Tiny) || problem.HasManyLevels)
             return problem.Options.Method == FitMethod.Markov;
-        return problem.Timeline is not null && IsCheap(problem, problem.Kernel, TimeTerm.UsualHarmonics);
+        int levels = problem.Design.Levels.Count;
+        return (levels <= sizes.FewLevels || (double)rows * levels * levels <= sizes.FilterLevels) && problem.Timeline is not null && IsCheap(problem, problem.Kernel, TimeTerm.UsualHarmonics);
     }
 
     public override IEnumerable<FitStage> Stages(Func<Setting> start) =>

@@ -66,6 +66,9 @@ internal sealed record Thresholds
     /// <summary>A filter pays the square of its state for each row. Beyond this many products, about 1,000 stations, the approximations are cheaper.</summary>
     public double FilterRow { get; init; } = 1.2e6;
 
+    /// <summary>A filter sums each pair of levels at each row. Up to this many such products a gradient takes about a second.</summary>
+    public double FilterLevels { get; init; } = 4e8;
+
     /// <summary>The usual neighbours, from which the others are halved and doubled. With the site itself they fill whole tiles.</summary>
     public int Neighbors { get; init; } = 63;
 
