@@ -5,6 +5,9 @@ namespace GpSampling.Tests;
 /// <summary>Models on both sides of 2,000 rows against dense kriging, on data where the nearest rows alone mislead.</summary>
 public class AwkwardDataTests
 {
+    // On a line a filter would be exact, and these are tests of the approximations.
+    private static readonly FitOptions s_noFilter = new() { Thresholds = new() { FilterRow = 0 } };
+
     [Theory]
     [InlineData("square", 2001, 0.5, 0.1, 0.01)]
     [InlineData("stations", 2400, 1.5, 0.2, 1)]
@@ -34,7 +37,7 @@ public class AwkwardDataTests
         (double[] means, Func<int, int, double> covariance) = dense.Predict(values, targets);
         double[] sd = [.. means.Select((_, i) => Math.Sqrt(covariance(i, i)))];
 
-        using var model = GpModel.Fit(new Observations(sites, values), Known(nu, length, nugget));
+        using var model = GpModel.Fit(new Observations(sites, values), Known(nu, length, nugget), s_noFilter);
         Prediction prediction = model.Predict(targets);
         Assert.Null(prediction.Warning);
         Assert.InRange(prediction.Error.Value, 0, 0.1);
@@ -82,7 +85,7 @@ public class AwkwardDataTests
         Sites sites = Problems.Shaped(shape, count);
         var data = new Observations(sites, new DenseKriging(sites, 1.5, 0.2, 1).Draw(seed: 2));
         Kernel kernel = Kernel.Matern(1.5).WithNugget();
-        using var model = GpModel.Fit(data, kernel);
+        using var model = GpModel.Fit(data, kernel, s_noFilter);
         using var exact = GpModel.Fit(data, model.Kernel, new() { Method = FitMethod.Exact });
         using var likelihood = Likelihood.Create(data, kernel, new() { Method = FitMethod.Exact });
         double reached = likelihood.Evaluate([

@@ -35,7 +35,9 @@ internal sealed class MarkovChoice(Problem problem) : EngineChoice
         if (!problem.Options.IsAutomatic || rows <= (needsFisher ? sizes.Exact : sizes.Tiny) || problem.HasManyLevels)
             return problem.Options.Method == FitMethod.Markov;
         int levels = problem.Design.Levels.Count;
-        return (levels <= sizes.FewLevels || (double)rows * levels * levels <= sizes.FilterLevels) && problem.Timeline is not null && IsCheap(problem, problem.Kernel, TimeTerm.UsualHarmonics);
+        return (levels <= sizes.FewLevels || (double)rows * levels * levels <= sizes.FilterLevels)
+            && problem.Timeline is not null
+            && IsCheap(problem, problem.Kernel, TimeTerm.UsualHarmonics);
     }
 
     public override IEnumerable<FitStage> Stages(Func<Setting> start) =>
