@@ -63,6 +63,29 @@ public class VarianceTests
     }
 
     [Fact]
+    public void TheMeasuredErrorSeesTheHubsOfAGraph()
+    {
+        const int Nodes = 6000;
+        var random = new Random(5);
+        List<(int, int, double)> entries = [.. Enumerable.Range(0, Nodes).Select(node => (node, node, 1.0))];
+        void Join(int a, int b) => entries.AddRange((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1));
+        for (int node = 1; node < Nodes; node++)
+        {
+            Join(node, random.NextDouble() < 0.7 ? random.Next(Math.Max(0, node - 300), node) : (node - 1) / 500 * 500);
+            if (node % 3 == 0)
+                Join(node, node - 3);
+        }
+
+        using var factor = (SweptFactor)
+            Prior.FromPrecision(SparseMatrix.FromEntries(Nodes, Nodes, [.. entries]), 0.01, s_options);
+        double[] variances = new double[Nodes];
+        using var marginals = new MarginalVariances(factor, s_alone);
+        marginals.Budget(0.1, walks: int.MaxValue);
+        double error = marginals.Probe(0.1, variances, budget: 100).Value;
+        Assert.InRange(Worst(factor.Variances(s_alone), variances), 0.9 * error, 2 * error);
+    }
+
+    [Fact]
     public void ASmallFactorsVariancesStayExact()
     {
         using Factor factor = Prior.FromPrecision(Sites.Grid(9, 8), Problems.Dirichlet([9, 8]), 0.01, new() { Fixed = [3] });

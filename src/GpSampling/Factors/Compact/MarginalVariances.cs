@@ -10,7 +10,8 @@ namespace GpSampling;
 /// </summary>
 internal sealed class MarginalVariances : IDisposable
 {
-    private const int Sampled = 256;
+    private const int Spread = 192;
+    private const int Longest = 64;
 
     // The worst error is usually 2 times the overlap. Beside precise readings a few unknowns, which the sample misses, reach 8 times.
     private const double OverlapShare = 1.0 / 16;
@@ -37,9 +38,8 @@ internal sealed class MarginalVariances : IDisposable
         _factor = factor;
         _walks = new VarianceWalks(factor, team);
         _probes = new VarianceProbes(factor, team);
-        int sampled = Math.Min(Sampled, factor.Count);
-        _sample = [.. Enumerable.Range(0, sampled).Select(part => EvenSample.InPart(part, sampled, factor.Count))];
-        _exact = new double[sampled];
+        _sample = Sample(factor);
+        _exact = new double[_sample.Length];
         Nearby =
             sorts ?? factor.Count <= MostSorted
                 ? SiteIndex
@@ -114,6 +114,25 @@ internal sealed class MarginalVariances : IDisposable
     {
         _walks.Dispose();
         _probes.Dispose();
+    }
+
+    /// <summary>Unknowns all over, and in each stretch of them the one with the longest row. A graph's hubs add up the most overlaps.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+    private static int[] Sample(SweptFactor factor)
+    {
+        var longest = new (int Length, int Unknown)[Longest];
+        for (int unknown = 0; unknown < factor.Count; unknown++)
+        {
+            ref (int Length, int Unknown) best = ref longest[(long)unknown * Longest / factor.Count];
+            int length = factor.NeighborsOf(factor.RowOfSite[unknown]).Length;
+            best = length > best.Length ? (length, unknown) : best;
+        }
+
+        return
+        [
+            .. Enumerable.Range(0, Spread).Select(part => EvenSample.InPart(part, Spread, factor.Count)),
+            .. longest.Select(best => best.Unknown),
+        ];
     }
 
     private readonly ref struct Squares(int[] rowOf, Span<double> variances) : IProbeSums
