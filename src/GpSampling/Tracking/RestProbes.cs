@@ -22,7 +22,7 @@ internal sealed class RestProbes(int sites)
     /// <summary>The error of a map that has this share of its variance from the rests.</summary>
     /// <remarks>
     /// Taking them for noise misplaces about half of that share. Their ties to sites beyond the neighbours enter by its root, and are
-    /// weak unless the field is very smooth. Against dense kriging the sum was 1 to 5 times the worst error, for fixed and for moving sensors.
+    /// weak unless the field is very smooth. Against dense kriging the sum was mostly 1 to 10 times the worst error, for fixed and for moving sensors.
     /// It was up to 5 times too small where sensors with far less noise than their rests walk through a field that is smooth in time.
     /// </remarks>
     public static double Error(double share, bool isSmooth) => (share / 2) + (Tie(isSmooth) * Math.Sqrt(share));
@@ -51,5 +51,5 @@ internal sealed class RestProbes(int sites)
     /// <summary>A site's standard normal value in a probe.</summary>
     public double At(int site, int probe) => State[2 + (site * Count) + probe];
 
-    private static double Tie(bool isSmooth) => isSmooth ? 1 : 0.25;
+    private static double Tie(bool isSmooth) => isSmooth ? 2.5 : 0.25;
 }
