@@ -13,17 +13,17 @@ namespace GpSampling;
 /// </remarks>
 internal sealed class SurroundingsChoice
 {
-    // The near targets that go on to the third size, and as many far ones. Each further size takes half as many.
-    private const int Followed = 24;
+    // The most near targets that go on to a further size, and as many far ones.
+    private const int Followed = 40;
 
     // The worst of the dozens of targets that a map has in its worst spot is this many standard deviations off.
     private const double Unlucky = 2.2;
 
+    // The largest size is held against only twice as many sites, whose own error is over half of its.
+    private const double Unseen = 1.2;
+
     // Rounding decides smaller shares of a variance.
     private const double LeastShare = 1e-7;
-
-    // A doubling seldom divides the worst error by more. Where it seems to, the worst has moved to a target that was not asked.
-    private const double MostGain = 5;
 
     private readonly TrialTargets _targets;
     private readonly Thresholds _sizes;
@@ -63,13 +63,19 @@ internal sealed class SurroundingsChoice
         }
     }
 
+    /// <summary>
+    /// A doubling seldom divides the worst error by more, and beyond a plane it reaches less far. Where it seems to, the worst has
+    /// moved to a target that was not asked, or is shared by the best answer.
+    /// </summary>
+    private double MostGain => Predictor.Kriging.Setting.Problem.Data.Sites.Dimension <= 2 ? 5 : 3;
+
     private bool[] IsFar =>
         field ??= Array.ConvertAll(_targets.All, target => ((NeighborKriging)Predictor.Kriging).IsFar(_targets[target]));
 
     /// <summary>Sets the fewest sites that keep within an allowance, for near and for far targets, and adds their error to another.</summary>
     public Predictor Narrow(double error, double allowance)
     {
-        Search(negligible: Math.Min(allowance, Predictor.Kriging.Setting.Options.PredictionTolerance) / 10);
+        Search(negligible: Math.Min(allowance, Predictor.Kriging.Setting.Options.PredictionTolerance) / 4);
         int last = _steps.Length - 2;
         int Fewest(int from, bool far) =>
             Enumerable.Range(from, last - from).FirstOrDefault(step => Error(step, far) <= allowance, last);
@@ -95,7 +101,7 @@ internal sealed class SurroundingsChoice
                 _targets
                     .All.Where(target => errors[target] > negligible && _answers[_steps[step - 1]].IsKnown[target])
                     .GroupBy(target => IsFar[target])
-                    .SelectMany(kind => kind.OrderByDescending(target => errors[target]).Take(Followed >> (step - 2)))
+                    .SelectMany(kind => kind.OrderByDescending(target => errors[target]).Take(Followed))
             );
         }
     }
@@ -103,6 +109,7 @@ internal sealed class SurroundingsChoice
     private double Error(int step, bool far)
     {
         double worst = Errors(step).Where((_, target) => IsFar[target] == far).DefaultIfEmpty().Max();
+        worst *= step == _steps.Length - 2 ? Unseen : 1;
         return step == 0 || _steps[step] >= Predictor.Kriging.Setting.Problem.Places.Count
             ? worst
             : Math.Max(worst, Error(step - 1, far) / MostGain);

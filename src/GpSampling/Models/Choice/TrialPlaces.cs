@@ -58,8 +58,11 @@ internal sealed class TrialPlaces
     {
         (double[] point, double[] rim, double depth, double spacing) =
             _random.Next(4) == 0
-                ? Gap(Outside)
-                : Enumerable.Range(0, _random.Next(MostTries) + 1).Select(_ => Gap(0)).MaxBy(gap => gap.Depth / gap.Spacing);
+                ? Gap(BeyondAFace())
+                : Enumerable
+                    .Range(0, _random.Next(MostTries) + 1)
+                    .Select(_ => Gap(Uniform(0)))
+                    .MaxBy(gap => gap.Depth / gap.Spacing);
 
         // One in four stays at the full depth.
         double share =
@@ -79,10 +82,10 @@ internal sealed class TrialPlaces
             : null;
     }
 
-    /// <summary>A random point, the nearest site, the distance between them, and the spacing at that site.</summary>
-    private (double[] Point, double[] Rim, double Depth, double Spacing) Gap(double margin)
+    /// <summary>A point, the nearest site, the distance between them, and the spacing at that site.</summary>
+    private (double[] Point, double[] Rim, double Depth, double Spacing) Gap(double[] drawn)
     {
-        double[] point = InBox(InOwnUnits(Uniform(margin)));
+        double[] point = InBox(InOwnUnits(drawn));
         Span<int> nearest = [0];
         Span<double> squared = [0];
         _sample.Nearest(point, _sample.Count, nearest, squared);
@@ -98,6 +101,14 @@ internal sealed class TrialPlaces
 
     private double[] Uniform(double margin) =>
         Array.ConvertAll(_ranges, _ => (_random.NextDouble() * (1 + (2 * margin))) - margin);
+
+    private double[] BeyondAFace()
+    {
+        double[] point = Uniform(Margin);
+        double beyond = Outside * _random.NextDouble();
+        point[_random.Next(point.Length)] = _random.Next(2) == 0 ? -beyond : 1 + beyond;
+        return point;
+    }
 
     private double[] InBox(ReadOnlySpan<double> site) =>
         [

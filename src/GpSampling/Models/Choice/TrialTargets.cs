@@ -8,10 +8,8 @@ internal sealed class TrialTargets
 {
     private const int ForEachOutput = 96;
 
-    // The others are one for this many sites, within bounds, which keeps their search well below the cost of a fit.
-    private const int SitesEach = 64;
-    private const int FewestOthers = 160;
-    private const int MostOthers = 384;
+    // With half as many, the worst spot is missed in a few percent of awkward layouts. They take a tenth of a second.
+    private const int Others = 384;
 
     private readonly Problem _problem;
     private readonly Sites _inputs;
@@ -27,7 +25,7 @@ internal sealed class TrialTargets
         Observations data = problem.Data;
         int outputs = data.OutputCount;
         Usual = [.. Enumerable.Range(0, ForEachOutput * outputs)];
-        int others = Math.Clamp(problem.Places.Count / SitesEach, FewestOthers, MostOthers);
+        int others = Math.Min(Others, problem.Places.Count);
         All = [.. Enumerable.Range(0, Usual.Length + others)];
 
         // Each target has the covariates and the levels of some row of its output.
