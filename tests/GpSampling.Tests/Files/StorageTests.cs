@@ -31,7 +31,12 @@ public sealed class StorageTests : IDisposable
             "v5-matrix.gpm",
             "v5-probed.gpm",
             "v6-matrix.gpm",
+            "v6-markov.gpm",
         ];
+
+    public static TheoryData<string> DearFixtures => ["v4-cells.gpm", "v4-blurred.gpm", "v5-probed.gpm"];
+
+    public static TheoryData<string> QuickFixtures => [.. Fixtures.Except<string>(DearFixtures)];
 
     public static string Fixture(string name) => Path.Combine(Checkout.Root, "tests", "GpSampling.Tests", "Fixtures", name);
 
@@ -92,8 +97,15 @@ public sealed class StorageTests : IDisposable
     }
 
     [Theory]
-    [MemberData(nameof(Fixtures))]
-    public void WithAValidChecksumNoNumberCausesACrashOrAHugeAllocation(string name)
+    [MemberData(nameof(QuickFixtures))]
+    public void WithAValidChecksumNoNumberCausesACrashOrAHugeAllocation(string name) => AlterNumbers(name);
+
+    [Theory]
+    [Trait("Size", "Large")]
+    [MemberData(nameof(DearFixtures))]
+    public void NorDoesOneInAModelThatIsDearToOpen(string name) => AlterNumbers(name);
+
+    private static void AlterNumbers(string name)
     {
         byte[] good = File.ReadAllBytes(Fixture(name));
         List<(int Start, int Length)> sections = [];

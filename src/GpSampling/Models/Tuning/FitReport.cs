@@ -81,7 +81,7 @@ public sealed record FitReport
     {
         static string Line(string name, double value, double error, string note = "") =>
             FormattableString.Invariant($"  {name, -12} {value:G5}")
-            + (double.IsNaN(error) ? "" : FormattableString.Invariant($" ± {error:G2}"))
+            + (double.IsNaN(error) ? "" : FormattableString.Invariant($" ± {error:G4}"))
             + note;
         string solves = Solves > 0 ? $", {Solves} solves" : "";
         IEnumerable<string?> lines =
