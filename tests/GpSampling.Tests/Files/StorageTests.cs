@@ -105,7 +105,7 @@ public sealed class StorageTests : IDisposable
     [MemberData(nameof(DearFixtures))]
     public void NorDoesOneInAModelThatIsDearToOpen(string name) => AlterNumbers(name);
 
-    private static void AlterNumbers(string name)
+    private void AlterNumbers(string name)
     {
         byte[] good = File.ReadAllBytes(Fixture(name));
         List<(int Start, int Length)> sections = [];
