@@ -10,6 +10,9 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
 {
     private const int W = BundleWidth;
 
+    // The rows of a tile. Every order is a multiple of it.
+    private const int Height = 4;
+
     public void Emit()
     {
         Cholesky();
@@ -18,54 +21,58 @@ internal sealed class BundleEmitter(CodeWriter code, Simd simd)
         Multiply();
     }
 
+    /// <summary>Row by row in tiles. Lanes are the inner loop, so that a cache line is used whole while it is at hand.</summary>
     private void Cholesky()
     {
-        int n = simd.BundleTile;
         code.OpenKernel("void", "BundleCholesky", "Span<double> matrix", "int order", "double least");
-        code.OpenSteps("lane", W, simd.Lanes);
-        code.Open($"for (nuint i = 0; i < (nuint)order; i += {n})");
-        Rows("left", "i", n);
-        foreach (bool diagonal in new[] { false, true })
-        {
-            code.Open(diagonal ? "" : $"for (nuint j = 0; j < i; j += {n})");
-            if (!diagonal)
-                Rows("right", "j", n);
-            code.Line($"nuint at = {(diagonal ? "i" : "j")} * {W};");
-            (int R, int C)[] cells =
-            [
-                .. from r in Enumerable.Range(0, n) from c in Enumerable.Range(0, diagonal ? r + 1 : n) select (r, c),
-            ];
-            foreach ((int r, int c) in cells)
-                code.Line($"var a{r}{c} = {simd.Load($"left{r}", $"at + {c * W}")};");
-            code.Open($"for (nuint k = 0; k < at; k += {W})");
-            code.Each(n, r => $"var l{r} = {simd.Load($"left{r}", "k")};");
-            code.Each(diagonal ? 0 : n, c => $"var r{c} = {simd.Load($"right{c}", "k")};");
-            foreach ((int r, int c) in cells)
-                code.Line($"a{r}{c} = {simd.Fma($"-l{r}", diagonal ? $"l{c}" : $"r{c}", $"a{r}{c}")};");
-            code.Close();
-            foreach ((int r, int c) in cells)
-            {
-                string Factor(int k) => diagonal ? $"a{c}{k}" : simd.Load($"right{c}", $"at + {k * W}");
-                code.Each(c, k => $"a{r}{c} = {simd.Fma($"-a{r}{k}", Factor(k), $"a{r}{c}")};");
-                string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least";
-                string reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
-                code.Line(
-                    diagonal && r == c
-                        ? $"a{r}{c} = {simd.IfLess(least, $"a{r}{c}", reciprocal, simd.Zero)};"
-                        : $"a{r}{c} *= {Factor(c)};"
-                );
-                code.Line(simd.Store($"a{r}{c}", $"left{r}", $"at + {c * W}"));
-            }
+        code.Open($"for (nuint i = 0; i < (nuint)order; i += {Height})");
+        code.Open($"for (nuint j = 0; j < i; j += {simd.BundleTile})");
+        CholeskyTile(diagonal: false);
+        code.Close();
+        CholeskyTile(diagonal: true);
+        code.Close(2);
+    }
 
-            code.Close();
+    /// <summary>lᵢⱼ = (aᵢⱼ − Σₖ lᵢₖ lⱼₖ) / lⱼⱼ. The diagonal holds 1/lⱼⱼ, or 0 for a pivot that is lost.</summary>
+    private void CholeskyTile(bool diagonal)
+    {
+        int columns = diagonal ? 0 : simd.BundleTile;
+        code.OpenSteps("lane", W, simd.Lanes);
+        Rows("left", "i", Height);
+        Rows("right", "j", columns);
+        code.Line($"nuint at = {(diagonal ? "i" : "j")} * {W};");
+        (int R, int C)[] cells =
+        [
+            .. from r in Enumerable.Range(0, Height) from c in Enumerable.Range(0, diagonal ? r + 1 : columns) select (r, c),
+        ];
+        foreach ((int r, int c) in cells)
+            code.Line($"var a{r}{c} = {simd.Load($"left{r}", $"at + {c * W}")};");
+        code.Open($"for (nuint k = 0; k < at; k += {W})");
+        code.Each(Height, r => $"var l{r} = {simd.Load($"left{r}", "k")};");
+        code.Each(columns, c => $"var r{c} = {simd.Load($"right{c}", "k")};");
+        foreach ((int r, int c) in cells)
+            code.Line($"a{r}{c} = {simd.Fma($"-l{r}", diagonal ? $"l{c}" : $"r{c}", $"a{r}{c}")};");
+        code.Close();
+        foreach ((int r, int c) in cells)
+        {
+            string Factor(int k) => diagonal ? $"a{c}{k}" : simd.Load($"right{c}", $"at + {k * W}");
+            code.Each(c, k => $"a{r}{c} = {simd.Fma($"-a{r}{k}", Factor(k), $"a{r}{c}")};");
+            string least = $"{simd.Load($"left{r}", $"at + {c * W}")} * least";
+            string reciprocal = $"{simd.Splat("1.0")} / {simd.Call("Sqrt", $"a{r}{c}")}";
+            code.Line(
+                diagonal && r == c
+                    ? $"a{r}{c} = {simd.IfLess(least, $"a{r}{c}", reciprocal, simd.Zero)};"
+                    : $"a{r}{c} *= {Factor(c)};"
+            );
+            code.Line(simd.Store($"a{r}{c}", $"left{r}", $"at + {c * W}"));
         }
 
-        code.Close(3);
+        code.Close();
     }
 
     private void Solve()
     {
-        const int n = 4;
+        const int n = Height;
         code.OpenKernel("void", "BundleSolve", "ReadOnlySpan<double> matrix", "int order", "Span<double> vector");
         OpenVector();
         code.Open($"for (nuint i = 0; i < (nuint)order; i += {n})");

@@ -5,7 +5,7 @@ namespace GpSampling.Generators.Emitters;
 /// <param name="Lanes">Doubles per register.</param>
 /// <param name="TileRows">Rows of the accumulator tile of a panel product.</param>
 /// <param name="TileVectors">Registers in each of those rows.</param>
-/// <param name="BundleTile">Side of the accumulator tile of a bundled Cholesky factorisation.</param>
+/// <param name="BundleTile">Columns of the accumulator tile of a bundled Cholesky factorisation.</param>
 internal sealed record Simd(string Name, int Lanes, int TileRows, int TileVectors, int BundleTile)
 {
     /// <summary>Vectors in a block. Matches <c>TileKernels.PanelWidth</c>.</summary>
