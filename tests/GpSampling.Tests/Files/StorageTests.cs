@@ -32,9 +32,10 @@ public sealed class StorageTests : IDisposable
             "v5-probed.gpm",
             "v6-matrix.gpm",
             "v6-markov.gpm",
+            "v6-rims.gpm",
         ];
 
-    public static TheoryData<string> DearFixtures => ["v4-cells.gpm", "v4-blurred.gpm", "v5-probed.gpm"];
+    public static TheoryData<string> DearFixtures => ["v4-cells.gpm", "v4-blurred.gpm", "v5-probed.gpm", "v6-rims.gpm"];
 
     public static TheoryData<string> QuickFixtures => [.. Fixtures.Except<string>(DearFixtures)];
 

@@ -92,6 +92,19 @@ public class CalibrationTests
         Assert.InRange(summit.ValueError, 0, 1);
     }
 
+    [Fact]
+    public void ASavedModelThatMindsRimsKeepsItsField()
+    {
+        using var model = GpModel.Load(StorageTests.Fixture("v6-rims.gpm"));
+        var grid = Sites.Grid(9, 9);
+        Prediction found = model.Predict(grid);
+        Near.Equal(
+            [251.91557831052057, 33.29094631514843, 244.41713057212522],
+            [found.Mean.Sum(), found.Sd.Sum(), model.Sample(grid, 1, seed: 7).Sum()],
+            1e-9
+        );
+    }
+
     private static Observations Noisy(Sites sites, Kernel kernel, double sd)
     {
         double[] field = new double[sites.Count];
