@@ -19,6 +19,30 @@ public class TargetTests : CliTest
         Assert.Empty(Warned(Box + "2015-03-04").Warnings);
     }
 
+    [Fact]
+    public void AModelWithoutNamesSaysWhichColumnsItTakes()
+    {
+        using var model = GpModel.Fit(new Observations(Sites.Grid(3, 3), Problems.Gaussian(9)), Kernel.Exponential());
+        model.Save(Folder["m.gpm"]);
+        const string Predict = "predict ~m.gpm --at ~at.csv --out ~p.csv";
+        Folder.Write("at.csv", "id,east,north\n1,0.2,0.7\n");
+        Assert.Contains("taken in order: id, east.", Warned(Predict).Warnings);
+        Assert.Empty(Warned(Predict + " --coords east,north").Warnings);
+        Assert.Equal([0.2, 0.7], Read("p.csv").Values[..2]);
+
+        Folder.Write("at.csv", "id,y,x\n1,0.7,0.2\n");
+        Assert.Empty(Warned(Predict).Warnings);
+        Assert.Equal([0.2, 0.7], Read("p.csv").Values[..2]);
+    }
+
+    [Fact]
+    public void APictureAloneIsEnough()
+    {
+        Fit("--coords x,y");
+        Succeed("predict ~m.gpm --box 0,0,4,4 --cell 2 --mean-png ~only.png");
+        Assert.True(File.Exists(Folder["only.png"]));
+    }
+
     [Theory]
     [InlineData("--coords x,y", "100,0,104,4", "x is 101 to 103 there")]
     [InlineData("--coords x,y", "4,4,8,8", "^$")]

@@ -30,7 +30,15 @@ internal sealed class FieldOutput(Verb verb, SiteOptions? given = null)
     }
 
     /// <summary>Writes fields of shape (N) or (k, N), which <paramref name="produce"/> hands over a few at a time.</summary>
-    public void Write(Call call, Sites sites, int[] shape, Func<int, string> name, Action<Action<ReadOnlySpan<double>>> produce)
+    public void Write(
+        Call call,
+        Sites sites,
+        int[] shape,
+        Func<int, string> name,
+        Action<Action<ReadOnlySpan<double>>> produce,
+        Caption caption,
+        Inputs? inputs = null
+    )
     {
         string path = Check(call);
         string kind = ArrayFile.Extension(path);
@@ -54,7 +62,7 @@ internal sealed class FieldOutput(Verb verb, SiteOptions? given = null)
         produce(values => fields.AddRange(values.ToArray().Chunk(shape[^1]).SelectMany(Components)));
         Band[] bands = [.. fields.Select((field, i) => new Band(Name(i), field))];
         if (kind == ".png")
-            MapPlot.Write(path, Chart.Of(sites), bands[0].Values, new Caption($"The field's {bands[0].Name}", bands[0].Name));
+            MapPlot.Write(path, Chart.Of(sites, inputs), bands[0].Values, caption);
         else if (kind == ".vtu")
             Vtk.Write(
                 path,

@@ -13,6 +13,8 @@ internal sealed class InfoVerb : Verb
     public override JsonObject Execute(Call call)
     {
         using Factor factor = FactorFile.Open(call.Get(_file));
+        if (factor.Report.Warning is { } warning)
+            call.Warn(warning);
         return Report.Of(factor);
     }
 }

@@ -30,10 +30,13 @@ internal sealed class PredictVerb : Verb
         _functionals = new(this, "target");
         _out = Option<string>(
             "--out",
-            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc. Needed unless --total is given."
+            "A .csv or .npy file: the coordinates, mean, sd and sd_obs. On a raster also .tif or .asc. Needed unless a total or a picture is asked for."
         );
         _raster = new(this);
-        _exceed = Option<double?>("--exceed", "Also write the probability that the response lies above this level.");
+        _exceed = Option<double?>(
+            "--exceed",
+            "Also write the probability of lying above this level: of a new Gaussian or log-normal observation, and else of the rate, probability or mean."
+        );
         _samples = Option<int?>("--samples", "Also draw this many conditional samples of the field.");
         _seed = Option<ulong>("--seed", "Chooses their stream, and that of totals. Default: 0.");
         _samplesOut = Option<string>("--samples-out", "A .npy or .csv file for them.");
@@ -48,13 +51,13 @@ internal sealed class PredictVerb : Verb
 
     public override JsonObject Execute(Call call)
     {
-        if (!call.Has(_out) && !call.Get(_totals.Total))
-            throw new ArgumentException("Option '--out' is required, unless --total is given.");
+        Dictionary<string, string> pictures = _pictures.Read(call, call.Get(_exceed));
+        if (!call.Has(_out) && !call.Get(_totals.Total) && pictures.Count == 0)
+            throw new ArgumentException("Option '--out' is required, unless a total or a picture is asked for.");
         string? path = call.OptionalOutput(_out, [.. ArrayFile.Extensions, .. RasterOutput.Extensions]);
         if (call.Has(_samples) != call.Has(_samplesOut))
             throw new ArgumentException("--samples and --samples-out go together.");
         string? samplesPath = call.OptionalOutput(_samplesOut, ArrayFile.Extensions);
-        Dictionary<string, string> pictures = _pictures.Read(call, call.Get(_exceed));
         _raster.Check(call, path ?? "");
         using var model = new SavedModel(GpModel.Load(call.Get(_model), team: call.Team));
         if (samplesPath is null || model.Inner.Family is null)

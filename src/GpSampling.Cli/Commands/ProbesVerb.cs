@@ -75,12 +75,12 @@ internal sealed class ProbesVerb : Verb
     private JsonObject WriteLoads(Call call, string folder)
     {
         const int Fewest = 16;
-        call.Refuse("with --method regression", _plan.Rho, _plan.Basis, _plan.Supernodes, _plan.Rank);
+        call.Refuse("to random right-hand sides", _plan.Rho, _plan.Basis, _plan.Supernodes, _plan.Rank);
         var loads = new LoadFolder(_sites.Read(call).Sites, call.Get(_unknowns) ?? 1, call.Get(_count) ?? 0, []);
-        if (loads.Count is < Fewest or > 4096 || loads.Unknowns is < 1 or > 8)
-            throw new ArgumentException(
-                $"--method regression needs a --count from {Fewest} to 4096, and --unknowns from 1 to 8."
-            );
+        if (loads.Count is < Fewest or > 4096)
+            throw new ArgumentException($"Random right-hand sides need a --count from {Fewest} to 4096.");
+        if (loads.Unknowns is < 1 or > 8)
+            throw new ArgumentException($"--unknowns must be from 1 to 8, but is {loads.Unknowns}.");
         double[] load = new double[loads.Sites.Count * loads.Unknowns];
         loads = loads with { Fixed = _fixed.Read(call, load.Length) ?? [] };
         Directory.CreateDirectory(folder);

@@ -63,6 +63,12 @@ internal sealed class RecoverVerb : Verb
 
     private Factor Build(Call call, string folder)
     {
+        if (!File.Exists(Path.Combine(folder, LoadFolder.Name)) && !File.Exists(Path.Combine(folder, ProbesVerb.PlanName)))
+            throw new InvalidDataException(
+                Directory.Exists(folder)
+                    ? $"'{folder}' holds neither {LoadFolder.Name} nor {ProbesVerb.PlanName}. Give the folder that the command probes wrote."
+                    : $"There is no folder '{folder}'."
+            );
         try
         {
             return File.Exists(Path.Combine(folder, LoadFolder.Name)) ? FromLoads(call, folder) : Recover(call, folder);

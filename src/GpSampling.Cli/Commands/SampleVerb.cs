@@ -18,6 +18,9 @@ internal sealed class SampleVerb : Verb
     private readonly Option<long> _first;
     private readonly FieldOutput _output;
 
+    // Null for a saved factor, which has no names for them.
+    private Inputs? _inputs;
+
     public SampleVerb()
         : base("sample", "Draw samples from a saved factor, or from a kernel on some sites.", readsTables: true)
     {
@@ -83,7 +86,9 @@ internal sealed class SampleVerb : Verb
                     clock.Stop();
                     emit(part);
                 }
-            }
+            },
+            new Caption("A sample of the field", "value") { Notes = [$"seed {call.Get(_seed)}, number {run.First}"] },
+            _inputs
         );
         return new JsonObject
         {
@@ -141,8 +146,8 @@ internal sealed class SampleVerb : Verb
             throw new ArgumentException(
                 "Give a .gpf file, or sites and a kernel, such as --grid 64x64 --kernel matern --length 0.1."
             );
-        (Sites sites, _, Inputs inputs) = _sites.Read(call);
-        return (sites, _kernel.Read(call, inputs));
+        (Sites sites, _, _inputs) = _sites.Read(call);
+        return (sites, _kernel.Read(call, _inputs));
     }
 
     private Factor Build(Call call)

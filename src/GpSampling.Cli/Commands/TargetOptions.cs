@@ -200,6 +200,10 @@ internal sealed class TargetOptions(Verb verb, TotalOptions totals)
             && table.Columns != columns.Width
         )
             return [.. byAxis.Select(column => column!.Value)];
+        if (numbered && columns.Width == 0 && !call.Has(_coords) && table.Names is { } names && table.Columns >= needed.Length)
+            call.Warn(
+                $"the model has no names for its columns, so they are taken in order: {string.Join(", ", names.Take(needed.Length))}. Give --coords if that is wrong."
+            );
         if (table.Columns == needed.Length && (table.Names is null || numbered) && !(call.Has(_coords) && numbered))
             return [.. Enumerable.Range(0, needed.Length)];
         if (numbered && !call.Has(_coords) && columns.Width > 0 && table.Columns != columns.Width)

@@ -18,7 +18,10 @@ internal sealed class TotalOptions(Verb verb)
     );
 
     public Option<bool> Total { get; } =
-        verb.Option<bool>("--total", "Report the weighted sum of the response over the targets, with its interval.");
+        verb.Option<bool>(
+            "--total",
+            "Report the weighted sum of the response over the targets, with its interval. Each cell of a --box counts 1."
+        );
 
     /// <summary>The columns that the table of targets must have.</summary>
     public string[] Columns(Call call) => [.. new[] { call.Get(_weight), call.Get(_by) }.OfType<string>()];

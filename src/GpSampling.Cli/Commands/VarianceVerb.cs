@@ -32,7 +32,8 @@ internal sealed class VarianceVerb : Verb
             factor.Sites,
             [factor.Count],
             _ => "variance",
-            emit => emit(factor.Variances(tolerance, out error, call.Team, call.Cancellation))
+            emit => emit(factor.Variances(tolerance, out error, call.Team, call.Cancellation)),
+            new Caption("The field's variance", "variance")
         );
         return new JsonObject { ["sites"] = factor.Sites.Count, ["error"] = error };
     }

@@ -8,12 +8,12 @@ internal static class Summary
 {
     private static readonly (string Key, string Label)[] s_facts =
     [
-        ("observations", "rows"),
+        ("observations", "observations"),
         ("leftOut", "rows left out"),
         ("sites", "sites"),
         ("withoutData", "without data"),
         ("fixed", "fixed unknowns"),
-        ("count", "vectors"),
+        ("count", "fields"),
         ("method", "method"),
         ("totalProbes", "solves"),
         ("solves", "solves"),
@@ -79,7 +79,12 @@ internal static class Summary
             bool isLogarithm = key is "logLikelihood" or "logDeterminant" or "correctedLogDeterminant";
             bool isEstimate = (report[key + "IsEstimate"] ?? factor?[key + "IsEstimate"])?.GetValue<bool>() == true;
             string text = isLogarithm ? $"{(double)value:F3}" : Text(value);
-            if (text != "0")
+            if (key == "method" && report["laplaceError"] is not null)
+                text = $"Laplace, {text}";
+
+            // The products that check a kernel's factor are no solves.
+            bool isMoot = key == "totalProbes" && (string?)(factor ?? report)["method"] is "compact" or "pivoted" or "kronecker";
+            if (text != "0" && !isMoot)
                 yield return [label, isEstimate ? $"about {text}" : text];
         }
 

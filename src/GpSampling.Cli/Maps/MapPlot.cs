@@ -41,6 +41,8 @@ internal static class MapPlot
         if (sites.Y is null)
             plot.Axes.Left.TickGenerator = scale.Ticks();
         List<string> notes = [.. caption.Notes, .. scale.Notes];
+        if (sites.Height is { } heights && heights.Min() < heights.Max())
+            notes.Add("seen from the top of the third axis");
         if (observed is not null)
             notes.Add(
                 observed.X.Length > MostMarks

@@ -97,12 +97,16 @@ public readonly record struct FactorReport
         static string Said(double? error, bool isEstimate) =>
             error is null ? "not measured" : FormattableString.Invariant($"{(isEstimate ? "about " : "")}{error:G2}");
         double own = PlanSeconds + RecoverySeconds + CheckSeconds;
-        return FormattableString.Invariant(
-                $"{Method} factor of {StoredValues:N0} values from {TotalProbes:N0} solves: whitened error {Said(WhitenedError, WhitenedErrorIsEstimate)}, "
-            )
-            + FormattableString.Invariant(
-                $"operator error {Said(OperatorError, OperatorErrorIsEstimate)}, {own:F2} s and {OracleSeconds:F2} s in the solver"
-            )
+
+        // The products that check a kernel's factor are no solves.
+        bool hasSolver =
+            TotalProbes > 0 && Method is FactorMethod.Recovery or FactorMethod.Regression or FactorMethod.Elimination;
+        string solves = hasSolver ? FormattableString.Invariant($" from {TotalProbes:N0} solves") : "";
+        string seconds = hasSolver
+            ? FormattableString.Invariant($"{own:F2} s and {OracleSeconds:F2} s in the solver")
+            : FormattableString.Invariant($"{own + OracleSeconds:F2} s");
+        return FormattableString.Invariant($"{Method} factor of {StoredValues:N0} values{solves}: ")
+            + $"whitened error {Said(WhitenedError, WhitenedErrorIsEstimate)}, operator error {Said(OperatorError, OperatorErrorIsEstimate)}, {seconds}"
             + (Warning is null ? "" : $". Warning: {Warning}");
     }
 

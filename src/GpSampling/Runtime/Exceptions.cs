@@ -116,17 +116,15 @@ public sealed class ToleranceNotMetException : GpSamplingException
 public sealed class MemoryLimitException : GpSamplingException
 {
     internal MemoryLimitException(long required, long limit, string cause, string cure)
-        : base($"{cause}. That needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. {cure}") =>
-        RequiredBytes = required;
+        : base($"{cause}. That needs {Excess(required, limit)}. {cure}") => RequiredBytes = required;
 
     private MemoryLimitException(long required, long limit)
-        : base(
-            $"The plan needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy."
-        ) => RequiredBytes = required;
+        : base($"The plan needs {Excess(required, limit)}. Raise the limit, or ask for less accuracy.") =>
+        RequiredBytes = required;
 
     private MemoryLimitException(long required, long limit, double fill)
         : base(
-            $"The fill is growing past {fill:N0} values an unknown, which needs {required / 1e6:N1} MB, over the limit of {limit / 1e6:N1} MB. Raise the limit, or ask for less accuracy. An operator that is not elliptic always fills in."
+            $"The fill is growing past {fill:N0} values an unknown, which needs {Excess(required, limit)}. Raise the limit, or ask for less accuracy. An operator that is not elliptic always fills in."
         ) => RequiredBytes = required;
 
     /// <summary>What the plan would need. Far over the limit it is an estimate.</summary>
@@ -146,6 +144,11 @@ public sealed class MemoryLimitException : GpSamplingException
         if (required > limit)
             throw new MemoryLimitException(required, limit, fill + 1);
     }
+
+    private static string Excess(long required, long limit) => $"{Size(required)}, over the limit of {Size(limit)}";
+
+    private static string Size(long bytes) =>
+        FormattableString.Invariant($"{(bytes < 1e5 ? bytes / 1e3 : bytes / 1e6):N1} {(bytes < 1e5 ? "kB" : "MB")}");
 }
 
 /// <summary>An iterative solver did not reach its tolerance.</summary>
@@ -163,7 +166,8 @@ public sealed class InvalidResponseException : GpSamplingException
         Probes = [probe];
 
     internal InvalidResponseException(int[] probes, string fault)
-        : base($"The response to probe {string.Join(" and to probe ", probes)} {fault}.") => Probes = probes;
+        : base($"The response to {(probes.Length > 1 ? "each of the probes" : "probe")} {string.Join(", ", probes)} {fault}.") =>
+        Probes = probes;
 
     /// <summary>The numbers, from 0, of the probes whose responses are bad.</summary>
     public IReadOnlyList<int> Probes { get; }

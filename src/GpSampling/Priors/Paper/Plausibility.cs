@@ -108,6 +108,23 @@ internal static class Plausibility
             && 1 - NeighborCorrelation(places, given, team) > 2 * (1 - NeighborCorrelation(places, regrouped, team));
     }
 
+    /// <summary>A sentence that says so if a response has its rows as long as a grid's first axis, and not as its last. Else null.</summary>
+    public static string? ReversedAxes(Sites grid, ReadOnlySpan<double> response)
+    {
+        int[] shape = grid.Shape.ToArray();
+        if (shape is not [>= 3 and int first, .., int last] || first + 2 > grid.Count)
+            return null;
+        double[] values = response.ToArray();
+        TensorPrimitives.Divide(values, TensorPrimitives.MaxMagnitude(response), values);
+        double Apart(int lag) =>
+            Math.Pow(TensorPrimitives.Distance<double>(values.AsSpan(lag), values.AsSpan(..^lag)), 2) / (values.Length - lag);
+
+        // A medium that is strong along the rows makes short lags alike too, but singles none of them out.
+        return Apart(first) < 0.8 * Apart(last) && Apart(first) < 0.9 * Math.Min(Apart(first - 1), Apart(first + 1))
+            ? $"{Preamble}its responses fit the grid {string.Join('x', Enumerable.Reverse(shape))}. Give the axes in that order, since the last runs fastest."
+            : null;
+    }
+
     /// <summary>Compares the k-th unknown of a place with the k-th of the 2d nearest places, since the others may be unrelated to it.</summary>
     private static double NeighborCorrelation(Sites sites, double[] values, WorkerTeam team)
     {

@@ -33,6 +33,8 @@ internal sealed class SolverDiagnosis(Sites places, SolverPairs pairs, double to
         // A stiffness matrix can be fitted roughly, where an operator in another order cannot be fitted at all.
         if (first.Result.Error <= Failure)
             Fault = doubt == Plausibility.Stiffness ? doubt : null;
+        else if (Plausibility.ReversedAxes(places, response) is { } reversed)
+            Fault = reversed;
         else if (
             doubt is null
             && (

@@ -85,6 +85,34 @@ public class SolverSearchTests
     }
 
     [Fact]
+    public void ReversedAxesAreNamedAndTheAdviceWorks()
+    {
+        int[] shape = [30, 20];
+        var solver = new DirectSolver(Problems.Dirichlet(shape));
+        using Factor slow = Prior.FromSolver(Sites.Grid(20, 30), solver);
+        Assert.Contains("fit the grid 30x20.", slow.Report.Warning);
+        using Factor advised = Prior.FromSolver(Sites.Grid(shape), solver);
+        Assert.Equal((FactorMethod.Elimination, null), (advised.Report.Method, advised.Report.Warning));
+    }
+
+    [Fact]
+    public void ReversedAxesShowInThreeDimensionsToo()
+    {
+        double[] response = new double[6 * 9 * 12];
+        new DirectSolver(Problems.Dirichlet([6, 9, 12])).Apply(Problems.Gaussian(response.Length), response, 1);
+        Assert.Contains("fit the grid 6x9x12.", Plausibility.ReversedAxes(Sites.Grid(12, 9, 6), response));
+        Assert.Null(Plausibility.ReversedAxes(Sites.Grid(6, 9, 12), response));
+    }
+
+    [Fact]
+    public void RowsThatAreSmoothAndUnrelatedAreNoReversedAxes()
+    {
+        double[] steps = Problems.Gaussian(20 * 60);
+        double[] response = [.. steps.Select((_, i) => (10 * steps[i / 60]) + (0.1 * steps[(i / 60 * 60)..i].Sum()))];
+        Assert.Null(Plausibility.ReversedAxes(Sites.Grid(20, 60), response));
+    }
+
+    [Fact]
     public void HardButValidOperatorsAreNotDoubted()
     {
         StandardProblem rotated = MeshPriors.Create("rotated", 36);
