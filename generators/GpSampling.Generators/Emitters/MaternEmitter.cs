@@ -29,7 +29,7 @@ internal sealed class MaternEmitter(CodeWriter code, Simd simd) : IContractEmitt
         code.Line("nuint i = 0;");
 
         // Each value is one long chain of dependent steps, so several run side by side.
-        foreach (int chains in simd.Lanes == BundleWidth ? [8, 4, 1] : new[] { 2 })
+        foreach (int chains in simd.Lanes == BundleWidth ? [8, 4, 1] : new[] { 4, 2 })
         {
             code.Open($"for (; i + {chains * simd.Lanes} <= (nuint)squared.Length; i += {chains * simd.Lanes})");
             string Root(int c) => simd.Call("Sqrt", simd.Load("squared0", $"i + {c * simd.Lanes}"));

@@ -141,8 +141,10 @@ public sealed class SparseMatrix : IOperator
     /// <summary>The place of an entry in <see cref="Values"/>, or a negative number.</summary>
     internal int Find(int row, int column) => Array.BinarySearch(_columns, _starts[row], _starts[row + 1] - _starts[row], column);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal ReadOnlySpan<int> ColumnsOf(int row) => _columns.AsSpan(_starts[row].._starts[row + 1]);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal ReadOnlySpan<double> ValuesOf(int row) => _values.AsSpan(_starts[row].._starts[row + 1]);
 
     /// <summary>The same matrix with values of its own.</summary>

@@ -62,6 +62,7 @@ internal readonly record struct Item(Point Point, int Id)
     }
 
     /// <summary>Moves the items below the middle of the box's longest side to the front, and counts them. Neither part is empty.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static int Bisect(Span<Item> items, in Box box)
     {
         int axis = box.LongestAxis;
@@ -80,6 +81,7 @@ internal readonly record struct Item(Point Point, int Id)
     }
 
     /// <summary>The first of the items that are nearest to a point, with no regard to periods.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static Item Nearest(ReadOnlySpan<Item> items, in Point point)
     {
         var metric = new Metric(new(double.PositiveInfinity, double.PositiveInfinity, double.PositiveInfinity));

@@ -12,6 +12,7 @@ internal readonly record struct Point(double X, double Y, double Z)
 
     public static Point operator +(Point a, Point b) => new(a.X + b.X, a.Y + b.Y, a.Z + b.Z);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public static Point From(ReadOnlySpan<double> coordinates) =>
         new(coordinates[0], coordinates.Length > 1 ? coordinates[1] : 0, coordinates.Length > 2 ? coordinates[2] : 0);
 }

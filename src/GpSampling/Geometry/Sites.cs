@@ -57,8 +57,11 @@ public sealed class Sites
     internal double CellVolume => Spacing(0) * (Dimension > 1 ? Spacing(1) : 1) * (Dimension > 2 ? Spacing(2) : 1);
 
     /// <summary>The coordinates of one site.</summary>
-    public ReadOnlySpan<double> this[int site] =>
-        CoordinateArray.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
+    public ReadOnlySpan<double> this[int site]
+    {
+        [MethodImpl(MethodImplOptions.AggressiveInlining)]
+        get => CoordinateArray.AsSpan(Require.Between(site, 0, Count - 1) * Dimension, Dimension);
+    }
 
     /// <summary>The cell centres of a grid on the unit box, with the last axis running fastest.</summary>
     public static Sites Grid(params ReadOnlySpan<int> shape) => Grid(shape, periodic: default);
@@ -217,6 +220,7 @@ public sealed class Sites
         );
 
     /// <summary>The distinct places among the sites, in the order in which they first appear, and the place of each site.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     internal (Sites Places, int[] PlaceOfSite) Distinct()
     {
         // An open hash table of sites, each plus one. A dictionary takes several times as long.
@@ -270,6 +274,7 @@ public sealed class Sites
 
     internal Sites Concat(Sites others) => new([.. CoordinateArray, .. others.CoordinateArray], Dimension, _periods, []);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     internal Point PointAt(int site)
     {
         RequireSpace();

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics.X86;
 
 namespace GpSampling;
@@ -48,6 +49,7 @@ internal readonly unsafe struct Region<T>
     /// <summary><paramref name="length"/>, rounded up to whole cache lines.</summary>
     public static long Padded(long length) => ((length * sizeof(T)) + 63) / 64 * 64 / sizeof(T);
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private T* Checked(long start, long length)
     {
         if ((ulong)start > (ulong)Length || (ulong)length > (ulong)(Length - start))

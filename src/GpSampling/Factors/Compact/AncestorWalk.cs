@@ -175,6 +175,7 @@ internal ref struct AncestorWalk
     }
 
     /// <summary>The last row with weights before a given one, or −1.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private readonly int Previous(int row)
     {
         int word = row >> 6;
@@ -190,6 +191,7 @@ internal ref struct AncestorWalk
         return (word << 6) + (int)ulong.Log2(bits);
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private void Open(int row)
     {
         if (_free >= 0)

@@ -11,6 +11,7 @@ internal readonly record struct RaggedPattern(Region<long> Starts, Region<int> C
     /// <summary>The columns of a row, with the row itself last.</summary>
     public Span<int> this[int row] => Columns[Starts[row], Length(row)];
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public int Length(int row) => (int)(Starts[row + 1] - Starts[row]);
 
     /// <summary>The most neighbours that a row has.</summary>
@@ -100,6 +101,7 @@ internal sealed class RaggedFactor(
     }
 
     /// <summary>The values of a row, to be written. Double precision only.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public Span<double> ValuesOf(int row) => values.Doubles[pattern.Starts[row], pattern.Length(row)];
 
     [MethodImpl(MethodImplOptions.AggressiveOptimization)]

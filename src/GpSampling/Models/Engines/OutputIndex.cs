@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -37,6 +38,7 @@ internal sealed class OutputIndex(Sites space, int[] order, SiteIndex[] groups) 
     }
 
     /// <summary>Appends those candidates that are new, while there is room.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void Add(ReadOnlySpan<int> candidates, Span<int> chosen, ref int count)
     {
         for (int i = 0; i < candidates.Length && count < chosen.Length; i++)

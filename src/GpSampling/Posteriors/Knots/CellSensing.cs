@@ -38,7 +38,9 @@ internal sealed class CellSensing : Sensing, IDisposable
         _isKnot = new bool[_layout.Turns * Width];
         _sites = byRank with { Predicted = new SiteTable(byRank.Observed, _isKnot.Length) };
         int[] knots = cells.KnotSites;
-        team.For(_layout.Groups, GroupsPerItem, (first, last, _) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Tabulate(int first, int last, int worker)
         {
             for (int group = first; group < last; group++)
             {
@@ -51,7 +53,9 @@ internal sealed class CellSensing : Sensing, IDisposable
                     _isKnot[slot] = place == knot && byRank.Noise is null;
                 }
             }
-        });
+        }
+
+        team.For(_layout.Groups, GroupsPerItem, Tabulate);
         _variances = GC.AllocateUninitializedArray<double>(placeOfRow.Length);
         Hidden = team.Zeros<double>(placeOfRow.Length);
         _memory = NativeBlock.Allocate(
@@ -113,6 +117,7 @@ internal sealed class CellSensing : Sensing, IDisposable
     public void Rescale(double scale) => TensorPrimitives.Multiply(_variances, scale, Hidden);
 
     /// <summary>The root mean square of the cells' t, for the precisions of all but what is hidden.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Share(ReadOnlySpan<double> precisions)
     {
         double[] shares = new double[_ranks];
@@ -237,6 +242,7 @@ internal sealed class CellSensing : Sensing, IDisposable
         job.Output[(Groups * Block) + group] = energy;
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Pull(int rank, ReadOnlySpan<double> sums, Span<double> result)
     {
         double sum = result[rank];

@@ -1,4 +1,5 @@
 using System.Numerics.Tensors;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -100,6 +101,7 @@ internal sealed class Cells
     public ReadOnlySpan<Item> Members(int cell) => _items.AsSpan(_cells[cell].Start, _cells[cell].Length);
 
     /// <summary>The sum of a value over the sites of a cell.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public double Sum(int cell, double[] bySite)
     {
         double sum = 0;
@@ -137,6 +139,7 @@ internal sealed class Cells
         _cells = [.. parts.SelectMany(part => part)];
     }
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     private void Cut(int start, int length, int times, List<Cell> pieces)
     {
         Span<Item> items = _items.AsSpan(start, length);

@@ -1,6 +1,5 @@
 using System.Numerics.Tensors;
 using System.Runtime.CompilerServices;
-using System.Runtime.InteropServices;
 
 namespace GpSampling;
 
@@ -68,11 +67,25 @@ internal readonly struct RowNoise(double[] precisions, WorkerTeam team)
                     TensorPrimitives.Reciprocal<double>(room, own);
                     return 0;
                 default:
-                    own.CopyTo(room);
-                    MemoryMarshal.Cast<double, long>(room).Replace(0, BitConverter.DoubleToInt64Bits(1));
-                    TensorPrimitives.Log<double>(room, room);
-                    return TensorPrimitives.Sum<double>(room);
+                    return SumOfLogarithms(own);
             }
+        }
+
+        /// <summary>Of all but the zeros. One logarithm serves as many as can be multiplied within range.</summary>
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        private static double SumOfLogarithms(ReadOnlySpan<double> values)
+        {
+            double sum = 0;
+            double product = 1;
+            foreach (double value in values)
+            {
+                if (product * value is > 1e-300 and < 1e300)
+                    product *= value;
+                else if (value != 0)
+                    (sum, product) = (sum + Math.Log(product) + Math.Log(value), 1);
+            }
+
+            return sum + Math.Log(product);
         }
     }
 }

@@ -48,6 +48,7 @@ internal sealed class ColumnArena : IDisposable
     private nint _next;
     private long _room;
 
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public nint Take(int row, int bytes)
     {
         if (bytes > _room || _chunks.Count == 0)

@@ -1,3 +1,4 @@
+using System.Runtime.CompilerServices;
 using System.Runtime.Intrinsics;
 using Lanes = System.Runtime.Intrinsics.Vector512<double>;
 
@@ -13,6 +14,7 @@ internal static class Definiteness
     private const int MostIterations = 24;
 
     /// <summary>What can be told before any elimination: the diagonal, and the energy of a constant of each kind.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveOptimization)]
     public static void RequirePlausible(BundleAlgebra algebra)
     {
         OrderedMatrix matrix = algebra.Matrix;

@@ -41,8 +41,10 @@ internal sealed class OrderedMatrix : IDisposable
 
     public long Entries => _values.Length;
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ReadOnlySpan<int> ColumnsOf(int row) => _columns[_starts[row], _starts[row + 1] - _starts[row]];
 
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public ReadOnlySpan<double> ValuesOf(int row) => _values[_starts[row], _starts[row + 1] - _starts[row]];
 
     /// <summary>Takes the values of a matrix with the same pattern, without allocating.</summary>

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Runtime.CompilerServices;
 
 namespace GpSampling;
 
@@ -188,7 +189,9 @@ internal sealed class RoundedCholesky : IDisposable
     private int[] CountWaits(WorkerTeam team)
     {
         int[][] counts = [.. Enumerable.Range(0, team.Threads).Select(_ => new int[Order.Patches])];
-        team.For(Order.Patches, 8, (first, end, worker) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void CountPatches(int first, int end, int worker)
         {
             for (int patch = first; patch < end; patch++)
             {
@@ -199,7 +202,9 @@ internal sealed class RoundedCholesky : IDisposable
                         counts[worker][Order.PatchOf(column)] += column < start ? 1 : 0;
                 }
             }
-        });
+        }
+
+        team.For(Order.Patches, 8, CountPatches);
         return [.. Enumerable.Range(0, Order.Patches).Select(patch => counts.Sum(count => count[patch]))];
     }
 

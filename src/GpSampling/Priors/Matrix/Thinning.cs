@@ -19,13 +19,18 @@ internal static class Thinning
         EliminationOrder order = columns.Order;
         double Least(int firstRow) => threshold * Math.Pow((firstRow + 1.0) / order.Count, 0.3);
         int[] lengths = new int[order.Count];
-        team.For(order.Count, RowsPerItem, (start, end, _) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void Measure(int start, int end, int worker)
         {
             double least = Least(start);
             for (int row = start; row < end; row++)
                 lengths[row] = Keep(columns, row, least, kept: default) + 1;
-        });
+        }
 
+        team.For(order.Count, RowsPerItem, Measure);
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
         void Copy(RaggedFactor factor, int start, int end)
         {
             double least = Least(start);

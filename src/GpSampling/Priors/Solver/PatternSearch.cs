@@ -175,17 +175,25 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
     private SparseMatrix Union()
     {
         List<(int Row, int Column)>[] lists = [.. Enumerable.Range(0, team.Threads).Select(_ => new List<(int, int)>())];
-        team.For(_rows.Length, 4 * RowsPerItem, (start, end, worker) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void FindMissing(int start, int end, int worker)
         {
             for (int row = start; row < end; row++)
             {
                 foreach (int column in _rows[row].AsSpan())
                 {
-                    if (!_rows[column].AsSpan().Contains(row))
+                    // Rows are too short for a vectorised search to pay.
+                    bool isMirrored = false;
+                    foreach (int other in _rows[column].AsSpan())
+                        isMirrored |= other == row;
+                    if (!isMirrored)
                         lists[worker].Add((column, row));
                 }
             }
-        });
+        }
+
+        team.For(_rows.Length, 4 * RowsPerItem, FindMissing);
         foreach (IGrouping<int, int> missing in lists.SelectMany(list => list).GroupBy(entry => entry.Row, entry => entry.Column))
             _rows[missing.Key] = _rows[missing.Key].Concat(missing).Order().ToArray();
 
@@ -193,11 +201,15 @@ internal sealed class PatternSearch(Neighborhoods neighborhoods, WorkerTeam team
         for (int row = 0; row < _rows.Length; row++)
             starts[row + 1] = checked(starts[row] + _rows[row].Count);
         int[] columns = GC.AllocateUninitializedArray<int>(starts[^1]);
-        team.For(_rows.Length, 4 * RowsPerItem, (start, end, _) =>
+
+        [MethodImpl(MethodImplOptions.AggressiveOptimization)]
+        void CopyRows(int start, int end, int worker)
         {
             for (int row = start; row < end; row++)
                 _rows[row].AsSpan().CopyTo(columns.AsSpan(starts[row]));
-        });
+        }
+
+        team.For(_rows.Length, 4 * RowsPerItem, CopyRows);
         return new SparseMatrix(_rows.Length, starts, columns, GC.AllocateUninitializedArray<double>(columns.Length));
     }
 }

@@ -123,6 +123,7 @@ internal sealed class RowFit : IDisposable
     }
 
     /// <summary>Takes every candidate in turn.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
     public void TakeAll()
     {
         for (int candidate = 0; candidate < _columns - 1; candidate++)
