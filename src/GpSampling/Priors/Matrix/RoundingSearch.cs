@@ -38,7 +38,6 @@ internal sealed class RoundingSearch : IDisposable
 
     private readonly SolverOptions _options;
     private readonly WorkerTeam _team;
-    private readonly Purpose _purpose;
     private double _tau = double.NaN;
     private double _thinning;
     private double _mostThinning = double.PositiveInfinity;
@@ -52,7 +51,7 @@ internal sealed class RoundingSearch : IDisposable
         long start = Stopwatch.GetTimestamp();
         _options = options;
         _team = options.Workers;
-        _purpose = purpose;
+        Purpose = purpose;
         Layout = layout;
         Stiffness = FirstThreshold.Stiffness(layout, matrix);
         Matrix = new OrderedMatrix(layout, matrix, _team);
@@ -61,6 +60,8 @@ internal sealed class RoundingSearch : IDisposable
         Check = new MatrixCheck(Algebra);
         Spent = new FactorReport { PlanSeconds = Stopwatch.GetElapsedTime(start).TotalSeconds };
     }
+
+    public Purpose Purpose { get; }
 
     public UnknownLayout Layout { get; }
 
@@ -85,7 +86,7 @@ internal sealed class RoundingSearch : IDisposable
 
     /// <summary>More values leave room for the parameters to move. A stiff matrix has that already, since the operator error sets its τ.</summary>
     private double Room =>
-        _purpose switch
+        Purpose switch
         {
             Purpose.Tuning => Math.Clamp(0.1 * Math.Pow(Stiffness, 0.3), 0.1, 0.3),
             Purpose.Posterior => 0.1,
@@ -165,9 +166,9 @@ internal sealed class RoundingSearch : IDisposable
         bool passed = false;
         try
         {
-            if (_purpose == Purpose.Factor)
+            if (Purpose == Purpose.Factor)
                 Columns.FreeColumns();
-            bool isMoot = whitened > whitenedBound || (_purpose == Purpose.Posterior && double.IsInfinity(operatorBound));
+            bool isMoot = whitened > whitenedBound || (Purpose == Purpose.Posterior && double.IsInfinity(operatorBound));
             double relative = isMoot ? 0 : Timed(() => Check.Operator(factor, Aim(operatorBound)));
             if (Math.Max(whitened, relative) > 0.3)
                 Definiteness.Require(Algebra, factor, failedRow: -1);
@@ -206,14 +207,14 @@ internal sealed class RoundingSearch : IDisposable
         int rounds = Math.Clamp(30_000 / Matrix.Count, 1, 32);
         double aim = 0.85 * Aim(bound);
         bool mayThin =
-            _purpose is Purpose.Factor or Purpose.Plan && _tau > 0 && Columns.Entries > (long)WorthThinning * Matrix.Count;
+            Purpose is Purpose.Factor or Purpose.Plan && _tau > 0 && Columns.Entries > (long)WorthThinning * Matrix.Count;
         _thinning = mayThin ? _thinning : 0;
         if (mayThin && _thinning == 0 && _tau < 0.02 * aim)
             _thinning = 0.025 * aim;
         for (int attempt = 0; ; attempt++)
         {
             _thinning = Math.Min(_thinning, _mostThinning);
-            RaggedFactor factor = Thinning.Assemble(Columns, _thinning, _team, consumes: _purpose == Purpose.Factor && !mayThin);
+            RaggedFactor factor = Thinning.Assemble(Columns, _thinning, _team, consumes: Purpose == Purpose.Factor && !mayThin);
             double error = 0;
             double trace = 0;
             factor.DisposeOnFailure(_ => (error, trace) = Timed(() => Check.Whitened(factor, rounds)));
@@ -231,7 +232,7 @@ internal sealed class RoundingSearch : IDisposable
     /// <summary>On few rows the roundings do not quite cancel in the log-determinant. Taking their mean out can only lower the error.</summary>
     private RaggedFactor Centered(RaggedFactor factor, double error, double trace)
     {
-        if (_purpose == Purpose.Factor && error < 0.2 && Math.Abs(trace) > 5e-5)
+        if (Purpose == Purpose.Factor && error < 0.2 && Math.Abs(trace) > 5e-5)
             factor.Scale(1 / (1 + trace), _team);
         return factor;
     }

@@ -1,4 +1,5 @@
 using System.Diagnostics;
+using System.Numerics.Tensors;
 
 namespace GpSampling;
 
@@ -9,6 +10,9 @@ namespace GpSampling;
 /// </summary>
 public sealed class EliminationPlan : IDisposable, ISolverPlan
 {
+    // Two fits of one exact solver's matrix differ by less than this share of its diagonal.
+    private const double SameMatrix = 1e-8;
+
     private readonly Lock _gate = new();
     private readonly double _tolerance;
     private readonly string _missed;
@@ -18,6 +22,9 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
     private readonly SolverRefit? _refit;
     private RoundingSearch _search;
     private RaggedFactor _typical;
+
+    // Tuning starts where it has planned. Until its next fill, these are the values whose columns the search still holds.
+    private double[]? _planned;
     private bool _brokeDown;
     private bool _disposed;
 
@@ -41,6 +48,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _search = search;
         _typical = typical;
         _refit = refit;
+        _planned = search.Purpose == Purpose.Tuning ? matrix.Values.ToArray() : null;
         Report = typical.Report with { Probes = Probes };
         search.Algebra.Keep(bundles: 2);
     }
@@ -255,6 +263,7 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         _typical.Dispose();
         _search = search;
         _typical = typical!;
+        _planned = _matrix.Values.ToArray();
         search.Algebra.Keep(bundles: 2);
         return true;
     }
@@ -304,10 +313,19 @@ public sealed class EliminationPlan : IDisposable, ISolverPlan
         }
     }
 
+    private bool IsJustPlanned()
+    {
+        (double[]? planned, _planned) = (_planned, null);
+        if (planned is null)
+            return false;
+        TensorPrimitives.Subtract(planned, _matrix.Values, planned);
+        return MatrixChange.Of(_matrix, planned).Largest is >= 0 and < SameMatrix;
+    }
+
     private void Eliminate(Factor factor, RaggedFactor target, Workspace workspace, double noise)
     {
         _search.Matrix.Read(_matrix, workspace.Team);
-        _brokeDown = _search.Columns.Repeat(workspace.Team, workspace.Simd) != Outcome.Done;
+        _brokeDown = !IsJustPlanned() && _search.Columns.Repeat(workspace.Team, workspace.Simd) != Outcome.Done;
         if (_brokeDown)
         {
             int unknown = _unknowns.UnknownOf(_search.Matrix.Order.Unknowns[_search.Columns.FailedRow]);

@@ -3,7 +3,7 @@ using System.Numerics.Tensors;
 namespace GpSampling;
 
 /// <summary>
-/// The matrices that a family of solvers has had so far. _most families are sums of a few fixed matrices, as (κ² − Δ)² is of three.
+/// The matrices that a family of solvers has had so far. Most families are sums of a few fixed matrices, as (κ² − Δ)² is of three.
 /// Then a new one is A = Σ cₖAₖ, and one pair gives the few cₖ from the N equations f = Σ cₖAₖu, with all the others as a check.
 /// </summary>
 internal sealed class MatrixSpan : IDisposable
