@@ -114,7 +114,26 @@ internal sealed class VarianceProbes : IDisposable
 
     [MethodImpl(MethodImplOptions.AggressiveInlining)]
     private static Lanes InLane(int lane, double value) =>
-        Vector512.Equals(Lanes.Indices, Vector512.Create<double>(lane)) & Vector512.Create(value);
+        Vector512.Equals(Vector512.Create(0.0, 1, 2, 3, 4, 5, 6, 7), Vector512.Create<double>(lane)) & Vector512.Create(value);
+
+    /// <summary>−Σₚ uᵢₚ xₚ, and as the loads Σₚ |uᵢₚ xₚ|.</summary>
+    [MethodImpl(MethodImplOptions.AggressiveInlining)]
+    private static Lanes Inherit(Span<Lanes> x, ReadOnlySpan<int> near, ReadOnlySpan<double> values, out Lanes loads)
+    {
+        Lanes field = default;
+        loads = default;
+        for (int e = 0; e < near.Length; e++)
+        {
+            // The next rows lie nearby, and their neighbours follow these ones in memory.
+            ref Lanes other = ref x[near[e]];
+            KernelContract.Prefetch(ref other, 256);
+            Lanes term = other * values[e];
+            field -= term;
+            loads += Vector512.Abs(term);
+        }
+
+        return field;
+    }
 
     private Region<Lanes> Fields(int worker) => _bundles.Slice(2L * worker * _factor.Count, _factor.Count);
 
@@ -185,16 +204,7 @@ internal sealed class VarianceProbes : IDisposable
                 ReadOnlySpan<double> values = owner._factor.Row(row, room, out ReadOnlySpan<int> near);
                 double deviation = 1 / values[^1];
                 values = values[..near.Length];
-                Lanes field = default;
-                Lanes loads = default;
-                for (int e = 0; e < near.Length; e++)
-                {
-                    Lanes term = x[near[e]] * values[e];
-                    field -= term;
-                    loads += Vector512.Abs(term);
-                }
-
-                field *= deviation;
+                Lanes field = Inherit(x, near, values, out Lanes loads) * deviation;
                 if (!isColored[row])
                 {
                     // In the units of U, as the loads are.
