@@ -80,6 +80,9 @@ internal sealed class LaplaceError
         double error = Tilt();
         double step = 1;
         double misfit = Misfit();
+
+        // The likelihood of many values is itself known less closely, as the root of their number.
+        double settled = Settled * Math.Sqrt(Math.Max(1, (double)Count / MostVariances));
         for (int sweep = 0; sweep < MostSweeps; sweep++)
         {
             Interruption.Check();
@@ -93,7 +96,7 @@ internal sealed class LaplaceError
             // All values move at once, which can overshoot.
             (double last, misfit) = (misfit, Misfit());
             bool overshot = misfit > Math.Max(last, Settled * Settled);
-            if (!overshot && !(Math.Abs(error - before) > step * (Settled + (SettledShare * Math.Abs(error)))))
+            if (!overshot && !(Math.Abs(error - before) > step * (settled + (SettledShare * Math.Abs(error)))))
                 break;
             step *= overshot ? 0.5 : 1;
         }
@@ -219,7 +222,9 @@ internal sealed class LaplaceError
             r
             * r
             * (((a.Variance - 1) * (b.Variance - 1) / 2) + (r * ((a.Third * b.Third / 6) + (r * a.Fourth * b.Fourth / 24))));
-        int columns = Math.Clamp((1 << 18) / Count, 16, 64);
+
+        // Columns scatter by about a third of their mean, so eight give the sum to an eighth. More are taken where they are cheap.
+        int columns = Math.Clamp((int)(3000 / Math.Sqrt(Count)), 8, 64);
         double[] sizes = Array.ConvertAll(_tilted, tilted => Count <= columns ? 1 : Math.Sqrt(Term(tilted, tilted, 1)));
         double spacing = sizes.Sum() / Math.Min(columns, Count);
         double[] unit = new double[Count];
