@@ -119,7 +119,7 @@ public sealed class MemoryLimitException : GpSamplingException
         : base($"{cause}. That needs {Excess(required, limit)}. {cure}") => RequiredBytes = required;
 
     private MemoryLimitException(long required, long limit)
-        : base($"The plan needs {Excess(required, limit)}. Raise the limit, or ask for less accuracy.") =>
+        : base($"The plan needs at least {Excess(required, limit)}. Raise the limit, or ask for less accuracy.") =>
         RequiredBytes = required;
 
     private MemoryLimitException(long required, long limit, double fill)
@@ -127,7 +127,7 @@ public sealed class MemoryLimitException : GpSamplingException
             $"The fill is growing past {fill:N0} values an unknown, which needs {Excess(required, limit)}. Raise the limit, or ask for less accuracy. An operator that is not elliptic always fills in."
         ) => RequiredBytes = required;
 
-    /// <summary>What the plan would need. Far over the limit it is an estimate.</summary>
+    /// <summary>What the refused step would need. A later step may need more, and far over the limit it is an estimate.</summary>
     public long RequiredBytes { get; }
 
     /// <summary>The limit, which by default is what the process may use.</summary>
