@@ -26,7 +26,6 @@ public class AdviceTests
     }
 
     [Fact]
-    [Trait("Size", "Large")]
     public void SitesTooCloseForRounding()
     {
         static Factor Build(int count, Kernel kernel) =>
@@ -36,7 +35,8 @@ public class AdviceTests
                 options: new() { MaxBytes = 50_000_000 }
             );
         Kernel smooth = Kernel.Matern(1.5, 1);
-        Advises("Add a nugget, or use fewer sites", () => Build(10_000, smooth));
+        var refusal = Assert.Throws<ToleranceNotMetException>(() => Build(10_000, smooth));
+        Assert.Matches("Rounding.*Add a nugget, or use fewer sites", refusal.Message);
         using Factor noisy = Build(10_000, smooth.WithNugget(1e-9));
         using Factor fewer = Build(1000, smooth);
         Assert.All([noisy, fewer], factor => Assert.InRange(factor.Report.Error, 0, 0.01));
@@ -61,8 +61,9 @@ public class AdviceTests
     {
         SparseMatrix typical = Problems.Dirichlet([20, 20]);
         SparseMatrix wider = typical.Squared();
-        Advises("Plan with a matrix that has it", () => Filled(typical, wider));
-        Assert.Equal(Truth.LogDeterminantOfInverse(wider), Filled(wider, wider), 0.5);
+        Advises("Plan with a matrix that has it", () => Plans.Filled(s_grid, typical, wider));
+        using Factor factor = Plans.Filled(s_grid, wider, wider);
+        Assert.Equal(Truth.LogDeterminantOfInverse(wider), factor.LogDeterminant, 0.5);
     }
 
     [Fact]
@@ -70,8 +71,8 @@ public class AdviceTests
     {
         SparseMatrix typical = Problems.Dirichlet([20, 20]);
         SparseMatrix indefinite = typical.Shifted(-1);
-        Advises("Plan again with these values, which also tells", () => Filled(typical, indefinite));
-        Assert.Throws<NotPositiveDefiniteException>(() => Filled(indefinite, indefinite));
+        Advises("Plan again with these values, which also tells", () => Plans.Filled(s_grid, typical, indefinite));
+        Assert.Throws<NotPositiveDefiniteException>(() => Plans.Filled(s_grid, indefinite, indefinite));
     }
 
     [Fact]
@@ -105,23 +106,12 @@ public class AdviceTests
     [Fact]
     public void TwoRowsAtOneSite()
     {
-        double[][] twice =
-        [
-            [0],
-            [1],
-            [1],
-            [2.5],
-        ];
-        double[][] once =
-        [
-            [0],
-            [1],
-            [2.5],
-        ];
+        var twice = new Observations(Sites.FromPoints([0, 1, 1, 2.5], 1), [0, 1, 2, 1]);
+        var once = new Observations(Sites.FromPoints([0, 1, 2.5], 1), [0, 1.5, 1]);
         Kernel kernel = Kernel.Exponential(1, 1).Fix("length").Fix("variance");
-        Advises("Add a nugget, or average them", () => GpModel.Fit(new(twice, [0, 1, 2, 1]), kernel));
-        using var noisy = GpModel.Fit(new(twice, [0, 1, 2, 1]), kernel.WithNugget(1e-8).Fix("nugget"));
-        using var averaged = GpModel.Fit(new(once, [0, 1.5, 1]), kernel);
+        Advises("Add a nugget, or average them", () => GpModel.Fit(twice, kernel));
+        using var noisy = GpModel.Fit(twice, kernel.WithNugget(1e-8).Fix("nugget"));
+        using var averaged = GpModel.Fit(once, kernel);
         Near.Equal(averaged.Predict(Sites.Grid(5)).Mean, noisy.Predict(Sites.Grid(5)).Mean, 1e-5);
     }
 
@@ -200,20 +190,5 @@ public class AdviceTests
         Assert.All(sd, own => Assert.Equal(1, own, 1e-4));
     }
 
-    private static void Advises(string advice, Func<object> work) => Advises(advice, () =>
-        {
-            _ = work();
-        });
-
     private static void Advises(string advice, Action work) => Assert.Contains(advice, Assert.ThrowsAny<Exception>(work).Message);
-
-    /// <summary>The log-determinant from a plan for one matrix, filled with another.</summary>
-    private static double Filled(SparseMatrix planned, SparseMatrix matrix)
-    {
-        using var plan = EliminationPlan.FromPrecision(s_grid, planned);
-        using Factor factor = plan.CreateFactor();
-        using Workspace workspace = plan.CreateWorkspace();
-        plan.Fill(matrix, factor, workspace);
-        return factor.LogDeterminant;
-    }
 }

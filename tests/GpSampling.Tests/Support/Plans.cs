@@ -38,6 +38,14 @@ internal static class Plans
         return factor;
     }
 
+    /// <summary>The factor of a matrix, from a plan for a typical one.</summary>
+    public static Factor Filled(Sites sites, SparseMatrix typical, SparseMatrix matrix, double tolerance = 0.01)
+    {
+        using var plan = EliminationPlan.FromPrecision(sites, typical, tolerance);
+        using Workspace workspace = plan.CreateWorkspace();
+        return plan.CreateFactor().DisposeOnFailure(factor => plan.Fill(matrix, factor, workspace));
+    }
+
     /// <summary>One small factor of each kind, on the same sites.</summary>
     public static Factor Example(string kind, int count = 333)
     {

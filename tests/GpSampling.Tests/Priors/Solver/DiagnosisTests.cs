@@ -88,10 +88,7 @@ public class DiagnosisTests
                 );
         static FactorReport Fill(SparseMatrix typical, SparseMatrix matrix)
         {
-            using var plan = EliminationPlan.FromPrecision(s_grid, typical, 0.02);
-            using Factor factor = plan.CreateFactor();
-            using Workspace workspace = plan.CreateWorkspace();
-            plan.Fill(matrix, factor, workspace);
+            using Factor factor = Plans.Filled(s_grid, typical, matrix, 0.02);
             return factor.Report;
         }
 

@@ -44,19 +44,4 @@ public class SearchLimitTests
         Assert.InRange(factor.Report.TotalProbes, 1, 2048);
         Assert.Contains("order of its unknowns", factor.Report.Warning);
     }
-
-    [Fact]
-    public void TheSearchForNeighborsNamesRounding() =>
-        Assert.Contains(
-            "Rounding",
-            Assert
-                .Throws<ToleranceNotMetException>(() =>
-                    Prior.FromKernel(
-                        Sites.FromPoints(Sites.Grid(10_000).Coordinates, 1),
-                        Kernel.Matern(1.5, 1),
-                        options: new() { MaxBytes = 50_000_000 }
-                    )
-                )
-                .Message
-        );
 }
